@@ -1,0 +1,87 @@
+"""Time and peak memory of reading a table of 10 columns, beside pandas.read_csv.
+
+python benchmarks/table_loading.py [--rows 1000000] [--repeats 3]
+"""
+
+import argparse
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+from pygpquick.problems.tables import read_training
+
+# What `to_csv` is told for each kind of table; `read_csv` is told the separator and decimal mark.
+KINDS = {
+    "6 digits": {"float_format": "%.6g"},
+    "17 digits": {},
+    "missing values": {"float_format": "%.6g"},
+    "text column": {"float_format": "%.6g"},
+    "quoted text column": {"float_format": "%.6g"},
+    "semicolons": {"float_format": "%.6g", "sep": ";"},
+    "decimal commas": {"float_format": "%.6g", "sep": ";", "decimal": ","},
+}
+
+
+def write(path: Path, kind: str, rows: int) -> None:
+    import pandas as pd
+
+    rng = np.random.default_rng(1)
+    values = rng.normal(size=(rows, 10))
+    if kind == "missing values":
+        values[rng.random(values.shape) < 0.001] = np.nan
+    frame = pd.DataFrame(values, columns=list("abcdefghiy"))
+    if "text" in kind:
+        label = "site, {}" if "quoted" in kind else "site {}"
+        frame["a"] = [label.format(row) for row in range(rows)]
+    frame.to_csv(path, index=False, **KINDS[kind])
+
+
+def best_seconds(path: Path, kind: str, repeats: int) -> tuple[float, float]:
+    import pandas as pd
+
+    options = {key: value for key, value in KINDS[kind].items() if key != "float_format"}
+    ours, theirs = [], []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        read_training(path)
+        middle = time.perf_counter()
+        pd.read_csv(path, **options)
+        ours.append(middle - start)
+        theirs.append(time.perf_counter() - middle)
+    return min(ours), min(theirs)
+
+
+def peak_megabytes(path: Path) -> float:
+    read_training(path)
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=1_000_000)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--kind", choices=KINDS, action="append")
+    arguments = parser.parse_args()
+    print(f"{'table':<20}{'pygpquick s':>12}{'pandas s':>10}{'ratio':>7}{'peak MB':>9}")
+    spawn = multiprocessing.get_context("spawn")  # a new process a step, so each has its own peak
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool,
+    ):
+        path = Path(folder, "table.csv")
+        for kind in arguments.kind or KINDS:
+            pool.submit(write, path, kind, arguments.rows).result()
+            ours, theirs = pool.submit(best_seconds, path, kind, arguments.repeats).result()
+            peak = pool.submit(peak_megabytes, path).result()
+            print(f"{kind:<20}{ours:>12.2f}{theirs:>10.2f}{ours / theirs:>7.2f}{peak:>9.0f}")
+
+
+if __name__ == "__main__":
+    main()
