@@ -1,10 +1,11 @@
-"""Time and peak memory of reading a table of 10 columns, beside pandas.read_csv.
+"""Time and peak memory of reading a table of 10 columns, beside pandas.read_csv on one core.
 
 python benchmarks/table_loading.py [--rows 1000000] [--repeats 3]
 """
 
 import argparse
 import multiprocessing
+import os
 import resource
 import sys
 import tempfile
@@ -45,6 +46,8 @@ def write(path: Path, kind: str, rows: int) -> None:
 def best_seconds(path: Path, kind: str, repeats: int) -> tuple[float, float]:
     import pandas as pd
 
+    if hasattr(os, "sched_setaffinity"):  # one core for both: pandas may use threads
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     options = {key: value for key, value in KINDS[kind].items() if key != "float_format"}
     ours, theirs = [], []
     for _ in range(repeats):

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
+from typing import TextIO, cast
 
 from pygpquick.errors import InputError
 
@@ -112,8 +112,8 @@ def _opened(path: Path) -> Iterator[io.BufferedReader]:
             raise InputError(f"{str(path)!r} is not a file name. Check the path.")
         if Path(path).is_dir():
             raise InputError(f"{path}: this is a folder. Name a file in it.")
-        with io.BufferedReader(io.FileIO(path), _HEAD) as file:
-            yield file
+        with open(path, "rb", buffering=_HEAD) as file:
+            yield cast(io.BufferedReader, file)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
     except UnicodeError as error:

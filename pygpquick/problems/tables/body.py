@@ -170,6 +170,8 @@ class Body:
 
     def _is_footer(self, record: Record) -> bool:
         cells = record.cells
-        if not filled(cells) or _SUMMARY.fullmatch(next(cell for cell in cells if cell.strip())):
+        if not filled(cells):
+            return record.text != '""'  # how a lone missing value is written
+        if _SUMMARY.fullmatch(next(cell for cell in cells if cell.strip())):
             return True
         return len(cells) != self.layout.cells_per_line and not any(map(is_number, cells))

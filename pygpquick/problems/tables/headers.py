@@ -11,6 +11,11 @@ from pygpquick.problems.tables.records import Record, filled
 from pygpquick.problems.tables.separators import is_comment, sample
 from pygpquick.problems.tables.wording import counted, on_lines
 
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|.*[/°%$€].*|-+|[kcmμ]?(m[23]?|g|s|l|w|wh|j|v|pa|hz|bar|mol)|[hk]|hpa|min|db"
+    r"|deg|rad|rpm|ppm|usd|eur|pcs|units?|days?|years?"
+)
+
 
 class Top:
     """The first rows of a table, judged against rows that are surely data."""
@@ -64,10 +69,10 @@ class Top:
         return sum(is_number(record.cells[at]) for at in self.numeric) > len(self.numeric) / 2
 
     def _named_header(self, above: list[Record]) -> Record | None:
-        """The row above the data with most different names, else a comment that fits."""
+        """The lowest of the rows above the data most like a header, else a comment that fits."""
         rows = [row for row in above if self._could_name(row)]
         if plain := [row for row in rows if not is_comment(row)]:
-            return max(plain, key=self._likeness_to_header)
+            return max(reversed(plain), key=self._likeness_to_header)
         if above and above[-1].text.startswith("# ") and not above[-1].text.startswith("# of "):
             last = above[-1]
             for bare in sample(last.text[2:] + "\n", self.separator, last.line):
@@ -85,13 +90,15 @@ class Top:
         enough = names > self.used / 2 or (not row.cells[0].strip() and names == self.used - 1)
         return self._fits(row) and self._has_labels(row) and enough
 
-    def _likeness_to_header(self, row: Record) -> tuple[int, int]:
+    def _likeness_to_header(self, row: Record) -> tuple[int, ...]:
         names = {folded(cell) for cell in row.cells} - {""}
-        return len(names & self.expected), len(names) + sum(not is_number(name) for name in names)
+        words = sum(not is_number(name) for name in names)
+        units = sum(bool(_UNIT.fullmatch(name)) for name in names)
+        return len(names & self.expected), len(names) + words, units <= len(names) / 2
 
     def _header_of_numbers(self, row: Record, wanted: bool | None) -> Record | None:
         """The first row of numbers, if it is known to be the header."""
-        if wanted or self.expected & set(map(folded, row.cells)):
+        if wanted or (self.expected and self.expected <= set(map(folded, row.cells))):
             return row
         if self._counts_columns(row.cells) and not self._counts_columns(self.typical[-1]):
             raise InputError(
@@ -102,7 +109,7 @@ class Top:
 
     def _counts_columns(self, cells: list[str]) -> bool:
         """Whether cells are rising years, or 0, 1, 2 and so on above fractions."""
-        labels = [cells[at].strip() for at in self.numeric if cells[at].strip()]
+        labels = [cells[at].strip() for at in self.numeric if at < filled(cells)]
         if len(labels) < 2 or labels != sorted(set(labels), key=lambda text: (len(text), text)):
             return False
         if all(re.fullmatch(r"(19|20)\d\d", label) for label in labels):
@@ -124,12 +131,16 @@ class Top:
         rows = [row for row in self.records if not is_comment(row) or self._is_data(row)]
         start = next((row for row in rows if row not in above or self._is_partial(row)), None)
         line = start.line if start else self.records[0].line
-        titles = [row for row in rows if row.line == line - 1 and filled(row.cells) > 1]
+        titles = [
+            row
+            for row in rows
+            if row.line == line - 1 and (filled(row.cells) > 1 or folded(row.text) in self.expected)
+        ]
         if titles and wanted is None:
             raise InputError(
                 f"{self.path}, line {line - 1}: this line has "
                 f"{counted(filled(titles[0].cells), 'cell')}, but line {line} has {self.width}. "
-                "Give each column one name, quoting any that holds the separator. "
+                "Give each column one name, or correct the separator with --set problem.separator. "
                 "If the line is a title, use --set problem.header=false."
             )
         return line

@@ -37,8 +37,8 @@ def read_inputs(
         positions = [find_column(name, table.names, table.path, names) for name in names]
     X = table.values.take(positions, axis=1)
     unknown = np.isnan(X)
-    for name, position, empty in zip(names, positions, unknown.all(axis=0), strict=True):
-        if empty and table.words[position].count:
+    for name, position, gaps in zip(names, positions, unknown.T, strict=True):
+        if table.words[position].count and gaps.all():
             raise InputError(
                 f"{path}: column {brief(name)} holds text, such as "
                 f"{table.words[position].first}. Give it numbers."

@@ -45,6 +45,8 @@ def find_layout(
     decimal = format.decimal or _decimal(data, top)
     longest = max((filled(record.cells) for record in data), default=0)
     width = max(filled(header or []), min(longest, top.width), 1)
+    if header is None and width < top.width:
+        top.notes.append(f"Left out everything after column {width}: it is empty.")
     names = None if header is None else (header + [""] * width)[:width]
     return Layout(separator, decimal, names, width, top.width, top.numeric, first_line, top.notes)
 

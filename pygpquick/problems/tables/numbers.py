@@ -5,7 +5,8 @@ than `numpy.loadtxt` on long ones. Whatever it refuses goes to `value_of`, which
 cell means.
 """
 
-from collections.abc import Collection
+import struct
+from collections.abc import Collection, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,22 +33,39 @@ def plain_block(
     if ends is None:
         return None
     codes = np.frombuffer(data, np.uint8)
-    last = codes[ends - 1]
+    last = codes.take(ends - 1)
     wanted = np.tile([column not in skip for column in range(width)], len(ends) // width)
     plain = wanted & (last >= _ZERO) & (last <= _NINE)
-    if not plain.all():
-        lengths = np.diff(ends, prepend=-1)
-        odd = wanted & ~plain & (lengths > 1)
-        for end, length in zip(ends[odd].tolist(), lengths[odd].tolist(), strict=True):
-            if data[end - length + 1 : end].decode() not in MISSING:
-                return None
-        data = codes[np.repeat(plain, lengths)].tobytes()
+    for start, end in _spans(ends, np.flatnonzero(wanted & ~plain)):
+        if data[start:end].decode() not in MISSING:
+            return None
+    data = _only_cells(data, ends, plain)
     numbers = _parse(data[:-1], separator.encode(), decimal, int(np.count_nonzero(plain)))
     if numbers is None:
         return None
+    if len(numbers) == len(ends):
+        return numbers.reshape(-1, width)
     values = np.full(len(ends), np.nan)
     values[plain] = numbers
     return values.reshape(-1, width)
+
+
+def _spans(ends: NDArray[np.intp], cells: NDArray[np.intp]) -> Iterator[tuple[int, int]]:
+    starts = np.where(cells > 0, ends[cells - 1] + 1, 0)
+    return zip(starts.tolist(), ends[cells].tolist(), strict=True)
+
+
+def _only_cells(data: bytes, ends: NDArray[np.intp], keep: NDArray[np.bool_]) -> bytes:
+    """The kept cells with the mark after each: by slices if few others go, else by a mask."""
+    dropped = np.flatnonzero(~keep)
+    if len(dropped) > len(ends) / 25:
+        mask = np.repeat(keep, np.diff(ends, prepend=-1))
+        return np.frombuffer(data, np.uint8)[mask].tobytes()
+    pieces, position = [], 0
+    for start, end in _spans(ends, dropped):
+        pieces.append(data[position:start])
+        position = end + 1
+    return b"".join([*pieces, data[position:]])
 
 
 def _cell_ends(data: bytes, separator: int, width: int) -> NDArray[np.intp] | None:
@@ -84,7 +102,7 @@ def _parse(data: bytes, separator: bytes, decimal: str | None, count: int) -> Fl
         return None
     listed = data.translate(bytes.maketrans(b",\n" + separator, b".,,"))
     try:
-        numbers = from_json(b"[%b]" % listed)
-        return np.fromiter(numbers, np.float64, count) if len(numbers) == count else None
-    except (ValueError, OverflowError):
+        packed = struct.Struct(f"{count}d").pack(*from_json(b"[%b]" % listed))
+    except (ValueError, OverflowError, struct.error):
         return None
+    return np.frombuffer(packed)

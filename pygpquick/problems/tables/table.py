@@ -37,7 +37,7 @@ class Table:
         """The end of a note on the rows that lack a number in any of these columns."""
         unknown = np.isnan(self.values)[:, columns]
         lines = self.lines[unknown.any(axis=1)]
-        lacking = [column for column, gap in zip(columns, unknown.any(axis=0), strict=True) if gap]
+        lacking = [columns[at] for at in np.flatnonzero(unknown.any(axis=0))]
         words = [self.words[column].first for column in lacking if self.words[column].count]
         return (
             f"{counted(len(lines), 'row')} with no number in "

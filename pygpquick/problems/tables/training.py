@@ -46,7 +46,7 @@ def read_training(
             "If its first row holds names, use --set problem.header=true."
         )
     _check_repeats(table)
-    known = ~np.isnan(table.values)
+    known = np.asfortranarray(~np.isnan(table.values))
     output = len(names) - 1 if target is None else find_column(str(target), names, table.path)
     _check_target(table, output, known)
     ignored = {find_column(str(name), names, table.path) for name in ignore}
@@ -63,7 +63,9 @@ def read_training(
             f"{path}: the target {brief(names[output])} is {y[0]:g} in every row used, so there "
             "is nothing to learn. Choose another column with --target."
         )
-    X = table.values[np.ix_(rows, inputs)]
+    X = table.values.take(inputs, axis=1)
+    if len(rows) < len(X):
+        X = X.take(rows, axis=0)
     used = tuple(names[column] for column in inputs)
     return Dataset(tuple(names), used, names[output], X, y, table.notes)
 
@@ -132,9 +134,8 @@ def _unusable(table: Table, column: int, output: int, known: NDArray[np.bool_]) 
 
 
 def _choose_rows(table: Table, columns: list[int], known: NDArray[np.bool_]) -> NDArray[np.intp]:
-    complete = known[:, columns].all(axis=1)
-    rows, why = np.flatnonzero(complete), ""
-    if len(rows) < len(complete):
+    rows, why = np.flatnonzero(known[:, columns].all(axis=1)), ""
+    if len(rows) < len(known):
         why = f"Left out {table.gaps(columns)}"
         table.notes.append(why)
     if len(rows) < FEWEST_ROWS:

@@ -38,7 +38,6 @@ def test_a_value_equal_to_one_name_is_not_a_header(saved):
         ("NA,NA\n1,2\n3,4\n", [np.nan, 1, 3]),
         ("a\n\n1\n\n3\n\n", [np.nan, 1, np.nan, 3]),
         ('a\n1\n""\n', [1, np.nan]),
-        ("a,b\n1,2\n,\n", [1, np.nan]),
     ],
 )
 def test_a_row_with_a_missing_value_stays(saved, text, expected):
@@ -50,6 +49,7 @@ def test_a_row_with_a_missing_value_stays(saved, text, expected):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("a\n1,5\n2,5\n", "line 1.*problem.separator"),
         ("a,c\n1,2\n", "no column 'b'"),
         ("a,b,b\n1,2,3\n", "columns 2 and 3"),
         ("a,b\n1,p\n2,q\n", "'b' holds text"),

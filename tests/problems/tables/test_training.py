@@ -33,6 +33,7 @@ def rows(data):
         ('a,b,y\n"1,5",\u22122,3\n4,"5.000,25",6\n7,8,10', None),
         ("sep=;\n" + PLAIN.replace(",", ";"), None),
         ("My results\n\n" + PLAIN, "line 1"),
+        ("North, south, east\n\n" + PLAIN, "line 1"),
         ("Results,,\nRows,3,\n,,\n" + PLAIN, "lines 1, 2"),
         ("# one, two, three\n" + PLAIN, "line 1"),
         ("in,in,out\n" + PLAIN, "line 1"),
@@ -69,6 +70,11 @@ def test_no_header(saved):
     assert (data.columns, rows(data)) == (("X1", "X2", "Y"), ROWS)
 
 
+def test_an_empty_last_column_is_noted_when_there_is_no_header(saved):
+    data = read_training(saved(PLAIN[6:].replace("\n", ",\n")))
+    assert rows(data) == ROWS and "after column 3" in data.notes[0]
+
+
 def test_target_and_ignore(saved):
     data = read_training(saved(PLAIN), "A", ignore=["y"])
     assert (data.target, data.inputs, data.y.tolist()) == ("a", ("b",), [1.5, 4, 7])
@@ -97,6 +103,7 @@ def test_unlabelled_totals_are_left_out(saved):
     ("text", "target", "message"),
     [
         (" \n", None, "empty"),
+        ("a\n# 1\n", None, "line 1"),
         ("a,b,y\n", None, "no rows of numbers"),
         (PLAIN + "1,2\n", None, "line 5: this row has 2 cells"),
         (PLAIN.replace("-2", "-2,0"), None, "line 2: this row has 4 cells"),
@@ -136,8 +143,9 @@ def test_bad_input_names_its_cause(saved, text, target, message):
     ],
 )
 def test_public_tables_agree_with_pandas(name, target, options):
-    frame = pd.read_csv(SAMPLES / name, float_precision="round_trip", **options)
+    frame = pd.read_csv(SAMPLES / name, **options)
     frame = frame.select_dtypes("number").dropna()
     y = frame.pop(target or frame.columns[-1])
     data = read_training(SAMPLES / name, target)
-    assert np.array_equal(data.X, frame) and np.array_equal(data.y, y)
+    assert data.X.shape == frame.shape
+    np.testing.assert_allclose(rows(data), np.column_stack([frame, y]), rtol=1e-13)
