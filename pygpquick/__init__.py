@@ -1,0 +1,11 @@
+"""Fast tree genetic programming, from five nodes to billions."""
+
+from pygpquick.builders.base import build_trees
+from pygpquick.builders.ramped import ramped_half_and_half
+from pygpquick.builders.uniform import random_tree, random_trees
+from pygpquick.errors import InputError
+from pygpquick.interpreters.evaluation import evaluate
+from pygpquick.streams import ParkMiller
+from pygpquick.trees.checking import find_flaw, is_well_formed
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tree import Tree

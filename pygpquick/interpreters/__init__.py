@@ -1,0 +1,1 @@
+"""Running programs: recursively, on vectors of cases or of bits, and incrementally."""

@@ -1,0 +1,1 @@
+"""Primitives, trees, scans of their structure, and their text and binary forms."""

@@ -1,0 +1,123 @@
+"""What every builder has in common."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pygpquick.builders.grammar import Grammar, grammar_of
+from pygpquick.native.jit import inlined, invoke, kernel
+from pygpquick.native.memory import paste, reserve_nodes
+from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
+from pygpquick.registry import Component, Context, Registry
+from pygpquick.resources import require_memory
+from pygpquick.settings import LARGEST, SettingError, under, whole_number
+from pygpquick.streams import Rng, Stream, key_from
+from pygpquick.trees.batch import Trees
+from pygpquick.trees.depth import Descent, depth_of, make_descent
+from pygpquick.trees.primitives import PrimitiveSet, as_primitives
+
+_PIECE = 2**22  # nodes built in one call
+
+
+class Nursery(Struct):
+    """One thread's means of building. A builder leaves its tree in `built`."""
+
+    grammar: Grammar
+    stream: Stream
+    descent: Descent
+    max_size: int  # a builder may give up on, or never start, a tree beyond these
+    max_depth: int
+    built: Nodes
+    storage: Buffer
+    scratch: Buffer
+    counts: Buffer
+
+
+def make_nursery(primitives: PrimitiveSet, key: int = 0) -> Nursery:
+    return Nursery(
+        grammar=grammar_of(primitives),
+        stream=Stream(key=key),
+        descent=make_descent(primitives._scan),
+        max_size=LARGEST,
+        max_depth=LARGEST,
+    )
+
+
+@inlined
+def make_room(nursery: Nursery, size: int) -> Nodes:
+    """Make `built` this long, keeping what it holds."""
+    nursery.built = reserve_nodes(nursery.storage, size, nursery.grammar.wide)
+    return nursery.built
+
+
+BUILDERS: Registry[type["Builder"]] = Registry("builder")
+
+
+class Builder(Component):
+    """`run(self, nursery)` builds a tree and returns 1, or gives up at a limit and returns 0."""
+
+    registry: ClassVar[Registry[Any]] = BUILDERS
+    default_name: ClassVar[str] = "uniform"
+
+    def least(self, primitives: PrimitiveSet) -> tuple[int, int]:
+        """A size and a depth that none of its trees is under. Raises if it can build nothing."""
+        return 1, 1
+
+    def most(self, primitives: PrimitiveSet) -> float:
+        """About the size of its largest trees."""
+        return 1
+
+
+def require_order(low: int, high: int, what: str) -> None:
+    if low > high:
+        raise SettingError(
+            (f"min_{what}",), f"It is {low}, above max_{what} of {high}. Lower it or raise that."
+        )
+
+
+def require_buildable(component: Component, primitives: PrimitiveSet) -> None:
+    """Refuse a component with a builder that can make nothing, or nothing that fits in memory."""
+    for name in type(component).model_fields:
+        if isinstance(builder := getattr(component, name), Builder):
+            with under(name):
+                builder.least(primitives)
+                require_memory(builder.most(primitives), "Its largest tree", "Make it smaller.")
+
+
+class _Batch(Struct):
+    packed: Buffer
+    nodes: Nodes
+    offsets: Ints
+    depths: Ints
+
+
+@kernel
+def _build_some(builder: Builder, nursery: Nursery, batch: _Batch, start: int, end: int) -> int:
+    """Append trees to a batch until a piece is full. Return how many it then holds."""
+    size = before = batch.offsets[start]
+    while start < end and size - before < _PIECE:
+        if not invoke(builder, nursery):
+            return -1
+        tree = nursery.built
+        batch.nodes = reserve_nodes(batch.packed, size + tree.size, tree.wide)
+        size = paste(batch.nodes, size, tree)
+        batch.depths[start] = depth_of(nursery.descent, tree)
+        start += 1
+        batch.offsets[start] = size
+    return start
+
+
+def build_trees(builder: Any, count: int, primitives: PrimitiveSet, rng: Rng = None) -> Trees:
+    """`count` trees from a builder, given as in a config: "grow" or {"name": "ptc2", ...}."""
+    builder, primitives = Builder.read(builder), as_primitives(primitives)
+    count = whole_number(count, "The number of trees", least=0)
+    builder.least(primitives)
+    require_memory(count * (builder.most(primitives) + 16), "Building these trees")
+    context = Context(primitives)
+    part, nursery = builder.lower(context), make_nursery(primitives, key_from(rng))
+    batch = _Batch(offsets=np.zeros(count + 1, np.int64), depths=np.empty(count, np.int64))
+    done = 0
+    while done < count:
+        done = _build_some(part, nursery, batch, done, count)
+        context.raise_failure()
+    return Trees(batch.nodes.copy(), batch.offsets, batch.depths, primitives)

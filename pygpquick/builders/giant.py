@@ -1,0 +1,171 @@
+"""Uniform trees too big for the cache, built in pieces without a shuffle.
+
+Draw every node's arity independently. Then, while some arity has too many nodes, pick one of them
+uniformly and give it an arity that has too few. Nothing here favours any position, so every
+arrangement of the required counts is equally likely. It takes about sqrt(size) corrections.
+
+Each piece has its own random stream, so the tree does not depend on which thread made what.
+"""
+
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+
+from pygpquick.builders import bitstring
+from pygpquick.builders.base import Nursery
+from pygpquick.builders.counts import draw_counts
+from pygpquick.builders.palette import Palette, label, make_palette
+from pygpquick.native.jit import kernel
+from pygpquick.native.memory import address, popcount, span
+from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
+from pygpquick.native.threads import in_pieces
+from pygpquick.streams import Stream, below, bits, draw_at, restart
+from pygpquick.trees.depth import descend_piece, make_descent
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.scans import Arities, at_least, fill_slots, make_arities
+
+PIECE = 2**21
+_STRETCH = 2**13  # nodes that stay in the nearest cache between unpacking and labelling
+
+
+class _Labelling(Struct):
+    palette: Palette
+    key: int
+    words: Ints  # the shape as bits, or null if the nodes already hold their arities
+    root: int
+    size: int
+
+
+class _Scratch(Struct):
+    stream: Stream
+    buffer: Buffer
+
+
+@kernel
+def _label_piece(job: _Labelling, scratch: _Scratch, nodes: Nodes, position: int) -> None:
+    restart(scratch.stream, draw_at(job.key, position))
+    for start in range(0, nodes.size, _STRETCH):
+        stretch = span(nodes, start, min(start + _STRETCH, nodes.size))
+        if address(job.words):
+            bitstring.unpack(job.words, job.size, job.root + position + start, stretch)
+        label(job.palette, scratch.stream, stretch, scratch.buffer)
+
+
+def _label(job: _Labelling, nodes: np.ndarray, piece: int) -> Nodes:
+    view = Nodes.of(nodes[piece * PIECE : (piece + 1) * PIECE])
+    _label_piece(job, _Scratch(stream=Stream()), view, piece * PIECE)
+    return view
+
+
+@kernel
+def _next_key(stream: Stream) -> int:
+    return bits(stream)
+
+
+@kernel
+def _draw_counts(nursery: Nursery, size: int, over_shapes: bool, counts: Ints) -> None:
+    draw_counts(nursery.grammar, nursery.stream, size, over_shapes, counts, nursery.scratch)
+
+
+@kernel
+def _count_from(nodes: Nodes, arity: int) -> int:
+    whole, count = nodes.size & -64, 0
+    for start in range(0, whole, 64):
+        count += popcount(at_least(nodes, start, arity))
+    for node in range(whole, nodes.size):
+        count += nodes[node] >= arity
+    return count
+
+
+@kernel
+def _correct(stream: Stream, nodes: Nodes, surplus: Ints, highest: int) -> None:
+    """Change uniformly chosen nodes until no arity has a surplus."""
+    for arity in range(highest + 1):
+        while surplus[arity] < 0:
+            node = below(stream, nodes.size)
+            if surplus[nodes[node]] > 0:
+                surplus[nodes[node]] -= 1
+                surplus[arity] += 1
+                nodes[node] = arity
+
+
+@kernel
+def _last_tree_end(arities: Arities, nodes: Nodes, open_slots: int) -> tuple[int, int]:
+    """Read nodes as one tree after another. Return where the last one ends, and the open slots."""
+    last, end = 0, fill_slots(arities, nodes, 0, open_slots)
+    while end > 0:
+        last, end = end, fill_slots(arities, nodes, end, 1)
+    return last, -end
+
+
+def _rotate(nodes: np.ndarray, root: int) -> None:
+    """Move `nodes[root:]` to the front, in place, by swapping blocks (Gries and Mills)."""
+    while (short := min(root, nodes.size - root)) > PIECE:
+        for start in range(0, short, PIECE):
+            size = min(PIECE, short - start)
+            left, right = nodes[start:][:size], nodes[root + start :][:size]
+            left[:], right[:] = right, left.copy()
+        nodes, root = nodes[short:], root if short == root else root - short
+    if root == short:
+        moved = nodes[:root].copy()
+        nodes[: nodes.size - root], nodes[nodes.size - root :] = nodes[root:], moved
+    else:
+        moved = nodes[root:].copy()
+        nodes[short:], nodes[:short] = nodes[:root], moved
+
+
+def _arrange(nursery: Nursery, nodes: np.ndarray, over_shapes: bool, threads: int) -> None:
+    """Fill `nodes` with the arities of a uniform tree."""
+    arities, pieces = nursery.grammar.kind_arity, -(-nodes.size // PIECE)
+    counts = np.empty(4 * arities.size, np.int64)
+    _draw_counts(nursery, nodes.size, over_shapes, counts)
+    wanted = np.zeros(arities[-1] + 1, np.int64)
+    wanted[arities] = counts[: arities.size]
+    # Drawing arities is labelling leaves, from a set whose opcodes are the arities.
+    palette = make_palette([0] * wanted.size, list(map(Fraction, wanted.tolist())))
+    job = _Labelling(palette=palette, key=_next_key(nursery.stream))
+    at_or_above = np.zeros((pieces, arities.size + 1), np.int64)
+
+    def draw(piece: int) -> None:
+        nodes[piece * PIECE : (piece + 1) * PIECE] = 0
+        view = _label(job, nodes, piece)
+        at_or_above[piece, :-1] = [_count_from(view, arity) for arity in arities.tolist()]
+
+    in_pieces(pieces, draw, threads)
+    surplus = -wanted
+    surplus[arities] -= np.diff(at_or_above.sum(axis=0))
+    _correct(nursery.stream, Nodes.of(nodes), surplus, wanted.size - 1)
+
+    # The walk is first at its lowest where the last of its complete trees ends.
+    themselves = arities[np.searchsorted(arities, np.arange(wanted.size), "right") - 1]
+    table, root, open_slots = make_arities(themselves.tolist()), 0, 1
+    for start in range(0, nodes.size, PIECE):
+        end, open_slots = _last_tree_end(table, Nodes.of(nodes[start:][:PIECE]), open_slots)
+        root = start + end if end else root
+    _rotate(nodes, root)
+
+
+def fill(
+    nursery: Nursery,
+    primitives: PrimitiveSet,
+    nodes: np.ndarray,
+    over_shapes: bool,
+    threads: int = 1,
+    progress: Callable[[float], object] = lambda done: None,
+) -> int:
+    """Fill `nodes` with a uniform tree, and return its depth."""
+    job = _Labelling(palette=nursery.grammar.palette, size=nodes.size)
+    if primitives._scan.binary:
+        job.words, job.root = bitstring.arrange(nursery.stream, nodes.size, threads)
+    else:
+        _arrange(nursery, nodes, over_shapes, threads)
+    job.key = _next_key(nursery.stream)
+    descent, pieces = make_descent(primitives._scan), -(-nodes.size // PIECE)
+
+    def measure(piece: int) -> None:
+        descend_piece(descent, Nodes.of(nodes[piece * PIECE : (piece + 1) * PIECE]))
+        progress((piece + 1) / pieces)
+
+    in_pieces(pieces, lambda piece: _label(job, nodes, piece), threads, then=measure)
+    return descent.deepest

@@ -1,0 +1,26 @@
+"""A mixture of two builders."""
+
+from pygpquick.builders.base import BUILDERS, Builder, Nursery
+from pygpquick.native.jit import invoke
+from pygpquick.settings import Share, default
+from pygpquick.streams import uniform
+from pygpquick.trees.primitives import PrimitiveSet
+
+
+@BUILDERS.register("mixed")
+class Mixed(Builder):
+    """The `first` builder with chance `share`, otherwise the `second`, as GPquick allows."""
+
+    first: Builder = default("uniform")
+    second: Builder = default("ramped_half_and_half")
+    share: Share = 0.5
+
+    def least(self, primitives: PrimitiveSet) -> tuple[int, int]:
+        sizes, depths = zip(self.first.least(primitives), self.second.least(primitives), strict=True)
+        return min(sizes), min(depths)
+
+    def most(self, primitives: PrimitiveSet) -> float:
+        return max(self.first.most(primitives), self.second.most(primitives))
+
+    def run(self, nursery: Nursery) -> int:
+        return invoke(self.first if uniform(nursery.stream) < self.share else self.second, nursery)

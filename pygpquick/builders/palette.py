@@ -1,0 +1,139 @@
+"""Labelling: replacing each node's arity by a random opcode of that arity, 64 nodes at a time.
+
+A node takes 16 random bits. Every opcode owns as many of the 65,536 values as its chance fully
+covers. The few values left over send the node to a second draw, which gives each opcode exactly
+what it was still owed. So the labels carry no rounding bias at all.
+"""
+
+import itertools
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from pygpquick.native.jit import helper, inlined, traced
+from pygpquick.native.lanes import Lanes
+from pygpquick.native.memory import address, paste, popcount, reserve_nodes, span
+from pygpquick.native.structs import Buffer, Floats, Ints, Nodes, Struct
+from pygpquick.streams import Stream, below, hashed, weighted
+
+_VALUES = 2**16
+_DRAWS = 16  # 64-bit draws for 64 nodes
+# A run is consecutive opcodes of one arity and one weight. These are its 16-bit fields:
+_ARITY, _FIRST, _LOWEST, _SPAN, _NUDGE, _FACTOR, _SHIFT, _FIELDS = range(8)
+
+
+class Palette(Struct):
+    table: Ints  # the runs that own values, as uint16 rows padded to 16 bytes
+    table_bytes: int
+    runs_of: Ints  # by arity, where its runs start in the next three arrays
+    first: Ints
+    length: Ints
+    owed: Floats  # running sums, within each arity
+
+
+def _divider(share: int, length: int) -> tuple[int, int, int] | None:
+    """16-bit numbers with which `(v + nudge) * factor >> 16 + shift` is `v // share` on a run."""
+    ends = np.arange(length) * share
+    values = np.concatenate([ends, ends + share - 1])
+    for shift, nudge in itertools.product(range(16), (0, 1)):
+        factor = min((_VALUES << shift) // share + 1 - nudge, _VALUES - 1)
+        if np.array_equal((values + nudge) % _VALUES * factor >> 16 + shift, values // share):
+            return nudge, factor, shift
+    return None
+
+
+def make_palette(arities: Sequence[int], weights: Sequence[Fraction]) -> Palette:
+    """A palette in which an opcode's chance, given its arity, is proportional to its weight."""
+    runs: dict[int, list[tuple[int, int, Fraction]]] = {}
+    first = 0
+    for (arity, weight), group in itertools.groupby(zip(arities, weights, strict=True)):
+        length = len(list(group))
+        runs.setdefault(arity, []).append((first, length, weight))
+        first += length
+    table: list[tuple[int, ...]] = []
+    columns: list[tuple[int, int, float]] = []
+    runs_of = [0]
+    for arity in range(max(arities) + 1):
+        total = sum(length * weight for _, length, weight in runs.get(arity, ()))
+        lowest, owed = 0, Fraction(0)
+        for first, length, weight in runs.get(arity, ()):
+            due = _VALUES * weight / total
+            share = int(due)
+            while share and not (divider := _divider(share, length)):
+                share -= 1
+            if share and divider:
+                table.append((arity, first, lowest, share * length - 1, *divider, 0))
+            lowest, owed = lowest + share * length, owed + (due - share) * length
+            columns.append((first, length, float(owed)))
+        runs_of.append(len(columns))
+    firsts, lengths, sums = map(np.array, zip(*columns, strict=True))
+    rows = np.array(table or [(_VALUES - 1,) * (_FIELDS + 1)], np.uint16)
+    return Palette(
+        table=rows.view(np.int64),
+        table_bytes=rows.nbytes,
+        runs_of=np.array(runs_of),
+        first=firsts,
+        length=lengths,
+        owed=sums,
+    )
+
+
+def _first_draw(dtype: Any) -> Any:
+    @traced
+    def first_draw(block: Lanes, key: Lanes, drawn: Lanes, table: Lanes, size: Lanes) -> Lanes:
+        """Label 64 nodes. Return a bit for each that still holds its arity."""
+        arity = block.load(dtype, 64).astype(np.uint16)
+        values = hashed(key, drawn + list(range(1, _DRAWS + 1))).view(np.uint16)
+        carried = [arity, key.like(0)]
+        with size.steps(16, carried) as row:
+            run = [(table + row + 2 * field).load(np.uint16) for field in range(_FIELDS)]
+            value = values - run[_LOWEST]
+            inside: Any = (arity == run[_ARITY]) & (value <= run[_SPAN])
+            product = (value + run[_NUDGE]).astype(np.uint32) * run[_FACTOR]
+            opcode = ((product >> 16).astype(np.uint16) >> run[_SHIFT]) + run[_FIRST]
+            labels: Any = carried[0]
+            carried[:] = [np.where(inside, opcode, labels), carried[1] | inside.view(np.int64)]  # type: ignore[list-item]
+        block.store(carried[0].astype(dtype))
+        return ~carried[1]
+
+    return first_draw
+
+
+_first_draw_bytes, _first_draw_pairs = _first_draw(np.uint8), _first_draw(np.uint16)
+
+
+@helper
+def _second_draw(palette: Palette, stream: Stream, block: Nodes, waiting: int) -> None:
+    while waiting:
+        node = popcount(~waiting & (waiting - 1))
+        arity = block[node]
+        run = weighted(stream, palette.owed, palette.runs_of[arity], palette.runs_of[arity + 1])
+        block[node] = palette.first[run] + below(stream, palette.length[run])
+        waiting ^= 1 << node
+
+
+@inlined
+def _label_block(palette: Palette, stream: Stream, block: Nodes, wanted: int) -> None:
+    table, size = address(palette.table), palette.table_bytes
+    if block.wide:
+        waiting = _first_draw_pairs(block.address, stream.key, stream.drawn, table, size)
+    else:
+        waiting = _first_draw_bytes(block.address, stream.key, stream.drawn, table, size)
+    stream.drawn += _DRAWS
+    if waiting & wanted:
+        _second_draw(palette, stream, block, waiting & wanted)
+
+
+@helper
+def label(palette: Palette, stream: Stream, nodes: Nodes, scratch: Buffer) -> None:
+    whole = nodes.size & -64
+    for start in range(0, whole, 64):
+        _label_block(palette, stream, span(nodes, start, start + 64), -1)
+    rest = nodes.size - whole
+    if rest:
+        block = reserve_nodes(scratch, 64, nodes.wide)
+        paste(block, 0, span(nodes, whole, nodes.size))
+        _label_block(palette, stream, block, (1 << rest) - 1)
+        paste(nodes, whole, span(block, 0, rest))

@@ -1,0 +1,62 @@
+"""Luke's probabilistic tree creation 2."""
+
+from typing import Self
+
+import pydantic
+
+from pygpquick.builders.base import BUILDERS, Builder, Nursery, make_room, require_order
+from pygpquick.builders.grammar import any_function, any_of_arity, grammar_of, next_size
+from pygpquick.native.memory import reserve_ints
+from pygpquick.settings import Count
+from pygpquick.streams import below
+from pygpquick.trees.primitives import PrimitiveSet
+
+
+@BUILDERS.register("ptc2")
+class Ptc2(Builder):
+    """A target size drawn evenly from a range; functions go into uniformly chosen open slots until
+    it is reached, and terminals fill the rest. The last function may overshoot (Luke 2000)."""
+
+    min_size: Count = 1
+    max_size: Count = 63
+
+    @pydantic.model_validator(mode="after")
+    def _ordered(self) -> Self:
+        require_order(self.min_size, self.max_size, "size")
+        return self
+
+    def least(self, primitives: PrimitiveSet) -> tuple[int, int]:
+        size = next_size(grammar_of(primitives), self.min_size) or 1
+        return size, min(size, 2)
+
+    def most(self, primitives: PrimitiveSet) -> float:
+        return self.max_size
+
+    def run(self, nursery: Nursery) -> int:
+        grammar, stream = nursery.grammar, nursery.stream
+        target = self.min_size + below(stream, self.max_size - self.min_size + 1)
+        if grammar.kinds == 1:
+            target = 1
+        if target > nursery.max_size:
+            return 0
+        # Nodes are numbered as their slots open, so a function's children are consecutive.
+        room = target + grammar.arities.highest
+        links, waiting = reserve_ints(nursery.scratch, 2 * room), reserve_ints(nursery.counts, room)
+        waiting[0], open_slots, size = 0, 1, 1
+        while open_slots:
+            choice = below(stream, open_slots)
+            node, open_slots = waiting[choice], open_slots - 1
+            waiting[choice] = waiting[open_slots]
+            opcode = any_function(grammar, stream) if size < target else any_of_arity(grammar, stream, 0)
+            links[2 * node], links[2 * node + 1] = opcode, size
+            for _ in range(grammar.arities.of[opcode]):
+                waiting[open_slots] = size
+                open_slots, size = open_slots + 1, size + 1
+        nodes, waiting[0], top = make_room(nursery, size), 0, 1
+        for place in range(size):
+            top -= 1
+            nodes[place], first_child = links[2 * waiting[top]], links[2 * waiting[top] + 1]
+            for child in range(grammar.arities.of[nodes[place]] - 1, -1, -1):
+                waiting[top] = first_child + child
+                top += 1
+        return 1

@@ -1,0 +1,123 @@
+"""Koza's builders: full, grow, and ramped half-and-half."""
+
+from typing import Annotated, Self
+
+import numpy as np
+import pydantic
+
+from pygpquick.builders.base import (
+    BUILDERS,
+    Builder,
+    Nursery,
+    build_trees,
+    make_room,
+    require_order,
+)
+from pygpquick.builders.grammar import any_function, any_of_arity, any_primitive, weights
+from pygpquick.native.jit import helper, inlined
+from pygpquick.native.memory import reserve_ints
+from pygpquick.streams import Rng, below
+from pygpquick.trees.batch import Trees
+from pygpquick.trees.primitives import PrimitiveSet
+
+Depth = Annotated[int, pydantic.Field(ge=1, le=10_000_000)]
+
+
+@helper
+def _build(nursery: Nursery, first_leaves: int, depth: int) -> int:
+    """Build top down: functions above level `first_leaves`, terminals at `depth`, else either."""
+    grammar, stream = nursery.grammar, nursery.stream
+    if grammar.kinds == 1:
+        depth = 1
+    levels = reserve_ints(nursery.scratch, depth * grammar.arities.highest + 1)
+    levels[0], open_slots, size = 1, 1, 0
+    while open_slots:
+        if size + open_slots > nursery.max_size:
+            return 0
+        open_slots -= 1
+        level = levels[open_slots]
+        if level == depth:
+            opcode = any_of_arity(grammar, stream, 0)
+        elif level < first_leaves:
+            opcode = any_function(grammar, stream)
+        else:
+            opcode = any_primitive(grammar, stream)
+        make_room(nursery, size + 1)[size] = opcode
+        size += 1
+        for _ in range(grammar.arities.of[opcode]):
+            levels[open_slots] = level + 1
+            open_slots += 1
+    return 1
+
+
+@inlined
+def _any_depth(nursery: Nursery, least: int, most: int) -> int:
+    return least + below(nursery.stream, most - least + 1)
+
+
+def _geometric_sum(ratio: float, terms: int) -> float:
+    return terms if ratio == 1 else (_power(ratio, terms) - 1) / (ratio - 1)
+
+
+def _power(ratio: float, exponent: int) -> float:
+    return ratio**exponent if ratio <= 1 or exponent * np.log10(ratio) < 18 else 1e18
+
+
+class _Ramp(Builder):
+    min_depth: Depth = 2
+    max_depth: Depth = 6
+
+    @pydantic.model_validator(mode="after")
+    def _ordered(self) -> Self:
+        require_order(self.min_depth, self.max_depth, "depth")
+        return self
+
+    def least(self, primitives: PrimitiveSet) -> tuple[int, int]:
+        if not any(primitives.arities):
+            return 1, 1
+        lowest = min(filter(None, primitives.arities))
+        return round(_geometric_sum(lowest, self.min_depth)), self.min_depth
+
+    def most(self, primitives: PrimitiveSet) -> float:
+        branching = [arity for arity in primitives.arities if arity] or [0]
+        return _geometric_sum(sum(branching) / len(branching), self.max_depth)
+
+
+@BUILDERS.register("full")
+class Full(_Ramp):
+    """A depth drawn evenly from a range, then a tree with every leaf at that depth (Koza 1992)."""
+
+    def run(self, nursery: Nursery) -> int:
+        depth = _any_depth(nursery, self.min_depth, self.max_depth)
+        return _build(nursery, depth, depth)
+
+
+@BUILDERS.register("grow")
+class Grow(_Ramp):
+    """A depth drawn evenly from a range, then a tree no deeper. From `min_depth` down, each node
+    is drawn from all the primitives by weight (Koza 1992)."""
+
+    def most(self, primitives: PrimitiveSet) -> float:
+        top = Full(min_depth=1, max_depth=self.min_depth).most(primitives)
+        branching = sum(primitives.arities) / float(sum(weights(primitives)))
+        return top * _geometric_sum(branching, self.max_depth - self.min_depth + 1)
+
+    def run(self, nursery: Nursery) -> int:
+        return _build(nursery, self.min_depth, _any_depth(nursery, self.min_depth, self.max_depth))
+
+
+@BUILDERS.register("ramped_half_and_half")
+class RampedHalfAndHalf(_Ramp):
+    """`full` or `grow`, with equal chance (Koza 1992). Duplicates are kept."""
+
+    def run(self, nursery: Nursery) -> int:
+        depth = _any_depth(nursery, self.min_depth, self.max_depth)
+        return _build(nursery, depth if below(nursery.stream, 2) else self.min_depth, depth)
+
+
+def ramped_half_and_half(
+    count: int, primitives: PrimitiveSet, min_depth: int = 2, max_depth: int = 6, rng: Rng = None
+) -> Trees:
+    """`count` trees by Koza's method: a depth from the range, then full or grow by a coin toss."""
+    builder = RampedHalfAndHalf.read({"min_depth": min_depth, "max_depth": max_depth})
+    return build_trees(builder, count, primitives, rng)

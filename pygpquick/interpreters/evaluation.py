@@ -1,0 +1,155 @@
+"""`evaluate`: programs and a table of inputs in, values out."""
+
+import threading
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from pygpquick.errors import InputError, brief, suggest
+from pygpquick.interpreters import loops, recursive
+from pygpquick.interpreters.vector import STRETCH, Cases, Machine, compute, reserve_vectors
+from pygpquick.native.jit import kernel, nodes_at
+from pygpquick.native.memory import move
+from pygpquick.native.structs import Ints, Struct
+from pygpquick.native.threads import in_pieces, shared_counter, watched
+from pygpquick.resources import require_memory, thread_count
+from pygpquick.trees.batch import Trees
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tree import Tree
+
+_PIECE_WORK = 2**26  # bytes of values computed: about half a millisecond
+_LONG_WORK = 2**33
+
+
+class _Programs(Struct):
+    addresses: Ints
+    sizes: Ints
+    depths: Ints
+    wide: int
+    values: int  # the address of the result
+    row_bytes: int  # of the result, which has no padding
+
+
+@kernel
+def _compute_some(machine: Machine, programs: _Programs, start: int, end: int) -> None:
+    padded, size = reserve_vectors(machine.rows, machine.row_bytes), programs.row_bytes
+    for index in range(start, end):
+        nodes = nodes_at(programs.addresses[index], programs.sizes[index], programs.wide)
+        row = programs.values + index * size
+        compute(machine, nodes, programs.depths[index], row if size == machine.row_bytes else padded)
+        if size != machine.row_bytes:
+            move(row, padded, size)
+
+
+def depth_bound(tree: Tree) -> int:
+    """The depth, or for a small tree just its size, which serves as well to size a stack."""
+    return tree._depth or (tree.size if tree.size <= STRETCH else tree.depth)
+
+
+def _locate(trees: Sequence[Tree]) -> _Programs:
+    if isinstance(trees, Trees):
+        addresses = trees._nodes.ctypes.data + trees._offsets[:-1] * trees._nodes.itemsize
+        return _Programs(addresses=addresses, sizes=trees.sizes, depths=trees._depths)
+    return _Programs(
+        addresses=np.array([tree._address for tree in trees]),
+        sizes=np.array([tree._nodes.size for tree in trees]),
+        depths=np.array([tree._depth or depth_bound(tree) for tree in trees]),
+    )
+
+
+def _compute_all(trees: Sequence[Tree], cases: Cases, values: np.ndarray, threads: int) -> None:
+    programs, halt, local = _locate(trees), shared_counter(), threading.local()
+    programs.wide = cases.primitives._dtype.itemsize - 1
+    programs.values, programs.row_bytes = values.ctypes.data, values[0].nbytes
+    work = np.cumsum(programs.sizes) * float(cases.row_bytes + 256)
+    count = int(min(len(trees), 8 * threads, 1 + work[-1] / _PIECE_WORK)) if threads > 1 else 1
+    bounds = [*np.searchsorted(work, np.arange(count) * work[-1] / count).tolist(), len(trees)]
+
+    def piece(index: int) -> None:
+        if not hasattr(local, "machine"):
+            local.machine = cases.machine(halt, loops.one_nan)
+        _compute_some(local.machine, programs, bounds[index], bounds[index + 1])
+
+    if work[-1] > _LONG_WORK:
+        watched(lambda: in_pieces(count, piece, threads), halt)
+    else:
+        in_pieces(count, piece, threads)
+
+
+def _columns(inputs: Any, variables: tuple[str, ...]) -> tuple[list[np.ndarray], int, Any]:
+    """A column for each variable, the number of cases, and the type to compute in."""
+    if isinstance(inputs, Mapping) or set(variables) & set(getattr(inputs, "columns", ())):
+        for name in variables:
+            if name not in inputs:
+                raise InputError(f"X has no column {name!r}. {suggest(name, map(str, inputs))}")
+        columns = [np.asarray(inputs[name]) for name in variables or list(inputs)[:1]]
+        if len({column.shape for column in columns}) != 1 or columns[0].ndim != 1:
+            raise InputError("The columns of X must be one-dimensional and equally long.")
+        table = np.array(columns).T
+    else:
+        table = np.asarray(inputs)
+        table = table[:, None] if table.ndim == 1 and len(variables) <= 1 else table
+    if table.dtype.kind not in "biuf":
+        raise InputError(f"X must hold real numbers, not {table.dtype}.")
+    if table.ndim != 2 or (variables and table.shape[1] != len(variables)):
+        raise InputError(
+            f"X must have a row for each case and a column for each of the variables "
+            f"{brief(variables)}, but its shape is {table.shape}. A dict of named columns works too."
+        )
+    dtype = np.float32 if table.dtype == np.float32 else np.float64
+    return list(table.T[: len(variables)]), len(table), dtype
+
+
+def require_values(trees: Iterable[Tree], primitives: PrimitiveSet) -> None:
+    """Refuse trees that use a function with no meaning on numbers."""
+    functions = [(op, entry.function) for op, entry in enumerate(primitives._entries) if entry.arity]
+    if missing := {op for op, function in functions if not (function and function.on_numbers)}:
+        for tree in trees:
+            for opcode in missing.intersection(tree._used().tolist()):
+                raise InputError(
+                    f"{primitives.names[opcode]} has no definition on numbers, so it cannot be "
+                    "evaluated here. Define it with pygpquick.register_primitive."
+                )
+
+
+def evaluate(
+    trees: Tree | Iterable[Tree],
+    X: Any,
+    *,
+    interpreter: Literal["vector", "recursive"] = "vector",
+    threads: int | None = None,
+) -> np.ndarray:
+    """The value of a tree on each case, or of many trees, shaped (trees, cases).
+
+    `X` has a row a case and a column for each of `primitives.variables`, or is a dict or data
+    frame of named columns. float32 input is computed in float32, and anything else in float64.
+    """
+    if interpreter not in ("vector", "recursive"):
+        raise InputError(f'interpreter must be "vector" or "recursive", not {brief(interpreter)}.')
+    if isinstance(trees, Tree):
+        return evaluate([trees], X, interpreter=interpreter, threads=threads)[0]
+    if isinstance(trees, Trees):
+        sets = {trees.primitives}
+    else:
+        trees = list(trees) if isinstance(trees, Iterable) else [trees]
+        if set(map(type, trees)) - {Tree}:
+            raise InputError("evaluate takes a Tree or a list of them. Use Tree.parse on text.")
+        sets = set({id(tree._primitives): tree._primitives for tree in trees}.values())
+    if len(sets) > 1:
+        return np.array([evaluate(tree, X, interpreter=interpreter) for tree in trees])
+    if not sets:
+        return np.empty((0, len(X)))
+    (primitives,) = sets
+    require_values(trees, primitives)
+    columns, count, dtype = _columns(X, primitives.variables)
+    require_memory(len(trees) * count * np.dtype(dtype).itemsize, "The result", "Evaluate fewer trees at once.")
+    values = np.empty((len(trees), count), dtype)
+    if values.size and interpreter == "vector":
+        _compute_all(trees, Cases(primitives, columns, count, dtype), values, thread_count(threads))
+    elif values.size:
+        named = zip(primitives.variables, columns, strict=True)
+        world = recursive.Columns({name: column.astype(dtype) for name, column in named}, dtype)
+        for row, tree in zip(values, trees, strict=True):
+            row[:] = loops.one_nan(recursive.interpret(tree, world, count))
+    return values

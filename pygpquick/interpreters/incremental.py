@@ -1,0 +1,63 @@
+"""A child's value from its parent and its edit (Langdon 2021).
+
+Evaluate the old subtree and the new one, then climb toward the root, evaluating each sibling once.
+When old and new have the same bits on every case, everything above is the same too, so the child
+has its parent's error. Each function sees the bits that it would in a full evaluation, so the
+result is exact.
+"""
+
+from pygpquick.interpreters.loops import OPERANDS, RESULT
+from pygpquick.interpreters.vector import Machine, compute, reserve_vectors
+from pygpquick.native.jit import helper, inlined
+from pygpquick.native.memory import address, as_ints, span
+from pygpquick.native.routines import call_routine
+from pygpquick.native.structs import Nodes
+from pygpquick.trees.scans import parent_of, subtree_end
+
+
+@inlined
+def _same(one: int, other: int, size: int) -> bool:
+    ones, others = as_ints(one), as_ints(other)
+    for word in range(size >> 3):  # noqa: SIM110 (kernels have no generators)
+        if ones[word] != others[word]:
+            return False
+    return True
+
+
+@helper
+def climb(
+    machine: Machine, parent: Nodes, start: int, end: int, insert: Nodes, depth: int
+) -> tuple[int, int]:
+    """Follow the change from replacing `parent[start:end]`; neither tree is deeper than `depth`.
+
+    Return the address of the child's values, or 0 if they are the parent's, and the levels climbed.
+    """
+    arities, size = machine.arities, machine.row_bytes
+    rows = arities.highest + 2
+    old = reserve_vectors(machine.rows, rows * size + 8 * (OPERANDS + rows))
+    new, siblings, instruction = old + size, old + 2 * size, as_ints(old + rows * size)
+    compute(machine, span(parent, start, end), depth, old)
+    compute(machine, insert, depth, new)
+    levels = 0
+    while not _same(old, new, size):
+        if start == 0:
+            return new, levels
+        start, changed = parent_of(arities, parent, start)
+        opcode, at = parent[start], start + 1
+        for argument in range(arities.of[opcode]):
+            if argument == changed:
+                at = end
+            elif arities.of[parent[at]] == 0:
+                instruction[OPERANDS + argument] = machine.operands[parent[at]]
+                machine.executed += 1
+                at += 1
+            else:
+                after, row = subtree_end(arities, parent, at), siblings + argument * size
+                compute(machine, span(parent, at, after), depth, row)
+                instruction[OPERANDS + argument], at = row, after
+        for row in (old, new):
+            instruction[RESULT] = instruction[OPERANDS + changed] = row
+            call_routine(machine.loops[opcode], address(instruction), 0, size)
+        machine.executed += 2
+        end, levels = at, levels + 1
+    return 0, levels

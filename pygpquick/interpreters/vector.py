@@ -1,0 +1,143 @@
+"""The default interpreter: one dispatch a function for a whole block of cases.
+
+Reading a prefix tree backwards meets every argument before its function, so a stack replaces
+recursion. That pass only shuffles addresses: it turns the tree into instructions, which then run
+on each block of cases in turn. Terminals are read where they lie. A conditional computes both
+branches and selects, which is the same when nothing has side effects.
+
+The same code runs Boolean programs, with one case a bit.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pygpquick.interpreters import loops
+from pygpquick.interpreters.loops import CONSTANT, LOOP, OPERANDS, RESULT, VARIABLE
+from pygpquick.native.jit import helper, inlined
+from pygpquick.native.memory import address, pick, reserve, reserve_ints, span
+from pygpquick.native.routines import VECTOR_BYTES, call_routine
+from pygpquick.native.structs import Buffer, Ints, Nodes, Struct, aligned
+from pygpquick.native.threads import poll
+from pygpquick.trees.functions import Rule
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.scans import Arities
+
+STRETCH = 2048  # nodes decoded at a time
+_BLOCK_BYTES = 2048  # a stack of these stays in the nearest cache
+_STACK_BYTES = 2**26  # a deep tree gets smaller blocks, to stay within this
+
+
+class Machine(Struct):
+    """One thread's interpreter for one set of cases."""
+
+    arities: Arities
+    loops: Ints  # by opcode, for a function
+    operands: Ints  # by opcode, for a terminal
+    deliver: int  # the loop that copies a result out
+    row_bytes: int  # of a value on every case, padded to whole vectors
+    halt: Ints
+    executed: int  # nodes run so far, each on every case
+    instructions: Buffer
+    stack: Buffer
+    blocks: Buffer
+    rows: Buffer
+
+
+class Cases:
+    """The value of every terminal on every case, laid out for the interpreter."""
+
+    def __init__(self, primitives: PrimitiveSet, columns: list[Any], count: int, dtype: Any) -> None:
+        """`columns` has `count` numbers, or words of bits, for each of the set's variables."""
+        self.primitives, self.dtype, self.count = primitives, np.dtype(dtype), count
+        self.row_bytes = -(-count * self.dtype.itemsize // VECTOR_BYTES) * VECTOR_BYTES
+        self._rows = self._table(len(columns), self.row_bytes)
+        values = np.array([0.0 if entry.value is None else entry.value for entry in primitives._entries])
+        self._constants = self._table(len(primitives), VECTOR_BYTES)
+        with np.errstate(over="ignore"):
+            for row, column in zip(self._rows, columns, strict=True):
+                row[:count] = column
+                row[count:] = row[count - 1]  # Padding repeats a case, so it behaves like one.
+            on_bits = self.dtype == loops.BITS
+            self._constants[:] = (-(values > 0).astype(np.int64) if on_bits else values)[:, None]
+        self._operands = self._constants.ctypes.data + CONSTANT + VECTOR_BYTES * np.arange(len(values))
+        variables = [entry.variable is not None for entry in primitives._entries]
+        starts = self.row_bytes * np.arange(len(columns))
+        self._operands[variables] = self._rows.ctypes.data + VARIABLE + starts
+        self._loops = np.array(
+            [entry.arity and loops.loop_for(entry.function, self.dtype) for entry in primitives._entries]
+        )
+
+    def _table(self, rows: int, row_bytes: int) -> np.ndarray:
+        return aligned(rows * row_bytes).view(self.dtype).reshape(rows, row_bytes // self.dtype.itemsize)
+
+    def machine(self, halt: Ints, deliver: Rule = loops.unchanged) -> Machine:
+        """An interpreter, valid for as long as these cases live."""
+        return Machine(
+            arities=self.primitives._scan,
+            loops=self._loops,
+            operands=self._operands,
+            deliver=loops.loop_of(deliver, 1, self.dtype),
+            row_bytes=self.row_bytes,
+            halt=halt,
+        )
+
+
+@inlined
+def reserve_vectors(buffer: Buffer, size: int) -> int:
+    return (reserve(buffer, size + VECTOR_BYTES) + VECTOR_BYTES - 1) & -VECTOR_BYTES
+
+
+@inlined
+def _decode(
+    machine: Machine, nodes: Nodes, top: int, stack: Ints, blocks: int, pitch: int, code: Ints
+) -> tuple[int, int]:
+    """Write the instructions for some nodes. Return their length in words, and the stack's top.
+
+    Every node writes an instruction and only a function keeps it, so no branch is mispredicted.
+    """
+    arity, loop, operand = machine.arities.of, machine.loops, machine.operands
+    width, length = max(machine.arities.highest, 2), 0
+    for node in range(nodes.size - 1, -1, -1):
+        opcode = nodes[node]
+        taken = arity[opcode]
+        code[length + OPERANDS], code[length + OPERANDS + 1] = stack[top - 1], stack[top - 2]
+        if width > 2:
+            for argument in range(2, taken):
+                code[length + OPERANDS + argument] = stack[top - 1 - argument]
+        top -= taken
+        result = blocks + top * pitch
+        code[length + LOOP], code[length + RESULT] = loop[opcode], result
+        stack[top] = pick(taken > 0, result, operand[opcode])
+        length += pick(taken > 0, OPERANDS + width, 0)
+        top += 1
+    return length, top
+
+
+@helper
+def compute(machine: Machine, nodes: Nodes, depth: int, row: int) -> None:
+    """Write a tree's value on every case at address `row`. The tree is at most `depth` deep."""
+    highest, row_bytes = machine.arities.highest, machine.row_bytes
+    height = min(nodes.size, depth * max(highest - 1, 0) + 1)
+    block = min(row_bytes, _BLOCK_BYTES)
+    if height * block > _STACK_BYTES:
+        block = max(_STACK_BYTES // height & -VECTOR_BYTES, VECTOR_BYTES)
+    words = OPERANDS + max(highest, 2)
+    stack = reserve_ints(machine.stack, height + 2)  # Decoding reads two words below the bottom.
+    code = reserve_ints(machine.instructions, (min(nodes.size, STRETCH) + 2) * words)
+    blocks = reserve_vectors(machine.blocks, height * block) - 2 * block
+    length, spare = 0, (min(nodes.size, STRETCH) + 1) * words
+    for offset in range(0, row_bytes, block):
+        size, top = min(block, row_bytes - offset), 2
+        for end in range(nodes.size, 0, -STRETCH):
+            poll(machine.halt)
+            if offset == 0 or nodes.size > STRETCH:
+                stretch = span(nodes, max(end - STRETCH, 0), end)
+                length, top = _decode(machine, stretch, top, stack, blocks, block, code)
+            at = 0
+            while at < length:
+                call_routine(code[at + LOOP], address(code) + 8 * at, offset, size)
+                at += words
+        code[spare + RESULT], code[spare + OPERANDS] = row + offset, stack[2]
+        call_routine(machine.deliver, address(code) + 8 * spare, offset, size)
+    machine.executed += nodes.size

@@ -1,0 +1,99 @@
+"""The decorators that mark code for compiling. Compiling waits for the first call."""
+
+import functools
+import threading
+import typing
+from collections.abc import Callable
+from typing import Any, Generic, ParamSpec, TypeVar
+
+from pygpquick.native.structs import address_of
+
+P = ParamSpec("P")
+R = TypeVar("R")
+F = TypeVar("F", bound=Callable[..., Any])
+
+# No fastmath, so that results do not depend on the machine. No Numba runtime, so that nothing
+# counts references: kernels cannot make arrays, and use `Buffer` instead.
+OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+pending: list[tuple[str, Callable[..., Any], Any]] = []  # what the backend has yet to register
+on_compile: list[Callable[[], None]] = []  # called whenever a kernel is not in the cache
+lock = threading.RLock()
+
+
+def helper(function: F) -> F:
+    """A function that kernels and other helpers call."""
+    pending.append(("helper", function, False))
+    return function
+
+
+def inlined(function: F) -> F:
+    """A helper small and hot enough always to be inlined."""
+    pending.append(("helper", function, True))
+    return function
+
+
+def traced(function: Callable[..., Any]) -> Callable[..., int]:
+    """A helper written on `Lanes`. Its arguments and result are integers or pointers."""
+    pending.append(("traced", function, None))
+    return function
+
+
+def pointer_cast(kind: type[R]) -> Callable[[int], R]:
+    """A helper that reads an address as a pointer of the given array or struct type."""
+
+    def cast(address: int) -> R:
+        raise TypeError("only kernels can cast addresses")
+
+    pending.append(("cast", cast, kind))
+    return cast
+
+
+class Kernel(Generic[P, R]):
+    """A function that Python calls. It has one signature, its annotations, and frees the GIL."""
+
+    def __init__(self, function: Callable[P, R], owner: type | None = None) -> None:
+        self.python = function
+        self._owner = owner
+        self._compiled: Any = None
+
+    @functools.cached_property
+    def _kinds(self) -> list[Any]:
+        hints = typing.get_type_hints(self.python)
+        hints.pop("return")
+        return [*([self._owner] if self._owner else []), *hints.values()]
+
+    def compile(self) -> Any:
+        if self._compiled is None:
+            with lock:
+                from pygpquick.native import backend
+
+                result = typing.get_type_hints(self.python)["return"]
+                self._compiled = self._compiled or backend.build(self.python, self._kinds, result)
+        return self._compiled
+
+    @property
+    def address(self) -> int:
+        """What a `code` field must hold for `invoke` to call this kernel."""
+        return self.compile().address
+
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
+        words = [
+            value if kind in (int, float, bool) else address_of(value, kind)
+            for value, kind in zip(args, self._kinds, strict=True)
+        ]
+        return self.compile().call(*words)
+
+
+def kernel(function: Callable[P, R]) -> Kernel[P, R]:
+    return Kernel(function)
+
+
+def invoke(part: Any, job: Any) -> int:
+    """In a kernel: call the kernel at `part.code` with (part, job). Exceptions pass through."""
+    raise TypeError("only kernels can invoke")
+
+
+def nodes_at(address: int, size: int, wide: int) -> Any:
+    """In a kernel: the `Nodes` at an address."""
+    raise TypeError("outside kernels, use Nodes()")

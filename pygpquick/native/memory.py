@@ -1,0 +1,93 @@
+"""What kernels do with memory: grow buffers, slice and copy opcodes, count bits."""
+
+import numpy as np
+from llvmlite import ir
+
+from pygpquick.native.jit import helper, inlined, nodes_at, pointer_cast, traced
+from pygpquick.native.lanes import Lanes
+from pygpquick.native.structs import Buffer, Bytes, Floats, Floats32, Ints, Nodes
+
+as_bytes = pointer_cast(Bytes)
+as_ints = pointer_cast(Ints)
+as_floats = pointer_cast(Floats)
+as_floats32 = pointer_cast(Floats32)
+
+
+@traced
+def address(pointer: Lanes) -> Lanes:
+    return pointer
+
+
+@traced
+def popcount(word: Lanes) -> Lanes:
+    return word.intrinsic("ctpop")
+
+
+@traced
+def pick(condition: Lanes, yes: Lanes, no: Lanes) -> Lanes:
+    """`yes if condition else no`, for a condition that the processor could not predict."""
+    return no ^ ((yes ^ no) & -condition)
+
+
+@traced
+def move(to: Lanes, source: Lanes, size: Lanes) -> None:
+    """Copy bytes; the two places may overlap."""
+    args = [to.pointer(np.uint8), source.pointer(np.uint8), size.value]
+    memmove = to.builder.module.declare_intrinsic("llvm.memmove", [arg.type for arg in args])
+    to.builder.call(memmove, [*args, ir.IntType(1)(0)])
+
+
+@traced
+def _reallocate(block: Lanes, size: Lanes) -> Lanes:
+    return block.call("PyMem_RawRealloc", block, size)
+
+
+@traced
+def _free(block: Lanes) -> None:
+    block.call("PyMem_RawFree", block)
+
+
+@helper
+def resize(buffer: Buffer, size: int) -> None:
+    """Make a buffer hold exactly `size` bytes, keeping what fits."""
+    block = _reallocate(buffer.address, size)
+    if block == 0:
+        raise MemoryError
+    buffer.address, buffer.capacity = block, size
+
+
+@inlined
+def reserve(buffer: Buffer, size: int) -> int:
+    """The address of a buffer, grown if need be to at least `size` bytes. It keeps its contents."""
+    if size > buffer.capacity:
+        resize(buffer, size + (size >> 3) + 64)
+    return buffer.address
+
+
+@inlined
+def release(buffer: Buffer) -> None:
+    _free(buffer.address)
+    buffer.address = buffer.capacity = 0
+
+
+@inlined
+def reserve_ints(buffer: Buffer, count: int) -> Ints:
+    return as_ints(reserve(buffer, 8 * count))
+
+
+@inlined
+def reserve_nodes(buffer: Buffer, size: int, wide: int) -> Nodes:
+    return nodes_at(reserve(buffer, size << wide), size, wide)
+
+
+@inlined
+def span(nodes: Nodes, start: int, end: int) -> Nodes:
+    """`nodes[start:end]`, in place."""
+    return nodes_at(nodes.address + (start << nodes.wide), end - start, nodes.wide)
+
+
+@inlined
+def paste(to: Nodes, start: int, source: Nodes) -> int:
+    """Write `source` into `to` from `start`, and return where it ends."""
+    move(to.address + (start << to.wide), source.address, source.size << to.wide)
+    return start + source.size

@@ -1,0 +1,57 @@
+"""Stand-alone machine code from a function on `Lanes`. It takes milliseconds, so is not cached."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from pygpquick.native import jit
+from pygpquick.native.lanes import Lanes
+
+VECTOR_BYTES = 64
+_WORD = ir.IntType(64)
+
+
+@functools.cache
+def _engine() -> Any:
+    from llvmlite import binding
+
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    target = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
+        cpu=binding.get_host_cpu_name(),
+        features=binding.get_host_cpu_features().flatten(),
+        jit=True,
+    )
+    return binding.create_mcjit_compiler(binding.parse_assembly(""), target)
+
+
+_names: list[str] = []
+
+
+def compile_routine(body: Callable[..., None]) -> int:
+    """The address of a C function that does what `body` does with its integer arguments."""
+    from llvmlite import binding
+
+    with jit.lock:
+        _names.append(name := f"routine{len(_names)}")
+        module = ir.Module()
+        module.triple = binding.get_process_triple()
+        prototype = ir.FunctionType(_WORD, [_WORD] * len(inspect.signature(body).parameters))
+        function = ir.Function(module, prototype, name)
+        builder = ir.IRBuilder(function.append_basic_block())
+        body(*(Lanes(builder, word, np.int64) for word in function.args))
+        builder.ret(_WORD(0))
+        parsed = binding.parse_assembly(str(module))
+        parsed.verify()
+        _engine().add_module(parsed)
+        _engine().finalize_object()
+        return _engine().get_function_address(name)
+
+
+@jit.traced
+def call_routine(code: Lanes, *args: Lanes) -> Lanes:
+    return code.call(None, *args)

@@ -1,0 +1,160 @@
+"""C structs, declared by annotations and shared between Python and kernels.
+
+A kernel takes a struct by pointer: one word, no reference counting, and fields it can change.
+Fields may be `int`, `float`, `bool`, `Nodes`, a `Buffer`, an array type from below, another
+struct, or a `Sequence` of structs. Arrays are bare pointers, with no length and no bounds check.
+"""
+
+import ctypes
+import functools
+import typing
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Bytes = NDArray[np.uint8]
+Ints = NDArray[np.int64]
+Ints32 = NDArray[np.int32]
+Floats = NDArray[np.float64]
+Floats32 = NDArray[np.float32]
+ARRAYS: dict[Any, str] = {
+    Bytes: "uint8",
+    Ints: "int64",
+    Ints32: "int32",
+    Floats: "float64",
+    Floats32: "float32",
+}
+CACHE_LINE = 64
+
+_free = ctypes.PYFUNCTYPE(None, ctypes.c_int64)(("PyMem_RawFree", ctypes.pythonapi))
+
+
+class Nodes(ctypes.Structure):
+    """A run of opcodes that someone else owns: one byte each, or two if `wide` is 1."""
+
+    _fields_ = (("address", ctypes.c_int64), ("size", ctypes.c_int64), ("wide", ctypes.c_int64))
+
+    @classmethod
+    def of(cls, array: NDArray[Any]) -> "Nodes":
+        """A view of a contiguous array of opcodes."""
+        nodes = cls(array.ctypes.data, array.size, array.itemsize - 1)
+        nodes._owner = array
+        return nodes
+
+    def copy(self) -> NDArray[Any]:
+        """The opcodes, in a new array."""
+        array = np.empty(self.size, np.uint16 if self.wide else np.uint8)
+        ctypes.memmove(array.ctypes.data, self.address, array.nbytes)
+        return array
+
+    if typing.TYPE_CHECKING:  # Indexing exists only in kernels.
+
+        def __getitem__(self, index: int) -> int: ...
+        def __setitem__(self, index: int, opcode: int) -> None: ...
+
+
+class Buffer(ctypes.Structure):
+    """Memory that kernels grow on demand. It is freed with the struct that holds it."""
+
+    _fields_ = (("address", ctypes.c_int64), ("capacity", ctypes.c_int64))
+
+    @staticmethod
+    def native_fields() -> dict[str, Any]:
+        return {"address": int, "capacity": int}
+
+
+_STORED: dict[Any, Any] = {
+    int: ctypes.c_int64,
+    float: ctypes.c_double,
+    bool: ctypes.c_bool,
+    Nodes: Nodes,
+    Buffer: Buffer,
+}
+
+
+class Layout(NamedTuple):
+    fields: dict[str, Any]
+    memory: type[ctypes.Structure]
+
+
+@functools.cache
+def layout(cls: Any) -> Layout:
+    """The fields of a struct class, or of any class that lists them in `native_fields()`."""
+    fields = cls.native_fields() if hasattr(cls, "native_fields") else typing.get_type_hints(cls)
+    stored = [(name, _STORED.get(kind, ctypes.c_int64)) for name, kind in fields.items()]
+    return Layout(fields, type(cls.__name__, (ctypes.Structure,), {"_fields_": stored}))
+
+
+def aligned(size: int) -> Bytes:
+    """Zeroed bytes that share no cache line with anything else."""
+    block = np.zeros(size + 2 * CACHE_LINE, np.uint8)
+    start = -block.ctypes.data % CACHE_LINE
+    return block[start : start + size]
+
+
+class Struct:
+    """Base of the structs. Fields start at zero, and keep alive what they point to."""
+
+    def __init__(self, laid_out_as: type | None = None, /, **values: Any) -> None:
+        fields, memory = layout(laid_out_as or type(self))
+        padded = (ctypes.c_char * (ctypes.sizeof(memory) + 2 * CACHE_LINE))()
+        block = memory.from_buffer(padded, CACHE_LINE)
+        self.__dict__.update(_fields=fields, _memory=block, _address=ctypes.addressof(block))
+        for name, value in values.items():
+            setattr(self, name, value)
+
+    if not typing.TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            return getattr(self.__dict__.get("_memory"), name)
+
+        def __setattr__(self, name, value):
+            kind = self._fields[name]
+            if kind is Nodes:
+                self.__dict__[f"_{name}"] = value
+            elif kind not in _STORED:
+                self.__dict__[name] = value
+                value = address_of(value, kind)
+            setattr(self._memory, name, value)
+
+        def __del__(self, free=_free, buffer=Buffer):
+            for name, kind in self._fields.items():
+                if kind is buffer:
+                    free(getattr(self._memory, name).address)
+
+
+class StructArray:
+    """Zeroed structs side by side. `array[field]` is a NumPy view of one field of them all."""
+
+    def __init__(self, cls: type[Struct], count: int) -> None:
+        self._fields, memory = layout(cls)
+        self.records = (memory * count)()
+        self._columns = np.frombuffer(self.records, np.dtype(memory))
+        self._address = ctypes.addressof(self.records)
+
+    def __getitem__(self, field: str) -> NDArray[Any]:
+        return self._columns[field]
+
+    def __del__(self, free: Any = _free, buffer: type = Buffer) -> None:
+        for name, kind in self._fields.items():
+            if kind is buffer and hasattr(self, "_columns"):
+                for address in self[name]["address"].tolist():
+                    free(address)
+
+
+def address_of(value: Any, kind: Any = None) -> int:
+    """Where a struct or array lies. An array must be what the annotation `kind` promises."""
+    if isinstance(value, np.ndarray):
+        if not value.flags.c_contiguous or value.dtype != ARRAYS.get(kind, value.dtype):
+            raise TypeError(f"expected a contiguous array of {ARRAYS.get(kind)}")
+        return value.ctypes.data
+    if isinstance(value, ctypes.Structure):
+        return ctypes.addressof(value)
+    return 0 if value is None else value._address
+
+
+def pointee(kind: Any) -> type:
+    """The struct class that a field or argument annotated `kind` points to."""
+    return typing.get_args(kind)[0] if typing.get_origin(kind) is Sequence else kind

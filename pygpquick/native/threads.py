@@ -1,0 +1,106 @@
+"""Running kernels on ordinary threads, which are safe with fork and Dask and leave Ctrl-C alive."""
+
+import itertools
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TypeVar
+
+from pygpquick.native.jit import inlined, traced
+from pygpquick.native.lanes import Lanes
+from pygpquick.native.structs import Ints, aligned
+
+R = TypeVar("R")
+WATCH_SECONDS = 0.05
+
+
+class Halted(Exception):
+    """A kernel gave up because its halt flag was set."""
+
+
+def shared_counter() -> Ints:
+    """One integer that threads share, alone on its cache line."""
+    return aligned(8).view("int64")
+
+
+@traced
+def peek(counter: Lanes) -> Lanes:
+    """Read a counter that another thread may change."""
+    value = counter.builder.load_atomic(counter.pointer("int64"), "seq_cst", 8)
+    return Lanes(counter.builder, value, "int64")
+
+
+@traced
+def fetch_add(counter: Lanes, amount: Lanes) -> Lanes:
+    """Add to a shared counter atomically, and return what it held."""
+    value = counter.builder.atomic_rmw("add", counter.pointer("int64"), amount.value, "seq_cst")
+    return Lanes(counter.builder, value, "int64")
+
+
+@inlined
+def poll(halt: Ints) -> None:
+    if peek(halt):
+        raise Halted
+
+
+def watched(work: Callable[[], R], halt: Ints, watch: Callable[[], None] = lambda: None) -> R:
+    """Do long compiled work on another thread, while this one takes signals and calls `watch`."""
+    with ThreadPoolExecutor(1) as pool:
+        outcome = pool.submit(work)
+        try:
+            while not wait([outcome], WATCH_SECONDS).done:
+                watch()
+        except BaseException:
+            halt[0] = 1
+            raise
+    return outcome.result()
+
+
+def in_pieces(
+    count: int,
+    work: Callable[[int], object],
+    threads: int = 1,
+    then: Callable[[int], object] = lambda piece: None,
+) -> None:
+    """Call `work(piece)` for each piece on some thread, and `then(piece)` in order on this one."""
+    tickets = itertools.count()
+    done = [False] * count
+    changed = threading.Condition()
+    failures: list[BaseException] = []
+
+    def take_one() -> bool:
+        piece = next(tickets)
+        if piece >= count or failures:
+            return False
+        try:
+            work(piece)
+        except BaseException as error:
+            failures.append(error)
+        with changed:
+            done[piece] = True
+            changed.notify()
+        return True
+
+    def keep_taking() -> None:
+        while take_one():
+            pass
+
+    helpers = [threading.Thread(target=keep_taking) for _ in range(min(threads, count) - 1)]
+    try:
+        for thread in helpers:
+            thread.start()
+        for piece in range(count):
+            while not done[piece] and take_one():
+                pass
+            with changed:
+                while not (done[piece] or failures):
+                    changed.wait()
+            if failures:
+                raise failures[0]
+            then(piece)
+    except BaseException as error:
+        failures.append(error)
+        raise
+    finally:
+        for thread in filter(threading.Thread.is_alive, helpers):
+            thread.join()

@@ -1,0 +1,40 @@
+"""Annealing: a rule for whether any operator's child is kept."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pygpquick.errors import InputError
+from pygpquick.native.jit import inlined
+from pygpquick.operators.library import Edit
+from pygpquick.streams import Rng, key_from
+from pygpquick.trees.tree import Tree
+
+
+@inlined
+def accepts(old: float, new: float, temperature: float, chance: float) -> bool:
+    """At temperature 0, only a better child (Singleton). Above it, Metropolis's rule (Langdon)."""
+    if new < old:
+        return True
+    return temperature > 0 and (new == old or chance < math.exp((old - new) / temperature))
+
+
+def anneal(
+    operator: Callable[..., Any], error: Callable[[Tree], float], temperature: float = 0
+) -> Callable[..., Any]:
+    """The operator, but giving back the parent whenever its child is not accepted."""
+    if not temperature >= 0:
+        raise InputError(f"The temperature must be 0 or more, not {temperature}.")
+
+    def annealed(*parents: Tree, rng: Rng = None, return_edit: bool = False, **options: Any) -> Any:
+        generator = np.random.default_rng(key_from(rng) % 2**64)
+        edit = operator(*parents, rng=generator, return_edit=True, **options)
+        child = edit.apply()
+        old, new = (e if math.isfinite(e) else math.inf for e in map(error, (parents[0], child)))
+        if not accepts(old, new, temperature, generator.random()):
+            edit, child = Edit.none(parents[0]), parents[0]
+        return edit if return_edit else child
+
+    return annealed

@@ -1,0 +1,123 @@
+"""Langdon's size-fair and homologous crossovers."""
+
+from pygpquick.native.jit import helper, inlined
+from pygpquick.native.memory import reserve_ints, span
+from pygpquick.native.structs import Ints
+from pygpquick.operators.crossovers import Crossover
+from pygpquick.operators.edits import FAILED, OPERATORS, Workshop, replace, subtree_at
+from pygpquick.operators.points import Point, choose
+from pygpquick.settings import default
+from pygpquick.streams import Stream, below, uniform
+from pygpquick.trees.scans import parent_of, subtree_sizes
+
+
+@inlined
+def _survey(present: Ints, start: int, end: int) -> tuple[int, int]:
+    """How many of the sizes in a range are present, and their sum."""
+    count = total = 0
+    for size in range(start, end):
+        count += present[size]
+        total += present[size] * size
+    return count, total
+
+
+@inlined
+def _any_present(stream: Stream, present: Ints, start: int, count: int) -> int:
+    size, wanted = start - 1, below(stream, count)
+    while wanted >= 0:
+        size += 1
+        wanted -= present[size]
+    return size
+
+
+@helper
+def _fair_size(workshop: Workshop, sizes: Ints, old: int) -> int:
+    """One of the donor's subtree sizes, chosen so that its mean is `old`; 0 if there is none."""
+    stream, end = workshop.stream, 2 * old + 2
+    present = reserve_ints(workshop.tally, end + 1)
+    for size in range(end):
+        present[size] = 0
+    for node in range(workshop.donor.size):
+        present[min(sizes[node], end)] = 1
+    smaller, smaller_total = _survey(present, 1, old)
+    larger, larger_total = _survey(present, old + 1, end)
+    if smaller == 0 or larger == 0 or (present[old] and below(stream, old) == 0):
+        return present[old] * old
+    loss, gain = old - smaller_total / smaller, larger_total / larger - old
+    if uniform(stream) * (loss + gain) < gain:
+        return _any_present(stream, present, 1, smaller)
+    return _any_present(stream, present, old + 1, larger)
+
+
+@helper
+def _any_sized(stream: Stream, sizes: Ints, start: int, end: int, size: int) -> int:
+    """A uniform choice among the nodes in a range whose subtree has that size, or -1."""
+    count = 0
+    for node in range(start, end):
+        count += sizes[node] == size
+    wanted = below(stream, count) if count else 0
+    for node in range(start, end):
+        wanted -= sizes[node] == size
+        if wanted < 0:
+            return node
+    return -1
+
+
+@helper
+def _nearest_sized(workshop: Workshop, sizes: Ints, start: int, size: int) -> int:
+    """Among the donor's subtrees of that size, one whose path follows `start`'s the furthest."""
+    arities, depth, node = workshop.arities, 0, start
+    turns = reserve_ints(workshop.tally, 1)
+    while node > 0:
+        node, turn = parent_of(arities, workshop.parent, node)
+        turns = reserve_ints(workshop.tally, depth + 1)
+        turns[depth], depth = turn, depth + 1
+    # Go down the donor for as long as the path exists and a candidate remains under it.
+    candidate = -1
+    while depth and turns[depth - 1] < arities.of[workshop.donor[node]]:
+        depth, child = depth - 1, node + 1
+        for _ in range(turns[depth]):
+            child += sizes[child]
+        while candidate < child + sizes[child] and (candidate < child or sizes[candidate] != size):
+            candidate += 1
+        if candidate >= child + sizes[child]:
+            break
+        node = child
+    return _any_sized(workshop.stream, sizes, node, node + sizes[node], size)
+
+
+@helper
+def _cross(point: Point, workshop: Workshop, homologous: bool) -> int:
+    start, donor = choose(point, workshop, workshop.parent), workshop.donor
+    sizes = subtree_sizes(workshop.arities, donor, workshop.scratch)
+    size = _fair_size(workshop, sizes, subtree_at(workshop, workshop.parent, start).size)
+    if size == 0:
+        return FAILED
+    if homologous:
+        taken = _nearest_sized(workshop, sizes, start, size)
+    else:
+        taken = _any_sized(workshop.stream, sizes, 0, donor.size, size)
+    return replace(workshop, start, span(donor, taken, taken + size))
+
+
+@OPERATORS.register("size_fair_crossover")
+class SizeFairCrossover(Crossover):
+    """Replace a subtree of size s with one of the donor's of size at most 2s + 1. Size s has
+    chance 1/s, and the smaller and larger sizes are weighted so that the mean change is zero
+    (Langdon 2000)."""
+
+    point: Point = default("any", "The point chooser, for the first tree.")
+
+    def run(self, workshop: Workshop) -> int:
+        return _cross(self.point, workshop, False)
+
+
+@OPERATORS.register("homologous_crossover")
+class HomologousCrossover(Crossover):
+    """Size-fair crossover that takes, of the chosen size, the subtree whose path from the root
+    shares most with the removed one's (Langdon 2000)."""
+
+    point: Point = default("any", "The point chooser, for the first tree.")
+
+    def run(self, workshop: Workshop) -> int:
+        return _cross(self.point, workshop, True)

@@ -1,0 +1,178 @@
+"""Operators as plain functions on `Tree`s. They run the kernels that evolution runs."""
+
+import functools
+import inspect
+import json
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pygpquick.builders.base import require_buildable
+from pygpquick.errors import InputError, brief, suggest
+from pygpquick.native.jit import kernel
+from pygpquick.native.structs import Nodes
+from pygpquick.operators.edits import EDITED, Operator, Workshop, make_workshop, propose, splice
+from pygpquick.registry import Context
+from pygpquick.resources import require_memory
+from pygpquick.settings import LARGEST, SettingError, whole_number
+from pygpquick.streams import Rng, key_from, restart
+from pygpquick.trees.checking import is_well_formed
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tree import Tree
+
+_splice = kernel(splice)
+_KEPT_SCRATCH = 2**20  # nodes; a workshop that has served bigger trees is thrown away
+
+
+@dataclass(frozen=True)
+class Edit:
+    """The subtree `parent.nodes[start:end]` is replaced by the tree `insert`."""
+
+    parent: Tree
+    start: int
+    end: int
+    insert: Tree
+
+    @classmethod
+    def none(cls, parent: Tree) -> "Edit":
+        """The edit that changes nothing."""
+        return cls(parent, 0, parent.size, parent)
+
+    def check(self) -> "Edit":
+        """This edit with its insert over the parent's primitives, if it really is one."""
+        parent, start, end = self.parent, self.start, self.end
+        if not isinstance(parent, Tree) or not isinstance(self.insert, Tree):
+            raise InputError("An edit's parent and insert must be Trees.")
+        inside = 0 <= start < end <= parent.size
+        if not inside or not is_well_formed(parent.nodes[start:end], parent.primitives):
+            raise InputError(f"Nodes {start}:{end} are not a subtree. Use Tree.subtree to find one.")
+        return Edit(parent, int(start), int(end), self.insert._over(parent.primitives))
+
+    def apply(self) -> Tree:
+        """The child."""
+        return self.parent if self.insert is self.parent and self.start == 0 else _child(self.check())
+
+
+def _child(edit: Edit, depth: int = 0) -> Tree:
+    parent, insert = edit.parent, edit.insert
+    size = parent.size - (edit.end - edit.start) + insert.size
+    require_memory(size * parent._nodes.itemsize, "The child")
+    nodes = np.empty(size, parent._nodes.dtype)
+    _splice(Nodes.of(nodes), parent._view, edit.start, edit.end, insert._view)
+    return Tree._adopt(nodes, parent.primitives, depth)
+
+
+@kernel
+def _propose(operator: Operator, workshop: Workshop, key: int) -> int:
+    restart(workshop.stream, key)
+    return propose(operator, workshop)
+
+
+def _lower(cls: type[Operator], options: dict[str, Any], primitives: PrimitiveSet) -> Any:
+    own = [name for name in cls.model_fields if name not in Operator.model_fields]
+    for name in options:
+        if name not in own:
+            known = [*own, "rng", "max_size", "max_depth", "return_edit"]
+            raise InputError(f"{cls.name} has no option {name!r}. {suggest(name, known)}")
+    try:
+        operator, context = cls.read(options), Context(primitives)
+        require_buildable(operator, primitives)
+    except SettingError as error:
+        raise InputError(f"{cls.name}: {error}") from None
+    return operator.lower(context), context, make_workshop(primitives)
+
+
+@functools.lru_cache(maxsize=128)
+def _lowered(cls: type[Operator], options: str, primitives: PrimitiveSet, *_: int) -> Any:
+    return _lower(cls, json.loads(options), primitives)
+
+
+def _prepare(cls: type[Operator], options: dict[str, Any], parents: tuple[Tree, ...]) -> Any:
+    for parent in parents:
+        if not isinstance(parent, Tree):
+            raise InputError(f"{cls.name} takes Trees, not {brief(parent)}. Use Tree.parse on text.")
+    primitives = parents[0].primitives
+    if parents[-1].primitives != primitives:
+        raise InputError(
+            f"{cls.name}: the parents come from different primitive sets, {primitives!r} and "
+            f"{parents[-1].primitives!r}. Build or parse both with one set."
+        )
+    try:
+        text = json.dumps(options) if options else "{}"
+    except (TypeError, ValueError):
+        text = ""
+    if not text or parents[0].size + parents[-1].size > _KEPT_SCRATCH:
+        return _lower(cls, options, primitives)
+    return _lowered(cls, text, primitives, threading.get_ident(), cls.registry.revision)
+
+
+def _vary(
+    cls: type[Operator],
+    parents: tuple[Tree, ...],
+    rng: Rng,
+    limits: tuple[int | None, int | None],
+    return_edit: bool,
+    options: dict[str, Any],
+) -> Any:
+    part, context, workshop = _prepare(cls, options, parents)
+    workshop.nursery.max_size, workshop.nursery.max_depth = (
+        LARGEST if limit is None else min(whole_number(limit, name), LARGEST)
+        for limit, name in zip(limits, ("max_size", "max_depth"), strict=True)
+    )
+    workshop.needs_depth = limits[1] is not None
+    workshop.parent, workshop.parent_depth = parents[0]._view, parents[0]._depth
+    workshop.donor, workshop.donor_depth = parents[-1]._view, parents[-1]._depth
+    outcome = _propose(part, workshop, key_from(rng))
+    context.raise_failure()
+    if outcome != EDITED:
+        return Edit.none(parents[0]) if return_edit else parents[0]
+    parent = parents[-1 if workshop.reversed else 0]
+    insert = Tree._adopt(workshop.insert.copy(), parent.primitives)
+    edit = Edit(parent, workshop.start, workshop.end, insert)
+    return edit if return_edit else _child(edit, workshop.depth)
+
+
+def _describe(function: Callable[..., Any], cls: type[Operator]) -> Callable[..., Any]:
+    function.__name__ = function.__qualname__ = cls.name
+    function.__module__ = "pygpquick.operators"
+    options = [
+        f"\n{name}={field.default!r}: {field.description}"
+        for name, field in cls.model_fields.items()
+        if name not in Operator.model_fields
+    ]
+    function.__doc__ = f"{inspect.getdoc(cls)}\n{''.join(options)}"
+    return function
+
+
+def as_mutation(cls: type[Operator]) -> Callable[..., Any]:
+    def mutation(
+        tree: Tree,
+        rng: Rng = None,
+        *,
+        max_size: int | None = None,
+        max_depth: int | None = None,
+        return_edit: bool = False,
+        **options: Any,
+    ) -> Any:
+        return _vary(cls, (tree,), rng, (max_size, max_depth), return_edit, options)
+
+    return _describe(mutation, cls)
+
+
+def as_crossover(cls: type[Operator]) -> Callable[..., Any]:
+    def crossover(
+        tree: Tree,
+        donor: Tree,
+        rng: Rng = None,
+        *,
+        max_size: int | None = None,
+        max_depth: int | None = None,
+        return_edit: bool = False,
+        **options: Any,
+    ) -> Any:
+        return _vary(cls, (tree, donor), rng, (max_size, max_depth), return_edit, options)
+
+    return _describe(crossover, cls)

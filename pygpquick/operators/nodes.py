@@ -1,0 +1,92 @@
+"""Mutations that change labels and keep the shape."""
+
+import math
+from typing import Annotated
+
+import pydantic
+
+from pygpquick.builders.base import make_room
+from pygpquick.builders.grammar import Grammar, any_of_arity
+from pygpquick.native.jit import helper, inlined
+from pygpquick.native.memory import paste, span
+from pygpquick.operators.edits import FAILED, OPERATORS, UNCHANGED, Operator, Workshop, replace
+from pygpquick.operators.points import CONSTANT, any_of_sort
+from pygpquick.settings import LARGEST, Share, default
+from pygpquick.streams import Stream, below, normal, uniform
+from pygpquick.trees.scans import fill_slots, parent_of, subtree_end
+
+
+@inlined
+def _gap(stream: Stream, rate: float) -> int:
+    """How many nodes are passed over before the next is hit."""
+    if rate == 0:
+        return LARGEST
+    return int(min(math.log1p(-uniform(stream)) / math.log1p(-rate), LARGEST))
+
+
+@helper
+def _enclosing(workshop: Workshop, first: int, last: int) -> tuple[int, int]:
+    """The smallest subtree of the parent that holds two nodes."""
+    arities, parent = workshop.arities, workshop.parent
+    start, end = first, subtree_end(arities, parent, first)
+    while end <= last:
+        start, before = parent_of(arities, parent, start)
+        after = arities.of[parent[start]] - before - 1
+        end = fill_slots(arities, parent, end, after) if after else end
+    return start, end
+
+
+@OPERATORS.register("node_mutation")
+class NodeMutation(Operator):
+    """Each node, with chance `rate`, becomes a random primitive of its arity (Singleton 1994)."""
+
+    rate: Share = default(100 / 1024, "The chance for each node.")
+
+    def run(self, workshop: Workshop) -> int:
+        parent, stream, nursery = workshop.parent, workshop.stream, workshop.nursery
+        first = last = node = _gap(stream, self.rate)
+        if first >= parent.size:
+            return UNCHANGED
+        child = make_room(nursery, parent.size)
+        paste(child, 0, parent)
+        while node < parent.size:
+            child[node] = any_of_arity(nursery.grammar, stream, workshop.arities.of[parent[node]])
+            last, node = node, node + 1 + _gap(stream, self.rate)
+        start, end = _enclosing(workshop, first, last)
+        return replace(workshop, start, span(child, start, end))
+
+
+@helper
+def _nearest_other(grammar: Grammar, stream: Stream, rank: int, value: float) -> int:
+    """The rank of the constant nearest `value`, leaving out the one at `rank`."""
+    values, above, last = grammar.constant_values, 0, grammar.constants
+    while above < last:
+        middle = (above + last) >> 1
+        above, last = (middle + 1, last) if values[middle] < value else (above, middle)
+    under = above - 1 - (above - 1 == rank)
+    above += above == rank
+    if under < 0 or above >= grammar.constants:
+        return above if under < 0 else under
+    lead = (values[above] - value) - (value - values[under])
+    return under if lead > 0 or (lead == 0 and below(stream, 2) == 0) else above
+
+
+@OPERATORS.register("constant_mutation")
+class ConstantMutation(Operator):
+    """Add Gaussian noise to one constant, and take the nearest other constant in the set
+    (Singleton 1994)."""
+
+    noise: Annotated[float, pydantic.Field(ge=0)] = default(
+        0.05, "The standard deviation, as a share of the value."
+    )
+
+    def run(self, workshop: Workshop) -> int:
+        grammar, stream = workshop.nursery.grammar, workshop.stream
+        node = any_of_sort(workshop, workshop.parent, CONSTANT) if grammar.constants > 1 else -1
+        if node < 0:
+            return FAILED
+        rank = grammar.constant_rank[workshop.parent[node]]
+        value = grammar.constant_values[rank] * (1 + self.noise * normal(stream))
+        leaf = make_room(workshop.nursery, 1)
+        leaf[0] = grammar.constant_opcodes[_nearest_other(grammar, stream, rank, value)]
+        return replace(workshop, node, leaf)

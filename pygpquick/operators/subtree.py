@@ -1,0 +1,70 @@
+"""Mutations that replace a subtree with a new random one."""
+
+from typing import Literal
+
+import pydantic
+
+from pygpquick.builders.base import Builder
+from pygpquick.builders.grammar import size_exists
+from pygpquick.builders.uniform import build_uniform
+from pygpquick.native.jit import invoke
+from pygpquick.operators.edits import FAILED, OPERATORS, Operator, Workshop, replace, subtree_at
+from pygpquick.operators.points import Point, choose
+from pygpquick.settings import default
+from pygpquick.streams import below
+
+
+@OPERATORS.register("subtree_mutation")
+class SubtreeMutation(Operator):
+    """Replace the subtree at a chosen point with a builder's tree (Koza 1992)."""
+
+    point: Point = default("any", "The point chooser.")
+    builder: Builder = default({"name": "uniform", "max_size": 9}, "What makes the new subtree.")
+
+    def run(self, workshop: Workshop) -> int:
+        start = choose(self.point, workshop, workshop.parent)
+        if not invoke(self.builder, workshop.nursery):
+            return FAILED
+        return replace(workshop, start, workshop.nursery.built)
+
+
+@OPERATORS.register("fair_mutation")
+class FairMutation(Operator):
+    """Replace a uniformly chosen subtree with a uniform random tree of, on average, the same size
+    (Langdon 2000)."""
+
+    sizes: Literal["range", "subtree"] = default(
+        "range",
+        "`range`: for an old size s, evenly from s - s // 2 to s + s // 2. "
+        "`subtree`: the size of another random subtree of the same program.",
+    )
+
+    @pydantic.computed_field  # type: ignore[prop-decorator]
+    @property
+    def like_a_subtree(self) -> bool:
+        return self.sizes == "subtree"
+
+    def run(self, workshop: Workshop) -> int:
+        parent, stream, grammar = workshop.parent, workshop.stream, workshop.nursery.grammar
+        start = below(stream, parent.size)
+        model = below(stream, parent.size) if self.like_a_subtree else start
+        size = subtree_at(workshop, parent, model).size
+        while not self.like_a_subtree:
+            # A change is allowed only if its opposite is too, so that missing sizes add no bias.
+            change = below(stream, 2 * (size // 2) + 1) - size // 2
+            if size_exists(grammar, size + change) and size_exists(grammar, size - change):
+                size += change
+                break
+        return replace(workshop, start, build_uniform(workshop.nursery, size, False))
+
+
+@OPERATORS.register("same_size_mutation")
+class SameSizeMutation(Operator):
+    """Replace the subtree at a chosen point with a uniform random tree of exactly its size."""
+
+    point: Point = default("any", "The point chooser.")
+
+    def run(self, workshop: Workshop) -> int:
+        start = choose(self.point, workshop, workshop.parent)
+        size = subtree_at(workshop, workshop.parent, start).size
+        return replace(workshop, start, build_uniform(workshop.nursery, size, False))

@@ -1,0 +1,148 @@
+"""The artificial ant. Its programs have side effects, so they run in order, one branch at a time.
+
+Nothing changes between one action and the next, so every test in between sees the same thing. A
+program is therefore a state machine: after each action, "food ahead" leads to one next action and
+"no food" to another. The marker builds that table, then takes one step of it for each move.
+"""
+
+import functools
+from pathlib import Path
+from typing import Annotated, ClassVar
+
+import numpy as np
+import pydantic
+
+from pygpquick.errors import InputError
+from pygpquick.native.jit import helper, kernel
+from pygpquick.native.memory import as_bytes, move, reserve, reserve_ints
+from pygpquick.native.structs import Bytes, Ints, Struct
+from pygpquick.problems.base import PROBLEMS, Exam, Examiner, Problem
+from pygpquick.problems.trails import Trail, read_trail, santa_fe
+from pygpquick.registry import Context
+from pygpquick.settings import default
+from pygpquick.trees.functions import Function
+from pygpquick.trees.primitives import Primitive, PrimitiveSet
+
+_MOVE, _LEFT, _RIGHT, _TEST, _SEQUENCE = range(5)
+_ROLES = {"MOVE": _MOVE, "LEFT": _LEFT, "RIGHT": _RIGHT, "IF_FOOD_AHEAD": _TEST}
+_ROLES |= {f"PROG{arity}": _SEQUENCE for arity in (2, 3, 4)}
+_HEADINGS = ((0, 1), (1, 0), (0, -1), (-1, 0))  # east, south, west, north
+_END, _AFTER, _FIRST, _NODE = 0, 1, 2, 4  # a node's words; `_FIRST + food` is its first action
+_AHEAD, _POSE = 3, 4  # a pose's words: the pose after each action, then the cell ahead
+
+
+class _World(Struct):
+    code: int
+    roles: Ints  # by opcode
+    food: Bytes  # by cell
+    cells: int
+    pellets: int
+    poses: Ints
+    start: int
+    steps: int
+
+
+@helper
+def _link(world: _World, exam: Exam, table: Ints) -> None:
+    """Give each node its first action, with food ahead or without, and the node that runs next."""
+    program, arity = exam.program, exam.arities.of
+    for node in range(program.size - 1, -1, -1):
+        role, end, row = world.roles[program[node]], node + 1, _NODE * node
+        for _ in range(arity[program[node]]):
+            end = table[_NODE * end + _END]
+        table[row + _END] = end
+        if role < _TEST:
+            table[row + _FIRST] = table[row + _FIRST + 1] = row + role
+        else:
+            otherwise = table[row + _NODE + _END] if role == _TEST else node + 1
+            table[row + _FIRST] = table[_NODE * otherwise + _FIRST]
+            table[row + _FIRST + 1] = table[row + _NODE + _FIRST + 1]
+    table[_AFTER] = 0  # The program repeats.
+    for node in range(program.size):
+        row, child = _NODE * node, node + 1
+        while child < table[row + _END]:
+            sibling = table[_NODE * child + _END]
+            follows = world.roles[program[node]] == _SEQUENCE and sibling < table[row + _END]
+            table[_NODE * child + _AFTER] = _NODE * sibling if follows else table[row + _AFTER]
+            child = sibling
+
+
+@kernel
+def _mark(world: _World, exam: Exam) -> int:
+    table = reserve_ints(exam.scratch, _NODE * exam.program.size)
+    _link(world, exam, table)
+    food = as_bytes(reserve(exam.outputs, world.cells))
+    move(food, world.food, world.cells)
+    poses, pose, left, row = world.poses, world.start, world.pellets, 0
+    # Back in an earlier state with nothing eaten since, the ant can only go round again.
+    seen_pose, seen_row, seen_left = -1, -1, -1
+    for step in range(world.steps):
+        if pose == seen_pose and row == seen_row and left == seen_left:
+            break
+        if step & 31 == 0:
+            seen_pose, seen_row, seen_left = pose, row, left
+        ahead = poses[pose + _AHEAD]
+        action = table[row + _FIRST + food[ahead]]
+        role = action & (_NODE - 1)
+        if food[ahead] and role == _MOVE:
+            food[ahead], left = 0, left - 1
+        pose, row = poses[pose + role], table[action - role + _AFTER]
+    exam.error, exam.solved = left, left == 0
+    return 0
+
+
+def _poses(rows: int, columns: int) -> Ints:
+    row, column, heading = np.indices((rows, columns, len(_HEADINGS)))
+    down, across = np.array(_HEADINGS).T
+    here = row * columns + column
+    ahead = (row + down[heading]) % rows * columns + (column + across[heading]) % columns
+    after = [(ahead, heading), (here, (heading - 1) % 4), (here, (heading + 1) % 4)]
+    return np.stack([*(_POSE * (4 * cell + facing) for cell, facing in after), ahead], -1).ravel()
+
+
+@PROBLEMS.register("ant")
+class Ant(Problem):
+    """Eat all the food on a toroidal grid, starting out facing east. The program repeats until the
+    steps run out, and the error is the food left (Koza 1992; Langdon and Poli 1998)."""
+
+    has_case_errors: ClassVar[bool] = False
+
+    trail: Path | None = default(None, "A trail file; by default the Santa Fe trail.")
+    steps: Annotated[int, pydantic.Field(ge=1, le=10**8)] = default(
+        600, "How many moves and turns the ant has."
+    )
+
+    @functools.cached_property
+    def _grid(self) -> Trail:
+        return read_trail(self.trail) if self.trail else santa_fe()
+
+    @functools.cached_property
+    def primitives(self) -> PrimitiveSet:
+        _ = self._grid  # A bad trail file shows now, before any work.
+        return PrimitiveSet("IF_FOOD_AHEAD PROG2 PROG3 MOVE LEFT RIGHT")
+
+    @property
+    def case_count(self) -> int:
+        return 1
+
+    def _allows(self, function: Function | None) -> bool:
+        return bool(function and function.name in _ROLES)
+
+    def _suit_one(self, entry: Primitive) -> Primitive:
+        if entry.value is not None:
+            raise InputError(f"The ant problem has no use for the constant {entry.name}. Remove it.")
+        return super()._suit_one(entry)
+
+    def _examiner(self, context: Context) -> Examiner:
+        food, (row, column) = self._grid
+        world = _World(
+            code=_mark.address,
+            roles=np.array([_ROLES[name] for name in context.primitives.names]),
+            food=food.astype(np.uint8).ravel(),
+            cells=food.size,
+            pellets=food.sum(),
+            poses=_poses(*food.shape),
+            start=_POSE * 4 * (row * food.shape[1] + column),
+            steps=self.steps,
+        )
+        return Examiner(context, world)

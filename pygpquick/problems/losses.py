@@ -1,0 +1,160 @@
+"""Turning a program's values into an error, for regression.
+
+Sums are taken in float64, in eight lanes that are added in a fixed order, so an error does not depend
+on the processor.
+"""
+
+import ctypes
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pygpquick.errors import InputError, brief
+from pygpquick.native.jit import helper, kernel
+from pygpquick.native.lanes import Lanes
+from pygpquick.native.memory import address, as_floats, as_floats32, reserve
+from pygpquick.native.routines import call_routine, compile_routine
+from pygpquick.native.structs import Floats, Struct, aligned
+from pygpquick.problems.base import Exam
+from pygpquick.registry import Context, Registry
+
+HIT = 0.01
+_LANES = 8
+_FIRST, _SECOND, _OFFSET, _SLOPE = range(4)  # two sums out and two numbers in, for a summation
+
+
+class Fitness(NamedTuple):
+    """An error measure: a built-in one's name, or a user's function of (values, targets)."""
+
+    meaning: str
+    function: Callable[[np.ndarray, np.ndarray], Any] | None = None
+
+
+FITNESSES: Registry[Fitness] = Registry("fitness function")
+FITNESSES.add("absolute", Fitness("The mean absolute error."))
+FITNESSES.add("squared", Fitness("The mean squared error."))
+
+
+def _absolute(value: Any, target: Any, offset: Any, slope: Any) -> tuple[Any, Any]:
+    miss = abs(value * slope + offset - target)
+    return miss, (miss <= HIT).astype(np.float64)
+
+
+def _squared(value: Any, target: Any, offset: Any, slope: Any) -> tuple[Any, Any]:
+    miss, hit = _absolute(value, target, offset, slope)
+    return miss * miss, hit
+
+
+def _totals(value: Any, target: Any, offset: Any, slope: Any) -> tuple[Any, Any]:
+    return value, target
+
+
+def _moments(value: Any, target: Any, mean_value: Any, mean_target: Any) -> tuple[Any, Any]:
+    deviation = value - mean_value
+    return deviation * deviation, deviation * (target - mean_target)
+
+
+@functools.cache
+def _summation(terms: Callable[..., tuple[Any, Any]], dtype: np.dtype[Any]) -> int:
+    def summation(values: Lanes, targets: Lanes, count: Lanes, numbers: Lanes) -> None:
+        given = [(numbers + 8 * index).load(np.float64) for index in (_OFFSET, _SLOPE)]
+        sums = [given[0].like([0] * _LANES)] * 2
+        with count.steps(_LANES, sums) as case:
+            value = (values + case * dtype.itemsize).load(dtype, _LANES).astype(np.float64)
+            pair = terms(value, (targets + case * 8).load(np.float64, _LANES), *given)
+            real: Any = count.like(list(range(_LANES))) < count - case
+            sums[:] = [total + np.where(real, new, 0) for total, new in zip(sums, pair, strict=True)]
+        for index, total in zip((_FIRST, _SECOND), sums, strict=True):
+            (numbers + 8 * index).store(sum(map(total.lane, range(1, _LANES)), total.lane(0)))
+
+    return compile_routine(summation)
+
+
+class Loss(Struct):
+    code: int
+    targets: Floats
+    count: int
+    single: bool  # the values are float32
+    measure: int  # these three are summations
+    totals: int  # 0 without linear scaling
+    moments: int
+
+
+@helper
+def _fit_line(loss: Loss, values: int, numbers: Floats) -> None:
+    """Set the offset and slope that bring the values closest to the targets (Keijzer 2003)."""
+    call_routine(loss.totals, values, loss.targets, loss.count, numbers)
+    mean_value, mean_target = numbers[_FIRST] / loss.count, numbers[_SECOND] / loss.count
+    numbers[_OFFSET], numbers[_SLOPE] = mean_value, mean_target
+    call_routine(loss.moments, values, loss.targets, loss.count, numbers)
+    # Values that differ only by rounding are a constant; magnifying that noise fits nothing.
+    noise = loss.count * (mean_value * (2.0**-14 if loss.single else 2.0**-36)) ** 2
+    slope = 0.0 if numbers[_FIRST] <= noise else numbers[_SECOND] / numbers[_FIRST]
+    numbers[_OFFSET], numbers[_SLOPE] = mean_target - slope * mean_value, slope
+
+
+@kernel
+def _mark(loss: Loss, exam: Exam) -> int:
+    numbers = as_floats(reserve(exam.scratch, 32))
+    numbers[_OFFSET], numbers[_SLOPE] = 0, 1
+    if loss.totals:
+        _fit_line(loss, exam.values, numbers)
+    call_routine(loss.measure, exam.values, loss.targets, loss.count, numbers)
+    exam.error, exam.solved = numbers[_FIRST] / loss.count, numbers[_SECOND] == loss.count
+    if address(exam.case_errors):
+        singles, doubles = as_floats32(exam.values), as_floats(exam.values)
+        for case in range(loss.count):
+            value = singles[case] if loss.single else doubles[case]
+            miss = abs(value * numbers[_SLOPE] + numbers[_OFFSET] - loss.targets[case])
+            exam.case_errors[case] = miss if miss < math.inf else math.inf
+    return 0
+
+
+def make_marker(
+    context: Context, fitness: str, targets: np.ndarray, dtype: np.dtype[Any], scaled: bool
+) -> Struct:
+    if function := FITNESSES.find(fitness).function:
+        return _users_marker(context, fitness, function, targets, dtype)
+    padded = aligned(8 * (targets.size + _LANES)).view(np.float64)
+    padded[: targets.size] = targets
+    return Loss(
+        code=_mark.address,
+        targets=padded,
+        count=targets.size,
+        single=dtype == np.float32,
+        measure=_summation(_squared if fitness == "squared" else _absolute, dtype),
+        totals=scaled and _summation(_totals, dtype),
+        moments=scaled and _summation(_moments, dtype),
+    )
+
+
+def record(exam: Any, outcome: Any, cases: int | None, who: str) -> int:
+    """Put what a user's function returned into an exam: an error, or an error for each case."""
+    errors = np.asarray(outcome)
+    shapes = [(cases,)] if exam.case_errors else [(), (cases,)]
+    if errors.dtype.kind not in "biuf" or errors.shape not in shapes:
+        wanted = f"one error for each of the {cases} cases" if cases else ""
+        wanted = wanted if exam.case_errors else " or ".join(filter(None, ["one number", wanted]))
+        found = f"an array of shape {errors.shape}" if errors.ndim else brief(outcome)
+        raise InputError(f"{who} returned {found}. It must return {wanted}.")
+    exam.error = float(errors.mean(dtype=np.float64))
+    exam.solved = exam.error == 0
+    if exam.case_errors:
+        row = np.where(np.isfinite(errors), errors, np.inf).astype(np.float32)
+        ctypes.memmove(exam.case_errors, row.ctypes.data, row.nbytes)
+    return 0
+
+
+def _users_marker(
+    context: Context, name: str, function: Any, targets: np.ndarray, dtype: np.dtype[Any]
+) -> Struct:
+    def marker(exam: Any) -> int:
+        raw = np.frombuffer(ctypes.string_at(exam.values, targets.size * dtype.itemsize), dtype)
+        with np.errstate(all="ignore"):
+            outcome = function(raw.astype(np.float64), targets.copy())
+            return record(exam, outcome, targets.size, f"The fitness function {name!r}")
+
+    return context.in_python(Exam, marker)

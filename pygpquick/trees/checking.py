@@ -1,0 +1,105 @@
+"""Is this array a tree? The scan trusts nothing about where the array came from."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pygpquick.errors import InputError
+from pygpquick.native.jit import helper, kernel
+from pygpquick.native.memory import span
+from pygpquick.native.structs import Ints, Nodes
+from pygpquick.trees.primitives import PrimitiveSet, as_primitives
+from pygpquick.trees.scans import Arities, at_least, fill_slots
+
+_STRETCH = 2**12  # nodes that stay in the nearest cache between the two scans
+_PIECE = 2**24
+_CONVERTED_PIECE = 2**16
+
+
+class Flaw(NamedTuple):
+    """Why an array is not a tree, and the index at which that shows."""
+
+    position: int
+    reason: str
+
+    def __str__(self) -> str:
+        return f"at node {self.position:,}, {self.reason}"
+
+
+@helper
+def _known_prefix(arities: Arities, nodes: Nodes) -> int:
+    """How many nodes come before the first opcode outside the set."""
+    count = arities.count
+    if count == 256 << 8 * nodes.wide:
+        return nodes.size
+    at = 0
+    while at + 64 <= nodes.size and at_least(nodes, at, count) == 0:
+        at += 64
+    while at < nodes.size and nodes[at] < count:
+        at += 1
+    return at
+
+
+@kernel
+def _scan(arities: Arities, nodes: Nodes, open_slots: int) -> tuple[int, int]:
+    """Go on until the tree ends or an opcode is unknown. Return that place and the open slots."""
+    for start in range(0, nodes.size, _STRETCH):
+        stretch = span(nodes, start, min(start + _STRETCH, nodes.size))
+        known = _known_prefix(arities, stretch)
+        end = fill_slots(arities, span(stretch, 0, known), 0, open_slots)
+        if end > 0:
+            return start + end, 0
+        open_slots = -end
+        if known < stretch.size:
+            return start + known, open_slots
+    return nodes.size, open_slots
+
+
+@kernel
+def count_well_formed(arities: Arities, nodes: Nodes, offsets: Ints, count: int) -> int:
+    """How many of the trees packed in `nodes`, between consecutive offsets, are well formed."""
+    if _known_prefix(arities, nodes) < nodes.size:
+        return 0
+    good = 0
+    for index in range(count):
+        tree = span(nodes, offsets[index], offsets[index + 1])
+        good += fill_slots(arities, tree, 0, 1) == tree.size
+    return good
+
+
+def find_flaw(nodes: Any, primitives: PrimitiveSet) -> Flaw | None:
+    """Where and why an integer array is not exactly one tree in prefix order; None if it is."""
+    primitives, nodes = as_primitives(primitives), np.asarray(nodes)
+    if nodes.size == 0:
+        return Flaw(0, "the array is empty")
+    if nodes.dtype.kind not in "iu":
+        raise InputError(f"Nodes are an array of integers, not of {nodes.dtype}.")
+    if nodes.ndim != 1:
+        return Flaw(0, f"the array has {nodes.ndim} dimensions instead of one")
+    direct = nodes.dtype == primitives._dtype and nodes.flags.c_contiguous
+    step, open_slots = _PIECE if direct else _CONVERTED_PIECE, 1
+    for start in range(0, nodes.size, step):
+        piece = nodes[start : start + step]
+        opcodes = piece if direct else _narrow(piece, primitives)
+        scanned, open_slots = _scan(primitives._scan, Nodes.of(opcodes), open_slots)
+        at = start + scanned
+        if open_slots == 0:
+            surplus = f"the tree is complete, but {nodes.size - at:,} more nodes follow"
+            return Flaw(at, surplus) if at < nodes.size else None
+        if scanned < piece.size:
+            return Flaw(at, f"opcode {nodes[at]} is not among the set's {len(primitives)}")
+    return Flaw(nodes.size, f"the array ends with {open_slots:,} arguments still missing")
+
+
+def _narrow(piece: np.ndarray, primitives: PrimitiveSet) -> np.ndarray:
+    """The opcodes before the first one outside the set, in the set's own type."""
+    unsigned = piece.view(piece.dtype.str.replace("i", "u"))
+    limit = min(len(primitives) - 1, np.iinfo(piece.dtype).max)
+    if unsigned.max() > limit:
+        piece = piece[: np.argmax(unsigned > limit)]
+    return piece.astype(primitives._dtype)
+
+
+def is_well_formed(nodes: Any, primitives: PrimitiveSet) -> bool:
+    """Whether an integer array is exactly one tree over the primitives, in prefix order."""
+    return find_flaw(nodes, primitives) is None

@@ -1,0 +1,184 @@
+"""Sine, cosine, exponential, logarithm and tanh, from arithmetic alone.
+
+Each reduces its argument to a small range and sums a Taylor series there. With no branches and no
+maths library they run on vectors, and give the same bits on NumPy arrays, on `Lanes`, and on any
+machine. docs/primitives.md states their error bounds.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Values = Any  # a NumPy array or `Lanes`, of float32 or float64
+_TURN_BITS = 1280
+
+
+class _Precision(NamedTuple):
+    integer: type
+    mantissa: int
+    bias: int
+    exp_terms: int
+    log_terms: int
+    trig_terms: int
+    exp_limit: float  # beyond which exp is 0 or infinite
+
+
+_PRECISIONS = {
+    4: _Precision(np.int32, 23, 127, 7, 4, 5, 110.0),
+    8: _Precision(np.int64, 52, 1023, 13, 10, 8, 750.0),
+}
+
+
+def _inverse_series(n: int, sign: int) -> Fraction:
+    """arctan(1/n) for sign -1, or artanh(1/n) for sign 1, to about `_TURN_BITS` bits."""
+    total, power, k = 0, (1 << _TURN_BITS) // n, 0
+    while power:
+        total += sign**k * (power // (2 * k + 1))
+        power, k = power // (n * n), k + 1
+    return Fraction(total, 1 << _TURN_BITS)
+
+
+def _split(value: Fraction, bits: int, parts: int) -> list[float]:
+    """Floats that sum to `value`. All but the last are short, so small multiples are exact."""
+    pieces = []
+    for part in range(1, parts):
+        pieces.append(Fraction(math.floor(value * 2 ** (bits * part)), 2 ** (bits * part)))
+        value -= pieces[-1]
+    return [float(piece) for piece in (*pieces, value)]
+
+
+_PI = 16 * _inverse_series(5, -1) - 4 * _inverse_series(239, -1)
+_HALF_PI = _split(_PI / 2, 32, 3)
+_LN2 = {size: _split(2 * _inverse_series(3, 1), bits, 2) for size, bits in ((4, 15), (8, 40))}
+
+
+def _horner(x: Values, coefficients: Sequence[float]) -> Values:
+    total = x * coefficients[-1] + coefficients[-2]
+    for coefficient in reversed(coefficients[:-2]):
+        total = total * x + coefficient
+    return total
+
+
+def _round(x: Values) -> tuple[Values, Values]:
+    """The nearest whole number, as a float and as an integer: adding 1.5 * 2^mantissa rounds."""
+    form = _PRECISIONS[x.dtype.itemsize]
+    shifter = 1.5 * 2.0**form.mantissa
+    shifted = x + shifter
+    return shifted - shifter, shifted.view(form.integer) - _bits(shifter, x)
+
+
+def _bits(number: float, like: Values) -> int:
+    return int(np.array(number, like.dtype).view(_PRECISIONS[like.dtype.itemsize].integer))
+
+
+def _power_of_two(exponent: Values, like: Values) -> Values:
+    form = _PRECISIONS[like.dtype.itemsize]
+    return ((exponent + form.bias) << form.mantissa).view(like.dtype)
+
+
+def _with_sign_of(x: Values, value: Values) -> Values:
+    integer = _PRECISIONS[x.dtype.itemsize].integer
+    return (value.view(integer) ^ (x.view(integer) & _bits(-0.0, x))).view(x.dtype)
+
+
+def _reduce_exp(x: Values) -> tuple[Values, Values]:
+    """k and p such that exp(x) = 2^k (1 + p)."""
+    high, low = _LN2[x.dtype.itemsize]
+    multiple, k = _round(x * (1 / math.log(2)))
+    r = (x - multiple * high) - multiple * low
+    terms = range(2, _PRECISIONS[x.dtype.itemsize].exp_terms + 1)
+    return k, r + r * r * _horner(r, [1 / math.factorial(n) for n in terms])
+
+
+def exp(x: Values) -> Values:
+    limit = _PRECISIONS[x.dtype.itemsize].exp_limit
+    k, p = _reduce_exp(np.where(x > limit, limit, np.where(x < -limit, -limit, x)))
+    half = k >> 1  # Two factors reach both infinity and the subnormal numbers.
+    return (p + 1) * _power_of_two(half, x) * _power_of_two(k - half, x)
+
+
+def tanh(x: Values) -> Values:
+    size = abs(x)
+    k, p = _reduce_exp(np.where(size > 20, 20, size) * 2)
+    scale = _power_of_two(k, x)
+    expm1 = scale * p + (scale - 1)
+    return _with_sign_of(x, expm1 / (expm1 + 2))
+
+
+def log(x: Values) -> Values:
+    """log|x|, and 0 at 0."""
+    form, (high, low) = _PRECISIONS[x.dtype.itemsize], _LN2[x.dtype.itemsize]
+    size = abs(x)
+    subnormal = size < 2.0 ** (1 - form.bias)
+    word = np.where(subnormal, size * 2.0**form.mantissa, size).view(form.integer)
+    exponent = (word - _bits(math.sqrt(0.5), x)) >> form.mantissa
+    f = (word - (exponent << form.mantissa)).view(x.dtype) - 1
+    k = np.where(subnormal, exponent - form.mantissa, exponent).astype(x.dtype)
+    s = f / (f + 2)  # log(1 + f) = 2 artanh(s)
+    tail = s * s * _horner(s * s, [2 / (2 * n + 3) for n in range(form.log_terms)])
+    value = k * high + (f - (s * (f - tail) - k * low))
+    return np.where(size == 0, 0, np.where(size < math.inf, value, size))
+
+
+@functools.cache
+def _turns() -> tuple[Any, Any]:
+    """For each float64 exponent, the last place's worth in turns, modulo 1, as two 64-bit words."""
+    per_radian = math.floor(2**_TURN_BITS / (2 * _PI))
+    fractions = [per_radian >> (_TURN_BITS - 128 - (biased - 1075)) for biased in range(2048)]
+    high, low = ([word >> shift & (2**64 - 1) for word in fractions] for shift in (64, 0))
+    return np.array(high, np.uint64), np.array(low, np.uint64)
+
+
+def _reduce_huge(x: Values) -> tuple[Values, Values]:
+    """Payne and Hanek's reduction: whole turns vanish as 64-bit products overflow."""
+    word = x.view(np.uint64)
+    mantissa = (word & (2**52 - 1)) | 2**52
+    high, low = (_look_up(table, (word >> 52).view(np.int64)) for table in _turns())
+    upper, lower = mantissa >> 32, mantissa & (2**32 - 1)
+    carry = upper * (low >> 32) + ((upper * (low & (2**32 - 1))) >> 32)
+    turn = mantissa * high + carry + ((lower * (low >> 32)) >> 32)
+    quadrant = (turn + 2**61) >> 62
+    rest = (turn - (quadrant << 62)).view(np.int64).astype(np.float64)
+    return rest * (math.tau / 2**64), quadrant.view(np.int64)
+
+
+def _look_up(table: Any, index: Values) -> Values:
+    return table[index] if isinstance(index, np.ndarray) else index.look_up(table)
+
+
+def _patch(mask: Values, usual: Sequence[Values], rare: Callable[[], Any]) -> Sequence[Values]:
+    if not isinstance(mask, np.ndarray):
+        return mask.patch(usual, rare)
+    if not mask.any():
+        return usual
+    return [np.where(mask, *pair) for pair in zip(rare(), usual, strict=True)]
+
+
+def _sine(size: Values, quarter_turns: int) -> Values:
+    """sin(size + quarter_turns * pi / 2), for size >= 0."""
+    form = _PRECISIONS[size.dtype.itemsize]
+    wide = size.astype(np.float64)
+    multiple, quadrant = _round(wide * (2 / math.pi))
+    r = wide
+    for piece in _HALF_PI:
+        r = r - multiple * piece
+    huge = (size > 2.0**20) & (size < math.inf)
+    r, quadrant = _patch(huge, (r, quadrant), lambda: _reduce_huge(wide))
+    r, quadrant = r.astype(size.dtype), quadrant.astype(form.integer) + quarter_turns
+    z, terms = r * r, range(1, form.trig_terms + 1)
+    sine = r + r * z * _horner(z, [(-1) ** n / math.factorial(2 * n + 1) for n in terms])
+    cosine = z * _horner(z, [(-1) ** n / math.factorial(2 * n) for n in terms]) + 1
+    value = np.where((quadrant & 1) == 0, sine, cosine)
+    return np.where((quadrant & 2) == 0, value, -value)
+
+
+def sin(x: Values) -> Values:
+    return _with_sign_of(x, _sine(abs(x), 0))
+
+
+def cos(x: Values) -> Values:
+    return _sine(abs(x), 1)

@@ -1,0 +1,198 @@
+"""Primitive sets: what each opcode stands for."""
+
+import functools
+import json
+import math
+import numbers
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pygpquick.decoding import read_text
+from pygpquick.errors import InputError, brief
+from pygpquick.trees.functions import FUNCTIONS, Function
+from pygpquick.trees.scans import Arities, make_arities
+
+MAX_PRIMITIVES = 2**16
+MAX_ARITY = 255
+QUOTED = r'"(?:[^"\\\n]|\\.?)*"?'
+_NAME = re.compile(r"[^\W\d]\w*")
+_TOKEN = re.compile(rf'{QUOTED}|[%#].*|[^\s"%;]+')
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+
+
+class Primitive(NamedTuple):
+    """A function, a variable or a constant. `name` is how program text spells it."""
+
+    name: str
+    arity: int = 0
+    variable: str | None = None
+    value: float | None = None
+
+    @property
+    def identity(self) -> tuple[str, Any]:
+        """What it means, however it is spelt: `1` and `1.0` are one constant."""
+        if self.value is not None:
+            return "constant", self.value.hex()
+        if self.variable is not None:
+            return "variable", self.variable
+        return "function", (self.name, self.arity)
+
+    @property
+    def function(self) -> Function | None:
+        known = FUNCTIONS.get(self.name)
+        return known if known and known.arity == self.arity else None
+
+
+def spell_variable(variable: str) -> str:
+    """A variable's name as a token: in double quotes, unless it could mean nothing else."""
+    plain = _NAME.fullmatch(variable) and variable.upper() not in FUNCTIONS
+    return variable if plain else json.dumps(variable, ensure_ascii=False)
+
+
+def read_primitive(token: Any) -> Primitive:
+    """The primitive that one token or number stands for."""
+    if isinstance(token, numbers.Real) and not isinstance(token, bool):
+        token = str(token) if isinstance(token, numbers.Integral) else repr(float(token))
+        token = token.replace("inf", "1e999").replace("nan", ".nan")
+    if not isinstance(token, str) or not token:
+        raise InputError(f"{brief(token)} is not a primitive. Give a name or a number.")
+    if token[0] == '"':
+        try:
+            variable = json.loads(token, strict=False)
+        except ValueError:
+            raise InputError(f"{brief(token)} is not a well-quoted name. Close it with \".") from None
+        return Primitive(spell_variable(variable), variable=variable)
+    if token[0] in "0123456789+-.":
+        if not _NUMBER.fullmatch(token) or not math.isfinite(float(token)):
+            raise InputError(
+                f"{brief(token)} starts like a constant but is not a finite number. Write a "
+                "number such as -0.5 or 1e-3, or put a name in double quotes."
+            )
+        return Primitive(token, value=float(token))
+    name, slash, arity = token.partition("/")
+    known = FUNCTIONS.get(name.upper())
+    if slash and _NAME.fullmatch(name):
+        if not re.fullmatch("[0-9]{1,3}", arity) or int(arity) > MAX_ARITY:
+            raise InputError(f"{brief(token)}: give an arity from 0 to {MAX_ARITY} after the /.")
+        if known and known.arity != int(arity):
+            raise InputError(f"{token}: {known.name} takes {known.arity} arguments. Drop the /.")
+        if not known and int(arity):
+            return Primitive(name, int(arity))
+        token = name
+    return Primitive(known.name, known.arity) if known else Primitive(
+        spell_variable(token), variable=token
+    )
+
+
+def _read_lines(text: str, source: str) -> list[Primitive]:
+    primitives = []
+    for number, line in enumerate(text.splitlines(), 1):
+        tokens = [token for token in _TOKEN.findall(line) if token[0] not in "%#"]
+        for token in tokens:
+            lone_comma = token[0] == '"' or re.fullmatch(r"-?\d+,\d+", token)
+            try:
+                parts = [token] if lone_comma else filter(None, token.split(","))
+                primitives += map(read_primitive, parts)
+            except InputError as error:
+                raise InputError(f"{source}, line {number}: {error}" if source else error) from None
+    return primitives
+
+
+class PrimitiveSet:
+    """Functions, variables and constants, numbered in the order given.
+
+    `primitives` is text such as "ADD MUL X 1", or a list of such tokens and numbers. A name that
+    is not a known function is a variable, and `NAME/3` declares a function by its arity alone.
+    With `constant_share`, the constants together fill that share of the leaves of random trees.
+    """
+
+    def __init__(
+        self, primitives: "str | Iterable[Any] | PrimitiveSet", constant_share: float | None = None
+    ) -> None:
+        if isinstance(primitives, PrimitiveSet):
+            entries = list(primitives._entries)
+        elif isinstance(primitives, str):
+            entries = _read_lines(primitives, "")
+        elif isinstance(primitives, Iterable):
+            entries = [p if isinstance(p, Primitive) else read_primitive(p) for p in primitives]
+        else:
+            raise InputError(f"Give primitives as text or a list, not {brief(primitives)}.")
+        self._entries: tuple[Primitive, ...] = tuple(entries)
+        self._opcodes = {entry.identity: opcode for opcode, entry in enumerate(entries)}
+        self.names = tuple(entry.name for entry in entries)
+        self.arities = tuple(entry.arity for entry in entries)
+        self.variables = tuple(entry.variable for entry in entries if entry.variable is not None)
+        self.constant_share = constant_share
+        self._dtype = np.dtype(np.uint8 if len(entries) <= 256 else np.uint16)
+        self._validate()
+        self._key = (tuple(self._opcodes), constant_share)
+        self._hash = hash(self._key)
+
+    def _validate(self) -> None:
+        if len(self) > MAX_PRIMITIVES:
+            raise InputError(f"A set holds at most {MAX_PRIMITIVES:,} primitives, not {len(self):,}.")
+        for opcode, entry in enumerate(self._entries):
+            if self._opcodes[entry.identity] != opcode:
+                raise InputError(f"{entry.name} is in the set twice. List each primitive once.")
+        declared = [entry.name for entry in self._entries if entry.value is None]
+        if len(set(declared)) < len(declared):
+            twice = next(name for name in declared if declared.count(name) > 1)
+            raise InputError(f"{twice} has two arities. Give each function its own name.")
+        if 0 not in self.arities:
+            raise InputError("The set has no terminals. Add a variable or a constant, such as X.")
+        share = self.constant_share
+        if share is not None and not (isinstance(share, int | float) and 0 <= share <= 1):
+            raise InputError(f"constant_share must be from 0 to 1, not {brief(share)}.")
+
+    @classmethod
+    def load(
+        cls, path: str | os.PathLike[str], constant_share: float | None = None
+    ) -> "PrimitiveSet":
+        """Read a GPquick prim.dat: tokens over any number of lines, with `%` for comments."""
+        entries = _read_lines(read_text(Path(path), limit=2**23), str(path))
+        try:
+            return cls(entries, constant_share)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def _tokens(self, lasting: bool = False) -> list[str]:
+        """Tokens that rebuild the set. `lasting` ones do so whatever functions are then known."""
+        tokens = []
+        for entry in self._entries:
+            if entry.arity and (lasting or not entry.function):
+                tokens.append(f"{entry.name}/{entry.arity}")
+            elif lasting and entry.variable is not None:
+                tokens.append(json.dumps(entry.variable))
+            else:
+                tokens.append(entry.name)
+        return tokens
+
+    @functools.cached_property
+    def _scan(self) -> Arities:
+        return make_arities(self.arities)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, PrimitiveSet) and self._key == other._key)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PrimitiveSet, (self._tokens(lasting=True), self.constant_share)
+
+    def __repr__(self) -> str:
+        text = " ".join(self._tokens()[:12]) + (" ..." if len(self) > 12 else "")
+        share = "" if self.constant_share is None else f", constant_share={self.constant_share}"
+        return f"PrimitiveSet({text!r}{share})"
+
+
+def as_primitives(primitives: Any) -> PrimitiveSet:
+    return primitives if isinstance(primitives, PrimitiveSet) else PrimitiveSet(primitives)

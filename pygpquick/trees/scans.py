@@ -1,0 +1,137 @@
+"""Finding structure in a prefix array: where a subtree ends, and which node is its parent.
+
+A scan keeps count of open slots: each node fills one and opens `arity`. A subtree ends where the
+count reaches zero. While more slots are open than a block of nodes could fill, the block cannot
+hold that place, so it is skipped by counting its arities 64 nodes at a time.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pygpquick.native.jit import helper, inlined, traced
+from pygpquick.native.lanes import Lanes
+from pygpquick.native.memory import popcount, reserve_ints
+from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
+
+_LONGEST_SKIP = 4096
+
+
+class Arities(Struct):
+    of: Ints  # by opcode
+    count: int
+    highest: int
+    binary: bool  # every function takes two arguments
+    # Arity as a step function of opcode: it changes by `rises[i]` at opcode `edges[i]`.
+    steps: int
+    edges: Ints
+    rises: Ints
+
+
+def make_arities(arities: Sequence[int]) -> Arities:
+    table = np.array(arities, np.int64)
+    edges = np.flatnonzero(np.diff(table)) + 1
+    return Arities(
+        of=table,
+        count=len(table),
+        highest=max(arities),
+        binary=set(arities) == {0, 2},
+        steps=len(edges),
+        edges=edges,
+        rises=table[edges] - table[edges - 1],
+    )
+
+
+@traced
+def _bytes_from(address: Lanes, opcode: Lanes) -> Lanes:
+    return (address.load(np.uint8, 64) >= opcode).view(np.int64)
+
+
+@traced
+def _pairs_from(address: Lanes, opcode: Lanes) -> Lanes:
+    return (address.load(np.uint16, 64) >= opcode).view(np.int64)
+
+
+@inlined
+def at_least(nodes: Nodes, start: int, opcode: int) -> int:
+    """A bit for each of the 64 nodes from `start`, set if its opcode is `opcode` or more."""
+    if nodes.wide:
+        return _pairs_from(nodes.address + 2 * start, opcode)
+    return _bytes_from(nodes.address + start, opcode)
+
+
+@inlined
+def _slots_opened(arities: Arities, nodes: Nodes, start: int, end: int) -> int:
+    """The sum of `arity - 1` over a multiple of 64 nodes."""
+    total = (arities.of[0] - 1) * (end - start)
+    for step in range(arities.steps):
+        edge, count = arities.edges[step], 0
+        for block in range(start, end, 64):
+            count += popcount(at_least(nodes, block, edge))
+        total += count * arities.rises[step]
+    return total
+
+
+@helper
+def fill_slots(arities: Arities, nodes: Nodes, start: int, open_slots: int) -> int:
+    """Where the nodes from `start` have filled `open_slots` slots, or minus the slots left."""
+    arity, at = arities.of, start
+    while at < nodes.size:
+        skip = min(open_slots - 1, nodes.size - at, _LONGEST_SKIP) & -64
+        if skip:
+            open_slots += _slots_opened(arities, nodes, at, at + skip)
+            at += skip
+            continue
+        end = min(at + 64, nodes.size)
+        while at < end:
+            open_slots += arity[nodes[at]] - 1
+            at += 1
+            if open_slots == 0:
+                return at
+    return -open_slots
+
+
+@inlined
+def subtree_end(arities: Arities, nodes: Nodes, start: int) -> int:
+    return fill_slots(arities, nodes, start, 1)
+
+
+@helper
+def parent_of(arities: Arities, nodes: Nodes, child: int) -> tuple[int, int]:
+    """The parent of a node that is not the root, and how many siblings come before the node."""
+    arity, at, siblings = arities.of, child, 0
+    most_taken = max(arities.highest - 1, 1)
+    while True:
+        skip = min((siblings - 1) // most_taken, at, _LONGEST_SKIP) & -64 if siblings > 64 else 0
+        if skip:
+            siblings -= _slots_opened(arities, nodes, at - skip, at)
+            at -= skip
+            continue
+        for _ in range(64):
+            at -= 1
+            taken = arity[nodes[at]]
+            if taken > siblings:
+                return at, siblings
+            siblings += 1 - taken
+
+
+@helper
+def level_of(arities: Arities, nodes: Nodes, node: int) -> int:
+    """How deep a node lies. The root is at level 1."""
+    level = 1
+    while node > 0:
+        node = parent_of(arities, nodes, node)[0]
+        level += 1
+    return level
+
+
+@helper
+def subtree_sizes(arities: Arities, nodes: Nodes, buffer: Buffer) -> Ints:
+    """The size of the subtree at every node."""
+    sizes = reserve_ints(buffer, nodes.size)
+    for node in range(nodes.size - 1, -1, -1):
+        size = 1
+        for _ in range(arities.of[nodes[node]]):
+            size += sizes[node + size]
+        sizes[node] = size
+    return sizes

@@ -1,0 +1,195 @@
+"""`Tree`: an immutable program, and its files."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from pygpquick import storage
+from pygpquick.decoding import detect_encoding
+from pygpquick.errors import InputError, brief
+from pygpquick.native.jit import kernel
+from pygpquick.native.structs import Nodes
+from pygpquick.trees import parsing
+from pygpquick.trees.checking import find_flaw
+from pygpquick.trees.depth import PIECE, measure_depth
+from pygpquick.trees.primitives import PrimitiveSet, as_primitives
+from pygpquick.trees.printing import text_pieces
+from pygpquick.trees.scans import subtree_end
+
+TREE_FILE = storage.Format("tree file", b"\x89GPTREE\n", 1)
+_SHOWN = 40  # nodes in a repr
+_HASHED = 1024  # nodes, evenly spaced
+_subtree_end = kernel(subtree_end)
+
+
+class Tree:
+    """A program: a read-only array of opcodes in prefix order, and the primitives they stand for.
+
+    Two trees are equal when they are the same program, even over different primitive sets.
+    """
+
+    __slots__ = ("_address", "_depth", "_nodes", "_primitives")
+    _nodes: np.ndarray
+    _primitives: PrimitiveSet
+    _depth: int  # 0 until it is known
+    _address: int
+
+    def __init__(self, nodes: Any, primitives: PrimitiveSet) -> None:
+        """Check an array of opcodes, and copy it."""
+        primitives = as_primitives(primitives)
+        if flaw := find_flaw(nodes, primitives):
+            raise InputError(f"The nodes are not a tree: {flaw}.")
+        self._take(np.array(nodes, primitives._dtype), primitives, 0)
+
+    def _take(self, nodes: np.ndarray, primitives: PrimitiveSet, depth: int) -> "Tree":
+        nodes.flags.writeable = False
+        self._nodes, self._primitives, self._depth = nodes, primitives, depth
+        self._address = nodes.ctypes.data
+        return self
+
+    @classmethod
+    def _adopt(cls, nodes: np.ndarray, primitives: PrimitiveSet, depth: int = 0) -> "Tree":
+        """A tree from an array that is known to be well formed and that nobody will change."""
+        return cls.__new__(cls)._take(nodes, primitives, depth)
+
+    @property
+    def nodes(self) -> np.ndarray:
+        return self._nodes.view()  # A view of a read-only array cannot be made writeable.
+
+    @property
+    def primitives(self) -> PrimitiveSet:
+        return self._primitives
+
+    @property
+    def size(self) -> int:
+        return self._nodes.size
+
+    @property
+    def depth(self) -> int:
+        """The number of nodes on the longest path from the root. A lone leaf has depth 1."""
+        self._depth = self._depth or measure_depth(self._primitives._scan, self._nodes)
+        return self._depth
+
+    @property
+    def _view(self) -> Nodes:
+        return Nodes(self._address, self._nodes.size, self._nodes.itemsize - 1)
+
+    def subtree(self, start: int) -> "Tree":
+        """The subtree whose root is node `start`. It shares this tree's memory."""
+        if not 0 <= start < self.size:
+            raise InputError(f"A tree of {self.size:,} nodes has no node {start}.")
+        end = _subtree_end(self._primitives._scan, self._view, start)
+        return self._adopt(self._nodes[start:end], self._primitives)
+
+    @classmethod
+    def parse(cls, text: str, primitives: PrimitiveSet | None = None) -> "Tree":
+        """Read text such as `(ADD X (MUL X 2))`. Without primitives, those in the text are used."""
+        if not isinstance(text, str):
+            raise InputError(f"A program's text must be a string, not {brief(text)}.")
+        pieces = (text[at : at + parsing.PIECE] for at in range(0, len(text), parsing.PIECE))
+        given = None if primitives is None else as_primitives(primitives)
+        return cls._adopt(*parsing.parse(pieces, given))
+
+    def write(self, file: BinaryIO) -> None:
+        """Stream the text, and a line feed, to a binary file."""
+        for piece in text_pieces(self._nodes, self._primitives):
+            file.write(piece)
+        file.write(b"\n")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the tree atomically: in binary if the name ends in `.gpt`, otherwise as text."""
+        path = Path(path)
+        if path.suffix.lower() != ".gpt":
+            with storage.atomic(path) as file:
+                return self.write(file)
+        header = {
+            "size": self.size,
+            "primitives": self._primitives._tokens(lasting=True),
+            "constant_share": self._primitives.constant_share,
+        }
+        storage.write_sealed(path, TREE_FILE, header, [self._nodes])
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], primitives: PrimitiveSet | None = None) -> "Tree":
+        """Read a `.gpt` file or program text. With `primitives`, the tree is over that set."""
+        path, given = Path(path), None if primitives is None else as_primitives(primitives)
+        try:
+            with path.open("rb") as file:
+                head = file.read(2**16)
+            if path.suffix.lower() == ".gpt" or head.startswith(TREE_FILE.magic):
+                tree = cls._load_binary(path)
+                return tree._over(given) if given else tree
+            with path.open(encoding=detect_encoding(head, path)) as text:
+                return cls._adopt(*parsing.parse(iter(lambda: text.read(parsing.PIECE), ""), given))
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}. Check the path.") from None
+        except UnicodeError:
+            raise parsing.MalformedText(f"{path} is not all text. Save it as UTF-8.") from None
+        except parsing.MalformedText as error:
+            raise parsing.MalformedText(f"{path}: {error}") from None
+
+    @classmethod
+    def _load_binary(cls, path: Path) -> "Tree":
+        with storage.read_sealed(path, TREE_FILE) as reader:
+            try:
+                primitives = PrimitiveSet(reader.header["primitives"], reader.header["constant_share"])
+            except InputError as error:
+                raise reader.damaged(f"its primitives are wrong ({error})") from None
+            nodes = reader.array(reader.header["size"], primitives._dtype)
+        if flaw := find_flaw(nodes, primitives):
+            raise reader.damaged(str(flaw))
+        return cls._adopt(nodes, primitives)
+
+    def _translation(self, primitives: PrimitiveSet) -> np.ndarray:
+        """For each opcode here, the one in another set that means the same, or -1."""
+        return np.array([primitives._opcodes.get(key, -1) for key in self._primitives._opcodes])
+
+    def _pieces(self) -> Iterator[np.ndarray]:
+        return (self._nodes[start : start + PIECE] for start in range(0, self.size, PIECE))
+
+    def _used(self) -> np.ndarray:
+        """The opcodes that occur."""
+        count = len(self._primitives)
+        return np.flatnonzero(sum(np.bincount(p, minlength=count) for p in self._pieces()))
+
+    def _over(self, primitives: PrimitiveSet) -> "Tree":
+        """The same program over another set."""
+        if primitives._key[0] == self._primitives._key[0]:
+            return self._adopt(self._nodes, primitives, self._depth)
+        opcodes = self._translation(primitives)
+        for opcode in self._used():
+            if opcodes[opcode] < 0:
+                raise InputError(f"{self._primitives.names[opcode]} is not in {primitives!r}.")
+        return self._adopt(opcodes.astype(primitives._dtype)[self._nodes], primitives, self._depth)
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Tree):
+            return NotImplemented
+        if self.size != other.size:
+            return False
+        mine = self._pieces()
+        if self._primitives != other._primitives:
+            mine = map(self._translation(other._primitives).take, mine)
+        return all(map(np.array_equal, mine, other._pieces()))
+
+    def __hash__(self) -> int:
+        meanings, sample = self._primitives._key[0], self._nodes[:: 1 + self.size // _HASHED]
+        return hash((self.size, *(meanings[opcode] for opcode in sample.tolist())))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Tree, (self._nodes, self._primitives)
+
+    def __str__(self) -> str:
+        return b"".join(text_pieces(self._nodes, self._primitives)).decode()
+
+    def __repr__(self) -> str:
+        if self.size <= _SHOWN:
+            return f"Tree.parse({str(self)!r})"
+        start = next(text_pieces(self._nodes[:_SHOWN], self._primitives)).decode()[:80]
+        return f"<Tree of {self.size:,} nodes: {start} ...>"
