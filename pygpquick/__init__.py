@@ -1,5 +1,6 @@
 """Fast tree genetic programming, from five nodes to billions."""
 
+from pygpquick import operators
 from pygpquick.builders.base import build_trees
 from pygpquick.builders.ramped import ramped_half_and_half
 from pygpquick.builders.uniform import random_tree, random_trees
@@ -9,3 +10,5 @@ from pygpquick.streams import ParkMiller
 from pygpquick.trees.checking import find_flaw, is_well_formed
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
+from pygpquick.problems.base import problem
+from pygpquick.version import __version__

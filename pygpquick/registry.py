@@ -16,7 +16,9 @@ from pygpquick.settings import Settings
 T = TypeVar("T")
 C = TypeVar("C", bound=type["Component"])
 # Numba's calling convention: a status comes back, and the first two arguments take the outcome.
-_KERNEL_TYPE = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.POINTER(ctypes.c_int64), *[ctypes.c_int64] * 3)
+_KERNEL_TYPE = ctypes.CFUNCTYPE(
+    ctypes.c_int32, ctypes.POINTER(ctypes.c_int64), *[ctypes.c_int64] * 3
+)
 
 
 class Registry(Mapping[str, T], Generic[T]):
@@ -134,7 +136,8 @@ class Component(Settings):
         return {"code": int} | {
             name: kind
             for name, kind in kinds.items()
-            if kind in (int, float, bool) or (isinstance(kind, type) and issubclass(kind, Component))
+            if kind in (int, float, bool)
+            or (isinstance(kind, type) and issubclass(kind, Component))
         }
 
     def lower(self, context: Context) -> Any:

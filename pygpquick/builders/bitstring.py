@@ -74,7 +74,9 @@ def arrange(stream: Stream, size: int, threads: int) -> tuple[Ints, int]:
     words, ones = np.zeros(count + 2, np.int64), []
     in_pieces(
         -(-count // PIECE),
-        lambda piece: ones.append(_toss(stream, words, piece * PIECE, min(count, (piece + 1) * PIECE))),
+        lambda piece: ones.append(
+            _toss(stream, words, piece * PIECE, min(count, (piece + 1) * PIECE))
+        ),
         threads,
     )
     _balance(stream, words, size, sum(ones))

@@ -16,7 +16,9 @@ class Mixed(Builder):
     share: Share = 0.5
 
     def least(self, primitives: PrimitiveSet) -> tuple[int, int]:
-        sizes, depths = zip(self.first.least(primitives), self.second.least(primitives), strict=True)
+        sizes, depths = zip(
+            self.first.least(primitives), self.second.least(primitives), strict=True
+        )
         return min(sizes), min(depths)
 
     def most(self, primitives: PrimitiveSet) -> float:

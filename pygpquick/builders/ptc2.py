@@ -47,7 +47,9 @@ class Ptc2(Builder):
             choice = below(stream, open_slots)
             node, open_slots = waiting[choice], open_slots - 1
             waiting[choice] = waiting[open_slots]
-            opcode = any_function(grammar, stream) if size < target else any_of_arity(grammar, stream, 0)
+            opcode = (
+                any_function(grammar, stream) if size < target else any_of_arity(grammar, stream, 0)
+            )
             links[2 * node], links[2 * node + 1] = opcode, size
             for _ in range(grammar.arities.of[opcode]):
                 waiting[open_slots] = size

@@ -178,7 +178,9 @@ def random_trees(
             tree = nodes[offsets[start] : offsets[end]]
             depths[start] = giant.fill(nursery, primitives, tree, over_shapes)
         else:
-            _fill(nursery, Nodes.of(nodes), offsets[start:], depths[start:], end - start, over_shapes)
+            _fill(
+                nursery, Nodes.of(nodes), offsets[start:], depths[start:], end - start, over_shapes
+            )
         start = end
     return Trees(nodes, offsets, depths, primitives)
 

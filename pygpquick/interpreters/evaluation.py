@@ -37,7 +37,9 @@ def _compute_some(machine: Machine, programs: _Programs, start: int, end: int) -
     for index in range(start, end):
         nodes = nodes_at(programs.addresses[index], programs.sizes[index], programs.wide)
         row = programs.values + index * size
-        compute(machine, nodes, programs.depths[index], row if size == machine.row_bytes else padded)
+        compute(
+            machine, nodes, programs.depths[index], row if size == machine.row_bytes else padded
+        )
         if size != machine.row_bytes:
             move(row, padded, size)
 
@@ -103,7 +105,9 @@ def _columns(inputs: Any, variables: tuple[str, ...]) -> tuple[list[np.ndarray],
 
 def require_values(trees: Iterable[Tree], primitives: PrimitiveSet) -> None:
     """Refuse trees that use a function with no meaning on numbers."""
-    functions = [(op, entry.function) for op, entry in enumerate(primitives._entries) if entry.arity]
+    functions = [
+        (op, entry.function) for op, entry in enumerate(primitives._entries) if entry.arity
+    ]
     if missing := {op for op, function in functions if not (function and function.on_numbers)}:
         for tree in trees:
             for opcode in missing.intersection(tree._used().tolist()):
@@ -143,7 +147,9 @@ def evaluate(
     (primitives,) = sets
     require_values(trees, primitives)
     columns, count, dtype = _columns(X, primitives.variables)
-    require_memory(len(trees) * count * np.dtype(dtype).itemsize, "The result", "Evaluate fewer trees at once.")
+    require_memory(
+        len(trees) * count * np.dtype(dtype).itemsize, "The result", "Evaluate fewer trees at once."
+    )
     values = np.empty((len(trees), count), dtype)
     if values.size and interpreter == "vector":
         _compute_all(trees, Cases(primitives, columns, count, dtype), values, thread_count(threads))

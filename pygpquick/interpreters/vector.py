@@ -47,12 +47,16 @@ class Machine(Struct):
 class Cases:
     """The value of every terminal on every case, laid out for the interpreter."""
 
-    def __init__(self, primitives: PrimitiveSet, columns: list[Any], count: int, dtype: Any) -> None:
+    def __init__(
+        self, primitives: PrimitiveSet, columns: list[Any], count: int, dtype: Any
+    ) -> None:
         """`columns` has `count` numbers, or words of bits, for each of the set's variables."""
         self.primitives, self.dtype, self.count = primitives, np.dtype(dtype), count
         self.row_bytes = -(-count * self.dtype.itemsize // VECTOR_BYTES) * VECTOR_BYTES
         self._rows = self._table(len(columns), self.row_bytes)
-        values = np.array([0.0 if entry.value is None else entry.value for entry in primitives._entries])
+        values = np.array(
+            [0.0 if entry.value is None else entry.value for entry in primitives._entries]
+        )
         self._constants = self._table(len(primitives), VECTOR_BYTES)
         with np.errstate(over="ignore"):
             for row, column in zip(self._rows, columns, strict=True):
@@ -60,16 +64,25 @@ class Cases:
                 row[count:] = row[count - 1]  # Padding repeats a case, so it behaves like one.
             on_bits = self.dtype == loops.BITS
             self._constants[:] = (-(values > 0).astype(np.int64) if on_bits else values)[:, None]
-        self._operands = self._constants.ctypes.data + CONSTANT + VECTOR_BYTES * np.arange(len(values))
+        self._operands = (
+            self._constants.ctypes.data + CONSTANT + VECTOR_BYTES * np.arange(len(values))
+        )
         variables = [entry.variable is not None for entry in primitives._entries]
         starts = self.row_bytes * np.arange(len(columns))
         self._operands[variables] = self._rows.ctypes.data + VARIABLE + starts
         self._loops = np.array(
-            [entry.arity and loops.loop_for(entry.function, self.dtype) for entry in primitives._entries]
+            [
+                entry.arity and loops.loop_for(entry.function, self.dtype)
+                for entry in primitives._entries
+            ]
         )
 
     def _table(self, rows: int, row_bytes: int) -> np.ndarray:
-        return aligned(rows * row_bytes).view(self.dtype).reshape(rows, row_bytes // self.dtype.itemsize)
+        return (
+            aligned(rows * row_bytes)
+            .view(self.dtype)
+            .reshape(rows, row_bytes // self.dtype.itemsize)
+        )
 
     def machine(self, halt: Ints, deliver: Rule = loops.unchanged) -> Machine:
         """An interpreter, valid for as long as these cases live."""

@@ -251,5 +251,3 @@ def build(function: Any, kinds: list[Any], result: Any) -> Compiled:
     compiled = dispatcher.overloads[signature.args]
     address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
     return Compiled(compiled.entry_point, address, dispatcher)
-
-

@@ -48,12 +48,16 @@ class Edit:
             raise InputError("An edit's parent and insert must be Trees.")
         inside = 0 <= start < end <= parent.size
         if not inside or not is_well_formed(parent.nodes[start:end], parent.primitives):
-            raise InputError(f"Nodes {start}:{end} are not a subtree. Use Tree.subtree to find one.")
+            raise InputError(
+                f"Nodes {start}:{end} are not a subtree. Use Tree.subtree to find one."
+            )
         return Edit(parent, int(start), int(end), self.insert._over(parent.primitives))
 
     def apply(self) -> Tree:
         """The child."""
-        return self.parent if self.insert is self.parent and self.start == 0 else _child(self.check())
+        return (
+            self.parent if self.insert is self.parent and self.start == 0 else _child(self.check())
+        )
 
 
 def _child(edit: Edit, depth: int = 0) -> Tree:
@@ -93,7 +97,9 @@ def _lowered(cls: type[Operator], options: str, primitives: PrimitiveSet, *_: in
 def _prepare(cls: type[Operator], options: dict[str, Any], parents: tuple[Tree, ...]) -> Any:
     for parent in parents:
         if not isinstance(parent, Tree):
-            raise InputError(f"{cls.name} takes Trees, not {brief(parent)}. Use Tree.parse on text.")
+            raise InputError(
+                f"{cls.name} takes Trees, not {brief(parent)}. Use Tree.parse on text."
+            )
     primitives = parents[0].primitives
     if parents[-1].primitives != primitives:
         raise InputError(

@@ -79,7 +79,10 @@ class SwapMutation(Operator):
         if start < 0:
             return FAILED
         arity = workshop.arities.of[parent[start]]
-        bounds, order = reserve_ints(workshop.scratch, arity + 1), reserve_ints(workshop.tally, arity)
+        bounds, order = (
+            reserve_ints(workshop.scratch, arity + 1),
+            reserve_ints(workshop.tally, arity),
+        )
         bounds[0] = start + 1
         for argument in range(arity):
             bounds[argument + 1] = subtree_end(workshop.arities, parent, bounds[argument])

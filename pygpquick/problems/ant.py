@@ -130,7 +130,9 @@ class Ant(Problem):
 
     def _suit_one(self, entry: Primitive) -> Primitive:
         if entry.value is not None:
-            raise InputError(f"The ant problem has no use for the constant {entry.name}. Remove it.")
+            raise InputError(
+                f"The ant problem has no use for the constant {entry.name}. Remove it."
+            )
         return super()._suit_one(entry)
 
     def _examiner(self, context: Context) -> Examiner:

@@ -66,7 +66,9 @@ def _summation(terms: Callable[..., tuple[Any, Any]], dtype: np.dtype[Any]) -> i
             value = (values + case * dtype.itemsize).load(dtype, _LANES).astype(np.float64)
             pair = terms(value, (targets + case * 8).load(np.float64, _LANES), *given)
             real: Any = count.like(list(range(_LANES))) < count - case
-            sums[:] = [total + np.where(real, new, 0) for total, new in zip(sums, pair, strict=True)]
+            sums[:] = [
+                total + np.where(real, new, 0) for total, new in zip(sums, pair, strict=True)
+            ]
         for index, total in zip((_FIRST, _SECOND), sums, strict=True):
             (numbers + 8 * index).store(sum(map(total.lane, range(1, _LANES)), total.lane(0)))
 

@@ -60,7 +60,9 @@ def _strides() -> Ints:
 
 
 def make_descent(arities: Arities, for_big_trees: bool = True) -> Descent:
-    return Descent(arities=arities, strides=_strides() if for_big_trees and arities.binary else None)
+    return Descent(
+        arities=arities, strides=_strides() if for_big_trees and arities.binary else None
+    )
 
 
 @traced

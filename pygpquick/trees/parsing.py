@@ -110,9 +110,13 @@ class _Symbols(dict[str, int]):
         entry = read_primitive(token)
         if entry.identity not in self.codes:
             if self.given:
-                raise InputError(f"{brief(token)} is not in the set. {suggest(token, self.given.names)}")
+                raise InputError(
+                    f"{brief(token)} is not in the set. {suggest(token, self.given.names)}"
+                )
             if len(self.entries) == MAX_PRIMITIVES:
-                raise InputError(f"A program holds at most {MAX_PRIMITIVES:,} different primitives.")
+                raise InputError(
+                    f"A program holds at most {MAX_PRIMITIVES:,} different primitives."
+                )
             if len(self.entries) == self.arity.size:
                 self.arity = np.append(self.arity, np.full(self.arity.size, _UNKNOWN))
             if entry.variable != token or entry.name != token:

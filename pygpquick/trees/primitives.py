@@ -65,7 +65,9 @@ def read_primitive(token: Any) -> Primitive:
         try:
             variable = json.loads(token, strict=False)
         except ValueError:
-            raise InputError(f"{brief(token)} is not a well-quoted name. Close it with \".") from None
+            raise InputError(
+                f'{brief(token)} is not a well-quoted name. Close it with ".'
+            ) from None
         return Primitive(spell_variable(variable), variable=variable)
     if token[0] in "0123456789+-.":
         if not _NUMBER.fullmatch(token) or not math.isfinite(float(token)):
@@ -84,8 +86,10 @@ def read_primitive(token: Any) -> Primitive:
         if not known and int(arity):
             return Primitive(name, int(arity))
         token = name
-    return Primitive(known.name, known.arity) if known else Primitive(
-        spell_variable(token), variable=token
+    return (
+        Primitive(known.name, known.arity)
+        if known
+        else Primitive(spell_variable(token), variable=token)
     )
 
 
@@ -135,7 +139,9 @@ class PrimitiveSet:
 
     def _validate(self) -> None:
         if len(self) > MAX_PRIMITIVES:
-            raise InputError(f"A set holds at most {MAX_PRIMITIVES:,} primitives, not {len(self):,}.")
+            raise InputError(
+                f"A set holds at most {MAX_PRIMITIVES:,} primitives, not {len(self):,}."
+            )
         for opcode, entry in enumerate(self._entries):
             if self._opcodes[entry.identity] != opcode:
                 raise InputError(f"{entry.name} is in the set twice. List each primitive once.")

@@ -135,7 +135,9 @@ class Tree:
     def _load_binary(cls, path: Path) -> "Tree":
         with storage.read_sealed(path, TREE_FILE) as reader:
             try:
-                primitives = PrimitiveSet(reader.header["primitives"], reader.header["constant_share"])
+                primitives = PrimitiveSet(
+                    reader.header["primitives"], reader.header["constant_share"]
+                )
             except InputError as error:
                 raise reader.damaged(f"its primitives are wrong ({error})") from None
             nodes = reader.array(reader.header["size"], primitives._dtype)
