@@ -6,9 +6,26 @@ from pygpquick.builders.ramped import ramped_half_and_half
 from pygpquick.builders.uniform import random_tree, random_trees
 from pygpquick.errors import InputError
 from pygpquick.interpreters.evaluation import evaluate
+from pygpquick.problems.base import problem
 from pygpquick.streams import ParkMiller
 from pygpquick.trees.checking import find_flaw, is_well_formed
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
-from pygpquick.problems.base import problem
 from pygpquick.version import __version__
+
+__all__ = [
+    "InputError",
+    "ParkMiller",
+    "PrimitiveSet",
+    "Tree",
+    "__version__",
+    "build_trees",
+    "evaluate",
+    "find_flaw",
+    "is_well_formed",
+    "operators",
+    "problem",
+    "ramped_half_and_half",
+    "random_tree",
+    "random_trees",
+]

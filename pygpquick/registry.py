@@ -132,7 +132,7 @@ class Component(Settings):
     def native_fields(cls) -> dict[str, Any]:
         kinds: dict[str, Any] = {name: field.annotation for name, field in cls.model_fields.items()}
         for name, computed in cls.model_computed_fields.items():
-            kinds[name] = computed.wrapped_property.fget.__annotations__["return"]  # type: ignore[union-attr]
+            kinds[name] = computed.wrapped_property.fget.__annotations__["return"]
         return {"code": int} | {
             name: kind
             for name, kind in kinds.items()

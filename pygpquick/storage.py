@@ -81,9 +81,9 @@ def write_sealed(
         file.write(_CHECKSUM.pack(checksum))
 
 
-def _pieces(array: Any) -> Iterator[NDArray[np.uint8]]:
-    data = np.frombuffer(array, np.uint8)
-    return (data[start : start + _PIECE] for start in range(0, data.size, _PIECE))
+def _pieces(array: Any) -> Iterator[memoryview]:
+    data = np.frombuffer(array, np.uint8).data
+    return (data[start : start + _PIECE] for start in range(0, len(data), _PIECE))
 
 
 class SealedReader:

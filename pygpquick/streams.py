@@ -31,7 +31,7 @@ class ParkMiller:
                 f"A Park-Miller seed is a whole number from 1 to {PARK_MILLER_MODULUS - 1:,}, "
                 f"not {brief(seed)}."
             )
-        self.state = int(seed)
+        self.state: int = int(seed)
 
     def __repr__(self) -> str:
         return f"ParkMiller({self.state})"

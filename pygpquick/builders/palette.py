@@ -94,7 +94,7 @@ def _first_draw(dtype: Any) -> Any:
             product = (value + run[_NUDGE]).astype(np.uint32) * run[_FACTOR]
             opcode = ((product >> 16).astype(np.uint16) >> run[_SHIFT]) + run[_FIRST]
             labels: Any = carried[0]
-            carried[:] = [np.where(inside, opcode, labels), carried[1] | inside.view(np.int64)]  # type: ignore[list-item]
+            carried[:] = [np.where(inside, opcode, labels), carried[1] | inside.view(np.int64)]
         block.store(carried[0].astype(dtype))
         return ~carried[1]
 

@@ -128,9 +128,9 @@ class Struct:
 class StructArray:
     """Zeroed structs side by side. `array[field]` is a NumPy view of one field of them all."""
 
-    def __init__(self, cls: type[Struct], count: int) -> None:
+    def __init__(self, cls: type, count: int) -> None:
         self._fields, memory = layout(cls)
-        self.records = (memory * count)()
+        self.records: Any = (memory * count)()
         self._columns = np.frombuffer(self.records, np.dtype(memory))
         self._address = ctypes.addressof(self.records)
 

@@ -74,7 +74,7 @@ class Examiner:
         machine = self.cases and self.cases.machine(self.context.halt)
         return Exam(marker=self.marker, machine=machine, arities=self.context.primitives._scan)
 
-    def score(self, tree: Tree, case_errors: np.ndarray | None = None) -> Exam:
+    def score(self, tree: Tree, case_errors: Any = None) -> Exam:
         exam = self.exam()
         exam.case_errors = case_errors
         _examine(exam, tree._view, depth_bound(tree))

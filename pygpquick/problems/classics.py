@@ -58,7 +58,7 @@ class Sextic(_Sampled):
     cases: Count = default(48, _CASES)
 
     @staticmethod
-    def target(x: Any) -> Any:  # type: ignore[override]
+    def target(x: Any) -> Any:
         return np.square(x * (x - 1) * (x + 1))
 
     @functools.cached_property
@@ -71,7 +71,7 @@ class Quartic(_Sampled):
     """x^4 + x^3 + x^2 + x at uniform points in [-1, 1] (Koza 1992)."""
 
     @staticmethod
-    def target(x: Any) -> Any:  # type: ignore[override]
+    def target(x: Any) -> Any:
         return x * (1 + x * (1 + x * (1 + x)))
 
 
@@ -80,7 +80,7 @@ class Nguyen5(_Sampled):
     """sin(x^2) cos(x) - 1 at uniform points in [-1, 1]."""
 
     @staticmethod
-    def target(x: Any) -> Any:  # type: ignore[override]
+    def target(x: Any) -> Any:
         return elementary.sin(x * x) * elementary.cos(x) - 1
 
 
@@ -91,7 +91,7 @@ class Nguyen7(_Sampled):
     interval: ClassVar[tuple[int, int]] = (0, 2)
 
     @staticmethod
-    def target(x: Any) -> Any:  # type: ignore[override]
+    def target(x: Any) -> Any:
         return elementary.log(x + 1) + elementary.log(x * x + 1)
 
 
@@ -102,7 +102,7 @@ class Pagie1(_Formula):
     variables: ClassVar[tuple[str, ...]] = ("X", "Y")
 
     @staticmethod
-    def target(x: Any, y: Any) -> Any:  # type: ignore[override]
+    def target(x: Any, y: Any) -> Any:
         return sum(1 / (1 + 1 / np.square(v * v)) for v in (x, y))
 
     @functools.cached_property
@@ -117,7 +117,7 @@ class Keijzer6(_Formula):
     of mean 0 and standard deviation 5."""
 
     @staticmethod
-    def target(x: Any) -> Any:  # type: ignore[override]
+    def target(x: Any) -> Any:
         return np.cumsum(1 / x)
 
     @functools.cached_property

@@ -94,7 +94,7 @@ def read_primitive(token: Any) -> Primitive:
 
 
 def _read_lines(text: str, source: str) -> list[Primitive]:
-    primitives = []
+    primitives: list[Primitive] = []
     for number, line in enumerate(text.splitlines(), 1):
         tokens = [token for token in _TOKEN.findall(line) if token[0] not in "%#"]
         for token in tokens:
