@@ -1,25 +1,31 @@
-"""The shape of a giant binary tree, held as a bit a node: 1 for a function.
+"""The shape of a big binary tree, held as a bit a node: 1 for a function.
 
 The steps are those of `giant`, but on an eighth of the memory, and the rotation costs nothing: the
-bits are read as a ring that starts at the root.
+bits are read as a ring that starts at the root. The size is odd, so the last word is never full.
 """
+
+from typing import Any
 
 import numpy as np
 
+from pygpquick.builders.grammar import Grammar
+from pygpquick.builders.palette import sixteen_bits
+from pygpquick.builders.words import past_lowest, unpack_word
 from pygpquick.native.jit import helper, inlined, kernel, traced
 from pygpquick.native.lanes import Lanes
-from pygpquick.native.memory import address, popcount
-from pygpquick.native.structs import Ints, Nodes
+from pygpquick.native.memory import address, popcount, reserve_ints
+from pygpquick.native.structs import Buffer, Ints, Nodes
 from pygpquick.native.threads import in_pieces
-from pygpquick.streams import Stream, below, draw_at
+from pygpquick.streams import Stream, below, bits, draw_at
+from pygpquick.trees.scans import falls_to
 
 PIECE = 2**18  # words
 
 
-@kernel
-def _toss(stream: Stream, words: Ints, start: int, end: int) -> int:
+@helper
+def _toss(key: int, words: Ints, start: int, end: int) -> int:
     """Fill some words with fair bits, and return how many are ones."""
-    key, ones = draw_at(stream.key, stream.drawn + 1), 0
+    ones = 0
     for index in range(start, end):
         words[index] = word = draw_at(key, index)
         ones += popcount(word)
@@ -27,60 +33,64 @@ def _toss(stream: Stream, words: Ints, start: int, end: int) -> int:
 
 
 @inlined
-def _bit(words: Ints, position: int) -> int:
-    return words[position >> 6] >> (position & 63) & 1
+def _balance(stream: Stream, words: Ints, size: int, ones: int) -> None:
+    """Flip uniformly chosen surplus bits until `size // 2` are ones."""
+    surplus = ones - popcount(words[size >> 6] & -1 << (size & 63)) - (size >> 1)
+    unwanted, left = int(surplus > 0), abs(surplus)
+    while left:
+        position = below(stream, size)
+        hit = ~(words[position >> 6] >> (position & 63) ^ unwanted) & 1
+        words[position >> 6] ^= hit << (position & 63)
+        left -= hit
 
 
 @inlined
-def _flip(words: Ints, position: int) -> None:
-    words[position >> 6] ^= 1 << (position & 63)
-
-
-@kernel
-def _balance(stream: Stream, words: Ints, size: int, ones: int) -> None:
-    """Flip uniformly chosen surplus bits until `size // 2` are ones, then close the ring."""
-    stream.drawn += 1  # The toss used this draw.
-    for position in range(size, (size + 63) & -64):
-        ones -= _bit(words, position)
-    while ones != size // 2:
-        position, too_many = below(stream, size), ones > size // 2
-        if _bit(words, position) == too_many:
-            _flip(words, position)
-            ones += 1 - 2 * too_many
-    for position in range(size, size + 64):
-        if _bit(words, position) != _bit(words, position - size):
-            _flip(words, position)
-
-
-@kernel
-def _find_root(words: Ints, size: int) -> int:
+def _find_root(words: Ints, count: int) -> int:
     """The place just after the walk first reaches its lowest point."""
-    above_lowest, root = 0, 0
-    for start in range(0, size, 64):
-        word = words[start >> 6]
-        if above_lowest >= 64:
-            above_lowest += 2 * popcount(word) - 64
+    above_lowest, root, index = 0, 0, 0
+    while index < count:
+        if above_lowest >= 2048 and index + 32 <= count:
+            for each in range(32):
+                above_lowest += 2 * popcount(words[index + each]) - 64
+            index += 32
             continue
-        for shift in range(min(64, size - start)):
-            above_lowest += 2 * (word >> shift & 1) - 1
-            if above_lowest < 0:
-                above_lowest, root = 0, start + shift + 1
+        word = words[index]
+        if above_lowest < 64 and falls_to(word, ~above_lowest):
+            passed = past_lowest(word)
+            above_lowest = passed - 2 * popcount(word & ~(-2 << passed - 1))
+            root = 64 * index + passed
+        above_lowest += 2 * popcount(word) - 64
+        index += 1
     return root
 
 
-def arrange(stream: Stream, size: int, threads: int) -> tuple[Ints, int]:
+@helper
+def _make_ring(stream: Stream, words: Ints, size: int, ones: int) -> int:
+    """Balance tossed bits, repeat the first 64 after the last, and return where the tree starts."""
+    _balance(stream, words, size, ones)
+    last, used = size >> 6, size & 63
+    words[last] |= -1 << used  # The walk only climbs from here.
+    root, first = _find_root(words, last + 1), words[0]
+    words[last] = words[last] & ~(-1 << used) | first << used
+    words[last + 1] = first >> 64 - used
+    return root
+
+
+_toss_piece, _make_big_ring = kernel(_toss), kernel(_make_ring)
+
+
+def arrange(stream: Stream, key: int, size: int, threads: int) -> tuple[Ints, int]:
     """A uniform ring of `size // 2` ones and one more zero, and where its tree starts."""
-    count = -(-size // 64)
-    words, ones = np.zeros(count + 2, np.int64), []
+    count = size // 64 + 1
+    words, ones = np.empty(count + 1, np.int64), []
     in_pieces(
         -(-count // PIECE),
         lambda piece: ones.append(
-            _toss(stream, words, piece * PIECE, min(count, (piece + 1) * PIECE))
+            _toss_piece(key, words, piece * PIECE, min(count, (piece + 1) * PIECE))
         ),
         threads,
     )
-    _balance(stream, words, size, sum(ones))
-    return words, _find_root(words, size)
+    return words, _make_big_ring(stream, words, size, sum(ones))
 
 
 @traced
@@ -88,16 +98,6 @@ def _window(words: Lanes, position: Lanes) -> Lanes:
     """The 64 bits from any position."""
     place, shift = words + (position >> 6) * 8, position & 63
     return (place.load(np.uint64) >> shift) | ((place + 8).load(np.uint64) << 1 << (63 - shift))
-
-
-@traced
-def _store_bytes(place: Lanes, word: Lanes) -> None:
-    place.store(word.view(np.bool_).astype(np.uint8) * 2)
-
-
-@traced
-def _store_pairs(place: Lanes, word: Lanes) -> None:
-    place.store(word.view(np.bool_).astype(np.uint16) * 2)
 
 
 @helper
@@ -108,10 +108,57 @@ def unpack(words: Ints, size: int, position: int, nodes: Nodes) -> None:
             position -= size
         word = _window(address(words), position)
         position += 64
-        if start + 64 > nodes.size:
+        if start + 64 <= nodes.size:
+            unpack_word(word, nodes, start)
+        else:
             for node in range(nodes.size - start):
                 nodes[start + node] = 2 * (word >> node & 1)
-        elif nodes.wide:
-            _store_pairs(nodes.address + 2 * start, word)
-        else:
-            _store_bytes(nodes.address + start, word)
+
+
+@helper
+def draw_ring(stream: Stream, nodes: Nodes, scratch: Buffer) -> None:
+    """Fill `nodes` with the arities of a uniform tree, on this thread."""
+    count = (nodes.size >> 6) + 1
+    words = reserve_ints(scratch, count + 1)
+    root = _make_ring(stream, words, nodes.size, _toss(bits(stream), words, 0, count))
+    unpack(words, nodes.size, root, nodes)
+
+
+@traced
+def _label_word(place: Lanes, word: Any, key: Lanes, drawn: Lanes, *runs: Any) -> Lanes:
+    """Label 64 nodes by Lemire's method on 16 bits each. Return a bit for each that it rejects."""
+    first, count, unfair = (
+        np.where(word.view(np.bool_), function.astype(np.uint16), terminal)
+        for function, terminal in zip(runs[:3], runs[3:], strict=True)
+    )
+    values = sixteen_bits(key, drawn)
+    chosen = (values.astype(np.uint32) * count >> 16).astype(np.uint16)
+    place.store((chosen + first).astype(np.uint8))
+    return (values * count < unfair).view(np.int64)
+
+
+@inlined
+def _run(grammar: Grammar, arity: int) -> tuple[int, int, int]:
+    """An arity's first opcode, how many it has, and how many 16-bit values must be rejected."""
+    count = grammar.first[arity + 1] - grammar.first[arity]
+    return grammar.opcodes[grammar.first[arity]], count, 2**16 % count
+
+
+@helper
+def label_evenly(
+    grammar: Grammar, stream: Stream, words: Ints, size: int, position: int, nodes: Nodes
+) -> None:
+    """`unpack` and label in one pass, for a multiple of 64 nodes over a set that is `even`."""
+    functions, terminals = _run(grammar, 2), _run(grammar, 0)
+    key = bits(stream)
+    for start in range(0, nodes.size, 64):
+        if position >= size:
+            position -= size
+        word = _window(address(words), position)
+        position += 64
+        rejected = _label_word(nodes.address + start, word, key, start >> 2, *functions, *terminals)
+        while rejected:
+            node = popcount(~rejected & (rejected - 1))
+            first, count, _ = functions if word >> node & 1 else terminals
+            nodes[start + node] = first + below(stream, count)
+            rejected ^= 1 << node

@@ -11,6 +11,7 @@ takes a few tries at any size.
 import math
 
 from pygpquick.builders.grammar import Grammar
+from pygpquick.errors import InputError
 from pygpquick.native.jit import helper
 from pygpquick.native.memory import as_floats, reserve
 from pygpquick.native.structs import Buffer, Floats, Ints
@@ -18,6 +19,11 @@ from pygpquick.streams import Stream, uniform
 
 _NEGLIGIBLE = 1e-19  # beside the likeliest count: less than a float64 sum can hold
 _TRIES = 2000
+_MOST_ENUMERATED = 30_000_000  # a few seconds' worth
+_TOO_RARE = (
+    "Only a very unlikely mix of this set's arities makes a tree of that size, and there are too "
+    "many mixes to search. Choose a neighbouring size, or use fewer different arities."
+)
 
 
 @helper
@@ -79,8 +85,11 @@ def _enumerate(
         reach = 0 if kind == fixed else 12 * math.sqrt(means[kind]) + grammar.arities.highest
         counts[kind] = counts[lowest + kind] = max(int(means[kind] - reach), 0)
         counts[highest + kind] = min(int(means[kind] + reach), size // grammar.kind_arity[kind])
-    kind = 1
+    kind, enumerated = 1, 0
     while kind < kinds:
+        enumerated += 1
+        if enumerated > _MOST_ENUMERATED:
+            raise InputError(_TOO_RARE)
         if _complete(grammar, size, counts, fixed):
             score = -math.log(-math.log(1 - uniform(stream)))
             for each in range(kinds):
@@ -89,8 +98,9 @@ def _enumerate(
                 best = score
                 for each in range(kinds):
                     counts[chosen + each] = counts[each]
-        kind = 1
-        while kind < kinds and (kind == fixed or counts[kind] >= counts[highest + kind]):
+        kind, too_big = 1, counts[fixed] < 0  # If so, more of the first raised count is no better.
+        while kind < kinds and (too_big or kind == fixed or counts[kind] >= counts[highest + kind]):
+            too_big &= kind == fixed or counts[kind] == counts[lowest + kind]
             counts[kind] = counts[lowest + kind]
             kind += 1
         if kind < kinds:

@@ -13,15 +13,16 @@ from fractions import Fraction
 import numpy as np
 
 from pygpquick.builders import bitstring
-from pygpquick.builders.base import Nursery
+from pygpquick.builders.base import Nursery, make_nursery
 from pygpquick.builders.counts import draw_counts
+from pygpquick.builders.grammar import Grammar
 from pygpquick.builders.palette import Palette, label, make_palette
 from pygpquick.native.jit import kernel
 from pygpquick.native.memory import address, popcount, span
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 from pygpquick.native.threads import in_pieces
 from pygpquick.streams import Stream, below, bits, draw_at, restart
-from pygpquick.trees.depth import descend_piece, make_descent
+from pygpquick.trees.depth import descend_piece
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.scans import Arities, at_least, fill_slots, make_arities
 
@@ -30,6 +31,7 @@ _STRETCH = 2**13  # nodes that stay in the nearest cache between unpacking and l
 
 
 class _Labelling(Struct):
+    grammar: Grammar
     palette: Palette
     key: int
     words: Ints  # the shape as bits, or null if the nodes already hold their arities
@@ -45,7 +47,11 @@ class _Scratch(Struct):
 @kernel
 def _label_piece(job: _Labelling, scratch: _Scratch, nodes: Nodes, position: int) -> None:
     restart(scratch.stream, draw_at(job.key, position))
-    for start in range(0, nodes.size, _STRETCH):
+    done = nodes.size & -64 if address(job.words) and job.grammar.even else 0
+    if done:
+        whole, first = span(nodes, 0, done), job.root + position
+        bitstring.label_evenly(job.grammar, scratch.stream, job.words, job.size, first, whole)
+    for start in range(done, nodes.size, _STRETCH):
         stretch = span(nodes, start, min(start + _STRETCH, nodes.size))
         if address(job.words):
             bitstring.unpack(job.words, job.size, job.root + position + start, stretch)
@@ -107,12 +113,13 @@ def _rotate(nodes: np.ndarray, root: int) -> None:
             left, right = nodes[start:][:size], nodes[root + start :][:size]
             left[:], right[:] = right, left.copy()
         nodes, root = nodes[short:], root if short == root else root - short
+    view = nodes.data  # A memoryview copies overlapping bytes at full speed, in either direction.
     if root == short:
         moved = nodes[:root].copy()
-        nodes[: nodes.size - root], nodes[nodes.size - root :] = nodes[root:], moved
+        view[: nodes.size - root], nodes[nodes.size - root :] = view[root:], moved
     else:
         moved = nodes[root:].copy()
-        nodes[short:], nodes[:short] = nodes[:root], moved
+        view[short:], nodes[:short] = view[:root], moved
 
 
 def _arrange(nursery: Nursery, nodes: np.ndarray, over_shapes: bool, threads: int) -> None:
@@ -147,7 +154,7 @@ def _arrange(nursery: Nursery, nodes: np.ndarray, over_shapes: bool, threads: in
 
 
 def fill(
-    nursery: Nursery,
+    key: int,
     primitives: PrimitiveSet,
     nodes: np.ndarray,
     over_shapes: bool,
@@ -155,13 +162,14 @@ def fill(
     progress: Callable[[float], object] = lambda done: None,
 ) -> int:
     """Fill `nodes` with a uniform tree, and return its depth."""
-    job = _Labelling(palette=nursery.grammar.palette, size=nodes.size)
+    nursery = make_nursery(primitives, key)
+    grammar, stream, descent = nursery.grammar, nursery.stream, nursery.descent
+    job = _Labelling(grammar=grammar, palette=grammar.palette, size=nodes.size)
     if primitives._scan.binary:
-        job.words, job.root = bitstring.arrange(nursery.stream, nodes.size, threads)
+        job.words, job.root = bitstring.arrange(stream, _next_key(stream), nodes.size, threads)
     else:
         _arrange(nursery, nodes, over_shapes, threads)
-    job.key = _next_key(nursery.stream)
-    descent, pieces = make_descent(primitives._scan), -(-nodes.size // PIECE)
+    job.key, pieces = _next_key(stream), -(-nodes.size // PIECE)
 
     def measure(piece: int) -> None:
         descend_piece(descent, Nodes.of(nodes[piece * PIECE : (piece + 1) * PIECE]))

@@ -3,6 +3,7 @@
 import collections
 import functools
 import itertools
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -26,6 +27,7 @@ class Grammar(Struct):
     first: Ints  # by arity, where it starts in `opcodes`
     cumulative: Floats  # running sums of the weights of `opcodes`
     terminals_alike: bool  # they all have one weight
+    even: bool  # binary and unweighted, in one byte, with the functions all together at one end
     kinds: int  # how many different arities there are
     kind_arity: Ints  # ascending, so kind 0 is the terminals
     tilt: Floats  # each kind's critical probability: first over programs, then over shapes
@@ -93,14 +95,16 @@ def grammar_of(primitives: PrimitiveSet) -> Grammar:
     rank = np.full(len(values), -1)
     rank[constant_opcodes] = np.arange(len(constants))
     least_edges = _least_edges(kinds[1:].tolist())
+    scan, alike = primitives._scan, np.ptp(weight[arity == 0]) == 0
     return Grammar(
-        arities=primitives._scan,
+        arities=scan,
         wide=primitives._dtype.itemsize - 1,
         palette=make_palette(primitives.arities, exact),
         opcodes=opcodes,
         first=np.searchsorted(arity[opcodes], np.arange(max(kinds[-1], 1) + 2)),
         cumulative=np.cumsum(weight[opcodes]),
-        terminals_alike=np.ptp(weight[arity == 0]) == 0,
+        terminals_alike=alike,
+        even=alike and scan.binary and scan.steps == 1 and len(primitives) <= 256,
         kinds=len(kinds),
         kind_arity=kinds,
         tilt=np.concatenate([_critical_tilt(kinds, w) for w in (totals, np.ones(len(kinds)))]),
@@ -142,6 +146,14 @@ def require_size(grammar: Grammar, size: int) -> None:
         f"No tree has size {size} when functions take {arities} arguments. "
         f"The nearest sizes are {under} and {above}."
     )
+
+
+def expected_depth(grammar: Grammar, size: int, over_shapes: bool) -> float:
+    """The limit of a big uniform tree's mean depth: sqrt(2 pi size / variance of the arity)."""
+    if grammar.arities.highest < 2:
+        return size
+    chances = grammar.tilt.reshape(2, -1)[int(over_shapes)]
+    return math.sqrt(2 * math.pi * size / (chances @ (grammar.kind_arity - 1) ** 2))
 
 
 @helper

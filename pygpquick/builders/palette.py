@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from pygpquick.native.jit import helper, inlined, traced
+from pygpquick.native.jit import helper, traced
 from pygpquick.native.lanes import Lanes
-from pygpquick.native.memory import address, paste, popcount, reserve_nodes, span
+from pygpquick.native.memory import address, move, popcount, reserve, span
 from pygpquick.native.structs import Buffer, Floats, Ints, Nodes, Struct
-from pygpquick.streams import Stream, below, hashed, weighted
+from pygpquick.streams import GAMMA, Stream, below, hashed, weighted
 
 _VALUES = 2**16
 _DRAWS = 16  # 64-bit draws for 64 nodes
@@ -80,12 +80,18 @@ def make_palette(arities: Sequence[int], weights: Sequence[Fraction]) -> Palette
     )
 
 
+def sixteen_bits(key: Lanes, drawn: Lanes) -> Lanes:
+    """The next 16 draws of a stream, cut into 64 values."""
+    advanced = drawn.astype(np.uint64) * GAMMA + key  # This leaves the counters constant.
+    return hashed(advanced, key.like(list(range(1, _DRAWS + 1)))).view(np.uint16)
+
+
 def _first_draw(dtype: Any) -> Any:
     @traced
     def first_draw(block: Lanes, key: Lanes, drawn: Lanes, table: Lanes, size: Lanes) -> Lanes:
         """Label 64 nodes. Return a bit for each that still holds its arity."""
         arity = block.load(dtype, 64).astype(np.uint16)
-        values = hashed(key, drawn + list(range(1, _DRAWS + 1))).view(np.uint16)
+        values = sixteen_bits(key, drawn)
         carried = [arity, key.like(0)]
         with size.steps(16, carried) as row:
             run = [(table + row + 2 * field).load(np.uint16) for field in range(_FIELDS)]
@@ -114,26 +120,22 @@ def _second_draw(palette: Palette, stream: Stream, block: Nodes, waiting: int) -
         waiting ^= 1 << node
 
 
-@inlined
-def _label_block(palette: Palette, stream: Stream, block: Nodes, wanted: int) -> None:
-    table, size = address(palette.table), palette.table_bytes
-    if block.wide:
-        waiting = _first_draw_pairs(block.address, stream.key, stream.drawn, table, size)
-    else:
-        waiting = _first_draw_bytes(block.address, stream.key, stream.drawn, table, size)
-    stream.drawn += _DRAWS
-    if waiting & wanted:
-        _second_draw(palette, stream, block, waiting & wanted)
-
-
 @helper
 def label(palette: Palette, stream: Stream, nodes: Nodes, scratch: Buffer) -> None:
-    whole = nodes.size & -64
-    for start in range(0, whole, 64):
-        _label_block(palette, stream, span(nodes, start, start + 64), -1)
-    rest = nodes.size - whole
-    if rest:
-        block = reserve_nodes(scratch, 64, nodes.wide)
-        paste(block, 0, span(nodes, whole, nodes.size))
-        _label_block(palette, stream, block, (1 << rest) - 1)
-        paste(nodes, whole, span(block, 0, rest))
+    table, size, wide = address(palette.table), palette.table_bytes, nodes.wide
+    for start in range(0, nodes.size, 64):
+        place, count = nodes.address + (start << wide), min(64, nodes.size - start)
+        block = place
+        if count < 64:
+            block = reserve(scratch, 128)
+            move(block, place, count << wide)
+        if wide:
+            waiting = _first_draw_pairs(block, stream.key, stream.drawn, table, size)
+        else:
+            waiting = _first_draw_bytes(block, stream.key, stream.drawn, table, size)
+        stream.drawn += _DRAWS
+        if count < 64:
+            move(place, block, count << wide)
+            waiting &= ~(-1 << count)
+        if waiting:
+            _second_draw(palette, stream, span(nodes, start, start + count), waiting)

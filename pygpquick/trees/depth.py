@@ -1,110 +1,39 @@
 """The depth of a tree, in one pass over its nodes, which may come in pieces.
 
 The pass keeps a stack with the level of each open slot. A node takes the top slot and opens
-`arity` slots one level down. In a binary tree, what 16 nodes do to the stack depends only on
-which are functions, so a table does it in one step.
+`arity` slots one level down. When the top slot is `n` levels above the deepest node so far, the
+next `n` nodes cannot beat that record, and all that matters is the stack they leave. In a big tree
+that is nearly always so, and the pass leaps.
 """
-
-import functools
 
 import numpy as np
 
-from pygpquick.native.jit import helper, inlined, kernel, traced
-from pygpquick.native.lanes import Lanes
-from pygpquick.native.memory import address, reserve_ints, span
-from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
-from pygpquick.trees.scans import Arities, at_least
+from pygpquick.native.jit import helper, inlined, kernel
+from pygpquick.native.memory import as_ints, popcount, reserve_ints, span
+from pygpquick.native.structs import Buffer, Nodes, Struct
+from pygpquick.trees.scans import Arities, at_least, falls_to, slots_opened
 
-_STRETCH = 4096  # nodes between checks that the stack has room
-_MOST_LEFT = 14  # slots that a table entry can leave open
+_LONGEST_LEAP = 2**17
 PIECE = 2**22
 
 
 class Descent(Struct):
     arities: Arities
-    strides: Ints  # the table for binary trees, or null
     stack: Buffer
+    ancestors: Buffer
     open_slots: int
     deepest: int
 
 
-@kernel
-def _tabulate(strides: Ints, levels: Ints) -> None:
-    """Describe each pattern of 16 nodes in 16 nibbles.
-
-    The lowest 14 give the slots it leaves open, each as its level below the last old slot that was
-    taken, less one. Then come how many it leaves (15 for too many), and the old slots taken, less one.
-    """
-    for pattern in range(2**16):
-        taken, left = 0, 0
-        for node in range(16):
-            if left:
-                left -= 1
-                level = levels[left]
-            else:
-                taken, level = taken + 1, 0
-            if pattern >> node & 1:
-                levels[left] = levels[left + 1] = level + 1
-                left += 2
-        entry = (taken - 1) << 60 | min(left, _MOST_LEFT + 1) << 56
-        for slot in range(min(left, _MOST_LEFT)):
-            entry |= (levels[slot] - 1) << 4 * slot
-        strides[pattern] = entry
-
-
-@functools.cache
-def _strides() -> Ints:
-    strides = np.empty(2**16, np.int64)
-    _tabulate(strides, np.empty(18, np.int64))
-    return strides
-
-
-def make_descent(arities: Arities, for_big_trees: bool = True) -> Descent:
-    return Descent(
-        arities=arities, strides=_strides() if for_big_trees and arities.binary else None
-    )
-
-
-@traced
-def _open_slots(top: Lanes, entry: Lanes) -> None:
-    nibbles = (entry.spread(16) >> list(range(0, 64, 4))) & 15
-    top.store(nibbles + (top.load(np.int64) + 1))
+def make_descent(arities: Arities) -> Descent:
+    return Descent(arities=arities)
 
 
 @inlined
-def _function_bits(arities: Arities, nodes: Nodes, start: int) -> int:
-    word = -1 if arities.of[0] else 0
-    for step in range(arities.steps):
-        word ^= at_least(nodes, start, arities.edges[step])
-    return word
-
-
-@helper
-def _stride(descent: Descent, stack: Ints, nodes: Nodes) -> None:
-    top, deepest, strides = descent.open_slots, descent.deepest, descent.strides
-    for start in range(0, nodes.size, 64):
-        word = _function_bits(descent.arities, nodes, start)
-        for shift in range(0, 64, 16):
-            pattern = word >> shift & 0xFFFF
-            entry = strides[pattern]
-            left = entry >> 56 & 15
-            if left <= _MOST_LEFT and stack[top - 1] + 15 <= deepest:  # No new record is in reach.
-                top -= (entry >> 60 & 15) + 1
-                _open_slots(address(stack) + 8 * top, entry)
-                top += left
-                continue
-            for node in range(16):
-                level = stack[top - 1]
-                deepest = max(deepest, level)
-                stack[top - 1] = stack[top] = level + 1
-                top += 2 * (pattern >> node & 1) - 1
-    descent.open_slots, descent.deepest = top, deepest
-
-
-@inlined
-def _step(descent: Descent, stack: Ints, nodes: Nodes) -> None:
+def _step(descent: Descent, nodes: Nodes) -> None:
     top, deepest = descent.open_slots, descent.deepest
     arity, highest = descent.arities.of, descent.arities.highest
+    stack = reserve_ints(descent.stack, top + nodes.size * highest + 4)
     for node in range(nodes.size):
         opened = arity[nodes[node]]
         top -= 1
@@ -119,6 +48,48 @@ def _step(descent: Descent, stack: Ints, nodes: Nodes) -> None:
     descent.open_slots, descent.deepest = top, deepest
 
 
+@helper
+def _leap(descent: Descent, nodes: Nodes) -> None:
+    """Take in a multiple of 64 nodes, none of which is deeper than the record.
+
+    The slots that they leave open belong to ancestors of the next node. Count open slots backwards
+    from the end: a node is such an ancestor if no later count is lower than the one before it. Most
+    blocks of 64 stay above the lowest count so far, and are passed whole.
+    """
+    arities, ancestors = descent.arities, reserve_ints(descent.ancestors, nodes.size + 1)
+    arity, edge = arities.of, arities.edges[0]
+    as_bits, flip = arities.binary and arities.steps == 1, -(arity[0] >> 1)
+    height, lowest, found = 0, 0, 0
+    for start in range(nodes.size - 64, -1, -64):
+        if as_bits:
+            word = at_least(nodes, start, edge) ^ flip
+            functions = popcount(word)
+            before = height + 64 - 2 * functions
+            clear = height - functions > lowest or (
+                before > lowest and falls_to(word, lowest - before) == 0
+            )
+        else:
+            before = height - slots_opened(arities, nodes, start, start + 64)
+            clear = before - 64 >= lowest
+        if not clear:
+            for node in range(start + 63, start - 1, -1):
+                height += 1 - arity[nodes[node]]
+                ancestors[found] = height
+                found += height <= lowest
+                lowest = min(lowest, height)
+        height = before
+    top = descent.open_slots = descent.open_slots - height
+    if found:  # Each ancestor puts its own slot, and all above it, one level down.
+        stack = reserve_ints(descent.stack, top)
+        level = stack[top + lowest - 1]
+        for slot in range(top + lowest, top):
+            stack[slot] = 0
+        for index in range(found):
+            stack[top + ancestors[found - 1 - index] - 1] = level + index + 1
+        for slot in range(top + lowest - 1, top):
+            stack[slot] = level = max(level, stack[slot])
+
+
 @inlined
 def begin(descent: Descent) -> None:
     reserve_ints(descent.stack, 1)[0] = 1
@@ -128,14 +99,16 @@ def begin(descent: Descent) -> None:
 @helper
 def descend(descent: Descent, nodes: Nodes) -> None:
     """Take in the next nodes of a well-formed tree."""
-    for start in range(0, nodes.size, _STRETCH):
-        size = min(_STRETCH, nodes.size - start)
-        room = descent.open_slots + size * descent.arities.highest + 32
-        stack = reserve_ints(descent.stack, room)
-        fast = size & -64 if address(descent.strides) and nodes.size >= _STRETCH else 0
-        if fast:
-            _stride(descent, stack, span(nodes, start, start + fast))
-        _step(descent, stack, span(nodes, start + fast, start + size))
+    start = 0
+    while start < nodes.size:
+        headroom = descent.deepest - as_ints(descent.stack.address)[descent.open_slots - 1]
+        size = min(headroom, nodes.size - start, _LONGEST_LEAP) & -64
+        if size > 0:
+            _leap(descent, span(nodes, start, start + size))
+        else:
+            size = min(nodes.size - start, 64)
+            _step(descent, span(nodes, start, start + size))
+        start += size
 
 
 @inlined
@@ -155,7 +128,7 @@ def descend_piece(descent: Descent, nodes: Nodes) -> int:
 
 
 def measure_depth(arities: Arities, nodes: np.ndarray) -> int:
-    descent = make_descent(arities, nodes.size >= _STRETCH)
+    descent = make_descent(arities)
     for start in range(0, nodes.size, PIECE):
         descend_piece(descent, Nodes.of(nodes[start : start + PIECE]))
     return descent.deepest

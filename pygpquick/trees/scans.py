@@ -6,8 +6,10 @@ hold that place, so it is skipped by counting its arities 64 nodes at a time.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from llvmlite import ir
 
 from pygpquick.native.jit import helper, inlined, traced
 from pygpquick.native.lanes import Lanes
@@ -15,6 +17,7 @@ from pygpquick.native.memory import popcount, reserve_ints
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 
 _LONGEST_SKIP = 4096
+_MOST_STEPS = 32  # With more, counting takes longer than looking up each node.
 
 
 class Arities(Struct):
@@ -60,9 +63,34 @@ def at_least(nodes: Nodes, start: int, opcode: int) -> int:
     return _bytes_from(nodes.address + start, opcode)
 
 
-@inlined
-def _slots_opened(arities: Arities, nodes: Nodes, start: int, end: int) -> int:
+def walk_of(word: Lanes) -> Lanes:
+    """For 64 nodes of a binary tree, given as bits, the change in open slots after each."""
+    is_function: Any = word.view(np.bool_)
+    one: Any = word.like(1).astype(np.int8)
+    walk: Any = np.where(is_function, one, -1)
+    zeros, places = walk.like([0] * 64).value, ir.VectorType(ir.IntType(32), 64)
+    for gap in (1, 2, 4, 8, 16, 32):
+        earlier = ir.Constant(places, list(range(64 - gap, 128 - gap)))
+        walk += Lanes(
+            word.builder, word.builder.shuffle_vector(zeros, walk.value, earlier), np.int8
+        )
+    return walk
+
+
+@traced
+def falls_to(word: Lanes, height: Lanes) -> Lanes:
+    """A bit for each node after which the walk of `word` is at `height` (-128 to 127) or under."""
+    return (walk_of(word) <= height).view(np.int64)
+
+
+@helper
+def slots_opened(arities: Arities, nodes: Nodes, start: int, end: int) -> int:
     """The sum of `arity - 1` over a multiple of 64 nodes."""
+    if arities.steps > _MOST_STEPS:
+        total = start - end
+        for node in range(start, end):
+            total += arities.of[nodes[node]]
+        return total
     total = (arities.of[0] - 1) * (end - start)
     for step in range(arities.steps):
         edge, count = arities.edges[step], 0
@@ -79,7 +107,7 @@ def fill_slots(arities: Arities, nodes: Nodes, start: int, open_slots: int) -> i
     while at < nodes.size:
         skip = min(open_slots - 1, nodes.size - at, _LONGEST_SKIP) & -64
         if skip:
-            open_slots += _slots_opened(arities, nodes, at, at + skip)
+            open_slots += slots_opened(arities, nodes, at, at + skip)
             at += skip
             continue
         end = min(at + 64, nodes.size)
@@ -104,7 +132,7 @@ def parent_of(arities: Arities, nodes: Nodes, child: int) -> tuple[int, int]:
     while True:
         skip = min((siblings - 1) // most_taken, at, _LONGEST_SKIP) & -64 if siblings > 64 else 0
         if skip:
-            siblings -= _slots_opened(arities, nodes, at - skip, at)
+            siblings -= slots_opened(arities, nodes, at - skip, at)
             at -= skip
             continue
         for _ in range(64):
