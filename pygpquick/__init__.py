@@ -5,7 +5,16 @@ from pygpquick.builders.base import build_trees
 from pygpquick.builders.ramped import ramped_half_and_half
 from pygpquick.builders.uniform import random_tree, random_trees
 from pygpquick.errors import InputError
+from pygpquick.experiments.evolving import Evolution
+from pygpquick.experiments.running import resume, run
 from pygpquick.interpreters.evaluation import evaluate
+from pygpquick.plugins import (
+    register_builder,
+    register_fitness,
+    register_operator,
+    register_primitive,
+    register_problem,
+)
 from pygpquick.problems.base import problem
 from pygpquick.streams import ParkMiller
 from pygpquick.trees.checking import find_flaw, is_well_formed
@@ -14,6 +23,7 @@ from pygpquick.trees.tree import Tree
 from pygpquick.version import __version__
 
 __all__ = [
+    "Evolution",
     "InputError",
     "ParkMiller",
     "PrimitiveSet",
@@ -28,4 +38,11 @@ __all__ = [
     "ramped_half_and_half",
     "random_tree",
     "random_trees",
+    "register_builder",
+    "register_fitness",
+    "register_operator",
+    "register_primitive",
+    "register_problem",
+    "resume",
+    "run",
 ]

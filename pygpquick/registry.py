@@ -94,6 +94,10 @@ class Context:
         self._callbacks.append(callback := _KERNEL_TYPE(call))
         return Struct(Component, code=ctypes.cast(callback, ctypes.c_void_p).value)
 
+    @property
+    def calls_python(self) -> bool:
+        return bool(self._callbacks)
+
     def raise_failure(self) -> None:
         if self._failures:
             failure = self._failures[0]

@@ -2,9 +2,10 @@
 
 import contextlib
 import numbers
-from collections.abc import Iterator, Mapping
+import typing
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pydantic
@@ -15,6 +16,8 @@ LARGEST = 2**60
 Count = Annotated[int, pydantic.Field(ge=1, le=LARGEST)]
 Natural = Annotated[int, pydantic.Field(ge=0, le=LARGEST)]
 Share = Annotated[float, pydantic.Field(ge=0, le=1)]
+Seconds = Annotated[float, pydantic.Field(ge=0)]
+_NUMBERS = (int, float, Count | None, Natural | None, Seconds | None)
 
 
 class SettingError(InputError):
@@ -53,11 +56,14 @@ class Settings(pydantic.BaseModel):
             return given
         values = {}
         for key, value in given.items():
+            key = _respell(key, cls.model_fields)
             field = cls.model_fields.get(key)
             if field is None and cls.model_config.get("extra") != "allow":
                 raise SettingError((key,), f"Unknown key. {suggest(str(key), cls.model_fields)}")
-            if isinstance(value, bool) and field and field.annotation in (int, float):
+            if isinstance(value, bool) and field and field.annotation in _NUMBERS:
                 raise SettingError((key,), f"Give a number, not {str(value).lower()}.")
+            if field and typing.get_origin(field.annotation) is Literal:
+                value = _respell(value, typing.get_args(field.annotation))
             values[key] = value.item() if isinstance(value, np.generic) else value
         return values
 
@@ -73,6 +79,14 @@ class Settings(pydantic.BaseModel):
         """Every option, as data that YAML can hold and `read` takes back."""
         fields = {name: getattr(self, name) for name in type(self).model_fields}
         return _plain(fields | (self.model_extra or {}))
+
+
+def _respell(word: Any, known: Collection[Any]) -> Any:
+    """The known word that differs only in letter case, or in `-` for `_`; otherwise the same."""
+    if not isinstance(word, str) or word in known:
+        return word
+    folded = word.lower().replace("-", "_")
+    return next((each for each in known if str(each).lower() == folded), word)
 
 
 def _plain(value: Any) -> Any:

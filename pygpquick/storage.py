@@ -121,6 +121,12 @@ class SealedReader:
         self.left -= size
         return array
 
+    def skip_to_end(self) -> None:
+        """Verify the checksum without keeping the rest."""
+        while self.left > 0:
+            self.array(min(self.left, _PIECE), np.uint8)
+        self.verify()
+
     def verify(self) -> None:
         if self.left or self._file.read() != _CHECKSUM.pack(self._checksum):
             raise self.damaged("its checksum does not match")

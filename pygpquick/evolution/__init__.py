@@ -1,0 +1,1 @@
+"""The population, selection, and the generational and steady-state loops."""

@@ -1,0 +1,1 @@
+"""Configs, runs, their folders and checkpoints, sweeps, and reports."""

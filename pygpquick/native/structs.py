@@ -131,7 +131,7 @@ class StructArray:
     def __init__(self, cls: type, count: int) -> None:
         self._fields, memory = layout(cls)
         self.records: Any = (memory * count)()
-        self._columns = np.frombuffer(self.records, np.dtype(memory))
+        self._columns = np.frombuffer(memoryview(self.records), np.dtype(memory))
         self._address = ctypes.addressof(self.records)
 
     def __getitem__(self, field: str) -> NDArray[Any]:

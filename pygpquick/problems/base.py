@@ -2,8 +2,9 @@
 
 import functools
 import math
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -82,6 +83,16 @@ class Examiner:
         return exam
 
 
+class Conclusion(NamedTuple):
+    """A run's answer. `facts` join its summary, and `files` are texts for its folder, by name."""
+
+    tree: Tree
+    error: float
+    solved: bool
+    facts: Mapping[str, Any] = {}
+    files: Mapping[str, str] = {}
+
+
 PROBLEMS: Registry[type["Problem"]] = Registry("problem")
 
 
@@ -115,6 +126,14 @@ class Problem(Component):
 
     def _examiner(self, context: Context) -> Examiner:
         raise NotImplementedError
+
+    def _conclude(self, best: Conclusion, front: list[Tree], hurry: bool) -> Conclusion:
+        """Turn the best that evolution found into the run's answer.
+
+        `front` holds the small programs that no smaller one matches, by rising size. With `hurry`
+        the run was interrupted, and there is about a second to spare.
+        """
+        return best
 
     def _files(self) -> dict[str, Path]:
         """The options that name a file."""

@@ -1,0 +1,19 @@
+"""Carry on with a run from its last checkpoint. --set stop.generations=N extends a finished one."""
+
+import argparse
+from pathlib import Path
+
+from pygpquick.cli import runs
+from pygpquick.experiments import running
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="RUN_DIR")
+    runs.add_options(parser, fresh=False)
+
+
+def main(args: argparse.Namespace) -> int:
+    setup = running.reopen(args.folder, runs.changes(args))
+    with runs.showing_progress(setup, args.quiet) as listener:
+        result = running.carry_on(setup, args.folder, listener)
+    return runs.finish(result)

@@ -1,0 +1,19 @@
+"""Run the experiment that a config describes, and keep its results in a run folder."""
+
+import argparse
+
+from pygpquick.cli import runs
+from pygpquick.experiments.config import prepare
+from pygpquick.experiments.drafts import Draft
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "config", metavar="CONFIG", help="a YAML file, a gp.ini, or a shipped name such as sextic"
+    )
+    runs.add_options(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    setup = prepare(Draft.of(args.config).set(runs.changes(args)))
+    return runs.finish(runs.start(setup, args))

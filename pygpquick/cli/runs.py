@@ -1,0 +1,112 @@
+"""What the commands that do a run share: their options, progress, and closing words."""
+
+import argparse
+import contextlib
+import math
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from pygpquick.cli import terminal
+from pygpquick.experiments import folders, running
+from pygpquick.experiments.config import Setup, Stop
+from pygpquick.experiments.drafts import read_assignments
+from pygpquick.experiments.history import Stats
+from pygpquick.experiments.results import Result
+
+_SHOWN = 400  # nodes; a longer program is left to its file
+_REASONS = {
+    "solved": "Solved",
+    "generations": "Reached the last generation",
+    "evaluations": "Reached stop.evaluations",
+    "seconds": "Reached stop.seconds",
+    "memory": "Stopped at the memory limit, limits.memory,",
+    "interrupted": "Interrupted",
+    "terminated": "Terminated",
+}
+
+
+def add_options(parser: argparse.ArgumentParser, fresh: bool = True) -> None:
+    """The options of `run`; without `fresh`, only those that suit a run already started."""
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a setting, as in --set stop.generations=200",
+    )
+    parser.add_argument("--threads", metavar="N", help="by default, every core")
+    parser.add_argument("--quiet", action="store_true", help="show no progress")
+    if fresh:
+        parser.add_argument("--seed", metavar="N", help="by default, the config's or a random one")
+        parser.add_argument("--out", type=Path, metavar="DIR", help="by default, new under runs/")
+
+
+def changes(args: argparse.Namespace) -> dict[str, Any]:
+    """The settings given by `--set`, `--seed` and `--threads`."""
+    flags = [(name, getattr(args, name, None)) for name in ("seed", "threads")]
+    return read_assignments([*args.set, *(f"{name}={text}" for name, text in flags if text)])
+
+
+def _share_done(stats: Stats, stop: Stop, seconds: float) -> float:
+    goals = (
+        (stats.generation, stop.generations),
+        (stats.evaluations, stop.evaluations),
+        (seconds, stop.seconds),
+    )
+    return min(1, max((done / goal for done, goal in goals if goal), default=0))
+
+
+@contextlib.contextmanager
+def showing_progress(setup: Setup, quiet: bool) -> Iterator[running.Listener | None]:
+    """Say what there is to say about the data, and give a listener that shows each generation."""
+    for note in setup.config.problem.notes:
+        terminal.say(f"note: {note}")
+    if quiet:
+        yield None
+        return
+    started = due = 0.0
+
+    def listen(stats: Stats) -> None:
+        nonlocal started, due
+        if (now := time.monotonic()) >= due:
+            started, due = started or now, now + 0.05
+            show(
+                _share_done(stats, setup.config.stop, now - started),
+                f"generation {stats.generation:,}, best error {stats.best_error:.4g}, "
+                f"mean size {stats.mean_size:,.0f}",
+            )
+
+    with terminal.progress("Evolving", delay=0) as show:
+        yield listen
+
+
+def show_best(result: Result) -> None:
+    if result.best is None or result.error == math.inf:
+        print("No program had a finite error." if result.best else "No program was scored.")
+        return
+    print(f"Best program ({result.best.size:,} nodes, depth {result.best.depth:,}):")
+    print(result.best if result.best.size <= _SHOWN else "It is too long to show.")
+    print(f"Error: {result.error:.6g}")
+
+
+def finish(result: Result, show: Callable[[Result], None] = show_best) -> int:
+    """Print how a run ended, and return the exit status."""
+    reason = str(result.stop_reason)
+    print(
+        f"{_REASONS[reason]} after {result.generations:,} generations, {result.evaluations:,} "
+        f"evaluations and {result.seconds:,.2f} s, with seed {result.seed}."
+    )
+    show(result)
+    print(f"Files: {result.folder}")
+    if reason in ("memory", *running.SIGNALS):
+        terminal.say(f"Carry on with: pygpquick resume {result.folder}")
+    return 128 + running.SIGNALS[reason] if reason in running.SIGNALS else 0
+
+
+def start(setup: Setup, args: argparse.Namespace) -> Result:
+    if args.out:
+        folders.require_vacant(args.out)
+    with showing_progress(setup, args.quiet) as listener:
+        return running.start(setup, args.out or folders.fresh_folder(setup.draft.name), listener)

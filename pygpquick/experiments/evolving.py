@@ -1,0 +1,163 @@
+"""A run, a generation at a time: its statistics, and when it stops."""
+
+import math
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pygpquick.evolution import transfer
+from pygpquick.evolution.engine import Engine
+from pygpquick.experiments.config import Setup, prepare
+from pygpquick.experiments.history import History, Stats
+from pygpquick.experiments.results import Generation, Result
+from pygpquick.native.threads import Halted, watched
+from pygpquick.problems.base import Conclusion
+from pygpquick.resources import available_memory, used_memory
+from pygpquick.trees.tree import Tree
+
+INTERRUPTED, TERMINATED = "interrupted", "terminated"
+_LONG_SECONDS = 0.02  # After a generation this long, the next is watched from outside.
+_MEMORY_SECONDS = 0.05  # between looks at the memory in use
+_MEMORY_SHARE = 0.85
+_FOUNDING_SECONDS = 1.0  # Generation 0 gets this long, however short `stop.seconds` is.
+
+
+class Evolution:
+    """The run that a config describes. Iterating over it gives each `Generation` in turn.
+
+    `config` is a file, the name of a shipped config, or a dict. No file is written.
+    """
+
+    def __init__(self, config: Any) -> None:
+        self._setup = setup = config if isinstance(config, Setup) else prepare(config)
+        self._stop = setup.config.stop
+        with setup.draft.blame():
+            self._engine = Engine(
+                setup.config,
+                setup.config.problem,
+                setup.primitives,
+                setup.seed,
+                setup.config.threads,
+            )
+        transfer.compile_all()
+        self._cases = setup.config.problem.case_count
+        self._history = History()
+        self._stop_reason: str | None = None
+        self._seconds = self._resumed_at = 0.0
+        self._last_duration = math.inf
+        self._memory_limit = setup.config.limits.memory or (
+            used_memory() + _MEMORY_SHARE * available_memory()
+        )
+        self._memory_due = self._started = 0.0
+
+    def __iter__(self) -> Iterator[Generation]:
+        while stats := self._step():
+            self._history.append(stats.values())
+            yield Generation(self._engine, stats)
+
+    @property
+    def result(self) -> Result:
+        """The outcome so far."""
+        engine, colony, problem = self._engine, self._engine.colony, self._setup.config.problem
+        answer: Any = Conclusion(None, math.inf, False)  # type: ignore[arg-type]
+        if colony.generation >= 0:
+            error, solved = float(engine.hall["error"][0]), bool(engine.hall["solved"][0])
+            best = Conclusion(engine.hall_of_fame([0])[0], error, solved)
+            hurry = self._stop_reason in (INTERRUPTED, TERMINATED)
+            answer = problem._conclude(best, self._front(), hurry)
+        counts = zip(
+            self._setup.config.operators, colony.used, colony.improved, colony.failed, strict=True
+        )
+        return Result(
+            best=answer.tree,
+            error=answer.error,
+            solved=answer.solved,
+            seed=self._setup.seed,
+            generations=max(colony.generation, 0),
+            evaluations=colony.evaluations,
+            seconds=round(self._seconds, 6),
+            stop_reason=self._stop_reason,
+            history=self._history,
+            operators=[
+                {"name": op.name, "used": int(used), "improved": int(won), "failed": int(lost)}
+                for op, used, won, lost in counts
+            ],
+            _facts=dict(answer.facts),
+            _files=dict(answer.files),
+        )
+
+    def _front(self) -> list[Tree]:
+        hall = self._engine.hall
+        errors = np.where(hall["size"] > 0, hall["error"], np.inf)
+        errors[0] = np.inf
+        places = np.flatnonzero(errors[1:] < np.minimum.accumulate(errors)[:-1]) + 1
+        return list(self._engine.hall_of_fame(places))
+
+    def _halt(self, reason: str) -> None:
+        """Stop soon. Signal handlers and other threads may call this."""
+        if self._stop_reason not in (INTERRUPTED, TERMINATED):
+            self._stop_reason = reason
+        self._engine.halt[0] = 1
+
+    def _goal_reached(self) -> str | None:
+        stop, colony = self._stop, self._engine.colony
+        if colony.generation < 0:
+            return None
+        if stop.solved and self._engine.hall.records[0].solved:
+            return "solved"
+        if stop.generations is not None and colony.generation >= stop.generations:
+            return "generations"
+        return "evaluations" if colony.evaluations >= (stop.evaluations or math.inf) else None
+
+    def _watch(self) -> None:
+        now, allowed = time.perf_counter(), self._stop.seconds
+        if allowed is not None:
+            if self._engine.colony.generation < 0:
+                allowed = max(allowed, _FOUNDING_SECONDS)
+            if self._seconds - self._resumed_at + now - self._started >= allowed:
+                self._halt("seconds")
+        if now >= self._memory_due:
+            self._memory_due = now + _MEMORY_SECONDS
+            if used_memory() > self._memory_limit:
+                self._halt("memory")
+
+    def _expect(self, size: int) -> None:
+        if size > 0 and used_memory() + size > self._memory_limit:
+            raise MemoryError
+
+    def _advance(self) -> None:
+        self._watch()
+        if self._stop_reason:
+            raise Halted
+        if self._last_duration < _LONG_SECONDS:
+            return self._engine.advance(self._expect)
+        with self._setup.draft.blame():
+            watched(lambda: self._engine.advance(self._expect), self._engine.halt, self._watch)
+
+    def _step(self) -> Stats | None:
+        """Make a generation and return its row, or None once the run has stopped."""
+        if reason := self._goal_reached():
+            self._halt(reason)
+            return None
+        engine, self._started = self._engine, time.perf_counter()
+        engine.halt[0] = 0
+        executed, evaluated = engine.executed_nodes, engine.colony.evaluated_nodes
+        try:
+            self._advance()
+        except MemoryError:
+            self._halt("memory")
+            return None
+        except Halted:
+            return None
+        finally:
+            self._last_duration = max(time.perf_counter() - self._started, 1e-9)
+            self._seconds += self._last_duration
+        rate = self._cases / self._last_duration
+        return Stats(
+            engine.describe(),
+            seconds=round(self._seconds, 6),
+            executed_gpops_per_second=round((engine.executed_nodes - executed) * rate),
+            equivalent_gpops_per_second=round((engine.colony.evaluated_nodes - evaluated) * rate),
+        )

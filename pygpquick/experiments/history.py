@@ -1,0 +1,84 @@
+"""A run's statistics, a row a generation."""
+
+import array
+import io
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pygpquick.errors import InputError
+
+COLUMNS: dict[str, type] = {
+    "generation": int,
+    "evaluations": int,
+    "best_error": float,
+    "median_error": float,
+    "best_size": int,
+    "best_share": float,
+    "mean_size": float,
+    "max_size": int,
+    "mean_depth": float,
+    "max_depth": int,
+    "seconds": float,
+    "executed_gpops_per_second": int,
+    "equivalent_gpops_per_second": int,
+}
+TIMINGS = ("seconds", "executed_gpops_per_second", "equivalent_gpops_per_second")
+HEADER = ",".join(COLUMNS) + "\n"
+
+
+class Stats(dict[str, Any]):
+    """One row. `stats.best_error` is `stats["best_error"]`."""
+
+    def __getattr__(self, column: str) -> Any:
+        if column not in self:
+            raise AttributeError(column)
+        return self[column]
+
+    def line(self) -> str:
+        return ",".join(map(repr, self.values())) + "\n"
+
+
+class History(Sequence[Stats]):
+    """The rows of `stats.csv`. `history[3]` is a row, and `history["best_error"]` a column."""
+
+    def __init__(self) -> None:
+        self._values = array.array("d")
+
+    @classmethod
+    def read(cls, path: Path) -> "History":
+        """The complete rows of a file, which a run may still be writing."""
+        history, (header, _, rows) = cls(), path.read_bytes().partition(b"\n")
+        rows = rows[: rows.rfind(b"\n") + 1]
+        try:
+            names = header.decode("utf-8-sig").strip().split(",")
+            if rows.strip():
+                wanted = [names.index(column) for column in COLUMNS]
+                table = np.loadtxt(io.BytesIO(rows), delimiter=",", usecols=wanted, ndmin=2)
+                history._values.frombytes(table.tobytes())
+        except ValueError:
+            raise InputError(
+                f"{path} is not as the run wrote it. Restore it from a copy."
+            ) from None
+        return history
+
+    def append(self, values: Iterable[float]) -> None:
+        self._values.extend(values)
+
+    def __len__(self) -> int:
+        return len(self._values) // len(COLUMNS)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, str):
+            kind = COLUMNS[index]
+            return np.array(self._values[list(COLUMNS).index(index) :: len(COLUMNS)], kind)
+        if isinstance(index, slice):
+            return [self[row] for row in range(len(self))[index]]
+        start = range(len(self))[index] * len(COLUMNS)
+        row = zip(COLUMNS.items(), self._values[start : start + len(COLUMNS)], strict=True)
+        return Stats({column: kind(value) for (column, kind), value in row})
+
+    def __repr__(self) -> str:
+        return f"<History of {len(self):,} generations: {', '.join(COLUMNS)}>"
