@@ -5,8 +5,12 @@ crossover takes a donor after the tree. The parent is never changed, and comes b
 legal child is found. With `return_edit=True` the result is the `Edit` instead of the child.
 """
 
+from typing import Any
+
+from pygpquick.errors import suggest
 from pygpquick.operators import crossovers, fair_crossovers, nodes, structure, subtree
 from pygpquick.operators.annealing import anneal
+from pygpquick.operators.edits import OPERATORS
 from pygpquick.operators.library import Edit, as_crossover, as_mutation
 
 subtree_mutation = as_mutation(subtree.SubtreeMutation)
@@ -42,3 +46,10 @@ __all__ = [
     "subtree_mutation",
     "swap_mutation",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """A user's operator, as last registered."""
+    if name not in OPERATORS:
+        raise AttributeError(f"There is no operator {name!r}. {suggest(name, OPERATORS)}")
+    return (as_mutation if OPERATORS[name].parents == 1 else as_crossover)(OPERATORS[name])

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from pygpquick.errors import InputError
+from pygpquick.errors import InputError, brief
 from pygpquick.native.jit import inlined
 from pygpquick.operators.library import Edit
 from pygpquick.streams import Rng, key_from
@@ -25,10 +26,16 @@ def anneal(
     operator: Callable[..., Any], error: Callable[[Tree], float], temperature: float = 0
 ) -> Callable[..., Any]:
     """The operator, but giving back the parent whenever its child is not accepted."""
-    if not temperature >= 0:
-        raise InputError(f"The temperature must be 0 or more, not {temperature}.")
+    if not (callable(operator) and callable(error)):
+        raise InputError(
+            "anneal takes an operator and a function of a tree, such as problem.error."
+        )
+    if not (isinstance(temperature, Real) and temperature >= 0):
+        raise InputError(f"The temperature must be 0 or more, not {brief(temperature)}.")
 
-    def annealed(*parents: Tree, rng: Rng = None, return_edit: bool = False, **options: Any) -> Any:
+    def annealed(*parents: Any, rng: Rng = None, return_edit: bool = False, **options: Any) -> Any:
+        if len(parents) > 1 and isinstance(parents[-1], Rng):  # Operators take it by position too.
+            parents, rng = parents[:-1], parents[-1]
         generator = np.random.default_rng(key_from(rng) % 2**64)
         edit = operator(*parents, rng=generator, return_edit=True, **options)
         child = edit.apply()

@@ -6,6 +6,7 @@ import json
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from pygpquick.trees.checking import is_well_formed
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
 
+SHARED_OPTIONS = ("rng", "max_size", "max_depth", "return_edit")  # of every operator's function
 _splice = kernel(splice)
 _KEPT_SCRATCH = 2**20  # nodes; a workshop that has served bigger trees is thrown away
 
@@ -46,7 +48,8 @@ class Edit:
         parent, start, end = self.parent, self.start, self.end
         if not isinstance(parent, Tree) or not isinstance(self.insert, Tree):
             raise InputError("An edit's parent and insert must be Trees.")
-        inside = 0 <= start < end <= parent.size
+        whole = isinstance(start, Integral) and isinstance(end, Integral)
+        inside = whole and 0 <= start < end <= parent.size
         if not inside or not is_well_formed(parent.nodes[start:end], parent.primitives):
             raise InputError(
                 f"Nodes {start}:{end} are not a subtree. Use Tree.subtree to find one."
@@ -55,9 +58,8 @@ class Edit:
 
     def apply(self) -> Tree:
         """The child."""
-        return (
-            self.parent if self.insert is self.parent and self.start == 0 else _child(self.check())
-        )
+        edit = self.check()
+        return self.parent if self.insert is self.parent and self.start == 0 else _child(edit)
 
 
 def _child(edit: Edit, depth: int = 0) -> Tree:
@@ -79,8 +81,10 @@ def _lower(cls: type[Operator], options: dict[str, Any], primitives: PrimitiveSe
     own = [name for name in cls.model_fields if name not in Operator.model_fields]
     for name in options:
         if name not in own:
-            known = [*own, "rng", "max_size", "max_depth", "return_edit"]
-            raise InputError(f"{cls.name} has no option {name!r}. {suggest(name, known)}")
+            remedy = suggest(name, [*own, *SHARED_OPTIONS])
+            if name == "anneal":
+                remedy = "Outside a config, use operators.anneal(operator, error, temperature)."
+            raise InputError(f"{cls.name} has no option {name!r}. {remedy}")
     try:
         operator, context = cls.read(options), Context(primitives)
         require_buildable(operator, primitives)
@@ -145,7 +149,7 @@ def _describe(function: Callable[..., Any], cls: type[Operator]) -> Callable[...
     function.__name__ = function.__qualname__ = cls.name
     function.__module__ = "pygpquick.operators"
     options = [
-        f"\n{name}={field.default!r}: {field.description}"
+        f"\n{name}={field.default!r}: {field.description or ''}".removesuffix(": ")
         for name, field in cls.model_fields.items()
         if name not in Operator.model_fields
     ]

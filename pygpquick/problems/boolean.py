@@ -44,7 +44,7 @@ def _pack(truths: np.ndarray) -> np.ndarray:
 
 
 class _Boolean(Problem):
-    """The error counts the wrong cases among all of them. In case `i`, input `k` is bit `k` of `i`."""
+    """The error counts the wrong cases, of all. In case `i`, input `k` is bit `k` of `i`."""
 
     def _truth(self, inputs: list[np.ndarray]) -> np.ndarray:
         raise NotImplementedError
@@ -74,7 +74,7 @@ _ADDRESS_BITS = {3: 1, 6: 2, 11: 3, 20: 4}
 
 @PROBLEMS.register("multiplexer")
 class Multiplexer(_Boolean):
-    """Output the data bit D0, D1, ... whose number the address bits spell, A0 lowest (Koza 1992)."""
+    """Output the data bit D0, D1, ... that the address bits select, A0 lowest (Koza 1992)."""
 
     bits: Literal[3, 6, 11, 20] = default(6, "How many inputs: 3, 6, 11 or 20.")
 
