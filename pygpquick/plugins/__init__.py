@@ -1,0 +1,19 @@
+"""A user's own primitives, fitness functions, problems, builders and operators.
+
+Each `register_` function is a decorator, with or without a name, and returns the function as it
+was. Registering a name again replaces the entry, so a notebook's cell can be run twice.
+"""
+
+from pygpquick.plugins.loading import load
+from pygpquick.plugins.primitives import register_primitive
+from pygpquick.plugins.scoring import register_fitness, register_problem
+from pygpquick.plugins.variation import register_builder, register_operator
+
+__all__ = [
+    "load",
+    "register_builder",
+    "register_fitness",
+    "register_operator",
+    "register_primitive",
+    "register_problem",
+]
