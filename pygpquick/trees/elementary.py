@@ -5,10 +5,10 @@ maths library they run on vectors, and give the same bits on NumPy arrays, on `L
 machine. docs/primitives.md states their error bounds.
 """
 
-import functools
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,7 +52,7 @@ def _split(value: Fraction, bits: int, parts: int) -> list[float]:
 
 
 _PI = 16 * _inverse_series(5, -1) - 4 * _inverse_series(239, -1)
-_HALF_PI = _split(_PI / 2, 32, 3)
+_HALF_PI = {size: _split(_PI / 2, 32, parts) for size, parts in ((4, 2), (8, 4))}
 _LN2 = {size: _split(2 * _inverse_series(3, 1), bits, 2) for size, bits in ((4, 15), (8, 40))}
 
 
@@ -124,26 +124,40 @@ def log(x: Values) -> Values:
     return np.where(size == 0, 0, np.where(size < math.inf, value, size))
 
 
-@functools.cache
-def _turns() -> tuple[Any, Any]:
-    """For each float64 exponent, the last place's worth in turns, modulo 1, as two 64-bit words."""
-    per_radian = math.floor(2**_TURN_BITS / (2 * _PI))
-    fractions = [per_radian >> (_TURN_BITS - 128 - (biased - 1075)) for biased in range(2048)]
-    high, low = ([word >> shift & (2**64 - 1) for word in fractions] for shift in (64, 0))
-    return np.array(high, np.uint64), np.array(low, np.uint64)
+def _turns_per_radian(words: int) -> Any:
+    """The bits of 1 / (2 pi), after as many zeros as let a float64's exponent field index them."""
+    bits = math.floor(2 ** (64 * words - 1075) / (2 * _PI))
+    return np.frombuffer(bits.to_bytes(8 * words, "big"), ">u8").astype(np.uint64)
+
+
+_TURNS = _turns_per_radian(35)
+
+
+def _high_product(a: Values, b: Values) -> Values:
+    """The upper word of the product of two 64-bit words."""
+    a_high, a_low, b_high, b_low = a >> 32, a & (2**32 - 1), b >> 32, b & (2**32 - 1)
+    first = a_low * b_high + ((a_low * b_low) >> 32)
+    second = a_high * b_low + (first & (2**32 - 1))
+    return a_high * b_high + (first >> 32) + (second >> 32)
 
 
 def _reduce_huge(x: Values) -> tuple[Values, Values]:
-    """Payne and Hanek's reduction: whole turns vanish as 64-bit products overflow."""
+    """Payne and Hanek's reduction: whole turns vanish as 64-bit products overflow.
+
+    The fraction of a turn is kept to 128 bits, as a float64 can lie within 2^-64 turns of a zero.
+    """
     word = x.view(np.uint64)
-    mantissa = (word & (2**52 - 1)) | 2**52
-    high, low = (_look_up(table, (word >> 52).view(np.int64)) for table in _turns())
-    upper, lower = mantissa >> 32, mantissa & (2**32 - 1)
-    carry = upper * (low >> 32) + ((upper * (low & (2**32 - 1))) >> 32)
-    turn = mantissa * high + carry + ((lower * (low >> 32)) >> 32)
+    mantissa, shift = (word & (2**52 - 1)) | 2**52, (word >> 52) & 63
+    start = ((word >> 58) & 31).view(np.int64)
+    words = [_look_up(_TURNS, start + step) for step in range(4)]
+    high, middle, low = ((a << shift) | (b >> 1 >> (63 - shift)) for a, b in pairwise(words))
+    partial = mantissa * middle
+    fine = partial + _high_product(mantissa, low)
+    carry = (fine < partial).astype(np.uint64) + (fine >> 63)  # `fine` is then read as signed.
+    turn = mantissa * high + _high_product(mantissa, middle) + carry
     quadrant = (turn + 2**61) >> 62
-    rest = (turn - (quadrant << 62)).view(np.int64).astype(np.float64)
-    return rest * (math.tau / 2**64), quadrant.view(np.int64)
+    coarse, fine = (w.view(np.int64).astype(np.float64) for w in (turn - (quadrant << 62), fine))
+    return (coarse + fine * 2.0**-64) * (math.tau / 2**64), quadrant.view(np.int64)
 
 
 def _look_up(table: Any, index: Values) -> Values:
@@ -164,7 +178,7 @@ def _sine(size: Values, quarter_turns: int) -> Values:
     wide = size.astype(np.float64)
     multiple, quadrant = _round(wide * (2 / math.pi))
     r = wide
-    for piece in _HALF_PI:
+    for piece in _HALF_PI[size.dtype.itemsize]:
         r = r - multiple * piece
     huge = (size > 2.0**20) & (size < math.inf)
     r, quadrant = _patch(huge, (r, quadrant), lambda: _reduce_huge(wide))
