@@ -78,3 +78,5 @@ _logic("XOR", 2, "a or b but not both", lambda a, b: a ^ b)
 for _arity in (2, 3, 4):
     _define(f"PROG{_arity}", _arity, "each argument in turn; the last value", _last, _last)
 _define("IF_FOOD_AHEAD", 2, "for the ant: a if it faces food, else b")
+
+BUILT_IN = frozenset(FUNCTIONS)

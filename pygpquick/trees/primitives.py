@@ -6,7 +6,8 @@ import math
 import numbers
 import os
 import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Set
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,9 +21,13 @@ from pygpquick.trees.scans import Arities, make_arities
 MAX_PRIMITIVES = 2**16
 MAX_ARITY = 255
 QUOTED = r'"(?:[^"\\\n]|\\.?)*"?'
+_LINE_END = re.compile(r"\r\n?|\n")
+_DOS_END = "\x1a"
 _NAME = re.compile(r"[^\W\d]\w*")
 _TOKEN = re.compile(rf'{QUOTED}|[%#].*|[^\s"%;]+')
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_MINUSES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")  # as word processors write them
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?,?")
 
 
 class Primitive(NamedTuple):
@@ -48,10 +53,20 @@ class Primitive(NamedTuple):
         return known if known and known.arity == self.arity else None
 
 
+def visible(text: str) -> str:
+    """Text with JSON's escapes for whatever does not print, such as a line break."""
+    return "".join(c if c.isprintable() else json.dumps(c)[1:-1] for c in text)
+
+
+def quote(name: str) -> str:
+    """A name as a JSON string on one line."""
+    return visible(json.dumps(name, ensure_ascii=False))
+
+
 def spell_variable(variable: str) -> str:
     """A variable's name as a token: in double quotes, unless it could mean nothing else."""
     plain = _NAME.fullmatch(variable) and variable.upper() not in FUNCTIONS
-    return variable if plain else json.dumps(variable, ensure_ascii=False)
+    return variable if plain else quote(variable)
 
 
 def read_primitive(token: Any) -> Primitive:
@@ -69,6 +84,13 @@ def read_primitive(token: Any) -> Primitive:
                 f'{brief(token)} is not a well-quoted name. Close it with ".'
             ) from None
         return Primitive(spell_variable(variable), variable=variable)
+    if not token.isprintable():
+        raise InputError(
+            f"{brief(token)} holds an invisible character. Remove it, or put the name in "
+            "double quotes."
+        )
+    if _NUMBER.fullmatch(plain := token.translate(_MINUSES)):
+        token = plain
     if token[0] in "0123456789+-.":
         if not _NUMBER.fullmatch(token) or not math.isfinite(float(token)):
             raise InputError(
@@ -95,16 +117,24 @@ def read_primitive(token: Any) -> Primitive:
 
 def _read_lines(text: str, source: str) -> list[Primitive]:
     primitives: list[Primitive] = []
-    for number, line in enumerate(text.splitlines(), 1):
+    for number, line in enumerate(_LINE_END.split(text.removesuffix(_DOS_END)), 1):
         tokens = [token for token in _TOKEN.findall(line) if token[0] not in "%#"]
         for token in tokens:
-            lone_comma = token[0] == '"' or re.fullmatch(r"-?\d+,\d+", token)
+            lone_comma = token[0] == '"' or _DECIMAL_COMMA.fullmatch(token.translate(_MINUSES))
             try:
                 parts = [token] if lone_comma else filter(None, token.split(","))
                 primitives += map(read_primitive, parts)
             except InputError as error:
                 raise InputError(f"{source}, line {number}: {error}" if source else error) from None
     return primitives
+
+
+def _checked_share(share: Any) -> float | None:
+    if share is None:
+        return None
+    if isinstance(share, bool) or not isinstance(share, numbers.Real) or not 0 <= float(share) <= 1:
+        raise InputError(f"constant_share must be from 0 to 1, not {brief(share)}.")
+    return float(share)
 
 
 class PrimitiveSet:
@@ -122,7 +152,7 @@ class PrimitiveSet:
             entries = list(primitives._entries)
         elif isinstance(primitives, str):
             entries = _read_lines(primitives, "")
-        elif isinstance(primitives, Iterable):
+        elif isinstance(primitives, Iterable) and not isinstance(primitives, bytes | Set):
             entries = [p if isinstance(p, Primitive) else read_primitive(p) for p in primitives]
         else:
             raise InputError(f"Give primitives as text or a list, not {brief(primitives)}.")
@@ -131,10 +161,10 @@ class PrimitiveSet:
         self.names = tuple(entry.name for entry in entries)
         self.arities = tuple(entry.arity for entry in entries)
         self.variables = tuple(entry.variable for entry in entries if entry.variable is not None)
-        self.constant_share = constant_share
+        self.constant_share = _checked_share(constant_share)
         self._dtype = np.dtype(np.uint8 if len(entries) <= 256 else np.uint16)
         self._validate()
-        self._key = (tuple(self._opcodes), constant_share)
+        self._key = (tuple(self._opcodes), self.constant_share)
         self._hash = hash(self._key)
 
     def _validate(self) -> None:
@@ -145,15 +175,11 @@ class PrimitiveSet:
         for opcode, entry in enumerate(self._entries):
             if self._opcodes[entry.identity] != opcode:
                 raise InputError(f"{entry.name} is in the set twice. List each primitive once.")
-        declared = [entry.name for entry in self._entries if entry.value is None]
-        if len(set(declared)) < len(declared):
-            twice = next(name for name in declared if declared.count(name) > 1)
-            raise InputError(f"{twice} has two arities. Give each function its own name.")
+        for name, count in Counter(self.names).most_common(1):
+            if count > 1:
+                raise InputError(f"{name} has two arities. Give each function its own name.")
         if 0 not in self.arities:
             raise InputError("The set has no terminals. Add a variable or a constant, such as X.")
-        share = self.constant_share
-        if share is not None and not (isinstance(share, int | float) and 0 <= share <= 1):
-            raise InputError(f"constant_share must be from 0 to 1, not {brief(share)}.")
 
     @classmethod
     def load(

@@ -1,9 +1,10 @@
 """`Tree`: an immutable program, and its files."""
 
+import io
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from pygpquick.decoding import detect_encoding
 from pygpquick.errors import InputError, brief
 from pygpquick.native.jit import kernel
 from pygpquick.native.structs import Nodes
+from pygpquick.settings import whole_number
 from pygpquick.trees import parsing
 from pygpquick.trees.checking import find_flaw
 from pygpquick.trees.depth import PIECE, measure_depth
@@ -20,6 +22,7 @@ from pygpquick.trees.printing import text_pieces
 from pygpquick.trees.scans import subtree_end
 
 TREE_FILE = storage.Format("tree file", b"\x89GPTREE\n", 1)
+_HEAD = 2**16  # bytes from which to tell a file's kind
 _SHOWN = 40  # nodes in a repr
 _HASHED = 1024  # nodes, evenly spaced
 _subtree_end = kernel(subtree_end)
@@ -57,7 +60,8 @@ class Tree:
 
     @property
     def nodes(self) -> np.ndarray:
-        return self._nodes.view()  # A view of a read-only array cannot be made writeable.
+        # Unlike a view, this cannot be made writeable, even if it is part of a larger array.
+        return np.frombuffer(self._nodes.data.toreadonly(), self._nodes.dtype)
 
     @property
     def primitives(self) -> PrimitiveSet:
@@ -79,7 +83,8 @@ class Tree:
 
     def subtree(self, start: int) -> "Tree":
         """The subtree whose root is node `start`. It shares this tree's memory."""
-        if not 0 <= start < self.size:
+        start = whole_number(start, "A node's index", least=0)
+        if start >= self.size:
             raise InputError(f"A tree of {self.size:,} nodes has no node {start}.")
         end = _subtree_end(self._primitives._scan, self._view, start)
         return self._adopt(self._nodes[start:end], self._primitives)
@@ -93,6 +98,18 @@ class Tree:
         given = None if primitives is None else as_primitives(primitives)
         return cls._adopt(*parsing.parse(pieces, given))
 
+    def export(self, to: str) -> str:
+        """The program as "infix", "latex", "sympy", "python", "c" or "dot" text."""
+        from pygpquick.trees.export import export
+
+        return export(self, to)
+
+    def to_sympy(self) -> Any:
+        """The program as a SymPy expression, without the protection of DIV, INV and LOG."""
+        from pygpquick.trees.export import model, to_sympy
+
+        return to_sympy.expression(model.make_model(self))
+
     def write(self, file: BinaryIO) -> None:
         """Stream the text, and a line feed, to a binary file."""
         for piece in text_pieces(self._nodes, self._primitives):
@@ -102,7 +119,10 @@ class Tree:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the tree atomically: in binary if the name ends in `.gpt`, otherwise as text."""
         path = Path(path)
-        if path.suffix.lower() != ".gpt":
+        binary = path.suffix.lower() == ".gpt"
+        if path.is_symlink() and path.is_file():  # Replace the file, and not the link to it.
+            path = path.resolve()
+        if not binary:
             with storage.atomic(path) as file:
                 return self.write(file)
         header = {
@@ -117,13 +137,16 @@ class Tree:
         """Read a `.gpt` file or program text. With `primitives`, the tree is over that set."""
         path, given = Path(path), None if primitives is None else as_primitives(primitives)
         try:
-            with path.open("rb") as file:
-                head = file.read(2**16)
-            if path.suffix.lower() == ".gpt" or head.startswith(TREE_FILE.magic):
-                tree = cls._load_binary(path)
-                return tree._over(given) if given else tree
-            with path.open(encoding=detect_encoding(head, path)) as text:
-                return cls._adopt(*parsing.parse(iter(lambda: text.read(parsing.PIECE), ""), given))
+            with open(path, "rb", buffering=_HEAD) as file:  # Just once, since it may be a pipe.
+                head = cast(io.BufferedReader, file).peek(_HEAD)
+                if path.suffix.lower() != ".gpt" and not head.startswith(TREE_FILE.magic):
+                    with io.TextIOWrapper(file, detect_encoding(head, path)) as text:
+                        pieces = iter(lambda: text.read(parsing.PIECE), "")
+                        return cls._adopt(*parsing.parse(pieces, given))
+                if not file.seekable():
+                    raise InputError(f"{path}: a .gpt file cannot come by a pipe. Name the file.")
+            tree = cls._load_binary(path)
+            return tree._over(given) if given else tree
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}. Check the path.") from None
         except UnicodeError:

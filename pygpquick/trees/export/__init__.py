@@ -1,0 +1,46 @@
+"""Trees as formulas, code and graphs. Each format is a module, and `FORMATS` names them."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from pygpquick.errors import InputError, brief, suggest
+from pygpquick.trees.export import to_c, to_dot, to_infix, to_latex, to_python, to_sympy
+from pygpquick.trees.export.model import Model, make_model, protection_note
+from pygpquick.trees.export.to_infix import infix
+from pygpquick.trees.tree import Tree
+
+__all__ = ["FORMATS", "export", "infix", "protection_note"]
+
+
+class Format(NamedTuple):
+    write: Callable[[Model], str]
+    needs_note: bool = False  # It leaves protection out, and has no comments in which to say so.
+
+
+FORMATS = {
+    "infix": Format(to_infix.write, needs_note=True),
+    "latex": Format(to_latex.write),
+    "sympy": Format(to_sympy.write, needs_note=True),
+    "python": Format(to_python.write),
+    "c": Format(to_c.write),
+    "dot": Format(to_dot.write),
+}
+
+
+def export(
+    tree: Tree,
+    to: str,
+    *,
+    inputs: Iterable[str] | None = None,
+    precision: str = "float64",
+    offset: float = 0.0,
+    slope: float = 1.0,
+) -> str:
+    """The text of `offset + slope * tree` in a format, with no line feed at its end.
+
+    Code computes the tree in `precision` and the rest in float64. It reads the columns named by
+    `inputs`, in that order; they default to the variables of the tree's set.
+    """
+    if not isinstance(to, str) or to.lower() not in FORMATS:
+        raise InputError(f"There is no format {brief(to)}. {suggest(str(to), FORMATS)}")
+    return FORMATS[to.lower()].write(make_model(tree, inputs, precision, offset, slope))

@@ -1,0 +1,91 @@
+"""What is exported: a tree, the columns it reads, its precision and its scaling."""
+
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pygpquick.errors import InputError, brief, suggest
+from pygpquick.trees.primitives import Primitive, read_primitive
+from pygpquick.trees.tree import Tree
+
+MAX_SIZE = 1_000_000
+_LEFT_OUT = {
+    "DIV": "a / b is 1 where b is 0",
+    "INV": "1 / a is 1 where a is 0",
+    "LOG": "log(abs(a)) is 0 where a is 0",
+}
+
+
+class Model(NamedTuple):
+    tree: Tree
+    inputs: tuple[str, ...]
+    dtype: np.dtype[Any]
+    offset: float
+    slope: float
+
+    @property
+    def scaled(self) -> bool:
+        return (self.offset, self.slope) != (0, 1)
+
+    def nodes(self) -> list[Primitive]:
+        """The tree in prefix order."""
+        entries = self.tree.primitives._entries
+        return [entries[opcode] for opcode in self.tree.nodes.tolist()]
+
+    def formula(self) -> list[Primitive]:
+        """`offset + slope * tree` in prefix order, without an offset of 0 or a slope of 1."""
+        shift = ["ADD", self.offset] if self.offset != 0 else []
+        scale = ["MUL", self.slope] if self.slope != 1 else []
+        return [*map(read_primitive, [*shift, *scale]), *self.nodes()]
+
+
+def used(tree: Tree) -> list[Primitive]:
+    """The primitives that occur in a tree."""
+    return [tree.primitives._entries[opcode] for opcode in tree._used()]
+
+
+def make_model(
+    tree: Tree,
+    inputs: Iterable[str] | None = None,
+    precision: str = "float64",
+    offset: float = 0.0,
+    slope: float = 1.0,
+) -> Model:
+    """Check the arguments of an export."""
+    if not isinstance(tree, Tree):
+        raise InputError(f"Export takes a Tree, not {brief(tree)}. Use Tree.parse on text.")
+    if tree.size > MAX_SIZE:
+        raise InputError(
+            f"Export takes at most {MAX_SIZE:,} nodes, and this tree has {tree.size:,}. "
+            "Use it through pygpquick.evaluate, or export one of its subtrees."
+        )
+    if precision not in ("float32", "float64"):
+        raise InputError(f'precision must be "float32" or "float64", not {brief(precision)}.')
+    for name, value in (("offset", offset), ("slope", slope)):
+        if not isinstance(value, numbers.Real) or not math.isfinite(value):
+            raise InputError(f"{name} must be a finite number, not {brief(value)}.")
+    columns = tree.primitives.variables if inputs is None else _columns(tree, inputs)
+    return Model(tree, columns, np.dtype(precision), float(offset), float(slope))
+
+
+def _columns(tree: Tree, inputs: Any) -> tuple[str, ...]:
+    listed = isinstance(inputs, Iterable) and not isinstance(inputs, str)
+    columns = tuple(inputs) if listed else ()
+    known = {str(name) for name in columns if isinstance(name, str)}
+    if not listed or len(known) < len(columns):
+        raise InputError(f"inputs must be a list of different column names, not {brief(inputs)}.")
+    for entry in used(tree):
+        if entry.variable is not None and entry.variable not in known:
+            advice = suggest(entry.variable, columns) if columns else "Add it."
+            raise InputError(f"The tree reads {entry.name}, which is not in inputs. {advice}")
+    return tuple(map(str, columns))
+
+
+def protection_note(tree: Tree) -> str | None:
+    """What the formula forms of a tree leave unsaid, or None if they say everything."""
+    names = {entry.name for entry in used(tree) if entry.arity}
+    cases = "; ".join(case for name, case in _LEFT_OUT.items() if name in names)
+    return f"The formula leaves protection out. In the program, {cases}." if cases else None

@@ -1,0 +1,110 @@
+"""What the code formats share: functions and trees as straight-line statements."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pygpquick.errors import InputError
+from pygpquick.trees.export.model import Model, used
+from pygpquick.trees.export.tracing import Term, trace
+from pygpquick.trees.functions import BUILT_IN, Function
+
+_LONGEST_INLINE = 50  # characters
+
+
+class Definition(NamedTuple):
+    """A function as code: assignments of (name, type, expression), and then its result."""
+
+    function: Function
+    steps: list[tuple[str, Term, str]]
+    result: str
+
+
+class Language(NamedTuple):
+    spell: Callable[[Term, list[str]], str]  # a term, given its operands' text
+    is_open: Callable[[Term], bool]  # whether it needs brackets to be the operand of...
+    binds: Callable[[Term], bool]  # ...a term such as this
+
+
+def definitions(model: Model, language: Language) -> Iterator[Definition]:
+    """Each function that the tree uses."""
+    for entry in used(model.tree):
+        if not entry.arity:
+            continue
+        function = entry.function
+        if not (function and function.on_numbers and entry.name in BUILT_IN):
+            why = "has no value on numbers" if entry.name in BUILT_IN else "is not built in"
+            raise InputError(
+                f"{entry.name} {why}, so there is no code to export for it. "
+                "Export to infix, latex, sympy or dot, which print its name."
+            )
+        yield _define(function, trace(function.on_numbers, entry.arity, model.dtype), language)
+
+
+def _define(function: Function, result: Term, language: Language) -> Definition:
+    """A term that is long, or is used twice, gets a name. The others are written in place."""
+    uses: Counter[int] = Counter()
+    unseen = [result]
+    while unseen:
+        for operand in unseen.pop().operands:
+            uses[id(operand)] += 1
+            unseen += [operand] * (uses[id(operand)] == 1)
+    steps: list[tuple[str, Term, str]] = []
+    names: dict[int | str, str] = {}  # by a term's identity, and by its text
+
+    def spell(term: Term, parent: Term | None) -> str:
+        if id(term) in names:
+            return names[id(term)]
+        if term.operation == "argument":
+            return term.value
+        text = language.spell(term, [spell(operand, term) for operand in term.operands])
+        if parent is None:
+            return text
+        if uses[id(term)] == 1 and len(text) <= _LONGEST_INLINE and term.operation != "table":
+            return f"({text})" if language.is_open(term) and language.binds(parent) else text
+        if text not in names:
+            names[text] = f"t{len(steps)}"
+            steps.append((names[text], term, text))
+        return names.setdefault(id(term), names[text])
+
+    return Definition(function, steps, spell(result, None))
+
+
+class Calls(NamedTuple):
+    """A tree as calls of (slot for the value, function, arguments), and then its value."""
+
+    steps: list[tuple[str, str, str]]
+    result: str
+    slots: int
+
+
+def calls(model: Model, column: str, slot: str, constant: Callable[[float], str]) -> Calls:
+    """Read backwards, a tree gives arguments before their function. Slots are reused as a stack."""
+    place = {name: index for index, name in enumerate(model.inputs)}
+    leaves = {
+        entry.name: column.format(place[entry.variable or ""])
+        if entry.value is None
+        else constant(entry.value)
+        for entry in used(model.tree)
+        if not entry.arity
+    }
+    steps, taken, slots = [], 0, 0
+    stack: list[tuple[str, bool]] = []  # each value, and whether it takes a slot
+    for node in reversed(model.nodes()):
+        if not node.arity:
+            stack.append((leaves[node.name], False))
+            continue
+        arguments = [stack.pop() for _ in range(node.arity)]
+        taken += 1 - sum(in_slot for _, in_slot in arguments)
+        slots = max(slots, taken)
+        stack.append((slot.format(taken - 1), True))
+        steps.append((stack[-1][0], node.name, ", ".join(text for text, _ in arguments)))
+    return Calls(steps, stack[0][0], slots)
+
+
+def rounded(value: float, dtype: Any) -> Any:
+    """A constant as the interpreters hold it, which in float32 may be infinite."""
+    with np.errstate(over="ignore"):
+        return np.dtype(dtype).type(value)

@@ -1,0 +1,121 @@
+"""A C99 file with `double predict(const double *x)`."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+
+from pygpquick.trees.export.model import Model
+from pygpquick.trees.export.statements import Definition, Language, calls, definitions, rounded
+from pygpquick.trees.export.tracing import ARGUMENTS, Term
+from pygpquick.trees.primitives import quote
+
+_FILE = """\
+// A program exported by pygpquick, computed in {dtype}. Compile it without -ffast-math.
+
+#include <math.h>
+#include <stdint.h>
+
+// A fused multiply-add would round differently.
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC optimize("fp-contract=off")
+#else
+#pragma STDC FP_CONTRACT OFF
+#endif
+
+{functions}// The value for one row of inputs.
+{inputs}double predict(const double *x)
+{{
+{steps}    return {scaling}(double){result};
+}}"""
+_TYPES = {"bool": "int", "float32": "float", "float64": "double"}
+_CALLS = ("abs", "sqrt")
+_TEMPLATES = {
+    "abs": "fabs{f}({})",
+    "sqrt": "sqrt{f}({})",
+    "where": "{} ? {} : {}",
+    "negate": "-{}",
+    "not": "!{}",
+    "look_up": "{}[{}]",
+    "astype": "({type}){}",
+    "view": "((union {{ {source} from; {type} to; }}){{{}}}).to",
+}
+
+
+def _type(dtype: np.dtype[Any]) -> str:
+    return _TYPES.get(dtype.name, f"{dtype.name}_t")
+
+
+def _number(value: Any, dtype: np.dtype[Any]) -> str:
+    if dtype.kind == "u":
+        return f"{value}u"
+    if dtype.kind == "i":
+        return f"{dtype.name.upper()}_MIN" if value == np.iinfo(dtype).min else str(value)
+    digits = str(rounded(value, dtype))
+    return digits.replace("inf", "INFINITY") if "inf" in digits else digits + _suffix(dtype)
+
+
+def _suffix(dtype: np.dtype[Any]) -> str:
+    return "f" if dtype == np.float32 else ""
+
+
+def _spell(term: Term, operands: list[str]) -> str:
+    operation, kind = term.operation, _type(term.dtype)
+    if operation == "number":
+        return _number(term.value, term.dtype)
+    if operation == "table":
+        rows = textwrap.fill(", ".join(map(hex, term.value.tolist())), 88)
+        return f"{{\n{textwrap.indent(rows, ' ' * 8)}\n    }}"
+    if term.dtype.kind == "i" and operation in ("+", "-", "*", "<<"):  # Only unsigned may overflow.
+        return f"({kind})((u{kind}){operands[0]} {operation} {operands[1]})"
+    template = _TEMPLATES.get(operation, f"{{}} {operation} {{}}")
+    source = _type(term.operands[0].dtype)
+    return template.format(*operands, type=kind, source=source, f=_suffix(term.dtype))
+
+
+_C = Language(
+    _spell,
+    is_open=lambda term: term.operation not in (*_CALLS, "number", "look_up", "view", "astype"),
+    binds=lambda term: term.operation not in (*_CALLS, "view"),
+)
+
+
+def _function(definition: Definition, real: str) -> str:
+    function, steps, result = definition
+    arguments = ARGUMENTS[: function.arity]
+    body = [
+        f"static const {_type(term.dtype)} {name}[] = {text};"
+        if term.operation == "table"
+        else f"const {_type(term.dtype)} {name} = {text};"
+        for name, term, text in steps
+    ]
+    if result in arguments:
+        body += [f"(void){name};" for name in arguments if name != result]
+    lines = [
+        f"// {function.meaning}",
+        f"static {real} gp_{function.name}({', '.join(f'{real} {name}' for name in arguments)})",
+        "{",
+        *(f"    {line}" for line in [*body, f"return {result};"]),
+    ]
+    return "\n".join(lines) + "\n}\n\n"
+
+
+def write(model: Model) -> str:
+    real = _type(model.dtype)
+    functions = "".join(_function(definition, real) for definition in definitions(model, _C))
+    column = "x[{}]" if real == "double" else "(float)x[{}]"
+    steps, result, slots = calls(model, column, "v[{}]", lambda value: _number(value, model.dtype))
+    lines = [f"{slot} = gp_{name}({given});" for slot, name, given in steps]
+    if not any("x[" in line for line in [*lines, result]):
+        lines.insert(0, "(void)x;")
+    if slots:
+        lines.insert(0, f"{real} v[{slots}];")
+    return _FILE.format(
+        dtype=model.dtype,
+        functions=functions,
+        # A quoted name holds no line break and cannot end in a backslash, so it stays a comment.
+        inputs="".join(f"// x[{at}] is {quote(name)}\n" for at, name in enumerate(model.inputs)),
+        steps="".join(f"    {line}\n" for line in lines),
+        scaling=f"{model.offset!r} + {model.slope!r} * " if model.scaled else "",
+        result=result,
+    )

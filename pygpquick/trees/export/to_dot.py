@@ -1,0 +1,23 @@
+"""A Graphviz graph of the tree."""
+
+from pygpquick.trees.export.model import Model
+from pygpquick.trees.primitives import Primitive, visible
+
+_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})
+
+
+def _attributes(node: Primitive) -> str:
+    label = node.name if node.variable is None else visible(node.variable)
+    shape = "ellipse" if node.arity else "box" if node.value is None else "plaintext"
+    return f'label="{label.translate(_ESCAPES)}", shape={shape}'
+
+
+def write(model: Model) -> str:
+    lines = ["digraph tree {", "  ordering=out;"]
+    parents: list[int] = []  # one for each open slot
+    for number, node in enumerate(model.formula()):
+        lines.append(f"  n{number} [{_attributes(node)}];")
+        if parents:
+            lines.append(f"  n{parents.pop()} -> n{number};")
+        parents += [number] * node.arity
+    return "\n".join([*lines, "}"])

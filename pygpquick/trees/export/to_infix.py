@@ -1,0 +1,54 @@
+"""A formula on one line, with Python's operators and precedence."""
+
+import keyword
+
+from pygpquick.settings import whole_number
+from pygpquick.trees.export.model import Model, make_model
+from pygpquick.trees.export.notation import (
+    ANY,
+    ATOM,
+    POWER,
+    PRODUCT,
+    SIGNED,
+    SUM,
+    Notation,
+    form,
+    write_formula,
+)
+from pygpquick.trees.primitives import Primitive, quote
+from pygpquick.trees.tree import Tree
+
+_FUNCTIONS = {
+    "ADD": form(SUM, SUM, " + ", PRODUCT),
+    "SUB": form(SUM, SUM, " - ", PRODUCT),
+    "MUL": form(PRODUCT, PRODUCT, " * ", SIGNED),
+    "DIV": form(PRODUCT, PRODUCT, " / ", SIGNED),
+    "ADD4": form(SUM, SUM, " + ", PRODUCT, " + ", PRODUCT, " + ", PRODUCT),
+    "NEG": form(SIGNED, "-", SIGNED),
+    "INV": form(PRODUCT, "1 / ", SIGNED),
+    "SQUARE": form(POWER, ATOM, "**2"),
+    "SINE": form(ATOM, "sin(", ANY, ")"),
+    **{f: form(ATOM, f"{f.lower()}(", ANY, ")") for f in ("ABS", "SIN", "COS", "EXP", "TANH")},
+    **{f: form(ATOM, f"{f.lower()}(abs(", ANY, "))") for f in ("SQRT", "LOG")},
+    **{f: form(ATOM, f"{f.lower()}(", ANY, ", ", ANY, ")") for f in ("MIN", "MAX")},
+    "IF": form(ATOM, "where(", SUM, " > 0, ", ANY, ", ", ANY, ")"),
+    "IFLTE": form(ATOM, "where(", SUM, " <= ", SUM, ", ", ANY, ", ", ANY, ")"),
+}
+
+
+def _name(node: Primitive) -> str:
+    reserved = keyword.iskeyword(node.name) or node.name == "where"
+    return quote(node.name) if reserved and not node.arity else node.name
+
+
+_NOTATION = Notation(_FUNCTIONS, _name, lambda digits: form(ATOM, digits), ("(", ")"))
+
+
+def write(model: Model) -> str:
+    return write_formula(model.formula(), _NOTATION)
+
+
+def infix(tree: Tree, digits: int | None = None, offset: float = 0.0, slope: float = 1.0) -> str:
+    """`offset + slope * tree` as a formula. Constants are exact, or have `digits` digits."""
+    digits = None if digits is None else min(whole_number(digits, "digits"), 17)
+    return write_formula(make_model(tree, offset=offset, slope=slope).formula(), _NOTATION, digits)

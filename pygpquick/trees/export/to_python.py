@@ -1,0 +1,73 @@
+"""A module with `predict(X)`, which needs only NumPy."""
+
+import math
+import textwrap
+
+from pygpquick.trees.export.model import Model
+from pygpquick.trees.export.statements import Definition, Language, calls, definitions
+from pygpquick.trees.export.tracing import ARGUMENTS, Term
+
+_MODULE = '''\
+"""A program exported by pygpquick, computed in {dtype}."""
+
+import numpy as np
+
+INPUTS = {inputs!r}
+
+
+{functions}def predict(X):
+    """A float64 for each row of X, whose columns are INPUTS in that order."""
+    X = np.asarray(X, np.float64)
+    if X.ndim == 1 and len(INPUTS) <= 1:
+        X = X[:, None]
+    if X.ndim != 2 or (INPUTS and X.shape[1] != len(INPUTS)):
+        raise ValueError(f"X needs a column for each of {{INPUTS}}, but its shape is {{X.shape}}.")
+    with np.errstate(all="ignore"):
+        x = X.T.astype(np.{dtype})
+{steps}        value = np.broadcast_to({result}, len(X)).astype(np.float64)
+        return {scaling}value'''
+_CALLS = {"abs": "abs({})", "sqrt": "np.sqrt({})", "where": "np.where({}, {}, {})"}
+_SUFFIXES = {"astype": "{}.astype(np.{dtype})", "view": "{}.view(np.{dtype})", "look_up": "{}[{}]"}
+_PREFIXES = {"negate": "-{}", "not": "~{}"}
+_TEMPLATES = _CALLS | _SUFFIXES | _PREFIXES
+
+
+def _spell(term: Term, operands: list[str]) -> str:
+    if term.operation == "number":
+        return "np.inf" if term.value == math.inf else repr(term.value)
+    if term.operation == "table":
+        rows = textwrap.fill(", ".join(map(hex, term.value.tolist())), 88)
+        return f"np.array([\n{textwrap.indent(rows, ' ' * 8)}\n    ], np.{term.dtype})"
+    template = _TEMPLATES.get(term.operation, f"{{}} {term.operation} {{}}")
+    return template.format(*operands, dtype=term.dtype)
+
+
+_PYTHON = Language(
+    _spell,
+    is_open=lambda term: term.operation not in (*_CALLS, *_SUFFIXES, "number"),
+    binds=lambda term: term.operation not in _CALLS,
+)
+
+
+def _function(definition: Definition) -> str:
+    function, steps, result = definition
+    lines = [
+        f"def {function.name}({', '.join(ARGUMENTS[: function.arity])}):",
+        f'"""{function.meaning}"""',
+        *(f"{name} = {text}" for name, _, text in steps),
+        f"return {result}",
+    ]
+    return "\n    ".join(lines) + "\n\n\n"
+
+
+def write(model: Model) -> str:
+    functions = "".join(map(_function, definitions(model, _PYTHON)))
+    steps, result, _ = calls(model, "x[{}]", "v{}", lambda value: f"np.{model.dtype}([{value!r}])")
+    return _MODULE.format(
+        dtype=model.dtype,
+        inputs=model.inputs,
+        functions=functions,
+        steps="".join(f"        {slot} = {name}({given})\n" for slot, name, given in steps),
+        result=result,
+        scaling=f"{model.offset!r} + {model.slope!r} * " if model.scaled else "",
+    )

@@ -1,0 +1,162 @@
+"""A SymPy expression, and text from which `sympy.sympify` makes it again."""
+
+import contextlib
+import functools
+import importlib
+import operator
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pygpquick.errors import InputError
+from pygpquick.trees.export.model import Model
+from pygpquick.trees.export.tracing import ARGUMENTS, COMPARISONS, Term, trace
+from pygpquick.trees.functions import BUILT_IN, Rule
+from pygpquick.trees.primitives import Primitive
+
+MAX_SIZE = 5_000
+_EXACT = 2**53  # Whole numbers beyond this become floats, or repeated squaring would never end.
+_ARITHMETIC = {"+": "add", "-": "sub", "*": "mul", "negate": "neg"}
+_OPERATIONS = {">": "Gt", "<=": "Le", "&": "And", "|": "Or", "^": "Xor", "not": "Not"}
+_OPERATIONS |= {"abs": "Abs", "sqrt": "sqrt"}
+_NAMED = {"SINE": "sin", "MIN": "Min", "MAX": "Max"} | {
+    name: name.lower() for name in ("SIN", "COS", "EXP", "TANH")
+}
+
+
+class _NestedTest(Exception):
+    """A test holds a conditional. `Piecewise` would multiply out every combination of branches."""
+
+
+class _Builder:
+    """SymPy collects terms and factors. Its other rewriting is off: it can take for ever."""
+
+    def __init__(self) -> None:
+        try:
+            self.sympy = importlib.import_module("sympy")
+        except ImportError:
+            raise InputError("This needs SymPy: pip install 'pygpquick[sympy]'.") from None
+
+    def number(self, value: float) -> Any:
+        if not np.isfinite(value):
+            raise InputError(
+                f"Part of the tree is always {value}, which SymPy cannot carry through a formula. "
+                "Export to infix instead."
+            )
+        whole = value.is_integer() and abs(value) <= _EXACT
+        return self.sympy.Integer(value) if whole else self.sympy.Float(value)
+
+    def node(self, node: Primitive, arguments: list[Any]) -> Any:
+        if node.value is not None:
+            return self.number(node.value)
+        if node.variable is not None:
+            return self.sympy.Symbol(node.variable)
+        rule = node.function and node.name in BUILT_IN and node.function.on_numbers
+        if not rule:
+            return self.sympy.Function(node.name)(*arguments)
+        if all(argument.is_Number for argument in arguments):
+            with np.errstate(all="ignore"):
+                return self.number(float(rule(*(np.array([float(a)]) for a in arguments))[0]))
+        result = self.unprotected(node.name, arguments)
+        if result is None:
+            try:
+                result = self.term(trace(rule, node.arity, np.float64), arguments)
+            except _NestedTest:
+                return _by_name(node.name, rule)(*arguments)
+        factor, rest = result.as_coeff_Mul()
+        if factor.is_Rational and max(abs(factor.p), factor.q) > _EXACT:
+            return self.sympy.Float(factor, 15) * rest
+        return result
+
+    def unprotected(self, name: str, arguments: list[Any]) -> Any:
+        """The functions that SymPy knows better than by the steps of their definitions."""
+        a, b = arguments[0], arguments[-1]
+        if name == "DIV":
+            return self.sympy.S.One if b.is_Number and b.is_zero else a / b
+        if name == "INV":
+            return 1 / a
+        if name == "LOG":
+            return self.sympy.log(self.sympy.Abs(a, evaluate=False), evaluate=False)
+        if name in _NAMED:
+            return getattr(self.sympy, _NAMED[name])(*arguments, evaluate=False)
+        return None
+
+    def term(self, term: Term, arguments: list[Any]) -> Any:
+        sympy, operation = self.sympy, term.operation
+        if operation == "argument":
+            return arguments[ARGUMENTS.index(term.value)]
+        if operation == "number":
+            return self.number(float(term.value))
+        operands = [self.term(operand, arguments) for operand in term.operands]
+        if operation in _ARITHMETIC:
+            return getattr(operator, _ARITHMETIC[operation])(*operands)
+        if operation in ("where", "astype"):
+            test, yes, no = (*operands, sympy.S.One, sympy.S.Zero)[:3]
+            if test in (sympy.true, sympy.false):
+                return yes if test else no
+            return sympy.Piecewise((yes, test), (no, True), evaluate=False)
+        if operation in COMPARISONS and any(each.has(sympy.Piecewise) for each in operands):
+            left, right = operands
+            if operation == ">" and left.is_Piecewise and right == 0:
+                values, tests = zip(*left.args, strict=True)
+                if values == (1, 0):  # Logic applied to logic stays one Boolean formula.
+                    return tests[0]
+            raise _NestedTest
+        known = all(each.is_Number or each in (sympy.true, sympy.false) for each in operands)
+        return getattr(sympy, _OPERATIONS[operation])(*operands, evaluate=known)
+
+
+@functools.cache
+def _by_name(name: str, rule: Rule) -> Any:
+    """A function that SymPy does not look into, but that `lambdify` and `evalf` can compute."""
+    from sympy.utilities.lambdify import implemented_function
+
+    return implemented_function(name, lambda *xs: rule(*(np.asarray(x, float) for x in xs))[()])
+
+
+@contextlib.contextmanager
+def _within_sympys_depth() -> Iterator[None]:
+    try:
+        yield
+    except RecursionError:
+        raise InputError("The tree is too deep for SymPy. Export to infix instead.") from None
+
+
+def expression(model: Model) -> Any:
+    if model.tree.size > MAX_SIZE:
+        raise InputError(
+            f"Export to SymPy takes at most {MAX_SIZE:,} nodes, and this tree has "
+            f"{model.tree.size:,}. Export to infix instead."
+        )
+    builder, stack = _Builder(), list[Any]()
+    with _within_sympys_depth():
+        for node in reversed(model.formula()):
+            stack.append(builder.node(node, [stack.pop() for _ in range(node.arity)]))
+    return stack[0]
+
+
+def write(model: Model) -> str:
+    formula = expression(model)
+    from sympy.core.function import AppliedUndef
+    from sympy.printing.str import StrPrinter
+
+    class Printer(StrPrinter):
+        """Quotes every name, since `E`, `gamma` or `a b` would be read as something else."""
+
+        def _print_Symbol(self, symbol: Any) -> str:
+            return f"Symbol({symbol.name!r})"
+
+        def _print_Function(self, call: Any) -> str:
+            if not isinstance(call, AppliedUndef):
+                return super()._print_Function(call)
+            return f"Function({call.name!r})({self.stringify(call.args, ', ')})"
+
+        def _print_Xor(self, xor: Any) -> str:  # sympify reads ^ as a power.
+            return f"Xor({self.stringify(xor.args, ', ')})"
+
+        def _print_Float(self, number: Any) -> str:
+            return repr(float(number)) if 1e-307 < abs(number) < 1e308 else str(number)
+
+    with _within_sympys_depth():
+        return Printer({"order": "none"}).doprint(formula)
