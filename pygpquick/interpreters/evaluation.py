@@ -1,5 +1,6 @@
 """`evaluate`: programs and a table of inputs in, values out."""
 
+import numbers
 import threading
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
@@ -79,27 +80,38 @@ def _compute_all(trees: Sequence[Tree], cases: Cases, values: np.ndarray, thread
         in_pieces(count, piece, threads)
 
 
+def _as_array(values: Any) -> np.ndarray:
+    """Real numbers as an array. A masked one is NaN, not whatever lies under the mask."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError("The rows of X must be equally long.") from None
+    if array.dtype == object and all(isinstance(v, numbers.Real | np.bool_) for v in array.flat):
+        array = array.astype(np.float64)  # such as a data frame with a Boolean column
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"X must hold real numbers, not {array.dtype}.")
+    return np.where(values.mask, np.nan, array) if isinstance(values, np.ma.MaskedArray) else array
+
+
 def _columns(inputs: Any, variables: tuple[str, ...]) -> tuple[list[np.ndarray], int, Any]:
     """A column for each variable, the number of cases, and the type to compute in."""
     if isinstance(inputs, Mapping) or set(variables) & set(getattr(inputs, "columns", ())):
         for name in variables:
             if name not in inputs:
                 raise InputError(f"X has no column {name!r}. {suggest(name, map(str, inputs))}")
-        columns = [np.asarray(inputs[name]) for name in variables or list(inputs)[:1]]
+        columns = [_as_array(inputs[name]) for name in variables or list(inputs)[:1]]
         if len({column.shape for column in columns}) != 1 or columns[0].ndim != 1:
             raise InputError("The columns of X must be one-dimensional and equally long.")
         table = np.array(columns).T
     else:
-        table = np.asarray(inputs)
+        table = _as_array(inputs)
         table = table[:, None] if table.ndim == 1 and len(variables) <= 1 else table
-    if table.dtype.kind not in "biuf":
-        raise InputError(f"X must hold real numbers, not {table.dtype}.")
     if table.ndim != 2 or (variables and table.shape[1] != len(variables)):
         raise InputError(
             f"X must have a row for each case and a column for each of the variables "
-            f"{brief(variables)}, but its shape is {table.shape}. A dict of named columns works too."
+            f"{brief(variables)}, but its shape is {table.shape}. Named columns work too."
         )
-    dtype = np.float32 if table.dtype == np.float32 else np.float64
+    dtype = np.float32 if table.dtype.type is np.float32 else np.float64
     return list(table.T[: len(variables)]), len(table), dtype
 
 
@@ -141,9 +153,10 @@ def evaluate(
             raise InputError("evaluate takes a Tree or a list of them. Use Tree.parse on text.")
         sets = set({id(tree._primitives): tree._primitives for tree in trees}.values())
     if len(sets) > 1:
-        return np.array([evaluate(tree, X, interpreter=interpreter) for tree in trees])
+        return np.array([evaluate(t, X, interpreter=interpreter, threads=threads) for t in trees])
     if not sets:
-        return np.empty((0, len(X)))
+        _, count, dtype = _columns(X, ())
+        return np.empty((0, count), dtype)
     (primitives,) = sets
     require_values(trees, primitives)
     columns, count, dtype = _columns(X, primitives.variables)

@@ -33,9 +33,8 @@ class Trees(Sequence[Tree]):
     def all_well_formed(self) -> bool:
         """`is_well_formed` for every tree, in one call."""
         nodes = Nodes.of(self._nodes)
-        return count_well_formed(self.primitives._scan, nodes, self._offsets, len(self)) == len(
-            self
-        )
+        good = count_well_formed(self.primitives._scan, nodes, self._offsets, len(self))
+        return good == len(self)
 
     def __len__(self) -> int:
         return self._depths.size

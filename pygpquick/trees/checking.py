@@ -69,7 +69,11 @@ def count_well_formed(arities: Arities, nodes: Nodes, offsets: Ints, count: int)
 
 def find_flaw(nodes: Any, primitives: PrimitiveSet) -> Flaw | None:
     """Where and why an integer array is not exactly one tree in prefix order; None if it is."""
-    primitives, nodes = as_primitives(primitives), np.asarray(nodes)
+    primitives = as_primitives(primitives)
+    try:
+        nodes = np.asarray(nodes)
+    except ValueError:
+        return Flaw(0, "the array is nested, not flat")
     if nodes.size == 0:
         return Flaw(0, "the array is empty")
     if nodes.dtype.kind not in "iu":

@@ -1,0 +1,82 @@
+"""The vector interpreter gives the recursive one's bits."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import pygpquick as gp
+from pygpquick.interpreters import evaluation, vector
+from pygpquick.trees.functions import FUNCTIONS
+from tests.trees import naive
+
+EVERYTHING = gp.PrimitiveSet([*naive.NUMERIC, *"abcd", 0, "-0", 0.1, -3, 1e-42, 1e300])
+TAME = gp.PrimitiveSet("ADD SUB NEG ADD4 a b c d 0.1")  # Every node shows in the result.
+both_precisions = pytest.mark.parametrize("dtype", [np.float32, np.float64])
+
+
+def assert_agree(trees, X, **options):
+    values = gp.evaluate(trees, X, **options)
+    expected = gp.evaluate(trees, X, interpreter="recursive")
+    assert values.dtype == X.dtype
+    np.testing.assert_array_equal(values, expected)
+    assert values.tobytes() == expected.tobytes()
+
+
+def normal(count, dtype):
+    return np.random.default_rng(count).normal(size=(count, 4)).astype(dtype)
+
+
+@both_precisions
+def test_every_function_on_every_kind_of_number(dtype):
+    texts = [" ".join([name, *"abcd"[: FUNCTIONS[name].arity]]) for name in naive.NUMERIC]
+    trees = [gp.Tree.parse(text, EVERYTHING) for text in texts]
+    assert_agree(trees, naive.hard_cases(4, dtype))
+
+
+@both_precisions
+def test_random_programs(dtype):
+    trees = [naive.random_tree(EVERYTHING, seed % 50, seed) for seed in range(200)]
+    assert_agree(trees, naive.hard_cases(4, dtype))
+
+
+@both_precisions
+@pytest.mark.parametrize("count", [1, 2, 7, 15, 16, 17, 48, 255, 257, 512, 513, 1025])
+def test_any_number_of_cases(count, dtype):
+    assert_agree([naive.random_tree(TAME, size, size) for size in range(20)], normal(count, dtype))
+
+
+@both_precisions
+@pytest.mark.parametrize("count", [3, 600])
+def test_trees_of_more_than_one_stretch(count, dtype):
+    edges = [vector.STRETCH * times + step for times in (1, 2) for step in (-1, 0, 1)]
+    trees = [gp.random_tree(size, TAME, rng=size) for size in edges]
+    assert_agree([*trees, naive.random_tree(TAME, 10_000, 1)], normal(count, dtype))
+
+
+def test_a_stack_so_high_that_blocks_shrink():
+    tree = gp.Tree.parse("SUB " * 40_000 + "a " + "NEG b " * 40_000, TAME)
+    assert_agree(tree, normal(600, np.float32))
+
+
+def test_two_byte_opcodes():
+    primitives = gp.PrimitiveSet([*range(300), *"abcd", "ADD", "DIV", "IF"])
+    trees = [naive.random_tree(primitives, size, 1) for size in (0, 9, 99, 3000)]
+    assert_agree(trees, normal(33, np.float32))
+
+
+@pytest.mark.parametrize("threads", [1, 2, 7])
+@pytest.mark.parametrize("long_work", [0, evaluation._LONG_WORK])
+def test_threads_change_nothing(threads, long_work, monkeypatch):
+    monkeypatch.setattr(evaluation, "_PIECE_WORK", 1000)
+    monkeypatch.setattr(evaluation, "_LONG_WORK", long_work)
+    trees = gp.random_trees([1, 9, 2500, *range(1, 40)], TAME, rng=1)
+    assert_agree(trees, normal(37, np.float32), threads=threads)
+
+
+@pytest.mark.parametrize("interpreter", ["vector", "recursive"])
+def test_callers_on_many_threads(interpreter):
+    trees, X = [naive.random_tree(TAME, 300, seed) for seed in range(16)], normal(99, np.float64)
+    with ThreadPoolExecutor(4) as pool:
+        values = list(pool.map(lambda tree: gp.evaluate(tree, X, interpreter=interpreter), trees))
+    np.testing.assert_array_equal(values, gp.evaluate(trees, X))
