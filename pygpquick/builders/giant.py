@@ -26,6 +26,7 @@ from pygpquick.trees.depth import descend_piece
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.scans import Arities, at_least, fill_slots, make_arities
 
+Progress = Callable[[float], object]
 PIECE = 2**21
 _STRETCH = 2**13  # nodes that stay in the nearest cache between unpacking and labelling
 
@@ -122,7 +123,9 @@ def _rotate(nodes: np.ndarray, root: int) -> None:
         view[short:], nodes[:short] = view[:root], moved
 
 
-def _arrange(nursery: Nursery, nodes: np.ndarray, over_shapes: bool, threads: int) -> None:
+def _arrange(
+    nursery: Nursery, nodes: np.ndarray, over_shapes: bool, threads: int, progress: Progress
+) -> None:
     """Fill `nodes` with the arities of a uniform tree."""
     arities, pieces = nursery.grammar.kind_arity, -(-nodes.size // PIECE)
     counts = np.empty(4 * arities.size, np.int64)
@@ -139,7 +142,7 @@ def _arrange(nursery: Nursery, nodes: np.ndarray, over_shapes: bool, threads: in
         view = _label(job, nodes, piece)
         at_or_above[piece, :-1] = [_count_from(view, arity) for arity in arities.tolist()]
 
-    in_pieces(pieces, draw, threads)
+    in_pieces(pieces, draw, threads, then=lambda piece: progress((piece + 1) / pieces))
     surplus = -wanted
     surplus[arities] -= np.diff(at_or_above.sum(axis=0))
     _correct(nursery.stream, Nodes.of(nodes), surplus, wanted.size - 1)
@@ -159,21 +162,22 @@ def fill(
     nodes: np.ndarray,
     over_shapes: bool,
     threads: int = 1,
-    progress: Callable[[float], object] = lambda done: None,
+    progress: Progress = lambda done: None,
 ) -> int:
     """Fill `nodes` with a uniform tree, and return its depth."""
     nursery = make_nursery(primitives, key)
     grammar, stream, descent = nursery.grammar, nursery.stream, nursery.descent
     job = _Labelling(grammar=grammar, palette=grammar.palette, size=nodes.size)
+    arranging = 0 if primitives._scan.binary else 0.4  # its share of the time
     if primitives._scan.binary:
         job.words, job.root = bitstring.arrange(stream, _next_key(stream), nodes.size, threads)
     else:
-        _arrange(nursery, nodes, over_shapes, threads)
+        _arrange(nursery, nodes, over_shapes, threads, lambda done: progress(done * arranging))
     job.key, pieces = _next_key(stream), -(-nodes.size // PIECE)
 
     def measure(piece: int) -> None:
         descend_piece(descent, Nodes.of(nodes[piece * PIECE : (piece + 1) * PIECE]))
-        progress((piece + 1) / pieces)
+        progress(arranging + (1 - arranging) * (piece + 1) / pieces)
 
     in_pieces(pieces, lambda piece: _label(job, nodes, piece), threads, then=measure)
     return descent.deepest

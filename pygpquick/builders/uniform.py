@@ -99,7 +99,7 @@ def _over_shapes(over: str) -> bool:
     return over == "shapes"
 
 
-def _require_tree(primitives: PrimitiveSet, size: Any) -> int:
+def require_tree(primitives: PrimitiveSet, size: Any) -> int:
     """A size that some tree has, and that fits in memory."""
     size = whole_number(size, "A size")
     require_memory(min(size, 10**30) * (primitives._dtype.itemsize + _BITS), "A tree of that size")
@@ -120,7 +120,7 @@ def _offsets(sizes: Any, primitives: PrimitiveSet) -> Ints:
             distinct = sizes[:1] if alike else list(set(sizes))
         except (TypeError, ValueError):  # Something here is not a number, and is refused below.
             distinct = sizes
-    distinct = [_require_tree(primitives, size) for size in distinct]
+    distinct = [require_tree(primitives, size) for size in distinct]
     total = distinct[0] * len(sizes) if len(distinct) == 1 else np.sum(sizes, dtype=float)
     needed = total * primitives._dtype.itemsize + 16 * len(sizes) + _BITS * max(distinct, default=0)
     require_memory(needed, "Building these trees")
@@ -169,7 +169,7 @@ def random_tree(
     the tree. For a big tree, `progress` is called with the share done.
     """
     primitives, threads = as_primitives(primitives), thread_count(threads)
-    size, over_shapes = _require_tree(primitives, size), _over_shapes(over)
+    size, over_shapes = require_tree(primitives, size), _over_shapes(over)
     if isinstance(rng, ParkMiller):
         nodes = np.empty(size, primitives._dtype)
         depth = park_miller.fill_one(rng, primitives, nodes, progress)
