@@ -11,9 +11,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "config", metavar="CONFIG", help="a YAML file, a gp.ini, or a shipped name such as sextic"
     )
+    parser.add_argument(
+        "parameters", nargs="*", default=[], metavar="pName:VALUE", help="change a gp.ini setting"
+    )
     runs.add_options(parser)
 
 
 def main(args: argparse.Namespace) -> int:
-    setup = prepare(Draft.of(args.config).set(runs.changes(args)))
+    setup = prepare(Draft.of(args.config, args.parameters).set(runs.changes(args)))
     return runs.finish(runs.start(setup, args))

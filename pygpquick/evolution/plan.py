@@ -92,7 +92,7 @@ class Plan(Settings):
         return self
 
     def check(self, problem: Problem, primitives: PrimitiveSet) -> None:
-        """Refuse settings that cannot work with this problem and set. Nothing is compiled."""
+        """Refuse settings that cannot work with this problem and set."""
         with under("init"):
             least = self.init.least(primitives)
         for what, needed in zip(("size", "depth"), least, strict=True):
@@ -121,6 +121,7 @@ class Plan(Settings):
         with under("population", "size"):
             each = typical + _MEMBER_BYTES + 8 * cases
             require_memory(self.population.size * each, "The population")
+        self.seed_trees(primitives)
 
     def seed_trees(self, primitives: PrimitiveSet) -> list[Tree]:
         trees = []

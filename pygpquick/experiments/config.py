@@ -49,7 +49,7 @@ _FIRST_KEYS = ("seed", "plugins", "problem", "primitives", "constant_share")
 
 
 class Setup(NamedTuple):
-    """A config that has passed every check that needs no compiling."""
+    """A config that has been checked, with what it leaves open filled in."""
 
     config: Config
     primitives: PrimitiveSet

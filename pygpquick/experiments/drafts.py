@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from pygpquick.decoding import read_text
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.evolution.plan import Plan
 from pygpquick.experiments.documents import Document, Key, read_document
+from pygpquick.experiments.gpquick import read_parameters
 from pygpquick.settings import SettingError, Settings
 
 MAX_BYTES, MAX_EXTENDS = 2**23, 50
@@ -99,8 +100,8 @@ class Draft:
         self.data, self.places, self.name = data, places, name
 
     @classmethod
-    def of(cls, source: Any) -> "Draft":
-        """The draft of a file, a shipped config's name, or a dict."""
+    def of(cls, source: Any, parameters: Sequence[str] = ()) -> "Draft":
+        """The draft of a file, a shipped name or a dict. `parameters` override a gp.ini's."""
         if isinstance(source, Draft):
             return source
         lists = {key: Plan.model_fields[key].default for key in ("init", "operators")}
@@ -109,13 +110,22 @@ class Draft:
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"A config is a path, a shipped name or a dict, not {brief(source)}.")
         path = find_config(source)
-        return cls(lists, {(): str(path)}, path.stem)._under_file(path, ())
+        return cls(lists, {(): str(path)}, path.stem)._under_file(path, (), parameters)
 
-    def _under_file(self, path: Path, chain: tuple[Path, ...]) -> "Draft":
+    def _under_file(
+        self, path: Path, chain: tuple[Path, ...], parameters: Sequence[str] = ()
+    ) -> "Draft":
         if path.resolve() in chain or len(chain) > MAX_EXTENDS:
             names = " -> ".join(file.name for file in (*chain[-8:], path))
             raise InputError(f"`extends` goes round in a loop, or too far: {names}. Remove one.")
-        document = read_document(read_text(path, MAX_BYTES), str(path))
+        if path.suffix.lower() == ".ini":
+            document = read_parameters(path, parameters)
+        elif parameters:
+            raise InputError(
+                f"{parameters[0]}: Only a gp.ini takes settings like this. Use --set KEY=VALUE."
+            )
+        else:
+            document = read_document(read_text(path, MAX_BYTES), str(path))
         if not isinstance(document.data, dict):
             raise InputError(
                 f"{path}: A config is lines of `key: value`, such as `problem: sextic`, "

@@ -1,0 +1,47 @@
+"""Shared by the tests that do whole runs."""
+
+import csv
+import subprocess
+import sys
+from pathlib import Path
+
+import pygpquick as gp
+from pygpquick.experiments.history import TIMINGS
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+COMMAND = [sys.executable, "-m", "pygpquick"]
+MODELS = ["generational", "steady_state"]
+
+
+def config(generations=10, size=60, model="generational", **more):
+    population = {"size": size, "model": model, **more.pop("population", {})}
+    stop = {"generations": generations, "solved": False}
+    return {"seed": 1, "problem": "sextic", "population": population, "stop": stop, **more}
+
+
+def big_trees(generations=8, **more):
+    """Trees large enough that children exist as edits until they are wanted."""
+    init = {"name": "uniform", "min_size": 501, "max_size": 4001}
+    return config(generations, **{"size": 30, "init": init, "limits": {"size": None}, **more})
+
+
+def untimed(rows):
+    return [{key: value for key, value in row.items() if key not in TIMINGS} for row in rows]
+
+
+def course(settings):
+    """All that a seed should fix."""
+    result = gp.run(settings)
+    return untimed(result.history), result.best, result.error, result.operators
+
+
+def saved_course(folder):
+    with (folder / "stats.csv").open() as file:
+        return untimed(csv.DictReader(file)), (folder / "best.txt").read_text()
+
+
+def command(*arguments, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options
+    )
