@@ -45,6 +45,8 @@ def atomic(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
         with path.open("wb") as device:
             yield device
         return
+    if path.is_symlink() and path.is_file():  # Replace the file, and not the link to it.
+        path = path.resolve()
     draft = path.with_name(f".{path.name[:80]}.{secrets.token_hex(4)}.part")
     try:
         with draft.open("xb") as file:

@@ -119,10 +119,7 @@ class Tree:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the tree atomically: in binary if the name ends in `.gpt`, otherwise as text."""
         path = Path(path)
-        binary = path.suffix.lower() == ".gpt"
-        if path.is_symlink() and path.is_file():  # Replace the file, and not the link to it.
-            path = path.resolve()
-        if not binary:
+        if path.suffix.lower() != ".gpt":
             with storage.atomic(path) as file:
                 return self.write(file)
         header = {

@@ -118,7 +118,7 @@ def test_set_reaches_into_lists_and_shorthand():
 
 @pytest.mark.parametrize("assignment", ["size", "=3", "operators.5.weight=1", "stop.generation=1"])
 def test_a_wrong_assignment_is_blamed(assignment):
-    with pytest.raises(gp.InputError, match="^--set"):
+    with pytest.raises(gp.InputError, match=r"^--set"):
         prepare(Draft.of("sextic").set(read_assignments([assignment])))
 
 

@@ -163,7 +163,7 @@ def test_a_changed_file_stops_a_resume_and_nothing_is_lost(tmp_path, table, name
 
 def test_a_resume_cannot_change_the_experiment(tmp_path):
     gp.run(config(), out=tmp_path)
-    with pytest.raises(gp.InputError, match="population.size cannot change"):
+    with pytest.raises(gp.InputError, match=r"population\.size cannot change"):
         gp.resume(tmp_path, overrides={"population.size": 9})
 
 
