@@ -157,6 +157,7 @@ def _describe(function: Callable[..., Any], cls: type[Operator]) -> Callable[...
     return function
 
 
+@functools.cache
 def as_mutation(cls: type[Operator]) -> Callable[..., Any]:
     def mutation(
         tree: Tree,
@@ -172,6 +173,7 @@ def as_mutation(cls: type[Operator]) -> Callable[..., Any]:
     return _describe(mutation, cls)
 
 
+@functools.cache
 def as_crossover(cls: type[Operator]) -> Callable[..., Any]:
     def crossover(
         tree: Tree,

@@ -12,6 +12,11 @@ import pydantic
 from pygpquick.plugins.user_code import UserFunction
 from pygpquick.registry import Component
 
+# A config turns a problem's `path` into a Path, even for a function that wants text.
+_Text = typing.Annotated[
+    str, pydantic.BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)
+]
+
 
 def _is_plain(value: Any) -> bool:
     """Whether a config file could hold the value."""
@@ -64,7 +69,8 @@ def add_component(
             raise user.refuse(
                 f"has an option {option.name!r}, which is a reserved name. Rename it."
             )
-        fields[option.name] = (_kind(user, option), option.default)
+        kind = _kind(user, option)
+        fields[option.name] = (_Text if kind is str else kind, option.default)
     cls = pydantic.create_model(user.name, __base__=base, __doc__=user.meaning, **fields)
     for name, value in {"user": user, **constants}.items():
         setattr(cls, name, value)

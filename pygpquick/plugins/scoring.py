@@ -73,7 +73,10 @@ def _add_problem(user: UserFunction, primitives: Any, cases: int | None) -> None
             raise user.refuse("has as many cases as its data has rows. Remove `cases`.")
         add_component(_UsersRegression, user, _given=given)
     elif given is None:
-        raise user.refuse('needs primitives. Add them, as in primitives="ADD MUL X 1".')
+        raise user.refuse(
+            'scores a tree, so it needs primitives, as in primitives="ADD MUL X 1". If it returns '
+            f"data instead, give {user.required[0].name} a default."
+        )
     else:
         add_component(_UsersProblem, user, _given=given, _cases=cases, has_case_errors=bool(cases))
 

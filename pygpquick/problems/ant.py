@@ -119,14 +119,14 @@ class Ant(Problem):
     @functools.cached_property
     def primitives(self) -> PrimitiveSet:
         _ = self._grid  # A bad trail file shows now, before any work.
-        return PrimitiveSet("IF_FOOD_AHEAD PROG2 PROG3 MOVE LEFT RIGHT")
+        return PrimitiveSet('IF_FOOD_AHEAD PROG2 PROG3 "MOVE" "LEFT" "RIGHT"')  # never functions
 
     @property
     def case_count(self) -> int:
         return 1
 
     def _allows(self, function: Function | None) -> bool:
-        return bool(function and function.name in _ROLES)
+        return bool(function and _ROLES.get(function.name) in (_TEST, _SEQUENCE))
 
     def _suit_one(self, entry: Primitive) -> Primitive:
         if entry.value is not None:
@@ -139,7 +139,9 @@ class Ant(Problem):
         food, (row, column) = self._grid
         world = _World(
             code=_mark.address,
-            roles=np.array([_ROLES[name] for name in context.primitives.names]),
+            roles=np.array(
+                [_ROLES[each.variable or each.name] for each in context.primitives._entries]
+            ),
             food=food.astype(np.uint8).ravel(),
             cells=food.size,
             pellets=food.sum(),

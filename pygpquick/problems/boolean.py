@@ -15,7 +15,7 @@ from pygpquick.problems.base import PROBLEMS, Exam, Examiner, Problem
 from pygpquick.registry import Context
 from pygpquick.settings import default
 from pygpquick.trees.functions import Function
-from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.primitives import PrimitiveSet, spell_variable
 
 
 class _TruthTable(Struct):
@@ -82,7 +82,7 @@ class Multiplexer(_Boolean):
     def primitives(self) -> PrimitiveSet:
         count = _ADDRESS_BITS[self.bits]
         inputs = [*(f"A{bit}" for bit in range(count)), *(f"D{bit}" for bit in range(2**count))]
-        return PrimitiveSet(["AND", "OR", "NOT", "IF", *inputs])
+        return PrimitiveSet(["AND", "OR", "NOT", "IF", *map(spell_variable, inputs)])
 
     def _truth(self, inputs: list[np.ndarray]) -> np.ndarray:
         count = _ADDRESS_BITS[self.bits]
@@ -98,7 +98,8 @@ class Parity(_Boolean):
 
     @functools.cached_property
     def primitives(self) -> PrimitiveSet:
-        return PrimitiveSet(["AND", "OR", "NAND", "NOR", *(f"D{bit}" for bit in range(self.bits))])
+        inputs = [spell_variable(f"D{bit}") for bit in range(self.bits)]
+        return PrimitiveSet(["AND", "OR", "NAND", "NOR", *inputs])
 
     def _truth(self, inputs: list[np.ndarray]) -> np.ndarray:
         return ~functools.reduce(np.logical_xor, inputs)
