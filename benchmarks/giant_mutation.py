@@ -16,14 +16,19 @@ TARGET, REPEATS = 3, 3
 
 
 def seconds(work: Callable[..., Any], *args: Any) -> float:
-    """The least of a few times, so that a slow seed shows and a busy machine does not."""
-    times = []
-    for _ in range(REPEATS):
-        start = time.perf_counter()
-        result = work(*args)
-        times.append(time.perf_counter() - start)
-        del result  # Freeing it is not timed.
-    return min(times)
+    """Without the time taken to free the result."""
+    start = time.perf_counter()
+    result = work(*args)
+    elapsed = time.perf_counter() - start
+    del result
+    return elapsed
+
+
+def time_pair(tree: gp.Tree, seed: int) -> np.ndarray:
+    """A copy and a mutation, timed in turn a few times, so that a busy machine slows both."""
+    mutate = gp.operators.subtree_mutation
+    pairs = [(seconds(tree.nodes.copy), seconds(mutate, tree, seed)) for _ in range(REPEATS)]
+    return np.min(pairs, axis=0)
 
 
 def main() -> None:
@@ -34,19 +39,16 @@ def main() -> None:
     args = parser.parse_args()
     primitives = gp.problem("sextic").primitives
     gp.operators.subtree_mutation(gp.random_tree(51, primitives, rng=0), 0)  # Compile it.
-    copies, mutations = [], []
+    pairs = []
     for number in range(args.trees):
         tree = gp.random_tree(args.size, primitives, rng=number)
-        for seed in range(number, args.seeds, args.trees):
-            copies.append(seconds(tree.nodes.copy))
-            mutations.append(seconds(gp.operators.subtree_mutation, tree, seed))
-    copy = np.median(copies)
-    print(f"{args.size:,} nodes, {len(mutations)} seeds, each the best of {REPEATS} timings")
-    print(f"The target is at most {TARGET} copies.")
-    print("| | ms | in median copies |\n|---|---|---|")
-    for name, times in (("copy", copies), ("mutation", mutations)):
-        for which, value in (("median", np.median(times)), ("worst", max(times))):
-            print(f"| {which} {name} | {1000 * value:.1f} | {value / copy:.2f} |")
+        pairs += [time_pair(tree, seed) for seed in range(number, args.seeds, args.trees)]
+    copies, mutations = 1000 * np.transpose(pairs)
+    print(f"{args.size:,} nodes, {len(pairs)} seeds, each the best of {REPEATS} timings")
+    print(f"| | copy, ms | mutation, ms | ratio for a seed (target: at most {TARGET}) |")
+    print("|---|---|---|---|")
+    for name, of in (("median", np.median), ("worst", np.max)):
+        print(f"| {name} | {of(copies):.1f} | {of(mutations):.1f} | {of(mutations / copies):.2f} |")
 
 
 if __name__ == "__main__":

@@ -59,15 +59,16 @@ class Edit:
     def apply(self) -> Tree:
         """The child."""
         edit = self.check()
-        return self.parent if self.insert is self.parent and self.start == 0 else _child(edit)
+        if self.insert is self.parent and self.start == 0:
+            return self.parent
+        return _child(edit.parent, edit.start, edit.end, edit.insert._view)
 
 
-def _child(edit: Edit, depth: int = 0) -> Tree:
-    parent, insert = edit.parent, edit.insert
-    size = parent.size - (edit.end - edit.start) + insert.size
+def _child(parent: Tree, start: int, end: int, insert: Nodes, depth: int = 0) -> Tree:
+    size = parent.size - (end - start) + insert.size
     require_memory(size * parent._nodes.itemsize, "The child")
     nodes = np.empty(size, parent._nodes.dtype)
-    _splice(Nodes.of(nodes), parent._view, edit.start, edit.end, insert._view)
+    _splice(Nodes.of(nodes), parent._view, start, end, insert)
     return Tree._adopt(nodes, parent.primitives, depth)
 
 
@@ -139,10 +140,10 @@ def _vary(
     context.raise_failure()
     if outcome != EDITED:
         return Edit.none(parents[0]) if return_edit else parents[0]
-    parent = parents[-1 if workshop.reversed else 0]
-    insert = Tree._adopt(workshop.insert.copy(), parent.primitives)
-    edit = Edit(parent, workshop.start, workshop.end, insert)
-    return edit if return_edit else _child(edit, workshop.depth)
+    parent, start, end = parents[-1 if workshop.reversed else 0], workshop.start, workshop.end
+    if return_edit:
+        return Edit(parent, start, end, Tree._adopt(workshop.insert.copy(), parent.primitives))
+    return _child(parent, start, end, workshop.insert, workshop.depth)
 
 
 def _describe(function: Callable[..., Any], cls: type[Operator]) -> Callable[..., Any]:
