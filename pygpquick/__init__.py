@@ -7,6 +7,7 @@ from pygpquick.builders.uniform import random_tree, random_trees
 from pygpquick.errors import InputError
 from pygpquick.experiments.evolving import Evolution
 from pygpquick.experiments.running import resume, run
+from pygpquick.experiments.sweeps.sweeping import sweep
 from pygpquick.interpreters.evaluation import evaluate
 from pygpquick.plugins import (
     register_builder,
@@ -45,4 +46,5 @@ __all__ = [
     "register_problem",
     "resume",
     "run",
+    "sweep",
 ]

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from pygpquick.cli import terminal
+from pygpquick.cli import report, terminal
 from pygpquick.experiments import folders, running
 from pygpquick.experiments.config import Setup, Stop
 from pygpquick.experiments.drafts import read_assignments
@@ -102,7 +102,10 @@ def finish(result: Result, show: Callable[[Result], None] = show_best) -> int:
     print(f"Files: {result.folder}")
     if reason in ("memory", *running.SIGNALS):
         terminal.say(f"Carry on with: pygpquick resume {result.folder}")
-    return 128 + running.SIGNALS[reason] if reason in running.SIGNALS else 0
+    if reason in running.SIGNALS:
+        return 128 + running.SIGNALS[reason]
+    report.write_if_possible(result.folder)
+    return 0
 
 
 def start(setup: Setup, args: argparse.Namespace) -> Result:

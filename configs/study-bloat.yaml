@@ -1,0 +1,14 @@
+# Bloat under subtree, size-fair and homologous crossover, with no mutation and no limits.
+seed: 1
+problem: {name: sextic}
+population: {size: 500}
+limits: {size: null}
+stop: {generations: 50, solved: false}
+sweep:
+  repeats: 30
+  grid:
+    problem: [{name: sextic}, {name: multiplexer, bits: 11}]
+  variants:
+    subtree: {operators: [subtree_crossover]}
+    size-fair: {operators: [size_fair_crossover]}
+    homologous: {operators: [homologous_crossover]}

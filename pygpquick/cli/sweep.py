@@ -1,0 +1,74 @@
+"""Run many seeds of several settings and compare them. The same --out does only what is missing."""
+
+import argparse
+import contextlib
+import signal
+import sys
+import threading
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from pygpquick.cli import report, runs, terminal
+from pygpquick.experiments import folders
+from pygpquick.experiments.drafts import Draft
+from pygpquick.experiments.sweeps import sweeping
+from pygpquick.experiments.sweeps.design import Design, read_design
+
+SOME_FAILED = 1
+_REASONS_SHOWN = 5
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "config", metavar="CONFIG", help="a YAML file, or a shipped name such as study-init"
+    )
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="processes; by default, one a core")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    runs.add_options(parser)
+    threads = next(action for action in parser._actions if action.dest == "threads")
+    threads.help = "for each run; by default, one"
+
+
+@contextlib.contextmanager
+def _stopping_in_order(folder: Path) -> Iterator[None]:
+    """Let SIGTERM, like Ctrl-C, stop the workers and write the results so far."""
+    on_main = threading.current_thread() is threading.main_thread()
+    usual = on_main and signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit):
+        terminal.say(f"Carry on by the same command, with: --out {folder}")
+        raise
+    finally:
+        if on_main:
+            signal.signal(signal.SIGTERM, usual or signal.SIG_DFL)
+
+
+def _conduct(design: Design, args: argparse.Namespace) -> sweeping.SweepResult:
+    with sweeping.runner(args.workers, args.scheduler) as run:
+        folder = args.out or folders.fresh_folder(design.settings[0].setup.draft.name)
+        with _stopping_in_order(folder), terminal.progress("Sweeping", delay=0) as show:
+
+            def listen(over: int, failed: int, total: int) -> None:
+                if not args.quiet:
+                    failures = f", {failed:,} failed" if failed else ""
+                    show(over / total, f"{over:,} of {total:,} runs{failures}")
+
+            return sweeping.conduct(design, folder, run, listen)
+
+
+def main(args: argparse.Namespace) -> int:
+    design = read_design(Draft.of(args.config).set(runs.changes(args)))
+    problems = (setting.setup.config.problem for setting in design.settings)
+    for note in dict.fromkeys(note for problem in problems for note in problem.notes):
+        terminal.say(f"note: {note}")
+    result = _conduct(design, args)
+    print(result)
+    print(f"Files: {result.folder}")
+    reasons = Counter(row["failure"] for row in result.failures)
+    for reason, count in reasons.most_common(_REASONS_SHOWN):
+        terminal.say(f"error: {count:,} of {len(result.rows):,} runs failed: {reason}")
+    report.write_if_possible(result.folder)
+    return SOME_FAILED if reasons else 0

@@ -1,0 +1,126 @@
+"""A sweep's runs, summarised by setting and compared within each problem."""
+
+import itertools
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from pygpquick.experiments.sweeps import statistics
+from pygpquick.experiments.sweeps.labels import describe
+from pygpquick.experiments.sweeps.manifest import Entry, Manifest
+from pygpquick.experiments.sweeps.outcomes import FAILED, Row
+from pygpquick.experiments.sweeps.statistics import Estimate
+
+MEASURES = ("error", "evaluations", "size")
+# Options of a problem that are really ways to solve it: they leave its errors comparable.
+_METHODS = (
+    "avoid_poles",
+    "functions",
+    "linear_scaling",
+    "precision",
+    "rescale",
+    "sample",
+    "tuning",
+)
+
+
+class Sample(NamedTuple):
+    """One setting's finished runs. Its `label` tells it from the others on its problem."""
+
+    label: str
+    entry: Entry
+    runs: list[Row]
+    failures: list[Row]
+
+    def values(self, measure: str) -> list[float]:
+        return [run[measure] for run in self.runs]
+
+    def median(self, measure: str) -> Estimate:
+        return statistics.median(self.values(measure))
+
+    @property
+    def solved_at(self) -> list[int]:
+        """The last generation of each run that solved the problem."""
+        return [run["generations"] for run in self.runs if run["solved"]]
+
+    @property
+    def success(self) -> Estimate:
+        return statistics.success_rate(len(self.solved_at), len(self.runs))
+
+    @property
+    def stops_when_solved(self) -> bool:
+        """If not, nothing records the generation at which a run first solved the problem."""
+        return bool(self.entry.identity.get("stop.solved"))
+
+    @property
+    def effort(self) -> int | None:
+        population = self.entry.identity.get("population.size")
+        if not self.stops_when_solved or not isinstance(population, int):
+            return None
+        return statistics.effort(self.solved_at, len(self.runs), population)
+
+
+class Group(NamedTuple):
+    """The settings that share a problem, and so can be compared."""
+
+    title: str
+    samples: list[Sample]
+
+
+class Comparison(NamedTuple):
+    first: str
+    second: str
+    measure: str
+    a12: float
+    p: float
+    holm_p: float
+
+
+def _problem_of(entry: Entry) -> dict[str, Any]:
+    keys = [key for key in entry.identity if key.startswith("problem.")]
+    return {key: entry.identity[key] for key in keys if key.split(".")[1] not in _METHODS}
+
+
+def _title(entry: Entry, others: Sequence[Entry]) -> str:
+    """The problem's name and files, with any option that tells it from a namesake."""
+    name = entry.identity.get("problem.name")
+    namesakes = [other for other in others if other.identity.get("problem.name") == name]
+    options = {
+        key.removeprefix("problem."): entry.files.get(key, value)
+        for key, value in _problem_of(entry).items()
+        if key in entry.files or any(other.identity.get(key) != value for other in namesakes)
+    }
+    return describe(options | {"name": name})
+
+
+def group(manifest: Manifest, rows: Sequence[list[Row]]) -> list[Group]:
+    members = defaultdict(list)
+    for entry, own in zip(manifest.settings, rows, strict=True):
+        members[json.dumps(_problem_of(entry), sort_keys=True)].append((entry, own))
+    groups, firsts = [], [pairs[0][0] for pairs in members.values()]
+    for pairs in members.values():
+        axes = zip(*(entry.labels for entry, _ in pairs), strict=False)
+        varies = [len(set(labels)) > 1 for labels in axes]
+        samples = [
+            Sample(
+                ", ".join(itertools.compress(entry.labels, varies)) or entry.name,
+                entry,
+                [row for row in own if row["stop_reason"] != FAILED],
+                [row for row in own if row["stop_reason"] == FAILED],
+            )
+            for entry, own in pairs
+        ]
+        groups.append(Group(_title(pairs[0][0], firsts), samples))
+    return groups
+
+
+def compare(samples: Sequence[Sample], measure: str) -> list[Comparison]:
+    """Test every pair of settings on one measure. These pairs are the family that Holm corrects."""
+    pairs = list(itertools.combinations([sample for sample in samples if sample.runs], 2))
+    tests = [statistics.mann_whitney(a.values(measure), b.values(measure)) for a, b in pairs]
+    adjusted = statistics.holm([p for p, _ in tests])
+    return [
+        Comparison(a.label, b.label, measure, a12, p, holm_p)
+        for (a, b), (p, a12), holm_p in zip(pairs, tests, adjusted, strict=True)
+    ]
