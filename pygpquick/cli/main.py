@@ -8,10 +8,10 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-import pygpquick
 from pygpquick.cli import terminal
 from pygpquick.errors import InputError
 from pygpquick.native import jit
+from pygpquick.version import __version__
 
 COMMANDS = {
     "run": "run an experiment from a config",
@@ -31,7 +31,7 @@ MISTAKE, INTERRUPTED = 2, 130
 def _parse(arguments: Sequence[str]) -> tuple[Any, argparse.Namespace]:
     """The chosen command's module, which is the only one imported, and its arguments."""
     parser = argparse.ArgumentParser(prog="pygpquick", description=__doc__)
-    parser.add_argument("--version", action="version", version=pygpquick.__version__)
+    parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
         commands.add_parser(name, help=summary)

@@ -97,7 +97,7 @@ class Keeper:
         interval = self._evolution._setup.config.checkpoint.seconds
         if interval is not None and now - self._saved >= interval:
             self.save()
-            folders.write_best(self._folder, self._evolution._engine.hall_of_fame([0])[0])
+            folders.write_best(self._folder, self._evolution._best_so_far())
 
     def save(self) -> None:
         engine, seconds = self._evolution._engine, self._evolution._seconds

@@ -45,7 +45,7 @@ class Config(Plan):
     sweep: Any = default(None, "Read only by `pygpquick sweep`.")
 
 
-_FIRST_KEYS = ("seed", "plugins", "problem", "primitives", "constant_share")
+FIRST_KEYS = ("seed", "plugins", "problem", "primitives", "constant_share")
 
 
 class Setup(NamedTuple):
@@ -62,7 +62,7 @@ class Setup(NamedTuple):
         data |= {"seed": self.seed, "primitives": list(map(_plainly, self.primitives._tokens()))}
         data["population"]["elitism"] = self.config.population.elite_count
         del data["sweep"]
-        return {key: data[key] for key in _FIRST_KEYS} | data
+        return {key: data[key] for key in FIRST_KEYS} | data
 
     def files(self) -> dict[str, Path]:
         """The files that the run reads, by their dotted keys."""

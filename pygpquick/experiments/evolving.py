@@ -21,6 +21,7 @@ INTERRUPTED, TERMINATED = "interrupted", "terminated"
 _LONG_SECONDS = 0.02  # After a generation this long, the next is watched from outside.
 _MEMORY_SECONDS = 0.05  # between looks at the memory in use
 _MEMORY_SHARE = 0.85
+_HURRIED_SECONDS = 1.0  # to conclude in, after an interrupt
 _FOUNDING_SECONDS = 1.0  # Generation 0 gets this long, however short `stop.seconds` is.
 
 
@@ -43,6 +44,7 @@ class Evolution:
             )
         transfer.compile_all()
         self._cases = setup.config.problem.case_count
+        self._reserved = setup.config.problem._reserve(self._stop.seconds or 0.0)
         self._history = History()
         self._stop_reason: str | None = None
         self._seconds = self._resumed_at = 0.0
@@ -65,8 +67,7 @@ class Evolution:
         if colony.generation >= 0:
             error, solved = float(engine.hall["error"][0]), bool(engine.hall["solved"][0])
             best = Conclusion(engine.hall_of_fame([0])[0], error, solved)
-            hurry = self._stop_reason in (INTERRUPTED, TERMINATED)
-            answer = problem._conclude(best, self._front(), hurry)
+            answer = problem._conclude(best, self._front(), self._spare_seconds())
         counts = zip(
             self._setup.config.operators, colony.used, colony.improved, colony.failed, strict=True
         )
@@ -87,6 +88,18 @@ class Evolution:
             _facts=dict(answer.facts),
             _files=dict(answer.files),
         )
+
+    def _best_so_far(self) -> Tree:
+        """The best program as the problem would report it, with no time spent improving it."""
+        return self._setup.config.problem._whole(self._engine.hall_of_fame([0])[0])
+
+    def _spare_seconds(self) -> float:
+        """How long the problem may take to conclude."""
+        if self._stop_reason in (INTERRUPTED, TERMINATED):
+            return _HURRIED_SECONDS
+        if self._stop.seconds is None:
+            return math.inf
+        return max(self._stop.seconds - (self._seconds - self._resumed_at), self._reserved)
 
     def _front(self) -> list[Tree]:
         hall = self._engine.hall
@@ -114,6 +127,7 @@ class Evolution:
     def _watch(self) -> None:
         now, allowed = time.perf_counter(), self._stop.seconds
         if allowed is not None:
+            allowed -= self._reserved
             if self._engine.colony.generation < 0:
                 allowed = max(allowed, _FOUNDING_SECONDS)
             if self._seconds - self._resumed_at + now - self._started >= allowed:

@@ -54,7 +54,7 @@ class _Given(NamedTuple):
     @property
     def number(self) -> float | None:
         try:
-            return float(re.split(r"\s+[#%;/]", self.text)[0])
+            return float(re.split(r"\s+[#%;/]", self.text)[0].strip("\"'"))
         except ValueError:
             return None
 
