@@ -2,7 +2,7 @@
 
 python benchmarks/random_tree_plots.py [--largest 9] [--out docs/images]
 
-It takes about two minutes, half of that for the baseline's largest tree.
+It takes two or three minutes, much of that for the baseline's largest tree.
 """
 
 import argparse

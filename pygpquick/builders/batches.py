@@ -50,6 +50,14 @@ def make_batch(primitives: PrimitiveSet, nodes: np.ndarray, offsets: Ints, depth
 
 
 @kernel
+def accumulate(offsets: Ints, count: int) -> None:
+    """Turn the sizes in `offsets[1:]` into running sums. `np.cumsum` is several times slower."""
+    total = 0
+    for index in range(1, count + 1):
+        offsets[index] = total = total + offsets[index]
+
+
+@kernel
 def fill(batch: Batch, key: int, start: int, end: int, over_shapes: bool) -> None:
     """Build trees `start:end` of a batch, each between its offsets."""
     nursery, offsets, depths, listed = batch.nursery, batch.offsets, batch.depths, batch.listed

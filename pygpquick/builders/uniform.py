@@ -107,8 +107,8 @@ def require_tree(primitives: PrimitiveSet, size: Any) -> int:
     return size
 
 
-def _offsets(sizes: Any, primitives: PrimitiveSet) -> Ints:
-    """Where trees of these sizes start when packed end to end, and where the last one ends."""
+def _lay_out(sizes: Any, primitives: PrimitiveSet) -> tuple[np.ndarray, Ints, Ints]:
+    """Room for the nodes of trees packed end to end, their offsets, and room for their depths."""
     if not isinstance(sizes, Iterable) or getattr(sizes, "ndim", 1) != 1:
         raise InputError(f"Give a list of sizes, such as [51] * 1000, not {brief(sizes)}.")
     if isinstance(sizes, np.ndarray) and sizes.dtype.kind in "iuf" and sizes.size:
@@ -124,11 +124,14 @@ def _offsets(sizes: Any, primitives: PrimitiveSet) -> Ints:
     total = distinct[0] * len(sizes) if len(distinct) == 1 else np.sum(sizes, dtype=float)
     needed = total * primitives._dtype.itemsize + 16 * len(sizes) + _BITS * max(distinct, default=0)
     require_memory(needed, "Building these trees")
-    if len(distinct) == 1:
-        return np.arange(0, total + 1, distinct[0], dtype=np.int64)
-    offsets = np.zeros(len(sizes) + 1, np.int64)
-    np.cumsum(np.asarray(sizes, np.int64), out=offsets[1:])
-    return offsets
+    # One allocation, which the C library keeps for the next batch. It would hand three back to the
+    # system, and touching fresh pages takes longer than making tiny trees.
+    count, total = len(sizes), int(total)
+    block = np.empty(2 * count + 2 + total * primitives._dtype.itemsize // 8, np.int64)
+    offsets, depths, rest = block[: count + 1], block[count + 1 :][:count], block[2 * count + 1 :]
+    offsets[0], offsets[1:] = 0, distinct[0] if len(distinct) == 1 else sizes
+    batches.accumulate(offsets, count)
+    return rest.view(primitives._dtype)[:total], offsets, depths
 
 
 def random_trees(
@@ -136,8 +139,7 @@ def random_trees(
 ) -> Trees:
     """An independent uniform tree for each size, made in one call. See `random_tree`."""
     primitives, over_shapes = as_primitives(primitives), _over_shapes(over)
-    offsets = _offsets(sizes, primitives)
-    nodes, depths = np.empty(offsets[-1], primitives._dtype), np.empty(offsets.size - 1, np.int64)
+    nodes, offsets, depths = _lay_out(sizes, primitives)
     if isinstance(rng, ParkMiller):
         park_miller.fill(rng, primitives, nodes, offsets, depths)
         return Trees(nodes, offsets, depths, primitives)
