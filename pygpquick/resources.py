@@ -1,6 +1,7 @@
 """The processors and memory that this process may use, container limits included."""
 
 import contextlib
+import functools
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -42,8 +43,11 @@ def thread_count(threads: int | None) -> int:
     return cores() if threads is None else min(whole_number(threads, "threads"), 1024)
 
 
+_process = functools.cache(psutil.Process)
+
+
 def used_memory() -> int:
-    return psutil.Process().memory_info().rss
+    return _process(os.getpid()).memory_info().rss
 
 
 def available_memory() -> int:
@@ -56,7 +60,7 @@ def available_memory() -> int:
                 stats = dict(map(str.split, (group / "memory.stat").read_text().splitlines()))
                 room.append(spare + int(stats.get(cache, 0)))
     if hasattr(psutil, "RLIMIT_AS"):
-        process = psutil.Process()
+        process = _process(os.getpid())
         if (ceiling := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
             room.append(ceiling - process.memory_info().vms)
     return max(0, min(room))

@@ -23,6 +23,7 @@ from pygpquick.settings import LARGEST, SettingError
 from pygpquick.streams import key_from
 from pygpquick.trees.batch import Trees
 from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tree import Tree
 
 _STRATEGIES = {"full": FULL, "incremental": INCREMENTAL, "auto": AUTO}
 _MOST_TICKETS = 16  # that a thread takes at once
@@ -41,6 +42,8 @@ class Engine:
         self._seeds = plan.seed_trees(primitives)
         self._context = Context(primitives)
         self._examiner = problem._examiner(self._context)
+        if self._context.calls_python:  # Let a wrong fitness function show before any work.
+            self._examiner.score(Tree([primitives.arities.index(0)], primitives))
         self._parts = [operator.lower(self._context) for operator in plan.operators]
         self.halt, self.census = self._context.halt, records.Census()
         self.steady = plan.population.model == "steady_state"

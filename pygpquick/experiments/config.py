@@ -1,5 +1,6 @@
 """Every setting of a run, validated."""
 
+import functools
 import os
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -70,6 +71,7 @@ class Setup(NamedTuple):
         return files | {f"plugins.{index}": path for index, path in enumerate(self.config.plugins)}
 
 
+@functools.lru_cache(maxsize=4096)
 def _plainly(token: str) -> Any:
     """A constant as a number, where that keeps its spelling."""
     for kind in (int, float):

@@ -141,6 +141,11 @@ def read_document(text: str, source: str) -> Document:
 class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
     """Quotes whatever `_scalar` would take for something else."""
 
+    def serialize(self, node: Any) -> None:
+        if isinstance(node, yaml.MappingNode):
+            node.flow_style = False  # The top level has a line a key.
+        super().serialize(node)
+
 
 _Dumper.add_implicit_resolver(_TAG + "float", _NUMBER, list("+-.0123456789"))
 _Dumper.add_implicit_resolver(_TAG + "bool", re.compile(r"(?i:true|false|null)\Z"), list("tTfFnN"))

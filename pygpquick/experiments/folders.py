@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import functools
 import hashlib
 import itertools
 import json
@@ -98,7 +99,13 @@ def write_config(folder: Path, setup: Setup, places: dict[str, str] | None = Non
         block, name = key.split(".")
         place = places[key] if places else Path(os.path.relpath(path, folder)).as_posix()
         data[block][int(name) if name.isdigit() else name] = place
-    storage.write_text(folder / CONFIG, write_document(data))
+    storage.write_text(folder / CONFIG, "".join(map(_as_yaml, map(json.dumps, data.items()))))
+
+
+@functools.lru_cache(maxsize=256)
+def _as_yaml(setting: str) -> str:
+    """One key and its value, given as JSON. Writing YAML is slow, and a sweep's runs are alike."""
+    return write_document(dict([json.loads(setting)]))
 
 
 def digests(setup: Setup) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""Teaches Numba our structs and helpers, and compiles kernels. The only module that imports it."""
+"""Teaches Numba our structs and helpers, and compiles kernels. Importing it imports Numba."""
 
 import ctypes
 import inspect

@@ -16,6 +16,7 @@ from pygpquick.trees import elementary
 from pygpquick.trees.primitives import PrimitiveSet
 
 _CASES = "How many points are drawn."
+_load_once = functools.cache(PrimitiveSet.load)
 
 
 def _fractions(count: int, seed: int) -> np.ndarray:
@@ -63,7 +64,7 @@ class Sextic(_Sampled):
 
     @functools.cached_property
     def primitives(self) -> PrimitiveSet:
-        return PrimitiveSet.load(shipped.PRIM_DAT)
+        return _load_once(shipped.PRIM_DAT)
 
 
 @PROBLEMS.register("quartic")

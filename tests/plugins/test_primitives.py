@@ -137,3 +137,11 @@ def test_a_wrong_name_is_refused(arguments, message):
 def test_numba_is_not_imported_until_it_is_needed():
     code = "import sys, pygpquick.plugins; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_problem_scores_with_the_latest_definition():
+    sextic, errors = gp.problem("sextic"), []
+    for definition in (lambda a: a - a, lambda a: a - a - 1):
+        gp.register_primitive(definition, name="level")
+        errors.append(sextic.error(gp.Tree.parse("(LEVEL X)")))
+    assert errors[1] == pytest.approx(errors[0] + 1)
