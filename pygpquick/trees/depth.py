@@ -7,8 +7,10 @@ that is nearly always so, and the pass leaps.
 """
 
 import numpy as np
+from llvmlite import ir
 
-from pygpquick.native.jit import helper, inlined, kernel
+from pygpquick.native.jit import helper, inlined, kernel, traced
+from pygpquick.native.lanes import Lanes
 from pygpquick.native.memory import as_ints, popcount, reserve_ints, span
 from pygpquick.native.structs import Buffer, Nodes, Struct
 from pygpquick.trees.scans import Arities, at_least, falls_to, slots_opened
@@ -48,6 +50,15 @@ def _step(descent: Descent, nodes: Nodes) -> None:
     descent.open_slots, descent.deepest = top, deepest
 
 
+@traced
+def _prefetch(place: Lanes) -> None:
+    """Ask for a cache line. Any address is safe."""
+    args = [place.pointer(np.uint8), *map(ir.IntType(32), (0, 2, 1))]
+    prototype = ir.FunctionType(ir.VoidType(), [arg.type for arg in args])
+    module = place.builder.module
+    place.builder.call(module.declare_intrinsic("llvm.prefetch", [args[0].type], prototype), args)
+
+
 @helper
 def _leap(descent: Descent, nodes: Nodes) -> None:
     """Take in a multiple of 64 nodes, none of which is deeper than the record.
@@ -61,6 +72,7 @@ def _leap(descent: Descent, nodes: Nodes) -> None:
     as_bits, flip = arities.binary and arities.steps == 1, -(arity[0] >> 1)
     height, lowest, found = 0, 0, 0
     for start in range(nodes.size - 64, -1, -64):
+        _prefetch(nodes.address + ((2 * nodes.size - start) << nodes.wide))  # for the next leap
         if as_bits:
             word = at_least(nodes, start, edge) ^ flip
             functions = popcount(word)
@@ -103,6 +115,9 @@ def descend(descent: Descent, nodes: Nodes) -> None:
     while start < nodes.size:
         headroom = descent.deepest - as_ints(descent.stack.address)[descent.open_slots - 1]
         size = min(headroom, nodes.size - start, _LONGEST_LEAP) & -64
+        if size > 0 and descent.arities.binary:  # Leaves add no level, so go that much further.
+            leaves = (size - slots_opened(descent.arities, nodes, start, start + size)) >> 1
+            size = min(size + leaves, nodes.size - start) & -64
         if size > 0:
             _leap(descent, span(nodes, start, start + size))
         else:

@@ -1,0 +1,25 @@
+"""The depth scan must never leap over a record, however narrowly the record is set."""
+
+import numpy as np
+import pytest
+
+import pygpquick as gp
+
+
+@pytest.mark.parametrize(
+    "primitives", ["ADD X", "X ADD", "ADD X MUL", "ADD SIN X", ["ADD", "X", *range(300)]]
+)
+@pytest.mark.parametrize("leaning", ["left", "right"])
+def test_a_second_branch_about_as_deep_as_the_first(primitives, leaning):
+    primitives = gp.PrimitiveSet(primitives)
+    add, x = primitives.names.index("ADD"), primitives.names.index("X")
+
+    def comb(functions):
+        if leaning == "left":
+            return [add] * functions + [x] * (functions + 1)
+        return [add, x] * functions + [x]
+
+    for first in range(60, 400):
+        for second in (first - 1, first, first + 1):
+            nodes = np.array([add, *comb(first), *comb(second)])
+            assert gp.Tree(nodes, primitives).depth == 2 + max(first, second)
