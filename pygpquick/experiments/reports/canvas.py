@@ -111,7 +111,7 @@ def linear(axes: Any, side: str, low: float, high: float, whole: bool = False) -
     axis = getattr(axes, f"{side}axis")
     margin = 0.04 * (high - low) if high - low > 1e-9 * abs(high) else max(abs(high) / 10, 0.5)
     axes.set(**{f"{side}lim": (low - margin, high + margin)})
-    bins = 5 if side == "y" else max(2, min(5, int(axes.get_position().width * WIDTH / 0.4)))
+    bins = 5 if side == "y" else max(2, min(5, int(axes.get_position().width * WIDTH / 0.3)))
     axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1))
     axis.set_major_formatter(FuncFormatter(_tick))
 

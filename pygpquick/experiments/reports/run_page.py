@@ -31,7 +31,7 @@ def _overview(page: Page, summary: dict[str, Any]) -> None:
     scores = {name: summary.get(key) for key, name in _SCORES.items()}
     page.facts(
         {"solved": "yes" if summary["solved"] else "no", "error": _error(summary["error"])}
-        | {name: number(score) for name, score in scores.items() if score is not None}
+        | {name: _score(score) for name, score in scores.items() if score is not None}
         | {name: f"{summary[name] or 0:,}" for name in ("size", "generations", "evaluations")}
         | {"seconds": number(round(summary["seconds"], 3)), "stopped by": summary["stop_reason"]}
     )
@@ -90,7 +90,8 @@ def _fit(page: Page, models: list[dict[str, Any]]) -> None:
 
 
 def _score(value: float | None) -> str:
-    return "-" if value is None else number(value)
+    """More digits than usual near 1, where a good fit would otherwise look perfect."""
+    return "-" if value is None else f"{value:.6f}" if 0.999 < value < 1 else number(value)
 
 
 def _evolution(page: Page, history: History, operators: list[dict[str, Any]]) -> None:

@@ -8,7 +8,7 @@ from pygpquick.experiments.reports.canvas import COLOURS
 from pygpquick.experiments.reports.curves import read_curves
 from pygpquick.experiments.reports.page import Page
 from pygpquick.experiments.sweeps import analysis, outcomes, tables
-from pygpquick.experiments.sweeps.analysis import MEASURES, Comparison, Group, Sample
+from pygpquick.experiments.sweeps.analysis import Comparison, Group, Sample
 from pygpquick.experiments.sweeps.manifest import Manifest, read_manifest
 from pygpquick.experiments.sweeps.statistics import ALPHA
 from pygpquick.trees.primitives import visible
@@ -36,15 +36,15 @@ def _leading(samples: Sequence[Sample], count: int) -> tuple[list[Sample], str]:
     return [samples[index] for index in kept], remark
 
 
-def _figures(page: Page, samples: Sequence[Sample], suffix: str) -> None:
+def _figures(page: Page, samples: Sequence[Sample], measures: Sequence[str], suffix: str) -> None:
     shown, remark = _leading(samples, _MOST_SETTINGS)
-    figure = sweep_figures.outcomes(shown, sweep_figures.colours_for(len(shown)))
+    figure = sweep_figures.outcomes(shown, measures)
     caption = "Success rates and medians, with 95% intervals. Each small dot is a run."
     page.figure(f"outcomes{suffix}", figure, caption + remark)
     shown, remark = _leading(samples, len(COLOURS))
     last = int(max(max(sample.values("generations")) for sample in shown))
     curves = [read_curves(page.folder, sample, last) for sample in shown]
-    figure = sweep_figures.progress(shown, curves, sweep_figures.colours_for(len(shown)))
+    figure = sweep_figures.progress(shown, curves)
     caption = (
         "Medians over runs, with bands from the lower to the upper quartile. A run that has "
         "stopped keeps its last values."
@@ -56,19 +56,19 @@ def _p(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
 
 
-def _tests(page: Page, samples: Sequence[Sample]) -> list[Comparison]:
+def _tests(page: Page, samples: Sequence[Sample], measures: Sequence[str]) -> list[Comparison]:
     if len(samples) > _MOST_SETTINGS:
         page.paragraph(f"With over {_MOST_SETTINGS} settings, pairs are not tested.")
     if not 1 < len(samples) <= _MOST_SETTINGS:
         return []
-    pairs = list(zip(*(analysis.compare(samples, measure) for measure in MEASURES), strict=True))
+    pairs = list(zip(*(analysis.compare(samples, measure) for measure in measures), strict=True))
     rows: list[list[str | tuple[str, str]]] = [
         [visible(tests[0].first), visible(tests[0].second)]
         + [(f"{test.a12:.2f}", _p(test.holm_p)) for test in tests]
         for tests in pairs
     ]
     page.table(
-        ["first", "second", *(f"{measure}, A₁₂" for measure in MEASURES)],
+        ["first", "second", *(f"{measure.replace('_', ' ')}, A₁₂" for measure in measures)],
         rows,
         "A₁₂ is the chance that a run of the first setting has a higher value than a run of the "
         "second, so below 0.5 favours the first. P-values are from two-sided Mann-Whitney tests, "
@@ -122,10 +122,11 @@ def fill(page: Page) -> None:
         caption = tables.LEGEND
         if not any(sample.solved_at for sample in samples):
             caption += " No run solved the problem, so there is no estimate of effort."
-        page.table(tables.HEADINGS, list(map(tables.cells, group.samples)), caption)
+        page.table(*tables.main_table(group), caption)
         if samples and number <= _MOST_DRAWN_PROBLEMS:
-            _figures(page, samples, f"-{number}" if len(groups) > 1 else "")
-        tests += [{"problem": group.title, **test._asdict()} for test in _tests(page, samples)]
+            _figures(page, samples, group.measures, f"-{number}" if len(groups) > 1 else "")
+        for test in _tests(page, samples, group.measures):
+            tests.append({"problem": group.title, **test._asdict()})
     if tests:
         outcomes.write_csv(page.folder / COMPARISONS, tests)
     _failures(page, groups)

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -12,7 +13,6 @@ from pygpquick.experiments.sweeps.manifest import Entry, Manifest
 from pygpquick.experiments.sweeps.outcomes import FAILED, Row
 from pygpquick.experiments.sweeps.statistics import Estimate
 
-MEASURES = ("error", "evaluations", "size")
 # Options of a problem that are really ways to solve it: they leave its errors comparable.
 _METHODS = (
     "avoid_poles",
@@ -34,7 +34,8 @@ class Sample(NamedTuple):
     failures: list[Row]
 
     def values(self, measure: str) -> list[float]:
-        return [run[measure] for run in self.runs]
+        """A summary has no value where the value is not finite."""
+        return [math.inf if run.get(measure) is None else run[measure] for run in self.runs]
 
     def median(self, measure: str) -> Estimate:
         return statistics.median(self.values(measure))
@@ -66,6 +67,13 @@ class Group(NamedTuple):
 
     title: str
     samples: list[Sample]
+
+    @property
+    def measures(self) -> list[str]:
+        """The columns of results.csv on which its settings are compared. Lower is better."""
+        runs = (run for sample in self.samples for run in sample.runs)
+        tested = any(run.get("test_error") is not None for run in runs)
+        return ["error", *["test_error"] * tested, "evaluations", "size"]
 
 
 class Comparison(NamedTuple):

@@ -18,7 +18,8 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from multiprocessing.connection import wait
 from typing import Any
 
-from pygpquick.experiments.config import Setup
+from pygpquick.experiments import running
+from pygpquick.experiments.config import Config, Setup
 from pygpquick.experiments.evolving import Evolution
 from pygpquick.experiments.sweeps.jobs import WORKER_DIED, Abandoned, Work, with_seed
 from pygpquick.experiments.sweeps.manifest import Job
@@ -32,6 +33,7 @@ CAN_FORK = hasattr(os, "fork") and sys.platform != "darwin"
 ATTEMPTS = 3
 _GRACE_SECONDS = 2.0  # for a run to save its checkpoint when the sweep is stopped
 _WATCH_SECONDS = 0.05
+_REHEARSAL = {"population": {"size": 8}, "stop": {"generations": 0, "seconds": 0.1}, "threads": 1}
 
 
 def _compile(setups: Sequence[Setup]) -> None:
@@ -39,6 +41,11 @@ def _compile(setups: Sequence[Setup]) -> None:
     for setup in setups:
         with contextlib.suppress(Exception):
             Evolution(with_seed(setup, 0))
+    for setup in {repr(setup.config.problem): setup for setup in setups}.values():
+        with contextlib.suppress(Exception):
+            if setup.config.problem.by_values:  # Concluding a run may need kernels of its own.
+                config = Config.read({"problem": setup.config.problem, **_REHEARSAL})
+                running.start(setup._replace(config=config), None)
     leaf = Tree.parse("X")
     _ = str(leaf), Tree(leaf.nodes, leaf.primitives).depth
 

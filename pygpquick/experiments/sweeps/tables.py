@@ -4,11 +4,10 @@ from collections.abc import Callable, Sequence
 
 from rich.cells import cell_len
 
-from pygpquick.experiments.sweeps.analysis import MEASURES, Group, Sample
+from pygpquick.experiments.sweeps.analysis import Group, Sample
 from pygpquick.experiments.sweeps.statistics import Estimate
 from pygpquick.trees.primitives import visible
 
-HEADINGS = ("setting", "solved", "success", "effort", *MEASURES)
 LEGEND = "Error, evaluations and size are medians. Brackets hold 95% intervals."
 Cell = tuple[str, str]  # a value, and its interval if it has one
 
@@ -27,15 +26,21 @@ def _cell(estimate: Estimate, write: Callable[[float], str] = number) -> Cell:
     return write(estimate.value), ends and f"[{ends}]"
 
 
-def cells(sample: Sample) -> list[Cell]:
-    """A setting's row, under `HEADINGS`."""
+def _row(sample: Sample, measures: Sequence[str]) -> list[Cell]:
     failed = f"({len(sample.failures):,} failed)" if sample.failures else ""
     row = [(visible(sample.label), ""), (f"{len(sample.solved_at)}/{len(sample.runs)}", failed)]
     if not sample.runs:
-        return row + [("-", "")] * (len(HEADINGS) - len(row))
+        return row + [("-", "")] * (2 + len(measures))
     effort = number(sample.effort) if sample.effort else "-" if sample.stops_when_solved else "n/a"
-    medians = [_cell(sample.median(measure)) for measure in MEASURES]
+    medians = [_cell(sample.median(measure)) for measure in measures]
     return [*row, _cell(sample.success, _percent), (effort, ""), *medians]
+
+
+def main_table(group: Group) -> tuple[list[str], list[list[Cell]]]:
+    """The headings, and a row for each setting."""
+    measures = group.measures
+    headings = ["setting", "solved", "success", "effort", *(m.replace("_", " ") for m in measures)]
+    return headings, [_row(sample, measures) for sample in group.samples]
 
 
 def cautions(groups: Sequence[Group], planned: int) -> list[str]:
@@ -59,9 +64,10 @@ def cautions(groups: Sequence[Group], planned: int) -> list[str]:
 
 
 def _lines(group: Group) -> list[str]:
-    rows = [list(HEADINGS)]
-    for sample in group.samples:
-        values, intervals = zip(*cells(sample), strict=True)
+    headings, body = main_table(group)
+    rows = [headings]
+    for cells in body:
+        values, intervals = zip(*cells, strict=True)
         rows += [list(values), list(intervals)] if any(intervals) else [list(values)]
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     lines = []
