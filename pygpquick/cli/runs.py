@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pygpquick.cli import report, terminal
+from pygpquick.cli.formula import show_formula
 from pygpquick.experiments import folders, running
 from pygpquick.experiments.config import Setup, Stop
 from pygpquick.experiments.drafts import read_assignments
@@ -83,6 +84,8 @@ def showing_progress(setup: Setup, quiet: bool) -> Iterator[running.Listener | N
 
 
 def show_best(result: Result) -> None:
+    if "target" in result._facts and result._facts.get("front"):
+        return show_formula(result)
     if result.best is None or result.error == math.inf:
         print("No program had a finite error." if result.best else "No program was scored.")
         return

@@ -127,11 +127,19 @@ class Problem(Component):
     def _examiner(self, context: Context) -> Examiner:
         raise NotImplementedError
 
-    def _conclude(self, best: Conclusion, front: list[Tree], hurry: bool) -> Conclusion:
+    def _whole(self, tree: Tree) -> Tree:
+        """An evolved program together with whatever the problem adds to it in scoring."""
+        return tree
+
+    def _reserve(self, seconds: float) -> float:
+        """How much of a run's time limit to keep for `_conclude`."""
+        return 0.0
+
+    def _conclude(self, best: Conclusion, front: list[Tree], seconds: float) -> Conclusion:
         """Turn the best that evolution found into the run's answer.
 
-        `front` holds the small programs that no smaller one matches, by rising size. With `hurry`
-        the run was interrupted, and there is about a second to spare.
+        `front` holds the small programs that no smaller one matches, by rising size. There are
+        about `seconds` to spare, which is infinite unless the run has a time limit or was stopped.
         """
         return best
 
@@ -143,17 +151,18 @@ class Problem(Component):
     def _suit(self, primitives: PrimitiveSet) -> PrimitiveSet:
         """The set with its variables in this problem's letter case, if the problem can run it."""
         entries = [self._suit_one(entry) for entry in primitives._entries]
-        return PrimitiveSet(entries, primitives.constant_share)
+        same = tuple(entries) == primitives._entries
+        return primitives if same else PrimitiveSet(entries, primitives.constant_share)
 
     def _suit_one(self, entry: Primitive) -> Primitive:
-        supplied = self.primitives.variables
-        if entry.variable is None or entry.variable in supplied:
+        if entry.variable is None or entry.variable in self._supplied:
             if entry.arity and not self._allows(entry.function):
                 raise InputError(
                     f"The {self.name} problem cannot run {entry.name}. It can run "
                     f"{', '.join(self._function_names())}."
                 )
             return entry
+        supplied = self.primitives.variables
         alike = [name for name in supplied if name.casefold() == entry.variable.casefold()]
         if len(alike) != 1:
             raise InputError(
@@ -162,20 +171,25 @@ class Problem(Component):
             )
         return Primitive(spell_variable(alike[0]), variable=alike[0])
 
+    @functools.cached_property
+    def _supplied(self) -> frozenset[str]:
+        return frozenset(self.primitives.variables)
+
     def _function_names(self) -> list[str]:
         return [name for name, function in FUNCTIONS.items() if self._allows(function)]
 
     @functools.cached_property
-    def _examiners(self) -> dict[PrimitiveSet, Examiner]:
+    def _examiners(self) -> dict[tuple[PrimitiveSet, int], Examiner]:
         return {}
 
     def _score(self, tree: Tree, case_errors: np.ndarray | None = None) -> Exam:
         if not isinstance(tree, Tree):
             raise InputError("error takes a Tree. Use Tree.parse on text.")
-        if (examiner := self._examiners.get(tree.primitives)) is None:
+        key = tree.primitives, Registry.revision  # A user's function may be registered again.
+        if (examiner := self._examiners.get(key)) is None:
             examiner = self._examiner(Context(self._suit(tree.primitives)))
             self._examiners.clear()
-            self._examiners[tree.primitives] = examiner
+            self._examiners[key] = examiner
         return examiner.score(tree, case_errors)
 
     def error(self, tree: Tree) -> float:

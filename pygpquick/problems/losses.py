@@ -1,7 +1,7 @@
 """Turning a program's values into an error, for regression.
 
-Sums are taken in float64, in eight lanes that are added in a fixed order, so an error does not depend
-on the processor.
+Sums are taken in float64, in eight lanes that are added in a fixed order, so an error does not
+depend on the processor.
 """
 
 import ctypes
@@ -22,8 +22,10 @@ from pygpquick.problems.base import Exam
 from pygpquick.registry import Context, Registry
 
 HIT = 0.01
+# Values that differ by less than this share are a constant; magnifying that noise fits nothing.
+NOISE = {"float32": 2.0**-14, "float64": 2.0**-36}
 _LANES = 8
-_FIRST, _SECOND, _OFFSET, _SLOPE = range(4)  # two sums out and two numbers in, for a summation
+_FIRST, _SECOND, _OFFSET, _SLOPE, _HIT = range(5)  # a summation's sums out, and numbers in
 
 
 class Fitness(NamedTuple):
@@ -38,29 +40,31 @@ FITNESSES.add("absolute", Fitness("The mean absolute error."))
 FITNESSES.add("squared", Fitness("The mean squared error."))
 
 
-def _absolute(value: Any, target: Any, offset: Any, slope: Any) -> tuple[Any, Any]:
+def _absolute(value: Any, target: Any, offset: Any, slope: Any, hit: Any) -> tuple[Any, Any]:
     miss = abs(value * slope + offset - target)
-    return miss, (miss <= HIT).astype(np.float64)
+    return miss, (miss <= hit).astype(np.float64)
 
 
-def _squared(value: Any, target: Any, offset: Any, slope: Any) -> tuple[Any, Any]:
-    miss, hit = _absolute(value, target, offset, slope)
+def _squared(value: Any, target: Any, *numbers: Any) -> tuple[Any, Any]:
+    miss, hit = _absolute(value, target, *numbers)
     return miss * miss, hit
 
 
-def _totals(value: Any, target: Any, offset: Any, slope: Any) -> tuple[Any, Any]:
+def _totals(value: Any, target: Any, *_: Any) -> tuple[Any, Any]:
     return value, target
 
 
-def _moments(value: Any, target: Any, mean_value: Any, mean_target: Any) -> tuple[Any, Any]:
+def _moments(value: Any, target: Any, mean_value: Any, mean_target: Any, _: Any) -> tuple[Any, Any]:
     deviation = value - mean_value
     return deviation * deviation, deviation * (target - mean_target)
 
 
 @functools.cache
-def _summation(terms: Callable[..., tuple[Any, Any]], dtype: np.dtype[Any]) -> int:
-    def summation(values: Lanes, targets: Lanes, count: Lanes, numbers: Lanes) -> None:
-        given = [(numbers + 8 * index).load(np.float64) for index in (_OFFSET, _SLOPE)]
+def summation(terms: Callable[..., tuple[Any, Any]], dtype: np.dtype[Any]) -> int:
+    """A routine that sums both results of `terms(value, target, offset, slope, hit)`."""
+
+    def routine(values: Lanes, targets: Lanes, count: Lanes, numbers: Lanes) -> None:
+        given = [(numbers + 8 * index).load(np.float64) for index in (_OFFSET, _SLOPE, _HIT)]
         sums = [given[0].like([0] * _LANES)] * 2
         with count.steps(_LANES, sums) as case:
             value = (values + case * dtype.itemsize).load(dtype, _LANES).astype(np.float64)
@@ -72,7 +76,7 @@ def _summation(terms: Callable[..., tuple[Any, Any]], dtype: np.dtype[Any]) -> i
         for index, total in zip((_FIRST, _SECOND), sums, strict=True):
             (numbers + 8 * index).store(sum(map(total.lane, range(1, _LANES)), total.lane(0)))
 
-    return compile_routine(summation)
+    return compile_routine(routine)
 
 
 class Loss(Struct):
@@ -80,6 +84,9 @@ class Loss(Struct):
     targets: Floats
     count: int
     single: bool  # the values are float32
+    noise: float
+    hit: float
+    weight: float  # of the mean error
     measure: int  # these three are summations
     totals: int  # 0 without linear scaling
     moments: int
@@ -92,20 +99,20 @@ def _fit_line(loss: Loss, values: int, numbers: Floats) -> None:
     mean_value, mean_target = numbers[_FIRST] / loss.count, numbers[_SECOND] / loss.count
     numbers[_OFFSET], numbers[_SLOPE] = mean_value, mean_target
     call_routine(loss.moments, values, loss.targets, loss.count, numbers)
-    # Values that differ only by rounding are a constant; magnifying that noise fits nothing.
-    noise = loss.count * (mean_value * (2.0**-14 if loss.single else 2.0**-36)) ** 2
+    noise = loss.count * (mean_value * loss.noise) ** 2
     slope = 0.0 if numbers[_FIRST] <= noise else numbers[_SECOND] / numbers[_FIRST]
     numbers[_OFFSET], numbers[_SLOPE] = mean_target - slope * mean_value, slope
 
 
 @kernel
 def _mark(loss: Loss, exam: Exam) -> int:
-    numbers = as_floats(reserve(exam.scratch, 32))
-    numbers[_OFFSET], numbers[_SLOPE] = 0, 1
+    numbers = as_floats(reserve(exam.scratch, 40))
+    numbers[_OFFSET], numbers[_SLOPE], numbers[_HIT] = 0, 1, loss.hit
     if loss.totals:
         _fit_line(loss, exam.values, numbers)
     call_routine(loss.measure, exam.values, loss.targets, loss.count, numbers)
-    exam.error, exam.solved = numbers[_FIRST] / loss.count, numbers[_SECOND] == loss.count
+    exam.error = numbers[_FIRST] / loss.count * loss.weight
+    exam.solved = numbers[_SECOND] == loss.count
     if address(exam.case_errors):
         singles, doubles = as_floats32(exam.values), as_floats(exam.values)
         for case in range(loss.count):
@@ -116,10 +123,18 @@ def _mark(loss: Loss, exam: Exam) -> int:
 
 
 def make_marker(
-    context: Context, fitness: str, targets: np.ndarray, dtype: np.dtype[Any], scaled: bool
+    context: Context,
+    fitness: str,
+    targets: np.ndarray,
+    dtype: np.dtype[Any],
+    scaled: bool,
+    hit: float = HIT,
+    unit: float = 1.0,
 ) -> Struct:
+    """`targets` are multiples of `unit`. `hit` and the error are not, if float64 can hold it."""
     if function := FITNESSES.find(fitness).function:
         return _users_marker(context, fitness, function, targets, dtype)
+    power = 2 if fitness == "squared" else 1
     padded = aligned(8 * (targets.size + _LANES)).view(np.float64)
     padded[: targets.size] = targets
     return Loss(
@@ -127,9 +142,12 @@ def make_marker(
         targets=padded,
         count=targets.size,
         single=dtype == np.float32,
-        measure=_summation(_squared if fitness == "squared" else _absolute, dtype),
-        totals=scaled and _summation(_totals, dtype),
-        moments=scaled and _summation(_moments, dtype),
+        noise=NOISE[dtype.name],
+        hit=hit / unit,
+        weight=unit**power if 1e-100 < unit < 1e100 else 1.0,
+        measure=summation(_squared if power == 2 else _absolute, dtype),
+        totals=scaled and summation(_totals, dtype),
+        moments=scaled and summation(_moments, dtype),
     )
 
 

@@ -1,26 +1,29 @@
 """Symbolic regression: what the classic problems and users' tables share."""
 
 import functools
-from typing import Literal, NamedTuple, Self
+from typing import Literal, Self
 
 import numpy as np
 import pydantic
 
 from pygpquick.interpreters.vector import Cases
-from pygpquick.problems.base import Examiner, Problem
+from pygpquick.problems import poles
+from pygpquick.problems.base import Conclusion, Examiner, Problem
+from pygpquick.problems.fitting import tuning
+from pygpquick.problems.fitting.candidates import literal, measured
+from pygpquick.problems.fitting.concluding import conclude
+from pygpquick.problems.fitting.task import Task
 from pygpquick.problems.losses import FITNESSES, make_marker
+from pygpquick.problems.rows import Data, at_most
 from pygpquick.registry import Context
 from pygpquick.settings import SettingError, default
 from pygpquick.trees.functions import Function
 from pygpquick.trees.primitives import PrimitiveSet, spell_variable
+from pygpquick.trees.tree import Tree
 
-
-class Data(NamedTuple):
-    """Cases: `X` has a row each, and a column for each of `variables`."""
-
-    variables: tuple[str, ...]
-    X: np.ndarray
-    y: np.ndarray
+_BUILT_IN_ONLY = ("linear_scaling", "rescale", "avoid_poles", "tuning")
+_TUNING_SECONDS, _SECONDS_A_ROW = 0.4, 2e-6  # about what tuning and the last scoring take
+_TUNING_SHARE = 0.4  # the most of a time limit that is kept for them
 
 
 class Regression(Problem):
@@ -29,6 +32,15 @@ class Regression(Problem):
     precision: Literal["float32", "float64"] = default("float32", "What programs compute in.")
     fitness: str = default("absolute", "`absolute`, `squared`, or a registered fitness function.")
     linear_scaling: bool = default(False, "Score a + b * program, for the least-squares a and b.")
+    rescale: bool = default(
+        False, "Evolve on columns brought near 1; a hit is then a millionth of the target's spread."
+    )
+    avoid_poles: bool = default(
+        False, "Double the error of a program that may be unbounded within the inputs' ranges."
+    )
+    tuning: bool = default(
+        False, "At the end, tune constants by least squares, prune, and choose by size and error."
+    )
 
     @pydantic.field_validator("fitness")
     @classmethod
@@ -37,8 +49,10 @@ class Regression(Problem):
 
     @pydantic.model_validator(mode="after")
     def _scalable(self) -> Self:
-        if self.linear_scaling and FITNESSES.find(self.fitness).function:
-            raise SettingError(("linear_scaling",), "It needs a built-in fitness. Turn it off.")
+        needy = [name for name in _BUILT_IN_ONLY if getattr(self, name)]
+        if needy and FITNESSES.find(self.fitness).function:
+            others = f", and also {', '.join(needy[1:])}" if needy[1:] else ""
+            raise SettingError((needy[0],), f"It needs a built-in fitness. Turn it off{others}.")
         return self
 
     @functools.cached_property
@@ -62,18 +76,59 @@ class Regression(Problem):
 
     @property
     def case_count(self) -> int:
-        return self.train.y.size
+        return min(self.train.y.size, self._most_cases or self.train.y.size)
+
+    @property
+    def _most_cases(self) -> int | None:
+        return None
 
     @property
     def by_values(self) -> bool:
-        return True
+        return not self.avoid_poles
 
     def _allows(self, function: Function | None) -> bool:
         return bool(function and function.on_numbers)
 
-    def _examiner(self, context: Context, data: Data | None = None) -> Examiner:
-        (variables, X, y), dtype = data or self.train, np.dtype(self.precision)
+    @functools.cached_property
+    def _task(self) -> Task:
+        options = ("precision", "fitness", *_BUILT_IN_ONLY)
+        return Task(self.train, self._most_cases, **{key: getattr(self, key) for key in options})
+
+    def _examiner(self, context: Context) -> Examiner:
+        task, dtype, primitives = self._task, np.dtype(self.precision), context.primitives
+        data = at_most(self.train, self._most_cases)
+        variables, X, y = task.units.apply(data) if self.rescale else data
         column_of = dict(zip(variables, X.T, strict=True))
-        columns = [column_of[name] for name in context.primitives.variables]
-        marker = make_marker(context, self.fitness, y, dtype, self.linear_scaling)
-        return Examiner(context, marker, Cases(context.primitives, columns, y.size, dtype))
+        columns = [column_of[name] for name in primitives.variables]
+        marker = make_marker(
+            context, self.fitness, y, dtype, self.linear_scaling, task.hit, task.units.target.scale
+        )
+        if ranges := task.ranges(task.units):
+            marker = poles.guarded(marker, poles.make_box(primitives, ranges))
+        if self.tuning:
+            tuning.compile_all()
+        return Examiner(context, marker, Cases(primitives, columns, y.size, dtype))
+
+    def error(self, tree: Tree) -> float:
+        """The error that a run would give the program. NaN counts as infinity, the worst.
+
+        With `rescale` or `tuning`, it is scored as a finished model is: as it stands, on the
+        original columns of every training row, in float64.
+        """
+        if not (self.rescale or self.tuning) or not isinstance(tree, Tree):
+            return super().error(tree)
+        with np.errstate(all="ignore"):
+            tree = Tree._adopt(tree._nodes, self._suit(tree.primitives))
+            return measured(self._task, tree, "float64").error
+
+    def _whole(self, tree: Tree) -> Tree:
+        with np.errstate(all="ignore"):
+            return literal(self._task, tree).tree if self.rescale or self.linear_scaling else tree
+
+    def _reserve(self, seconds: float) -> float:
+        needed = _TUNING_SECONDS + _SECONDS_A_ROW * self.train.y.size
+        return min(_TUNING_SHARE * seconds, needed) if self.tuning else 0.0
+
+    def _conclude(self, best: Conclusion, front: list[Tree], seconds: float) -> Conclusion:
+        with np.errstate(all="ignore"):
+            return conclude(self._task, self.test, best, front, seconds)

@@ -20,24 +20,26 @@ def read_inputs(
     format: TableFormat | None = None,
     *,
     columns: Sequence[str] | None = None,
+    needed: Sequence[str] | None = None,
 ) -> tuple[Floats, list[str]]:
     """The named columns as (rows, names), with NaN for a missing value, and notes.
 
     A file without a header is matched by position: against `columns`, the training table's,
-    with or without its target, or against `names`.
+    with or without its target, or against `names`. With `needed`, only those of the names are read.
     """
-    names = list(names)
+    names, needed = list(names), list(names if needed is None else needed)
     table = read_table(Path(path), format, names)
     if table.layout.header is None:
         positions = _by_position(table, names, list(columns or names))
         for name, position in zip(names, positions, strict=True):
             table.names[position] = name
+        positions = [positions[names.index(name)] for name in needed]
         table.notes.append("The table has no header, so its columns were matched by position.")
     else:
-        positions = [find_column(name, table.names, table.path, names) for name in names]
+        positions = [find_column(name, table.names, table.path, names) for name in needed]
     X = table.values.take(positions, axis=1)
     unknown = np.isnan(X)
-    for name, position, gaps in zip(names, positions, unknown.T, strict=True):
+    for name, position, gaps in zip(needed, positions, unknown.T, strict=True):
         if table.words[position].count and gaps.all():
             raise InputError(
                 f"{path}: column {brief(name)} holds text, such as "

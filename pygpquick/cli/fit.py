@@ -1,0 +1,29 @@
+"""Fit a formula to a table. It is an ordinary run, of the shipped config `fit`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from pygpquick import shipped
+from pygpquick.cli import runs
+from pygpquick.experiments.config import prepare
+from pygpquick.experiments.drafts import Draft, read_assignments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("table", type=Path, metavar="TABLE", help="a text table, such as a CSV")
+    parser.add_argument("--target", metavar="COLUMN", help="what to predict; by default the last")
+    parser.add_argument(
+        "--seconds", metavar="S", help="search for this long, instead of for set generations"
+    )
+    runs.add_options(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    draft = Draft(Draft.of(shipped.configs()["fit"]).data, {}, "fit")
+    problem: dict[str, Any] = {"problem.path": args.table, "problem.target": args.target}
+    draft = draft.set(problem, place="")
+    if args.seconds is not None:
+        limits = read_assignments([f"stop.seconds={args.seconds}", "stop.generations=null"])
+        draft = draft.set(limits, "--seconds")
+    return runs.finish(runs.start(prepare(draft.set(runs.changes(args))), args))

@@ -1,0 +1,43 @@
+"""Showing a fitted formula, the others that it was chosen from, and how well it predicts."""
+
+from typing import Any
+
+from pygpquick.experiments.results import Result
+from pygpquick.trees.export import infix, protection_note
+from pygpquick.trees.primitives import spell_variable
+
+_WIDTH = 62  # of a formula in the table
+_SHOWN = 400  # nodes; a longer formula is left to its file
+
+
+def _number(value: float | None, form: str) -> str:
+    return "-" if value is None else format(value, form)
+
+
+def _row(entry: dict[str, Any]) -> str:
+    formula = entry["formula"]
+    return (
+        f"{'*' if entry['chosen'] else ' '} {entry['size']:>5} "
+        f"{_number(entry['error'], '.4g'):>11} {_number(entry['train_r2'], '.6f'):>13}  "
+        f"{formula if len(formula) <= _WIDTH else formula[: _WIDTH - 4] + ' ...'}"
+    )
+
+
+def show_formula(result: Result) -> None:
+    """For a run on a table."""
+    summary, best = result.summary, result.best
+    print(f"\n{'nodes':>7} {'error':>11} {'training R^2':>13}  formula (* is the chosen one)")
+    print(*map(_row, summary["front"]), sep="\n")
+    if best and best.size <= _SHOWN:
+        print(f"\n{spell_variable(summary['target'])} = {infix(best, digits=15)}")
+        if note := protection_note(best):
+            print(note)
+    print()
+    for label, name in (("Training", "train"), ("Test", "test")):
+        rows, r2 = summary[f"{name}_rows"], summary[f"{name}_r2"]
+        if r2 is not None:
+            print(f"{label} R^2: {r2:.6g} on {rows:,} rows")
+        elif rows:
+            print(f"{label} R^2: not defined on {'one row' if rows == 1 else f'its {rows:,} rows'}")
+        else:
+            print(f"{label} R^2: none, since no rows were held out")

@@ -1,0 +1,42 @@
+"""Apply a run's formula to a table, and print a CSV column with a prediction for each row."""
+
+import argparse
+from pathlib import Path
+
+from pygpquick.cli import terminal
+from pygpquick.errors import InputError
+from pygpquick.experiments.drafts import read_assignments
+from pygpquick.experiments.saved import load_model
+from pygpquick.models.prediction import predict_table
+from pygpquick.problems.tables import TableFormat
+
+_BLOCK = 2**14  # rows printed at a time
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", type=Path, metavar="RUN_DIR", help="of a fit or regression run")
+    parser.add_argument("table", type=Path, metavar="TABLE", help="columns are matched by name")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="say how the table is written, as in --set problem.separator=semicolon",
+    )
+
+
+def main(args: argparse.Namespace) -> int:
+    options = {}
+    for key, value in read_assignments(args.set).items():
+        block, _, name = key.strip().lower().partition(".")
+        if block != "problem":
+            known = ", ".join(f"problem.{name}" for name in TableFormat.model_fields)
+            raise InputError(f"--set {key}: Only these can be set for a prediction: {known}.")
+        options[name] = value
+    values, notes = predict_table(load_model(args.folder), args.table, options)
+    for note in notes:
+        terminal.say(f"note: {note}")
+    print("prediction")
+    for start in range(0, values.size, _BLOCK):
+        print("\n".join(map(repr, values[start : start + _BLOCK].tolist())))
+    return 0

@@ -1,0 +1,52 @@
+"""Applying a run's model to the rows of a table."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pygpquick.errors import InputError
+from pygpquick.experiments.saved import Model
+from pygpquick.problems.fitting.measures import predict
+from pygpquick.problems.tables import TableFormat, read_inputs
+from pygpquick.problems.tables.wording import counted
+from pygpquick.settings import Settings, under
+
+
+class _Format(Settings, TableFormat):
+    """A format whose mistakes are explained as a config's are."""
+
+
+def _read(model: Model, path: Path, options: Mapping[str, Any]) -> tuple[np.ndarray, list[str]]:
+    with under("problem"):
+        format = _Format.read(options)
+    needed = model.tree.primitives.variables
+    return read_inputs(path, model.inputs, format, columns=model.columns, needed=needed)
+
+
+def predict_table(
+    model: Model, path: Path, options: Mapping[str, Any]
+) -> tuple[np.ndarray, list[str]]:
+    """A prediction for each row, NaN where a needed value is missing, and notes.
+
+    `options` are of `TableFormat`. The training table's are tried only if the file needs more.
+    """
+    try:
+        X, notes = _read(model, path, options)
+    except InputError as error:
+        trained = {key: model.problem.get(key) for key in TableFormat.model_fields}
+        trained = {k: v for k, v in trained.items() if v is not None and k not in options}
+        if not trained:
+            raise
+        try:
+            X, notes = _read(model, path, trained | dict(options))
+        except InputError:
+            raise error from None
+        notes.insert(0, f"The table was read with the run's problem.{', problem.'.join(trained)}.")
+    values = predict(model.tree, model.tree.primitives.variables, X, model.precision)
+    unknown = np.isnan(X).any(axis=1)
+    if lost := np.count_nonzero(~np.isfinite(values) & ~unknown):
+        notes.append(f"The formula has no finite value on {counted(int(lost), 'complete row')}.")
+    values[unknown] = np.nan
+    return values, notes

@@ -1,0 +1,114 @@
+"""`pygpquick fit`."""
+
+import json
+
+import numpy as np
+import pytest
+import yaml
+
+import pygpquick as gp
+from pygpquick.cli.main import main
+from pygpquick.problems.fitting import refining
+from tests.runs import SHARED, saved_course
+
+QUICK = ["--set", "population.size=300", "--set", "stop.generations=8", "--seed", "1", "--quiet"]
+
+
+@pytest.fixture(autouse=True)
+def table(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    a, b, noise = np.random.default_rng(1).uniform(1, 3, (3, 60))
+    columns = np.c_[a * b + noise / 10, a, b]
+    np.savetxt("t.csv", columns, delimiter=",", header="Yield %,a b,2020", comments="")
+
+
+def fit(*arguments, out="run", table="t.csv"):
+    return main(["fit", str(table), "--out", out, *QUICK, *arguments])
+
+
+def summary(tmp_path, out="run"):
+    return json.loads((tmp_path / out / "summary.json").read_text())
+
+
+def test_it_prints_the_trade_off_the_formula_and_both_scores(tmp_path, capsys):
+    assert fit("--target", "yield %") == 0
+    lines, facts = capsys.readouterr().out.splitlines(), summary(tmp_path)
+    (starred,) = (line.split() for line in lines if line.startswith("*"))
+    assert int(starred[1]) == facts["size"] and facts["inputs"] == ["a b", "2020"]
+    assert f'"Yield %" = {gp.Tree.load("run/best.txt").export("infix")}' in lines
+    assert f"Training R^2: {facts['train_r2']:.6g} on 45 rows" in lines
+    assert f"Test R^2: {facts['test_r2']:.6g} on 15 rows" in lines and facts["test_r2"] > 0.99
+
+
+def test_a_test_share_of_0_trains_on_every_row(tmp_path, capsys):
+    assert fit("--set", "problem.test_share=0") == 0
+    facts = summary(tmp_path)
+    assert (facts["target"], facts["train_rows"], facts["test_r2"]) == ("2020", 60, None)
+    assert "no rows were held out" in capsys.readouterr().out
+
+
+def test_its_config_repeats_it_and_resume_extends_it(tmp_path, capsys):
+    fit("--set", "stop.generations=4", out="short")
+    fit("--threads", "1")
+    (tmp_path / "t.csv").unlink()
+    assert main(["run", "run/config.yaml", "--out", "again", "--threads", "2"]) == 0
+    assert main(["resume", "short", "--set", "stop.generations=8"]) == 0
+    courses = [saved_course(tmp_path / name) for name in ("run", "again", "short")]
+    assert courses[0] == courses[1] == courses[2]
+    shown = [text.split("Files:")[0] for text in capsys.readouterr().out.split("with seed 1.")]
+    assert shown[2] == shown[3] == shown[4] and "Test R^2" in shown[4]
+
+
+def test_seconds_replace_generations_and_bound_the_tuning(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        refining.Refinery, "_prune", lambda self, start, **_: spent.append(self._spent()) or start
+    )
+    spent = []
+    assert main(["fit", "t.csv", "--seconds", "0", "--out", "run", "--quiet"]) == 0
+    stop = yaml.safe_load((tmp_path / "run/config.yaml").read_text())["stop"]
+    assert (stop["seconds"], stop["generations"]) == (0, None)
+    assert summary(tmp_path)["stop_reason"] == "seconds" and spent and all(spent)
+
+
+@pytest.mark.parametrize(("rows", "said"), [(3, "too few rows"), (4, "not defined on one row")])
+def test_a_tiny_table_is_fitted(tmp_path, capsys, rows, said):
+    (tmp_path / "t.csv").write_text("x,y\n" + "".join(f"{x},{2 * x + 1}\n" for x in range(rows)))
+    assert fit() == 0
+    out, err = capsys.readouterr()
+    assert "y = 2 * x + 1\n" in out and said in out + err
+
+
+@pytest.mark.parametrize(
+    ("content", "arguments", "message"),
+    [
+        (b"", [], "is empty"),
+        (b"PK\x03\x04\0\0\0\0", [], "CSV"),
+        (b"x,y\n1,2\n2,3\n3,4,5\n4,5\n5,6\n", [], "line 4"),
+        (b"x,y\n1,2\n2,2\n3,2\n", [], "'y' is 2 in every row"),
+        (b"x,y\n1,2\n2,3\n", [], "2 complete rows"),
+        (b"x,x,y\n1,2,3\n2,3,4\n3,1,2\n", [], "both named 'x'"),
+        (None, ["--target", "yeld %"], "Did you mean 'Yield %'"),
+        (None, ["--seconds", "soon"], "--seconds: stop.seconds"),
+        (None, ["--set", "problem.test_share=1"], "problem.test_share"),
+        (None, ["--set", "problem.functions=[ADD,SINN]"], "Did you mean 'SIN'"),
+        (None, ["--set", "problem.functions=IF_FOOD_AHEAD"], "no meaning on numbers"),
+    ],
+)
+def test_bad_input_gets_a_message_and_leaves_no_folder(
+    tmp_path, capsys, content, arguments, message
+):
+    if content is not None:
+        (tmp_path / "t.csv").write_bytes(content)
+    assert fit(*arguments) == 2
+    assert message in capsys.readouterr().err and not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "least"),
+    [("Poly-10.csv", 0.99), ("Concrete.csv", 0.75), ("yacht_hydrodynamics.data", 0.98)],
+)
+def test_real_tables(tmp_path, name, least):
+    if not (path := SHARED / "data/tables" / name).exists():
+        pytest.skip("The shared tables are absent.")
+    assert fit(table=path) == 0
+    assert summary(tmp_path)["test_r2"] > least
