@@ -1,6 +1,8 @@
 """Fast tree genetic programming, from five nodes to billions."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -45,6 +47,7 @@ def _parse(arguments: Sequence[str]) -> tuple[Any, argparse.Namespace]:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     terminal.prepare_streams()
+    atexit.register(gc.freeze)  # Otherwise Python searches all of Numba for garbage as it exits.
     command, args = _parse(sys.argv[1:] if arguments is None else arguments)
     jit.on_compile[:] = [] if getattr(args, "quiet", False) else [terminal.announce_compiling]
     try:

@@ -1,9 +1,11 @@
 """The decorators that mark code for compiling. Compiling waits for the first call."""
 
+import contextlib
 import functools
+import gc
 import threading
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Generic, ParamSpec, TypeVar
 
 from pygpquick.native.structs import address_of
@@ -49,6 +51,18 @@ def pointer_cast(kind: type[R]) -> Callable[[int], R]:
     return cast
 
 
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Numba makes a great many objects, and searching them for garbage slows start-up."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
 class Kernel(Generic[P, R]):
     """A function that Python calls. It has one signature, its annotations, and frees the GIL."""
 
@@ -65,7 +79,7 @@ class Kernel(Generic[P, R]):
 
     def compile(self) -> Any:
         if self._compiled is None:
-            with lock:
+            with lock, _collector_paused():
                 from pygpquick.native import backend
 
                 result = typing.get_type_hints(self.python)["return"]

@@ -69,7 +69,7 @@ def _leap(descent: Descent, nodes: Nodes) -> None:
     """
     arities, ancestors = descent.arities, reserve_ints(descent.ancestors, nodes.size + 1)
     arity, edge = arities.of, arities.edges[0]
-    as_bits, flip = arities.binary and arities.steps == 1, -(arity[0] >> 1)
+    as_bits, flip = arities.as_bits, -(arity[0] >> 1)
     height, lowest, found = 0, 0, 0
     for start in range(nodes.size - 64, -1, -64):
         _prefetch(nodes.address + ((2 * nodes.size - start) << nodes.wide))  # for the next leap

@@ -18,6 +18,7 @@ from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 
 _LONGEST_SKIP = 4096
 _MOST_STEPS = 32  # With more, counting takes longer than looking up each node.
+_GAPS = (1, 2, 4, 8, 16, 32)
 
 
 class Arities(Struct):
@@ -25,6 +26,7 @@ class Arities(Struct):
     count: int
     highest: int
     binary: bool  # every function takes two arguments
+    as_bits: bool  # and the functions come first or last, so one comparison finds them
     # Arity as a step function of opcode: it changes by `rises[i]` at opcode `edges[i]`.
     steps: int
     edges: Ints
@@ -39,6 +41,7 @@ def make_arities(arities: Sequence[int]) -> Arities:
         count=len(table),
         highest=max(arities),
         binary=set(arities) == {0, 2},
+        as_bits=set(arities) == {0, 2} and len(edges) == 1,
         steps=len(edges),
         edges=edges,
         rises=table[edges] - table[edges - 1],
@@ -63,17 +66,21 @@ def at_least(nodes: Nodes, start: int, opcode: int) -> int:
     return _bytes_from(nodes.address + start, opcode)
 
 
+def _slid(lanes: Lanes, gap: int, fill: int) -> Lanes:
+    """64 bytes moved `gap` lanes up, or down if it is negative."""
+    places = [lane - gap if 0 <= lane - gap < 64 else 64 for lane in range(64)]
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), 64), places)
+    moved = lanes.builder.shuffle_vector(lanes.value, lanes.like([fill] * 64).value, mask)
+    return Lanes(lanes.builder, moved, np.int8)
+
+
 def walk_of(word: Lanes) -> Lanes:
     """For 64 nodes of a binary tree, given as bits, the change in open slots after each."""
     is_function: Any = word.view(np.bool_)
     one: Any = word.like(1).astype(np.int8)
     walk: Any = np.where(is_function, one, -1)
-    zeros, places = walk.like([0] * 64).value, ir.VectorType(ir.IntType(32), 64)
-    for gap in (1, 2, 4, 8, 16, 32):
-        earlier = ir.Constant(places, list(range(64 - gap, 128 - gap)))
-        walk += Lanes(
-            word.builder, word.builder.shuffle_vector(zeros, walk.value, earlier), np.int8
-        )
+    for gap in _GAPS:
+        walk += _slid(walk, gap, 0)
     return walk
 
 
@@ -124,11 +131,50 @@ def subtree_end(arities: Arities, nodes: Nodes, start: int) -> int:
     return fill_slots(arities, nodes, start, 1)
 
 
+@traced
+def _ancestor_bits(word: Lanes, trees: Lanes) -> Lanes:
+    """Which of 64 binary nodes are ancestors, if reading back past them leaves `trees` trees.
+
+    Reading backwards, a leaf adds a finished subtree and a function joins two. An ancestor brings
+    that count to zero or under, and to its lowest yet.
+    """
+    count: Any = _slid(walk_of(word), 1, 0) + trees
+    lowest: Any = np.where(count < 0, count, 0)
+    for gap in _GAPS:
+        later: Any = _slid(lowest, -gap, 0)
+        lowest = np.where(later < lowest, later, lowest)
+    return (count == lowest).view(np.int64)
+
+
+@inlined
+def _back_to_ancestors(arities: Arities, nodes: Nodes, at: int, trees: int) -> tuple[int, int, int]:
+    """In a binary tree, read back from `at` by blocks of 64 until one holds ancestors.
+
+    Return the place reached, a bit for each ancestor there, and the finished subtrees before them.
+    """
+    edge, flip = arities.edges[0], -(arities.of[0] >> 1)
+    while at >= 64:
+        at -= 64
+        word = at_least(nodes, at, edge) ^ flip
+        functions = popcount(word)
+        in_reach, trees = trees <= functions, trees + 64 - 2 * functions
+        ancestors = _ancestor_bits(word, trees) if in_reach else 0
+        if ancestors:
+            before = ~ancestors & (ancestors - 1)
+            return at, ancestors, popcount(before) - 2 * popcount(word & before)
+    return at, 0, trees
+
+
+@traced
+def _highest_bit(word: Lanes) -> Lanes:
+    for gap in _GAPS:
+        word |= word.view(np.uint64) >> gap
+    return word.intrinsic("ctpop") - 1
+
+
 @helper
-def parent_of(arities: Arities, nodes: Nodes, child: int) -> tuple[int, int]:
-    """The parent of a node that is not the root, and how many siblings come before the node."""
-    arity, at, siblings = arities.of, child, 0
-    most_taken = max(arities.highest - 1, 1)
+def _parent_from(arities: Arities, nodes: Nodes, at: int, siblings: int) -> tuple[int, int]:
+    arity, most_taken = arities.of, max(arities.highest - 1, 1)
     while True:
         skip = min((siblings - 1) // most_taken, at, _LONGEST_SKIP) & -64 if siblings > 64 else 0
         if skip:
@@ -144,11 +190,26 @@ def parent_of(arities: Arities, nodes: Nodes, child: int) -> tuple[int, int]:
 
 
 @helper
+def parent_of(arities: Arities, nodes: Nodes, child: int) -> tuple[int, int]:
+    """The parent of a node that is not the root, and how many siblings come before the node."""
+    at, siblings = child, 0
+    if arities.as_bits:
+        at, ancestors, siblings = _back_to_ancestors(arities, nodes, at, siblings)
+        if ancestors:
+            parent = at + _highest_bit(ancestors)
+            return parent, int(parent + 1 < child)
+    return _parent_from(arities, nodes, at, siblings)
+
+
+@helper
 def level_of(arities: Arities, nodes: Nodes, node: int) -> int:
     """How deep a node lies. The root is at level 1."""
-    level = 1
+    level, siblings = 1, 0
+    while arities.as_bits and node >= 64:
+        node, ancestors, siblings = _back_to_ancestors(arities, nodes, node, siblings)
+        level += popcount(ancestors)
     while node > 0:
-        node = parent_of(arities, nodes, node)[0]
+        node, siblings = _parent_from(arities, nodes, node, siblings)[0], 0
         level += 1
     return level
 

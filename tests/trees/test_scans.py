@@ -12,6 +12,7 @@ from tests.trees import naive
 
 SETS = {
     "binary": gp.PrimitiveSet("ADD MUL X 1"),
+    "functions last": gp.PrimitiveSet("X 1 ADD MUL"),
     "interleaved": gp.PrimitiveSet(["X", "ADD", *range(200), "MUL", "Y"]),
     "mixed": gp.PrimitiveSet("NEG X ADD IF 1 IFLTE"),
     "bushy": gp.PrimitiveSet("X F/255 G/5"),
@@ -68,8 +69,8 @@ def test_depth_does_not_depend_on_the_pieces(name, piece, monkeypatch):
         assert tree.depth == max(naive.structure(tree)[2])
 
 
-def test_the_table_of_strides_carries_levels_through_a_shallow_stretch():
-    """A record set first sends the middle through the table; the end then beats it from there."""
+def test_leaping_carries_levels_through_a_shallow_stretch():
+    """A record set first lets the pass leap over the middle; the end then beats it."""
     primitives, rng = SETS["binary"], np.random.default_rng(1)
     for seed in range(20):
         middle = naive.random_nodes(primitives, 6000, seed)
