@@ -1,9 +1,13 @@
 """Time and peak memory of reading a table of 10 columns, beside pandas.read_csv on one core.
 
+Then the same for the whole of `pygpquick fit` on the last of the tables, with its report.
+
 python benchmarks/table_loading.py [--rows 1000000] [--repeats 3]
 """
 
 import argparse
+import contextlib
+import io
 import multiprocessing
 import os
 import resource
@@ -15,6 +19,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pygpquick.cli.main import main as command_line
 from pygpquick.problems.tables import read_training
 
 # What `to_csv` is told for each kind of table; `read_csv` is told the separator and decimal mark.
@@ -62,6 +67,22 @@ def best_seconds(path: Path, kind: str, repeats: int) -> tuple[float, float]:
 
 def peak_megabytes(path: Path) -> float:
     read_training(path)
+    return megabytes_so_far()
+
+
+def whole_fit(path: Path) -> tuple[float, float]:
+    start, out = time.perf_counter(), str(path.with_name("run"))
+    with (
+        contextlib.redirect_stdout(io.StringIO()),
+        contextlib.redirect_stderr(io.StringIO()) as said,
+    ):
+        status = command_line(["fit", str(path), "--out", out, "--threads", "1", "--seed", "1"])
+    if status:
+        raise RuntimeError(said.getvalue())
+    return time.perf_counter() - start, megabytes_so_far()
+
+
+def megabytes_so_far() -> float:
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
@@ -84,6 +105,8 @@ def main() -> None:
             ours, theirs = pool.submit(best_seconds, path, kind, arguments.repeats).result()
             peak = pool.submit(peak_megabytes, path).result()
             print(f"{kind:<20}{ours:>12.2f}{theirs:>10.2f}{ours / theirs:>7.2f}{peak:>9.0f}")
+        seconds, peak = pool.submit(whole_fit, path).result()
+        print(f"\n`pygpquick fit` on one thread took {seconds:.1f} s and peaked at {peak:.0f} MB.")
 
 
 if __name__ == "__main__":

@@ -15,11 +15,11 @@ population: {size: 2000}
 init: {name: uniform, min_size: 1, max_size: 15}
 selection: {name: lexicographic_parsimony, size: 7}
 operators:
-  - {name: subtree_crossover, weight: 50}
-  - {name: subtree_mutation, weight: 20}
-  - {name: insert_mutation, weight: 10}
+  - {name: subtree_crossover, weight: 30}
+  - {name: subtree_mutation, weight: 20, builder: {name: uniform, max_size: 7, over: shapes}}
+  - {name: insert_mutation, weight: 20}
   - {name: node_mutation, weight: 10, rate: 0.04}
-  - {name: shrink_mutation, weight: 5}
-  - {name: constant_mutation, weight: 5, noise: 0.3}
-limits: {size: 64}
-stop: {generations: 300}
+  - {name: shrink_mutation, weight: 10}
+  - {name: constant_mutation, weight: 10, noise: 0.3}
+limits: {size: 100}
+stop: {generations: 200}

@@ -14,11 +14,15 @@ def _number(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
 
 
+def _score(r2: float | None) -> str:
+    return _number(r2, ".6f" if r2 is None or r2 > -1000 else ".3g")
+
+
 def _row(entry: dict[str, Any]) -> str:
     formula = entry["formula"]
     return (
         f"{'*' if entry['chosen'] else ' '} {entry['size']:>5} "
-        f"{_number(entry['error'], '.4g'):>11} {_number(entry['train_r2'], '.6f'):>13}  "
+        f"{_number(entry['error'], '.4g'):>11} {_score(entry['train_r2']):>13}  "
         f"{formula if len(formula) <= _WIDTH else formula[: _WIDTH - 4] + ' ...'}"
     )
 
@@ -36,7 +40,7 @@ def show_formula(result: Result) -> None:
     for label, name in (("Training", "train"), ("Test", "test")):
         rows, r2 = summary[f"{name}_rows"], summary[f"{name}_r2"]
         if r2 is not None:
-            print(f"{label} R^2: {r2:.6g} on {rows:,} rows")
+            print(f"{label} R^2: {_score(r2)} on {rows:,} rows")
         elif rows:
             print(f"{label} R^2: not defined on {'one row' if rows == 1 else f'its {rows:,} rows'}")
         else:

@@ -13,8 +13,9 @@ from pygpquick.experiments.config import Setup, prepare
 from pygpquick.experiments.history import History, Stats
 from pygpquick.experiments.results import Generation, Result
 from pygpquick.native.threads import Halted, watched
-from pygpquick.problems.base import Conclusion
+from pygpquick.problems.base import Allowance, Conclusion
 from pygpquick.resources import available_memory, used_memory
+from pygpquick.settings import LARGEST
 from pygpquick.trees.tree import Tree
 
 INTERRUPTED, TERMINATED = "interrupted", "terminated"
@@ -67,7 +68,8 @@ class Evolution:
         if colony.generation >= 0:
             error, solved = float(engine.hall["error"][0]), bool(engine.hall["solved"][0])
             best = Conclusion(engine.hall_of_fame([0])[0], error, solved)
-            answer = problem._conclude(best, self._front(), self._spare_seconds())
+            allowance = Allowance(self._spare_seconds(), self._setup.config.limits.size or LARGEST)
+            answer = problem._conclude(best, self._front(), allowance)
         counts = zip(
             self._setup.config.operators, colony.used, colony.improved, colony.failed, strict=True
         )

@@ -98,7 +98,7 @@ class SymbolicRegressor(RegressorMixin, _Symbolic):
     ----------
     generations, seconds : when to stop. With `seconds` alone, generations have no limit.
     population_size : how many programs live at once.
-    max_size : the most nodes in an evolved program, before weights are added to it.
+    max_size : the most nodes in the formula.
     functions : names, such as "ADD MUL SIN" or a list.
     overrides : any other settings by dotted key, such as {"problem.fitness": "absolute"}.
     n_jobs : threads, where None is one and -1 is every core. It changes only the speed.

@@ -93,6 +93,13 @@ class Conclusion(NamedTuple):
     files: Mapping[str, str] = {}
 
 
+class Allowance(NamedTuple):
+    """What a conclusion may take: about this long, and this many nodes for a program of its own."""
+
+    seconds: float
+    size: int
+
+
 PROBLEMS: Registry[type["Problem"]] = Registry("problem")
 
 
@@ -135,11 +142,10 @@ class Problem(Component):
         """How much of a run's time limit to keep for `_conclude`."""
         return 0.0
 
-    def _conclude(self, best: Conclusion, front: list[Tree], seconds: float) -> Conclusion:
+    def _conclude(self, best: Conclusion, front: list[Tree], allowance: Allowance) -> Conclusion:
         """Turn the best that evolution found into the run's answer.
 
-        `front` holds the small programs that no smaller one matches, by rising size. There are
-        about `seconds` to spare, which is infinite unless the run has a time limit or was stopped.
+        `front` holds the small programs that no smaller one matches, by rising size.
         """
         return best
 

@@ -8,7 +8,7 @@ import pydantic
 
 from pygpquick.interpreters.vector import Cases
 from pygpquick.problems import poles
-from pygpquick.problems.base import Conclusion, Examiner, Problem
+from pygpquick.problems.base import Allowance, Conclusion, Examiner, Problem
 from pygpquick.problems.fitting import tuning
 from pygpquick.problems.fitting.candidates import literal, measured
 from pygpquick.problems.fitting.concluding import conclude
@@ -129,6 +129,6 @@ class Regression(Problem):
         needed = _TUNING_SECONDS + _SECONDS_A_ROW * self.train.y.size
         return min(_TUNING_SHARE * seconds, needed) if self.tuning else 0.0
 
-    def _conclude(self, best: Conclusion, front: list[Tree], seconds: float) -> Conclusion:
+    def _conclude(self, best: Conclusion, front: list[Tree], allowance: Allowance) -> Conclusion:
         with np.errstate(all="ignore"):
-            return conclude(self._task, self.test, best, front, seconds)
+            return conclude(self._task, self.test, best, front, allowance)

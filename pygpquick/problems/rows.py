@@ -15,7 +15,11 @@ class Data(NamedTuple):
     y: np.ndarray
 
     def take(self, rows: np.ndarray) -> "Data":
-        return Data(self.variables, self.X[rows], self.y[rows])
+        """The rows in a mask. Each column is made contiguous, as the interpreter reads it."""
+        X = np.empty((np.count_nonzero(rows), self.X.shape[1]), self.X.dtype, order="F")
+        for to, column in zip(X.T, self.X.T, strict=True):
+            column.compress(rows, out=to)
+        return Data(self.variables, X, self.y[rows])
 
 
 def _drawn(count: int, wanted: int, seed: int) -> np.ndarray:

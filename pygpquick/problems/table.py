@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import pydantic
 
 from pygpquick.errors import InputError
-from pygpquick.problems.base import PROBLEMS, Conclusion
+from pygpquick.problems.base import PROBLEMS, Allowance, Conclusion
 from pygpquick.problems.regression import Regression
 from pygpquick.problems.rows import Data, hold_out
 from pygpquick.problems.tables import TableFormat, read_training
@@ -103,6 +103,6 @@ class Table(Columns, TableFormat):
     def notes(self) -> list[str]:
         return self._read[2]
 
-    def _conclude(self, best: Conclusion, front: list[Tree], seconds: float) -> Conclusion:
-        answer = super()._conclude(best, front, seconds)
+    def _conclude(self, best: Conclusion, front: list[Tree], allowance: Allowance) -> Conclusion:
+        answer = super()._conclude(best, front, allowance)
         return answer._replace(facts={**self._read[3], **answer.facts})

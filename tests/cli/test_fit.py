@@ -36,8 +36,8 @@ def test_it_prints_the_trade_off_the_formula_and_both_scores(tmp_path, capsys):
     (starred,) = (line.split() for line in lines if line.startswith("*"))
     assert int(starred[1]) == facts["size"] and facts["inputs"] == ["a b", "2020"]
     assert f'"Yield %" = {gp.Tree.load("run/best.txt").export("infix")}' in lines
-    assert f"Training R^2: {facts['train_r2']:.6g} on 45 rows" in lines
-    assert f"Test R^2: {facts['test_r2']:.6g} on 15 rows" in lines and facts["test_r2"] > 0.99
+    assert f"Training R^2: {facts['train_r2']:.6f} on 45 rows" in lines
+    assert f"Test R^2: {facts['test_r2']:.6f} on 15 rows" in lines and facts["test_r2"] > 0.99
 
 
 def test_a_test_share_of_0_trains_on_every_row(tmp_path, capsys):

@@ -162,6 +162,14 @@ def test_absolute_error_shrugs_off_outliers(tmp_path):
     assert robust < 0.05 and swayed > 0.3
 
 
+@pytest.mark.parametrize("limit", [1, 5, 12])
+def test_the_model_keeps_to_the_size_limit(tmp_path, limit):
+    problem = {"path": write(tmp_path / "t.csv", X, NOISY)}
+    config = {"extends": "fit", "problem": problem, "stop": {"generations": 3}}
+    result = gp.run(config | {"limits": {"size": limit}}, seed=1)
+    assert limit / 2 < result.best.size <= limit
+
+
 def test_noise_gets_a_constant(tmp_path):
     sizes = [fit(tmp_path, X, y).best.size for y in np.random.default_rng(3).normal(size=(5, 120))]
     assert np.median(sizes) == 1 and max(sizes) < 12

@@ -7,7 +7,7 @@ the result must be scored afresh.
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -57,17 +57,34 @@ def _normalised(total: Sum) -> tuple[Sum, float]:
     return tuple((term, weight / lead) for term, weight in total), lead
 
 
-def _merged(powers: dict[Factor, int]) -> Term:
+def _factors(total: Sum) -> Term:
+    """A normalised sum as a product."""
+    return total[0][0] if len(total) == 1 else ((Factor(_BRACKET, (total,)), 1),)
+
+
+def _magnitude(total: Sum, power: int) -> Iterator[tuple[Factor, int]]:
+    """The factors of `abs(total) ** power`, with ABS only where it matters."""
+    for factor, times in _factors(total):
+        if factor.name in ("ABS", "SQRT", "EXP") or times * power % 2 == 0:
+            yield factor, times * power
+        else:
+            inside = factor.arguments[0] if factor.name == _BRACKET else _lone(factor)
+            yield Factor("ABS", (inside,)), times * power
+
+
+def _merged(powers: Mapping[Factor, int]) -> Term:
     """These factors, with the exponentials as one, and no square root squared."""
     merged: Counter[Factor] = Counter()
     exponents: list[Sum] = []
     for factor, power in powers.items():
-        if factor.name == "EXP":
-            exponents.append(_times(factor.arguments[0], power))
-        elif factor.name == "SQRT" and power % 2 == 0:
-            merged[Factor("ABS", factor.arguments)] += power // 2
-        else:
-            merged[factor] += power
+        parts: Iterable[tuple[Factor, int]] = [(factor, power)]
+        if factor.name == "ABS" or (factor.name == "SQRT" and power % 2 == 0):
+            parts = _magnitude(factor.arguments[0], power if factor.name == "ABS" else power // 2)
+        for part, times in parts:
+            if part.name == "EXP":
+                exponents.append(_times(part.arguments[0], times))
+            else:
+                merged[part] += times
     if exponent := _apply("ADD", exponents):
         merged[Factor("EXP", (exponent,))] = 1
     return tuple(sorted(pair for pair in merged.items() if pair[1]))
@@ -82,7 +99,7 @@ def _product(first: Sum, second: Sum, power: int = 1) -> Sum:
     for total, sign in ((first, 1), (second, power)):
         inner, lead = _normalised(total)
         weight = weight * lead if sign > 0 else weight / lead
-        for factor, times in inner[0][0] if len(inner) == 1 else [(Factor(_BRACKET, (inner,)), 1)]:
+        for factor, times in _factors(inner):
             powers[factor] = powers.get(factor, 0) + sign * times
     term = _merged(powers)
     if len(term) == 1 and term[0][1] == 1 and term[0][0].name == _BRACKET:
@@ -111,7 +128,8 @@ def _call(name: str, arguments: list[Sum]) -> Sum:
         inner, lead = _normalised(arguments[0])
         if name == "LOG":
             return _sum([*_logarithm(inner), ((), math.log(abs(lead)))])
-        return _lone(Factor(name, (inner,)), abs(lead) if name == "ABS" else math.sqrt(abs(lead)))
+        weight = abs(lead) if name == "ABS" else math.sqrt(abs(lead))
+        return _product(_number(weight), _lone(Factor(name, (inner,))))
     (term, offset), *rest = arguments[0] or [((), math.inf)]
     if name == "EXP" and not term and abs(offset) < 30:
         return _lone(Factor(name, (tuple(rest),)), math.exp(offset))

@@ -26,7 +26,6 @@ from pygpquick.trees.tree import Tree
 T = TypeVar("T")
 _STARTS = 20  # programs of the front that are tuned
 _LARGEST_TUNED, _DEEPEST_TUNED = 1000, 100
-_GROWTH = 1.5  # Formulas may grow to this many times the size of the best program.
 _ROUNDING = 0.2  # of one row's share of the loss: well within the constants' uncertainty
 
 
@@ -51,7 +50,7 @@ def measured(task: Task, tree: Tree, precision: str) -> Candidate:
     variables, X, y = task.train
     values = predict(tree, variables, X, precision)
     loss, error = task.error(values, y, task.spread), task.error(values, y)
-    return Candidate(tree, precision, loss, error, r_squared(values, y))
+    return Candidate(tree, precision, loss, error, r_squared(values, y, task.spread))
 
 
 def literal(task: Task, tree: Tree) -> Candidate:
@@ -109,8 +108,10 @@ class _Translator:
         return spelt_out
 
 
-def tuned(task: Task, best: Tree, front: list[Tree], deadline: float) -> list[Candidate]:
-    """Models with tuned constants, each with its description length."""
+def tuned(
+    task: Task, best: Tree, front: list[Tree], limit: int, deadline: float
+) -> list[Candidate]:
+    """Models of at most `limit` nodes with tuned constants, each with its description length."""
     units, rows = task.units, at_most(task.train, task.sample and 2 * task.sample)
     scaled, functions = units.apply(rows), [e.name for e in best.primitives._entries if e.arity]
     spread = task.spread / units.target.scale
@@ -120,8 +121,7 @@ def tuned(task: Task, best: Tree, front: list[Tree], deadline: float) -> list[Ca
         for tree in dict.fromkeys([best, *thinned(front, _STARTS)[::-1]])
         if tree.size <= _LARGEST_TUNED and tree.depth <= _DEEPEST_TUNED
     ]
-    room = min(int(_GROWTH * max(best.size, 16)), _LARGEST_TUNED)
-    refined = Refinery(tuner, scaled, functions, task.least_loss, deadline).refine(evolved, room)
+    refined = Refinery(tuner, scaled, functions, task.least_loss, limit, deadline).refine(evolved)
     # The best program stands too, in case it needs a protected division that tidying loses.
     candidates = [_priced(task, literal(task, best), best.size + 4, 2 + best.size // 4)]
     translator = _Translator(task, rows, functions)
@@ -129,4 +129,4 @@ def tuned(task: Task, best: Tree, front: list[Tree], deadline: float) -> list[Ca
         if translated := translator.translate(formula):
             model = measured(task, formulas.tree_of(translated, rows.variables), "float64")
             candidates.append(_priced(task, model, len(formula), len(formulas.constants(formula))))
-    return candidates
+    return [candidate for candidate in candidates if candidate.tree.size <= limit]

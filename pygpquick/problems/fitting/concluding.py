@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pygpquick.problems.base import Conclusion
+from pygpquick.problems.base import Allowance, Conclusion
 from pygpquick.problems.fitting.candidates import Candidate, literal, thinned, tuned
 from pygpquick.problems.fitting.measures import predict, r_squared
 from pygpquick.problems.fitting.task import Task
@@ -25,15 +25,16 @@ _OPERATIONS_A_SECOND = 1e9  # a cautious guess
 
 
 def conclude(
-    task: Task, test: Data | None, best: Conclusion, front: list[Tree], seconds: float
+    task: Task, test: Data | None, best: Conclusion, front: list[Tree], allowance: Allowance
 ) -> Conclusion:
     variables, X, y = task.train
     as_evolved = not (task.tuning or task.rescale or task.linear_scaling or task.avoid_poles)
     facts: dict[str, Any] = {"inputs": list(variables), "precision": task.precision}
-    if as_evolved and best.tree.size * y.size > max(seconds, 1) * _OPERATIONS_A_SECOND:
+    if as_evolved and best.tree.size * y.size > max(allowance.seconds, 1) * _OPERATIONS_A_SECOND:
         return best._replace(facts=facts | dict.fromkeys(["test_error", "train_r2", "test_r2"]))
     if task.tuning:
-        candidates = tuned(task, best.tree, front, time.perf_counter() + _SEARCH_SHARE * seconds)
+        deadline = time.perf_counter() + _SEARCH_SHARE * allowance.seconds
+        candidates = tuned(task, best.tree, front, allowance.size, deadline)
         chosen = min(candidates, key=lambda one: (one.length, one.tree.size))
     else:
         chosen = literal(task, best.tree)

@@ -8,7 +8,7 @@ import numpy as np
 from pygpquick.interpreters.evaluation import evaluate
 from pygpquick.trees.tree import Tree
 
-_BLOCK = 2**14  # rows evaluated at a time
+_BLOCK = 2**15  # rows evaluated at a time
 _MOST_EVIDENCE = 2000  # rows; more do not justify longer formulas
 _NODE_COST = 0.25  # as a share of a constant's
 
@@ -20,7 +20,7 @@ def predict(tree: Tree, inputs: Sequence[str], X: np.ndarray, precision: str) ->
     values = np.empty(len(X))
     with np.errstate(over="ignore"):
         for start in range(0, len(X), _BLOCK):
-            block = X[start : start + _BLOCK, columns].astype(precision, copy=False)
+            block = X.T[columns, start : start + _BLOCK].T.astype(precision, copy=False)
             values[start : start + _BLOCK] = evaluate(tree, block, threads=1)
     return values
 
@@ -37,11 +37,14 @@ def mean_miss(values: np.ndarray, targets: np.ndarray, power: int, unit: float =
     return loss if loss < math.inf else math.inf
 
 
-def r_squared(values: np.ndarray, targets: np.ndarray) -> float | None:
-    """The share of the targets' variance that is explained, or None if they do not vary."""
+def r_squared(values: np.ndarray, targets: np.ndarray, spread: float = 0.0) -> float | None:
+    """The share of the targets' variance that is explained, or None if they do not vary.
+
+    `spread` is their standard deviation, if that is known.
+    """
     if targets.min() == targets.max():
         return None
-    return 1 - mean_miss(values, targets, 2, mean_and_spread(targets)[1])
+    return 1 - mean_miss(values, targets, 2, spread or mean_and_spread(targets)[1])
 
 
 def line_through(values: np.ndarray, targets: np.ndarray, noise: float) -> tuple[float, float]:

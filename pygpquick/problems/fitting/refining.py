@@ -22,11 +22,12 @@ _SEARCHED = 4  # how many of the best starts are pruned and grown
 _TRIED = 2  # changes at each step
 _PATIENCE = 3  # steps in a row that are no better
 _WORTHWHILE = 0.1  # of description length
+_OVER_THE_LIMIT = 1e6  # for each node, so that pruning goes on until a formula fits
 _MOST_INPUTS = 100
-_MOST_TERMS, _HIGHEST_DEGREE = 20, 6  # of a polynomial
+_MOST_LINEAR, _MOST_TERMS, _HIGHEST_DEGREE = 40, 20, 6  # of a polynomial
 
 
-def _by_promise(data: Data) -> list[str]:
+def _strongest_first(data: Data) -> list[str]:
     """The inputs' names, with those most correlated with the target first."""
     X, y = data.X - data.X.mean(axis=0), data.y - data.y.mean()
     strength = np.nan_to_num(abs(np.einsum("ij,i->j", X, y)) / X.std(axis=0), posinf=0)
@@ -38,39 +39,43 @@ def _polynomial(inputs: list[str], terms: int, highest: int) -> Formula:
     """One more start, with every term up to a degree: evolution is slow to sum small effects."""
     formula: Formula = []
     for degree in range(1, highest + 1):
-        if degree == 1 or math.comb(len(inputs) + degree, degree) - 1 <= terms:
+        if degree == 1 or math.comb(len(inputs) + degree, degree) - 1 <= min(terms, _MOST_TERMS):
             for names in itertools.combinations_with_replacement(inputs[:terms], degree):
                 formula += ["ADD", *["MUL"] * degree, 1e-3, *names]
     return [*formula, 1e-3]
 
 
 class Refinery:
-    """Keeps the best tuned formula of each size. The search ends early at `deadline`."""
+    """Keeps the best tuned formula of each size. The search is for one of at most `limit` nodes,
+    and ends early at `deadline`."""
 
     def __init__(
-        self, tuner: Tuner, data: Data, functions: Sequence[str], least_loss: float, deadline: float
+        self,
+        tuner: Tuner,
+        data: Data,
+        functions: Sequence[str],
+        least_loss: float,
+        limit: int,
+        deadline: float,
     ) -> None:
-        self._tuner, self._rows, self._inputs = tuner, data.y.size, _by_promise(data)
-        self._least_loss, self._deadline = least_loss, deadline
+        self._tuner, self._rows, self._inputs = tuner, data.y.size, _strongest_first(data)
+        self._least_loss, self._limit, self._deadline = least_loss, limit, deadline
         self._grower = Grower(tuner, self._inputs, functions) if "MUL" in functions else None
         self._best: dict[int, Tuned] = {}
 
-    def refine(self, evolved: list[Formula], room: int) -> list[Formula]:
-        """Formulas that no smaller one matches. `evolved` has the most promising first.
-
-        No formula grows once it has `room` nodes.
-        """
-        terms, degree = min(_MOST_TERMS, self._rows // 3), _HIGHEST_DEGREE if self._grower else 1
+    def refine(self, evolved: list[Formula]) -> list[Formula]:
+        """Formulas that no smaller one matches. `evolved` has the most promising first."""
+        terms, degree = min(_MOST_LINEAR, self._rows // 3), _HIGHEST_DEGREE if self._grower else 1
         polynomial = self._tune(_polynomial(self._inputs, terms, degree), _FULL_STEPS)
         starts = [self._tune([0.5], _FULL_STEPS)]
         for formula in evolved:
             starts.append(self._tune(["ADD", 1e-3, *formula], _FULL_STEPS))
-            if self._spent(0.3):
+            if self._spent(0.3) and len(starts[-1].formula) <= self._limit:
                 break
         distinct = {f"{start.loss:.3e}": start for start in starts[::-1]}.values()
-        first, *others = sorted(distinct, key=self._length)[:_SEARCHED]
+        first, *others = sorted(distinct, key=self._promise)[:_SEARCHED]
         for start in (first, polynomial, *others):
-            self._prune(self._grow(self._prune(start), room))
+            self._prune(self._grow(self._prune(start)))
         best = min(self._best.values(), key=self._length)
         self._prune(self._tune(best.formula, _FULL_STEPS), patience=len(best.formula))
         front, least = [], math.inf
@@ -84,9 +89,12 @@ class Refinery:
         work = self._tuner.work + (_PRODUCT_COST * self._grower.work if self._grower else 0)
         return work > share * _WORK or time.perf_counter() > self._deadline
 
-    def _length(self, tuned: Tuned) -> float:
+    def _promise(self, tuned: Tuned) -> float:
         loss, size = max(tuned.loss, self._least_loss), len(tuned.formula)
         return description_length(loss, self._tuner.power, self._rows, size, tuned.saliency.size)
+
+    def _length(self, tuned: Tuned) -> float:
+        return self._promise(tuned) + _OVER_THE_LIMIT * max(len(tuned.formula) - self._limit, 0)
 
     def _tune(self, formula: Formula, steps: int) -> Tuned:
         tuned = self._tuner.tune(tidy(formula, loose=True), steps)
@@ -122,9 +130,9 @@ class Refinery:
 
         return self._walk(start, smaller, patience)
 
-    def _grow(self, start: Tuned, room: int) -> Tuned:
+    def _grow(self, start: Tuned) -> Tuned:
         def larger(tuned: Tuned) -> list[Formula]:
-            wanted = len(tuned.formula) < room and tuned.loss > self._least_loss
+            wanted = len(tuned.formula) < self._limit and tuned.loss > self._least_loss
             return self._grower.additions(tuned.formula, _TRIED) if self._grower and wanted else []
 
         return self._walk(start, larger, _PATIENCE - 1)

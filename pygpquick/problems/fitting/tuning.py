@@ -221,8 +221,8 @@ class Tuner:
         values, start = constants(formula), self.load(formula)
         for index, value in enumerate(values if start < math.inf else []):
             allowed = max(start * (1 + slack * (index + 1) / len(values)), least)
-            for digits in range(17):  # The last leaves the value as it was.
-                values[index] = float(f"{value:.{digits}e}")
+            for digits in range(18):  # The last leaves the value as it was.
+                values[index] = float(f"{value:.{digits - 1}e}") if digits else 0.0
                 if self.loss(values) <= allowed:
                     break
         return with_constants(formula, values)

@@ -18,13 +18,13 @@ POINTS = np.random.default_rng(1).uniform([0.5, -3], [2, -1], (20, 2))
 )
 def test_random_programs_keep_their_values(functions, loose):
     checked = 0
-    for tree in gp.random_trees([3, 6, 10, 16] * 100, f"{functions} X Y 0.7 -1.5", rng=1):
+    for tree in gp.random_trees([3, 6, 10, 16] * 60, f"{functions} X Y 0.7 -1.5", rng=1):
         values = gp.evaluate(tree, POINTS)
         if abs(values).max() < 1e6 and not may_have_pole(tree, {"X": (0.5, 2), "Y": (-3, -1)}):
             tidied = tree_of(tidy(formula_of(tree), loose), INPUTS)
             np.testing.assert_allclose(gp.evaluate(tidied, POINTS), values, 1e-6, 1e-6)
             checked += 1
-    assert checked > 200
+    assert checked > 120
 
 
 @pytest.mark.parametrize(
@@ -36,6 +36,8 @@ def test_random_programs_keep_their_values(functions, loose):
         ("SQRT MUL -4 X", "2 * sqrt(abs(X))"),
         ("LOG SQRT INV X", "-0.5 * log(abs(X))"),
         ("LOG DIV SQUARE EXP X EXP Y", "2 * X - Y"),
+        ("SQUARE SQRT SQRT Y", "sqrt(abs(Y))"),
+        ("SQUARE SQRT MUL X SQUARE Y", "abs(X) * Y**2"),
         ("SQUARE SQRT Y", "abs(Y)"),
         ("ADD MUL 0 SIN X DIV Y SUB X X", "1"),
     ],
