@@ -1,11 +1,11 @@
 # Bloat under subtree, size-fair and homologous crossover, with no mutation and no limits.
 seed: 1
 problem: {name: sextic}
-population: {size: 500}
+population: {size: 2000}
 limits: {size: null}
 stop: {generations: 50, solved: false}
 sweep:
-  repeats: 30
+  repeats: 60
   grid:
     problem: [{name: sextic}, {name: multiplexer, bits: 11}]
   variants:

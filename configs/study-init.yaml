@@ -8,7 +8,7 @@ operators:
 limits: {size: 200}
 stop: {generations: 50}
 sweep:
-  repeats: 50
+  repeats: 100
   grid:
     problem: [{name: ant}, {name: parity, bits: 4}]
   variants:

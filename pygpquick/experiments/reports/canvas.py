@@ -106,19 +106,24 @@ def _tick(value: float, position: Any = None) -> str:
     return text.replace("-", "\N{MINUS SIGN}")
 
 
+def _room(axes: Any, side: str, label_inches: float) -> int:
+    """How many steps between ticks an axis can take."""
+    return 5 if side == "y" else min(5, int(axes.get_position().width * WIDTH / label_inches))
+
+
 def linear(axes: Any, side: str, low: float, high: float, whole: bool = False) -> None:
     """An axis that holds `low` to `high`. With `whole`, its ticks are integers."""
     axis = getattr(axes, f"{side}axis")
     margin = 0.04 * (high - low) if high - low > 1e-9 * abs(high) else max(abs(high) / 10, 0.5)
     axes.set(**{f"{side}lim": (low - margin, high + margin)})
-    bins = 5 if side == "y" else max(2, min(5, int(axes.get_position().width * WIDTH / 0.3)))
+    bins = max(2, _room(axes, side, 0.3))
     axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1))
     axis.set_major_formatter(FuncFormatter(_tick))
 
 
 def _logarithmic(axes: Any, side: str, least: float, most: float, has_zero: bool) -> None:
-    first, last = math.floor(math.log10(least)), math.ceil(math.log10(most))
-    step = math.ceil((last - first) / (5 if side == "y" else 2 if has_zero else 3))
+    first, last = math.floor(math.log10(least)), math.floor(math.log10(most))
+    step = math.ceil((last - first) / max(1, _room(axes, side, 0.45) - has_zero))
     ticks = [10.0**power for power in range(first, last + 1, step)]
     if has_zero:  # It gets a place of its own, a tick's distance below the rest.
         getattr(axes, f"set_{side}scale")("symlog", linthresh=ticks[0], linscale=step * 0.9)

@@ -50,7 +50,7 @@ def _best(page: Page) -> None:
         if note := protection_note(tree):
             page.paragraph(note)
     figure, is_whole = drawing.draw(tree)
-    caption = f"The best program: {tree.size:,} nodes, depth {tree.depth:,}."
+    caption = f"The best program, of size {tree.size:,} and depth {tree.depth:,}."
     page.figure("tree", figure, caption + ("" if is_whole else " Grey boxes stand for subtrees."))
 
 

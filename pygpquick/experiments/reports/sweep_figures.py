@@ -23,8 +23,8 @@ def _ends(estimate: Estimate) -> list[float]:
 
 
 def _draw_estimate(axes: Any, row: int, ends: Any, colour: str) -> None:
-    axes.plot(ends[1:], [row, row], color=colour, linewidth=1.6, solid_capstyle="butt")
-    axes.plot(ends[0], row, "o", color=colour, markersize=5, markeredgecolor="white", zorder=3)
+    axes.plot(ends[1:], [row, row], "|-", color=colour, linewidth=1, markersize=4.5)
+    axes.plot(ends[0], row, "o", color=colour, markersize=4, markeredgewidth=0, zorder=3)
 
 
 def outcomes(samples: Sequence[Sample], measures: Sequence[str]) -> Figure:

@@ -4,7 +4,7 @@ import itertools
 import json
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from pygpquick.experiments.sweeps import statistics
@@ -90,24 +90,27 @@ def _problem_of(entry: Entry) -> dict[str, Any]:
     return {key: entry.identity[key] for key in keys if key.split(".")[1] not in _METHODS}
 
 
-def _title(entry: Entry, others: Sequence[Entry]) -> str:
-    """The problem's name and files, with any option that tells it from a namesake."""
-    name = entry.identity.get("problem.name")
-    namesakes = [other for other in others if other.identity.get("problem.name") == name]
-    options = {
-        key.removeprefix("problem."): entry.files.get(key, value)
-        for key, value in _problem_of(entry).items()
-        if key in entry.files or any(other.identity.get(key) != value for other in namesakes)
-    }
-    return describe(options | {"name": name})
+def _titles(entries: Sequence[Entry]) -> Iterator[str]:
+    """Each problem's name and files, with any option that tells it from a namesake."""
+    seen = defaultdict(set)
+    for entry in entries:
+        for key, value in _problem_of(entry).items():
+            seen[entry.problem, key].add(repr(value))
+    for entry in entries:
+        options = {
+            key.removeprefix("problem."): entry.files.get(key, value)
+            for key, value in _problem_of(entry).items()
+            if key in entry.files or len(seen[entry.problem, key]) > 1
+        }
+        yield describe(options | {"name": entry.problem})
 
 
 def group(manifest: Manifest, rows: Sequence[list[Row]]) -> list[Group]:
     members = defaultdict(list)
     for entry, own in zip(manifest.settings, rows, strict=True):
         members[json.dumps(_problem_of(entry), sort_keys=True)].append((entry, own))
-    groups, firsts = [], [pairs[0][0] for pairs in members.values()]
-    for pairs in members.values():
+    groups, titles = [], _titles([pairs[0][0] for pairs in members.values()])
+    for title, pairs in zip(titles, members.values(), strict=True):
         axes = zip(*(entry.labels for entry, _ in pairs), strict=False)
         varies = [len(set(labels)) > 1 for labels in axes]
         samples = [
@@ -119,7 +122,7 @@ def group(manifest: Manifest, rows: Sequence[list[Row]]) -> list[Group]:
             )
             for entry, own in pairs
         ]
-        groups.append(Group(_title(pairs[0][0], firsts), samples))
+        groups.append(Group(title, samples))
     return groups
 
 

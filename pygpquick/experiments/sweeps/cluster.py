@@ -1,6 +1,7 @@
 """Runs on a dask.distributed cluster, seen from the client."""
 
 import contextlib
+import logging
 import queue
 import re
 import time
@@ -8,7 +9,7 @@ import uuid
 import warnings
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,42 @@ from pygpquick.version import __version__
 
 CONNECT_SECONDS = 4.0
 _LOOK_SECONDS = 1.0  # between counts of the workers
+_ADVICE = "Give the address that `dask scheduler` prints, such as tcp://HOST:8786."
 _PLAIN_NAME = re.compile(r"[a-z0-9_][a-z0-9_-]{0,100}\.[a-z0-9]{1,10}")
+
+
+def _checked_address(scheduler: Any) -> str:
+    """Dask's own complaints about these come only after a long wait."""
+    from distributed import Security
+    from distributed.comm import get_address_host_port, parse_address
+
+    try:
+        address = scheduler.strip()
+        host, port = get_address_host_port(address)
+        if not host or not 0 < port < 2**16:
+            raise ValueError
+    except (ValueError, AttributeError, NotImplementedError):
+        raise InputError(f"{brief(scheduler)} is not a scheduler's address. {_ADVICE}") from None
+    if parse_address(address)[0] in ("tls", "wss") and not Security().tls_ca_file:
+        raise InputError(f"{address} needs certificates. Set Dask's distributed.comm.tls options.")
+    return address
+
+
+def _answers(address: str) -> bool:
+    """Ask first, since a client waits for ever on a port that accepts and then says nothing."""
+    import asyncio
+
+    from distributed import Security, rpc
+
+    async def ask() -> bool:
+        options = Security().get_connection_args("client")
+        async with rpc(address, connection_args=options) as peer:
+            identity = await asyncio.wait_for(peer.identity(), CONNECT_SECONDS)
+        return identity["type"].endswith("Scheduler")
+
+    with ThreadPoolExecutor(1) as pool:  # In a notebook, this thread already has an event loop.
+        answer = pool.submit(asyncio.run, ask())
+    return not answer.exception() and answer.result()
 
 
 @contextlib.contextmanager
@@ -36,18 +72,19 @@ def connected(scheduler: Any) -> Iterator[Any]:
     if isinstance(scheduler, Client):
         yield scheduler
         return
-    advice = "Give the address that `dask scheduler` prints, such as tcp://HOST:8786."
-    if not isinstance(scheduler, str) or not scheduler.strip():
-        raise InputError(f"{brief(scheduler)} is not a scheduler's address. {advice}")
-    try:
-        client = Client(scheduler.strip(), timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError, OverflowError):
-        raise InputError(f"No Dask scheduler answers at {brief(scheduler)}. {advice}") from None
-    try:
-        yield client
-    finally:
-        with contextlib.suppress(OSError):
-            client.close(timeout=CONNECT_SECONDS)
+    address = _checked_address(scheduler)
+    if not _answers(address):
+        raise InputError(f"No Dask scheduler answers at {address}. {_ADVICE}")
+    with contextlib.ExitStack() as stack:
+        log = logging.getLogger("distributed.client")  # Its tracebacks would bury our messages.
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
+        client = Client(address, set_as_default=False)
+        try:
+            yield client
+        finally:
+            with contextlib.suppress(OSError):
+                client.close(timeout=CONNECT_SECONDS)
 
 
 def receive(work: Work, job: Job, files: Mapping[str, bytes]) -> str | None:
@@ -107,6 +144,7 @@ def _gather(dispatcher: _Dispatcher, jobs: Sequence[Job]) -> Endings:
     So each run that it gives up on is tried again at the end, alone.
     """
     from distributed import KilledWorker
+    from distributed.comm import CommClosedError
 
     waiting, suspects, alone = deque(jobs), deque[Job](), False
     while waiting or suspects or dispatcher.flying:
@@ -128,7 +166,7 @@ def _gather(dispatcher: _Dispatcher, jobs: Sequence[Job]) -> Endings:
                 suspects.append(job)
                 continue
             failure, files = WORKER_DIED, {}
-        except (InputError, CancelledError):
+        except (InputError, CancelledError, CommClosedError):
             raise
         except Exception as error:
             raise InputError(
@@ -141,11 +179,13 @@ def _gather(dispatcher: _Dispatcher, jobs: Sequence[Job]) -> Endings:
 
 
 def run_there(work: Work, jobs: Sequence[Job], client: Any) -> Endings:
+    from distributed.comm import CommClosedError
+
     dispatcher = _Dispatcher(client, work)
     try:
         yield from _gather(dispatcher, jobs)
     except Exception as error:
-        if client.status == "running" and not isinstance(error, CancelledError | ConnectionError):
+        if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
             raise
         raise InputError(
             f"The scheduler was lost. Run the same sweep into {work.folder} to do the rest."

@@ -106,7 +106,10 @@ class _Worker:
         def serve() -> None:
             jit.on_compile.clear()
             while True:
-                far_end.send(work.do(far_end.recv()))
+                failure = work.do(far_end.recv())
+                with contextlib.suppress(OSError, AttributeError):
+                    sys.stdout.flush()  # A user's function may have printed.
+                far_end.send(failure)
 
         self.process = _fork(serve)
         far_end.close()

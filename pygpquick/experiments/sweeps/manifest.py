@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -36,8 +37,12 @@ class Entry(pydantic.BaseModel, defer_build=True):
     files: dict[str, str]  # the names of those files
 
     @property
+    def problem(self) -> str:
+        return str(self.identity.get("problem.name"))
+
+    @property
     def name(self) -> str:
-        return ", ".join(self.labels) or str(self.identity.get("problem.name"))
+        return ", ".join(self.labels) or self.problem
 
 
 class Manifest(pydantic.BaseModel, defer_build=True):
@@ -125,4 +130,10 @@ def claim(folder: Path, design: Design) -> Manifest:
     saved = read_manifest(folder)
     if difference := _difference(saved, new, design.is_drawn):
         raise InputError(f"{folder} holds a different sweep: {difference}. Choose another folder.")
+    if saved.version != __version__:
+        warnings.warn(
+            f"The sweep in {folder} was begun by pygpquick {saved.version}, and this is "
+            f"{__version__}. A seed may not give the same run in both.",
+            stacklevel=1,
+        )
     return saved

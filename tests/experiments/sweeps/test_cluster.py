@@ -93,13 +93,22 @@ def test_names_registered_only_here_get_a_message(address):
         assert client.status == "running"
 
 
-def test_an_unreachable_scheduler_gets_a_message(tmp_path, monkeypatch):
+@pytest.mark.parametrize("accepts", [False, True])
+def test_an_unreachable_scheduler_gets_a_message(accepts, tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
+        if accepts:
+            deaf.listen()
         with pytest.raises(gp.InputError, match="No Dask scheduler answers"):
             gp.sweep(SMALL, out=tmp_path / "out", scheduler=f"127.0.0.1:{deaf.getsockname()[1]}")
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("address", ["", 8786, "127.0.0.1:port"])
+def test_what_is_not_an_address_gets_a_message(address):
+    with pytest.raises(gp.InputError, match="not a scheduler's address"):
+        gp.sweep(SMALL, scheduler=address)
 
 
 def test_a_missing_extra_is_named(monkeypatch):
