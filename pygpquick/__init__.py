@@ -6,6 +6,7 @@ from pygpquick.builders.ramped import ramped_half_and_half
 from pygpquick.builders.uniform import random_tree, random_trees
 from pygpquick.errors import InputError
 from pygpquick.experiments.evolving import Evolution
+from pygpquick.experiments.reports import write_report
 from pygpquick.experiments.running import resume, run
 from pygpquick.experiments.sweeps.sweeping import sweep
 from pygpquick.interpreters.evaluation import evaluate
@@ -47,4 +48,5 @@ __all__ = [
     "resume",
     "run",
     "sweep",
+    "write_report",
 ]

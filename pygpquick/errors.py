@@ -29,3 +29,8 @@ def brief(value: object, length: int = 60) -> str:
     """A value quoted for a message, cut short if it is long."""
     text = repr(value)
     return text if len(text) <= length else text[: length - 3] + "..."
+
+
+def how_to_install(extra: str) -> str:
+    """A closing sentence for a message about a missing optional package."""
+    return f"Install the `{extra}` extra: in a clone of pygpquick, pip install '.[{extra}]'"

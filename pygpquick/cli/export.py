@@ -31,8 +31,6 @@ def main(args: argparse.Namespace) -> int:
             args.to,
             inputs=model.inputs,
             precision=model.precision,
-            offset=model.offset,
-            slope=model.slope,
         )
     else:
         tree = Tree.load(args.source)

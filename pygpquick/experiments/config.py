@@ -43,7 +43,7 @@ class Config(Plan):
     stop: Stop = default({})
     checkpoint: Checkpoints = default({})
     threads: Count | None = default(None, "By default every core. It changes only the speed.")
-    sweep: Any = default(None, "Read only by `pygpquick sweep`.")
+    sweep: Any = default(None, "Read only by `pygpquick sweep`; see [Sweeps](sweeps.md).")
 
 
 FIRST_KEYS = ("seed", "plugins", "problem", "primitives", "constant_share")

@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from pygpquick.errors import InputError, brief, suggest
+from pygpquick.errors import InputError, brief, how_to_install, suggest
 from pygpquick.experiments import folders
 from pygpquick.experiments.sweeps.manifest import MANIFEST
 
@@ -31,7 +31,7 @@ def write_report(folder: str | os.PathLike[str], formats: Sequence[str] = ()) ->
             "Check the path."
         )
     if not is_available():
-        raise InputError("Reports need the plot extra: pip install 'pygpquick[plot]'.")
+        raise InputError(f"Reports need {', '.join(_EXTRA)}. {how_to_install('plot')}")
     from pygpquick.experiments.reports import canvas, page, run_page, sweep_page
 
     with canvas.styled():

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from pygpquick import storage
-from pygpquick.errors import InputError, brief
+from pygpquick.errors import InputError, brief, how_to_install
 from pygpquick.experiments import folders
 from pygpquick.experiments.sweeps import remote
 from pygpquick.experiments.sweeps.jobs import WORKER_DIED, Work, empty
@@ -68,7 +68,7 @@ def connected(scheduler: Any) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("A scheduler needs Dask: pip install 'pygpquick[cluster]'.") from None
+        raise InputError(f"A scheduler needs Dask. {how_to_install('cluster')}") from None
     if isinstance(scheduler, Client):
         yield scheduler
         return

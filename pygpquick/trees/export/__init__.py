@@ -33,14 +33,12 @@ def export(
     *,
     inputs: Iterable[str] | None = None,
     precision: str = "float64",
-    offset: float = 0.0,
-    slope: float = 1.0,
 ) -> str:
-    """The text of `offset + slope * tree` in a format, with no line feed at its end.
+    """The text of a tree in a format, with no line feed at its end.
 
-    Code computes the tree in `precision` and the rest in float64. It reads the columns named by
+    Code computes the tree in `precision`. It reads the columns named by
     `inputs`, in that order; they default to the variables of the tree's set.
     """
     if not isinstance(to, str) or to.lower() not in FORMATS:
         raise InputError(f"There is no format {brief(to)}. {suggest(str(to), FORMATS)}")
-    return FORMATS[to.lower()].write(make_model(tree, inputs, precision, offset, slope))
+    return FORMATS[to.lower()].write(make_model(tree, inputs, precision))

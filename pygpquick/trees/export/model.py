@@ -1,14 +1,12 @@
-"""What is exported: a tree, the columns it reads, its precision and its scaling."""
+"""What is exported: a tree, the columns it reads and its precision."""
 
-import math
-import numbers
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pygpquick.errors import InputError, brief, suggest
-from pygpquick.trees.primitives import Primitive, read_primitive
+from pygpquick.trees.primitives import Primitive
 from pygpquick.trees.tree import Tree
 
 MAX_SIZE = 1_000_000
@@ -23,23 +21,11 @@ class Model(NamedTuple):
     tree: Tree
     inputs: tuple[str, ...]
     dtype: np.dtype[Any]
-    offset: float
-    slope: float
-
-    @property
-    def scaled(self) -> bool:
-        return (self.offset, self.slope) != (0, 1)
 
     def nodes(self) -> list[Primitive]:
         """The tree in prefix order."""
         entries = self.tree.primitives._entries
         return [entries[opcode] for opcode in self.tree.nodes.tolist()]
-
-    def formula(self) -> list[Primitive]:
-        """`offset + slope * tree` in prefix order, without an offset of 0 or a slope of 1."""
-        shift = ["ADD", self.offset] if self.offset != 0 else []
-        scale = ["MUL", self.slope] if self.slope != 1 else []
-        return [*map(read_primitive, [*shift, *scale]), *self.nodes()]
 
 
 def used(tree: Tree) -> list[Primitive]:
@@ -51,8 +37,6 @@ def make_model(
     tree: Tree,
     inputs: Iterable[str] | None = None,
     precision: str = "float64",
-    offset: float = 0.0,
-    slope: float = 1.0,
 ) -> Model:
     """Check the arguments of an export."""
     if not isinstance(tree, Tree):
@@ -64,11 +48,8 @@ def make_model(
         )
     if precision not in ("float32", "float64"):
         raise InputError(f'precision must be "float32" or "float64", not {brief(precision)}.')
-    for name, value in (("offset", offset), ("slope", slope)):
-        if not isinstance(value, numbers.Real) or not math.isfinite(value):
-            raise InputError(f"{name} must be a finite number, not {brief(value)}.")
     columns = tree.primitives.variables if inputs is None else _columns(tree, inputs)
-    return Model(tree, columns, np.dtype(precision), float(offset), float(slope))
+    return Model(tree, columns, np.dtype(precision))
 
 
 def _columns(tree: Tree, inputs: Any) -> tuple[str, ...]:

@@ -26,7 +26,7 @@ _FILE = """\
 {functions}// The value for one row of inputs.
 {inputs}double predict(const double *x)
 {{
-{steps}    return {scaling}(double){result};
+{steps}    return (double){result};
 }}"""
 _TYPES = {"bool": "int", "float32": "float", "float64": "double"}
 _CALLS = ("abs", "sqrt")
@@ -116,6 +116,5 @@ def write(model: Model) -> str:
         # A quoted name holds no line break and cannot end in a backslash, so it stays a comment.
         inputs="".join(f"// x[{at}] is {quote(name)}\n" for at, name in enumerate(model.inputs)),
         steps="".join(f"    {line}\n" for line in lines),
-        scaling=f"{model.offset!r} + {model.slope!r} * " if model.scaled else "",
         result=result,
     )

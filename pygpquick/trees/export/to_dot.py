@@ -15,7 +15,7 @@ def _attributes(node: Primitive) -> str:
 def write(model: Model) -> str:
     lines = ["digraph tree {", "  ordering=out;"]
     parents: list[int] = []  # one for each open slot
-    for number, node in enumerate(model.formula()):
+    for number, node in enumerate(model.nodes()):
         lines.append(f"  n{number} [{_attributes(node)}];")
         if parents:
             lines.append(f"  n{parents.pop()} -> n{number};")

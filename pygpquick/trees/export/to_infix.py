@@ -45,10 +45,10 @@ _NOTATION = Notation(_FUNCTIONS, _name, lambda digits: form(ATOM, digits), ("(",
 
 
 def write(model: Model) -> str:
-    return write_formula(model.formula(), _NOTATION)
+    return write_formula(model.nodes(), _NOTATION)
 
 
-def infix(tree: Tree, digits: int | None = None, offset: float = 0.0, slope: float = 1.0) -> str:
-    """`offset + slope * tree` as a formula. Constants are exact, or have `digits` digits."""
+def infix(tree: Tree, digits: int | None = None) -> str:
+    """A tree as a formula. Constants are exact, or have `digits` digits."""
     digits = None if digits is None else min(whole_number(digits, "digits"), 17)
-    return write_formula(make_model(tree, offset=offset, slope=slope).formula(), _NOTATION, digits)
+    return write_formula(make_model(tree).nodes(), _NOTATION, digits)

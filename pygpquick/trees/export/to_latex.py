@@ -70,6 +70,6 @@ def _number(digits: str) -> Form:
 
 
 def write(model: Model) -> str:
-    formula = write_formula(model.formula(), Notation(_FUNCTIONS, _name, _number, (_OPEN, _CLOSE)))
+    formula = write_formula(model.nodes(), Notation(_FUNCTIONS, _name, _number, (_OPEN, _CLOSE)))
     note = protection_note(model.tree)
     return f"% {note}\n{formula}" if note else formula

@@ -24,8 +24,7 @@ INPUTS = {inputs!r}
         raise ValueError(f"X needs a column for each of {{INPUTS}}, but its shape is {{X.shape}}.")
     with np.errstate(all="ignore"):
         x = X.T.astype(np.{dtype})
-{steps}        value = np.broadcast_to({result}, len(X)).astype(np.float64)
-        return {scaling}value'''
+{steps}        return np.broadcast_to({result}, len(X)).astype(np.float64)'''
 _CALLS = {"abs": "abs({})", "sqrt": "np.sqrt({})", "where": "np.where({}, {}, {})"}
 _SUFFIXES = {"astype": "{}.astype(np.{dtype})", "view": "{}.view(np.{dtype})", "look_up": "{}[{}]"}
 _PREFIXES = {"negate": "-{}", "not": "~{}"}
@@ -69,5 +68,4 @@ def write(model: Model) -> str:
         functions=functions,
         steps="".join(f"        {slot} = {name}({given})\n" for slot, name, given in steps),
         result=result,
-        scaling=f"{model.offset!r} + {model.slope!r} * " if model.scaled else "",
     )

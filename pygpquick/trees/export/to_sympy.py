@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pygpquick.errors import InputError
+from pygpquick.errors import InputError, how_to_install
 from pygpquick.trees.export.model import Model
 from pygpquick.trees.export.tracing import ARGUMENTS, COMPARISONS, Term, trace
 from pygpquick.trees.functions import BUILT_IN, Rule
@@ -36,7 +36,7 @@ class _Builder:
         try:
             self.sympy = importlib.import_module("sympy")
         except ImportError:
-            raise InputError("This needs SymPy: pip install 'pygpquick[sympy]'.") from None
+            raise InputError(f"This needs SymPy. {how_to_install('sympy')}") from None
 
     def number(self, value: float) -> Any:
         if not np.isfinite(value):
@@ -131,7 +131,7 @@ def expression(model: Model) -> Any:
         )
     builder, stack = _Builder(), list[Any]()
     with _within_sympys_depth():
-        for node in reversed(model.formula()):
+        for node in reversed(model.nodes()):
             stack.append(builder.node(node, [stack.pop() for _ in range(node.arity)]))
     return stack[0]
 

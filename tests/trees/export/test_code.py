@@ -76,11 +76,11 @@ def test_leaves_and_constant_programs_give_a_value_a_row(build, text):
     naive.assert_same_bits(build(tree, precision="float32")(X), expected(tree, X))
 
 
-def test_inputs_are_rounded_and_the_scaling_is_in_float64(build):
+def test_inputs_are_rounded_to_the_precision(build):
     tree, X = gp.Tree.parse("(DIV b (ADD a 0.1))"), np.random.default_rng(1).normal(size=(50, 3))
-    predict = build(tree, inputs=["b", "spare", "a"], precision="float32", offset=0.1, slope=-1 / 3)
+    predict = build(tree, inputs=["b", "spare", "a"], precision="float32")
     values = expected(tree, X[:, [2, 0]].astype(np.float32))
-    naive.assert_same_bits(predict(X), 0.1 + -1 / 3 * values)
+    naive.assert_same_bits(predict(X), values)
 
 
 def test_any_column_name_stays_text(build):

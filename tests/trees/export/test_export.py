@@ -42,8 +42,6 @@ def test_a_giant_is_refused(to):
         ({"inputs": ["speed", "mass", "mass"]}, "different column names"),
         ({"inputs": "mass speed"}, "a list"),
         ({"precision": "half"}, "float32"),
-        ({"slope": np.nan}, "slope must be a finite number"),
-        ({"offset": "1"}, "offset must be a finite number"),
     ],
 )
 def test_mistakes(options, message):
@@ -91,7 +89,7 @@ def test_the_command_exports_a_run_with_its_columns_and_precision(tmp_path, caps
     assert module["INPUTS"] == ("z z", "ADD", "2020")
     model = load_model(tmp_path / "run")
     values = gp.evaluate(model.tree, dict(zip(model.inputs, X.T.astype("f4"), strict=True)))
-    expected = model.offset + model.slope * values.astype(np.float64)
+    expected = values.astype(np.float64)
     np.testing.assert_array_equal(module["predict"](X), expected)
 
 

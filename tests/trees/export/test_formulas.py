@@ -12,7 +12,7 @@ import pytest
 import sympy
 
 import pygpquick as gp
-from pygpquick.trees.export import export, infix, protection_note
+from pygpquick.trees.export import infix, protection_note
 from pygpquick.trees.functions import FUNCTIONS
 from pygpquick.trees.primitives import visible
 from tests.trees import naive
@@ -90,15 +90,10 @@ def test_each_function_reads_as_what_it_computes(name):
         np.testing.assert_allclose(sympy.lambdify(list("abcd"), formula)(*X.T), values, rtol=1e-14)
 
 
-def test_rounding_and_scaling():
+def test_rounding():
     tree = parse("(ADD (MUL 0.123456789 a) 12345678)")
     assert infix(tree) == "0.123456789 * a + 12345678"
     assert infix(tree, 3) == "0.123 * a + 1.23e+07"
-    assert infix(tree, 2, offset=1 / 3, slope=-2.54) == "0.33 - 2.5 * (0.12 * a + 1.2e+07)"
-    assert infix(parse("a"), slope=2) == "2 * a"
-    assert export(parse("a"), "latex", offset=-1) == "-1 + a"
-    assert sympy.sympify(export(parse("a"), "sympy", offset=1, slope=2)) == sympy.sympify("1+2*a")
-    assert export(parse("a"), "dot", offset=1, slope=2) == parse("ADD 1.0 MUL 2.0 a").export("dot")
 
 
 def test_protection_is_mentioned_exactly_when_it_is_left_out():
