@@ -65,11 +65,14 @@ class Evolution:
         """The outcome so far."""
         engine, colony, problem = self._engine, self._engine.colony, self._setup.config.problem
         answer: Any = Conclusion(None, math.inf, False)  # type: ignore[arg-type]
+        seconds, started = self._seconds, time.perf_counter()
         if colony.generation >= 0:
             error, solved = float(engine.hall["error"][0]), bool(engine.hall["solved"][0])
             best = Conclusion(engine.hall_of_fame([0])[0], error, solved)
             allowance = Allowance(self._spare_seconds(), self._setup.config.limits.size or LARGEST)
             answer = problem._conclude(best, self._front(), allowance)
+        if problem._reserve(math.inf):  # Concluding is part of its search.
+            seconds += time.perf_counter() - started
         counts = zip(
             self._setup.config.operators, colony.used, colony.improved, colony.failed, strict=True
         )
@@ -80,7 +83,7 @@ class Evolution:
             seed=self._setup.seed,
             generations=max(colony.generation, 0),
             evaluations=colony.evaluations,
-            seconds=round(self._seconds, 6),
+            seconds=round(seconds, 6),
             stop_reason=self._stop_reason,
             history=self._history,
             operators=[

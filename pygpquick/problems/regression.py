@@ -22,7 +22,7 @@ from pygpquick.trees.primitives import PrimitiveSet, spell_variable
 from pygpquick.trees.tree import Tree
 
 _BUILT_IN_ONLY = ("linear_scaling", "rescale", "avoid_poles", "tuning")
-_TUNING_SECONDS, _SECONDS_A_ROW = 0.4, 2e-6  # about what tuning and the last scoring take
+_TUNING_SECONDS, _SECONDS_A_ROW = 0.7, 2e-6  # about what tuning and the last scoring take
 _TUNING_SHARE = 0.4  # the most of a time limit that is kept for them
 
 

@@ -8,6 +8,7 @@ import yaml
 
 import pygpquick as gp
 from pygpquick.cli.main import main
+from pygpquick.experiments import reports
 from pygpquick.problems.fitting import refining
 from tests.runs import SHARED, saved_course
 
@@ -17,6 +18,7 @@ QUICK = ["--set", "population.size=300", "--set", "stop.generations=8", "--seed"
 @pytest.fixture(autouse=True)
 def table(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(reports, "is_available", lambda: False)  # They are slow to draw.
     a, b, noise = np.random.default_rng(1).uniform(1, 3, (3, 60))
     columns = np.c_[a * b + noise / 10, a, b]
     np.savetxt("t.csv", columns, delimiter=",", header="Yield %,a b,2020", comments="")

@@ -41,9 +41,9 @@ def test_it_is_the_same_run_as_fit(tmp_path):
     problem = {"path": tmp_path / "t.csv", "test_share": 0}
     overrides = {"stop.generations": 10, "population.size": 300}
     run = gp.run({"extends": "fit", "problem": problem}, seed=1, overrides=overrides)
-    assert SymbolicRegressor(**QUICK).fit(X, y).program_ == run.best
-    assert SymbolicRegressor(**QUICK, n_jobs=-1).fit(X, y).program_ == run.best
-    assert SymbolicRegressor(**QUICK | {"random_state": 2}).fit(X, y).program_ != run.best
+    for options, same in (({}, True), ({"n_jobs": -1}, True), ({"random_state": 2}, False)):
+        model = SymbolicRegressor(**QUICK | options).fit(X, y)
+        assert ((model.program_, model.summary_["operators"]) == (run.best, run.operators)) == same
 
 
 def test_a_grid_search_over_a_pipeline_finds_the_functions_needed():

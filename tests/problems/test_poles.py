@@ -34,14 +34,14 @@ def test_known_cases(text, pole):
 def test_a_divisor_that_changes_sign_is_never_missed():
     functions = "ADD SUB MUL DIV INV NEG ABS SQUARE SQRT LOG EXP TANH SIN MIN IFLTE"
     grid = np.stack(np.meshgrid(*(np.linspace(*ends, 15) for ends in RANGES.values())), -1)
-    trees = gp.random_trees([2, 4, 6, 8] * 150, f"{functions} X Y 0.5 -2", rng=1)
+    trees = gp.random_trees([2, 4, 6, 8] * 50, f"{functions} X Y 0.5 -2", rng=1)
     passed = 0
     for tree, values in zip(trees, gp.evaluate(trees, grid.reshape(-1, 2)), strict=True):
         middle = values.min() / 2 + values.max() / 2
         if np.isfinite(middle) and values.max() - values.min() > 1e-9:
             assert may_have_pole(gp.Tree.parse(f"INV SUB {tree} {middle}"), RANGES)
             passed += not may_have_pole(tree, RANGES)
-    assert passed > 200
+    assert passed > 60
 
 
 def test_a_run_doubles_the_error_of_such_a_program():

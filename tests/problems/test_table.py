@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
+from pygpquick.problems.losses import FITNESSES
 from pygpquick.problems.rows import Data, at_most, hold_out
 
 RNG = np.random.default_rng(1)
@@ -194,6 +195,16 @@ def test_the_best_program_at_a_checkpoint_is_in_the_tables_units(tmp_path):
     error = next(iter(evolution)).stats.best_error
     misses = gp.evaluate(evolution._best_so_far(), X * 1e5) - NOISY * 1e-9
     assert np.mean(misses**2) == pytest.approx(error, rel=1e-3, abs=0)
+
+
+def test_a_fitness_that_suits_only_the_training_rows_does_not_lose_the_run(monkeypatch):
+    monkeypatch.setattr(FITNESSES, "_entries", dict(FITNESSES))
+    weights = np.linspace(1, 2, 50)
+    gp.register_fitness(lambda values, targets: weights * abs(values - targets), "by_row")
+    config = {"problem": {"name": "keijzer-6", "fitness": "by_row"}, "stop": {"generations": 1}}
+    with pytest.warns(UserWarning, match="no test error"):
+        summary = gp.run(config, seed=1).summary
+    assert summary["test_error"] is None and summary["test_r2"] < 1
 
 
 def test_the_planets_obey_kepler():

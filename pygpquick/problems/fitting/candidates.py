@@ -122,11 +122,11 @@ def tuned(
         if tree.size <= _LARGEST_TUNED and tree.depth <= _DEEPEST_TUNED
     ]
     refined = Refinery(tuner, scaled, functions, task.least_loss, limit, deadline).refine(evolved)
-    # The best program stands too, in case it needs a protected division that tidying loses.
-    candidates = [_priced(task, literal(task, best), best.size + 4, 2 + best.size // 4)]
-    translator = _Translator(task, rows, functions)
+    candidates, translator = [], _Translator(task, rows, functions)
     for formula in refined:
         if translated := translator.translate(formula):
             model = measured(task, formulas.tree_of(translated, rows.variables), "float64")
             candidates.append(_priced(task, model, len(formula), len(formulas.constants(formula))))
+    # The best program stands too, in case it needs a protected division that tidying loses.
+    candidates.append(_priced(task, literal(task, best), best.size + 4, 2 + best.size // 4))
     return [candidate for candidate in candidates if candidate.tree.size <= limit]

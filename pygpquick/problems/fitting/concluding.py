@@ -2,11 +2,13 @@
 
 import math
 import time
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from pygpquick.errors import InputError
 from pygpquick.problems.base import Allowance, Conclusion
 from pygpquick.problems.fitting.candidates import Candidate, literal, thinned, tuned
 from pygpquick.problems.fitting.measures import predict, r_squared
@@ -20,7 +22,7 @@ _PREDICTED_ROWS = 2000  # of each set
 _LONGEST_FORMULA = 1000  # nodes
 _DIGITS = 6
 _SMALLER, _LARGER = 12, 3  # models listed on each side of the chosen one
-_SEARCH_SHARE = 0.6  # of the time to spare; the rest is for scoring what the search finds
+_SEARCH_SHARE = 0.7  # of the time to spare; the rest is for scoring what the search finds
 _OPERATIONS_A_SECOND = 1e9  # a cautious guess
 
 
@@ -36,6 +38,7 @@ def conclude(
         deadline = time.perf_counter() + _SEARCH_SHARE * allowance.seconds
         candidates = tuned(task, best.tree, front, allowance.size, deadline)
         chosen = min(candidates, key=lambda one: (one.length, one.tree.size))
+        candidates = [one for one in candidates if one.length < math.inf]
     else:
         chosen = literal(task, best.tree)
         smaller = [tree for tree in front if tree.size < best.tree.size]
@@ -55,7 +58,12 @@ def _on_test_rows(task: Task, chosen: Candidate, test: Data | None) -> dict[str,
     if test is None:
         return {"test_r2": None, "test_error": None}
     values = predict(chosen.tree, test.variables, test.X, chosen.precision)
-    return {"test_r2": r_squared(values, test.y), "test_error": task.error(values, test.y)}
+    try:
+        error = task.error(values, test.y)
+    except InputError as cause:  # A user's fitness function may suit only the training rows.
+        warnings.warn(f"There is no test error. {cause}", stacklevel=1)
+        error = math.inf
+    return {"test_r2": r_squared(values, test.y), "test_error": error}
 
 
 def _front(candidates: Iterable[Candidate]) -> list[Candidate]:

@@ -59,10 +59,11 @@ def line_through(values: np.ndarray, targets: np.ndarray, noise: float) -> tuple
 def description_length(loss: float, power: int, rows: int, size: int, constants: int) -> float:
     """The Bayesian information criterion, with a charge for each node too. Lower is better.
 
-    As in the corrected AIC, the charge rises steeply as the constants near the rows in number.
+    As in the corrected AIC, the charge rises steeply as the parameters near the rows in number.
     """
     if constants >= rows:
         return math.inf
-    charge = (constants + _NODE_COST * size) * rows / (rows - constants)
+    parameters = constants + _NODE_COST * size
+    charge = parameters * rows / max(rows - parameters, 0.5)
     evidence = min(rows, _MOST_EVIDENCE)
     return evidence * math.log(loss) * 2 / power + charge * math.log(evidence)

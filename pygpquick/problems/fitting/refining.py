@@ -97,7 +97,11 @@ class Refinery:
         return self._promise(tuned) + _OVER_THE_LIMIT * max(len(tuned.formula) - self._limit, 0)
 
     def _tune(self, formula: Formula, steps: int) -> Tuned:
-        tuned = self._tuner.tune(tidy(formula, loose=True), steps)
+        formula = tidy(formula, loose=True)
+        unsigned = [token for token in formula if token != "ABS"]
+        if unsigned != formula and self._tuner.load(unsigned) <= self._tuner.load(formula):
+            formula = tidy(unsigned, loose=True)
+        tuned = self._tuner.tune(formula, steps)
         rival = self._best.get(len(tuned.formula))
         if rival is None or tuned.loss < rival.loss:
             self._best[len(tuned.formula)] = tuned

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pygpquick.interpreters.evaluation import evaluate
 from pygpquick.interpreters.vector import Cases, Machine, compute
 from pygpquick.native.jit import helper, kernel
 from pygpquick.native.memory import address, as_floats
@@ -20,6 +21,7 @@ from pygpquick.problems import losses, poles
 from pygpquick.problems.fitting.formulas import Formula, constants, with_constants
 from pygpquick.problems.rows import Data
 from pygpquick.trees.primitives import PrimitiveSet, spell_variable
+from pygpquick.trees.tree import Tree
 
 MOST_CONSTANTS = 96
 _LANES = VECTOR_BYTES // 8
@@ -109,6 +111,7 @@ def compile_all() -> None:
     _loss.compile()
     _linearise.compile()
     poles.compile_all()
+    evaluate(Tree.parse("X"), [0.0])
 
 
 def _multiply(first: Any, second: Any, *_: Any) -> tuple[Any, Any]:

@@ -30,7 +30,9 @@ class Unit(NamedTuple):
         if not sizes.size:
             return cls()
         typical = max(np.quantile(sizes, 0.5, method="higher"), sizes.max() / _WIDEST, 1e-300)
-        return cls(origin, min(float(f"{typical:.0e}"), 1e308))
+        # With powers of ten, like columns tend to share a scale, so a + b keeps its form too.
+        exponent = 0 if 0.1 <= typical <= 10 else min(round(math.log10(typical)), 308)
+        return cls(origin, float(f"1e{exponent}"))
 
     def apply(self, values: np.ndarray) -> np.ndarray:
         return (values - self.origin) / self.scale
@@ -47,8 +49,7 @@ class Unit(NamedTuple):
 
     def shown(self) -> "Unit":
         """The part that a finished formula spells out. The rest merges into its constants."""
-        tame = 1 / _EXTREME < self.scale < _EXTREME
-        return Unit(self.origin, 1.0 if tame else float(f"1e{math.floor(math.log10(self.scale))}"))
+        return Unit(self.origin) if 1 / _EXTREME < self.scale < _EXTREME else self
 
 
 class Units(NamedTuple):
