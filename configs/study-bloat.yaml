@@ -2,6 +2,7 @@
 seed: 1
 problem: {name: sextic}
 population: {size: 2000}
+init: {name: uniform, min_size: 3, max_size: 63}
 limits: {size: null}
 stop: {generations: 50, solved: false}
 sweep:

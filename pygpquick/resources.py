@@ -1,7 +1,9 @@
 """The processors and memory that this process may use, container limits included."""
 
 import contextlib
+import ctypes
 import functools
+import gc
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -48,6 +50,16 @@ _process = functools.cache(psutil.Process)
 
 def used_memory() -> int:
     return _process(os.getpid()).memory_info().rss
+
+
+def would_exceed(limit: float, more: int = 0) -> bool:
+    """Whether `more` bytes would take the process past a limit, even after tidying up."""
+    if used_memory() + more <= limit:
+        return False
+    gc.collect()
+    with contextlib.suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)  # glibc keeps what earlier work has freed.
+    return used_memory() + more > limit
 
 
 def available_memory() -> int:

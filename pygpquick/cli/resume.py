@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from pygpquick.cli import runs
+from pygpquick.cli import runs, terminal
 from pygpquick.experiments import running
 
 
@@ -16,4 +16,6 @@ def main(args: argparse.Namespace) -> int:
     setup = running.reopen(args.folder, runs.changes(args))
     with runs.showing_progress(setup, args.quiet) as listener:
         result = running.carry_on(setup, args.folder, listener)
+    if result.stop_reason == "solved" and args.set:
+        terminal.say("To go on past the solution, add --set stop.solved=false.")
     return runs.finish(result)

@@ -104,7 +104,8 @@ def finish(result: Result, show: Callable[[Result], None] = show_best) -> int:
     show(result)
     print(f"Files: {result.folder}")
     if reason in ("memory", *running.SIGNALS):
-        terminal.say(f"Carry on with: pygpquick resume {result.folder}")
+        more = " --set limits.memory=MORE" * (reason == "memory")
+        terminal.say(f"Carry on with: pygpquick resume {result.folder}{more}")
     if reason in running.SIGNALS:
         return 128 + running.SIGNALS[reason]
     report.write_if_possible(result.folder)

@@ -15,7 +15,7 @@ from pygpquick.settings import LARGEST, Count, Natural, SettingError, Settings, 
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
 
-_MEMORY = re.compile(r"([\d_.]+(?:e\d+)?)\s*([kmgt]?)(i?)b?", re.IGNORECASE)
+_MEMORY = re.compile(r"(\d[\d_]{0,30}\.?\d{0,30}(?:e\d\d?)?)\s*([kmgt]?)(i?)b?", re.IGNORECASE)
 _LEAST_MEMORY = 10**6
 _MEMBER_BYTES = 400  # two slots, with their smallest storage
 
@@ -23,7 +23,7 @@ _MEMBER_BYTES = 400  # two slots, with their smallest storage
 def _in_bytes(memory: Any) -> Any:
     if isinstance(memory, str) and (match := _MEMORY.fullmatch(memory.strip())):
         power = " kmgt".index(match[2].lower() or " ")
-        memory = round(float(match[1]) * (1024 if match[3] else 1000) ** power)
+        memory = round(float(match[1].replace("_", "")) * (1024 if match[3] else 1000) ** power)
     if memory is not None and (not isinstance(memory, int | float) or memory < _LEAST_MEMORY):
         raise InputError(f"Give an amount such as 8GB, 500MB or 2e9, not {brief(memory)}.")
     return memory
@@ -74,7 +74,7 @@ class Limits(Settings):
 
 class Plan(Settings):
     population: Population = default({})
-    init: Builder = default({"name": "uniform", "min_size": 3}, "The builder of generation 0.")
+    init: Builder = default("uniform", "The builder of generation 0.")
     selection: Selection = default("tournament", "How parents are chosen.")
     operators: tuple[Operator, ...] = default(
         [{"name": "subtree_crossover", "weight": 90}, {"name": "subtree_mutation", "weight": 10}],

@@ -49,6 +49,7 @@ class Keeper:
     def __init__(self, folder: Path, evolution: Evolution, stats: BinaryIO) -> None:
         self._folder, self._evolution, self._stats = folder, evolution, stats
         self._identity = identity(evolution._setup)
+        self._has_summary = (folder / folders.SUMMARY).exists()
         self._saved = self._flushed = time.monotonic()
 
     def start(self) -> None:
@@ -59,7 +60,7 @@ class Keeper:
                 header = reader.header
                 self._require_same(header["identity"], reader)
                 snapshots.restore(self._evolution._engine, header["counters"], reader)
-                self._evolution._seconds = self._evolution._resumed_at = float(header["seconds"])
+                self._evolution._seconds = float(header["seconds"])
                 length = int(header["stats_bytes"])
             self._stats.seek(length - 1)
             if self._stats.read(1) != b"\n":
@@ -89,6 +90,7 @@ class Keeper:
             )
 
     def add(self, stats: Stats) -> None:
+        self._withdraw_summary()
         with self._naming_the_file():
             self._stats.write(stats.line().encode())
             if (now := time.monotonic()) - self._flushed > _FLUSH_SECONDS:
@@ -114,8 +116,13 @@ class Keeper:
         }
         path = self._folder / folders.CHECKPOINT
         storage.write_sealed(path, CHECKPOINT, header, snapshots.arrays(engine), durable)
-        (self._folder / folders.SUMMARY).unlink(missing_ok=True)  # It told of an earlier stop.
         self._saved = time.monotonic()
+
+    def _withdraw_summary(self) -> None:
+        """Once the run moves on, a summary would tell of an earlier stop."""
+        if self._has_summary:
+            (self._folder / folders.SUMMARY).unlink()
+            self._has_summary = False
 
     @contextlib.contextmanager
     def _naming_the_file(self) -> Iterator[None]:

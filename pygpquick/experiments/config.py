@@ -2,6 +2,7 @@
 
 import functools
 import os
+import warnings
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -94,6 +95,16 @@ def _read_primitives(config: Config) -> PrimitiveSet:
         return config.problem._suit(primitives)
 
 
+def _warn_if_unlisted(plugin: Path, neighbours: list[Path], listed: list[Any]) -> None:
+    known = {path.resolve() for path in listed if isinstance(path, Path)}
+    if unlisted := [path.name for path in neighbours if path not in known]:
+        warnings.warn(
+            f"{plugin} imports {', '.join(unlisted)}, which a run folder will not hold, so the "
+            "run will not resume. List that under `plugins` too.",
+            stacklevel=1,
+        )
+
+
 def prepare(source: Any) -> Setup:
     """Read and check a config: a file, a shipped config's name, a dict or a `Draft`."""
     draft = Draft.of(source)
@@ -105,12 +116,12 @@ def prepare(source: Any) -> Setup:
             with under("plugins", index):
                 if not isinstance(path, Path):
                     raise InputError(f"Give the path of a Python file, not {brief(path)}.")
-                plugins.load(path)
+                _warn_if_unlisted(path, plugins.load(path), data["plugins"])
         if getattr(data.get("primitives"), "constant_share", None) is not None:
             data.setdefault("constant_share", data["primitives"].constant_share)
         config = Config.read(data)
         with under("problem"):
-            _ = config.problem.primitives  # reads its files
+            _ = config.problem.primitives, config.problem.case_count  # reads its data
         primitives = _read_primitives(config)
         config.check(config.problem, primitives)
     return Setup(config, primitives, fresh_seed() if config.seed is None else config.seed, draft)

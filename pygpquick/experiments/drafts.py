@@ -70,6 +70,8 @@ def _as_block(value: Any) -> dict[str, Any]:
 
 def _lay_over(old: Any, new: Any) -> Any:
     """Blocks merge, except that naming another component drops the old one's options."""
+    if isinstance(new, str) and isinstance(old, dict) and "name" in old:
+        new = {"name": new}
     if not isinstance(new, dict):
         return new
     old = _as_block(old)
@@ -104,13 +106,13 @@ class Draft:
         """The draft of a file, a shipped name or a dict. `parameters` override a gp.ini's."""
         if isinstance(source, Draft):
             return source
-        lists = {key: Plan.model_fields[key].default for key in ("init", "operators")}
+        usual = {key: Plan.model_fields[key].default for key in ("init", "selection", "operators")}
         if isinstance(source, Mapping):
-            return cls(lists, {}, "run").under(Document(source, {}), Path(), ())
+            return cls(usual, {}, "run").under(Document(source, {}), Path(), ())
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"A config is a path, a shipped name or a dict, not {brief(source)}.")
         path = find_config(source)
-        return cls(lists, {(): str(path)}, path.stem)._under_file(path, (), parameters)
+        return cls(usual, {(): str(path)}, path.stem)._under_file(path, (), parameters)
 
     def _under_file(
         self, path: Path, chain: tuple[Path, ...], parameters: Sequence[str] = ()

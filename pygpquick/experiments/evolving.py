@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,13 +14,12 @@ from pygpquick.experiments.history import History, Stats
 from pygpquick.experiments.results import Generation, Result
 from pygpquick.native.threads import Halted, watched
 from pygpquick.problems.base import Allowance, Conclusion
-from pygpquick.resources import available_memory, used_memory
+from pygpquick.resources import available_memory, used_memory, would_exceed
 from pygpquick.settings import LARGEST
 from pygpquick.trees.tree import Tree
 
+R = TypeVar("R")
 INTERRUPTED, TERMINATED = "interrupted", "terminated"
-_LONG_SECONDS = 0.02  # After a generation this long, the next is watched from outside.
-_MEMORY_SECONDS = 0.05  # between looks at the memory in use
 _MEMORY_SHARE = 0.85
 _HURRIED_SECONDS = 1.0  # to conclude in, after an interrupt
 _FOUNDING_SECONDS = 1.0  # Generation 0 gets this long, however short `stop.seconds` is.
@@ -48,15 +47,14 @@ class Evolution:
         self._reserved = setup.config.problem._reserve(self._stop.seconds or 0.0)
         self._history = History()
         self._stop_reason: str | None = None
-        self._seconds = self._resumed_at = 0.0
-        self._last_duration = math.inf
+        self._seconds = 0.0
+        self._started: float | None = None  # when this process began to evolve
         self._memory_limit = setup.config.limits.memory or (
             used_memory() + _MEMORY_SHARE * available_memory()
         )
-        self._memory_due = self._started = 0.0
 
     def __iter__(self) -> Iterator[Generation]:
-        while stats := self._step():
+        while stats := self._watched(self._step):
             self._history.append(stats.values())
             yield Generation(self._engine, stats)
 
@@ -102,9 +100,11 @@ class Evolution:
         """How long the problem may take to conclude."""
         if self._stop_reason in (INTERRUPTED, TERMINATED):
             return _HURRIED_SECONDS
-        if self._stop.seconds is None:
-            return math.inf
-        return max(self._stop.seconds - (self._seconds - self._resumed_at), self._reserved)
+        return max(self._seconds_left(), self._reserved)
+
+    def _seconds_left(self) -> float:
+        spent = 0.0 if self._started is None else time.perf_counter() - self._started
+        return math.inf if self._stop.seconds is None else self._stop.seconds - spent
 
     def _front(self) -> list[Tree]:
         hall = self._engine.hall
@@ -115,7 +115,7 @@ class Evolution:
 
     def _halt(self, reason: str) -> None:
         """Stop soon. Signal handlers and other threads may call this."""
-        if self._stop_reason not in (INTERRUPTED, TERMINATED):
+        if self._stop_reason is None or reason in (INTERRUPTED, TERMINATED):
             self._stop_reason = reason
         self._engine.halt[0] = 1
 
@@ -129,51 +129,50 @@ class Evolution:
             return "generations"
         return "evaluations" if colony.evaluations >= (stop.evaluations or math.inf) else None
 
+    def _watch_clock(self) -> None:
+        founding = self._engine.colony.generation < 0
+        grace = max(_FOUNDING_SECONDS + self._reserved - (self._stop.seconds or 0), 0) * founding
+        if self._seconds_left() + grace <= self._reserved:
+            self._halt("seconds")
+
     def _watch(self) -> None:
-        now, allowed = time.perf_counter(), self._stop.seconds
-        if allowed is not None:
-            allowed -= self._reserved
-            if self._engine.colony.generation < 0:
-                allowed = max(allowed, _FOUNDING_SECONDS)
-            if self._seconds - self._resumed_at + now - self._started >= allowed:
-                self._halt("seconds")
-        if now >= self._memory_due:
-            self._memory_due = now + _MEMORY_SECONDS
-            if used_memory() > self._memory_limit:
-                self._halt("memory")
+        self._watch_clock()
+        if would_exceed(self._memory_limit):
+            self._halt("memory")
 
     def _expect(self, size: int) -> None:
-        if size > 0 and used_memory() + size > self._memory_limit:
+        if size > 0 and would_exceed(self._memory_limit, size):
             raise MemoryError
 
-    def _advance(self) -> None:
-        self._watch()
-        if self._stop_reason:
-            raise Halted
-        if self._last_duration < _LONG_SECONDS:
-            return self._engine.advance(self._expect)
+    def _watched(self, steps: Callable[[], R]) -> R:
+        """Take steps on another thread, while this one minds signals, the clock and memory."""
+        self._engine.halt[0] = 0
+        if self._started is None:
+            self._started = time.perf_counter()
+            self._watch()
         with self._setup.draft.blame():
-            watched(lambda: self._engine.advance(self._expect), self._engine.halt, self._watch)
+            return watched(steps, self._engine.halt, self._watch)
 
     def _step(self) -> Stats | None:
         """Make a generation and return its row, or None once the run has stopped."""
-        if reason := self._goal_reached():
-            self._halt(reason)
+        if (reason := self._goal_reached()) and self._stop_reason not in (INTERRUPTED, TERMINATED):
+            self._stop_reason = reason
+        self._watch_clock()
+        if self._stop_reason:
             return None
-        engine, self._started = self._engine, time.perf_counter()
-        engine.halt[0] = 0
+        engine, started = self._engine, time.perf_counter()
         executed, evaluated = engine.executed_nodes, engine.colony.evaluated_nodes
         try:
-            self._advance()
+            engine.advance(self._expect)
         except MemoryError:
             self._halt("memory")
             return None
         except Halted:
             return None
         finally:
-            self._last_duration = max(time.perf_counter() - self._started, 1e-9)
-            self._seconds += self._last_duration
-        rate = self._cases / self._last_duration
+            duration = max(time.perf_counter() - started, 1e-9)
+            self._seconds += duration
+        rate = self._cases / duration
         return Stats(
             engine.describe(),
             seconds=round(self._seconds, 6),

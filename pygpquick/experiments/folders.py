@@ -25,6 +25,7 @@ CONFIG, STATS, SUMMARY, CHECKPOINT = "config.yaml", "stats.csv", "summary.json",
 BEST_TEXT, BEST_BINARY, INPUTS, LOCK = "best.txt", "best.gpt", "inputs", ".lock"
 _OURS = (CONFIG, STATS, SUMMARY, CHECKPOINT, BEST_TEXT, BEST_BINARY, INPUTS)
 _ALSO_TAKEN = ("results.csv", "report.html", "predictions.csv")
+_BANNER = f"# The settings of a pygpquick run, in a folder of format {FORMAT}.\n"
 LONGEST_TEXT = 10**6  # nodes
 
 
@@ -57,10 +58,26 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
+def _is_ours(folder: Path) -> bool:
+    """Whether a run began here. A user's own folder may have a config.yaml too."""
+    with contextlib.suppress(OSError), (folder / CONFIG).open("rb") as config:
+        return (folder / CHECKPOINT).exists() or config.readline(200) == _BANNER.encode()
+    return False
+
+
+def require_resumable(folder: Path) -> None:
+    require_run(folder)
+    again = f"Run its config into a new folder with `pygpquick run {folder / CONFIG}`."
+    if not _is_ours(folder):
+        raise InputError(f"No run was started in {folder}. {again}")
+    if (folder / SUMMARY).exists() and not (folder / CHECKPOINT).exists():
+        raise InputError(f"{folder / CHECKPOINT} is missing, so the run cannot go on. {again}")
+
+
 def require_vacant(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder for the output.")
-    if (folder / CONFIG).exists() and (folder / STATS).exists():
+    if _is_ours(folder):
         raise InputError(
             f"{folder} already holds a run. Choose another folder, or carry on with that run by "
             f"`pygpquick resume {folder}`."
@@ -99,7 +116,9 @@ def write_config(folder: Path, setup: Setup, places: dict[str, str] | None = Non
         block, name = key.split(".")
         place = places[key] if places else Path(os.path.relpath(path, folder)).as_posix()
         data[block][int(name) if name.isdigit() else name] = place
-    storage.write_text(folder / CONFIG, "".join(map(_as_yaml, map(json.dumps, data.items()))))
+    storage.write_text(
+        folder / CONFIG, _BANNER + "".join(map(_as_yaml, map(json.dumps, data.items())))
+    )
 
 
 @functools.lru_cache(maxsize=256)

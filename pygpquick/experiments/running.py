@@ -44,13 +44,16 @@ def _stopping_on_signals(evolution: Evolution) -> Iterator[None]:
 
 
 def _evolve(evolution: Evolution, listener: Listener | None, keeper: Keeper | None) -> Result:
-    while stats := evolution._step():
-        if keeper:
-            keeper.add(stats)
-        else:
-            evolution._history.append(stats.values())
-        if listener:
-            listener(stats)
+    def steps() -> None:
+        while stats := evolution._step():
+            if keeper:
+                keeper.add(stats)
+            else:
+                evolution._history.append(stats.values())
+            if listener:
+                listener(stats)
+
+    evolution._watched(steps)
     if keeper:
         keeper.save()
     return evolution.result
@@ -94,7 +97,7 @@ def start(
 
 def reopen(folder: Path, changes: Mapping[str, Any]) -> Setup:
     """The setup of a saved run, with changes that leave its course alone."""
-    folders.require_run(folder)
+    folders.require_resumable(folder)
     for key, value in changes.items():
         inner = [f"{key}.{name}" for name in value] if isinstance(value, Mapping) else [key]
         if not all(is_changeable(name.strip().lower()) for name in inner):

@@ -22,13 +22,15 @@ _REGISTRIES: dict[str, Registry[Any]] = {
     registry.kind: registry for registry in (FUNCTIONS, FITNESSES, PROBLEMS, BUILDERS, OPERATORS)
 }
 _loaded: dict[tuple[Path, str], Entries] = {}  # what each text of each file registered
+_neighbours: dict[Path, list[Path]] = {}  # the files beside each plugin that it imported
 _lock = threading.RLock()
 
 
-def load(path: str | os.PathLike[str]) -> None:
+def load(path: str | os.PathLike[str]) -> list[Path]:
     """Run a plugin file, unless it has been run with this very text.
 
     Either way, the names that it registers are its own afterwards, whatever replaced them since.
+    Return the files beside it that it imported.
     """
     path = Path(path)
     source = read_text(path)
@@ -45,6 +47,7 @@ def load(path: str | os.PathLike[str]) -> None:
         for (kind, name), entry in _loaded[key].items():
             if _REGISTRIES[kind].get(name) is not entry:
                 _REGISTRIES[kind].add(name, entry, built_in=False)
+    return _neighbours.get(key[0], [])
 
 
 def _entries() -> Entries:
@@ -58,6 +61,7 @@ def _run(path: Path, source: str) -> None:
         str(path.resolve().parent),
     )
     module.__file__, sys.modules[module.__name__] = str(path.resolve()), module
+    imported = set(sys.modules)
     sys.path.insert(0, folder)
     try:
         exec(compile(source, str(path), "exec"), vars(module))
@@ -68,3 +72,5 @@ def _run(path: Path, source: str) -> None:
     finally:
         if folder in sys.path:
             sys.path.remove(folder)
+    new = (getattr(sys.modules[name], "__file__", None) for name in set(sys.modules) - imported)
+    _neighbours[path.resolve()] = [Path(f) for f in new if f and os.path.dirname(f) == folder]

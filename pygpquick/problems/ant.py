@@ -16,6 +16,7 @@ from pygpquick.errors import InputError
 from pygpquick.native.jit import helper, kernel
 from pygpquick.native.memory import as_bytes, move, reserve, reserve_ints
 from pygpquick.native.structs import Bytes, Ints, Struct
+from pygpquick.native.threads import poll
 from pygpquick.problems.base import PROBLEMS, Exam, Examiner, Problem
 from pygpquick.problems.trails import Trail, read_trail, santa_fe
 from pygpquick.registry import Context
@@ -40,6 +41,7 @@ class _World(Struct):
     poses: Ints
     start: int
     steps: int
+    halt: Ints
 
 
 @helper
@@ -47,6 +49,7 @@ def _link(world: _World, exam: Exam, table: Ints) -> None:
     """Give each node its first action, with food ahead or without, and the node that runs next."""
     program, arity = exam.program, exam.arities.of
     for node in range(program.size - 1, -1, -1):
+        poll(world.halt)
         role, end, row = world.roles[program[node]], node + 1, _NODE * node
         for _ in range(arity[program[node]]):
             end = table[_NODE * end + _END]
@@ -59,6 +62,7 @@ def _link(world: _World, exam: Exam, table: Ints) -> None:
             table[row + _FIRST + 1] = table[row + _NODE + _FIRST + 1]
     table[_AFTER] = 0  # The program repeats.
     for node in range(program.size):
+        poll(world.halt)
         row, child = _NODE * node, node + 1
         while child < table[row + _END]:
             sibling = table[_NODE * child + _END]
@@ -148,5 +152,6 @@ class Ant(Problem):
             poses=_poses(*food.shape),
             start=_POSE * 4 * (row * food.shape[1] + column),
             steps=self.steps,
+            halt=context.halt,
         )
         return Examiner(context, world)

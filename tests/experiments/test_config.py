@@ -51,6 +51,7 @@ def write(tmp_path):
         ("operators:\n- copy\n- {name: hoist_mutation, rate: 1}", r"line 4: operators.1.rate"),
         ("selection: tornament", r"Did you mean 'tournament'"),
         ("limits: {memory: lots}", r"limits.memory: Give an amount such as 8GB"),
+        ("limits: {memory: 1.2.3GB}", r"limits.memory: Give an amount such as 8GB"),
         ("extends: absent.yaml", r"line 2: extends: .*absent.yaml is neither"),
         ("extends: run.yaml", r"loop"),
         ("stop:\n\tgenerations: 5", r"line 3: .* not tabs"),

@@ -9,7 +9,7 @@ import pygpquick as gp
 from pygpquick.evolution import engine, snapshots
 from pygpquick.experiments import folders
 from pygpquick.native.threads import Halted
-from tests.runs import MODELS, ROOT, SHARED, big_trees, config, saved_course, untimed
+from tests.runs import MODELS, ROOT, SHARED, big_trees, command, config, saved_course, untimed
 
 
 def extend(folder, generations=20):
@@ -186,6 +186,7 @@ def test_a_full_disk_leaves_the_previous_checkpoint_whole(tmp_path, monkeypatch)
         patch.setattr(snapshots, "arrays", fill_up)
         extend(folder)
     assert (folder / "checkpoint.gpc").read_bytes() == before
+    assert not (folder / "summary.json").exists()
     extend(folder)
     assert saved_course(folder) == saved_course(tmp_path / "whole")
 
@@ -200,3 +201,41 @@ def test_a_version_1_run_folder_opens_and_carries_on(tmp_path):
     assert saved_course(folder)[0][: len(rows)] == rows
     assert result.history["generation"].tolist() == list(range(7))
     assert gp.problem("sextic").error(result.best) == result.error <= summary["error"]
+
+
+def test_resume_leaves_alone_a_folder_in_which_no_run_began(tmp_path):
+    files = {"config.yaml": "problem: ant  # mine", "stats.csv": "mine"}
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    with pytest.raises(gp.InputError, match="No run was started"):
+        gp.resume(tmp_path)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == files
+
+
+def test_only_an_unfinished_run_starts_again_without_a_checkpoint(tmp_path):
+    expected = saved_course(gp.run(config(), out=tmp_path).folder)
+    (tmp_path / "checkpoint.gpc").unlink()
+    with pytest.raises(gp.InputError, match="is missing"):
+        extend(tmp_path, 1)
+    (tmp_path / "summary.json").unlink()
+    gp.resume(tmp_path)
+    assert saved_course(tmp_path) == expected
+
+
+def test_a_slow_generation_after_a_quick_one_is_halted_in_the_middle():
+    builder = {"name": "uniform", "min_size": 1_000_001, "max_size": 1_000_001}
+    operators = [{"name": "subtree_mutation", "builder": builder}]
+    settings = config(1, 200, operators=operators, limits={"size": None})
+    result = gp.run(settings, overrides={"stop.seconds": 0.2, "threads": 1})
+    assert (result.stop_reason, result.generations) == ("seconds", 0)
+
+
+def test_a_plugin_and_the_module_that_it_imports_travel_together(tmp_path, monkeypatch):
+    (tmp_path / "beside_plugin.py").write_text("VALUE = 1")
+    (tmp_path / "plugin.py").write_text("import beside_plugin")
+    monkeypatch.chdir(tmp_path)
+    with pytest.warns(UserWarning, match=r"imports beside_plugin\.py"):
+        gp.run(config(1, plugins=["plugin.py"]))
+    gp.run(config(1, plugins=["plugin.py", "beside_plugin.py"]), out="a")
+    (tmp_path / "beside_plugin.py").unlink()
+    assert command("resume", "a", "--set", "stop.generations=2").returncode == 0

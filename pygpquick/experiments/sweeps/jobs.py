@@ -24,7 +24,8 @@ def read_finished(folder: Path) -> dict[str, Any] | None:
     """The summary of a run that came to its proper end."""
     with contextlib.suppress(InputError, LookupError):
         summary = folders.read_summary(folder)
-        return None if summary["stop_reason"] in running.SIGNALS else summary
+        ended = summary["stop_reason"] not in running.SIGNALS and summary["evaluations"]
+        return summary if ended else None
     return None
 
 
@@ -65,7 +66,7 @@ def attempt(setup: Setup, folder: Path, listener: running.Listener | None = None
         return f"{type(error).__name__}: {error}"
     if result.stop_reason in running.SIGNALS:
         raise Abandoned
-    return None
+    return None if result.best else f"It ran out of {result.stop_reason} in generation 0."
 
 
 class Work:

@@ -153,7 +153,7 @@ def test_the_wrong_folder_or_a_missing_extra_gets_a_message(run, monkeypatch):
     with pytest.raises(gp.InputError, match="neither a run nor a sweep"):
         write_report(run.parent)
     monkeypatch.setattr(reports, "_EXTRA", ["no_such_package"])
-    with pytest.raises(gp.InputError, match=r"pygpquick\[plot\]"):
+    with pytest.raises(gp.InputError, match=r"\[plot\]"):
         write_report(run)
 
 

@@ -113,7 +113,7 @@ def test_what_is_not_an_address_gets_a_message(address):
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(gp.InputError, match=r"pygpquick\[cluster\]"):
+    with pytest.raises(gp.InputError, match=r"\[cluster\]"):
         gp.sweep(SMALL, scheduler="")
 
 
