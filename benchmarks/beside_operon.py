@@ -14,7 +14,7 @@ from pyoperon.sklearn import SymbolicRegressor
 
 import pygpquick as gp
 
-TREES, SIZE, GENERATIONS = 2000, 51, 100
+TREES, SIZE, GENERATIONS = 5000, 51, 100
 ARITHMETIC, ELEMENTARY = "ADD SUB MUL DIV", "ADD SUB MUL DIV SIN COS EXP LOG"
 FORMS = {"ADD": "({} + {})", "SUB": "({} - {})", "MUL": "({} * {})", "DIV": "({} / {})"}
 FORMS |= {name: f"{name.lower()}({{}})" for name in ("SIN", "COS", "EXP", "LOG")}

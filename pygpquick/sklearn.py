@@ -1,10 +1,12 @@
 """scikit-learn estimators that do the same run as `pygpquick fit`, on every row they are given."""
 
+from pygpquick.errors import how_to_install
+
 try:
     from pygpquick.models.estimators import SymbolicClassifier, SymbolicRegressor
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
-        f"The estimators need {error.name}. Install it with: pip install 'pygpquick[sklearn]'",
+        f"The estimators need {error.name}. {how_to_install('sklearn')}",
         name=error.name,
     ) from None
 

@@ -15,8 +15,6 @@ class Model(NamedTuple):
     precision: str
     columns: tuple[str, ...]  # every column of the training table
     problem: dict[str, Any]  # the run's options for it
-    offset: float = 0.0
-    slope: float = 1.0
 
 
 def _names(summary: dict[str, Any], key: str, otherwise: tuple[str, ...]) -> tuple[str, ...]:

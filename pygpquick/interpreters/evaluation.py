@@ -1,5 +1,6 @@
 """`evaluate`: programs and a table of inputs in, values out."""
 
+import functools
 import numbers
 import threading
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,6 +15,7 @@ from pygpquick.native.jit import kernel, nodes_at
 from pygpquick.native.memory import move
 from pygpquick.native.structs import Ints, Struct
 from pygpquick.native.threads import in_pieces, shared_counter, watched
+from pygpquick.registry import Registry
 from pygpquick.resources import require_memory, thread_count
 from pygpquick.trees.batch import Trees
 from pygpquick.trees.primitives import PrimitiveSet
@@ -50,24 +52,38 @@ def depth_bound(tree: Tree) -> int:
     return tree._depth or (tree.size if tree.size <= STRETCH else tree.depth)
 
 
-def _locate(trees: Sequence[Tree]) -> _Programs:
+def _locate(trees: Sequence[Tree]) -> tuple[_Programs, set[PrimitiveSet]]:
+    """Where the trees lie, and their primitive sets."""
     if isinstance(trees, Trees):
         addresses = trees._nodes.ctypes.data + trees._offsets[:-1] * trees._nodes.itemsize
-        return _Programs(addresses=addresses, sizes=trees.sizes, depths=trees._depths)
-    return _Programs(
-        addresses=np.array([tree._address for tree in trees]),
-        sizes=np.array([tree._nodes.size for tree in trees]),
-        depths=np.array([tree._depth or depth_bound(tree) for tree in trees]),
-    )
+        programs = _Programs(addresses=addresses, sizes=trees.sizes, depths=trees._depths)
+        return programs, {trees.primitives}
+    try:
+        packed = np.frombuffer(b"".join([tree._locator for tree in trees]), np.int64)
+    except AttributeError:
+        raise InputError(
+            "evaluate takes a Tree or a list of them. Use Tree.parse on text."
+        ) from None
+    addresses, sizes, depths, owners = packed.reshape(-1, 4).T.copy()
+    depths = np.where(depths, depths, sizes)
+    for index in np.flatnonzero((depths == sizes) & (sizes > STRETCH)).tolist():
+        depths[index] = trees[index].depth
+    sample = trees[:1] if (owners == owners[:1]).all() else trees
+    sets = {tree._primitives for tree in sample}
+    return _Programs(addresses=addresses, sizes=sizes, depths=depths), sets
 
 
-def _compute_all(trees: Sequence[Tree], cases: Cases, values: np.ndarray, threads: int) -> None:
-    programs, halt, local = _locate(trees), shared_counter(), threading.local()
+def _compute_all(
+    programs: _Programs, cases: Cases, values: np.ndarray, threads: int | None
+) -> None:
+    halt, local = shared_counter(), threading.local()
     programs.wide = cases.primitives._dtype.itemsize - 1
     programs.values, programs.row_bytes = values.ctypes.data, values[0].nbytes
-    work = np.cumsum(programs.sizes) * float(cases.row_bytes + 256)
-    count = int(min(len(trees), 8 * threads, 1 + work[-1] / _PIECE_WORK)) if threads > 1 else 1
-    bounds = [*np.searchsorted(work, np.arange(count) * work[-1] / count).tolist(), len(trees)]
+    work = programs.sizes.cumsum() * float(cases.row_bytes + 256)
+    if work[-1] < _PIECE_WORK:
+        return _compute_some(cases.machine(halt, loops.one_nan), programs, 0, len(values))
+    count = int(min(len(values), 8 * thread_count(threads), work[-1] / _PIECE_WORK))
+    bounds = [*np.searchsorted(work, np.arange(count) * work[-1] / count).tolist(), len(values)]
 
     def piece(index: int) -> None:
         if not hasattr(local, "machine"):
@@ -75,9 +91,9 @@ def _compute_all(trees: Sequence[Tree], cases: Cases, values: np.ndarray, thread
         _compute_some(local.machine, programs, bounds[index], bounds[index + 1])
 
     if work[-1] > _LONG_WORK:
-        watched(lambda: in_pieces(count, piece, threads), halt)
+        watched(lambda: in_pieces(count, piece, thread_count(threads)), halt)
     else:
-        in_pieces(count, piece, threads)
+        in_pieces(count, piece, thread_count(threads))
 
 
 def _as_array(values: Any) -> np.ndarray:
@@ -115,12 +131,15 @@ def _columns(inputs: Any, variables: tuple[str, ...]) -> tuple[list[np.ndarray],
     return list(table.T[: len(variables)]), len(table), dtype
 
 
+@functools.lru_cache(maxsize=64)
+def _without_values(primitives: PrimitiveSet, revision: int) -> set[int]:
+    functions = {op: entry.function for op, entry in enumerate(primitives._entries) if entry.arity}
+    return {op for op, function in functions.items() if not (function and function.on_numbers)}
+
+
 def require_values(trees: Iterable[Tree], primitives: PrimitiveSet) -> None:
     """Refuse trees that use a function with no meaning on numbers."""
-    functions = [
-        (op, entry.function) for op, entry in enumerate(primitives._entries) if entry.arity
-    ]
-    if missing := {op for op, function in functions if not (function and function.on_numbers)}:
+    if missing := _without_values(primitives, Registry.revision):
         for tree in trees:
             for opcode in missing.intersection(tree._used().tolist()):
                 raise InputError(
@@ -145,13 +164,10 @@ def evaluate(
         raise InputError(f'interpreter must be "vector" or "recursive", not {brief(interpreter)}.')
     if isinstance(trees, Tree):
         return evaluate([trees], X, interpreter=interpreter, threads=threads)[0]
-    if isinstance(trees, Trees):
-        sets = {trees.primitives}
-    else:
+    threads = threads if threads is None else thread_count(threads)
+    if not isinstance(trees, Trees | list):
         trees = list(trees) if isinstance(trees, Iterable) else [trees]
-        if set(map(type, trees)) - {Tree}:
-            raise InputError("evaluate takes a Tree or a list of them. Use Tree.parse on text.")
-        sets = set({id(tree._primitives): tree._primitives for tree in trees}.values())
+    programs, sets = _locate(trees)
     if len(sets) > 1:
         return np.array([evaluate(t, X, interpreter=interpreter, threads=threads) for t in trees])
     if not sets:
@@ -165,7 +181,7 @@ def evaluate(
     )
     values = np.empty((len(trees), count), dtype)
     if values.size and interpreter == "vector":
-        _compute_all(trees, Cases(primitives, columns, count, dtype), values, thread_count(threads))
+        _compute_all(programs, Cases(primitives, columns, count, dtype), values, threads)
     elif values.size:
         named = zip(primitives.variables, columns, strict=True)
         world = recursive.Columns({name: column.astype(dtype) for name, column in named}, dtype)

@@ -8,6 +8,7 @@ branches and selects, which is the same when nothing has side effects.
 The same code runs Boolean programs, with one case a bit.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from pygpquick.native.memory import address, pick, reserve, reserve_ints, span
 from pygpquick.native.routines import VECTOR_BYTES, call_routine
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct, aligned
 from pygpquick.native.threads import poll
+from pygpquick.registry import Registry
 from pygpquick.trees.functions import Rule
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.scans import Arities
@@ -44,6 +46,26 @@ class Machine(Struct):
     rows: Buffer
 
 
+def _table(rows: int, row_bytes: int, dtype: np.dtype[Any]) -> np.ndarray:
+    return aligned(rows * row_bytes).view(dtype).reshape(rows, row_bytes // dtype.itemsize)
+
+
+def _addresses(table: np.ndarray) -> Ints:
+    return table.ctypes.data + table.strides[0] * np.arange(len(table))
+
+
+@functools.lru_cache(maxsize=32)
+def _meanings(primitives: PrimitiveSet, dtype: np.dtype[Any], revision: int) -> list[np.ndarray]:
+    """By opcode: each function's loop, each constant's value, and whether it is a variable."""
+    entries = primitives._entries
+    values = np.array([0.0 if entry.value is None else entry.value for entry in entries])
+    return [
+        np.array([entry.arity and loops.loop_for(entry.function, dtype) for entry in entries]),
+        -(values > 0).astype(np.int64) if dtype == loops.BITS else values,
+        np.array([entry.variable is not None for entry in entries]),
+    ]
+
+
 class Cases:
     """The value of every terminal on every case, laid out for the interpreter."""
 
@@ -53,36 +75,16 @@ class Cases:
         """`columns` has `count` numbers, or words of bits, for each of the set's variables."""
         self.primitives, self.dtype, self.count = primitives, np.dtype(dtype), count
         self.row_bytes = -(-count * self.dtype.itemsize // VECTOR_BYTES) * VECTOR_BYTES
-        self._rows = self._table(len(columns), self.row_bytes)
-        values = np.array(
-            [0.0 if entry.value is None else entry.value for entry in primitives._entries]
-        )
-        self._constants = self._table(len(primitives), VECTOR_BYTES)
+        self._loops, values, is_variable = _meanings(primitives, self.dtype, Registry.revision)
+        self._rows = _table(len(columns), self.row_bytes, self.dtype)
+        self.constants = _table(len(primitives), VECTOR_BYTES, self.dtype)  # a vector an opcode
         with np.errstate(over="ignore"):
+            self.constants[:] = values.astype(self.dtype)[:, None]
             for row, column in zip(self._rows, columns, strict=True):
                 row[:count] = column
                 row[count:] = row[count - 1]  # Padding repeats a case, so it behaves like one.
-            on_bits = self.dtype == loops.BITS
-            self._constants[:] = (-(values > 0).astype(np.int64) if on_bits else values)[:, None]
-        self._operands = (
-            self._constants.ctypes.data + CONSTANT + VECTOR_BYTES * np.arange(len(values))
-        )
-        variables = [entry.variable is not None for entry in primitives._entries]
-        starts = self.row_bytes * np.arange(len(columns))
-        self._operands[variables] = self._rows.ctypes.data + VARIABLE + starts
-        self._loops = np.array(
-            [
-                entry.arity and loops.loop_for(entry.function, self.dtype)
-                for entry in primitives._entries
-            ]
-        )
-
-    def _table(self, rows: int, row_bytes: int) -> np.ndarray:
-        return (
-            aligned(rows * row_bytes)
-            .view(self.dtype)
-            .reshape(rows, row_bytes // self.dtype.itemsize)
-        )
+        self._operands = _addresses(self.constants) + CONSTANT
+        self._operands[is_variable] = _addresses(self._rows) + VARIABLE
 
     def machine(self, halt: Ints, deliver: Rule = loops.unchanged) -> Machine:
         """An interpreter, valid for as long as these cases live."""

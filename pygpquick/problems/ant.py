@@ -29,6 +29,8 @@ _ROLES = {"MOVE": _MOVE, "LEFT": _LEFT, "RIGHT": _RIGHT, "IF_FOOD_AHEAD": _TEST}
 _ROLES |= {f"PROG{arity}": _SEQUENCE for arity in (2, 3, 4)}
 _HEADINGS = ((0, 1), (1, 0), (0, -1), (-1, 0))  # east, south, west, north
 _END, _AFTER, _FIRST, _NODE = 0, 1, 2, 4  # a node's words; `_FIRST + food` is its first action
+_ROLE = _NODE - 1  # An action is its row, with its role in these bits.
+_LAP = 64  # steps between notes of the state, for finding that the ant is in a loop
 _AHEAD, _POSE = 3, 4  # a pose's words: the pose after each action, then the cell ahead
 
 
@@ -71,26 +73,38 @@ def _link(world: _World, exam: Exam, table: Ints) -> None:
             child = sibling
 
 
+@helper
+def _chain(exam: Exam, table: Ints) -> None:
+    """Start each row with the two actions that can come next, so that a step is one load."""
+    for node in range(exam.program.size):
+        row = _NODE * node
+        after = table[row + _AFTER]
+        table[row], table[row + 1] = table[after + _FIRST], table[after + _FIRST + 1]
+
+
 @kernel
 def _mark(world: _World, exam: Exam) -> int:
     table = reserve_ints(exam.scratch, _NODE * exam.program.size)
     _link(world, exam, table)
+    _chain(exam, table)
     food = as_bytes(reserve(exam.outputs, world.cells))
     move(food, world.food, world.cells)
-    poses, pose, left, row = world.poses, world.start, world.pellets, 0
-    # Back in an earlier state with nothing eaten since, the ant can only go round again.
-    seen_pose, seen_row, seen_left = -1, -1, -1
-    for step in range(world.steps):
-        if pose == seen_pose and row == seen_row and left == seen_left:
-            break
-        if step & 31 == 0:
-            seen_pose, seen_row, seen_left = pose, row, left
-        ahead = poses[pose + _AHEAD]
-        action = table[row + _FIRST + food[ahead]]
-        role = action & (_NODE - 1)
-        if food[ahead] and role == _MOVE:
-            food[ahead], left = 0, left - 1
-        pose, row = poses[pose + role], table[action - role + _AFTER]
+    poses, pose, left, steps = world.poses, world.start, world.pellets, world.steps
+    hungry, fed = table[_FIRST], table[_FIRST + 1]  # the next action, without food ahead and with
+    while steps:
+        before = pose, hungry, fed, left
+        for _ in range(min(steps, _LAP)):
+            ahead, action = poses[pose + _AHEAD], hungry
+            if food[ahead]:
+                action = fed
+                if action & _ROLE == _MOVE:
+                    food[ahead], left = 0, left - 1
+            pose = poses[pose + (action & _ROLE)]
+            hungry, fed = table[action & ~_ROLE], table[(action & ~_ROLE) + 1]
+            steps -= 1
+            if pose == before[0] and (pose, hungry, fed, left) == before:
+                steps = 0  # With nothing eaten since it was last here, it can only go round again.
+                break
     exam.error, exam.solved = left, left == 0
     return 0
 

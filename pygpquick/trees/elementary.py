@@ -141,15 +141,19 @@ def _high_product(a: Values, b: Values) -> Values:
     return a_high * b_high + (first >> 32) + (second >> 32)
 
 
-def _reduce_huge(x: Values) -> tuple[Values, Values]:
+def _reduce_huge(x: Values, single: bool) -> tuple[Values, Values]:
     """Payne and Hanek's reduction: whole turns vanish as 64-bit products overflow.
 
     The fraction of a turn is kept to 128 bits, as a float64 can lie within 2^-64 turns of a zero.
     """
     word = x.view(np.uint64)
     mantissa, shift = (word & (2**52 - 1)) | 2**52, (word >> 52) & 63
-    start = ((word >> 58) & 31).view(np.int64)
-    words = [_look_up(_TURNS, start + step) for step in range(4)]
+    if single:  # Every huge float32 starts at word 16 or 17, and choosing beats looking up.
+        later = ((word << 5).view(np.int64) >> 63).view(np.uint64)
+        words = [(later & (a ^ b)) ^ a for a, b in pairwise(_TURNS[16:21].tolist())]
+    else:
+        start = ((word >> 58) & 31).view(np.int64)
+        words = [_look_up(_TURNS, start + step) for step in range(4)]
     high, middle, low = ((a << shift) | (b >> 1 >> (63 - shift)) for a, b in pairwise(words))
     partial = mantissa * middle
     fine = partial + _high_product(mantissa, low)
@@ -181,7 +185,7 @@ def _sine(size: Values, quarter_turns: int) -> Values:
     for piece in _HALF_PI[size.dtype.itemsize]:
         r = r - multiple * piece
     huge = (size > 2.0**20) & (size < math.inf)
-    r, quadrant = _patch(huge, (r, quadrant), lambda: _reduce_huge(wide))
+    r, quadrant = _patch(huge, (r, quadrant), lambda: _reduce_huge(wide, size.dtype.itemsize == 4))
     r, quadrant = r.astype(size.dtype), quadrant.astype(form.integer) + quarter_turns
     z, terms = r * r, range(1, form.trig_terms + 1)
     sine = r + r * z * _horner(z, [(-1) ** n / math.factorial(2 * n + 1) for n in terms])

@@ -2,6 +2,7 @@
 
 import io
 import os
+import struct
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO, cast
@@ -23,6 +24,7 @@ from pygpquick.trees.scans import subtree_end
 
 TREE_FILE = storage.Format("tree file", b"\x89GPTREE\n", 1)
 _HEAD = 2**16  # bytes from which to tell a file's kind
+LOCATOR = struct.Struct("=4q")  # address, size, depth or 0, and the identity of the primitives
 _SHOWN = 40  # nodes in a repr
 _HASHED = 1024  # nodes, evenly spaced
 _subtree_end = kernel(subtree_end)
@@ -34,11 +36,11 @@ class Tree:
     Two trees are equal when they are the same program, even over different primitive sets.
     """
 
-    __slots__ = ("_address", "_depth", "_nodes", "_primitives")
+    __slots__ = ("_depth", "_locator", "_nodes", "_primitives")
     _nodes: np.ndarray
     _primitives: PrimitiveSet
     _depth: int  # 0 until it is known
-    _address: int
+    _locator: bytes  # a `LOCATOR`, so that a list of trees turns into an array at once
 
     def __init__(self, nodes: Any, primitives: PrimitiveSet) -> None:
         """Check an array of opcodes, and copy it."""
@@ -50,7 +52,7 @@ class Tree:
     def _take(self, nodes: np.ndarray, primitives: PrimitiveSet, depth: int) -> "Tree":
         nodes.flags.writeable = False
         self._nodes, self._primitives, self._depth = nodes, primitives, depth
-        self._address = nodes.ctypes.data
+        self._locator = LOCATOR.pack(nodes.ctypes.data, nodes.size, depth, id(primitives))
         return self
 
     @classmethod
@@ -79,7 +81,7 @@ class Tree:
 
     @property
     def _view(self) -> Nodes:
-        return Nodes(self._address, self._nodes.size, self._nodes.itemsize - 1)
+        return Nodes(*LOCATOR.unpack(self._locator)[:2], self._nodes.itemsize - 1)
 
     def subtree(self, start: int) -> "Tree":
         """The subtree whose root is node `start`. It shares this tree's memory."""

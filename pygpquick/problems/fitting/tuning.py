@@ -148,7 +148,7 @@ class Tuner:
         self._bench = _Bench(
             machine=self._cases.machine(shared_counter()),
             constants=np.zeros(MOST_CONSTANTS),
-            table=self._cases._constants,
+            table=self._cases.constants,
             box=poles.make_box(primitives, ranges or dict.fromkeys(data.variables, (0.0, 0.0))),
             guarded=ranges is not None,
             cases=data.y.size,
