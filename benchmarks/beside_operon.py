@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 import pyoperon
-from common import print_table, seconds, side_by_side
+from common import median_seconds, print_table, seconds, side_by_side
 from pyoperon.sklearn import SymbolicRegressor
 
 import pygpquick as gp
@@ -42,7 +42,9 @@ def evaluation(functions: str, cases: int, target: int) -> list[object]:
     values = np.empty(TREES * cases, np.float32)
     operon = partial(pyoperon.EvaluateTrees, theirs, dataset, pyoperon.Range(0, cases), values, 1)
     ours = partial(gp.evaluate, trees, X, threads=1)
-    mine, peer = side_by_side(partial(seconds, ours), partial(seconds, operon), rounds=21)
+    mine, peer = side_by_side(
+        partial(median_seconds, ours), partial(median_seconds, operon), rounds=15
+    )
     if functions == ARITHMETIC:  # Only ours protects a zero divisor.
         assert np.isclose(values, ours().ravel(), rtol=1e-3, atol=1e-4).mean() > 0.6
     rates = (f"{TREES * SIZE * cases / time / 1e9:.2f}" for time in (mine, peer))

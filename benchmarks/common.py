@@ -11,6 +11,10 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
+def median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    return statistics.median(seconds(work) for _ in range(repeats))
+
+
 def side_by_side(*contenders: Callable[[], float], rounds: int = 5) -> list[float]:
     """Each one's median figure. They take turns, after a round that is thrown away."""
     figures = [[contender() for contender in contenders] for _ in range(rounds + 1)]

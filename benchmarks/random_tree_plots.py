@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from random_trees import SEXTIC, baseline_seconds, build_and_check, median_seconds
+from random_trees import SEXTIC, baseline_seconds, build_and_check, typical_seconds
 
 import pygpquick as gp
 
@@ -43,7 +43,7 @@ def plot_depth(largest: int):
 def plot_time(largest: int):
     def seconds(size: int, count: int = 1) -> float:
         work = functools.partial(build_and_check, SEXTIC, size, count)
-        return median_seconds(work, budget=0.3) / count
+        return typical_seconds(work, budget=0.3) / count
 
     sizes = [10**power + 1 for power in range(1, largest + 1)]
     small = [size for size in sizes if size < BATCH_NODES / 10]

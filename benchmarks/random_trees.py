@@ -17,9 +17,11 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from common import seconds, side_by_side
 
 import pygpquick as gp
 from pygpquick.shipped import PRIM_DAT
@@ -78,11 +80,11 @@ def build_and_check(primitives: gp.PrimitiveSet, size: int, count: int = 1, thre
     return made
 
 
-def median_seconds(work, clock=time.perf_counter, budget: float = 1.0) -> float:
-    """The median of at least three runs, after one that compiles. Freeing is not timed."""
+def typical_seconds(work, clock=time.perf_counter, budget: float = 1.0) -> float:
+    """The median of at least nine runs, after one that compiles. Freeing is not timed."""
     work()
     times, deadline = [], time.monotonic() + budget
-    while len(times) < 3 or time.monotonic() < deadline:
+    while len(times) < 9 or time.monotonic() < deadline:
         start = clock()
         result = work()
         times.append(clock() - start)
@@ -98,9 +100,9 @@ def peak_gigabytes() -> float:
 
 def speed_row(name: str, clock, with_baseline: bool) -> str:
     label, primitives, size, count, target = ROWS[name]
-    work = functools.partial(build_and_check, primitives, size, count)
-    ours = median_seconds(work, clock) / count
-    fill = median_seconds(lambda: np.ones(size * count, np.uint8), clock, 0.2) / count
+    work = partial(build_and_check, primitives, size, count)
+    ours = typical_seconds(work, clock) / count
+    fill = typical_seconds(lambda: np.ones(size * count, np.uint8), clock, 0.2) / count
     theirs = baseline_seconds(size, clock is time.thread_time) if with_baseline else np.nan
     return (
         f"| {label} | {size / ours / 1e6:,.0f} | {size / theirs / 1e6:,.1f} "
@@ -109,10 +111,11 @@ def speed_row(name: str, clock, with_baseline: bool) -> str:
 
 
 def threads_row(clock) -> str:
-    def seconds(threads: int) -> float:
-        return median_seconds(lambda: build_and_check(SEXTIC, BILLION, threads=threads), budget=3)
-
-    return f"| two threads against one, at 1e9 nodes | {seconds(1) / seconds(2):.2f} | 1.5 |"
+    one, two = side_by_side(
+        *(partial(seconds, partial(build_and_check, SEXTIC, BILLION, threads=n)) for n in (1, 2)),
+        rounds=9,
+    )
+    return f"| two threads against one, at 1e9 nodes | {one / two:.2f} | 1.5 |"
 
 
 def memory_row(clock) -> str:
@@ -122,8 +125,8 @@ def memory_row(clock) -> str:
 
 
 def single_row(clock) -> str:
-    seconds = median_seconds(lambda: [gp.random_tree(51, SEXTIC, s) for s in range(1000)], clock)
-    return f"| one call of `random_tree(51, ...)` | {seconds * 1e3:.1f} microseconds | |"
+    taken = typical_seconds(lambda: [gp.random_tree(51, SEXTIC, s) for s in range(1000)], clock)
+    return f"| one call of `random_tree(51, ...)` | {taken * 1e3:.1f} microseconds | |"
 
 
 OTHER_ROWS = {"memory": memory_row, "threads": threads_row, "single": single_row}
