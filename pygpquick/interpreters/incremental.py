@@ -56,7 +56,10 @@ def climb(
                 compute(machine, span(parent, at, after), depth, row)
                 instruction[OPERANDS + argument], at = row, after
         for row in (old, new):
-            instruction[RESULT] = instruction[OPERANDS + changed] = row
+            instruction[RESULT], instruction[OPERANDS + changed] = (
+                row + machine.operands[opcode],
+                row,
+            )
             call_routine(machine.loops[opcode], address(instruction), 0, size)
         machine.executed += 2
         end, levels = at, levels + 1

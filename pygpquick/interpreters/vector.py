@@ -35,7 +35,7 @@ class Machine(Struct):
 
     arities: Arities
     loops: Ints  # by opcode, for a function
-    operands: Ints  # by opcode, for a terminal
+    operands: Ints  # by opcode: where a terminal lies, or a function's choice in its loop
     deliver: int  # the loop that copies a result out
     row_bytes: int  # of a value on every case, padded to whole vectors
     halt: Ints
@@ -55,12 +55,16 @@ def _addresses(table: np.ndarray) -> Ints:
 
 
 @functools.lru_cache(maxsize=32)
-def _meanings(primitives: PrimitiveSet, dtype: np.dtype[Any], revision: int) -> list[np.ndarray]:
-    """By opcode: each function's loop, each constant's value, and whether it is a variable."""
+def _meanings(
+    primitives: PrimitiveSet, dtype: np.dtype[Any], shared: bool, revision: int
+) -> list[np.ndarray]:
+    """By opcode: each function's loop and choice, each constant's value, and whether it is a variable."""
     entries = primitives._entries
     values = np.array([0.0 if entry.value is None else entry.value for entry in entries])
     return [
-        np.array([entry.arity and loops.loop_for(entry.function, dtype) for entry in entries]),
+        *loops.loops_for(
+            [entry.function if entry.arity else None for entry in entries], dtype, shared
+        ),
         -(values > 0).astype(np.int64) if dtype == loops.BITS else values,
         np.array([entry.variable is not None for entry in entries]),
     ]
@@ -75,7 +79,10 @@ class Cases:
         """`columns` has `count` numbers, or words of bits, for each of the set's variables."""
         self.primitives, self.dtype, self.count = primitives, np.dtype(dtype), count
         self.row_bytes = -(-count * self.dtype.itemsize // VECTOR_BYTES) * VECTOR_BYTES
-        self._loops, values, is_variable = _meanings(primitives, self.dtype, Registry.revision)
+        shared = self.row_bytes <= loops.SHORT_ROW
+        self._loops, choices, values, is_variable = _meanings(
+            primitives, self.dtype, shared, Registry.revision
+        )
         self._rows = _table(len(columns), self.row_bytes, self.dtype)
         self.constants = _table(len(primitives), VECTOR_BYTES, self.dtype)  # a vector an opcode
         with np.errstate(over="ignore"):
@@ -83,7 +90,9 @@ class Cases:
             for row, column in zip(self._rows, columns, strict=True):
                 row[:count] = column
                 row[count:] = row[count - 1]  # Padding repeats a case, so it behaves like one.
-        self._operands = _addresses(self.constants) + CONSTANT
+        self._operands = np.where(
+            primitives._scan.of, choices, _addresses(self.constants) + CONSTANT
+        )
         self._operands[is_variable] = _addresses(self._rows) + VARIABLE
 
     def machine(self, halt: Ints, deliver: Rule = loops.unchanged) -> Machine:
@@ -92,7 +101,7 @@ class Cases:
             arities=self.primitives._scan,
             loops=self._loops,
             operands=self._operands,
-            deliver=loops.loop_of(deliver, 1, self.dtype),
+            deliver=loops.loop_of((deliver,), 1, self.dtype),
             row_bytes=self.row_bytes,
             halt=halt,
         )
@@ -122,7 +131,7 @@ def _decode(
                 code[length + OPERANDS + argument] = stack[top - 1 - argument]
         top -= taken
         result = blocks + top * pitch
-        code[length + LOOP], code[length + RESULT] = loop[opcode], result
+        code[length + LOOP], code[length + RESULT] = loop[opcode], result + operand[opcode]
         stack[top] = pick(taken > 0, result, operand[opcode])
         length += pick(taken > 0, OPERANDS + width, 0)
         top += 1
