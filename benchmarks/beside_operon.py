@@ -51,7 +51,7 @@ def evaluation(functions: str, cases: int, target: int) -> list[object]:
     return [f"`{functions}`", f"{cases:,}", *rates, f"{peer / mine:.1f}", target]
 
 
-def our_run(cases: int, threads: int, sizes: list[float]) -> float:
+def our_run(cases: int, threads: int, sizes: list[float], generations: int = GENERATIONS) -> float:
     """Programs a second. Every one is evaluated in full, and copies are not counted."""
     config = {
         "seed": len(sizes),
@@ -59,7 +59,7 @@ def our_run(cases: int, threads: int, sizes: list[float]) -> float:
         "population": {"size": 1000},
         "limits": {"size": 50},
         "evaluation": "full",
-        "stop": {"generations": GENERATIONS, "solved": False},
+        "stop": {"generations": generations, "solved": False},
         "threads": threads,
     }
     results = []
@@ -100,7 +100,7 @@ def main() -> None:
     )
     header = ["cases", "programs a second", "pyoperon", "final mean size", "pyoperon's"]
     print_table([*header, "ratio", "target"], whole_runs())
-    one, two = side_by_side(partial(our_run, 1024, 1, []), partial(our_run, 1024, 2, []), rounds=15)
+    one, two = side_by_side(*(partial(our_run, 1024, n, [], 500) for n in (1, 2)), rounds=9)
     print(f"Two threads give {two / one:.2f} times one at 1,024 cases (target 1.7).")
 
 

@@ -58,7 +58,7 @@ def _addresses(table: np.ndarray) -> Ints:
 def _meanings(
     primitives: PrimitiveSet, dtype: np.dtype[Any], shared: bool, revision: int
 ) -> list[np.ndarray]:
-    """By opcode: each function's loop and choice, each constant's value, and whether it is a variable."""
+    """By opcode: a function's loop and choice, a constant's value, and whether it is a variable."""
     entries = primitives._entries
     values = np.array([0.0 if entry.value is None else entry.value for entry in entries])
     return [

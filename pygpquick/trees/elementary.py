@@ -56,7 +56,7 @@ _HALF_PI = {size: _split(_PI / 2, 32, parts) for size, parts in ((4, 2), (8, 4))
 _LN2 = {size: _split(2 * _inverse_series(3, 1), bits, 2) for size, bits in ((4, 15), (8, 40))}
 
 
-def _horner(x: Values, coefficients: Sequence[float]) -> Values:
+def _horner(x: Values, coefficients: Sequence[Values]) -> Values:
     total = x * coefficients[-1] + coefficients[-2]
     for coefficient in reversed(coefficients[:-2]):
         total = total * x + coefficient
@@ -187,11 +187,19 @@ def _sine(size: Values, quarter_turns: int) -> Values:
     huge = (size > 2.0**20) & (size < math.inf)
     r, quadrant = _patch(huge, (r, quadrant), lambda: _reduce_huge(wide, size.dtype.itemsize == 4))
     r, quadrant = r.astype(size.dtype), quadrant.astype(form.integer) + quarter_turns
-    z, terms = r * r, range(1, form.trig_terms + 1)
-    sine = r + r * z * _horner(z, [(-1) ** n / math.factorial(2 * n + 1) for n in terms])
-    cosine = z * _horner(z, [(-1) ** n / math.factorial(2 * n) for n in terms]) + 1
-    value = np.where((quadrant & 1) == 0, sine, cosine)
-    return np.where((quadrant & 2) == 0, value, -value)
+    width = 8 * size.dtype.itemsize
+    odd = quadrant << (width - 1) >> (width - 1)  # all ones where the cosine's series is wanted
+
+    def either(sine: Values, cosine: int) -> Values:
+        return ((odd & (sine ^ cosine)) ^ sine).view(size.dtype)
+
+    series = [
+        either(*(_bits((-1) ** n / math.factorial(power), size) for power in (2 * n + 1, 2 * n)))
+        for n in range(1, form.trig_terms + 1)
+    ]
+    first, z = either(r.view(form.integer), _bits(1.0, size)), r * r
+    value = first + first * z * _horner(z, series)
+    return _with_sign_of((quadrant << (width - 2)).view(size.dtype), value)
 
 
 def sin(x: Values) -> Values:
