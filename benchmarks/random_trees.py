@@ -21,7 +21,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import seconds, side_by_side
+from common import side_by_side
 
 import pygpquick as gp
 from pygpquick.shipped import PRIM_DAT
@@ -101,7 +101,7 @@ def peak_gigabytes() -> float:
 def speed_row(name: str, clock, with_baseline: bool) -> str:
     label, primitives, size, count, target = ROWS[name]
     work = partial(build_and_check, primitives, size, count)
-    ours = typical_seconds(work, clock) / count
+    ours = np.median([typical_seconds(work, clock) for _ in range(5 if size < 1e8 else 1)]) / count
     fill = typical_seconds(lambda: np.ones(size * count, np.uint8), clock, 0.2) / count
     theirs = baseline_seconds(size, clock is time.thread_time) if with_baseline else np.nan
     return (
@@ -111,10 +111,14 @@ def speed_row(name: str, clock, with_baseline: bool) -> str:
 
 
 def threads_row(clock) -> str:
-    one, two = side_by_side(
-        *(partial(seconds, partial(build_and_check, SEXTIC, BILLION, threads=n)) for n in (1, 2)),
-        rounds=9,
-    )
+    def timed(threads: int) -> float:
+        start = time.perf_counter()
+        made = build_and_check(SEXTIC, BILLION, threads=threads)
+        taken = time.perf_counter() - start
+        del made  # As in the other rows, freeing is not timed.
+        return taken
+
+    one, two = side_by_side(partial(timed, 1), partial(timed, 2), rounds=15)
     return f"| two threads against one, at 1e9 nodes | {one / two:.2f} | 1.5 |"
 
 

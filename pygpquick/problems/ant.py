@@ -14,7 +14,7 @@ import pydantic
 
 from pygpquick.errors import InputError
 from pygpquick.native.jit import helper, kernel
-from pygpquick.native.memory import as_bytes, move, reserve, reserve_ints
+from pygpquick.native.memory import as_bytes, move, pick, reserve, reserve_ints
 from pygpquick.native.structs import Bytes, Ints, Struct
 from pygpquick.native.threads import poll
 from pygpquick.problems.base import PROBLEMS, Exam, Examiner, Problem
@@ -28,9 +28,9 @@ _MOVE, _LEFT, _RIGHT, _TEST, _SEQUENCE = range(5)
 _ROLES = {"MOVE": _MOVE, "LEFT": _LEFT, "RIGHT": _RIGHT, "IF_FOOD_AHEAD": _TEST}
 _ROLES |= {f"PROG{arity}": _SEQUENCE for arity in (2, 3, 4)}
 _HEADINGS = ((0, 1), (1, 0), (0, -1), (-1, 0))  # east, south, west, north
-_END, _AFTER, _FIRST, _NODE = 0, 1, 2, 4  # a node's words; `_FIRST + food` is its first action
-_ROLE = _NODE - 1  # An action is its row, with its role in these bits.
-_LAP = 64  # steps between notes of the state, for finding that the ant is in a loop
+_END, _IS_ELSE, _FIRST, _NODE = 0, 1, 2, 4  # a node's row; `_FIRST + food` is its first action
+_ROLE = _NODE - 1  # An action is the row after its own, with its role in these bits.
+_SETTLE, _LAP = 12, 200  # steps between notes of the state: after a meal, and otherwise
 _AHEAD, _POSE = 3, 4  # a pose's words: the pose after each action, then the cell ahead
 
 
@@ -47,64 +47,59 @@ class _World(Struct):
 
 
 @helper
-def _link(world: _World, exam: Exam, table: Ints) -> None:
-    """Give each node its first action, with food ahead or without, and the node that runs next."""
-    program, arity = exam.program, exam.arities.of
-    for node in range(program.size - 1, -1, -1):
+def _find_first_actions(world: _World, exam: Exam, table: Ints) -> None:
+    """Fill each node's row. Reading backwards, a stack holds the rows of finished subtrees."""
+    program, arity, roles, past = exam.program, exam.arities.of, world.roles, exam.program.size
+    top = _NODE * (past + 1) + 2
+    table[top - 1] = table[top - 2] = _NODE * past
+    for node in range(past - 1, -1, -1):
         poll(world.halt)
-        role, end, row = world.roles[program[node]], node + 1, _NODE * node
-        for _ in range(arity[program[node]]):
-            end = table[_NODE * end + _END]
-        table[row + _END] = end
-        if role < _TEST:
-            table[row + _FIRST] = table[row + _FIRST + 1] = row + role
-        else:
-            otherwise = table[row + _NODE + _END] if role == _TEST else node + 1
-            table[row + _FIRST] = table[_NODE * otherwise + _FIRST]
-            table[row + _FIRST + 1] = table[row + _NODE + _FIRST + 1]
-    table[_AFTER] = 0  # The program repeats.
-    for node in range(program.size):
-        poll(world.halt)
-        row, child = _NODE * node, node + 1
-        while child < table[row + _END]:
-            sibling = table[_NODE * child + _END]
-            follows = world.roles[program[node]] == _SEQUENCE and sibling < table[row + _END]
-            table[_NODE * child + _AFTER] = _NODE * sibling if follows else table[row + _AFTER]
-            child = sibling
+        role, row, second = roles[program[node]], _NODE * node, table[top - 2]
+        after, is_test = row + _NODE, role == _TEST
+        top -= arity[program[node]]
+        table[row + _END], table[row + _IS_ELSE], table[top] = table[top - 1], 0, row
+        table[second + _IS_ELSE] |= is_test
+        hungry, fed = table[pick(is_test, second, after) + _FIRST], table[after + _FIRST + 1]
+        table[row + _FIRST] = pick(role < _TEST, after + role, hungry)
+        table[row + _FIRST + 1] = pick(role < _TEST, after + role, fed)
+        top += 1
 
 
 @helper
-def _chain(exam: Exam, table: Ints) -> None:
-    """Start each row with the two actions that can come next, so that a step is one load."""
-    for node in range(exam.program.size):
-        row = _NODE * node
-        after = table[row + _AFTER]
-        table[row], table[row + 1] = table[after + _FIRST], table[after + _FIRST + 1]
+def _find_next_actions(world: _World, size: int, table: Ints) -> None:
+    """Start each row with what follows the action just before it, without food ahead and with.
+
+    That is the row's own first action, except that an else-branch is passed over, and that past
+    the end the program starts again.
+    """
+    table[_NODE * size], table[_NODE * size + 1] = table[_FIRST], table[_FIRST + 1]
+    for row in range(_NODE * (size - 1), 0, -_NODE):
+        poll(world.halt)
+        source = pick(table[row + _IS_ELSE], table[row + _END], row + _FIRST)
+        table[row], table[row + 1] = table[source], table[source + 1]
 
 
 @kernel
 def _mark(world: _World, exam: Exam) -> int:
-    table = reserve_ints(exam.scratch, _NODE * exam.program.size)
-    _link(world, exam, table)
-    _chain(exam, table)
+    table = reserve_ints(exam.scratch, (_NODE + 1) * (exam.program.size + 2))
+    _find_first_actions(world, exam, table)
+    _find_next_actions(world, exam.program.size, table)
     food = as_bytes(reserve(exam.outputs, world.cells))
     move(food, world.food, world.cells)
     poses, pose, left, steps = world.poses, world.start, world.pellets, world.steps
-    hungry, fed = table[_FIRST], table[_FIRST + 1]  # the next action, without food ahead and with
-    while steps:
-        before = pose, hungry, fed, left
-        for _ in range(min(steps, _LAP)):
-            ahead, action = poses[pose + _AHEAD], hungry
+    row, lap = _NODE * exam.program.size, _SETTLE
+    while steps and left:
+        seen_pose, seen_row, pause, lap = pose, row, max(steps - lap, 0), _LAP
+        while steps > pause:
+            ahead, action = poses[pose + _AHEAD], table[row]
             if food[ahead]:
-                action = fed
+                action = table[row + 1]
                 if action & _ROLE == _MOVE:
                     food[ahead], left = 0, left - 1
-            pose = poses[pose + (action & _ROLE)]
-            hungry, fed = table[action & ~_ROLE], table[(action & ~_ROLE) + 1]
-            steps -= 1
-            if pose == before[0] and (pose, hungry, fed, left) == before:
+                    seen_pose, pause = -1, max(steps - _SETTLE, 0)
+            pose, row, steps = poses[pose + (action & _ROLE)], action & ~_ROLE, steps - 1
+            if pose == seen_pose and row == seen_row:
                 steps = 0  # With nothing eaten since it was last here, it can only go round again.
-                break
     exam.error, exam.solved = left, left == 0
     return 0
 

@@ -12,8 +12,8 @@ from llvmlite import ir
 from pygpquick.native.jit import helper, inlined, kernel, traced
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.memory import as_ints, popcount, reserve_ints, span
-from pygpquick.native.structs import Buffer, Nodes, Struct
-from pygpquick.trees.scans import Arities, at_least, falls_to, slots_opened
+from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
+from pygpquick.trees.scans import Arities, ancestor_bits, at_least, slots_opened
 
 _LONGEST_LEAP = 2**17
 PIECE = 2**22
@@ -59,6 +59,17 @@ def _prefetch(place: Lanes) -> None:
     place.builder.call(module.declare_intrinsic("llvm.prefetch", [args[0].type], prototype), args)
 
 
+@inlined
+def _note_heights(heights: Ints, end: int, word: int, bits: int, before: int) -> int:
+    """Write the count before each marked node of a block, back from `end`. Return the first's."""
+    at = end
+    while bits:
+        earlier, at = ~bits & (bits - 1), at - 1
+        heights[at] = before + 2 * popcount(word & earlier) - popcount(earlier)
+        bits &= bits - 1
+    return heights[end - 1]
+
+
 @helper
 def _leap(descent: Descent, nodes: Nodes) -> None:
     """Take in a multiple of 64 nodes, none of which is deeper than the record.
@@ -77,14 +88,13 @@ def _leap(descent: Descent, nodes: Nodes) -> None:
             word = at_least(nodes, start, edge) ^ flip
             functions = popcount(word)
             before = height + 64 - 2 * functions
-            clear = height - functions > lowest or (
-                before > lowest and falls_to(word, lowest - before) == 0
-            )
+            bits = ancestor_bits(word, before - lowest) if height - functions <= lowest else 0
+            if bits:
+                found += popcount(bits)
+                lowest = _note_heights(ancestors, found, word, bits, before)
         else:
             before = height - slots_opened(arities, nodes, start, start + 64)
-            clear = before - 64 >= lowest
-        if not clear:
-            for node in range(start + 63, start - 1, -1):
+            for node in range(start + 63, start - 1 if before - 64 < lowest else start + 63, -1):
                 height += 1 - arity[nodes[node]]
                 ancestors[found] = height
                 found += height <= lowest

@@ -132,7 +132,7 @@ def subtree_end(arities: Arities, nodes: Nodes, start: int) -> int:
 
 
 @traced
-def _ancestor_bits(word: Lanes, trees: Lanes) -> Lanes:
+def ancestor_bits(word: Lanes, trees: Lanes) -> Lanes:
     """Which of 64 binary nodes are ancestors, if reading back past them leaves `trees` trees.
 
     Reading backwards, a leaf adds a finished subtree and a function joins two. An ancestor brings
@@ -158,7 +158,7 @@ def _back_to_ancestors(arities: Arities, nodes: Nodes, at: int, trees: int) -> t
         word = at_least(nodes, at, edge) ^ flip
         functions = popcount(word)
         in_reach, trees = trees <= functions, trees + 64 - 2 * functions
-        ancestors = _ancestor_bits(word, trees) if in_reach else 0
+        ancestors = ancestor_bits(word, trees) if in_reach else 0
         if ancestors:
             before = ~ancestors & (ancestors - 1)
             return at, ancestors, popcount(before) - 2 * popcount(word & before)
