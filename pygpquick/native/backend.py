@@ -14,7 +14,7 @@ from numba import extending, types
 from numba.core import cgutils, event
 from numba.core.typing import templates
 
-from pygpquick.native import cache, jit
+from pygpquick.native import cache, jit, sources
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.structs import ARRAYS, Buffer, Nodes, layout, pointee
 
@@ -235,19 +235,12 @@ def build(function: Any, kinds: list[Any], result: Any) -> Compiled:
     while jit.pending:
         role, marked, detail = jit.pending.pop()
         _REGISTER[role](marked, detail)
-    dispatcher = numba.njit(**jit.OPTIONS)(function)
-    if folder := cache.folder_for(function.__module__):
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            dispatcher.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = usual
     signature = numba_type(result)(*map(numba_type, kinds))
+    structs = [kind.cls for kind in signature.args if isinstance(kind, StructPointer)]
+    source = sources.digest_of([__name__, *(each.__module__ for each in (function, *structs))])
+    key = source and f"{function.__module__} {source}"
     with event.install_listener("numba:compile", _Announcer()):
-        try:
-            dispatcher.compile(signature)
-        except OSError:  # The cache is on a full disk; do without it.
-            dispatcher = numba.njit(signature, **jit.OPTIONS)(function)
+        dispatcher = cache.compile_cached(function, signature, jit.OPTIONS, key)
     compiled = dispatcher.overloads[signature.args]
     address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
     return Compiled(compiled.entry_point, address, dispatcher)

@@ -1,46 +1,78 @@
-"""Where compiled kernels are kept between runs.
+"""Keeping compiled code between runs.
 
-Numba notices an edit only to a kernel's own file. So each module gets a folder named after the
-text of everything it imports from this package, and a stale kernel is never found.
+Numba notices an edit only to a function's own file, and lets processes on different processors
+race for one file name. So each compiled function gets a folder of its own, named for everything
+that its machine code depends on. A checksum there shows whether the files are still whole.
 """
 
+import contextlib
 import functools
 import hashlib
 import os
-import re
+import sys
 import tempfile
+import zlib
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-_ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(r"^\s*from (pygpquick[\w.]*) import (\w+(?:, \w+)*)?", re.MULTILINE)
+import llvmlite
+import numba
+import numpy as np
+from numba.core import caching, compiler, registry
 
-
-def folder_for(module: str) -> Path | None:
-    """The cache folder for a module's kernels, or None if nothing is writable."""
-    root = _writable_root()
-    if root is None or _source(module) is None:
-        return None
-    found, waiting = set(), [module, "pygpquick.native.backend"]
-    while waiting:
-        name = waiting.pop()
-        if name not in found and (source := _source(name)):
-            found.add(name)
-            waiting += source[1]
-    digests = b"".join(source[0] for source in map(_source, sorted(found)) if source)
-    return root / hashlib.sha256(digests).hexdigest()[:16]
+_CHECKSUM = "checksum"
 
 
-@functools.cache
-def _source(module: str) -> tuple[bytes, list[str]] | None:
-    """A module's digest, and the names that it imports."""
-    path = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
-    if not path.is_file():
-        return None
-    text = path.read_text(encoding="utf-8")
-    imported = []
-    for package, names in _IMPORT.findall(text):
-        imported += [package, *(f"{package}.{name}" for name in names.split(", ") if name)]
-    return hashlib.sha256(text.encode()).digest(), imported
+def compile_cached(
+    function: Callable[..., Any], signature: Any, options: dict[str, Any], key: str | None
+) -> Any:
+    """A dispatcher compiled for one signature. `key` stands for the source; None is no caching."""
+    dispatcher = numba.njit(**options)(function)
+    if key is not None and (root := _writable_root()):
+        name = repr([key, function.__qualname__, str(signature), options, _platform()])
+        folder = root / hashlib.sha256(name.encode()).hexdigest()[:24]
+        dispatcher._cache = _Cache(folder)
+    dispatcher.compile(signature)
+    return dispatcher
+
+
+def _platform() -> tuple[Any, ...]:
+    """The compiler, its settings, and the processor that it compiles for."""
+    processor = registry.cpu_target.target_context.codegen().magic_tuple()
+    versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+    settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
+    return processor, versions, settings
+
+
+class _Cache(caching.NullCache):
+    """Numba's files in a folder of our choosing. Whatever goes wrong, it just recompiles."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._files = caching.IndexDataCacheFile(str(folder), "code", source_stamp=folder.name)
+
+    def _checksum(self) -> str:
+        contents = (path.read_bytes() for path in sorted(self._folder.glob("*.nb[ic]")))
+        return str(zlib.crc32(b"".join(contents)))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        try:
+            if (self._folder / _CHECKSUM).read_bytes() != self._checksum().encode():
+                return None
+            return compiler.CompileResult._rebuild(context, *self._files.load(0))
+        except Exception:
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if compiled.lifted or compiled.library.has_dynamic_globals:  # It holds an address.
+            return
+        with contextlib.suppress(Exception):  # such as a full disk
+            self._folder.mkdir(parents=True, exist_ok=True)
+            self._files.flush()  # The old index may be unreadable.
+            self._files.save(0, compiled._reduce())
+            (self._folder / _CHECKSUM).write_text(self._checksum())
 
 
 @functools.cache
@@ -48,10 +80,8 @@ def _writable_root() -> Path | None:
     user = os.getuid() if hasattr(os, "getuid") else 0
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     choices = [os.environ.get("PYGPQUICK_CACHE"), os.path.join(home, "pygpquick")]
-    try:
+    with contextlib.suppress(OSError):
         choices.append(os.path.join(tempfile.gettempdir(), f"pygpquick-{user}"))
-    except OSError:
-        return None
     for folder in map(Path, filter(None, choices)):
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -1,0 +1,101 @@
+"""Each test compiles a small kernel in a copy of the package, with a cache of its own."""
+
+import ast
+import os
+import platform
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from pygpquick.native import sources
+from tests.runs import ROOT
+
+KERNEL = """
+from pygpquick.native.jit import kernel
+{statement}
+
+@kernel
+def answer() -> int:
+    return {value}
+"""
+SCRIPT = """
+from pygpquick.native import jit
+from pygpquick.probe.kernels import answer
+compiled = []
+jit.on_compile.append(lambda: compiled.append(1))
+print(answer(), "compiled" if compiled else "cached")
+"""
+
+
+class Copy:
+    def __init__(self, folder, statement="from .inner.constants import VALUE", value="VALUE"):
+        self.folder, self.probe = folder, folder / "pygpquick/probe"
+        shutil.copytree(ROOT / "pygpquick/native", folder / "pygpquick/native")
+        shutil.copy(ROOT / "pygpquick/errors.py", folder / "pygpquick")
+        (folder / "pygpquick/__init__.py").touch()
+        (self.probe / "inner").mkdir(parents=True)
+        (self.probe / "__init__.py").touch()
+        (self.probe / "inner/__init__.py").write_text("from .constants import VALUE\n")
+        (self.probe / "kernels.py").write_text(KERNEL.format(statement=statement, value=value))
+        self.set_value(1)
+
+    def set_value(self, value):
+        (self.probe / "inner/constants.py").write_text(f"VALUE = {value}\n")
+
+    def run(self, script=SCRIPT, **variables):
+        variables = {**os.environ, "PYGPQUICK_CACHE": str(self.folder / "cache"), **variables}
+        command = [sys.executable, "-B", "-c", script]
+        done = subprocess.run(
+            command, cwd=self.folder, env=variables, capture_output=True, text=True
+        )
+        assert done.stderr == ""
+        return done.stdout.strip()
+
+
+@pytest.mark.parametrize(
+    ("statement", "value"),
+    [
+        ("from .inner.constants import VALUE", "VALUE"),
+        ("from pygpquick.probe.inner import VALUE", "VALUE"),
+        ("from pygpquick.probe.inner import (\n    constants,\n)", "constants.VALUE"),
+        ("import pygpquick.probe.inner.constants as constants", "constants.VALUE"),
+    ],
+    ids=["relative", "re-exported", "bracketed", "dotted"],
+)
+def test_an_edit_to_an_imported_file_is_noticed(tmp_path, statement, value):
+    copy = Copy(tmp_path, statement, value)
+    assert copy.run() == "1 compiled"
+    copy.set_value(2)
+    assert copy.run() == "2 compiled"
+
+
+def test_a_damaged_file_is_compiled_again(tmp_path):
+    copy = Copy(tmp_path)
+    assert copy.run() == "1 compiled"
+    index, code = (next(tmp_path.glob(f"cache/*/*.{suffix}")) for suffix in ("nbi", "nbc"))
+    whole = code.read_bytes()
+    zeroed = whole[:1000] + bytes(1000) + whole[2000:]
+    for path, damaged in [(index, index.read_bytes()[:20]), (code, whole[:500]), (code, zeroed)]:
+        path.write_bytes(damaged)
+        assert copy.run() == "1 compiled"
+    assert copy.run() == "1 cached"
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="It names an x86 processor.")
+def test_other_processors_and_compilers_get_files_of_their_own(tmp_path):
+    copy = Copy(tmp_path)
+    older = "import numba; numba.config.CPU_NAME = 'x86-64'; numba.config.CPU_FEATURES = ''\n"
+    newer = "import numba; numba.__version__ += '.post1'\n"
+    for prefix in ("", older, newer):
+        assert copy.run(prefix + SCRIPT) == "1 compiled"
+    assert len(list(tmp_path.glob("cache/*"))) == 3
+    assert copy.run() == "1 cached"
+
+
+def test_every_import_in_the_package_is_found():
+    for path in (ROOT / "pygpquick").rglob("*.py"):
+        text, package = path.read_text("utf-8"), ".".join(path.relative_to(ROOT).parts[:-1])
+        found = set(sources.imported_modules(sources.import_statements(text), package))
+        assert found >= set(sources.imported_modules(ast.walk(ast.parse(text)), package)), path
