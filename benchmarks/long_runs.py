@@ -19,8 +19,8 @@ from pathlib import Path
 from common import print_table, side_by_side
 
 import pygpquick as gp
-from pygpquick.experiments.history import History
-from pygpquick.resources import used_memory
+from pygpquick.core.resources import used_memory
+from pygpquick.runner.history import History
 
 MEAN_SIZE, GENERATIONS, POPULATION = 1e6, 10, 500
 RESUME = """
@@ -39,7 +39,7 @@ def grow(folder: Path, seed: int) -> History:
     return history
 
 
-def carry_on(saved: Path, last: int, evaluation: str, threads: int) -> tuple[History, int]:
+def resume_run(saved: Path, last: int, evaluation: str, threads: int) -> tuple[History, int]:
     """Resume a copy in a new process. Return its history and peak memory in bytes."""
     changes = {"stop.generations": last, "evaluation": evaluation, "threads": threads}
     with tempfile.TemporaryDirectory() as scratch:
@@ -52,11 +52,11 @@ def incremental(folder: Path, seed: int) -> Iterator[list[object]]:
     start = grow(folder, seed)[-1]
     with tempfile.TemporaryDirectory() as tiny:
         gp.run("long-term-sextic", seed=seed, out=tiny, overrides={"stop.generations": 1})
-        carry_on(Path(tiny), 2, "auto", 1)  # compiles
-        constant = carry_on(Path(tiny), 2, "auto", 1)[1]
+        resume_run(Path(tiny), 2, "auto", 1)  # compiles
+        constant = resume_run(Path(tiny), 2, "auto", 1)[1]
     full = None
     for evaluation, threads in (("full", 1), ("incremental", 1), ("auto", 1), ("auto", 2)):
-        history, peak = carry_on(folder, start.generation + GENERATIONS, evaluation, threads)
+        history, peak = resume_run(folder, start.generation + GENERATIONS, evaluation, threads)
         rows = history[-GENERATIONS:]
         time = rows[-1].seconds - start.seconds
         full = full or (time, [row.mean_size for row in rows])

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pygpquick.experiments.history import History
-from pygpquick.experiments.reports import canvas
+from pygpquick.reports import canvas
+from pygpquick.runner.history import History
 
 
 def main() -> None:

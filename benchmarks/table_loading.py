@@ -20,7 +20,7 @@ from pathlib import Path
 import numpy as np
 
 from pygpquick.cli.main import main as command_line
-from pygpquick.problems.tables import read_training
+from pygpquick.data.tables import read_training
 
 # What `to_csv` is told for each kind of table; `read_csv` is told the separator and decimal mark.
 KINDS = {

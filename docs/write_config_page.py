@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pygpquick.config.schema import FIRST_KEYS, Config
+from pygpquick.core.registry import Component
+from pygpquick.core.settings import Settings
 from pygpquick.evolution.selection import SELECTIONS
-from pygpquick.experiments.config import FIRST_KEYS, Config
-from pygpquick.experiments.documents import write_document
-from pygpquick.registry import Component
-from pygpquick.settings import Settings
+from pygpquick.io.yaml import write_document
 
 PAGE = Path(__file__).with_name("config.md")
 MARK = "<!-- Everything below is written by write_config_page.py. -->\n"

@@ -1,15 +1,12 @@
 """Fast tree genetic programming, from five nodes to billions."""
 
-from pygpquick import operators
+from pygpquick import moved, operators  # noqa: F401
 from pygpquick.builders.base import build_trees
 from pygpquick.builders.ramped import ramped_half_and_half
-from pygpquick.builders.uniform import random_tree, random_trees
+from pygpquick.builders.uniform.api import random_tree, random_trees
+from pygpquick.core.random import ParkMiller
 from pygpquick.errors import InputError
-from pygpquick.experiments.evolving import Evolution
-from pygpquick.experiments.reports import write_report
-from pygpquick.experiments.running import resume, run
-from pygpquick.experiments.sweeps.sweeping import sweep
-from pygpquick.interpreters.evaluation import evaluate
+from pygpquick.interpreters.api import evaluate
 from pygpquick.plugins import (
     register_builder,
     register_fitness,
@@ -18,7 +15,10 @@ from pygpquick.plugins import (
     register_problem,
 )
 from pygpquick.problems.base import problem
-from pygpquick.streams import ParkMiller
+from pygpquick.reports import write_report
+from pygpquick.runner.api import resume, run
+from pygpquick.runner.evolution import Evolution
+from pygpquick.sweeps.api import sweep
 from pygpquick.trees.checking import find_flaw, is_well_formed
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree

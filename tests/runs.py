@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pygpquick as gp
-from pygpquick.experiments.history import TIMINGS
+from pygpquick.runner.history import TIMINGS
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"

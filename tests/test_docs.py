@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from pygpquick.experiments.config import prepare
+from pygpquick.config.schema import prepare
 from tests.runs import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -1,5 +1,7 @@
 """The ways to make a tree. Each serves both to start a population and for subtree mutation."""
 
-from pygpquick.builders import mixed, ptc2, ramped, uniform
-
-__all__ = ["mixed", "ptc2", "ramped", "uniform"]
+# Importing a file registers its builders.
+import pygpquick.builders.mixed
+import pygpquick.builders.ptc2
+import pygpquick.builders.ramped
+import pygpquick.builders.uniform.api  # noqa: F401

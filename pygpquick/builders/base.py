@@ -4,27 +4,28 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pygpquick.builders.grammar import Grammar, grammar_of
+from pygpquick.builders.sampling import SamplingTables, sampling_tables
+from pygpquick.core.component import CompileContext, Component
+from pygpquick.core.random import Rng, Stream, key_from
+from pygpquick.core.registry import Registry
+from pygpquick.core.resources import require_memory
+from pygpquick.core.settings import LARGEST, SettingError, under, whole_number
 from pygpquick.native.jit import inlined, invoke, kernel
 from pygpquick.native.memory import paste, reserve_nodes
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
-from pygpquick.registry import Component, Context, Registry
-from pygpquick.resources import require_memory
-from pygpquick.settings import LARGEST, SettingError, under, whole_number
-from pygpquick.streams import Rng, Stream, key_from
 from pygpquick.trees.batch import Trees
-from pygpquick.trees.depth import Descent, depth_of, make_descent
-from pygpquick.trees.primitives import PrimitiveSet, as_primitives
+from pygpquick.trees.depth import DepthScan, depth_of, make_depth_scan
+from pygpquick.trees.primitives import PrimitiveSet, arity_table, as_primitives
 
 _PIECE = 2**22  # nodes built in one call
 
 
-class Nursery(Struct):
+class BuildContext(Struct):
     """One thread's means of building. A builder leaves its tree in `built`."""
 
-    grammar: Grammar
+    tables: SamplingTables
     stream: Stream
-    descent: Descent
+    depth_scan: DepthScan
     max_size: int  # a builder may give up on, or never start, a tree beyond these
     max_depth: int
     built: Nodes
@@ -33,28 +34,28 @@ class Nursery(Struct):
     counts: Buffer
 
 
-def make_nursery(primitives: PrimitiveSet, key: int = 0) -> Nursery:
-    return Nursery(
-        grammar=grammar_of(primitives),
+def make_build_context(primitives: PrimitiveSet, key: int = 0) -> BuildContext:
+    return BuildContext(
+        tables=sampling_tables(primitives),
         stream=Stream(key=key),
-        descent=make_descent(primitives._scan),
+        depth_scan=make_depth_scan(arity_table(primitives)),
         max_size=LARGEST,
         max_depth=LARGEST,
     )
 
 
 @inlined
-def make_room(nursery: Nursery, size: int) -> Nodes:
+def make_room(build: BuildContext, size: int) -> Nodes:
     """Make `built` this long, keeping what it holds."""
-    nursery.built = reserve_nodes(nursery.storage, size, nursery.grammar.wide)
-    return nursery.built
+    build.built = reserve_nodes(build.storage, size, build.tables.wide)
+    return build.built
 
 
 BUILDERS: Registry[type["Builder"]] = Registry("builder")
 
 
 class Builder(Component):
-    """`run(self, nursery)` builds a tree and returns 1, or gives up at a limit and returns 0."""
+    """`run(self, build)` builds a tree and returns 1, or gives up at a limit and returns 0."""
 
     registry: ClassVar[Registry[Any]] = BUILDERS
     default_name: ClassVar[str] = "uniform"
@@ -92,16 +93,16 @@ class _Batch(Struct):
 
 
 @kernel
-def _build_some(builder: Builder, nursery: Nursery, batch: _Batch, start: int, end: int) -> int:
+def _build_some(builder: Builder, build: BuildContext, batch: _Batch, start: int, end: int) -> int:
     """Append trees to a batch until a piece is full. Return how many it then holds."""
     size = before = batch.offsets[start]
     while start < end and size - before < _PIECE:
-        if not invoke(builder, nursery):
+        if not invoke(builder, build):
             return -1
-        tree = nursery.built
+        tree = build.built
         batch.nodes = reserve_nodes(batch.packed, size + tree.size, tree.wide)
         size = paste(batch.nodes, size, tree)
-        batch.depths[start] = depth_of(nursery.descent, tree)
+        batch.depths[start] = depth_of(build.depth_scan, tree)
         start += 1
         batch.offsets[start] = size
     return start
@@ -113,11 +114,11 @@ def build_trees(builder: Any, count: int, primitives: PrimitiveSet, rng: Rng = N
     count = whole_number(count, "The number of trees", least=0)
     builder.least(primitives)
     require_memory(count * (builder.most(primitives) + 16), "Building these trees")
-    context = Context(primitives)
-    part, nursery = builder.lower(context), make_nursery(primitives, key_from(rng))
+    context = CompileContext(primitives)
+    closure, build = builder.to_native(context), make_build_context(primitives, key_from(rng))
     batch = _Batch(offsets=np.zeros(count + 1, np.int64), depths=np.empty(count, np.int64))
     done = 0
     while done < count:
-        done = _build_some(part, nursery, batch, done, count)
-        context.raise_failure()
+        done = _build_some(closure, build, batch, done, count)
+        context.callbacks.raise_failure()
     return Trees(batch.nodes.copy(), batch.offsets, batch.depths, primitives)

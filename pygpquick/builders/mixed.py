@@ -1,9 +1,9 @@
 """A mixture of two builders."""
 
-from pygpquick.builders.base import BUILDERS, Builder, Nursery
+from pygpquick.builders.base import BUILDERS, BuildContext, Builder
+from pygpquick.core.random import uniform
+from pygpquick.core.settings import Share, default
 from pygpquick.native.jit import invoke
-from pygpquick.settings import Share, default
-from pygpquick.streams import uniform
 from pygpquick.trees.primitives import PrimitiveSet
 
 
@@ -24,5 +24,5 @@ class Mixed(Builder):
     def most(self, primitives: PrimitiveSet) -> float:
         return max(self.first.most(primitives), self.second.most(primitives))
 
-    def run(self, nursery: Nursery) -> int:
-        return invoke(self.first if uniform(nursery.stream) < self.share else self.second, nursery)
+    def run(self, build: BuildContext) -> int:
+        return invoke(self.first if uniform(build.stream) < self.share else self.second, build)

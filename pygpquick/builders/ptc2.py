@@ -4,11 +4,11 @@ from typing import Self
 
 import pydantic
 
-from pygpquick.builders.base import BUILDERS, Builder, Nursery, make_room, require_order
-from pygpquick.builders.grammar import any_function, any_of_arity, grammar_of, next_size
+from pygpquick.builders.base import BUILDERS, BuildContext, Builder, make_room, require_order
+from pygpquick.builders.sampling import any_function, any_of_arity, next_size, sampling_tables
+from pygpquick.core.random import below
+from pygpquick.core.settings import Count
 from pygpquick.native.memory import reserve_ints
-from pygpquick.settings import Count
-from pygpquick.streams import below
 from pygpquick.trees.primitives import PrimitiveSet
 
 
@@ -26,39 +26,39 @@ class Ptc2(Builder):
         return self
 
     def least(self, primitives: PrimitiveSet) -> tuple[int, int]:
-        size = next_size(grammar_of(primitives), self.min_size) or 1
+        size = next_size(sampling_tables(primitives), self.min_size) or 1
         return size, min(size, 2)
 
     def most(self, primitives: PrimitiveSet) -> float:
         return self.max_size
 
-    def run(self, nursery: Nursery) -> int:
-        grammar, stream = nursery.grammar, nursery.stream
+    def run(self, build: BuildContext) -> int:
+        tables, stream = build.tables, build.stream
         target = self.min_size + below(stream, self.max_size - self.min_size + 1)
-        if grammar.kinds == 1:
+        if tables.kinds == 1:
             target = 1
-        if target > nursery.max_size:
+        if target > build.max_size:
             return 0
         # Nodes are numbered as their slots open, so a function's children are consecutive.
-        room = target + grammar.arities.highest
-        links, waiting = reserve_ints(nursery.scratch, 2 * room), reserve_ints(nursery.counts, room)
+        room = target + tables.arities.highest
+        links, waiting = reserve_ints(build.scratch, 2 * room), reserve_ints(build.counts, room)
         waiting[0], open_slots, size = 0, 1, 1
         while open_slots:
             choice = below(stream, open_slots)
             node, open_slots = waiting[choice], open_slots - 1
             waiting[choice] = waiting[open_slots]
             opcode = (
-                any_function(grammar, stream) if size < target else any_of_arity(grammar, stream, 0)
+                any_function(tables, stream) if size < target else any_of_arity(tables, stream, 0)
             )
             links[2 * node], links[2 * node + 1] = opcode, size
-            for _ in range(grammar.arities.of[opcode]):
+            for _ in range(tables.arities.of[opcode]):
                 waiting[open_slots] = size
                 open_slots, size = open_slots + 1, size + 1
-        nodes, waiting[0], top = make_room(nursery, size), 0, 1
+        nodes, waiting[0], top = make_room(build, size), 0, 1
         for place in range(size):
             top -= 1
             nodes[place], first_child = links[2 * waiting[top]], links[2 * waiting[top] + 1]
-            for child in range(grammar.arities.of[nodes[place]] - 1, -1, -1):
+            for child in range(tables.arities.of[nodes[place]] - 1, -1, -1):
                 waiting[top] = first_child + child
                 top += 1
         return 1

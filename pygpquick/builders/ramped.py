@@ -7,16 +7,16 @@ import pydantic
 
 from pygpquick.builders.base import (
     BUILDERS,
+    BuildContext,
     Builder,
-    Nursery,
     build_trees,
     make_room,
     require_order,
 )
-from pygpquick.builders.grammar import any_function, any_of_arity, any_primitive, weights
+from pygpquick.builders.sampling import any_function, any_of_arity, any_primitive, weights
+from pygpquick.core.random import Rng, below
 from pygpquick.native.jit import helper, inlined
 from pygpquick.native.memory import reserve_ints
-from pygpquick.streams import Rng, below
 from pygpquick.trees.batch import Trees
 from pygpquick.trees.primitives import PrimitiveSet
 
@@ -24,35 +24,35 @@ Depth = Annotated[int, pydantic.Field(ge=1, le=10_000_000)]
 
 
 @helper
-def _build(nursery: Nursery, first_leaves: int, depth: int) -> int:
+def _build(build: BuildContext, first_leaves: int, depth: int) -> int:
     """Build top down: functions above level `first_leaves`, terminals at `depth`, else either."""
-    grammar, stream = nursery.grammar, nursery.stream
-    if grammar.kinds == 1:
+    tables, stream = build.tables, build.stream
+    if tables.kinds == 1:
         depth = 1
-    levels = reserve_ints(nursery.scratch, depth * grammar.arities.highest + 1)
+    levels = reserve_ints(build.scratch, depth * tables.arities.highest + 1)
     levels[0], open_slots, size = 1, 1, 0
     while open_slots:
-        if size + open_slots > nursery.max_size:
+        if size + open_slots > build.max_size:
             return 0
         open_slots -= 1
         level = levels[open_slots]
         if level == depth:
-            opcode = any_of_arity(grammar, stream, 0)
+            opcode = any_of_arity(tables, stream, 0)
         elif level < first_leaves:
-            opcode = any_function(grammar, stream)
+            opcode = any_function(tables, stream)
         else:
-            opcode = any_primitive(grammar, stream)
-        make_room(nursery, size + 1)[size] = opcode
+            opcode = any_primitive(tables, stream)
+        make_room(build, size + 1)[size] = opcode
         size += 1
-        for _ in range(grammar.arities.of[opcode]):
+        for _ in range(tables.arities.of[opcode]):
             levels[open_slots] = level + 1
             open_slots += 1
     return 1
 
 
 @inlined
-def _any_depth(nursery: Nursery, least: int, most: int) -> int:
-    return least + below(nursery.stream, most - least + 1)
+def _any_depth(build: BuildContext, least: int, most: int) -> int:
+    return least + below(build.stream, most - least + 1)
 
 
 def _geometric_sum(ratio: float, terms: int) -> float:
@@ -87,9 +87,9 @@ class _Ramp(Builder):
 class Full(_Ramp):
     """A depth drawn evenly from a range, then a tree with every leaf at that depth (Koza 1992)."""
 
-    def run(self, nursery: Nursery) -> int:
-        depth = _any_depth(nursery, self.min_depth, self.max_depth)
-        return _build(nursery, depth, depth)
+    def run(self, build: BuildContext) -> int:
+        depth = _any_depth(build, self.min_depth, self.max_depth)
+        return _build(build, depth, depth)
 
 
 @BUILDERS.register("grow")
@@ -102,17 +102,17 @@ class Grow(_Ramp):
         branching = sum(primitives.arities) / float(sum(weights(primitives)))
         return top * _geometric_sum(branching, self.max_depth - self.min_depth + 1)
 
-    def run(self, nursery: Nursery) -> int:
-        return _build(nursery, self.min_depth, _any_depth(nursery, self.min_depth, self.max_depth))
+    def run(self, build: BuildContext) -> int:
+        return _build(build, self.min_depth, _any_depth(build, self.min_depth, self.max_depth))
 
 
 @BUILDERS.register("ramped_half_and_half")
 class RampedHalfAndHalf(_Ramp):
     """`full` or `grow`, with equal chance (Koza 1992). Duplicates are kept."""
 
-    def run(self, nursery: Nursery) -> int:
-        depth = _any_depth(nursery, self.min_depth, self.max_depth)
-        return _build(nursery, depth if below(nursery.stream, 2) else self.min_depth, depth)
+    def run(self, build: BuildContext) -> int:
+        depth = _any_depth(build, self.min_depth, self.max_depth)
+        return _build(build, depth if below(build.stream, 2) else self.min_depth, depth)
 
 
 def ramped_half_and_half(

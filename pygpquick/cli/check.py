@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pygpquick.cli import terminal
 from pygpquick.errors import InputError
-from pygpquick.storage import DamagedFile
+from pygpquick.io.storage import DamagedFile
 from pygpquick.trees.parsing import MalformedText
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import TREE_FILE, Tree
@@ -49,7 +49,7 @@ def main(args: argparse.Namespace) -> int:
         raise
     if binary and primitives:
         try:
-            tree = tree._over(primitives)
+            tree = tree.over(primitives)
         except InputError as error:
             return _reject(f"{path}: {error}")
     print(f"Well formed. {path}: size {tree.size:,}, depth {tree.depth:,}.")

@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     if args.source.is_dir():
-        from pygpquick.experiments.saved import load_model
+        from pygpquick.models.saved import load_model
 
         model = load_model(args.source)
         tree = model.tree

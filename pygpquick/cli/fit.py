@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from pygpquick import shipped
 from pygpquick.cli import runs
-from pygpquick.experiments.config import prepare
-from pygpquick.experiments.drafts import Draft, read_assignments
+from pygpquick.config import shipped
+from pygpquick.config.raw import RawConfig, read_assignments
+from pygpquick.config.schema import prepare
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,10 +20,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    draft = Draft(Draft.of(shipped.configs()["fit"]).data, {}, "fit")
+    raw = RawConfig(RawConfig.of(shipped.configs()["fit"]).data, {}, "fit")
     problem: dict[str, Any] = {"problem.path": args.table, "problem.target": args.target}
-    draft = draft.set(problem, place="")
+    raw = raw.set(problem, place="")
     if args.seconds is not None:
         limits = read_assignments([f"stop.seconds={args.seconds}", "stop.generations=null"])
-        draft = draft.set(limits, "--seconds")
-    return runs.finish(runs.start(prepare(draft.set(runs.changes(args))), args))
+        raw = raw.set(limits, "--seconds")
+    return runs.finish(runs.start(prepare(raw.set(runs.changes(args))), args))

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pygpquick.experiments.results import Result
+from pygpquick.runner.results import Result
 from pygpquick.trees.export import infix, protection_note
 from pygpquick.trees.primitives import spell_variable
 

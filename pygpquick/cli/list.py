@@ -10,14 +10,15 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pygpquick import plugins, shipped
+from pygpquick import plugins
 from pygpquick.builders.base import BUILDERS
+from pygpquick.config import shipped
 from pygpquick.errors import InputError, brief, suggest
+from pygpquick.evaluation.losses import FITNESSES
 from pygpquick.evolution.selection import SELECTIONS
 from pygpquick.operators.edits import OPERATORS, Operator
 from pygpquick.operators.points import POINTS
 from pygpquick.problems.base import PROBLEMS
-from pygpquick.problems.losses import FITNESSES
 from pygpquick.trees.functions import FUNCTIONS, Function
 
 _INDENT = 26

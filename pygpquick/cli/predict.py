@@ -4,11 +4,11 @@ import argparse
 from pathlib import Path
 
 from pygpquick.cli import terminal
+from pygpquick.config.raw import read_assignments
+from pygpquick.data.tables import TableFormat
 from pygpquick.errors import InputError
-from pygpquick.experiments.drafts import read_assignments
-from pygpquick.experiments.saved import load_model
 from pygpquick.models.prediction import predict_table
-from pygpquick.problems.tables import TableFormat
+from pygpquick.models.saved import load_model
 
 _BLOCK = 2**14  # rows printed at a time
 

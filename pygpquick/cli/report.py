@@ -4,10 +4,10 @@ import argparse
 import sys
 from pathlib import Path
 
+from pygpquick import reports
 from pygpquick.cli import terminal
-from pygpquick.experiments import reports
-from pygpquick.experiments.sweeps.manifest import MANIFEST, read_manifest
-from pygpquick.experiments.sweeps.sweeping import read_result
+from pygpquick.sweeps.api import read_result
+from pygpquick.sweeps.manifest import MANIFEST, read_manifest
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from pygpquick.cli import runs, terminal
-from pygpquick.experiments import running
+from pygpquick.runner import api as running
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     setup = running.reopen(args.folder, runs.changes(args))
     with runs.showing_progress(setup, args.quiet) as listener:
-        result = running.carry_on(setup, args.folder, listener)
+        result = running.resume_run(setup, args.folder, listener)
     if result.stop_reason == "solved" and args.set:
         terminal.say("To go on past the solution, add --set stop.solved=false.")
     return runs.finish(result)

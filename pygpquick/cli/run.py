@@ -3,8 +3,8 @@
 import argparse
 
 from pygpquick.cli import runs
-from pygpquick.experiments.config import prepare
-from pygpquick.experiments.drafts import Draft
+from pygpquick.config.raw import RawConfig
+from pygpquick.config.schema import prepare
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,5 +18,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    setup = prepare(Draft.of(args.config, args.parameters).set(runs.changes(args)))
+    setup = prepare(RawConfig.of(args.config, args.parameters).set(runs.changes(args)))
     return runs.finish(runs.start(setup, args))

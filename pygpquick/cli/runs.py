@@ -10,11 +10,12 @@ from typing import Any
 
 from pygpquick.cli import report, terminal
 from pygpquick.cli.formula import show_formula
-from pygpquick.experiments import folders, running
-from pygpquick.experiments.config import Setup, Stop
-from pygpquick.experiments.drafts import read_assignments
-from pygpquick.experiments.history import Stats
-from pygpquick.experiments.results import Result
+from pygpquick.config.raw import read_assignments
+from pygpquick.config.schema import RunSetup, Stop
+from pygpquick.runner import api as running
+from pygpquick.runner import folders
+from pygpquick.runner.history import Stats
+from pygpquick.runner.results import Result
 
 _SHOWN = 400  # nodes; a longer program is left to its file
 _REASONS = {
@@ -60,7 +61,7 @@ def _share_done(stats: Stats, stop: Stop, seconds: float) -> float:
 
 
 @contextlib.contextmanager
-def showing_progress(setup: Setup, quiet: bool) -> Iterator[running.Listener | None]:
+def showing_progress(setup: RunSetup, quiet: bool) -> Iterator[running.Listener | None]:
     """Say what there is to say about the data, and give a listener that shows each generation."""
     for note in setup.config.problem.notes:
         terminal.say(f"note: {note}")
@@ -112,8 +113,8 @@ def finish(result: Result, show: Callable[[Result], None] = show_best) -> int:
     return 0
 
 
-def start(setup: Setup, args: argparse.Namespace) -> Result:
+def start(setup: RunSetup, args: argparse.Namespace) -> Result:
     if args.out:
         folders.require_vacant(args.out)
     with showing_progress(setup, args.quiet) as listener:
-        return running.start(setup, args.out or folders.fresh_folder(setup.draft.name), listener)
+        return running.start(setup, args.out or folders.fresh_folder(setup.raw.name), listener)

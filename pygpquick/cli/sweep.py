@@ -10,10 +10,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pygpquick.cli import report, runs, terminal
-from pygpquick.experiments import folders
-from pygpquick.experiments.drafts import Draft
-from pygpquick.experiments.sweeps import sweeping
-from pygpquick.experiments.sweeps.design import Design, read_design
+from pygpquick.config.raw import RawConfig
+from pygpquick.runner import folders
+from pygpquick.sweeps import api as sweeping
+from pygpquick.sweeps.design import Design, read_design
 
 SOME_FAILED = 1
 _REASONS_SHOWN = 5
@@ -46,9 +46,9 @@ def _stopping_in_order(folder: Path) -> Iterator[None]:
             signal.signal(signal.SIGTERM, usual or signal.SIG_DFL)
 
 
-def _conduct(design: Design, args: argparse.Namespace) -> sweeping.SweepResult:
+def _run_sweep(design: Design, args: argparse.Namespace) -> sweeping.SweepResult:
     with sweeping.runner(args.workers, args.scheduler) as run:
-        folder = args.out or folders.fresh_folder(design.settings[0].setup.draft.name)
+        folder = args.out or folders.fresh_folder(design.settings[0].setup.raw.name)
         with _stopping_in_order(folder), terminal.progress("Sweeping", delay=0) as show:
 
             def listen(over: int, failed: int, total: int) -> None:
@@ -56,15 +56,15 @@ def _conduct(design: Design, args: argparse.Namespace) -> sweeping.SweepResult:
                     failures = f", {failed:,} failed" if failed else ""
                     show(over / total, f"{over:,} of {total:,} runs{failures}")
 
-            return sweeping.conduct(design, folder, run, listen)
+            return sweeping.run_sweep(design, folder, run, listen)
 
 
 def main(args: argparse.Namespace) -> int:
-    design = read_design(Draft.of(args.config).set(runs.changes(args)))
+    design = read_design(RawConfig.of(args.config).set(runs.changes(args)))
     problems = (setting.setup.config.problem for setting in design.settings)
     for note in dict.fromkeys(note for problem in problems for note in problem.notes):
         terminal.say(f"note: {note}")
-    result = _conduct(design, args)
+    result = _run_sweep(design, args)
     print(result)
     print(f"Files: {result.folder}")
     reasons = Counter(row["failure"] for row in result.failures)

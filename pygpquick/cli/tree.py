@@ -12,14 +12,14 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from pygpquick import storage
-from pygpquick.builders.grammar import expected_depth, grammar_of, next_size
-from pygpquick.builders.uniform import GIANT, random_tree, require_tree
+from pygpquick.builders.sampling import expected_depth, next_size, sampling_tables
+from pygpquick.builders.uniform.api import GIANT, random_tree, require_tree
 from pygpquick.cli import terminal
+from pygpquick.config.shipped import PRIM_DAT
+from pygpquick.core.random import ParkMiller, fresh_seed
+from pygpquick.core.settings import LARGEST, whole_number
 from pygpquick.errors import InputError, brief
-from pygpquick.settings import LARGEST, whole_number
-from pygpquick.shipped import PRIM_DAT
-from pygpquick.streams import ParkMiller, fresh_seed
+from pygpquick.io import storage
 from pygpquick.trees.checking import is_well_formed
 from pygpquick.trees.functions import FUNCTIONS
 from pygpquick.trees.primitives import PrimitiveSet
@@ -70,7 +70,7 @@ def _read_size(text: str, primitives: PrimitiveSet) -> int:
     if number > LARGEST:
         raise InputError(f"A tree of {brief(text)} nodes would not fit in memory. Ask for less.")
     asked = int(number)
-    size = next_size(grammar_of(primitives), asked) or asked
+    size = next_size(sampling_tables(primitives), asked) or asked
     if size != asked:
         terminal.say(f"note: No tree over these primitives has size {asked:,}. Using {size:,}.")
     return size
@@ -141,7 +141,7 @@ def _build(
         return tree, is_well_formed(tree.nodes, primitives)
 
     # A rehearsal takes the same path, so that compiling is over before the clock starts.
-    attempt(min(size, next_size(grammar_of(primitives), GIANT) or 1))
+    attempt(min(size, next_size(sampling_tables(primitives), GIANT) or 1))
     with terminal.progress("Building") as show:
         start = time.perf_counter()
         return *attempt(size, progress=show), time.perf_counter() - start
@@ -166,7 +166,7 @@ def main(args: argparse.Namespace) -> int:
         facts = {"size": size, "depth": tree.depth, "well_formed": well_formed}
         print(json.dumps({**facts, "seconds": seconds, "seed": seed}))
     elif out != _STANDARD_OUTPUT or not well_formed:
-        expected = expected_depth(grammar_of(primitives), size, args.over == "shapes")
+        expected = expected_depth(sampling_tables(primitives), size, args.over == "shapes")
         print(f"size            {size:,}")
         print(f"depth           {tree.depth:,}")
         if size > LARGEST_PRINTED:  # The formula is a limit, and far too high for a small tree.

@@ -10,97 +10,99 @@ from typing import Any
 
 import numpy as np
 
-from pygpquick.evolution.births import choose, conceive, copy_parent, vary
-from pygpquick.evolution.colony import Colony, Hand, claim, slot_for
-from pygpquick.evolution.members import (
+from pygpquick.core.random import draw_at, restart
+from pygpquick.evolution.breed import choose, conceive, copy_parent, vary
+from pygpquick.evolution.individual import (
     BUILT,
     DROPPED,
     SMALL,
-    Member,
+    Individual,
+    ensure_capacity,
     exchange,
     insert_of,
-    make_fit,
     nodes_of,
 )
+from pygpquick.evolution.state import RunState, ThreadState, claim, slot_for
 from pygpquick.native.jit import Kernel, inlined, kernel
 from pygpquick.native.memory import release, reserve_nodes
 from pygpquick.native.structs import Ints
 from pygpquick.native.threads import poll
 from pygpquick.operators.edits import splice
-from pygpquick.streams import draw_at, restart
 
 
 @inlined
-def _choose_for(colony: Colony, hand: Hand, slot: int) -> None:
-    if colony.is_elite[slot]:
+def _choose_for(state: RunState, hand: ThreadState, slot: int) -> None:
+    if state.is_elite[slot]:
         hand.parent = hand.donor = slot
     else:
-        choose(colony, hand, slot)
+        choose(state, hand, slot)
 
 
 @kernel
-def breed(colony: Colony, hand: Hand) -> int:
+def breed(state: RunState, hand: ThreadState) -> int:
     """Fill the other cohort with children. An elite member is copied into its own slot."""
     while True:
-        start, end = claim(colony)
+        start, end = claim(state)
         if start >= end:
             return 0
         for ticket in range(start, end):
-            slot = slot_for(colony, ticket)
-            child = conceive(colony, hand, slot, colony.births + slot)
-            _choose_for(colony, hand, slot)
-            if colony.is_elite[slot] or not vary(colony, hand, child, SMALL):
-                copy_parent(colony, hand, child, SMALL)
+            slot = slot_for(state, ticket)
+            child = conceive(state, hand, slot, state.births + slot)
+            _choose_for(state, hand, slot)
+            if state.is_elite[slot] or not vary(state, hand, child, SMALL):
+                copy_parent(state, hand, child, SMALL)
 
 
 @kernel
-def foresee(colony: Colony, hand: Hand) -> int:
+def foresee(state: RunState, hand: ThreadState) -> int:
     """Note the parents that `breed` will choose."""
     while True:
-        start, end = claim(colony)
+        start, end = claim(state)
         if start >= end:
             return 0
         for slot in range(start, end):
-            poll(colony.halt)
-            restart(hand.pool.stream, draw_at(colony.key, colony.births + slot))
-            _choose_for(colony, hand, slot)
-            colony.chosen[2 * slot], colony.chosen[2 * slot + 1] = hand.parent, hand.donor
+            poll(state.halt)
+            restart(hand.pool.stream, draw_at(state.key, state.births + slot))
+            _choose_for(state, hand, slot)
+            state.chosen[2 * slot], state.chosen[2 * slot + 1] = hand.parent, hand.donor
 
 
 @inlined
-def _build(colony: Colony, hand: Hand, heir: Member, parent: Member, last: bool) -> None:
-    wide, insert = colony.wide, insert_of(heir, parent, colony.wide)
+def _build(
+    state: RunState, hand: ThreadState, heir: Individual, parent: Individual, last: bool
+) -> None:
+    wide, insert = state.wide, insert_of(heir, parent, state.wide)
     storage = parent.storage if last else hand.whole
     if last and heir.size < parent.size:
         tree = reserve_nodes(storage, heir.size, wide)  # It may shrink only after the splice.
     else:
-        tree = make_fit(storage, heir.size, wide)
+        tree = ensure_capacity(storage, heir.size, wide)
     splice(tree, nodes_of(parent, wide), heir.start, heir.end, insert)
     exchange(heir.storage, storage)
     heir.parent = BUILT
-    make_fit(heir.storage, heir.size, wide)
+    ensure_capacity(heir.storage, heir.size, wide)
 
 
 @kernel
-def build(colony: Colony, hand: Hand) -> int:
+def build(state: RunState, hand: ThreadState) -> int:
     """Build each parent's heirs, and free it."""
     while True:
-        start, end = claim(colony)
+        start, end = claim(state)
         if start >= end:
             return 0
         for ticket in range(start, end):
-            slot = slot_for(colony, ticket)
-            parent, last = colony.other.members[slot], colony.heirs_from[slot + 1] - 1
-            for index in range(colony.heirs_from[slot], last + 1):
-                poll(colony.halt)
-                heir = colony.current.members[colony.heirs[index]]
-                _build(colony, hand, heir, parent, index == last)
+            slot = slot_for(state, ticket)
+            parent, last = state.other.members[slot], state.heirs_from[slot + 1] - 1
+            for index in range(state.heirs_from[slot], last + 1):
+                poll(state.halt)
+                heir = state.current.members[state.heirs[index]]
+                _build(state, hand, heir, parent, index == last)
             if parent.storage.capacity > 4 * SMALL:
                 release(parent.storage)
 
 
 def build_wanted(
-    colony: Colony,
+    state: RunState,
     members: Any,
     parents: Any,
     share: Callable[[Kernel[Any, int], Ints | None], None],
@@ -110,15 +112,15 @@ def build_wanted(
 
     `share(kernel, order)` runs a job, and `expect(bytes)` hears how much more memory is needed.
     """
-    colony.chosen = chosen = np.empty((colony.count, 2), np.int64)
+    state.chosen = chosen = np.empty((state.count, 2), np.int64)
     share(foresee, None)
-    wanted = np.bincount(chosen.ravel(), minlength=colony.count) > 0
+    wanted = np.bincount(chosen.ravel(), minlength=state.count) > 0
     parent, size = members["parent"], members["size"]
     heirs = np.flatnonzero(wanted & (parent >= 0))
-    expect((int(size[heirs].sum()) << colony.wide) - int(parents["storage"]["capacity"].sum()))
+    expect((int(size[heirs].sum()) << state.wide) - int(parents["storage"]["capacity"].sum()))
     parent[~wanted & (parent >= 0)] = DROPPED
-    colony.heirs = heirs = heirs[np.argsort(parent[heirs], kind="stable")]
-    colony.heirs_from = np.searchsorted(parent[heirs], np.arange(colony.count + 1))
-    work = np.diff(colony.heirs_from) * parents["size"]
+    state.heirs = heirs = heirs[np.argsort(parent[heirs], kind="stable")]
+    state.heirs_from = np.searchsorted(parent[heirs], np.arange(state.count + 1))
+    work = np.diff(state.heirs_from) * parents["size"]
     share(build, np.lexsort((-work, work > 0)))
     return np.lexsort((chosen[:, 0], -size[chosen[:, 0]]))

@@ -6,22 +6,23 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 import pydantic
 
-from pygpquick.evolution.members import Cohort, beats
+from pygpquick.core.component import Component
+from pygpquick.core.random import Stream, below, uniform
+from pygpquick.core.registry import Registry
+from pygpquick.core.settings import default
+from pygpquick.evolution.individual import Population, beats
 from pygpquick.native.jit import helper, inlined
 from pygpquick.native.memory import pick, reserve_ints
 from pygpquick.native.structs import Buffer, Floats32, Struct
-from pygpquick.registry import Component, Registry
-from pygpquick.settings import default
-from pygpquick.streams import Stream, below, uniform
 
 Entrants = Annotated[int, pydantic.Field(ge=1, le=10**6)]
 _ENTRANTS = "How many members compete, drawn with replacement."
 
 
-class Pool(Struct):
+class SelectionContext(Struct):
     """One thread's view of the candidates: `width` slots of a ring, starting at `first`."""
 
-    cohort: Cohort
+    population: Population
     count: int
     first: int
     width: int
@@ -33,13 +34,13 @@ class Pool(Struct):
 
 
 @inlined
-def _slot(pool: Pool, index: int) -> int:
-    return pool.first + index - pick(pool.first + index >= pool.count, pool.count, 0)
+def _slot(context: SelectionContext, index: int) -> int:
+    return context.first + index - pick(context.first + index >= context.count, context.count, 0)
 
 
 @inlined
-def _candidate(pool: Pool) -> int:
-    return _slot(pool, below(pool.stream, pool.width))
+def _candidate(context: SelectionContext) -> int:
+    return _slot(context, below(context.stream, context.width))
 
 
 SELECTIONS: Registry[type["Selection"]] = Registry("selection method")
@@ -57,11 +58,11 @@ class Selection(Component):
 
 
 @inlined
-def _tournament(pool: Pool, size: int) -> int:
-    errors, winner = pool.cohort.errors, _candidate(pool)
+def _tournament(context: SelectionContext, size: int) -> int:
+    errors, winner = context.population.errors, _candidate(context)
     least = errors[winner]
     for _ in range(size - 1):
-        rival = _candidate(pool)
+        rival = _candidate(context)
         winner, least = pick(errors[rival] < least, rival, winner), min(least, errors[rival])
     return winner
 
@@ -72,8 +73,8 @@ class Tournament(Selection):
 
     size: Entrants = default(7, _ENTRANTS)
 
-    def run(self, pool: Pool) -> int:
-        return _tournament(pool, self.size)
+    def run(self, context: SelectionContext) -> int:
+        return _tournament(context, self.size)
 
 
 @SELECTIONS.register("lexicographic_parsimony")
@@ -82,10 +83,10 @@ class LexicographicParsimony(Selection):
 
     size: Entrants = default(7, _ENTRANTS)
 
-    def run(self, pool: Pool) -> int:
-        members, winner = pool.cohort.members, _candidate(pool)
+    def run(self, context: SelectionContext) -> int:
+        members, winner = context.population.members, _candidate(context)
         for _ in range(self.size - 1):
-            rival = _candidate(pool)
+            rival = _candidate(context)
             winner = rival if beats(members[rival], members[winner]) else winner
         return winner
 
@@ -97,11 +98,14 @@ class LinearParsimony(Selection):
     size: Entrants = default(7, _ENTRANTS)
     coefficient: Annotated[float, pydantic.Field(ge=0)] = default(0.001, "The cost of a node.")
 
-    def run(self, pool: Pool) -> int:
+    def run(self, context: SelectionContext) -> int:
         winner, least = -1, math.inf
         for _ in range(self.size):
-            rival = _candidate(pool)
-            cost = pool.cohort.errors[rival] + self.coefficient * pool.cohort.members[rival].size
+            rival = _candidate(context)
+            cost = (
+                context.population.errors[rival]
+                + self.coefficient * context.population.members[rival].size
+            )
             if winner < 0 or cost < least:
                 winner, least = rival, cost
         return winner
@@ -117,66 +121,66 @@ class DoubleTournament(Selection):
         1.4, "From 1, which ignores size, to 2."
     )
 
-    def run(self, pool: Pool) -> int:
-        one, other = _tournament(pool, self.size), _tournament(pool, self.size)
-        members, errors = pool.cohort.members, pool.cohort.errors
+    def run(self, context: SelectionContext) -> int:
+        one, other = _tournament(context, self.size), _tournament(context, self.size)
+        members, errors = context.population.members, context.population.errors
         if max(errors[one], errors[other]) == math.inf:
             return one if errors[one] <= errors[other] else other
         if members[other].size < members[one].size:
             one, other = other, one
-        return one if uniform(pool.stream) < self.parsimony / 2 else other
+        return one if uniform(context.stream) < self.parsimony / 2 else other
 
 
 @inlined
-def _adjusted(pool: Pool, error: float) -> float:
-    return 1 / (1 + error - min(pool.least_error, 0.0))
+def _adjusted(context: SelectionContext, error: float) -> float:
+    return 1 / (1 + error - min(context.least_error, 0.0))
 
 
 @SELECTIONS.register("proportionate")
 class Proportionate(Selection):
     """A chance in proportion to the adjusted fitness, 1 / (1 + error) (Koza 1992)."""
 
-    def run(self, pool: Pool) -> int:
+    def run(self, context: SelectionContext) -> int:
         # Rejection is exact and usually quick. So is falling back on one pass over the wheel.
-        errors, most = pool.cohort.errors, _adjusted(pool, pool.least_error)
-        for _ in range(pool.width if most > 0 else 0):
-            winner = _candidate(pool)
-            if uniform(pool.stream) * most < _adjusted(pool, errors[winner]):
+        errors, most = context.population.errors, _adjusted(context, context.least_error)
+        for _ in range(context.width if most > 0 else 0):
+            winner = _candidate(context)
+            if uniform(context.stream) * most < _adjusted(context, errors[winner]):
                 return winner
-        winner, total = _candidate(pool), 0.0
-        for index in range(pool.width if most > 0 else 0):
-            share = _adjusted(pool, errors[_slot(pool, index)])
+        winner, total = _candidate(context), 0.0
+        for index in range(context.width if most > 0 else 0):
+            share = _adjusted(context, errors[_slot(context, index)])
             total += share
-            if uniform(pool.stream) * total < share:
-                winner = _slot(pool, index)
+            if uniform(context.stream) * total < share:
+                winner = _slot(context, index)
         return winner
 
 
 @helper
-def _lexicase(pool: Pool) -> int:
-    cases, table, left = pool.cases, pool.cohort.case_errors, 0
-    scratch = reserve_ints(pool.scratch, pool.width + cases)  # the candidates, then the cases
-    for index in range(pool.width):
-        scratch[left] = _slot(pool, index)
-        left += pool.cohort.errors[scratch[left]] < math.inf
+def _lexicase(context: SelectionContext) -> int:
+    cases, table, left = context.cases, context.population.case_errors, 0
+    scratch = reserve_ints(context.scratch, context.width + cases)  # the candidates, then the cases
+    for index in range(context.width):
+        scratch[left] = _slot(context, index)
+        left += context.population.errors[scratch[left]] < math.inf
     if left == 0:
-        return _candidate(pool)
+        return _candidate(context)
     for case in range(cases):
-        scratch[pool.width + case] = case
+        scratch[context.width + case] = case
     for unused in range(cases, 0, -1):
         if left == 1:
             break
-        place = pool.width + below(pool.stream, unused)
-        case, scratch[place] = scratch[place], scratch[pool.width + unused - 1]
+        place = context.width + below(context.stream, unused)
+        case, scratch[place] = scratch[place], scratch[context.width + unused - 1]
         least = table[scratch[0] * cases + case]
         for index in range(1, left):
             least = min(least, table[scratch[index] * cases + case])
-        bar, kept = least + pool.margins[case], 0
+        bar, kept = least + context.margins[case], 0
         for index in range(left):
             scratch[kept] = scratch[index]
             kept += table[scratch[index] * cases + case] <= bar
         left = kept
-    return scratch[below(pool.stream, left)]
+    return scratch[below(context.stream, left)]
 
 
 @SELECTIONS.register("lexicase")
@@ -186,8 +190,8 @@ class Lexicase(Selection):
 
     reads_cases: ClassVar[bool] = True
 
-    def run(self, pool: Pool) -> int:
-        return _lexicase(pool)
+    def run(self, context: SelectionContext) -> int:
+        return _lexicase(context)
 
 
 @SELECTIONS.register("epsilon_lexicase")

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from pygpquick.evolution import records
+from pygpquick.evolution import archive
 from pygpquick.evolution.engine import Engine
-from pygpquick.evolution.members import BUILT, DROPPED
-from pygpquick.evolution.transfer import put_nodes
-from pygpquick.storage import SealedReader
+from pygpquick.evolution.individual import BUILT, DROPPED
+from pygpquick.evolution.population import put_nodes
+from pygpquick.io.storage import SealedReader
 from pygpquick.trees.checking import is_well_formed
 
 _COUNTERS = ("generation", "births", "evaluations", "evaluated_nodes")
@@ -24,13 +24,13 @@ _FIELDS = [*_WHOLE, "error"]
 
 
 def _plain_arrays(engine: Engine) -> list[np.ndarray]:
-    colony, current = engine.colony, engine.cohorts[0]
-    counts = [colony.used, colony.improved, colony.failed]
-    return [*counts, colony.elites, engine.margins, current.case_errors.reshape(-1)]
+    state, current = engine.state, engine.cohorts[0]
+    counts = [state.used, state.improved, state.failed]
+    return [*counts, state.elites, engine.margins, current.case_errors.reshape(-1)]
 
 
 def _groups(engine: Engine) -> list[Any]:
-    return [*(cohort.members for cohort in engine.cohorts), engine.hall]
+    return [*(population.members for population in engine.cohorts), engine.hall]
 
 
 def _stored_sizes(members: Any, parents: Any) -> np.ndarray:
@@ -41,16 +41,16 @@ def _stored_sizes(members: Any, parents: Any) -> np.ndarray:
 
 
 def counters(engine: Engine) -> dict[str, int]:
-    return {name: getattr(engine.colony, name) for name in _COUNTERS}
+    return {name: getattr(engine.state, name) for name in _COUNTERS}
 
 
 def arrays(engine: Engine) -> Iterator[Any]:
     """The state, a buffer at a time. They are views, good until the engine next advances."""
-    if engine.colony.generation < 0:
+    if engine.state.generation < 0:
         return
     yield from _plain_arrays(engine)
     members, parents, hall = _groups(engine)
-    needed = np.isin(np.arange(engine.colony.count), members["parent"])
+    needed = np.isin(np.arange(engine.state.count), members["parent"])
     sizes = [_stored_sizes(members, parents), parents["size"] * needed, hall["size"]]
     for group, stored in zip((members, parents, hall), sizes, strict=True):
         table = np.zeros(stored.size, _ROW)
@@ -59,7 +59,7 @@ def arrays(engine: Engine) -> Iterator[Any]:
         for name in _FIELDS:
             table[name][kept] = group[name][kept]
         yield table.view(np.uint8)
-        addresses, lengths = group["storage"]["address"].tolist(), stored << engine.colony.wide
+        addresses, lengths = group["storage"]["address"].tolist(), stored << engine.state.wide
         for address, length in zip(addresses, lengths.tolist(), strict=True):
             if length > 2**16:
                 yield np.ctypeslib.as_array((ctypes.c_uint8 * length).from_address(address))
@@ -69,12 +69,12 @@ def arrays(engine: Engine) -> Iterator[Any]:
 
 def restore(engine: Engine, saved: dict[str, int], reader: SealedReader) -> None:
     """Load a state into a new engine. Kernels have no bounds checks, so every tree is checked."""
-    colony, primitives = engine.colony, engine.primitives
+    state, primitives = engine.state, engine.primitives
     if saved["generation"] < 0:
         return
     for name in _COUNTERS:
-        setattr(colony, name, saved[name])
-    colony.current, colony.other = engine.cohorts
+        setattr(state, name, saved[name])
+    state.current, state.other = engine.cohorts
     for array in _plain_arrays(engine):
         array[:] = reader.array(array.size, array.dtype)
     tables = []
@@ -83,14 +83,14 @@ def restore(engine: Engine, saved: dict[str, int], reader: SealedReader) -> None
         for name in _FIELDS:
             group[name][:] = table[name]
         for slot in np.flatnonzero(table["stored"]).tolist():
-            nodes = reader.array(int(table["stored"][slot]), primitives._dtype)
+            nodes = reader.array(int(table["stored"][slot]), primitives.dtype)
             if not is_well_formed(nodes, primitives):
                 raise reader.damaged("it holds a malformed tree")
             put_nodes(group, slot, nodes)
-    if not _consistent(*tables) or not np.isin(colony.elites, np.arange(colony.count)).all():
+    if not _consistent(*tables) or not np.isin(state.elites, np.arange(state.count)).all():
         raise reader.damaged("its members do not fit together")
-    colony.is_elite[colony.elites] = 1
-    records.survey(colony, engine.census, False)
+    state.is_elite[state.elites] = 1
+    archive.survey(state, engine.census, False)
 
 
 def _consistent(members: np.ndarray, parents: np.ndarray, hall: np.ndarray) -> bool:

@@ -7,7 +7,7 @@ result is exact.
 """
 
 from pygpquick.interpreters.loops import OPERANDS, RESULT
-from pygpquick.interpreters.vector import Machine, compute, reserve_vectors
+from pygpquick.interpreters.vector import Interpreter, compute, reserve_vectors
 from pygpquick.native.jit import helper, inlined
 from pygpquick.native.memory import address, as_ints, span
 from pygpquick.native.routines import call_routine
@@ -25,19 +25,19 @@ def _same(one: int, other: int, size: int) -> bool:
 
 
 @helper
-def climb(
-    machine: Machine, parent: Nodes, start: int, end: int, insert: Nodes, depth: int
+def evaluate_edit(
+    interpreter: Interpreter, parent: Nodes, start: int, end: int, insert: Nodes, depth: int
 ) -> tuple[int, int]:
     """Follow the change from replacing `parent[start:end]`; neither tree is deeper than `depth`.
 
     Return the address of the child's values, or 0 if they are the parent's, and the levels climbed.
     """
-    arities, size = machine.arities, machine.row_bytes
+    arities, size = interpreter.arities, interpreter.row_bytes
     rows = arities.highest + 2
-    old = reserve_vectors(machine.rows, rows * size + 8 * (OPERANDS + rows))
+    old = reserve_vectors(interpreter.rows, rows * size + 8 * (OPERANDS + rows))
     new, siblings, instruction = old + size, old + 2 * size, as_ints(old + rows * size)
-    compute(machine, span(parent, start, end), depth, old)
-    compute(machine, insert, depth, new)
+    compute(interpreter, span(parent, start, end), depth, old)
+    compute(interpreter, insert, depth, new)
     levels = 0
     while not _same(old, new, size):
         if start == 0:
@@ -48,19 +48,19 @@ def climb(
             if argument == changed:
                 at = end
             elif arities.of[parent[at]] == 0:
-                instruction[OPERANDS + argument] = machine.operands[parent[at]]
-                machine.executed += 1
+                instruction[OPERANDS + argument] = interpreter.operands[parent[at]]
+                interpreter.executed += 1
                 at += 1
             else:
                 after, row = subtree_end(arities, parent, at), siblings + argument * size
-                compute(machine, span(parent, at, after), depth, row)
+                compute(interpreter, span(parent, at, after), depth, row)
                 instruction[OPERANDS + argument], at = row, after
         for row in (old, new):
             instruction[RESULT], instruction[OPERANDS + changed] = (
-                row + machine.operands[opcode],
+                row + interpreter.operands[opcode],
                 row,
             )
-            call_routine(machine.loops[opcode], address(instruction), 0, size)
-        machine.executed += 2
+            call_routine(interpreter.loops[opcode], address(instruction), 0, size)
+        interpreter.executed += 2
         end, levels = at, levels + 1
     return 0, levels

@@ -26,7 +26,7 @@ class World(Protocol):
         """For a conditional that asks the world: in which cases its first branch runs."""
 
 
-class Columns:
+class ColumnWorld:
     """The world of a program without side effects: a column of values for each variable."""
 
     def __init__(self, columns: Mapping[str, np.ndarray], dtype: Any) -> None:
@@ -43,7 +43,7 @@ class Columns:
 
 def interpret(tree: Tree, world: World, count: int) -> np.ndarray:
     """The program's value on each of `count` cases."""
-    primitives = [(entry, entry.function) for entry in tree.primitives._entries]
+    primitives = [(entry, entry.function) for entry in tree.primitives.entries]
     opcodes = iter(tree.nodes.data)
 
     def value(cases: np.ndarray) -> np.ndarray:

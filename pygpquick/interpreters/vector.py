@@ -20,17 +20,16 @@ from pygpquick.native.memory import address, pick, reserve, reserve_ints, span
 from pygpquick.native.routines import VECTOR_BYTES, call_routine
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct, aligned
 from pygpquick.native.threads import poll
-from pygpquick.registry import Registry
 from pygpquick.trees.functions import Rule
-from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.primitives import PrimitiveSet, arity_table
 from pygpquick.trees.scans import Arities
 
-STRETCH = 2048  # nodes decoded at a time
+DECODE_CHUNK = 2048  # nodes decoded at a time
 _BLOCK_BYTES = 2048  # a stack of these stays in the nearest cache
 _STACK_BYTES = 2**26  # a deep tree gets smaller blocks, to stay within this
 
 
-class Machine(Struct):
+class Interpreter(Struct):
     """One thread's interpreter for one set of cases."""
 
     arities: Arities
@@ -56,10 +55,10 @@ def _addresses(table: np.ndarray) -> Ints:
 
 @functools.lru_cache(maxsize=32)
 def _meanings(
-    primitives: PrimitiveSet, dtype: np.dtype[Any], shared: bool, revision: int
+    primitives: PrimitiveSet, dtype: np.dtype[Any], shared: bool, definitions: object
 ) -> list[np.ndarray]:
     """By opcode: a function's loop and choice, a constant's value, and whether it is a variable."""
-    entries = primitives._entries
+    entries = primitives.entries
     values = np.array([0.0 if entry.value is None else entry.value for entry in entries])
     return [
         *loops.loops_for(
@@ -81,7 +80,7 @@ class Cases:
         self.row_bytes = -(-count * self.dtype.itemsize // VECTOR_BYTES) * VECTOR_BYTES
         shared = self.row_bytes <= loops.SHORT_ROW
         self._loops, choices, values, is_variable = _meanings(
-            primitives, self.dtype, shared, Registry.revision
+            primitives, self.dtype, shared, primitives.definitions
         )
         self._rows = _table(len(columns), self.row_bytes, self.dtype)
         self.constants = _table(len(primitives), VECTOR_BYTES, self.dtype)  # a vector an opcode
@@ -91,14 +90,14 @@ class Cases:
                 row[:count] = column
                 row[count:] = row[count - 1]  # Padding repeats a case, so it behaves like one.
         self._operands = np.where(
-            primitives._scan.of, choices, _addresses(self.constants) + CONSTANT
+            arity_table(primitives).of, choices, _addresses(self.constants) + CONSTANT
         )
         self._operands[is_variable] = _addresses(self._rows) + VARIABLE
 
-    def machine(self, halt: Ints, deliver: Rule = loops.unchanged) -> Machine:
+    def interpreter(self, halt: Ints, deliver: Rule = loops.unchanged) -> Interpreter:
         """An interpreter, valid for as long as these cases live."""
-        return Machine(
-            arities=self.primitives._scan,
+        return Interpreter(
+            arities=arity_table(self.primitives),
             loops=self._loops,
             operands=self._operands,
             deliver=loops.loop_of((deliver,), 1, self.dtype),
@@ -114,14 +113,20 @@ def reserve_vectors(buffer: Buffer, size: int) -> int:
 
 @inlined
 def _decode(
-    machine: Machine, nodes: Nodes, top: int, stack: Ints, blocks: int, pitch: int, code: Ints
+    interpreter: Interpreter,
+    nodes: Nodes,
+    top: int,
+    stack: Ints,
+    blocks: int,
+    pitch: int,
+    code: Ints,
 ) -> tuple[int, int]:
     """Write the instructions for some nodes. Return their length in words, and the stack's top.
 
     Every node writes an instruction and only a function keeps it, so no branch is mispredicted.
     """
-    arity, loop, operand = machine.arities.of, machine.loops, machine.operands
-    width, length = max(machine.arities.highest, 2), 0
+    arity, loop, operand = interpreter.arities.of, interpreter.loops, interpreter.operands
+    width, length = max(interpreter.arities.highest, 2), 0
     for node in range(nodes.size - 1, -1, -1):
         opcode = nodes[node]
         taken = arity[opcode]
@@ -139,29 +144,31 @@ def _decode(
 
 
 @helper
-def compute(machine: Machine, nodes: Nodes, depth: int, row: int) -> None:
+def compute(interpreter: Interpreter, nodes: Nodes, depth: int, row: int) -> None:
     """Write a tree's value on every case at address `row`. The tree is at most `depth` deep."""
-    highest, row_bytes = machine.arities.highest, machine.row_bytes
+    highest, row_bytes = interpreter.arities.highest, interpreter.row_bytes
     height = min(nodes.size, depth * max(highest - 1, 0) + 1)
     block = min(row_bytes, _BLOCK_BYTES)
     if height * block > _STACK_BYTES:
         block = max(_STACK_BYTES // height & -VECTOR_BYTES, VECTOR_BYTES)
     words = OPERANDS + max(highest, 2)
-    stack = reserve_ints(machine.stack, height + 2)  # Decoding reads two words below the bottom.
-    code = reserve_ints(machine.instructions, (min(nodes.size, STRETCH) + 2) * words)
-    blocks = reserve_vectors(machine.blocks, height * block) - 2 * block
-    length, spare = 0, (min(nodes.size, STRETCH) + 1) * words
+    stack = reserve_ints(
+        interpreter.stack, height + 2
+    )  # Decoding reads two words below the bottom.
+    code = reserve_ints(interpreter.instructions, (min(nodes.size, DECODE_CHUNK) + 2) * words)
+    blocks = reserve_vectors(interpreter.blocks, height * block) - 2 * block
+    length, spare = 0, (min(nodes.size, DECODE_CHUNK) + 1) * words
     for offset in range(0, row_bytes, block):
         size, top = min(block, row_bytes - offset), 2
-        for end in range(nodes.size, 0, -STRETCH):
-            poll(machine.halt)
-            if offset == 0 or nodes.size > STRETCH:
-                stretch = span(nodes, max(end - STRETCH, 0), end)
-                length, top = _decode(machine, stretch, top, stack, blocks, block, code)
+        for end in range(nodes.size, 0, -DECODE_CHUNK):
+            poll(interpreter.halt)
+            if offset == 0 or nodes.size > DECODE_CHUNK:
+                chunk = span(nodes, max(end - DECODE_CHUNK, 0), end)
+                length, top = _decode(interpreter, chunk, top, stack, blocks, block, code)
             at = 0
             while at < length:
                 call_routine(code[at + LOOP], address(code) + 8 * at, offset, size)
                 at += words
         code[spare + RESULT], code[spare + OPERANDS] = row + offset, stack[2]
-        call_routine(machine.deliver, address(code) + 8 * spare, offset, size)
-    machine.executed += nodes.size
+        call_routine(interpreter.deliver, address(code) + 8 * spare, offset, size)
+    interpreter.executed += nodes.size

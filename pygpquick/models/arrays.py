@@ -6,19 +6,19 @@ from typing import Any, ClassVar
 
 import pydantic
 
-from pygpquick import shipped
+from pygpquick.config import shipped
+from pygpquick.config.raw import RawConfig
+from pygpquick.core.settings import under
+from pygpquick.data.dataset import Data
 from pygpquick.errors import InputError
-from pygpquick.experiments.drafts import Draft
-from pygpquick.experiments.results import Result
-from pygpquick.experiments.running import run
-from pygpquick.problems.rows import Data
-from pygpquick.problems.table import Columns, Table
-from pygpquick.settings import under
+from pygpquick.problems.table import ColumnsProblem, TableProblem
+from pygpquick.runner.api import run
+from pygpquick.runner.results import Result
 
-_OF_FILES = {"name"} | Table.model_fields.keys() - Columns.model_fields.keys()
+_OF_FILES = {"name"} | TableProblem.model_fields.keys() - ColumnsProblem.model_fields.keys()
 
 
-class _Arrays(Columns):
+class _Arrays(ColumnsProblem):
     name: ClassVar[str] = "table"
     _data: Data = pydantic.PrivateAttr()
 
@@ -29,13 +29,13 @@ class _Arrays(Columns):
 
 def fit_arrays(data: Data, settings: Mapping[str, Any]) -> Result:
     """Fit every row, with `fit`'s defaults and then these dotted settings."""
-    defaults = Draft.of(shipped.configs()["fit"])
+    defaults = RawConfig.of(shipped.configs()["fit"])
     options = {k: v for k, v in defaults.data["problem"].items() if k not in _OF_FILES}
-    draft = Draft(defaults.data | {"problem": options}, {}, "fit").set(settings, "The estimator")
-    with draft.blame(), under("problem"):
-        problem = _Arrays.read(draft.data["problem"])
+    raw = RawConfig(defaults.data | {"problem": options}, {}, "fit").set(settings, "The estimator")
+    with raw.blame(), under("problem"):
+        problem = _Arrays.read(raw.data["problem"])
     problem._data = data
-    result = run(Draft(draft.data | {"problem": problem}, draft.places, draft.name))
+    result = run(RawConfig(raw.data | {"problem": problem}, raw.places, raw.name))
     if result.best is None:
         raise InputError("No program was scored in time. Allow more seconds.")
     return result

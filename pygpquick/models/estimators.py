@@ -12,12 +12,12 @@ from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from pygpquick.core.resources import thread_count
+from pygpquick.data.dataset import Data
 from pygpquick.errors import InputError, brief
+from pygpquick.fitting import formulas
+from pygpquick.fitting.metrics import predict
 from pygpquick.models.arrays import fit_arrays
-from pygpquick.problems.fitting import formulas
-from pygpquick.problems.fitting.measures import predict
-from pygpquick.problems.rows import Data
-from pygpquick.resources import thread_count
 from pygpquick.trees.export import infix
 from pygpquick.trees.tree import Tree
 

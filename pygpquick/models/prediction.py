@@ -6,19 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from pygpquick.core.settings import Settings, under
+from pygpquick.data.tables import TableFormat, read_inputs
+from pygpquick.data.tables.wording import counted
 from pygpquick.errors import InputError
-from pygpquick.experiments.saved import Model
-from pygpquick.problems.fitting.measures import predict
-from pygpquick.problems.tables import TableFormat, read_inputs
-from pygpquick.problems.tables.wording import counted
-from pygpquick.settings import Settings, under
+from pygpquick.fitting.metrics import predict
+from pygpquick.models.saved import SavedModel
 
 
 class _Format(Settings, TableFormat):
     """A format whose mistakes are explained as a config's are."""
 
 
-def _read(model: Model, path: Path, options: Mapping[str, Any]) -> tuple[np.ndarray, list[str]]:
+def _read(
+    model: SavedModel, path: Path, options: Mapping[str, Any]
+) -> tuple[np.ndarray, list[str]]:
     with under("problem"):
         format = _Format.read(options)
     needed = model.tree.primitives.variables
@@ -26,7 +28,7 @@ def _read(model: Model, path: Path, options: Mapping[str, Any]) -> tuple[np.ndar
 
 
 def predict_table(
-    model: Model, path: Path, options: Mapping[str, Any]
+    model: SavedModel, path: Path, options: Mapping[str, Any]
 ) -> tuple[np.ndarray, list[str]]:
     """A prediction for each row, NaN where a needed value is missing, and notes.
 

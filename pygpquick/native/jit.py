@@ -8,7 +8,7 @@ import typing
 from collections.abc import Callable, Iterator
 from typing import Any, Generic, ParamSpec, TypeVar
 
-from pygpquick.native.structs import address_of
+from pygpquick.native.structs import Struct, address_of
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -103,8 +103,17 @@ def kernel(function: Callable[P, R]) -> Kernel[P, R]:
     return Kernel(function)
 
 
-def invoke(part: Any, job: Any) -> int:
-    """In a kernel: call the kernel at `part.code` with (part, job). Exceptions pass through."""
+class Closure(Struct):
+    """A kernel `(closure, argument) -> int` with its own data, reached through a pointer.
+
+    Any struct whose first field is `code`, a `Kernel.address`, can serve as one.
+    """
+
+    code: int
+
+
+def invoke(closure: Any, argument: Any) -> int:
+    """In a kernel: call a `Closure` on a struct. Exceptions pass through."""
     raise TypeError("only kernels can invoke")
 
 

@@ -10,8 +10,8 @@ from typing import Any
 from pygpquick.errors import suggest
 from pygpquick.operators import crossovers, fair_crossovers, nodes, structure, subtree
 from pygpquick.operators.annealing import anneal
+from pygpquick.operators.api import Edit, as_crossover, as_mutation
 from pygpquick.operators.edits import OPERATORS
-from pygpquick.operators.library import Edit, as_crossover, as_mutation
 
 subtree_mutation = as_mutation(subtree.SubtreeMutation)
 fair_mutation = as_mutation(subtree.FairMutation)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from pygpquick.core.random import Rng, key_from
 from pygpquick.errors import InputError, brief
 from pygpquick.native.jit import inlined
-from pygpquick.operators.library import Edit
-from pygpquick.streams import Rng, key_from
+from pygpquick.operators.api import Edit
 from pygpquick.trees.tree import Tree
 
 

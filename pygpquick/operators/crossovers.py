@@ -2,10 +2,10 @@
 
 from typing import ClassVar
 
-from pygpquick.operators.edits import OPERATORS, Operator, Workshop, replace, subtree_at
-from pygpquick.operators.points import Point, any_function_node, choose
-from pygpquick.settings import Share, default
-from pygpquick.streams import below, uniform
+from pygpquick.core.random import below, uniform
+from pygpquick.core.settings import Share, default
+from pygpquick.operators.edits import OPERATORS, Operator, Variation, replace, subtree_at
+from pygpquick.operators.points import Point, any_function_node, choose_point
 from pygpquick.trees.scans import subtree_end
 
 
@@ -21,14 +21,17 @@ class SubtreeCrossover(Crossover):
     point: Point = default("any", "The point chooser, for both trees.")
     both_functions: Share = default(0, "The chance that both points are functions instead.")
 
-    def run(self, workshop: Workshop) -> int:
-        parent, donor = workshop.parent, workshop.donor
-        if self.both_functions > 0 and uniform(workshop.stream) < self.both_functions:
-            start, taken = any_function_node(workshop, parent), any_function_node(workshop, donor)
+    def run(self, variation: Variation) -> int:
+        parent, donor = variation.parent, variation.donor
+        if self.both_functions > 0 and uniform(variation.stream) < self.both_functions:
+            start, taken = any_function_node(variation, parent), any_function_node(variation, donor)
         else:
-            start, taken = choose(self.point, workshop, parent), choose(self.point, workshop, donor)
-        workshop.reversible = True
-        return replace(workshop, start, subtree_at(workshop, donor, taken))
+            start, taken = (
+                choose_point(self.point, variation, parent),
+                choose_point(self.point, variation, donor),
+            )
+        variation.reversible = True
+        return replace(variation, start, subtree_at(variation, donor, taken))
 
 
 @OPERATORS.register("one_point_crossover")
@@ -36,15 +39,15 @@ class OnePointCrossover(Crossover):
     """Swap at one uniform point of the common region: the places whose ancestors have the same
     arities in both trees (Poli and Langdon 1997)."""
 
-    def run(self, workshop: Workshop) -> int:
-        parent, donor, arities = workshop.parent, workshop.donor, workshop.arities
+    def run(self, variation: Variation) -> int:
+        parent, donor, arities = variation.parent, variation.donor, variation.arities
         here = there = seen = start = taken = 0
         while here < parent.size:
             seen += 1
-            if below(workshop.stream, seen) == 0:
+            if below(variation.stream, seen) == 0:
                 start, taken = here, there
             if arities.of[parent[here]] == arities.of[donor[there]]:
                 here, there = here + 1, there + 1
             else:
                 here, there = subtree_end(arities, parent, here), subtree_end(arities, donor, there)
-        return replace(workshop, start, subtree_at(workshop, donor, taken))
+        return replace(variation, start, subtree_at(variation, donor, taken))

@@ -8,15 +8,16 @@ from typing import Annotated, Any, ClassVar
 
 import pydantic
 
-from pygpquick.builders.base import Nursery, make_nursery
+from pygpquick.builders.base import BuildContext, make_build_context
+from pygpquick.core.component import Component
+from pygpquick.core.random import Stream
+from pygpquick.core.registry import Registry
+from pygpquick.core.settings import default
 from pygpquick.native.jit import helper, inlined, invoke
 from pygpquick.native.memory import paste, span
 from pygpquick.native.structs import Buffer, Nodes, Struct
-from pygpquick.registry import Component, Registry
-from pygpquick.settings import default
-from pygpquick.streams import Stream
-from pygpquick.trees.depth import begin, depth_of, descend
-from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.depth import begin_scan, depth_of, scan_depth
+from pygpquick.trees.primitives import PrimitiveSet, arity_table
 from pygpquick.trees.scans import Arities, level_of, subtree_end
 
 FAILED, EDITED, UNCHANGED = range(3)  # what an operator returns
@@ -24,10 +25,10 @@ TRIES = 20
 _RESCAN = 1024  # Up to this size, reading the whole child is the quickest way to its depth.
 
 
-class Workshop(Struct):
-    """One thread's means of varying trees. The size and depth limits are the nursery's."""
+class Variation(Struct):
+    """One thread's means of varying trees. The size and depth limits are in `build`."""
 
-    nursery: Nursery
+    build: BuildContext
     arities: Arities
     stream: Stream
     parent: Nodes
@@ -49,9 +50,9 @@ class Workshop(Struct):
     tally: Buffer
 
 
-def make_workshop(primitives: PrimitiveSet) -> Workshop:
-    nursery = make_nursery(primitives)
-    return Workshop(nursery=nursery, arities=primitives._scan, stream=nursery.stream)
+def make_variation(primitives: PrimitiveSet) -> Variation:
+    build = make_build_context(primitives)
+    return Variation(build=build, arities=arity_table(primitives), stream=build.stream)
 
 
 OPERATORS: Registry[type["Operator"]] = Registry("operator")
@@ -62,7 +63,7 @@ def _temperature(anneal: Any) -> Any:
 
 
 class Operator(Component):
-    """`run(self, workshop)` chooses an edit, and returns EDITED, UNCHANGED, or FAILED to retry."""
+    """`run(self, variation)` chooses an edit, and returns EDITED, UNCHANGED, or FAILED to retry."""
 
     registry: ClassVar[Registry[Any]] = OPERATORS
     parents: ClassVar[int] = 1
@@ -76,16 +77,16 @@ class Operator(Component):
 
 
 @inlined
-def replace(workshop: Workshop, start: int, insert: Nodes) -> int:
+def replace(variation: Variation, start: int, insert: Nodes) -> int:
     """Choose the edit that replaces the parent's subtree at `start`."""
-    workshop.start, workshop.insert = start, insert
-    workshop.end = subtree_end(workshop.arities, workshop.parent, start)
+    variation.start, variation.insert = start, insert
+    variation.end = subtree_end(variation.arities, variation.parent, start)
     return EDITED
 
 
 @inlined
-def subtree_at(workshop: Workshop, nodes: Nodes, start: int) -> Nodes:
-    return span(nodes, start, subtree_end(workshop.arities, nodes, start))
+def subtree_at(variation: Variation, nodes: Nodes, start: int) -> Nodes:
+    return span(nodes, start, subtree_end(variation.arities, nodes, start))
 
 
 @helper
@@ -98,60 +99,60 @@ def splice(child: Nodes, parent: Nodes, start: int, end: int, insert: Nodes) -> 
 
 
 @inlined
-def _reverse(workshop: Workshop) -> None:
-    taken, removed = workshop.insert, span(workshop.parent, workshop.start, workshop.end)
-    workshop.start = (taken.address - workshop.donor.address) >> taken.wide
-    workshop.end, workshop.insert = workshop.start + taken.size, removed
-    _exchange_parents(workshop)
+def _reverse(variation: Variation) -> None:
+    taken, removed = variation.insert, span(variation.parent, variation.start, variation.end)
+    variation.start = (taken.address - variation.donor.address) >> taken.wide
+    variation.end, variation.insert = variation.start + taken.size, removed
+    _exchange_parents(variation)
 
 
 @inlined
-def _exchange_parents(workshop: Workshop) -> None:
-    workshop.parent, workshop.donor = workshop.donor, workshop.parent
-    workshop.parent_depth, workshop.donor_depth = workshop.donor_depth, workshop.parent_depth
-    workshop.reversed = not workshop.reversed
+def _exchange_parents(variation: Variation) -> None:
+    variation.parent, variation.donor = variation.donor, variation.parent
+    variation.parent_depth, variation.donor_depth = variation.donor_depth, variation.parent_depth
+    variation.reversed = not variation.reversed
 
 
 @inlined
-def _child_size(workshop: Workshop) -> int:
-    return workshop.parent.size - (workshop.end - workshop.start) + workshop.insert.size
+def _child_size(variation: Variation) -> int:
+    return variation.parent.size - (variation.end - variation.start) + variation.insert.size
 
 
 @helper
-def _child_depth(workshop: Workshop) -> int:
-    parent, start, end = workshop.parent, workshop.start, workshop.end
-    descent = workshop.nursery.descent
-    if workshop.size > _RESCAN and workshop.parent_depth:
-        above = level_of(workshop.arities, parent, start) - 1
-        through_insert = above + depth_of(descent, workshop.insert)
-        if through_insert >= workshop.parent_depth:
+def _child_depth(variation: Variation) -> int:
+    parent, start, end = variation.parent, variation.start, variation.end
+    depth_scan = variation.build.depth_scan
+    if variation.size > _RESCAN and variation.parent_depth:
+        above = level_of(variation.arities, parent, start) - 1
+        through_insert = above + depth_of(depth_scan, variation.insert)
+        if through_insert >= variation.parent_depth:
             return through_insert
-        if above + depth_of(descent, span(parent, start, end)) < workshop.parent_depth:
-            return workshop.parent_depth  # A deepest leaf lies elsewhere, and stays.
-    begin(descent)
-    for piece in (span(parent, 0, start), workshop.insert, span(parent, end, parent.size)):
-        descend(descent, piece)
-    return descent.deepest
+        if above + depth_of(depth_scan, span(parent, start, end)) < variation.parent_depth:
+            return variation.parent_depth  # A deepest leaf lies elsewhere, and stays.
+    begin_scan(depth_scan)
+    for piece in (span(parent, 0, start), variation.insert, span(parent, end, parent.size)):
+        scan_depth(depth_scan, piece)
+    return depth_scan.deepest
 
 
 @helper
-def propose(operator: Operator, workshop: Workshop) -> int:
+def propose(operator: Operator, variation: Variation) -> int:
     """Ask an operator for edits until one gives a child within the limits."""
-    limits, workshop.reversed = workshop.nursery, False
+    limits, variation.reversed = variation.build, False
     for _ in range(TRIES):
-        workshop.reversible = False
-        outcome = invoke(operator, workshop)
+        variation.reversible = False
+        outcome = invoke(operator, variation)
         if outcome == UNCHANGED:
             return outcome
         if outcome == FAILED:
             continue
-        if workshop.reversible and _child_size(workshop) > limits.max_size:
-            _reverse(workshop)
-        workshop.size = _child_size(workshop)
-        if workshop.size <= limits.max_size:
-            workshop.depth = _child_depth(workshop) if workshop.needs_depth else 0
-            if workshop.depth <= limits.max_depth:
+        if variation.reversible and _child_size(variation) > limits.max_size:
+            _reverse(variation)
+        variation.size = _child_size(variation)
+        if variation.size <= limits.max_size:
+            variation.depth = _child_depth(variation) if variation.needs_depth else 0
+            if variation.depth <= limits.max_depth:
                 return EDITED
-        if workshop.reversed:
-            _exchange_parents(workshop)
+        if variation.reversed:
+            _exchange_parents(variation)
     return FAILED

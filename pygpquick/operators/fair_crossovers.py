@@ -1,13 +1,13 @@
 """Langdon's size-fair and homologous crossovers."""
 
+from pygpquick.core.random import Stream, below, uniform
+from pygpquick.core.settings import default
 from pygpquick.native.jit import helper, inlined
 from pygpquick.native.memory import reserve_ints, span
 from pygpquick.native.structs import Ints
 from pygpquick.operators.crossovers import Crossover
-from pygpquick.operators.edits import FAILED, OPERATORS, Workshop, replace, subtree_at
-from pygpquick.operators.points import Point, choose
-from pygpquick.settings import default
-from pygpquick.streams import Stream, below, uniform
+from pygpquick.operators.edits import FAILED, OPERATORS, Variation, replace, subtree_at
+from pygpquick.operators.points import Point, choose_point
 from pygpquick.trees.scans import parent_of, subtree_sizes
 
 
@@ -31,13 +31,13 @@ def _any_present(stream: Stream, present: Ints, start: int, count: int) -> int:
 
 
 @helper
-def _fair_size(workshop: Workshop, sizes: Ints, old: int) -> int:
+def _fair_size(variation: Variation, sizes: Ints, old: int) -> int:
     """One of the donor's subtree sizes, chosen so that its mean is `old`; 0 if there is none."""
-    stream, end = workshop.stream, 2 * old + 2
-    present = reserve_ints(workshop.tally, end + 1)
+    stream, end = variation.stream, 2 * old + 2
+    present = reserve_ints(variation.tally, end + 1)
     for size in range(end):
         present[size] = 0
-    for node in range(workshop.donor.size):
+    for node in range(variation.donor.size):
         present[min(sizes[node], end)] = 1
     smaller, smaller_total = _survey(present, 1, old)
     larger, larger_total = _survey(present, old + 1, end)
@@ -64,17 +64,17 @@ def _any_sized(stream: Stream, sizes: Ints, start: int, end: int, size: int) -> 
 
 
 @helper
-def _nearest_sized(workshop: Workshop, sizes: Ints, start: int, size: int) -> int:
+def _nearest_sized(variation: Variation, sizes: Ints, start: int, size: int) -> int:
     """Among the donor's subtrees of that size, one whose path follows `start`'s the furthest."""
-    arities, depth, node = workshop.arities, 0, start
-    turns = reserve_ints(workshop.tally, 1)
+    arities, depth, node = variation.arities, 0, start
+    turns = reserve_ints(variation.tally, 1)
     while node > 0:
-        node, turn = parent_of(arities, workshop.parent, node)
-        turns = reserve_ints(workshop.tally, depth + 1)
+        node, turn = parent_of(arities, variation.parent, node)
+        turns = reserve_ints(variation.tally, depth + 1)
         turns[depth], depth = turn, depth + 1
     # Go down the donor for as long as the path exists and a candidate remains under it.
     candidate = -1
-    while depth and turns[depth - 1] < arities.of[workshop.donor[node]]:
+    while depth and turns[depth - 1] < arities.of[variation.donor[node]]:
         depth, child = depth - 1, node + 1
         for _ in range(turns[depth]):
             child += sizes[child]
@@ -83,21 +83,21 @@ def _nearest_sized(workshop: Workshop, sizes: Ints, start: int, size: int) -> in
         if candidate >= child + sizes[child]:
             break
         node = child
-    return _any_sized(workshop.stream, sizes, node, node + sizes[node], size)
+    return _any_sized(variation.stream, sizes, node, node + sizes[node], size)
 
 
 @helper
-def _cross(point: Point, workshop: Workshop, homologous: bool) -> int:
-    start, donor = choose(point, workshop, workshop.parent), workshop.donor
-    sizes = subtree_sizes(workshop.arities, donor, workshop.scratch)
-    size = _fair_size(workshop, sizes, subtree_at(workshop, workshop.parent, start).size)
+def _cross(point: Point, variation: Variation, homologous: bool) -> int:
+    start, donor = choose_point(point, variation, variation.parent), variation.donor
+    sizes = subtree_sizes(variation.arities, donor, variation.scratch)
+    size = _fair_size(variation, sizes, subtree_at(variation, variation.parent, start).size)
     if size == 0:
         return FAILED
     if homologous:
-        taken = _nearest_sized(workshop, sizes, start, size)
+        taken = _nearest_sized(variation, sizes, start, size)
     else:
-        taken = _any_sized(workshop.stream, sizes, 0, donor.size, size)
-    return replace(workshop, start, span(donor, taken, taken + size))
+        taken = _any_sized(variation.stream, sizes, 0, donor.size, size)
+    return replace(variation, start, span(donor, taken, taken + size))
 
 
 @OPERATORS.register("size_fair_crossover")
@@ -108,8 +108,8 @@ class SizeFairCrossover(Crossover):
 
     point: Point = default("any", "The point chooser, for the first tree.")
 
-    def run(self, workshop: Workshop) -> int:
-        return _cross(self.point, workshop, False)
+    def run(self, variation: Variation) -> int:
+        return _cross(self.point, variation, False)
 
 
 @OPERATORS.register("homologous_crossover")
@@ -119,5 +119,5 @@ class HomologousCrossover(Crossover):
 
     point: Point = default("any", "The point chooser, for the first tree.")
 
-    def run(self, workshop: Workshop) -> int:
-        return _cross(self.point, workshop, True)
+    def run(self, variation: Variation) -> int:
+        return _cross(self.point, variation, True)

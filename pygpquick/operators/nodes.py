@@ -6,13 +6,13 @@ from typing import Annotated
 import pydantic
 
 from pygpquick.builders.base import make_room
-from pygpquick.builders.grammar import Grammar, any_of_arity
+from pygpquick.builders.sampling import SamplingTables, any_of_arity
+from pygpquick.core.random import Stream, below, normal, uniform
+from pygpquick.core.settings import LARGEST, Share, default
 from pygpquick.native.jit import helper, inlined
 from pygpquick.native.memory import paste, span
-from pygpquick.operators.edits import FAILED, OPERATORS, UNCHANGED, Operator, Workshop, replace
+from pygpquick.operators.edits import FAILED, OPERATORS, UNCHANGED, Operator, Variation, replace
 from pygpquick.operators.points import CONSTANT, any_of_sort
-from pygpquick.settings import LARGEST, Share, default
-from pygpquick.streams import Stream, below, normal, uniform
 from pygpquick.trees.scans import fill_slots, parent_of, subtree_end
 
 
@@ -25,9 +25,9 @@ def _gap(stream: Stream, rate: float) -> int:
 
 
 @helper
-def _enclosing(workshop: Workshop, first: int, last: int) -> tuple[int, int]:
+def _enclosing(variation: Variation, first: int, last: int) -> tuple[int, int]:
     """The smallest subtree of the parent that holds two nodes."""
-    arities, parent = workshop.arities, workshop.parent
+    arities, parent = variation.arities, variation.parent
     start, end = first, subtree_end(arities, parent, first)
     while end <= last:
         start, before = parent_of(arities, parent, start)
@@ -42,30 +42,30 @@ class NodeMutation(Operator):
 
     rate: Share = default(100 / 1024, "The chance for each node.")
 
-    def run(self, workshop: Workshop) -> int:
-        parent, stream, nursery = workshop.parent, workshop.stream, workshop.nursery
+    def run(self, variation: Variation) -> int:
+        parent, stream, build = variation.parent, variation.stream, variation.build
         first = last = node = _gap(stream, self.rate)
         if first >= parent.size:
             return UNCHANGED
-        child = make_room(nursery, parent.size)
+        child = make_room(build, parent.size)
         paste(child, 0, parent)
         while node < parent.size:
-            child[node] = any_of_arity(nursery.grammar, stream, workshop.arities.of[parent[node]])
+            child[node] = any_of_arity(build.tables, stream, variation.arities.of[parent[node]])
             last, node = node, node + 1 + _gap(stream, self.rate)
-        start, end = _enclosing(workshop, first, last)
-        return replace(workshop, start, span(child, start, end))
+        start, end = _enclosing(variation, first, last)
+        return replace(variation, start, span(child, start, end))
 
 
 @helper
-def _nearest_other(grammar: Grammar, stream: Stream, rank: int, value: float) -> int:
+def _nearest_other(tables: SamplingTables, stream: Stream, rank: int, value: float) -> int:
     """The rank of the constant nearest `value`, leaving out the one at `rank`."""
-    values, above, last = grammar.constant_values, 0, grammar.constants
+    values, above, last = tables.constant_values, 0, tables.constants
     while above < last:
         middle = (above + last) >> 1
         above, last = (middle + 1, last) if values[middle] < value else (above, middle)
     under = above - 1 - (above - 1 == rank)
     above += above == rank
-    if under < 0 or above >= grammar.constants:
+    if under < 0 or above >= tables.constants:
         return above if under < 0 else under
     lead = (values[above] - value) - (value - values[under])
     return under if lead > 0 or (lead == 0 and below(stream, 2) == 0) else above
@@ -80,13 +80,13 @@ class ConstantMutation(Operator):
         0.05, "The standard deviation, as a share of the value."
     )
 
-    def run(self, workshop: Workshop) -> int:
-        grammar, stream = workshop.nursery.grammar, workshop.stream
-        node = any_of_sort(workshop, workshop.parent, CONSTANT) if grammar.constants > 1 else -1
+    def run(self, variation: Variation) -> int:
+        tables, stream = variation.build.tables, variation.stream
+        node = any_of_sort(variation, variation.parent, CONSTANT) if tables.constants > 1 else -1
         if node < 0:
             return FAILED
-        rank = grammar.constant_rank[workshop.parent[node]]
-        value = grammar.constant_values[rank] * (1 + self.noise * normal(stream))
-        leaf = make_room(workshop.nursery, 1)
-        leaf[0] = grammar.constant_opcodes[_nearest_other(grammar, stream, rank, value)]
-        return replace(workshop, node, leaf)
+        rank = tables.constant_rank[variation.parent[node]]
+        value = tables.constant_values[rank] * (1 + self.noise * normal(stream))
+        leaf = make_room(variation.build, 1)
+        leaf[0] = tables.constant_opcodes[_nearest_other(tables, stream, rank, value)]
+        return replace(variation, node, leaf)

@@ -5,13 +5,13 @@ from typing import Literal
 import pydantic
 
 from pygpquick.builders.base import Builder
-from pygpquick.builders.grammar import size_exists
-from pygpquick.builders.uniform import build_uniform
+from pygpquick.builders.sampling import size_exists
+from pygpquick.builders.uniform.api import build_uniform
+from pygpquick.core.random import below
+from pygpquick.core.settings import default
 from pygpquick.native.jit import invoke
-from pygpquick.operators.edits import FAILED, OPERATORS, Operator, Workshop, replace, subtree_at
-from pygpquick.operators.points import Point, choose
-from pygpquick.settings import default
-from pygpquick.streams import below
+from pygpquick.operators.edits import FAILED, OPERATORS, Operator, Variation, replace, subtree_at
+from pygpquick.operators.points import Point, choose_point
 
 
 @OPERATORS.register("subtree_mutation")
@@ -21,11 +21,11 @@ class SubtreeMutation(Operator):
     point: Point = default("any", "The point chooser.")
     builder: Builder = default({"name": "uniform", "max_size": 9}, "What makes the new subtree.")
 
-    def run(self, workshop: Workshop) -> int:
-        start = choose(self.point, workshop, workshop.parent)
-        if not invoke(self.builder, workshop.nursery):
+    def run(self, variation: Variation) -> int:
+        start = choose_point(self.point, variation, variation.parent)
+        if not invoke(self.builder, variation.build):
             return FAILED
-        return replace(workshop, start, workshop.nursery.built)
+        return replace(variation, start, variation.build.built)
 
 
 @OPERATORS.register("fair_mutation")
@@ -44,18 +44,18 @@ class FairMutation(Operator):
     def like_a_subtree(self) -> bool:
         return self.sizes == "subtree"
 
-    def run(self, workshop: Workshop) -> int:
-        parent, stream, grammar = workshop.parent, workshop.stream, workshop.nursery.grammar
+    def run(self, variation: Variation) -> int:
+        parent, stream, tables = variation.parent, variation.stream, variation.build.tables
         start = below(stream, parent.size)
         model = below(stream, parent.size) if self.like_a_subtree else start
-        size = subtree_at(workshop, parent, model).size
+        size = subtree_at(variation, parent, model).size
         while not self.like_a_subtree:
             # A change is allowed only if its opposite is too, so that missing sizes add no bias.
             change = below(stream, 2 * (size // 2) + 1) - size // 2
-            if size_exists(grammar, size + change) and size_exists(grammar, size - change):
+            if size_exists(tables, size + change) and size_exists(tables, size - change):
                 size += change
                 break
-        return replace(workshop, start, build_uniform(workshop.nursery, size, False))
+        return replace(variation, start, build_uniform(variation.build, size, False))
 
 
 @OPERATORS.register("same_size_mutation")
@@ -64,7 +64,7 @@ class SameSizeMutation(Operator):
 
     point: Point = default("any", "The point chooser.")
 
-    def run(self, workshop: Workshop) -> int:
-        start = choose(self.point, workshop, workshop.parent)
-        size = subtree_at(workshop, workshop.parent, start).size
-        return replace(workshop, start, build_uniform(workshop.nursery, size, False))
+    def run(self, variation: Variation) -> int:
+        start = choose_point(self.point, variation, variation.parent)
+        size = subtree_at(variation, variation.parent, start).size
+        return replace(variation, start, build_uniform(variation.build, size, False))

@@ -5,9 +5,9 @@ was. Registering a name again replaces the entry, so a notebook's cell can be ru
 """
 
 from pygpquick.plugins.loading import load
+from pygpquick.plugins.operators import register_builder, register_operator
 from pygpquick.plugins.primitives import register_primitive
-from pygpquick.plugins.scoring import register_fitness, register_problem
-from pygpquick.plugins.variation import register_builder, register_operator
+from pygpquick.plugins.problems import register_fitness, register_problem
 
 __all__ = [
     "load",

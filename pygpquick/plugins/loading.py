@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from pygpquick.builders.base import BUILDERS
-from pygpquick.decoding import read_text
+from pygpquick.core.registry import Registry
 from pygpquick.errors import InputError
+from pygpquick.evaluation.losses import FITNESSES
+from pygpquick.io.text import read_text
 from pygpquick.operators.edits import OPERATORS
 from pygpquick.plugins.user_code import explain
 from pygpquick.problems.base import PROBLEMS
-from pygpquick.problems.losses import FITNESSES
-from pygpquick.registry import Registry
 from pygpquick.trees.functions import FUNCTIONS
 
 Entries = dict[tuple[str, str], Any]  # by kind and name
@@ -48,6 +48,11 @@ def load(path: str | os.PathLike[str]) -> list[Path]:
             if _REGISTRIES[kind].get(name) is not entry:
                 _REGISTRIES[kind].add(name, entry, built_in=False)
     return _neighbours.get(key[0], [])
+
+
+def has_users_entries() -> bool:
+    """Whether anything but the built-in components has been registered."""
+    return not all(each.is_built_in(name) for each in _REGISTRIES.values() for name in each)
 
 
 def _entries() -> Entries:

@@ -9,8 +9,8 @@ from typing import Any
 
 import pydantic
 
+from pygpquick.core.component import Component
 from pygpquick.plugins.user_code import UserFunction
-from pygpquick.registry import Component
 
 # A config turns a problem's `path` into a Path, even for a function that wants text.
 _Text = typing.Annotated[

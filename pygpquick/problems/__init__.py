@@ -1,5 +1,4 @@
 """What programs are scored on: regression, tables, Boolean functions and the ant."""
 
-from pygpquick.problems import ant, boolean, classics, table
-
-__all__ = ["ant", "boolean", "classics", "table"]
+# Importing a file registers its problems.
+from pygpquick.problems import ant, benchmarks, boolean, table  # noqa: F401

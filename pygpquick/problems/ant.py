@@ -2,7 +2,7 @@
 
 Nothing changes between one action and the next, so every test in between sees the same thing. A
 program is therefore a state machine: after each action, "food ahead" leads to one next action and
-"no food" to another. The marker builds that table, then takes one step of it for each move.
+"no food" to another. The scorer builds that table, then takes one step of it for each move.
 """
 
 import functools
@@ -12,15 +12,16 @@ from typing import Annotated, ClassVar
 import numpy as np
 import pydantic
 
+from pygpquick.core.component import CompileContext
+from pygpquick.core.settings import default
 from pygpquick.errors import InputError
+from pygpquick.evaluation.evaluator import EvalContext, Evaluator
 from pygpquick.native.jit import helper, kernel
 from pygpquick.native.memory import as_bytes, move, pick, reserve, reserve_ints
 from pygpquick.native.structs import Bytes, Ints, Struct
 from pygpquick.native.threads import poll
-from pygpquick.problems.base import PROBLEMS, Exam, Examiner, Problem
+from pygpquick.problems.base import PROBLEMS, Problem
 from pygpquick.problems.trails import Trail, read_trail, santa_fe
-from pygpquick.registry import Context
-from pygpquick.settings import default
 from pygpquick.trees.functions import Function
 from pygpquick.trees.primitives import Primitive, PrimitiveSet
 
@@ -47,9 +48,14 @@ class _World(Struct):
 
 
 @helper
-def _find_first_actions(world: _World, exam: Exam, table: Ints) -> None:
+def _find_first_actions(world: _World, evaluation: EvalContext, table: Ints) -> None:
     """Fill each node's row. Reading backwards, a stack holds the rows of finished subtrees."""
-    program, arity, roles, past = exam.program, exam.arities.of, world.roles, exam.program.size
+    program, arity, roles, past = (
+        evaluation.program,
+        evaluation.arities.of,
+        world.roles,
+        evaluation.program.size,
+    )
     top = _NODE * (past + 1) + 2
     table[top - 1] = table[top - 2] = _NODE * past
     for node in range(past - 1, -1, -1):
@@ -80,14 +86,14 @@ def _find_next_actions(world: _World, size: int, table: Ints) -> None:
 
 
 @kernel
-def _mark(world: _World, exam: Exam) -> int:
-    table = reserve_ints(exam.scratch, (_NODE + 1) * (exam.program.size + 2))
-    _find_first_actions(world, exam, table)
-    _find_next_actions(world, exam.program.size, table)
-    food = as_bytes(reserve(exam.outputs, world.cells))
+def _score(world: _World, evaluation: EvalContext) -> int:
+    table = reserve_ints(evaluation.scratch, (_NODE + 1) * (evaluation.program.size + 2))
+    _find_first_actions(world, evaluation, table)
+    _find_next_actions(world, evaluation.program.size, table)
+    food = as_bytes(reserve(evaluation.outputs, world.cells))
     move(food, world.food, world.cells)
     poses, pose, left, steps = world.poses, world.start, world.pellets, world.steps
-    row, lap = _NODE * exam.program.size, _SETTLE
+    row, lap = _NODE * evaluation.program.size, _SETTLE
     while steps and left:
         seen_pose, seen_row, pause, lap = pose, row, max(steps - lap, 0), _LAP
         while steps > pause:
@@ -100,7 +106,7 @@ def _mark(world: _World, exam: Exam) -> int:
             pose, row, steps = poses[pose + (action & _ROLE)], action & ~_ROLE, steps - 1
             if pose == seen_pose and row == seen_row:
                 steps = 0  # With nothing eaten since it was last here, it can only go round again.
-    exam.error, exam.solved = left, left == 0
+    evaluation.error, evaluation.solved = left, left == 0
     return 0
 
 
@@ -138,22 +144,22 @@ class Ant(Problem):
     def case_count(self) -> int:
         return 1
 
-    def _allows(self, function: Function | None) -> bool:
+    def can_run(self, function: Function | None) -> bool:
         return bool(function and _ROLES.get(function.name) in (_TEST, _SEQUENCE))
 
-    def _suit_one(self, entry: Primitive) -> Primitive:
+    def _check_primitive(self, entry: Primitive) -> Primitive:
         if entry.value is not None:
             raise InputError(
                 f"The ant problem has no use for the constant {entry.name}. Remove it."
             )
-        return super()._suit_one(entry)
+        return super()._check_primitive(entry)
 
-    def _examiner(self, context: Context) -> Examiner:
+    def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
         food, (row, column) = self._grid
         world = _World(
-            code=_mark.address,
+            code=_score.address,
             roles=np.array(
-                [_ROLES[each.variable or each.name] for each in context.primitives._entries]
+                [_ROLES[each.variable or each.name] for each in context.primitives.entries]
             ),
             food=food.astype(np.uint8).ravel(),
             cells=food.size,
@@ -163,4 +169,4 @@ class Ant(Problem):
             steps=self.steps,
             halt=context.halt,
         )
-        return Examiner(context, world)
+        return Evaluator(context, world)

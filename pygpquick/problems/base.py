@@ -1,86 +1,20 @@
-"""What every problem has in common, and how kernels ask for a program's error."""
+"""What every problem has in common."""
 
 import functools
-import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from pygpquick.core.component import CompileContext, Component
+from pygpquick.core.registry import Registry
+from pygpquick.core.settings import SettingError
 from pygpquick.errors import InputError, suggest
-from pygpquick.interpreters.evaluation import depth_bound
-from pygpquick.interpreters.vector import Cases, Machine, compute, reserve_vectors
-from pygpquick.native.jit import helper, inlined, invoke, kernel
-from pygpquick.native.memory import address
-from pygpquick.native.structs import Buffer, Floats32, Nodes, Struct
-from pygpquick.registry import Component, Context, Registry
-from pygpquick.settings import SettingError
+from pygpquick.evaluation.evaluator import EvalContext, Evaluator
 from pygpquick.trees.functions import FUNCTIONS, Function
 from pygpquick.trees.primitives import Primitive, PrimitiveSet, spell_variable
-from pygpquick.trees.scans import Arities
 from pygpquick.trees.tree import Tree
-
-
-class Exam(Struct):
-    """One thread's means of scoring programs.
-
-    The `marker` is a part that kernels invoke. It reads the program's `values` if there is a
-    `machine` to compute them, and otherwise the `program` itself. It sets `error` and `solved`.
-    """
-
-    marker: Component
-    machine: Machine
-    arities: Arities
-    program: Nodes
-    values: int  # an address
-    error: float
-    solved: bool
-    case_errors: Floats32  # if not null, the marker fills it too
-    executed: int  # nodes run, each on every case, by a marker that runs programs itself
-    outputs: Buffer
-    scratch: Buffer
-
-
-@inlined
-def mark(exam: Exam, values: int) -> None:
-    exam.values = values
-    invoke(exam.marker, exam)
-    if not abs(exam.error) < math.inf:
-        exam.error, exam.solved = math.inf, False
-
-
-@helper
-def examine(exam: Exam, program: Nodes, depth: int) -> None:
-    """Score a whole program."""
-    exam.program, values = program, 0
-    if address(exam.machine):
-        values = reserve_vectors(exam.outputs, exam.machine.row_bytes)
-        compute(exam.machine, program, depth, values)
-    else:
-        exam.executed += program.size
-    mark(exam, values)
-
-
-_examine = kernel(examine)
-
-
-class Examiner:
-    """A problem made ready for one primitive set."""
-
-    def __init__(self, context: Context, marker: Any, cases: Cases | None = None) -> None:
-        self.context, self.marker, self.cases = context, marker, cases
-
-    def exam(self) -> Exam:
-        machine = self.cases and self.cases.machine(self.context.halt)
-        return Exam(marker=self.marker, machine=machine, arities=self.context.primitives._scan)
-
-    def score(self, tree: Tree, case_errors: Any = None) -> Exam:
-        exam = self.exam()
-        exam.case_errors = case_errors
-        _examine(exam, tree._view, depth_bound(tree))
-        self.context.raise_failure()
-        return exam
 
 
 class Conclusion(NamedTuple):
@@ -128,10 +62,12 @@ class Problem(Component):
         """Whether the error depends only on the program's value on each case."""
         return False
 
-    def _allows(self, function: Function | None) -> bool:
+    def can_run(self, function: Function | None) -> bool:
+        """Whether a set may hold this function. None is one declared only by its arity."""
         raise NotImplementedError
 
-    def _examiner(self, context: Context) -> Examiner:
+    def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
+        """Compile the means of scoring programs over `context.primitives`."""
         raise NotImplementedError
 
     def _whole(self, tree: Tree) -> Tree:
@@ -149,20 +85,20 @@ class Problem(Component):
         """
         return best
 
-    def _files(self) -> dict[str, Path]:
+    def file_options(self) -> dict[str, Path]:
         """The options that name a file."""
         options = {name: getattr(self, name) for name in type(self).model_fields}
         return {name: value for name, value in options.items() if isinstance(value, Path)}
 
-    def _suit(self, primitives: PrimitiveSet) -> PrimitiveSet:
+    def check_primitives(self, primitives: PrimitiveSet) -> PrimitiveSet:
         """The set with its variables in this problem's letter case, if the problem can run it."""
-        entries = [self._suit_one(entry) for entry in primitives._entries]
-        same = tuple(entries) == primitives._entries
+        entries = [self._check_primitive(entry) for entry in primitives.entries]
+        same = tuple(entries) == primitives.entries
         return primitives if same else PrimitiveSet(entries, primitives.constant_share)
 
-    def _suit_one(self, entry: Primitive) -> Primitive:
+    def _check_primitive(self, entry: Primitive) -> Primitive:
         if entry.variable is None or entry.variable in self._supplied:
-            if entry.arity and not self._allows(entry.function):
+            if entry.arity and not self.can_run(entry.function):
                 raise InputError(
                     f"The {self.name} problem cannot run {entry.name}. It can run "
                     f"{', '.join(self._function_names())}."
@@ -182,21 +118,21 @@ class Problem(Component):
         return frozenset(self.primitives.variables)
 
     def _function_names(self) -> list[str]:
-        return [name for name, function in FUNCTIONS.items() if self._allows(function)]
+        return [name for name, function in FUNCTIONS.items() if self.can_run(function)]
 
     @functools.cached_property
-    def _examiners(self) -> dict[tuple[PrimitiveSet, int], Examiner]:
+    def _evaluators(self) -> dict[tuple[object, ...], Evaluator]:
         return {}
 
-    def _score(self, tree: Tree, case_errors: np.ndarray | None = None) -> Exam:
+    def _score(self, tree: Tree, case_errors: np.ndarray | None = None) -> EvalContext:
         if not isinstance(tree, Tree):
             raise InputError("error takes a Tree. Use Tree.parse on text.")
-        key = tree.primitives, Registry.revision  # A user's function may be registered again.
-        if (examiner := self._examiners.get(key)) is None:
-            examiner = self._examiner(Context(self._suit(tree.primitives)))
-            self._examiners.clear()
-            self._examiners[key] = examiner
-        return examiner.score(tree, case_errors)
+        key = tree.primitives, tree.primitives.definitions, Registry.revision
+        if (evaluator := self._evaluators.get(key)) is None:
+            evaluator = self.make_evaluator(CompileContext(self.check_primitives(tree.primitives)))
+            self._evaluators.clear()
+            self._evaluators[key] = evaluator
+        return evaluator.score(tree, case_errors)
 
     def error(self, tree: Tree) -> float:
         """The error that a run would give the program. NaN counts as infinity, the worst."""

@@ -6,14 +6,15 @@ from typing import Annotated, Literal
 import numpy as np
 import pydantic
 
+from pygpquick.core.component import CompileContext
+from pygpquick.core.settings import default
+from pygpquick.evaluation.evaluator import EvalContext, Evaluator
 from pygpquick.interpreters.loops import BITS
 from pygpquick.interpreters.vector import Cases
 from pygpquick.native.jit import kernel
 from pygpquick.native.memory import address, as_ints, popcount
 from pygpquick.native.structs import Ints, Struct
-from pygpquick.problems.base import PROBLEMS, Exam, Examiner, Problem
-from pygpquick.registry import Context
-from pygpquick.settings import default
+from pygpquick.problems.base import PROBLEMS, Problem
 from pygpquick.trees.functions import Function
 from pygpquick.trees.primitives import PrimitiveSet, spell_variable
 
@@ -25,15 +26,17 @@ class _TruthTable(Struct):
 
 
 @kernel
-def _mark(table: _TruthTable, exam: Exam) -> int:
-    values, targets, wrong = as_ints(exam.values), table.targets, 0
+def _score(table: _TruthTable, evaluation: EvalContext) -> int:
+    values, targets, wrong = as_ints(evaluation.values), table.targets, 0
     real = (1 << table.count) - 1 if table.count < 64 else -1
     for word in range((table.count + 63) >> 6):
         wrong += popcount((values[word] ^ targets[word]) & real)
-    exam.error, exam.solved = wrong, wrong == 0
-    if address(exam.case_errors):
+    evaluation.error, evaluation.solved = wrong, wrong == 0
+    if address(evaluation.case_errors):
         for case in range(table.count):
-            exam.case_errors[case] = (values[case >> 6] ^ targets[case >> 6]) >> (case & 63) & 1
+            evaluation.case_errors[case] = (values[case >> 6] ^ targets[case >> 6]) >> (
+                case & 63
+            ) & 1
     return 0
 
 
@@ -57,16 +60,16 @@ class _Boolean(Problem):
     def by_values(self) -> bool:
         return True
 
-    def _allows(self, function: Function | None) -> bool:
+    def can_run(self, function: Function | None) -> bool:
         return bool(function and function.on_bits)
 
-    def _examiner(self, context: Context) -> Examiner:
+    def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
         numbers, names = np.arange(self.case_count, dtype=np.uint32), self.primitives.variables
         inputs = {name: (numbers >> bit & 1).astype(bool) for bit, name in enumerate(names)}
         targets = _pack(self._truth(list(inputs.values()))).view(np.int64)
         columns = [_pack(inputs[name]) for name in context.primitives.variables]
-        table = _TruthTable(code=_mark.address, targets=targets, count=self.case_count)
-        return Examiner(context, table, Cases(context.primitives, columns, targets.size, BITS))
+        table = _TruthTable(code=_score.address, targets=targets, count=self.case_count)
+        return Evaluator(context, table, Cases(context.primitives, columns, targets.size, BITS))
 
 
 _ADDRESS_BITS = {3: 1, 6: 2, 11: 3, 20: 4}

@@ -6,20 +6,21 @@ from typing import Literal, Self
 import numpy as np
 import pydantic
 
+from pygpquick.core.component import CompileContext
+from pygpquick.core.settings import SettingError, default
+from pygpquick.data.dataset import Data, at_most
+from pygpquick.evaluation import intervals
+from pygpquick.evaluation.evaluator import Evaluator
+from pygpquick.evaluation.losses import FITNESSES, make_scorer
+from pygpquick.fitting import least_squares
+from pygpquick.fitting.finalise import conclude
+from pygpquick.fitting.model_selection import literal, measured
+from pygpquick.fitting.task import Task
 from pygpquick.interpreters.vector import Cases
-from pygpquick.problems import poles
-from pygpquick.problems.base import Allowance, Conclusion, Examiner, Problem
-from pygpquick.problems.fitting import tuning
-from pygpquick.problems.fitting.candidates import literal, measured
-from pygpquick.problems.fitting.concluding import conclude
-from pygpquick.problems.fitting.task import Task
-from pygpquick.problems.losses import FITNESSES, make_marker
-from pygpquick.problems.rows import Data, at_most
-from pygpquick.registry import Context
-from pygpquick.settings import SettingError, default
+from pygpquick.problems.base import Allowance, Conclusion, Problem
 from pygpquick.trees.functions import Function
 from pygpquick.trees.primitives import PrimitiveSet, spell_variable
-from pygpquick.trees.tree import Tree
+from pygpquick.trees.tree import Tree, unchecked_tree
 
 _BUILT_IN_ONLY = ("linear_scaling", "rescale", "avoid_poles", "tuning")
 _TUNING_SECONDS, _SECONDS_A_ROW = 0.7, 2e-6  # about what tuning and the last scoring take
@@ -86,7 +87,7 @@ class Regression(Problem):
     def by_values(self) -> bool:
         return not self.avoid_poles
 
-    def _allows(self, function: Function | None) -> bool:
+    def can_run(self, function: Function | None) -> bool:
         return bool(function and function.on_numbers)
 
     @functools.cached_property
@@ -94,20 +95,20 @@ class Regression(Problem):
         options = ("precision", "fitness", *_BUILT_IN_ONLY)
         return Task(self.train, self._most_cases, **{key: getattr(self, key) for key in options})
 
-    def _examiner(self, context: Context) -> Examiner:
+    def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
         task, dtype, primitives = self._task, np.dtype(self.precision), context.primitives
         data = at_most(self.train, self._most_cases)
         variables, X, y = task.units.apply(data) if self.rescale else data
         column_of = dict(zip(variables, X.T, strict=True))
         columns = [column_of[name] for name in primitives.variables]
-        marker = make_marker(
+        scorer = make_scorer(
             context, self.fitness, y, dtype, self.linear_scaling, task.hit, task.units.target.scale
         )
         if ranges := task.ranges(task.units):
-            marker = poles.guarded(marker, poles.make_box(primitives, ranges))
+            scorer = intervals.guarded(scorer, intervals.make_box(primitives, ranges))
         if self.tuning:
-            tuning.compile_all()
-        return Examiner(context, marker, Cases(primitives, columns, y.size, dtype))
+            least_squares.compile_all()
+        return Evaluator(context, scorer, Cases(primitives, columns, y.size, dtype))
 
     def error(self, tree: Tree) -> float:
         """The error that a run would give the program. NaN counts as infinity, the worst.
@@ -118,7 +119,7 @@ class Regression(Problem):
         if not (self.rescale or self.tuning) or not isinstance(tree, Tree):
             return super().error(tree)
         with np.errstate(all="ignore"):
-            tree = Tree._adopt(tree._nodes, self._suit(tree.primitives))
+            tree = unchecked_tree(tree.nodes, self.check_primitives(tree.primitives))
             return measured(self._task, tree, "float64").error
 
     def _whole(self, tree: Tree) -> Tree:

@@ -6,18 +6,18 @@ from typing import Annotated, Any
 
 import pydantic
 
+from pygpquick.core.settings import Natural, default
+from pygpquick.data.dataset import Data, hold_out
+from pygpquick.data.tables import TableFormat, read_training
+from pygpquick.data.tables.training import FEWEST_ROWS
 from pygpquick.errors import InputError
 from pygpquick.problems.base import PROBLEMS, Allowance, Conclusion
 from pygpquick.problems.regression import Regression
-from pygpquick.problems.rows import Data, hold_out
-from pygpquick.problems.tables import TableFormat, read_training
-from pygpquick.problems.tables.training import FEWEST_ROWS
-from pygpquick.settings import Natural, default
 from pygpquick.trees.functions import FUNCTIONS
 from pygpquick.trees.tree import Tree
 
 
-class Columns(Regression):
+class ColumnsProblem(Regression):
     """Named columns from anywhere: their functions, constants and sample."""
 
     functions: tuple[str, ...] = default(
@@ -52,7 +52,7 @@ class Columns(Regression):
 
 
 @PROBLEMS.register("table")
-class Table(Columns, TableFormat):
+class TableProblem(ColumnsProblem, TableFormat):
     """Predict one column of a file from the others."""
 
     path: Path = default(..., "The file.")

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pygpquick.decoding import read_text
 from pygpquick.errors import InputError
+from pygpquick.io.text import read_text
 
 Rows = list[tuple[int, str]]  # each with its line number
 MAX_CELLS = 2**16

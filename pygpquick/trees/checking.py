@@ -8,7 +8,7 @@ from pygpquick.errors import InputError
 from pygpquick.native.jit import helper, kernel
 from pygpquick.native.memory import span
 from pygpquick.native.structs import Ints, Nodes
-from pygpquick.trees.primitives import PrimitiveSet, as_primitives
+from pygpquick.trees.primitives import PrimitiveSet, arity_table, as_primitives
 from pygpquick.trees.scans import Arities, at_least, fill_slots
 
 _STRETCH = 2**12  # nodes that stay in the nearest cache between the two scans
@@ -44,13 +44,13 @@ def _known_prefix(arities: Arities, nodes: Nodes) -> int:
 def _scan(arities: Arities, nodes: Nodes, open_slots: int) -> tuple[int, int]:
     """Go on until the tree ends or an opcode is unknown. Return that place and the open slots."""
     for start in range(0, nodes.size, _STRETCH):
-        stretch = span(nodes, start, min(start + _STRETCH, nodes.size))
-        known = _known_prefix(arities, stretch)
-        end = fill_slots(arities, span(stretch, 0, known), 0, open_slots)
+        chunk = span(nodes, start, min(start + _STRETCH, nodes.size))
+        known = _known_prefix(arities, chunk)
+        end = fill_slots(arities, span(chunk, 0, known), 0, open_slots)
         if end > 0:
             return start + end, 0
         open_slots = -end
-        if known < stretch.size:
+        if known < chunk.size:
             return start + known, open_slots
     return nodes.size, open_slots
 
@@ -80,12 +80,12 @@ def find_flaw(nodes: Any, primitives: PrimitiveSet) -> Flaw | None:
         raise InputError(f"Nodes are an array of integers, not of {nodes.dtype}.")
     if nodes.ndim != 1:
         return Flaw(0, f"the array has {nodes.ndim} dimensions instead of one")
-    direct = nodes.dtype == primitives._dtype and nodes.flags.c_contiguous
+    direct = nodes.dtype == primitives.dtype and nodes.flags.c_contiguous
     step, open_slots = _PIECE if direct else _CONVERTED_PIECE, 1
     for start in range(0, nodes.size, step):
         piece = nodes[start : start + step]
         opcodes = piece if direct else _narrow(piece, primitives)
-        scanned, open_slots = _scan(primitives._scan, Nodes.of(opcodes), open_slots)
+        scanned, open_slots = _scan(arity_table(primitives), Nodes.of(opcodes), open_slots)
         at = start + scanned
         if open_slots == 0:
             surplus = f"the tree is complete, but {nodes.size - at:,} more nodes follow"
@@ -101,7 +101,7 @@ def _narrow(piece: np.ndarray, primitives: PrimitiveSet) -> np.ndarray:
     limit = min(len(primitives) - 1, np.iinfo(piece.dtype).max)
     if unsigned.max() > limit:
         piece = piece[: np.argmax(unsigned > limit)]
-    return piece.astype(primitives._dtype)
+    return piece.astype(primitives.dtype)
 
 
 def is_well_formed(nodes: Any, primitives: PrimitiveSet) -> bool:

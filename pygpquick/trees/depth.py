@@ -19,7 +19,7 @@ _LONGEST_LEAP = 2**17
 PIECE = 2**22
 
 
-class Descent(Struct):
+class DepthScan(Struct):
     arities: Arities
     stack: Buffer
     ancestors: Buffer
@@ -27,15 +27,15 @@ class Descent(Struct):
     deepest: int
 
 
-def make_descent(arities: Arities) -> Descent:
-    return Descent(arities=arities)
+def make_depth_scan(arities: Arities) -> DepthScan:
+    return DepthScan(arities=arities)
 
 
 @inlined
-def _step(descent: Descent, nodes: Nodes) -> None:
-    top, deepest = descent.open_slots, descent.deepest
-    arity, highest = descent.arities.of, descent.arities.highest
-    stack = reserve_ints(descent.stack, top + nodes.size * highest + 4)
+def _step(depth_scan: DepthScan, nodes: Nodes) -> None:
+    top, deepest = depth_scan.open_slots, depth_scan.deepest
+    arity, highest = depth_scan.arities.of, depth_scan.arities.highest
+    stack = reserve_ints(depth_scan.stack, top + nodes.size * highest + 4)
     for node in range(nodes.size):
         opened = arity[nodes[node]]
         top -= 1
@@ -47,7 +47,7 @@ def _step(descent: Descent, nodes: Nodes) -> None:
             for slot in range(4, opened):
                 stack[top + slot] = level + 1
         top += opened
-    descent.open_slots, descent.deepest = top, deepest
+    depth_scan.open_slots, depth_scan.deepest = top, deepest
 
 
 @traced
@@ -71,14 +71,14 @@ def _note_heights(heights: Ints, end: int, word: int, bits: int, before: int) ->
 
 
 @helper
-def _leap(descent: Descent, nodes: Nodes) -> None:
+def _leap(depth_scan: DepthScan, nodes: Nodes) -> None:
     """Take in a multiple of 64 nodes, none of which is deeper than the record.
 
     The slots that they leave open belong to ancestors of the next node. Count open slots backwards
     from the end: a node is such an ancestor if no later count is lower than the one before it. Most
     blocks of 64 stay above the lowest count so far, and are passed whole.
     """
-    arities, ancestors = descent.arities, reserve_ints(descent.ancestors, nodes.size + 1)
+    arities, ancestors = depth_scan.arities, reserve_ints(depth_scan.ancestors, nodes.size + 1)
     arity, edge = arities.of, arities.edges[0]
     as_bits, flip = arities.as_bits, -(arity[0] >> 1)
     height, lowest, found = 0, 0, 0
@@ -100,9 +100,9 @@ def _leap(descent: Descent, nodes: Nodes) -> None:
                 found += height <= lowest
                 lowest = min(lowest, height)
         height = before
-    top = descent.open_slots = descent.open_slots - height
+    top = depth_scan.open_slots = depth_scan.open_slots - height
     if found:  # Each ancestor puts its own slot, and all above it, one level down.
-        stack = reserve_ints(descent.stack, top)
+        stack = reserve_ints(depth_scan.stack, top)
         level = stack[top + lowest - 1]
         for slot in range(top + lowest, top):
             stack[slot] = 0
@@ -113,47 +113,47 @@ def _leap(descent: Descent, nodes: Nodes) -> None:
 
 
 @inlined
-def begin(descent: Descent) -> None:
-    reserve_ints(descent.stack, 1)[0] = 1
-    descent.open_slots, descent.deepest = 1, 0
+def begin_scan(depth_scan: DepthScan) -> None:
+    reserve_ints(depth_scan.stack, 1)[0] = 1
+    depth_scan.open_slots, depth_scan.deepest = 1, 0
 
 
 @helper
-def descend(descent: Descent, nodes: Nodes) -> None:
+def scan_depth(depth_scan: DepthScan, nodes: Nodes) -> None:
     """Take in the next nodes of a well-formed tree."""
     start = 0
     while start < nodes.size:
-        headroom = descent.deepest - as_ints(descent.stack.address)[descent.open_slots - 1]
+        headroom = depth_scan.deepest - as_ints(depth_scan.stack.address)[depth_scan.open_slots - 1]
         size = min(headroom, nodes.size - start, _LONGEST_LEAP) & -64
-        if size > 0 and descent.arities.binary:  # Leaves add no level, so go that much further.
-            leaves = (size - slots_opened(descent.arities, nodes, start, start + size)) >> 1
+        if size > 0 and depth_scan.arities.binary:  # Leaves add no level, so go that much further.
+            leaves = (size - slots_opened(depth_scan.arities, nodes, start, start + size)) >> 1
             size = min(size + leaves, nodes.size - start) & -64
         if size > 0:
-            _leap(descent, span(nodes, start, start + size))
+            _leap(depth_scan, span(nodes, start, start + size))
         else:
             size = min(nodes.size - start, 64)
-            _step(descent, span(nodes, start, start + size))
+            _step(depth_scan, span(nodes, start, start + size))
         start += size
 
 
 @inlined
-def depth_of(descent: Descent, nodes: Nodes) -> int:
-    begin(descent)
-    descend(descent, nodes)
-    return descent.deepest
+def depth_of(depth_scan: DepthScan, nodes: Nodes) -> int:
+    begin_scan(depth_scan)
+    scan_depth(depth_scan, nodes)
+    return depth_scan.deepest
 
 
 @kernel
-def descend_piece(descent: Descent, nodes: Nodes) -> int:
+def descend_piece(depth_scan: DepthScan, nodes: Nodes) -> int:
     """Take in one piece of a tree, and return the depth so far."""
-    if descent.open_slots == 0:
-        begin(descent)
-    descend(descent, nodes)
-    return descent.deepest
+    if depth_scan.open_slots == 0:
+        begin_scan(depth_scan)
+    scan_depth(depth_scan, nodes)
+    return depth_scan.deepest
 
 
 def measure_depth(arities: Arities, nodes: np.ndarray) -> int:
-    descent = make_descent(arities)
+    depth_scan = make_depth_scan(arities)
     for start in range(0, nodes.size, PIECE):
-        descend_piece(descent, Nodes.of(nodes[start : start + PIECE]))
-    return descent.deepest
+        descend_piece(depth_scan, Nodes.of(nodes[start : start + PIECE]))
+    return depth_scan.deepest

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pygpquick.registry import Registry
+from pygpquick.core.registry import Registry
 from pygpquick.trees import elementary
 
 Rule = Callable[..., Any]

@@ -97,8 +97,8 @@ class _Symbols(dict[str, int]):
     def __init__(self, primitives: PrimitiveSet | None) -> None:
         super().__init__({"(": _OPEN, ")": _CLOSE})
         self.given = primitives
-        self.entries = list(primitives._entries) if primitives else []
-        self.codes = dict(primitives._opcodes) if primitives else {}
+        self.entries = list(primitives.entries) if primitives else []
+        self.codes = dict(primitives.opcodes) if primitives else {}
         self.arity = np.full(len(self.entries) or 256, _UNKNOWN)
         if primitives:
             self.arity[:] = primitives.arities
@@ -139,7 +139,7 @@ class _Symbols(dict[str, int]):
                 entries[code] = Primitive(entry.name, arity)
         order = sorted(range(len(entries)), key=lambda code: _natural_order(entries[code]))
         primitives = PrimitiveSet([entries[code] for code in order])
-        return primitives, np.argsort(order).astype(primitives._dtype)
+        return primitives, np.argsort(order).astype(primitives.dtype)
 
 
 def _natural_order(entry: Primitive) -> tuple[int, float, str]:

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pygpquick.decoding import read_text
 from pygpquick.errors import InputError, brief
-from pygpquick.trees.functions import FUNCTIONS, Function
+from pygpquick.io.text import read_text
+from pygpquick.trees.functions import BUILT_IN, FUNCTIONS, Function
 from pygpquick.trees.scans import Arities, make_arities
 
 MAX_PRIMITIVES = 2**16
@@ -37,6 +37,7 @@ class Primitive(NamedTuple):
     arity: int = 0
     variable: str | None = None
     value: float | None = None
+    definition: Function | None = None  # what the name meant when it was read
 
     @property
     def identity(self) -> tuple[str, Any]:
@@ -49,7 +50,8 @@ class Primitive(NamedTuple):
 
     @property
     def function(self) -> Function | None:
-        known = FUNCTIONS.get(self.name)
+        """Its definition. One declared by arity alone takes what is later registered."""
+        known = self.definition or FUNCTIONS.get(self.name)
         return known if known and known.arity == self.arity else None
 
 
@@ -108,11 +110,9 @@ def read_primitive(token: Any) -> Primitive:
         if not known and int(arity):
             return Primitive(name, int(arity))
         token = name
-    return (
-        Primitive(known.name, known.arity)
-        if known
-        else Primitive(spell_variable(token), variable=token)
-    )
+    if known:
+        return Primitive(known.name, known.arity, definition=known)
+    return Primitive(spell_variable(token), variable=token)
 
 
 def _read_lines(text: str, source: str) -> list[Primitive]:
@@ -143,37 +143,41 @@ class PrimitiveSet:
     `primitives` is text such as "ADD MUL X 1", or a list of such tokens and numbers. A name that
     is not a known function is a variable, and `NAME/3` declares a function by its arity alone.
     With `constant_share`, the constants together fill that share of the leaves of random trees.
+    A set keeps the functions that it was made with, even if their names are registered again.
     """
 
     def __init__(
         self, primitives: "str | Iterable[Any] | PrimitiveSet", constant_share: float | None = None
     ) -> None:
         if isinstance(primitives, PrimitiveSet):
-            entries = list(primitives._entries)
+            entries = list(primitives.entries)
         elif isinstance(primitives, str):
             entries = _read_lines(primitives, "")
         elif isinstance(primitives, Iterable) and not isinstance(primitives, bytes | Set):
             entries = [p if isinstance(p, Primitive) else read_primitive(p) for p in primitives]
         else:
             raise InputError(f"Give primitives as text or a list, not {brief(primitives)}.")
-        self._entries: tuple[Primitive, ...] = tuple(entries)
-        self._opcodes = {entry.identity: opcode for opcode, entry in enumerate(entries)}
+        self.entries: tuple[Primitive, ...] = tuple(entries)
+        self.opcodes = {entry.identity: opcode for opcode, entry in enumerate(entries)}
         self.names = tuple(entry.name for entry in entries)
         self.arities = tuple(entry.arity for entry in entries)
         self.variables = tuple(entry.variable for entry in entries if entry.variable is not None)
         self.constant_share = _checked_share(constant_share)
-        self._dtype = np.dtype(np.uint8 if len(entries) <= 256 else np.uint16)
+        self.dtype = np.dtype(np.uint8 if len(entries) <= 256 else np.uint16)
+        self.wide = self.dtype.itemsize - 1  # as kernels take it: 1 for two-byte opcodes
         self._validate()
-        self._key = (tuple(self._opcodes), self.constant_share)
+        self.identities = tuple(self.opcodes)
+        self._key = (self.identities, self.constant_share)
         self._hash = hash(self._key)
+        self._users_functions = [e for e in entries if e.arity and e.name not in BUILT_IN]
 
     def _validate(self) -> None:
         if len(self) > MAX_PRIMITIVES:
             raise InputError(
                 f"A set holds at most {MAX_PRIMITIVES:,} primitives, not {len(self):,}."
             )
-        for opcode, entry in enumerate(self._entries):
-            if self._opcodes[entry.identity] != opcode:
+        for opcode, entry in enumerate(self.entries):
+            if self.opcodes[entry.identity] != opcode:
                 raise InputError(f"{entry.name} is in the set twice. List each primitive once.")
         for name, count in Counter(self.names).most_common(1):
             if count > 1:
@@ -192,10 +196,10 @@ class PrimitiveSet:
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
-    def _tokens(self, lasting: bool = False) -> list[str]:
+    def tokens(self, lasting: bool = False) -> list[str]:
         """Tokens that rebuild the set. `lasting` ones do so whatever functions are then known."""
         tokens = []
-        for entry in self._entries:
+        for entry in self.entries:
             if entry.arity and (lasting or not entry.function):
                 tokens.append(f"{entry.name}/{entry.arity}")
             elif lasting and entry.variable is not None:
@@ -204,12 +208,18 @@ class PrimitiveSet:
                 tokens.append(entry.name)
         return tokens
 
+    @property
+    def definitions(self) -> tuple[Function | None, ...]:
+        """Its functions that are not built in. Equal sets may differ in these, so a cache of
+        compiled code has them in its key."""
+        return tuple([entry.function for entry in self._users_functions])
+
     @functools.cached_property
-    def _scan(self) -> Arities:
+    def _arity_table(self) -> Arities:
         return make_arities(self.arities)
 
     def __len__(self) -> int:
-        return len(self._entries)
+        return len(self.entries)
 
     def __eq__(self, other: object) -> bool:
         return self is other or (isinstance(other, PrimitiveSet) and self._key == other._key)
@@ -218,12 +228,17 @@ class PrimitiveSet:
         return self._hash
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return PrimitiveSet, (self._tokens(lasting=True), self.constant_share)
+        return PrimitiveSet, (self.tokens(lasting=True), self.constant_share)
 
     def __repr__(self) -> str:
-        text = " ".join(self._tokens()[:12]) + (" ..." if len(self) > 12 else "")
+        text = " ".join(self.tokens()[:12]) + (" ..." if len(self) > 12 else "")
         share = "" if self.constant_share is None else f", constant_share={self.constant_share}"
         return f"PrimitiveSet({text!r}{share})"
+
+
+def arity_table(primitives: PrimitiveSet) -> Arities:
+    """The set's arities, as kernels read them."""
+    return primitives._arity_table
 
 
 def as_primitives(primitives: Any) -> PrimitiveSet:

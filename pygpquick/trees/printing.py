@@ -7,7 +7,7 @@ import numpy as np
 from pygpquick.native.jit import kernel
 from pygpquick.native.memory import reserve_ints
 from pygpquick.native.structs import Buffer, Bytes, Ints, Nodes, Struct
-from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.primitives import PrimitiveSet, arity_table
 
 _PIECE_BYTES = 2**22
 _SPACE, _CLOSE = b" )"
@@ -52,7 +52,7 @@ def text_pieces(nodes: np.ndarray, primitives: PrimitiveSet) -> Iterator[bytes]:
         for name, arity in zip(primitives.names, primitives.arities, strict=True)
     ]
     printer = _Printer(
-        arity=primitives._scan.of,
+        arity=arity_table(primitives).of,
         spellings=np.frombuffer(b"".join(spellings), np.uint8),
         offsets=np.cumsum([0, *map(len, spellings)]),
     )

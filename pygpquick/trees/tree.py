@@ -3,28 +3,28 @@
 import io
 import os
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 import numpy as np
 
-from pygpquick import storage
-from pygpquick.decoding import detect_encoding
+from pygpquick.core.settings import whole_number
 from pygpquick.errors import InputError, brief
+from pygpquick.io import storage
+from pygpquick.io.text import detect_encoding
 from pygpquick.native.jit import kernel
 from pygpquick.native.structs import Nodes
-from pygpquick.settings import whole_number
 from pygpquick.trees import parsing
 from pygpquick.trees.checking import find_flaw
 from pygpquick.trees.depth import PIECE, measure_depth
-from pygpquick.trees.primitives import PrimitiveSet, as_primitives
+from pygpquick.trees.primitives import PrimitiveSet, arity_table, as_primitives
 from pygpquick.trees.printing import text_pieces
 from pygpquick.trees.scans import subtree_end
 
-TREE_FILE = storage.Format("tree file", b"\x89GPTREE\n", 1)
+TREE_FILE = storage.FileFormat("tree file", b"\x89GPTREE\n", 1)
 _HEAD = 2**16  # bytes from which to tell a file's kind
-LOCATOR = struct.Struct("=4q")  # address, size, depth or 0, and the identity of the primitives
+_LOCATOR = struct.Struct("=4q")  # address, size, depth or 0, and the identity of the primitives
 _SHOWN = 40  # nodes in a repr
 _HASHED = 1024  # nodes, evenly spaced
 _subtree_end = kernel(subtree_end)
@@ -40,25 +40,20 @@ class Tree:
     _nodes: np.ndarray
     _primitives: PrimitiveSet
     _depth: int  # 0 until it is known
-    _locator: bytes  # a `LOCATOR`, so that a list of trees turns into an array at once
+    _locator: bytes  # a `_LOCATOR`, so that a list of trees turns into an array at once
 
     def __init__(self, nodes: Any, primitives: PrimitiveSet) -> None:
         """Check an array of opcodes, and copy it."""
         primitives = as_primitives(primitives)
         if flaw := find_flaw(nodes, primitives):
             raise InputError(f"The nodes are not a tree: {flaw}.")
-        self._take(np.array(nodes, primitives._dtype), primitives, 0)
+        self._take(np.array(nodes, primitives.dtype), primitives, 0)
 
     def _take(self, nodes: np.ndarray, primitives: PrimitiveSet, depth: int) -> "Tree":
         nodes.flags.writeable = False
         self._nodes, self._primitives, self._depth = nodes, primitives, depth
-        self._locator = LOCATOR.pack(nodes.ctypes.data, nodes.size, depth, id(primitives))
+        self._locator = _LOCATOR.pack(nodes.ctypes.data, nodes.size, depth, id(primitives))
         return self
-
-    @classmethod
-    def _adopt(cls, nodes: np.ndarray, primitives: PrimitiveSet, depth: int = 0) -> "Tree":
-        """A tree from an array that is known to be well formed and that nobody will change."""
-        return cls.__new__(cls)._take(nodes, primitives, depth)
 
     @property
     def nodes(self) -> np.ndarray:
@@ -76,20 +71,16 @@ class Tree:
     @property
     def depth(self) -> int:
         """The number of nodes on the longest path from the root. A lone leaf has depth 1."""
-        self._depth = self._depth or measure_depth(self._primitives._scan, self._nodes)
+        self._depth = self._depth or measure_depth(arity_table(self._primitives), self._nodes)
         return self._depth
-
-    @property
-    def _view(self) -> Nodes:
-        return Nodes(*LOCATOR.unpack(self._locator)[:2], self._nodes.itemsize - 1)
 
     def subtree(self, start: int) -> "Tree":
         """The subtree whose root is node `start`. It shares this tree's memory."""
         start = whole_number(start, "A node's index", least=0)
         if start >= self.size:
             raise InputError(f"A tree of {self.size:,} nodes has no node {start}.")
-        end = _subtree_end(self._primitives._scan, self._view, start)
-        return self._adopt(self._nodes[start:end], self._primitives)
+        end = _subtree_end(arity_table(self._primitives), view_of(self), start)
+        return unchecked_tree(self._nodes[start:end], self._primitives)
 
     @classmethod
     def parse(cls, text: str, primitives: PrimitiveSet | None = None) -> "Tree":
@@ -98,7 +89,7 @@ class Tree:
             raise InputError(f"A program's text must be a string, not {brief(text)}.")
         pieces = (text[at : at + parsing.PIECE] for at in range(0, len(text), parsing.PIECE))
         given = None if primitives is None else as_primitives(primitives)
-        return cls._adopt(*parsing.parse(pieces, given))
+        return unchecked_tree(*parsing.parse(pieces, given))
 
     def export(self, to: str) -> str:
         """The program as "infix", "latex", "sympy", "python", "c" or "dot" text."""
@@ -126,7 +117,7 @@ class Tree:
                 return self.write(file)
         header = {
             "size": self.size,
-            "primitives": self._primitives._tokens(lasting=True),
+            "primitives": self._primitives.tokens(lasting=True),
             "constant_share": self._primitives.constant_share,
         }
         storage.write_sealed(path, TREE_FILE, header, [self._nodes])
@@ -141,11 +132,11 @@ class Tree:
                 if path.suffix.lower() != ".gpt" and not head.startswith(TREE_FILE.magic):
                     with io.TextIOWrapper(file, detect_encoding(head, path)) as text:
                         pieces = iter(lambda: text.read(parsing.PIECE), "")
-                        return cls._adopt(*parsing.parse(pieces, given))
+                        return unchecked_tree(*parsing.parse(pieces, given))
                 if not file.seekable():
                     raise InputError(f"{path}: a .gpt file cannot come by a pipe. Name the file.")
             tree = cls._load_binary(path)
-            return tree._over(given) if given else tree
+            return tree.over(given) if given else tree
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}. Check the path.") from None
         except UnicodeError:
@@ -162,32 +153,35 @@ class Tree:
                 )
             except InputError as error:
                 raise reader.damaged(f"its primitives are wrong ({error})") from None
-            nodes = reader.array(reader.header["size"], primitives._dtype)
+            nodes = reader.array(reader.header["size"], primitives.dtype)
         if flaw := find_flaw(nodes, primitives):
             raise reader.damaged(str(flaw))
-        return cls._adopt(nodes, primitives)
+        return unchecked_tree(nodes, primitives)
 
     def _translation(self, primitives: PrimitiveSet) -> np.ndarray:
         """For each opcode here, the one in another set that means the same, or -1."""
-        return np.array([primitives._opcodes.get(key, -1) for key in self._primitives._opcodes])
+        return np.array([primitives.opcodes.get(key, -1) for key in self._primitives.opcodes])
 
-    def _pieces(self) -> Iterator[np.ndarray]:
+    def pieces(self) -> Iterator[np.ndarray]:
+        """The opcodes a few million at a time, for work that would copy a giant tree."""
         return (self._nodes[start : start + PIECE] for start in range(0, self.size, PIECE))
 
-    def _used(self) -> np.ndarray:
+    def used_opcodes(self) -> np.ndarray:
         """The opcodes that occur."""
         count = len(self._primitives)
-        return np.flatnonzero(sum(np.bincount(p, minlength=count) for p in self._pieces()))
+        return np.flatnonzero(sum(np.bincount(p, minlength=count) for p in self.pieces()))
 
-    def _over(self, primitives: PrimitiveSet) -> "Tree":
+    def over(self, primitives: PrimitiveSet) -> "Tree":
         """The same program over another set."""
-        if primitives._key[0] == self._primitives._key[0]:
-            return self._adopt(self._nodes, primitives, self._depth)
+        if primitives.identities == self._primitives.identities:
+            return unchecked_tree(self._nodes, primitives, self._depth)
         opcodes = self._translation(primitives)
-        for opcode in self._used():
+        for opcode in self.used_opcodes():
             if opcodes[opcode] < 0:
                 raise InputError(f"{self._primitives.names[opcode]} is not in {primitives!r}.")
-        return self._adopt(opcodes.astype(primitives._dtype)[self._nodes], primitives, self._depth)
+        return unchecked_tree(
+            opcodes.astype(primitives.dtype)[self._nodes], primitives, self._depth
+        )
 
     def __len__(self) -> int:
         return self.size
@@ -197,13 +191,13 @@ class Tree:
             return NotImplemented
         if self.size != other.size:
             return False
-        mine = self._pieces()
+        mine = self.pieces()
         if self._primitives != other._primitives:
             mine = map(self._translation(other._primitives).take, mine)
-        return all(map(np.array_equal, mine, other._pieces()))
+        return all(map(np.array_equal, mine, other.pieces()))
 
     def __hash__(self) -> int:
-        meanings, sample = self._primitives._key[0], self._nodes[:: 1 + self.size // _HASHED]
+        meanings, sample = self._primitives.identities, self._nodes[:: 1 + self.size // _HASHED]
         return hash((self.size, *(meanings[opcode] for opcode in sample.tolist())))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -217,3 +211,28 @@ class Tree:
             return f"Tree.parse({str(self)!r})"
         start = next(text_pieces(self._nodes[:_SHOWN], self._primitives)).decode()[:80]
         return f"<Tree of {self.size:,} nodes: {start} ...>"
+
+
+# For this package's own use: these trust their arguments, or give out addresses.
+
+
+def unchecked_tree(nodes: np.ndarray, primitives: PrimitiveSet, depth: int = 0) -> Tree:
+    """A tree from an array that is known to be well formed and that nobody will change."""
+    return Tree.__new__(Tree)._take(nodes, primitives, depth)
+
+
+def view_of(tree: Tree) -> Nodes:
+    """The opcodes as kernels take them, valid for as long as the tree lives."""
+    address, size, _, _ = _LOCATOR.unpack(tree._locator)
+    return Nodes(address, size, tree._primitives.wide)
+
+
+def known_depth(tree: Tree) -> int:
+    """The depth, or 0 if it has not been measured."""
+    return tree._depth
+
+
+def locators(trees: Iterable[Tree]) -> np.ndarray:
+    """Four rows: each tree's address, size, depth or 0, and the identity of its primitives."""
+    packed = b"".join([tree._locator for tree in trees])
+    return np.frombuffer(packed, np.int64).reshape(-1, 4).T.copy()

@@ -1,7 +1,8 @@
 import pytest
 
 import pygpquick as gp
-from pygpquick.builders import bitstring, giant, uniform
+from pygpquick.builders.uniform import api as uniform
+from pygpquick.builders.uniform import bitstring, giant
 
 
 @pytest.fixture

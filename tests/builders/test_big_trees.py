@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 import pygpquick as gp
-from pygpquick.builders import giant
-from pygpquick.builders.grammar import expected_depth, grammar_of
-from pygpquick.shipped import PRIM_DAT
+from pygpquick.builders.sampling import expected_depth, sampling_tables
+from pygpquick.builders.uniform import giant
+from pygpquick.config.shipped import PRIM_DAT
 from tests.builders import laws
 from tests.builders.laws import FAIL, PASS, p_value
 
@@ -46,7 +46,7 @@ def test_mean_and_spread_of_depth(text, variance, size, count):
     assert has_the_limit_law(
         [gp.random_tree(size, primitives, s).depth for s in range(count)], mean
     )
-    assert expected_depth(grammar_of(primitives), size, False) == pytest.approx(mean)
+    assert expected_depth(sampling_tables(primitives), size, False) == pytest.approx(mean)
 
 
 def test_a_wrong_mean_or_spread_is_caught():

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 import pygpquick as gp
-from pygpquick import resources
-from pygpquick.builders import park_miller
+from pygpquick.builders.uniform import park_miller
+from pygpquick.core import resources
 from tests.builders import laws
 
 ROOT = Path(__file__).parents[2]

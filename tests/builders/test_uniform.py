@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
-from pygpquick import resources
-from pygpquick.builders import giant, uniform
-from pygpquick.builders.grammar import grammar_of, size_exists
+from pygpquick.builders.sampling import sampling_tables, size_exists
+from pygpquick.builders.uniform import api as uniform
+from pygpquick.builders.uniform import giant
+from pygpquick.core import resources
 from tests.builders import laws
 
 SHUFFLED = ["SIN", *(f"F{n}/{1 + n % 3}" for n in range(40)), *range(60)]
@@ -127,7 +128,7 @@ def test_which_sizes_exist():
         for _ in range(40):
             edges |= {each + arity for each in edges for arity in arities}
         for size in range(1, 41):
-            assert size_exists(grammar_of(primitives), size) == (size - 1 in edges)
+            assert size_exists(sampling_tables(primitives), size) == (size - 1 in edges)
 
 
 @pytest.mark.parametrize("size", [0, -1, 2.5, float("nan"), float("inf"), "5", None, True, [5]])

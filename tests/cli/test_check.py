@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
-from pygpquick import storage
 from pygpquick.cli.main import main
+from pygpquick.io import storage
 from pygpquick.trees.tree import TREE_FILE
 
 TREE = gp.Tree.parse("(ADD X (MUL X 2))")

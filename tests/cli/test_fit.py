@@ -7,9 +7,9 @@ import pytest
 import yaml
 
 import pygpquick as gp
+from pygpquick import reports
 from pygpquick.cli.main import main
-from pygpquick.experiments import reports
-from pygpquick.problems.fitting import refining
+from pygpquick.fitting import local_search
 from tests.runs import SHARED, saved_course
 
 QUICK = ["--set", "population.size=300", "--set", "stop.generations=8", "--seed", "1", "--quiet"]
@@ -63,7 +63,9 @@ def test_its_config_repeats_it_and_resume_extends_it(tmp_path, capsys):
 
 def test_seconds_replace_generations_and_bound_the_tuning(tmp_path, monkeypatch):
     monkeypatch.setattr(
-        refining.Refinery, "_prune", lambda self, start, **_: spent.append(self._spent()) or start
+        local_search.Refinery,
+        "_prune",
+        lambda self, start, **_: spent.append(self._spent()) or start,
     )
     spent = []
     assert main(["fit", "t.csv", "--seconds", "0", "--out", "run", "--quiet"]) == 0

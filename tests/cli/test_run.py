@@ -10,7 +10,7 @@ import pytest
 
 import pygpquick as gp
 from pygpquick.cli.main import main
-from pygpquick.experiments.documents import write_document
+from pygpquick.io.yaml import write_document
 from tests.runs import COMMAND, MODELS, big_trees, command, config, saved_course
 
 

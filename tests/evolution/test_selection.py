@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from pygpquick.evolution.members import make_cohort
-from pygpquick.evolution.selection import Pool, Selection
+from pygpquick.core.component import CompileContext
+from pygpquick.core.random import Stream
+from pygpquick.evolution.individual import make_cohort
+from pygpquick.evolution.selection import Selection, SelectionContext
 from pygpquick.native.jit import invoke, kernel
 from pygpquick.native.structs import Ints
-from pygpquick.registry import Context
-from pygpquick.streams import Stream
 
 CASE_ERRORS = np.array(
     [[0, 3, 3], [2, 2, 2], [1, 0, 8], [4, 4, 1], [0.5, 3, 0.25], [9, 9, 9], [np.inf, 0, 0]]
@@ -23,20 +23,22 @@ COUNT, DRAWS = len(ERRORS), 100_000
 
 
 @kernel
-def _tally(selection: Selection, pool: Pool, counts: Ints) -> None:
+def _tally(selection: Selection, context: SelectionContext, counts: Ints) -> None:
     for _ in range(DRAWS):
-        counts[invoke(selection, pool)] += 1
+        counts[invoke(selection, context)] += 1
 
 
 def observed(options, errors=ERRORS):
-    selection, cohort = Selection.read(options), make_cohort(COUNT, 3)
-    cohort.errors[:] = cohort.members["error"][:] = errors
-    cohort.members["size"][:], cohort.case_errors[:] = SIZES, CASE_ERRORS
+    selection, population = Selection.read(options), make_cohort(COUNT, 3)
+    population.errors[:] = population.members["error"][:] = errors
+    population.members["size"][:], population.case_errors[:] = SIZES, CASE_ERRORS
     margins, counts = np.zeros(3, np.float32), np.zeros(COUNT, np.int64)
-    selection.set_margins(cohort.case_errors, margins)
-    pool = Pool(cohort=cohort, count=COUNT, width=COUNT, cases=3, margins=margins)
-    pool.stream, pool.least_error = Stream(key=5), min(errors)
-    _tally(selection.lower(Context(None)), pool, counts)
+    selection.set_margins(population.case_errors, margins)
+    context = SelectionContext(
+        population=population, count=COUNT, width=COUNT, cases=3, margins=margins
+    )
+    context.stream, context.least_error = Stream(key=5), min(errors)
+    _tally(selection.to_native(CompileContext(None)), context, counts)
     return counts
 
 

@@ -48,7 +48,7 @@ def test_each_function_means_what_the_manual_says(name):
     np.testing.assert_array_equal(values, [float(MEANINGS[name](*row)) for row in X.tolist()])
 
 
-class Witness(recursive.Columns):
+class Witness(recursive.ColumnWorld):
     """Notes which cases reach each terminal."""
 
     def __init__(self, X):

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
-from pygpquick.interpreters import evaluation, vector
+from pygpquick.interpreters import api as evaluation
+from pygpquick.interpreters import vector
 from pygpquick.trees.functions import FUNCTIONS
 from tests.trees import naive
 
@@ -49,7 +50,7 @@ def test_any_number_of_cases(count, dtype):
 @both_precisions
 @pytest.mark.parametrize("count", [3, 600])
 def test_trees_of_more_than_one_stretch(count, dtype):
-    edges = [vector.STRETCH * times + step for times in (1, 2) for step in (-1, 0, 1)]
+    edges = [vector.DECODE_CHUNK * times + step for times in (1, 2) for step in (-1, 0, 1)]
     trees = [gp.random_tree(size, TAME, rng=size) for size in edges]
     assert_agree([*trees, naive.random_tree(TAME, 10_000, 1)], normal(count, dtype))
 

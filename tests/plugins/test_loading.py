@@ -6,8 +6,8 @@ import sys
 import pytest
 
 import pygpquick as gp
-from pygpquick import shipped
 from pygpquick.cli.main import main
+from pygpquick.config import shipped
 from pygpquick.plugins import load, loading
 
 PLUGIN = '''import pygpquick as gp

@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
+from pygpquick.core.component import CompileContext
+from pygpquick.evaluation.evaluator import EvalContext, evaluate_program
 from pygpquick.interpreters.recursive import interpret
 from pygpquick.native.jit import kernel
 from pygpquick.native.memory import span
 from pygpquick.native.structs import Ints, Nodes
-from pygpquick.problems.base import Exam, examine
 from pygpquick.problems.trails import read_trail, santa_fe
-from pygpquick.registry import Context
 
 ANT = gp.problem("ant")
 SOLUTION = "(PROG3 MOVE LEFT (IF_FOOD_AHEAD MOVE (PROG3 LEFT LEFT (IF_FOOD_AHEAD MOVE LEFT))))"
@@ -97,10 +97,10 @@ def programs(size):
 
 
 @kernel
-def tally_errors(exam: Exam, nodes: Nodes, size: int, tally: Ints) -> None:
+def tally_errors(evaluation: EvalContext, nodes: Nodes, size: int, tally: Ints) -> None:
     for start in range(0, nodes.size, size):
-        examine(exam, span(nodes, start, start + size), size)
-        tally[int(exam.error)] += 1
+        evaluate_program(evaluation, span(nodes, start, start + size), size)
+        tally[int(evaluation.error)] += 1
 
 
 @pytest.mark.parametrize(
@@ -113,8 +113,8 @@ def tally_errors(exam: Exam, nodes: Nodes, size: int, tally: Ints) -> None:
     ],
 )
 def test_every_program_of_a_size(size, count, eaten, solutions):
-    examiner, tally = ANT._examiner(Context(ANT.primitives)), np.zeros(90, np.int64)
-    tally_errors(examiner.exam(), Nodes.of(programs(size)), size, tally)
+    evaluator, tally = ANT.make_evaluator(CompileContext(ANT.primitives)), np.zeros(90, np.int64)
+    tally_errors(evaluator.evaluation(), Nodes.of(programs(size)), size, tally)
     assert (tally.sum(), tally @ np.arange(89, -1, -1), tally[0]) == (count, eaten, solutions)
 
 

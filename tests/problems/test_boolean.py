@@ -32,9 +32,11 @@ def test_errors_and_case_errors_agree_with_the_recursive_interpreter(name, bits)
         wrong = (gp.evaluate(trees, columns, interpreter="recursive") > 0) != wanted
         for tree, misses in zip(trees, wrong, strict=True):
             case_errors = np.full(problem.case_count + 1, 7, np.float32)
-            exam = problem._score(tree, case_errors)
-            assert exam.error == problem.error(tree) == misses.sum()
-            assert exam.solved == (not misses.any()) and np.array_equal(case_errors, [*misses, 7])
+            evaluation = problem._score(tree, case_errors)
+            assert evaluation.error == problem.error(tree) == misses.sum()
+            assert evaluation.solved == (not misses.any()) and np.array_equal(
+                case_errors, [*misses, 7]
+            )
 
 
 def multiplexer(address_bits, first=0):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
-from pygpquick.problems.losses import FITNESSES
-from pygpquick.problems.rows import Data, at_most, hold_out
+from pygpquick.data.dataset import Data, at_most, hold_out
+from pygpquick.evaluation.losses import FITNESSES
 
 RNG = np.random.default_rng(1)
 X = RNG.uniform(1, 3, (120, 3))

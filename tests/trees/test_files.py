@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
-from pygpquick import storage
+from pygpquick.io import storage
 from pygpquick.trees.tree import TREE_FILE
 from tests.trees import naive
 

@@ -7,7 +7,9 @@ import pygpquick as gp
 from pygpquick.native.jit import kernel
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 from pygpquick.trees import depth
+from pygpquick.trees.primitives import arity_table
 from pygpquick.trees.scans import Arities, level_of, parent_of, subtree_end, subtree_sizes
+from pygpquick.trees.tree import view_of
 from tests.trees import naive
 
 SETS = {
@@ -55,7 +57,7 @@ def test_scans_match_a_plain_walk(name):
         chosen = np.unique(np.linspace(1, tree.size - 1, 300, dtype=int))[: tree.size - 1]
         chosen = np.union1d(chosen, np.flatnonzero(levels == 2))
         rows = np.repeat(chosen, 6)
-        survey(primitives._scan, tree._view, Scratch(), rows, chosen.size)
+        survey(arity_table(primitives), view_of(tree), Scratch(), rows, chosen.size)
         expected = np.column_stack([parents, places, levels, ends, ends])[chosen]
         np.testing.assert_array_equal(rows.reshape(-1, 6)[:, 1:], expected)
 

@@ -12,18 +12,18 @@ from pygpquick.trees.tree import Tree
 __all__ = ["FORMATS", "export", "infix", "protection_note"]
 
 
-class Format(NamedTuple):
+class ExportFormat(NamedTuple):
     write: Callable[[Model], str]
     needs_note: bool = False  # It leaves protection out, and has no comments in which to say so.
 
 
 FORMATS = {
-    "infix": Format(to_infix.write, needs_note=True),
-    "latex": Format(to_latex.write),
-    "sympy": Format(to_sympy.write, needs_note=True),
-    "python": Format(to_python.write),
-    "c": Format(to_c.write),
-    "dot": Format(to_dot.write),
+    "infix": ExportFormat(to_infix.write, needs_note=True),
+    "latex": ExportFormat(to_latex.write),
+    "sympy": ExportFormat(to_sympy.write, needs_note=True),
+    "python": ExportFormat(to_python.write),
+    "c": ExportFormat(to_c.write),
+    "dot": ExportFormat(to_dot.write),
 }
 
 

@@ -24,13 +24,13 @@ class Model(NamedTuple):
 
     def nodes(self) -> list[Primitive]:
         """The tree in prefix order."""
-        entries = self.tree.primitives._entries
+        entries = self.tree.primitives.entries
         return [entries[opcode] for opcode in self.tree.nodes.tolist()]
 
 
 def used(tree: Tree) -> list[Primitive]:
     """The primitives that occur in a tree."""
-    return [tree.primitives._entries[opcode] for opcode in tree._used()]
+    return [tree.primitives.entries[opcode] for opcode in tree.used_opcodes()]
 
 
 def make_model(

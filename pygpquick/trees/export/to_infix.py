@@ -2,7 +2,7 @@
 
 import keyword
 
-from pygpquick.settings import whole_number
+from pygpquick.core.settings import whole_number
 from pygpquick.trees.export.model import Model, make_model
 from pygpquick.trees.export.notation import (
     ANY,

@@ -1,0 +1,143 @@
+"""Labelling: replacing each node's arity by a random opcode of that arity, 64 nodes at a time.
+
+A node takes 16 random bits. Every opcode owns as many of the 65,536 values as its chance fully
+covers. The few values left over send the node to a second draw, which gives each opcode exactly
+what it was still owed. So the labels carry no rounding bias at all.
+"""
+
+import itertools
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from pygpquick.core.random import GAMMA, Stream, below, hashed, weighted
+from pygpquick.native.jit import helper, traced
+from pygpquick.native.lanes import Lanes
+from pygpquick.native.memory import address, move, popcount, reserve, span
+from pygpquick.native.structs import Buffer, Floats, Ints, Nodes, Struct
+
+_VALUES = 2**16
+_DRAWS = 16  # 64-bit draws for 64 nodes
+# A run is consecutive opcodes of one arity and one weight. These are its 16-bit fields:
+_ARITY, _FIRST, _LOWEST, _SPAN, _NUDGE, _FACTOR, _SHIFT, _FIELDS = range(8)
+
+
+class LabelTable(Struct):
+    table: Ints  # the runs that own values, as uint16 rows padded to 16 bytes
+    table_bytes: int
+    runs_of: Ints  # by arity, where its runs start in the next three arrays
+    first: Ints
+    length: Ints
+    owed: Floats  # running sums, within each arity
+
+
+def _divider(share: int, length: int) -> tuple[int, int, int] | None:
+    """16-bit numbers with which `(v + nudge) * factor >> 16 + shift` is `v // share` on a run."""
+    ends = np.arange(length) * share
+    values = np.concatenate([ends, ends + share - 1])
+    for shift, nudge in itertools.product(range(16), (0, 1)):
+        factor = min((_VALUES << shift) // share + 1 - nudge, _VALUES - 1)
+        if np.array_equal((values + nudge) % _VALUES * factor >> 16 + shift, values // share):
+            return nudge, factor, shift
+    return None
+
+
+def make_label_table(arities: Sequence[int], weights: Sequence[Fraction]) -> LabelTable:
+    """A table in which an opcode's chance, given its arity, is proportional to its weight."""
+    runs: dict[int, list[tuple[int, int, Fraction]]] = {}
+    first = 0
+    for (arity, weight), group in itertools.groupby(zip(arities, weights, strict=True)):
+        length = len(list(group))
+        runs.setdefault(arity, []).append((first, length, weight))
+        first += length
+    table: list[tuple[int, ...]] = []
+    columns: list[tuple[int, int, float]] = []
+    runs_of = [0]
+    for arity in range(max(arities) + 1):
+        total = sum(length * weight for _, length, weight in runs.get(arity, ()))
+        lowest, owed = 0, Fraction(0)
+        for first, length, weight in runs.get(arity, ()):
+            due = _VALUES * weight / total
+            share = int(due)
+            while share and not (divider := _divider(share, length)):
+                share -= 1
+            if share and divider:
+                table.append((arity, first, lowest, share * length - 1, *divider, 0))
+            lowest, owed = lowest + share * length, owed + (due - share) * length
+            columns.append((first, length, float(owed)))
+        runs_of.append(len(columns))
+    firsts, lengths, sums = map(np.array, zip(*columns, strict=True))
+    rows = np.array(table or [(_VALUES - 1,) * (_FIELDS + 1)], np.uint16)
+    return LabelTable(
+        table=rows.view(np.int64),
+        table_bytes=rows.nbytes,
+        runs_of=np.array(runs_of),
+        first=firsts,
+        length=lengths,
+        owed=sums,
+    )
+
+
+def sixteen_bits(key: Lanes, drawn: Lanes) -> Lanes:
+    """The next 16 draws of a stream, cut into 64 values."""
+    advanced = drawn.astype(np.uint64) * GAMMA + key  # This leaves the counters constant.
+    return hashed(advanced, key.like(list(range(1, _DRAWS + 1)))).view(np.uint16)
+
+
+def _first_draw(dtype: Any) -> Any:
+    @traced
+    def first_draw(block: Lanes, key: Lanes, drawn: Lanes, table: Lanes, size: Lanes) -> Lanes:
+        """Label 64 nodes. Return a bit for each that still holds its arity."""
+        arity = block.load(dtype, 64).astype(np.uint16)
+        values = sixteen_bits(key, drawn)
+        carried = [arity, key.like(0)]
+        with size.steps(16, carried) as row:
+            run = [(table + row + 2 * field).load(np.uint16) for field in range(_FIELDS)]
+            value = values - run[_LOWEST]
+            inside: Any = (arity == run[_ARITY]) & (value <= run[_SPAN])
+            product = (value + run[_NUDGE]).astype(np.uint32) * run[_FACTOR]
+            opcode = ((product >> 16).astype(np.uint16) >> run[_SHIFT]) + run[_FIRST]
+            labels: Any = carried[0]
+            carried[:] = [np.where(inside, opcode, labels), carried[1] | inside.view(np.int64)]
+        block.store(carried[0].astype(dtype))
+        return ~carried[1]
+
+    return first_draw
+
+
+_first_draw_bytes, _first_draw_pairs = _first_draw(np.uint8), _first_draw(np.uint16)
+
+
+@helper
+def _second_draw(label_table: LabelTable, stream: Stream, block: Nodes, waiting: int) -> None:
+    while waiting:
+        node = popcount(~waiting & (waiting - 1))
+        arity = block[node]
+        run = weighted(
+            stream, label_table.owed, label_table.runs_of[arity], label_table.runs_of[arity + 1]
+        )
+        block[node] = label_table.first[run] + below(stream, label_table.length[run])
+        waiting ^= 1 << node
+
+
+@helper
+def label(label_table: LabelTable, stream: Stream, nodes: Nodes, scratch: Buffer) -> None:
+    table, size, wide = address(label_table.table), label_table.table_bytes, nodes.wide
+    for start in range(0, nodes.size, 64):
+        place, count = nodes.address + (start << wide), min(64, nodes.size - start)
+        block = place
+        if count < 64:
+            block = reserve(scratch, 128)
+            move(block, place, count << wide)
+        if wide:
+            waiting = _first_draw_pairs(block, stream.key, stream.drawn, table, size)
+        else:
+            waiting = _first_draw_bytes(block, stream.key, stream.drawn, table, size)
+        stream.drawn += _DRAWS
+        if count < 64:
+            move(place, block, count << wide)
+            waiting &= ~(-1 << count)
+        if waiting:
+            _second_draw(label_table, stream, span(nodes, start, start + count), waiting)

@@ -1,0 +1,175 @@
+"""A primitive set as builders see it: who has which arity and weight, and which sizes exist."""
+
+import collections
+import functools
+import itertools
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from pygpquick.builders.labelling import LabelTable, make_label_table
+from pygpquick.core.random import Stream, below, weighted
+from pygpquick.errors import InputError
+from pygpquick.native.jit import helper, inlined
+from pygpquick.native.structs import Floats, Ints, Struct
+from pygpquick.trees.primitives import PrimitiveSet, arity_table
+from pygpquick.trees.scans import Arities
+
+_NEVER = 2**62
+
+
+class SamplingTables(Struct):
+    arities: Arities
+    wide: int
+    label_table: LabelTable
+    opcodes: Ints  # sorted by arity
+    first: Ints  # by arity, where it starts in `opcodes`
+    cumulative: Floats  # running sums of the weights of `opcodes`
+    terminals_alike: bool  # they all have one weight
+    even: bool  # binary and unweighted, in one byte, with the functions all together at one end
+    kinds: int  # how many different arities there are
+    kind_arity: Ints  # ascending, so kind 0 is the terminals
+    tilt: Floats  # each kind's critical probability: first over programs, then over shapes
+    period: int  # the lowest arity of a function
+    least_edges: Ints  # by remainder modulo `period`, the fewest edges that a tree can have
+    constants: int
+    constant_opcodes: Ints  # by ascending value
+    constant_values: Floats
+    constant_rank: Ints  # by opcode; -1 for anything but a constant
+
+
+def weights(primitives: PrimitiveSet) -> list[Fraction]:
+    """Everything weighs 1, except that `constant_share` sets the weight of the constants."""
+    entries, variables = primitives.entries, len(primitives.variables)
+    constants = sum(entry.value is not None for entry in entries)
+    of_variable = of_constant = Fraction(1)
+    if primitives.constant_share is not None and constants and variables:
+        share = Fraction(primitives.constant_share)
+        if share == 1:
+            of_variable = Fraction(0)
+        else:
+            of_constant = share / (1 - share) * variables / constants
+    return [
+        Fraction(1) if entry.arity else of_variable if entry.value is None else of_constant
+        for entry in entries
+    ]
+
+
+def _critical_tilt(arities: Ints, totals: Floats) -> Floats:
+    """Probabilities proportional to `total * t ** arity`, with the t that makes the mean arity 1.
+
+    Every t gives the same law on trees of one size; this one makes large sizes likely.
+    """
+    low, high = -60.0, 12.0
+    for _ in range(30):
+        log_t = (low + high) / 2
+        logs = np.log(totals) + log_t * arities
+        tilted = np.exp(np.maximum(logs - logs.max(), -600))
+        low, high = (log_t, high) if tilted @ arities < tilted.sum() else (low, log_t)
+    return tilted / tilted.sum()
+
+
+def _least_edges(arities: list[int]) -> list[int]:
+    """For each remainder modulo the first arity, the least sum of arities that leaves it."""
+    period = arities[0] if arities else 1
+    least, waiting = [0] + [_NEVER] * (period - 1), collections.deque([0])
+    while waiting:
+        edges = waiting.popleft()
+        for more in (edges + arity for arity in arities):
+            if more < least[more % period]:
+                least[more % period] = more
+                waiting.append(more)
+    return least
+
+
+@functools.lru_cache(maxsize=64)
+def sampling_tables(primitives: PrimitiveSet) -> SamplingTables:
+    arity, exact = np.array(primitives.arities), weights(primitives)
+    weight = np.array([float(each) for each in exact])
+    opcodes, kinds = np.argsort(arity, kind="stable"), np.unique(arity)
+    totals = np.bincount(arity, weight)[kinds]
+    values = [entry.value for entry in primitives.entries]
+    constants = sorted((v, opcode) for opcode, v in enumerate(values) if v is not None)
+    constant_opcodes = np.array([opcode for _, opcode in constants], np.int64)
+    rank = np.full(len(values), -1)
+    rank[constant_opcodes] = np.arange(len(constants))
+    least_edges = _least_edges(kinds[1:].tolist())
+    scan, alike = arity_table(primitives), np.ptp(weight[arity == 0]) == 0
+    return SamplingTables(
+        arities=scan,
+        wide=primitives.wide,
+        label_table=make_label_table(primitives.arities, exact),
+        opcodes=opcodes,
+        first=np.searchsorted(arity[opcodes], np.arange(max(kinds[-1], 1) + 2)),
+        cumulative=np.cumsum(weight[opcodes]),
+        terminals_alike=alike,
+        even=alike and scan.binary and scan.steps == 1 and len(primitives) <= 256,
+        kinds=len(kinds),
+        kind_arity=kinds,
+        tilt=np.concatenate([_critical_tilt(kinds, w) for w in (totals, np.ones(len(kinds)))]),
+        period=len(least_edges),
+        least_edges=np.array(least_edges),
+        constants=len(constants),
+        constant_opcodes=constant_opcodes,
+        constant_values=np.array([value for value, _ in constants], np.float64),
+        constant_rank=rank,
+    )
+
+
+@inlined
+def size_exists(tables: SamplingTables, size: int) -> bool:
+    """A tree has `size - 1` edges, and that must be a sum of arities."""
+    if tables.kinds == 1 or size < 1:
+        return size == 1
+    return size - 1 >= tables.least_edges[(size - 1) % tables.period]
+
+
+@helper
+def next_size(tables: SamplingTables, size: int) -> int:
+    """The least size from `size` up that some tree has, or 0 if there is none."""
+    if tables.kinds == 1:
+        return 1 if size <= 1 else 0
+    while not size_exists(tables, size):
+        size += 1
+    return size
+
+
+def require_size(tables: SamplingTables, size: int) -> None:
+    if size_exists(tables, size):
+        return
+    if not (above := next_size(tables, size)):
+        raise InputError(f"No tree has size {size}: a set without functions has only size 1.")
+    under = next(s for s in itertools.count(size, -1) if size_exists(tables, s))
+    arities = ", ".join(map(str, tables.kind_arity[1:]))
+    raise InputError(
+        f"No tree has size {size} when functions take {arities} arguments. "
+        f"The nearest sizes are {under} and {above}."
+    )
+
+
+def expected_depth(tables: SamplingTables, size: int, over_shapes: bool) -> float:
+    """The limit of a big uniform tree's mean depth: sqrt(2 pi size / variance of the arity)."""
+    if tables.arities.highest < 2:
+        return size
+    chances = tables.tilt.reshape(2, -1)[int(over_shapes)]
+    return math.sqrt(2 * math.pi * size / (chances @ (tables.kind_arity - 1) ** 2))
+
+
+@helper
+def any_of_arity(tables: SamplingTables, stream: Stream, arity: int) -> int:
+    start, end = tables.first[arity], tables.first[arity + 1]
+    if arity or tables.terminals_alike:
+        return tables.opcodes[start + below(stream, end - start)]
+    return tables.opcodes[weighted(stream, tables.cumulative, 0, end)]
+
+
+@inlined
+def any_function(tables: SamplingTables, stream: Stream) -> int:
+    start = tables.first[1]
+    return tables.opcodes[start + below(stream, tables.arities.count - start)]
+
+
+@inlined
+def any_primitive(tables: SamplingTables, stream: Stream) -> int:
+    return tables.opcodes[weighted(stream, tables.cumulative, 0, tables.arities.count)]

@@ -1,0 +1,183 @@
+"""Uniform random trees: the builder, and the functions that choose a method by size."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, Literal, Self
+
+import numpy as np
+import pydantic
+
+from pygpquick.builders.base import (
+    BUILDERS,
+    BuildContext,
+    Builder,
+    make_room,
+    require_order,
+)
+from pygpquick.builders.labelling import label
+from pygpquick.builders.sampling import next_size, require_size, sampling_tables, size_exists
+from pygpquick.builders.uniform import batches, giant, park_miller
+from pygpquick.builders.uniform.shapes import draw_shape
+from pygpquick.builders.uniform.words import draw_word, unpack_word
+from pygpquick.core.random import ParkMiller, Rng, below, key_from
+from pygpquick.core.resources import require_memory, thread_count
+from pygpquick.core.settings import Count, SettingError, whole_number
+from pygpquick.errors import InputError, brief
+from pygpquick.native.jit import helper
+from pygpquick.native.memory import span
+from pygpquick.native.structs import Ints, Nodes
+from pygpquick.trees.batch import Trees
+from pygpquick.trees.primitives import PrimitiveSet, as_primitives
+from pygpquick.trees.tree import Tree, unchecked_tree
+
+Over = Literal["programs", "shapes"]
+GIANT = 2**16  # From this size `random_tree` works in pieces, on threads.
+_BITS = 0.13  # bytes a node for the shape of a giant tree, while it is built
+_PIECE = 2**17  # nodes of a batch that are built in one call
+
+
+@helper
+def build_uniform(build: BuildContext, size: int, over_shapes: bool) -> Nodes:
+    nodes = build.built = span(make_room(build, max(size, 64)), 0, size)
+    if size < 64 and build.tables.arities.binary:
+        unpack_word(draw_word(build.stream, size), nodes, 0)
+    else:
+        draw_shape(build, nodes, over_shapes)
+    label(build.tables.label_table, build.stream, nodes, build.scratch)
+    return nodes
+
+
+@BUILDERS.register("uniform")
+class Uniform(Builder):
+    """A size drawn evenly from those that exist in a range, then any tree of that size with equal
+    chance (Iba 1996; Langdon 2020)."""
+
+    min_size: Count = 1
+    max_size: Count = 63
+    over: Over = "programs"
+
+    @pydantic.computed_field  # type: ignore[prop-decorator]
+    @property
+    def over_shapes(self) -> bool:
+        return self.over == "shapes"
+
+    @pydantic.model_validator(mode="after")
+    def _ordered(self) -> Self:
+        require_order(self.min_size, self.max_size, "size")
+        return self
+
+    def least(self, primitives: PrimitiveSet) -> tuple[int, int]:
+        tables = sampling_tables(primitives)
+        size = next_size(tables, self.min_size)
+        if not 0 < size <= self.max_size:
+            try:
+                require_size(tables, self.min_size)
+            except InputError as error:
+                raise SettingError(("min_size",), str(error)) from None
+        branching, depth, capacity = tables.arities.highest, 1, 1
+        while capacity < size and branching > 1:
+            depth, capacity = depth + 1, 1 + capacity * branching
+        return size, depth if branching > 1 else size
+
+    def most(self, primitives: PrimitiveSet) -> float:
+        return self.max_size
+
+    def run(self, build: BuildContext) -> int:
+        smallest = next_size(build.tables, self.min_size)
+        largest = min(self.max_size, build.max_size) if build.tables.kinds > 1 else 1
+        if smallest > largest:
+            return 0
+        size = 0
+        while not size_exists(build.tables, size):
+            size = smallest + below(build.stream, largest - smallest + 1)
+        build_uniform(build, size, self.over_shapes)
+        return 1
+
+
+def _over_shapes(over: str) -> bool:
+    if over not in ("programs", "shapes"):
+        raise InputError(f'over must be "programs" or "shapes", not {brief(over)}.')
+    return over == "shapes"
+
+
+def require_tree(primitives: PrimitiveSet, size: Any) -> int:
+    """A size that some tree has, and that fits in memory."""
+    size = whole_number(size, "A size")
+    require_memory(min(size, 10**30) * (primitives.dtype.itemsize + _BITS), "A tree of that size")
+    require_size(sampling_tables(primitives), size)
+    return size
+
+
+def _lay_out(sizes: Any, primitives: PrimitiveSet) -> tuple[np.ndarray, Ints, Ints]:
+    """Room for the nodes of trees packed end to end, their offsets, and room for their depths."""
+    if not isinstance(sizes, Iterable) or getattr(sizes, "ndim", 1) != 1:
+        raise InputError(f"Give a list of sizes, such as [51] * 1000, not {brief(sizes)}.")
+    if isinstance(sizes, np.ndarray) and sizes.dtype.kind in "iuf" and sizes.size:
+        distinct = (sizes[:1] if sizes.min() == sizes.max() else np.unique(sizes)).tolist()
+    else:
+        sizes = sizes if isinstance(sizes, list) else list(sizes)
+        try:
+            alike = not sizes or sizes.count(sizes[0]) == len(sizes)
+            distinct = sizes[:1] if alike else list(set(sizes))
+        except (TypeError, ValueError):  # Something here is not a number, and is refused below.
+            distinct = sizes
+    distinct = [require_tree(primitives, size) for size in distinct]
+    total = distinct[0] * len(sizes) if len(distinct) == 1 else np.sum(sizes, dtype=float)
+    needed = total * primitives.dtype.itemsize + 16 * len(sizes) + _BITS * max(distinct, default=0)
+    require_memory(needed, "Building these trees")
+    # One allocation, which the C library keeps for the next batch. It would hand three back to the
+    # system, and touching fresh pages takes longer than making tiny trees.
+    count, total = len(sizes), int(total)
+    block = np.empty(2 * count + 2 + total * primitives.dtype.itemsize // 8, np.int64)
+    offsets, depths, rest = block[: count + 1], block[count + 1 :][:count], block[2 * count + 1 :]
+    offsets[0], offsets[1:] = 0, distinct[0] if len(distinct) == 1 else sizes
+    batches.accumulate(offsets, count)
+    return rest.view(primitives.dtype)[:total], offsets, depths
+
+
+def random_trees(
+    sizes: Iterable[int], primitives: PrimitiveSet, rng: Rng = None, *, over: Over = "programs"
+) -> Trees:
+    """An independent uniform tree for each size, made in one call. See `random_tree`."""
+    primitives, over_shapes = as_primitives(primitives), _over_shapes(over)
+    nodes, offsets, depths = _lay_out(sizes, primitives)
+    if isinstance(rng, ParkMiller):
+        park_miller.fill(rng, primitives, nodes, offsets, depths)
+        return Trees(nodes, offsets, depths, primitives)
+    batch, key, start = batches.make_batch(primitives, nodes, offsets, depths), key_from(rng), 0
+    while start < depths.size:
+        end = max(start + 1, int(offsets.searchsorted(offsets[start] + _PIECE, "right")) - 1)
+        if end == start + 1 and offsets[end] - offsets[start] >= GIANT:
+            tree = nodes[offsets[start] : offsets[end]]
+            depths[start] = giant.fill(key, primitives, tree, over_shapes)
+        else:
+            batches.fill(batch, key, start, end, over_shapes)
+        key = key_from(key % 2**64)
+        start = end
+    return Trees(nodes, offsets, depths, primitives)
+
+
+def random_tree(
+    size: int,
+    primitives: PrimitiveSet,
+    rng: Rng = None,
+    *,
+    over: Over = "programs",
+    threads: int | None = 1,
+    progress: Callable[[float], object] = lambda done: None,
+) -> Tree:
+    """A tree of exactly `size` nodes, with every program of that size equally likely.
+
+    `over="shapes"` makes every unlabelled shape equally likely instead. `threads` does not change
+    the tree. For a big tree, `progress` is called with the share done.
+    """
+    primitives, threads = as_primitives(primitives), thread_count(threads)
+    size, over_shapes = require_tree(primitives, size), _over_shapes(over)
+    if isinstance(rng, ParkMiller):
+        nodes = np.empty(size, primitives.dtype)
+        depth = park_miller.fill_one(rng, primitives, nodes, progress)
+    elif size < GIANT:
+        nodes, depth = batches.build_one(primitives, size, GIANT, key_from(rng), over_shapes)
+    else:
+        nodes = np.empty(size, primitives.dtype)
+        depth = giant.fill(key_from(rng), primitives, nodes, over_shapes, threads, progress)
+    return unchecked_tree(nodes, primitives, depth)

@@ -1,0 +1,127 @@
+"""Every setting of a run, validated."""
+
+import functools
+import os
+import warnings
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import pydantic
+
+from pygpquick import plugins
+from pygpquick.config.raw import RawConfig
+from pygpquick.core.random import fresh_seed
+from pygpquick.core.settings import Count, Natural, Seconds, Settings, Share, default, under
+from pygpquick.errors import InputError, brief
+from pygpquick.evolution.settings import EvolutionConfig
+from pygpquick.problems.base import Problem
+from pygpquick.trees.primitives import PrimitiveSet
+
+
+class Stop(Settings):
+    generations: Natural | None = default(50, "The last generation; the first is 0.")
+    evaluations: Count | None = default(None, "End the generation that reaches this many.")
+    seconds: Seconds | None = default(None, "Stop after this long. Each resume has as long again.")
+    solved: bool = default(True, "Stop once the best program solves the problem.")
+
+
+class Checkpoints(Settings):
+    seconds: Seconds | None = default(
+        300, "The time between checkpoints. With null there is one only at the end."
+    )
+
+
+class Config(EvolutionConfig):
+    seed: Annotated[int, pydantic.Field(ge=0, lt=2**128)] | None = default(
+        None, "Fixes the run. Left out, it is drawn at random and recorded."
+    )
+    plugins: tuple[Path, ...] = default((), "Python files to run first, which register names.")
+    problem: Problem = default(..., "What programs are scored on.")
+    primitives: Any = default(None, "A prim.dat file or a list. Left out, the problem's own.")
+    constant_share: Share | None = default(
+        0.5, "The share of random leaves that are constants. With null, every terminal is alike."
+    )
+    stop: Stop = default({})
+    checkpoint: Checkpoints = default({})
+    threads: Count | None = default(None, "By default every core. It changes only the speed.")
+    sweep: Any = default(None, "Read only by `pygpquick sweep`; see [Sweeps](sweeps.md).")
+
+
+FIRST_KEYS = ("seed", "plugins", "problem", "primitives", "constant_share")
+
+
+class RunSetup(NamedTuple):
+    """A config that has been checked, with what it leaves open filled in."""
+
+    config: Config
+    primitives: PrimitiveSet
+    seed: int
+    raw: RawConfig
+
+    def resolved(self) -> dict[str, Any]:
+        """Every setting of this one run, as plain data."""
+        data = self.config.plain()
+        data |= {"seed": self.seed, "primitives": list(map(_plainly, self.primitives.tokens()))}
+        data["population"]["elitism"] = self.config.population.elite_count
+        del data["sweep"]
+        return {key: data[key] for key in FIRST_KEYS} | data
+
+    def files(self) -> dict[str, Path]:
+        """The files that the run reads, by their dotted keys."""
+        files = {f"problem.{key}": path for key, path in self.config.problem.file_options().items()}
+        return files | {f"plugins.{index}": path for index, path in enumerate(self.config.plugins)}
+
+
+@functools.lru_cache(maxsize=4096)
+def _plainly(token: str) -> Any:
+    """A constant as a number, where that keeps its spelling."""
+    for kind in (int, float):
+        try:
+            if token[-1].isdigit() and repr(kind(token)) == token:
+                return kind(token)
+        except ValueError:
+            continue
+    return token
+
+
+def _read_primitives(config: Config) -> PrimitiveSet:
+    given, own = config.primitives, config.problem.primitives
+    with under("primitives"):
+        if isinstance(given, os.PathLike):
+            given = PrimitiveSet.load(given)
+        elif isinstance(given, dict):
+            raise InputError(f"Give a file or a list, not {brief(given)}.")
+        primitives = PrimitiveSet(own if given is None else given, config.constant_share)
+        return config.problem.check_primitives(primitives)
+
+
+def _warn_if_unlisted(plugin: Path, neighbours: list[Path], listed: list[Any]) -> None:
+    known = {path.resolve() for path in listed if isinstance(path, Path)}
+    if unlisted := [path.name for path in neighbours if path not in known]:
+        warnings.warn(
+            f"{plugin} imports {', '.join(unlisted)}, which a run folder will not hold, so the "
+            "run will not resume. List that under `plugins` too.",
+            stacklevel=1,
+        )
+
+
+def prepare(source: Any) -> RunSetup:
+    """Read and check a config: a file, a shipped config's name, a dict or a `RawConfig`."""
+    raw = RawConfig.of(source)
+    data = dict(raw.data)
+    with raw.blame():
+        given = data.get("plugins") or []
+        data["plugins"] = given if isinstance(given, list) else [given]
+        for index, path in enumerate(data["plugins"]):
+            with under("plugins", index):
+                if not isinstance(path, Path):
+                    raise InputError(f"Give the path of a Python file, not {brief(path)}.")
+                _warn_if_unlisted(path, plugins.load(path), data["plugins"])
+        if getattr(data.get("primitives"), "constant_share", None) is not None:
+            data.setdefault("constant_share", data["primitives"].constant_share)
+        config = Config.read(data)
+        with under("problem"):
+            _ = config.problem.primitives, config.problem.case_count  # reads its data
+        primitives = _read_primitives(config)
+        config.check(config.problem, primitives)
+    return RunSetup(config, primitives, fresh_seed() if config.seed is None else config.seed, raw)

@@ -1,0 +1,1 @@
+"""Settings, the registry, random streams and resources."""

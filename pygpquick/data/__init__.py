@@ -1,0 +1,1 @@
+"""Tables and data sets. Nothing here knows of genetic programming."""

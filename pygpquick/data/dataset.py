@@ -1,0 +1,45 @@
+"""The cases of a regression problem, and choosing some of them at random."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pygpquick.data.tables.training import FEWEST_ROWS
+
+
+class Data(NamedTuple):
+    """Cases: `X` has a row each, and a column for each of `variables`."""
+
+    variables: tuple[str, ...]
+    X: np.ndarray
+    y: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "Data":
+        """The rows in a mask. Each column is made contiguous, as the interpreter reads it."""
+        X = np.empty((np.count_nonzero(rows), self.X.shape[1]), self.X.dtype, order="F")
+        for to, column in zip(X.T, self.X.T, strict=True):
+            column.compress(rows, out=to)
+        return Data(self.variables, X, self.y[rows])
+
+
+def _drawn(count: int, wanted: int, seed: int) -> np.ndarray:
+    """A mask of `wanted` rows. NumPy promises that PCG64's raw numbers never change."""
+    mask = np.zeros(count, bool)
+    mask[np.argpartition(np.random.PCG64(seed).random_raw(count), wanted - 1)[:wanted]] = True
+    return mask
+
+
+def hold_out(data: Data, share: float, seed: int) -> tuple[Data, Data | None]:
+    """Training and test rows. Which is which depends only on the count, the share and the seed."""
+    wanted = min(round(share * data.y.size), data.y.size - FEWEST_ROWS)
+    if wanted <= 0:
+        return data, None
+    held = _drawn(data.y.size, wanted, seed)
+    return data.take(~held), data.take(held)
+
+
+def at_most(data: Data, rows: int | None) -> Data:
+    """All the rows, or if there are more than `rows`, a fixed random sample of them."""
+    if rows is None or data.y.size <= rows:
+        return data
+    return data.take(_drawn(data.y.size, rows, seed=2**64))

@@ -1,0 +1,7 @@
+"""Tables of numbers, read as people save them."""
+
+from pygpquick.data.tables.format import TableFormat
+from pygpquick.data.tables.inputs import read_inputs
+from pygpquick.data.tables.training import Dataset, read_training
+
+__all__ = ["Dataset", "TableFormat", "read_inputs", "read_training"]

@@ -1,0 +1,152 @@
+"""Telling a table's header from its titles, comments, units and data."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from pygpquick.data.tables.cells import is_number, is_text
+from pygpquick.data.tables.names import folded
+from pygpquick.data.tables.records import Record, filled
+from pygpquick.data.tables.separators import is_comment, sample
+from pygpquick.data.tables.wording import counted, on_lines
+from pygpquick.errors import InputError, brief
+
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|.*[/°%$€].*|-+|[kcmμ]?(m[23]?|g|s|l|w|wh|j|v|pa|hz|bar|mol)|[hk]|hpa|min|db"
+    r"|deg|rad|rpm|ppm|usd|eur|pcs|units?|days?|years?"
+)
+
+
+class Top:
+    """The first rows of a table, judged against rows that are surely data."""
+
+    def __init__(
+        self,
+        path: Path,
+        separator: str,
+        typical: list[list[str]],
+        records: list[Record],
+        expected: Sequence[str],
+    ) -> None:
+        self.path, self.separator, self.typical = path, separator, typical
+        self.records = [record for record in records if record.text.strip()]
+        self.expected = set(map(folded, expected))
+        self.width = len(typical[0])
+        self.used = max(map(filled, typical))
+        self.numeric = [
+            column
+            for column, cells in enumerate(zip(*typical, strict=True))
+            if sum(map(is_number, cells)) >= max(1, sum(map(is_text, cells)))
+        ]
+        self.notes: list[str] = []
+
+    def find_header(self, wanted: bool | None) -> tuple[list[str] | None, int]:
+        """The header's cells, if there is one, and the line where the data start."""
+        first = next((at for at, row in enumerate(self.records) if self._is_data(row)), None)
+        above = self.records[:first]
+        header = None if wanted is False else self._named_header(above)
+        if header is None and wanted is not False:
+            header = self._header_of_numbers(self.records[first or 0], wanted)
+        if header is None:
+            start = self._start_without_header(above, wanted)
+        else:
+            start = self._start_below(header)
+        skipped = [row for row in self.records if row.line < start and filled(row.cells)]
+        if lines := [row.line for row in skipped if header is None or row.line != header.line]:
+            self.notes.append(f"Left out {on_lines(lines)}: text above the data.")
+        return None if header is None else header.cells, start
+
+    def _fits(self, record: Record) -> bool:
+        return len(record.cells) >= self.used and filled(record.cells) <= self.width
+
+    def _has_labels(self, record: Record) -> bool:
+        """Whether a row has text where the data have numbers."""
+        return any(is_text(record.cells[at]) for at in self.numeric if at < len(record.cells))
+
+    def _is_data(self, record: Record) -> bool:
+        if not self._fits(record) or self._has_labels(record) or record.text.startswith("# "):
+            return False
+        return sum(is_number(record.cells[at]) for at in self.numeric) > len(self.numeric) / 2
+
+    def _named_header(self, above: list[Record]) -> Record | None:
+        """The lowest of the rows above the data most like a header, else a comment that fits."""
+        rows = [row for row in above if self._could_name(row)]
+        if plain := [row for row in rows if not is_comment(row)]:
+            return max(reversed(plain), key=self._likeness_to_header)
+        if above and above[-1].text.startswith("# ") and not above[-1].text.startswith("# of "):
+            last = above[-1]
+            for bare in sample(last.text[2:] + "\n", self.separator, last.line):
+                if self._could_name(bare):
+                    self.notes.append(f"Took the column names from the comment, line {last.line}.")
+                    return bare
+        rows = [row for row in rows if not any(map(is_number, row.cells)) or row is above[-1]]
+        return rows[-1] if rows and not self._is_data_commented_out(rows[-1]) else None
+
+    def _is_data_commented_out(self, row: Record) -> bool:
+        return all(is_number(cell.lstrip("# ")) for cell in row.cells)
+
+    def _could_name(self, row: Record) -> bool:
+        names = sum(bool(cell.strip()) for cell in row.cells)
+        enough = names > self.used / 2 or (not row.cells[0].strip() and names == self.used - 1)
+        return self._fits(row) and self._has_labels(row) and enough
+
+    def _likeness_to_header(self, row: Record) -> tuple[int, ...]:
+        names = {folded(cell) for cell in row.cells} - {""}
+        words = sum(not is_number(name) for name in names)
+        units = sum(bool(_UNIT.fullmatch(name)) for name in names)
+        return len(names & self.expected), len(names) + words, units <= len(names) / 2
+
+    def _header_of_numbers(self, row: Record, wanted: bool | None) -> Record | None:
+        """The first row of numbers, if it is known to be the header."""
+        if wanted or (self.expected and self.expected <= set(map(folded, row.cells))):
+            return row
+        if self._counts_columns(row.cells) and not self._counts_columns(self.typical[-1]):
+            raise InputError(
+                f"{self.path}, line {row.line}: {brief(row.text)} may be column names or data. "
+                "Choose with --set problem.header=true or --set problem.header=false."
+            )
+        return None
+
+    def _counts_columns(self, cells: list[str]) -> bool:
+        """Whether cells are rising years, or 0, 1, 2 and so on above fractions."""
+        labels = [cells[at].strip() for at in self.numeric if at < filled(cells)]
+        if len(labels) < 2 or labels != sorted(set(labels), key=lambda text: (len(text), text)):
+            return False
+        if all(re.fullmatch(r"(19|20)\d\d", label) for label in labels):
+            return True
+        fractions = not any(row[self.numeric[-1]].strip().isdigit() for row in self.typical)
+        return fractions and labels == [str(at) for at in range(len(labels))]
+
+    def _start_below(self, header: Record) -> int:
+        """The first line after the header that is not blank, a rule or a row of units."""
+        for row in self.records:
+            words = self._has_labels(row) and not any(map(is_number, row.cells))
+            if row.line > header.line and not (words and self.width > 1):
+                # With one column, a blank line is a row whose value is missing.
+                return header.line + 1 if self.width == 1 else row.line
+        return self.records[-1].line + 1
+
+    def _start_without_header(self, above: list[Record], wanted: bool | None) -> int:
+        """The first line with data, provided that no line above looks like a broken header."""
+        rows = [row for row in self.records if not is_comment(row) or self._is_data(row)]
+        start = next((row for row in rows if row not in above or self._is_partial(row)), None)
+        line = start.line if start else self.records[0].line
+        titles = [
+            row
+            for row in rows
+            if row.line == line - 1 and (filled(row.cells) > 1 or folded(row.text) in self.expected)
+        ]
+        if titles and wanted is None:
+            raise InputError(
+                f"{self.path}, line {line - 1}: this line has "
+                f"{counted(filled(titles[0].cells), 'cell')}, but line {line} has {self.width}. "
+                "Give each column one name, or correct the separator with --set problem.separator. "
+                "If the line is a title, use --set problem.header=false."
+            )
+        return line
+
+    def _is_partial(self, row: Record) -> bool:
+        """Whether a row is data with something wrong, which the body's reader should see."""
+        if self._fits(row) and sum(map(is_number, row.cells)) >= self.width / 2:
+            return True
+        return not any(map(is_text, row.cells)) and filled(row.cells) > 0

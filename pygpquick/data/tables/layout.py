@@ -1,0 +1,76 @@
+"""Working out, from the top of a file, where the names and the data are."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from pygpquick.data.tables.cells import find_decimal
+from pygpquick.data.tables.format import TableFormat
+from pygpquick.data.tables.headers import Top
+from pygpquick.data.tables.records import Record, filled, split_records
+from pygpquick.data.tables.separators import find_separator, is_comment, sample, typical_rows
+from pygpquick.errors import InputError
+
+_DECLARED = re.compile(r'"?sep=([^\w"\n.+-])"?\n', re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class TableLayout:
+    """How a table's rows are written."""
+
+    separator: str
+    decimal: str | None  # None: nothing shows it, and numbers are read with a point
+    header: list[str] | None
+    width: int  # without empty columns after the last name
+    cells_per_line: int
+    numeric: list[int]  # the columns that hold mostly numbers near the top
+    first_line: int  # of the data
+    notes: list[str]
+
+
+def find_layout(
+    text: str, line: int, path: Path, format: TableFormat, expected: Sequence[str]
+) -> TableLayout:
+    """The layout of a table whose `text` starts at `line`. `expected` names mark its header."""
+    declared = _DECLARED.match(text)
+    separator = format.separator or (declared[1] if declared else find_separator(text))
+    records = sample(text, separator, line)
+    rows = typical_rows(records)
+    if not rows:
+        raise _no_numbers(text, separator, line, path)
+    top = Top(path, separator, rows, records[1 if declared else 0 :], expected)
+    header, first_line = top.find_header(format.header)
+    data = [record for record in records if record.line >= first_line and not is_comment(record)]
+    decimal = format.decimal or _decimal(data, top)
+    longest = max((filled(record.cells) for record in data), default=0)
+    width = max(filled(header or []), min(longest, top.width), 1)
+    if header is None and width < top.width:
+        top.notes.append(f"Left out everything after column {width}: it is empty.")
+    names = None if header is None else (header + [""] * width)[:width]
+    return TableLayout(
+        separator, decimal, names, width, top.width, top.numeric, first_line, top.notes
+    )
+
+
+def _no_numbers(text: str, separator: str, line: int, path: Path) -> InputError:
+    try:
+        list(split_records(text, separator, line))
+    except InputError as error:
+        return InputError(f"{path}, {error}")
+    return InputError(
+        f"{path}: found no rows of numbers. Check that the file is a table with data in it; "
+        "if its separator is unusual, give it with --set problem.separator=CHARACTER."
+    )
+
+
+def _decimal(data: list[Record], top: Top) -> str | None:
+    rows = [record for record in data if len(record.cells) == top.width]
+    cells = ((row.line, row.cells[column]) for row in rows for column in top.numeric)
+    decimal, doubtful = find_decimal(cells, top.path)
+    if doubtful and top.separator == ";":
+        top.notes.append(
+            f"Took the point in {doubtful} as a decimal point. "
+            "If it groups thousands, use --set problem.decimal=,"
+        )
+    return decimal

@@ -1,0 +1,88 @@
+"""How kernels ask a problem for a program's error."""
+
+import math
+
+from pygpquick.core.component import CompileContext
+from pygpquick.interpreters.api import depth_bound
+from pygpquick.interpreters.vector import Cases, Interpreter, compute, reserve_vectors
+from pygpquick.native.jit import Closure, helper, inlined, invoke, kernel
+from pygpquick.native.memory import address
+from pygpquick.native.structs import Buffer, Floats32, Nodes, Struct
+from pygpquick.trees.primitives import PrimitiveSet, arity_table
+from pygpquick.trees.scans import Arities
+from pygpquick.trees.tree import Tree, view_of
+
+
+class EvalContext(Struct):
+    """What one thread needs to evaluate programs.
+
+    The `scorer` is the problem's fitness function, a kernel `(scorer, evaluation) -> 0`. It reads
+    the program's `values` if there is an `interpreter` to compute them, and otherwise the
+    `program` itself. It sets `error` and `solved`.
+    """
+
+    scorer: Closure
+    interpreter: Interpreter
+    arities: Arities
+    program: Nodes
+    values: int  # the address of the program's value on each case
+    error: float
+    solved: bool
+    case_errors: Floats32  # if not null, the scorer fills it too
+    executed: int  # nodes run, each on every case, by a scorer that runs programs itself
+    outputs: Buffer  # holds the values; a scorer that runs programs itself may use it
+    scratch: Buffer  # for the scorer
+
+
+@inlined
+def score_values(evaluation: EvalContext, values: int) -> None:
+    """Call the scorer. An error that is not finite becomes infinity, the worst."""
+    evaluation.values = values
+    invoke(evaluation.scorer, evaluation)
+    if not abs(evaluation.error) < math.inf:
+        evaluation.error = math.inf
+        evaluation.solved = False
+
+
+@helper
+def evaluate_program(evaluation: EvalContext, program: Nodes, depth: int) -> None:
+    """Run and score a whole program."""
+    evaluation.program = program
+    values = 0
+    if address(evaluation.interpreter):
+        values = reserve_vectors(evaluation.outputs, evaluation.interpreter.row_bytes)
+        compute(evaluation.interpreter, program, depth, values)
+    else:
+        evaluation.executed += program.size
+    score_values(evaluation, values)
+
+
+_evaluate_program = kernel(evaluate_program)
+
+
+class Evaluator:
+    """A problem made ready for one primitive set: its scorer, and the cases to run programs on."""
+
+    def __init__(
+        self, context: CompileContext[PrimitiveSet], scorer: Struct, cases: Cases | None = None
+    ) -> None:
+        self.context = context
+        self.scorer = scorer
+        self.cases = cases
+
+    def make_context(self) -> EvalContext:
+        """Each thread needs its own."""
+        return EvalContext(
+            scorer=self.scorer,
+            interpreter=self.cases and self.cases.interpreter(self.context.halt),
+            arities=arity_table(self.context.primitives),
+        )
+
+    def score(self, tree: Tree, case_errors: Floats32 | None = None) -> EvalContext:
+        """Evaluate one tree from Python. The outcome is in the context that comes back."""
+        evaluation = self.make_context()
+        if case_errors is not None:
+            evaluation.case_errors = case_errors
+        _evaluate_program(evaluation, view_of(tree), depth_bound(tree))
+        self.context.callbacks.raise_failure()
+        return evaluation

@@ -1,0 +1,190 @@
+"""Turning a program's values into an error, for regression.
+
+Sums are taken in float64, in eight lanes that are added in a fixed order, so an error does not
+depend on the processor.
+"""
+
+import ctypes
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pygpquick.core.component import CompileContext
+from pygpquick.core.registry import Registry
+from pygpquick.errors import InputError, brief
+from pygpquick.evaluation.evaluator import EvalContext
+from pygpquick.native.jit import helper, kernel
+from pygpquick.native.lanes import Lanes
+from pygpquick.native.memory import address, as_floats, as_floats32, reserve
+from pygpquick.native.routines import call_routine, compile_routine
+from pygpquick.native.structs import Floats, Struct, aligned
+from pygpquick.trees.primitives import PrimitiveSet
+
+HIT = 0.01
+# Values that differ by less than this share are a constant; magnifying that noise fits nothing.
+NOISE = {"float32": 2.0**-14, "float64": 2.0**-36}
+_LANES = 8
+_FIRST, _SECOND, _OFFSET, _SLOPE, _HIT = range(5)  # a summation's sums out, and numbers in
+
+
+class Fitness(NamedTuple):
+    """An error measure: a built-in one's name, or a user's function of (values, targets)."""
+
+    meaning: str
+    function: Callable[[np.ndarray, np.ndarray], Any] | None = None
+
+
+FITNESSES: Registry[Fitness] = Registry("fitness function")
+FITNESSES.add("absolute", Fitness("The mean absolute error."))
+FITNESSES.add("squared", Fitness("The mean squared error."))
+
+
+def _absolute(value: Any, target: Any, offset: Any, slope: Any, hit: Any) -> tuple[Any, Any]:
+    miss = abs(value * slope + offset - target)
+    return miss, (miss <= hit).astype(np.float64)
+
+
+def _squared(value: Any, target: Any, *numbers: Any) -> tuple[Any, Any]:
+    miss, hit = _absolute(value, target, *numbers)
+    return miss * miss, hit
+
+
+def _totals(value: Any, target: Any, *_: Any) -> tuple[Any, Any]:
+    return value, target
+
+
+def _moments(value: Any, target: Any, mean_value: Any, mean_target: Any, _: Any) -> tuple[Any, Any]:
+    deviation = value - mean_value
+    return deviation * deviation, deviation * (target - mean_target)
+
+
+@functools.cache
+def summation(terms: Callable[..., tuple[Any, Any]], dtype: np.dtype[Any]) -> int:
+    """A routine that sums both results of `terms(value, target, offset, slope, hit)`."""
+
+    def routine(values: Lanes, targets: Lanes, count: Lanes, numbers: Lanes) -> None:
+        given = [(numbers + 8 * index).load(np.float64) for index in (_OFFSET, _SLOPE, _HIT)]
+        sums = [given[0].like([0] * _LANES)] * 2
+        with count.steps(_LANES, sums) as case:
+            value = (values + case * dtype.itemsize).load(dtype, _LANES).astype(np.float64)
+            pair = terms(value, (targets + case * 8).load(np.float64, _LANES), *given)
+            real: Any = count.like(list(range(_LANES))) < count - case
+            sums[:] = [
+                total + np.where(real, new, 0) for total, new in zip(sums, pair, strict=True)
+            ]
+        for index, total in zip((_FIRST, _SECOND), sums, strict=True):
+            (numbers + 8 * index).store(sum(map(total.lane, range(1, _LANES)), total.lane(0)))
+
+    return compile_routine(routine)
+
+
+class Loss(Struct):
+    code: int
+    targets: Floats
+    count: int
+    single: bool  # the values are float32
+    noise: float
+    hit: float
+    weight: float  # of the mean error
+    measure: int  # these three are summations
+    totals: int  # 0 without linear scaling
+    moments: int
+
+
+@helper
+def _fit_line(loss: Loss, values: int, numbers: Floats) -> None:
+    """Set the offset and slope that bring the values closest to the targets (Keijzer 2003)."""
+    call_routine(loss.totals, values, loss.targets, loss.count, numbers)
+    mean_value, mean_target = numbers[_FIRST] / loss.count, numbers[_SECOND] / loss.count
+    numbers[_OFFSET], numbers[_SLOPE] = mean_value, mean_target
+    call_routine(loss.moments, values, loss.targets, loss.count, numbers)
+    noise = loss.count * (mean_value * loss.noise) ** 2
+    slope = 0.0 if numbers[_FIRST] <= noise else numbers[_SECOND] / numbers[_FIRST]
+    numbers[_OFFSET], numbers[_SLOPE] = mean_target - slope * mean_value, slope
+
+
+@kernel
+def _score(loss: Loss, evaluation: EvalContext) -> int:
+    numbers = as_floats(reserve(evaluation.scratch, 40))
+    numbers[_OFFSET], numbers[_SLOPE], numbers[_HIT] = 0, 1, loss.hit
+    if loss.totals:
+        _fit_line(loss, evaluation.values, numbers)
+    call_routine(loss.measure, evaluation.values, loss.targets, loss.count, numbers)
+    evaluation.error = numbers[_FIRST] / loss.count * loss.weight
+    evaluation.solved = numbers[_SECOND] == loss.count
+    if address(evaluation.case_errors):
+        singles, doubles = as_floats32(evaluation.values), as_floats(evaluation.values)
+        for case in range(loss.count):
+            value = singles[case] if loss.single else doubles[case]
+            miss = abs(value * numbers[_SLOPE] + numbers[_OFFSET] - loss.targets[case])
+            evaluation.case_errors[case] = miss if miss < math.inf else math.inf
+    return 0
+
+
+def make_scorer(
+    context: CompileContext[PrimitiveSet],
+    fitness: str,
+    targets: np.ndarray,
+    dtype: np.dtype[Any],
+    scaled: bool,
+    hit: float = HIT,
+    unit: float = 1.0,
+) -> Struct:
+    """`targets` are multiples of `unit`. `hit` and the error are not, if float64 can hold it."""
+    if function := FITNESSES.find(fitness).function:
+        return _users_scorer(context, fitness, function, targets, dtype)
+    power = 2 if fitness == "squared" else 1
+    padded = aligned(8 * (targets.size + _LANES)).view(np.float64)
+    padded[: targets.size] = targets
+    return Loss(
+        code=_score.address,
+        targets=padded,
+        count=targets.size,
+        single=dtype == np.float32,
+        noise=NOISE[dtype.name],
+        hit=hit / unit,
+        weight=unit**power if 1e-100 < unit < 1e100 else 1.0,
+        measure=summation(_squared if power == 2 else _absolute, dtype),
+        totals=scaled and summation(_totals, dtype),
+        moments=scaled and summation(_moments, dtype),
+    )
+
+
+def record(evaluation: Any, outcome: Any, cases: int | None, who: str) -> int:
+    """Record what a user's function returned: an error, or an error for each case."""
+    errors = np.asarray(outcome)
+    shapes = [(cases,)] if evaluation.case_errors else [(), (cases,)]
+    if errors.dtype.kind not in "biuf" or errors.shape not in shapes:
+        wanted = f"one error for each of the {cases} cases" if cases else ""
+        wanted = (
+            wanted if evaluation.case_errors else " or ".join(filter(None, ["one number", wanted]))
+        )
+        found = f"an array of shape {errors.shape}" if errors.ndim else brief(outcome)
+        raise InputError(f"{who} returned {found}. It must return {wanted}.")
+    evaluation.error = float(errors.mean(dtype=np.float64))
+    evaluation.solved = evaluation.error == 0
+    if evaluation.case_errors:
+        row = np.where(np.isfinite(errors), errors, np.inf).astype(np.float32)
+        ctypes.memmove(evaluation.case_errors, row.ctypes.data, row.nbytes)
+    return 0
+
+
+def _users_scorer(
+    context: CompileContext[PrimitiveSet],
+    name: str,
+    function: Any,
+    targets: np.ndarray,
+    dtype: np.dtype[Any],
+) -> Struct:
+    def scorer(evaluation: Any) -> int:
+        raw = np.frombuffer(
+            ctypes.string_at(evaluation.values, targets.size * dtype.itemsize), dtype
+        )
+        with np.errstate(all="ignore"):
+            outcome = function(raw.astype(np.float64), targets.copy())
+            return record(evaluation, outcome, targets.size, f"The fitness function {name!r}")
+
+    return context.callbacks.closure(EvalContext, scorer)

@@ -1,0 +1,137 @@
+"""The settings that say how programs evolve."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+import pydantic
+
+from pygpquick.builders.base import Builder, require_buildable
+from pygpquick.core.resources import require_memory
+from pygpquick.core.settings import LARGEST, Count, Natural, SettingError, Settings, default, under
+from pygpquick.errors import InputError, brief
+from pygpquick.evolution.selection import Entrants, Selection
+from pygpquick.operators.edits import Operator
+from pygpquick.problems.base import Problem
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tree import Tree
+
+_MEMORY = re.compile(r"(\d[\d_]{0,30}\.?\d{0,30}(?:e\d\d?)?)\s*([kmgt]?)(i?)b?", re.IGNORECASE)
+_LEAST_MEMORY = 10**6
+_MEMBER_BYTES = 400  # two slots, with their smallest storage
+
+
+def _in_bytes(memory: Any) -> Any:
+    if isinstance(memory, str) and (match := _MEMORY.fullmatch(memory.strip())):
+        power = " kmgt".index(match[2].lower() or " ")
+        memory = round(float(match[1].replace("_", "")) * (1024 if match[3] else 1000) ** power)
+    if memory is not None and (not isinstance(memory, int | float) or memory < _LEAST_MEMORY):
+        raise InputError(f"Give an amount such as 8GB, 500MB or 2e9, not {brief(memory)}.")
+    return memory
+
+
+class PopulationSettings(Settings):
+    size: Count = default(500, "How many programs live at once.")
+    model: Literal["generational", "steady_state"] = default(
+        "generational", "Replace everyone together, or one victim at a time."
+    )
+    elitism: Natural | None = default(
+        None, "How many of the best always survive; by default 1, or 0 in the steady state."
+    )
+    mate_radius: Natural = default(
+        0, "The total width of the ring of slots that parents come from; 0 is everyone."
+    )
+    kill_tournament: Entrants = default(2, "Steady state: the worst of this many is the victim.")
+    max_age: Natural = default(
+        0, "Steady state: a member older than this many births loses any kill tournament; 0 is off."
+    )
+    seeds: tuple[Annotated[str, pydantic.Field(coerce_numbers_to_str=True)], ...] = default(
+        (), "Programs, as text, that take the first slots of generation 0."
+    )
+
+    @pydantic.model_validator(mode="after")
+    def _has_room(self) -> Self:
+        if self.elite_count >= self.size:
+            raise SettingError(
+                ("elitism",), f"It leaves no room for children in {self.size} slots."
+            )
+        if len(self.seeds) > self.size:
+            raise SettingError(("seeds",), f"There are more seeds than the {self.size} slots.")
+        return self
+
+    @property
+    def elite_count(self) -> int:
+        usual = self.model == "generational" and self.size > 1
+        return int(usual) if self.elitism is None else self.elitism
+
+
+class Limits(Settings):
+    size: Count | None = default(200, "The most nodes in a program; null is no limit.")
+    depth: Count | None = default(None, "The most levels in a program; null is no limit.")
+    memory: Annotated[Count | None, pydantic.BeforeValidator(_in_bytes)] = default(
+        None, "Stop before the process uses more, such as `8GB`; null is most of what is available."
+    )
+
+
+class EvolutionConfig(Settings):
+    population: PopulationSettings = default({})
+    init: Builder = default("uniform", "The builder of generation 0.")
+    selection: Selection = default("tournament", "How parents are chosen.")
+    operators: tuple[Operator, ...] = default(
+        [{"name": "subtree_crossover", "weight": 90}, {"name": "subtree_mutation", "weight": 10}],
+        "How children are made. Each child comes from one, chosen by weight.",
+    )
+    limits: Limits = default({})
+    evaluation: Literal["auto", "full", "incremental"] = default(
+        "auto", "How a child is scored. It changes only the speed."
+    )
+
+    @pydantic.model_validator(mode="after")
+    def _can_breed(self) -> Self:
+        if not any(operator.weight for operator in self.operators):
+            raise SettingError(("operators",), "No operator has a weight above zero. Give one.")
+        return self
+
+    def check(self, problem: Problem, primitives: PrimitiveSet) -> None:
+        """Refuse settings that cannot work with this problem and set."""
+        with under("init"):
+            least = self.init.least(primitives)
+        for what, needed in zip(("size", "depth"), least, strict=True):
+            if needed > (limit := getattr(self.limits, what) or LARGEST):
+                raise SettingError(
+                    ("limits", what),
+                    f"It is {limit}, and every tree from `init` has a {what} of {needed} or more. "
+                    "Raise the limit, or ask `init` for smaller trees.",
+                )
+        for index, operator in enumerate(self.operators):
+            with under("operators", index):
+                require_buildable(operator, primitives)
+        if self.selection.reads_cases and not problem.has_case_errors:
+            raise SettingError(
+                ("selection",),
+                f"{self.selection.name} needs an error for each case, and the {problem.name} "
+                "problem has only a total. Use tournament.",
+            )
+        if self.evaluation == "incremental" and not problem.by_values:
+            raise SettingError(
+                ("evaluation",),
+                f"The {problem.name} problem must run whole programs. Use auto or full.",
+            )
+        typical = max(least[0], min(self.init.most(primitives), self.limits.size or LARGEST) / 8)
+        cases = problem.case_count * self.selection.reads_cases
+        with under("population", "size"):
+            each = typical + _MEMBER_BYTES + 8 * cases
+            require_memory(self.population.size * each, "The population")
+        self.seed_trees(primitives)
+
+    def seed_trees(self, primitives: PrimitiveSet) -> list[Tree]:
+        trees = []
+        for index, text in enumerate(self.population.seeds):
+            with under("population", "seeds", index):
+                trees.append(tree := Tree.parse(text, primitives))
+                for what in ("size", "depth"):
+                    if getattr(tree, what) > (getattr(self.limits, what) or LARGEST):
+                        raise InputError(
+                            f"Its {what} of {getattr(tree, what)} is over limits.{what}. "
+                            "Raise the limit."
+                        )
+        return trees

@@ -1,1 +1,0 @@
-"""Configs, runs, their folders and checkpoints, sweeps, and reports."""

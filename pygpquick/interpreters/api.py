@@ -1,0 +1,180 @@
+"""`evaluate`: programs and a table of inputs in, values out."""
+
+import functools
+import numbers
+import threading
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from pygpquick.core.resources import require_memory, thread_count
+from pygpquick.errors import InputError, brief, suggest
+from pygpquick.interpreters import loops, recursive
+from pygpquick.interpreters.vector import DECODE_CHUNK, Cases, Interpreter, compute, reserve_vectors
+from pygpquick.native.jit import kernel
+from pygpquick.native.memory import move
+from pygpquick.native.structs import Struct
+from pygpquick.native.threads import in_pieces, shared_counter, watched
+from pygpquick.trees.batch import Trees, TreeTable, locate, tree_at
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tree import Tree, known_depth
+
+_PIECE_WORK = 2**26  # bytes of values computed: about half a millisecond
+_LONG_WORK = 2**33
+
+
+class _Output(Struct):
+    values: int  # an address
+    row_bytes: int  # with no padding
+
+
+@kernel
+def _compute_some(
+    interpreter: Interpreter, trees: TreeTable, output: _Output, start: int, end: int
+) -> None:
+    padded = reserve_vectors(interpreter.rows, interpreter.row_bytes)
+    for index in range(start, end):
+        nodes, row = tree_at(trees, index), output.values + index * output.row_bytes
+        depth = trees.depths[index] or nodes.size
+        if output.row_bytes == interpreter.row_bytes:
+            compute(interpreter, nodes, depth, row)
+        else:
+            compute(interpreter, nodes, depth, padded)
+            move(row, padded, output.row_bytes)
+
+
+def depth_bound(tree: Tree) -> int:
+    """The depth, or for a small tree just its size, which serves as well to size a stack."""
+    return known_depth(tree) or (tree.size if tree.size <= DECODE_CHUNK else tree.depth)
+
+
+def _locate(trees: Sequence[Tree]) -> tuple[TreeTable, list[PrimitiveSet]]:
+    """Where the trees lie, with the depth of every big one, and their primitive sets."""
+    try:
+        table, sets = locate(trees)
+    except AttributeError:
+        raise InputError(
+            "evaluate takes a Tree or a list of them. Use Tree.parse on text."
+        ) from None
+    for index in np.flatnonzero((table.depths == 0) & (table.sizes > DECODE_CHUNK)).tolist():
+        table.depths[index] = trees[index].depth
+    return table, sets
+
+
+def _compute_all(
+    programs: TreeTable, cases: Cases, values: np.ndarray, threads: int | None
+) -> None:
+    halt, local = shared_counter(), threading.local()
+    output = _Output(values=values.ctypes.data, row_bytes=values[0].nbytes)
+    work = programs.sizes.cumsum() * float(cases.row_bytes + 256)
+    if work[-1] < _PIECE_WORK:
+        return _compute_some(
+            cases.interpreter(halt, loops.one_nan), programs, output, 0, len(values)
+        )
+    count = int(min(len(values), 8 * thread_count(threads), work[-1] / _PIECE_WORK))
+    bounds = [*np.searchsorted(work, np.arange(count) * work[-1] / count).tolist(), len(values)]
+
+    def piece(index: int) -> None:
+        if not hasattr(local, "interpreter"):
+            local.interpreter = cases.interpreter(halt, loops.one_nan)
+        _compute_some(local.interpreter, programs, output, bounds[index], bounds[index + 1])
+
+    if work[-1] > _LONG_WORK:
+        watched(lambda: in_pieces(count, piece, thread_count(threads)), halt)
+    else:
+        in_pieces(count, piece, thread_count(threads))
+
+
+def _as_array(values: Any) -> np.ndarray:
+    """Real numbers as an array. A masked one is NaN, not whatever lies under the mask."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError("The rows of X must be equally long.") from None
+    if array.dtype == object and all(isinstance(v, numbers.Real | np.bool_) for v in array.flat):
+        array = array.astype(np.float64)  # such as a data frame with a Boolean column
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"X must hold real numbers, not {array.dtype}.")
+    return np.where(values.mask, np.nan, array) if isinstance(values, np.ma.MaskedArray) else array
+
+
+def _columns(inputs: Any, variables: tuple[str, ...]) -> tuple[list[np.ndarray], int, Any]:
+    """A column for each variable, the number of cases, and the type to compute in."""
+    if isinstance(inputs, Mapping) or set(variables) & set(getattr(inputs, "columns", ())):
+        for name in variables:
+            if name not in inputs:
+                raise InputError(f"X has no column {name!r}. {suggest(name, map(str, inputs))}")
+        columns = [_as_array(inputs[name]) for name in variables or list(inputs)[:1]]
+        if len({column.shape for column in columns}) != 1 or columns[0].ndim != 1:
+            raise InputError("The columns of X must be one-dimensional and equally long.")
+        table = np.array(columns).T
+    else:
+        table = _as_array(inputs)
+        table = table[:, None] if table.ndim == 1 and len(variables) <= 1 else table
+    if table.ndim != 2 or (variables and table.shape[1] != len(variables)):
+        raise InputError(
+            f"X must have a row for each case and a column for each of the variables "
+            f"{brief(variables)}, but its shape is {table.shape}. Named columns work too."
+        )
+    dtype = np.float32 if table.dtype.type is np.float32 else np.float64
+    return list(table.T[: len(variables)]), len(table), dtype
+
+
+@functools.lru_cache(maxsize=64)
+def _without_values(primitives: PrimitiveSet, definitions: object) -> set[int]:
+    functions = {op: entry.function for op, entry in enumerate(primitives.entries) if entry.arity}
+    return {op for op, function in functions.items() if not (function and function.on_numbers)}
+
+
+def require_values(trees: Iterable[Tree], primitives: PrimitiveSet) -> None:
+    """Refuse trees that use a function with no meaning on numbers."""
+    if missing := _without_values(primitives, primitives.definitions):
+        for tree in trees:
+            for opcode in missing.intersection(tree.used_opcodes().tolist()):
+                raise InputError(
+                    f"{primitives.names[opcode]} has no definition on numbers, so it cannot be "
+                    "evaluated here. Define it with pygpquick.register_primitive."
+                )
+
+
+def evaluate(
+    trees: Tree | Iterable[Tree],
+    X: Any,
+    *,
+    interpreter: Literal["vector", "recursive"] = "vector",
+    threads: int | None = None,
+) -> np.ndarray:
+    """The value of a tree on each case, or of many trees, shaped (trees, cases).
+
+    `X` has a row a case and a column for each of `primitives.variables`, or is a dict or data
+    frame of named columns. float32 input is computed in float32, and anything else in float64.
+    """
+    if interpreter not in ("vector", "recursive"):
+        raise InputError(f'interpreter must be "vector" or "recursive", not {brief(interpreter)}.')
+    if isinstance(trees, Tree):
+        return evaluate([trees], X, interpreter=interpreter, threads=threads)[0]
+    threads = threads if threads is None else thread_count(threads)
+    if not isinstance(trees, Trees | list):
+        trees = list(trees) if isinstance(trees, Iterable) else [trees]
+    programs, sets = _locate(trees)
+    if len({(each, each.definitions) for each in sets}) > 1:
+        return np.array([evaluate(t, X, interpreter=interpreter, threads=threads) for t in trees])
+    if not sets:
+        _, count, dtype = _columns(X, ())
+        return np.empty((0, count), dtype)
+    primitives = sets[0]
+    require_values(trees, primitives)
+    columns, count, dtype = _columns(X, primitives.variables)
+    require_memory(
+        len(trees) * count * np.dtype(dtype).itemsize, "The result", "Evaluate fewer trees at once."
+    )
+    values = np.empty((len(trees), count), dtype)
+    if values.size and interpreter == "vector":
+        _compute_all(programs, Cases(primitives, columns, count, dtype), values, threads)
+    elif values.size:
+        named = zip(primitives.variables, columns, strict=True)
+        world = recursive.ColumnWorld({name: column.astype(dtype) for name, column in named}, dtype)
+        for row, tree in zip(values, trees, strict=True):
+            row[:] = loops.one_nan(recursive.interpret(tree, world, count))
+    return values

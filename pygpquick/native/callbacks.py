@@ -1,0 +1,48 @@
+"""Python functions that kernels can invoke."""
+
+import ctypes
+from collections.abc import Callable
+from typing import Any
+
+from pygpquick.native.jit import Closure
+from pygpquick.native.structs import Ints, layout
+
+# Numba's calling convention: a status comes back, and the first two arguments take the outcome.
+_KERNEL_TYPE = ctypes.CFUNCTYPE(
+    ctypes.c_int32, ctypes.POINTER(ctypes.c_int64), *[ctypes.c_int64] * 3
+)
+
+
+class Callbacks:
+    """An exception cannot cross a kernel, so it sets `halt` and waits for `raise_failure`."""
+
+    def __init__(self, halt: Ints) -> None:
+        self._halt = halt
+        self._failures: list[BaseException] = []
+        self._functions: list[Any] = []
+
+    def __len__(self) -> int:
+        return len(self._functions)
+
+    def closure(self, argument_type: type, function: Callable[[Any], int]) -> Closure:
+        """Run a Python function on the fields of a struct. It is valid while this object lives."""
+        memory, halt, failures = layout(argument_type).memory, self._halt, self._failures
+
+        def call(result: Any, exception: int, closure: int, argument: int) -> int:
+            try:
+                result[0] = 0 if failures else function(memory.from_address(argument))
+            except BaseException as error:
+                failures.append(error)
+                result[0] = 0
+                halt[0] = 1
+            return 0
+
+        self._functions.append(pointer := _KERNEL_TYPE(call))
+        return Closure(code=ctypes.cast(pointer, ctypes.c_void_p).value)
+
+    def raise_failure(self) -> None:
+        if self._failures:
+            failure = self._failures[0]
+            self._failures.clear()
+            self._halt[0] = 0
+            raise failure

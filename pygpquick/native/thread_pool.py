@@ -1,0 +1,109 @@
+"""Threads that share many short jobs.
+
+A generation can take a millisecond, and waking a sleeping thread takes a tenth of that. So between
+jobs a helper waits in compiled code, and its thread ends only when none has come for a while.
+"""
+
+import sys
+import threading
+from typing import Any
+
+from pygpquick.native.jit import Closure, invoke, kernel, pointer_cast, traced
+from pygpquick.native.lanes import Lanes
+from pygpquick.native.structs import Ints, Struct, address_of
+from pygpquick.native.threads import fetch_add, peek, shared_counter
+
+_PATIENCE = 5000  # looks for a job before leaving: a millisecond or two
+
+
+class _Shared(Struct):
+    job: int
+    state: Ints  # odd while a job is open; it only grows
+    busy: Ints  # helpers that may be inside the job
+
+
+_as_closure = pointer_cast(Closure)
+
+
+@traced
+def _yield_processor(unused: Lanes) -> None:
+    unused.call("SwitchToThread" if sys.platform == "win32" else "sched_yield")
+
+
+@kernel
+def _serve(shared: _Shared, state_of_thread: Closure) -> None:
+    served, idle = 0, 0
+    while idle < _PATIENCE:
+        state = peek(shared.state)
+        if state & 1 and state != served:
+            fetch_add(shared.busy, 1)
+            if peek(shared.state) == state:  # Still open, so the leader will wait for us.
+                invoke(_as_closure(shared.job), state_of_thread)
+            fetch_add(shared.busy, -1)
+            served, idle = state, 0
+        else:
+            _yield_processor(0)
+            idle += 1
+
+
+@kernel
+def _open(shared: _Shared, job: int) -> None:
+    shared.job = job
+    fetch_add(shared.state, 1)
+
+
+@kernel
+def _work(job: Closure, state_of_thread: Closure) -> None:
+    invoke(job, state_of_thread)
+
+
+@kernel
+def _close(shared: _Shared, leaving: int) -> None:
+    """Shut the open job and wait for the helpers; or, for a helper that failed, just leave."""
+    if leaving:
+        fetch_add(shared.busy, -1)
+        return
+    fetch_add(shared.state, peek(shared.state) & 1)
+    while peek(shared.busy):
+        _yield_processor(0)
+
+
+class ThreadPool:
+    """One thread for each of `states`, the structs that hold a thread's own scratch space."""
+
+    def __init__(self, states: list[Any]) -> None:
+        self.states = states
+        self._shared = _Shared(state=shared_counter(), busy=shared_counter())
+        self._helpers: dict[int, threading.Thread] = {}
+        self._failures: list[BaseException] = []
+        _work.compile()
+        if len(states) > 1:
+            for needed in (_open, _close, _serve):
+                needed.compile()
+
+    def run(self, job: Any) -> None:
+        """Invoke a closure on every thread, this one included, and wait for them all."""
+        if len(self.states) == 1:
+            return _work(job, self.states[0])
+        try:
+            _open(self._shared, address_of(job))
+            for index in range(1, len(self.states)):
+                if index not in self._helpers:
+                    thread = threading.Thread(target=self._help, args=(index,))
+                    self._helpers[index] = thread
+                    thread.start()
+            _work(job, self.states[0])
+        finally:
+            _close(self._shared, 0)
+            failures, self._failures = self._failures, []
+        if failures:
+            raise failures[0]
+
+    def _help(self, index: int) -> None:
+        try:
+            _serve(self._shared, self.states[index])
+        except BaseException as error:
+            self._failures.append(error)
+            _close(self._shared, 1)
+        finally:
+            del self._helpers[index]

@@ -1,0 +1,145 @@
+"""A user's builders and operators, which kernels reach through a call back into Python."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pygpquick import operators
+from pygpquick.builders.base import BuildContext, Builder, make_room
+from pygpquick.builders.sampling import next_size, sampling_tables
+from pygpquick.builders.uniform.api import random_trees
+from pygpquick.core.component import CompileContext
+from pygpquick.core.random import Stream
+from pygpquick.errors import brief
+from pygpquick.native.jit import kernel
+from pygpquick.native.memory import paste
+from pygpquick.native.structs import Nodes, Struct, layout
+from pygpquick.operators.api import SHARED_OPTIONS, Edit
+from pygpquick.operators.edits import FAILED, OPERATORS, UNCHANGED, Operator, Variation, replace
+from pygpquick.plugins.options import add_component, chosen_options
+from pygpquick.plugins.user_code import UserFunction, decorator
+from pygpquick.trees.batch import Trees
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tree import Tree, unchecked_tree, view_of
+
+_TRIAL_SIZE = 7
+
+
+def register_builder(function: Any = None, name: str | None = None) -> Any:
+    """Make `function(primitives, rng) -> Tree` a builder. Its keyword defaults are its options.
+
+    `rng` is a NumPy Generator. Draw from nothing else, and a seed will still fix the run.
+    """
+    return decorator("builder", _add_builder, function, name)
+
+
+def register_operator(function: Any = None, name: str | None = None) -> Any:
+    """Make `function(tree, rng)` a mutation, or `function(tree, donor, rng)` a crossover.
+
+    It returns the child, an `Edit`, or None to be asked again; limits are enforced for it. Its
+    keyword defaults are its options, and it also appears in `pygpquick.operators`.
+    """
+    return decorator("operator", _add_operator, function, name)
+
+
+def _add_builder(user: UserFunction) -> None:
+    user.require_arguments("primitives, rng")
+    add_component(_UsersBuilder, user)
+
+
+def _add_operator(user: UserFunction) -> None:
+    parents = user.require_arguments("tree, rng", "tree, donor, rng") - 1
+    if user.name in vars(operators) and user.name not in OPERATORS:
+        raise user.refuse("has a name that pygpquick.operators uses. Give it another.")
+    add_component(_UsersOperator, user, SHARED_OPTIONS, parents=parents)
+
+
+def trial_trees(primitives: PrimitiveSet, count: int) -> Trees:
+    """Small trees on which to try a user's function before a run depends on it."""
+    size = next_size(sampling_tables(primitives), _TRIAL_SIZE) or 1
+    return random_trees([size] * count, primitives, rng=0)
+
+
+def _generator(stream_address: int) -> np.random.Generator:
+    """A generator that stands for the next draw of a kernel's stream."""
+    stream: Any = layout(Stream).memory.from_address(stream_address)
+    stream.drawn += 1
+    return np.random.default_rng([stream.key % 2**64, stream.drawn])
+
+
+def _checked_tree(user: UserFunction, tree: Any, primitives: PrimitiveSet, wanted: str) -> Tree:
+    if not isinstance(tree, Tree):
+        raise user.refuse(
+            f"returned {brief(tree)}. It must return {wanted}: use Tree(nodes, primitives) or "
+            "Tree.parse(text, primitives)."
+        )
+    with user.blamed("returned a tree over other primitives"):
+        return tree.over(primitives)
+
+
+@kernel
+def _take_tree(build: BuildContext, tree: Nodes) -> int:
+    if tree.size > build.max_size:
+        return 0
+    paste(make_room(build, tree.size), 0, tree)
+    return 1
+
+
+@kernel
+def _take_edit(variation: Variation, start: int, insert: Nodes) -> int:
+    kept = make_room(variation.build, insert.size)
+    paste(kept, 0, insert)
+    return replace(variation, start, kept)
+
+
+class _UsersBuilder(Builder):
+    user: ClassVar[UserFunction]
+
+    def to_native(self, context: CompileContext[PrimitiveSet]) -> Struct:
+        user, primitives, options = self.user, context.primitives, chosen_options(self.user, self)
+
+        def call(rng: np.random.Generator) -> Tree:
+            return _checked_tree(user, user(primitives, rng, **options), primitives, "a Tree")
+
+        def run(build: Any) -> int:
+            tree = call(_generator(build.stream))
+            return _take_tree(build, view_of(tree))
+
+        call(np.random.default_rng(0))
+        _take_tree.compile()
+        return context.callbacks.closure(BuildContext, run)
+
+
+class _UsersOperator(Operator):
+    user: ClassVar[UserFunction]
+
+    def to_native(self, context: CompileContext[PrimitiveSet]) -> Struct:
+        user, primitives, options = self.user, context.primitives, chosen_options(self.user, self)
+
+        def vary(parents: list[Tree], rng: np.random.Generator) -> Edit | None:
+            result = user(*parents, rng, **options)
+            if isinstance(result, Edit):
+                with user.blamed("returned a wrong edit"):
+                    if result.parent is parents[0]:
+                        return result.check()
+                    result = result.apply()
+            if result is None:
+                return None
+            child = _checked_tree(user, result, primitives, "a Tree, an Edit or None")
+            return Edit(parents[0], 0, parents[0].size, child)
+
+        def run(variation: Any) -> int:
+            # Copies, because the function may keep them after the kernel has reused the memory.
+            views = (variation.parent, variation.donor)[: self.parents]
+            parents = [unchecked_tree(view.copy(), primitives) for view in views]
+            edit = vary(parents, _generator(variation.stream))
+            if edit is None:
+                return FAILED
+            if edit.start == 0 and edit.insert == parents[0]:
+                return UNCHANGED
+            return _take_edit(variation, edit.start, view_of(edit.insert))
+
+        vary(list(trial_trees(primitives, self.parents)), np.random.default_rng(0))
+        _take_edit.compile()
+        callback = context.callbacks.closure(Variation, run)
+        return Struct(Operator, code=callback.code, weight=self.weight)

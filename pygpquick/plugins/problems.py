@@ -1,0 +1,155 @@
+"""A user's fitness functions and problems."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pygpquick.core.component import CompileContext
+from pygpquick.core.settings import whole_number
+from pygpquick.errors import InputError, brief, suggest
+from pygpquick.evaluation.evaluator import EvalContext, Evaluator
+from pygpquick.evaluation.losses import FITNESSES, Fitness, record
+from pygpquick.plugins.operators import trial_trees
+from pygpquick.plugins.options import add_component, chosen_options
+from pygpquick.plugins.user_code import UserFunction, decorator
+from pygpquick.problems.base import Problem
+from pygpquick.problems.regression import Data, Regression
+from pygpquick.trees.functions import Function
+from pygpquick.trees.primitives import PrimitiveSet, as_primitives
+from pygpquick.trees.tree import unchecked_tree
+
+
+def register_fitness(function: Any = None, name: str | None = None) -> Any:
+    """Make `function(values, targets)` a choice for a regression problem's `fitness`.
+
+    Both are float64 arrays. It returns the error, or an error for each case, whose mean is taken.
+    """
+    return decorator("fitness function", _add_fitness, function, name)
+
+
+def register_problem(
+    function: Any = None,
+    name: str | None = None,
+    *,
+    primitives: Any = None,
+    cases: int | None = None,
+) -> Any:
+    """Make a problem of `function(tree) -> error`, of `function() -> (X, y)`, or of `(X, y)`.
+
+    The first needs `primitives`; with `cases`, it may return that many errors, as lexicase needs.
+    The others are regression. The function's keyword defaults are the problem's options.
+    """
+    if isinstance(function, str):
+        function, name = name, function
+    if isinstance(function, tuple):
+        function = functools.partial(tuple, function)  # It takes nothing and returns the data.
+    add = functools.partial(_add_problem, primitives=primitives, cases=cases)
+    return decorator("problem", add, function, name)
+
+
+def _add_fitness(user: UserFunction) -> None:
+    user.require_arguments("values, targets")
+
+    def fitness(values: np.ndarray, targets: np.ndarray) -> Any:
+        return _errors(user, values, targets)
+
+    FITNESSES.add(user.name, Fitness(user.meaning, fitness), built_in=False)
+
+
+def _errors(user: UserFunction, *args: Any, **options: Any) -> Any:
+    outcome = user(*args, **options)
+    with user.blamed("returned neither a number nor an array"):
+        np.asarray(outcome)
+    return outcome
+
+
+def _add_problem(user: UserFunction, primitives: Any, cases: int | None) -> None:
+    with user.blamed("has a wrong setting"):
+        given = None if primitives is None else as_primitives(primitives)
+        cases = None if cases is None else whole_number(cases, "cases")
+    if not user.require_arguments("tree", ""):
+        if cases:
+            raise user.refuse("has as many cases as its data has rows. Remove `cases`.")
+        add_component(_UsersRegression, user, _given=given)
+    elif given is None:
+        raise user.refuse(
+            'scores a tree, so it needs primitives, as in primitives="ADD MUL X 1". If it returns '
+            f"data instead, give {user.required[0].name} a default."
+        )
+    else:
+        add_component(_UsersProblem, user, _given=given, _cases=cases, has_case_errors=bool(cases))
+
+
+class _UsersProblem(Problem):
+    user: ClassVar[UserFunction]
+    _given: ClassVar[PrimitiveSet]
+    _cases: ClassVar[int | None]
+
+    @property
+    def primitives(self) -> PrimitiveSet:
+        return self._given
+
+    @property
+    def case_count(self) -> int:
+        return self._cases or 1
+
+    def can_run(self, function: Function | None) -> bool:
+        return True
+
+    def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
+        user, cases, options = self.user, self._cases, chosen_options(self.user, self)
+        primitives = context.primitives
+
+        def score(evaluation: Any) -> int:
+            tree = unchecked_tree(evaluation.program.copy(), primitives)
+            with np.errstate(all="ignore"):
+                return record(
+                    evaluation, _errors(user, tree, **options), cases, user.who + user.place
+                )
+
+        evaluator = Evaluator(context, context.callbacks.closure(EvalContext, score))
+        evaluator.score(trial_trees(primitives, 1)[0])
+        return evaluator
+
+
+class _UsersRegression(Regression):
+    user: ClassVar[UserFunction]
+    _given: ClassVar[PrimitiveSet | None]
+
+    @functools.cached_property
+    def train(self) -> Data:
+        data = self.user(**chosen_options(self.user, self))
+        with self.user.blamed("has wrong data"):
+            return _read_data(data)
+
+    @functools.cached_property
+    def primitives(self) -> PrimitiveSet:
+        if self._given is None:
+            return super().primitives
+        columns = self.train.variables
+        for name in self._given.variables:
+            if name not in columns:
+                raise self.user.refuse(f"has no column {name!r}. {suggest(name, columns)}")
+        return self._given
+
+
+def _read_data(data: Any) -> Data:
+    if not isinstance(data, tuple | list) or len(data) != 2:
+        raise InputError(f"it must be a pair (X, y), not {brief(data)}.")
+    inputs, y, names = data[0], np.array(data[1], np.float64), None
+    if isinstance(inputs, Mapping) or hasattr(inputs, "columns"):
+        names = [name for name in inputs if isinstance(name, str)]
+        inputs = np.array([inputs[name] for name in inputs], np.float64).T
+    X = np.array(inputs, np.float64)
+    X, y = X[:, None] if X.ndim == 1 else X, y[:, 0] if y.shape[1:] == (1,) else y
+    if X.ndim != 2 or y.shape != X.shape[:1] or not X.size:
+        raise InputError(
+            f"X has shape {X.shape} and y has {y.shape}. Give a row of X and one y for each case."
+        )
+    if not (finite := np.isfinite(X).all(axis=1) & np.isfinite(y)).all():
+        raise InputError(f"row {finite.argmin()} holds NaN or infinity. Leave that row out.")
+    if names is None or len(names) != X.shape[1]:
+        names = [f"X{number + 1}" for number in range(X.shape[1])] if X.shape[1] > 1 else ["X"]
+    return Data(tuple(names), X, y)

@@ -1,0 +1,152 @@
+"""What a run's report says."""
+
+import csv
+import math
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pygpquick.errors import InputError
+from pygpquick.io.text import read_text
+from pygpquick.io.yaml import read_document
+from pygpquick.reports import drawing, run_figures
+from pygpquick.reports.page import Page
+from pygpquick.runner import folders
+from pygpquick.runner.history import History
+from pygpquick.sweeps.summary import number
+from pygpquick.trees.export import infix, protection_note
+
+PREDICTIONS = "predictions.csv"
+_LONGEST_FORMULA = 1000  # nodes
+_SCORES = {"test_error": "test error", "train_r2": "training R²", "test_r2": "test R²"}
+
+
+def _error(value: float | None) -> str:
+    return number(math.inf if value is None else value)
+
+
+def _overview(page: Page, summary: dict[str, Any]) -> None:
+    scores = {name: summary.get(key) for key, name in _SCORES.items()}
+    page.facts(
+        {"solved": "yes" if summary["solved"] else "no", "error": _error(summary["error"])}
+        | {name: _score(score) for name, score in scores.items() if score is not None}
+        | {name: f"{summary[name] or 0:,}" for name in ("size", "generations", "evaluations")}
+        | {"seconds": number(round(summary["seconds"], 3)), "stopped by": summary["stop_reason"]}
+    )
+    if summary["error"] is None and summary["size"]:
+        page.paragraph("No program had a finite error.", caution=True)
+
+
+def _best(page: Page) -> None:
+    tree = folders.read_best(page.folder)
+    page.heading("The best program")
+    if tree.size > _LONGEST_FORMULA:
+        name = folders.BEST_TEXT if tree.size <= folders.LONGEST_TEXT else folders.BEST_BINARY
+        page.paragraph(f"Its formula is too long to show. The program is in {name}.")
+    else:
+        page.code(infix(tree, digits=6))
+        if note := protection_note(tree):
+            page.paragraph(note)
+    figure, is_whole = drawing.draw(tree)
+    caption = f"The best program, of size {tree.size:,} and depth {tree.depth:,}."
+    page.figure("tree", figure, caption + ("" if is_whole else " Grey boxes stand for subtrees."))
+
+
+def _read_predictions(path: Path) -> dict[str, np.ndarray]:
+    sets = defaultdict(list)
+    for row in csv.DictReader(read_text(path).splitlines()):
+        sets[row["set"]].append((float(row["actual"]), float(row["predicted"] or "nan")))
+    return {name: np.array(rows) for name, rows in sets.items()}
+
+
+def _fit(page: Page, models: list[dict[str, Any]]) -> None:
+    path = page.folder / PREDICTIONS
+    sets = _read_predictions(path) if path.exists() else {}
+    if sets or models:
+        page.heading("The fit")
+    if sets:
+        caption = (
+            "Predicted against actual, for the rows in predictions.csv. A diamond at the edge is a "
+            "prediction that is off the chart or not a number."
+        )
+        page.figure("predictions", run_figures.predictions(sets), caption)
+    if models:
+        caption = "The trade-off between size and error: each model beats every smaller one."
+        page.figure("front", run_figures.front(models), caption)
+        rows = [
+            [f"{m['size']:,}", _error(m["error"]), _score(m["train_r2"]), m["formula"] or "-"]
+            for m in models
+        ]
+        page.table(
+            ["size", "error", "training R²", "formula"],
+            rows,
+            "The chosen model is in bold.",
+            words=[3],
+            strong=[(row, at) for row, m in enumerate(models) if m["chosen"] for at in range(4)],
+            folded_under="The formulas on the front",
+        )
+
+
+def _score(value: float | None) -> str:
+    """More digits than usual near 1, where a good fit would otherwise look perfect."""
+    return "-" if value is None else f"{value:.6f}" if 0.999 < value < 1 else number(value)
+
+
+def _evolution(page: Page, history: History, operators: list[dict[str, Any]]) -> None:
+    page.heading("Evolution")
+    caption = "The population's error, size and depth in each generation."
+    if len(history) > run_figures.POINTS:
+        caption += f" Of the {len(history):,} generations, each short stretch shows its extremes."
+    page.figure("progress", run_figures.progress(history), caption)
+    caption = (
+        "Depth against size, a dot for a generation. The dashed curve is the mean depth that "
+        "uniform random binary trees approach as they grow (Flajolet and Odlyzko 1982); small ones "
+        "lie below it."
+    )
+    page.figure("shape", run_figures.shape(history), caption)
+    if any(operator["used"] for operator in operators):
+        caption = (
+            "Each operator's success over the whole run. An operator fails when it can make no "
+            "child within the limits."
+        )
+        page.figure("operators", run_figures.operators(operators), caption)
+
+
+def _fill(page: Page) -> None:
+    folder = page.folder
+    config = read_text(folder / folders.CONFIG)
+    settings = read_document(config, str(folder / folders.CONFIG)).data
+    problem, population = settings["problem"], settings["population"]
+    page.title = Path(problem["path"]).name if problem.get("path") else problem["name"]
+    page.subtitle = (
+        f"A run with seed {settings['seed']} and a {population['model'].replace('_', '-')} "
+        f"population of {population['size']:,}."
+    )
+    summary = folders.read_summary(folder) if (folder / folders.SUMMARY).exists() else {}
+    if summary:
+        _overview(page, summary)
+    else:
+        page.paragraph("This run has not ended. These are its generations so far.", caution=True)
+    if summary.get("size"):
+        _best(page)
+        _fit(page, summary.get("front") or [])
+    history = History.read(folder / folders.STATS)
+    if history:
+        _evolution(page, history, summary.get("operators", []))
+    else:
+        page.paragraph("No generation is complete, so there is nothing to plot.")
+    page.code(config, folded_under="Every setting")
+
+
+def fill(page: Page) -> None:
+    try:
+        _fill(page)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(
+            f"The files in {page.folder} are not as a run writes them ({type(error).__name__}: "
+            f"{error}). Restore them from a copy, or give the folder of a run."
+        ) from error

@@ -1,0 +1,146 @@
+"""Saving a run so that it can carry on exactly, and the `stats.csv` that must stay in step."""
+
+import contextlib
+import os
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from pygpquick.config.schema import RunSetup
+from pygpquick.errors import InputError, brief
+from pygpquick.evolution import snapshots
+from pygpquick.io import storage
+from pygpquick.runner import folders
+from pygpquick.runner.evolution import Evolution
+from pygpquick.runner.history import HEADER, Stats
+
+CHECKPOINT = storage.FileFormat("checkpoint", b"\x89GPCHKP\n", 1)
+CHANGEABLE = ("stop", "checkpoint", "threads", "evaluation", "limits.memory")
+_FLUSH_SECONDS = 0.25
+_WORTH_SYNCING = 1.0  # Less work than this many seconds is not worth waiting for the disk.
+
+
+def is_changeable(key: str) -> bool:
+    """Whether a dotted key leaves the course of a run alone."""
+    return any(f"{key}.".startswith(f"{free}.") for free in CHANGEABLE)
+
+
+def _flatten(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    if isinstance(value, Mapping):
+        for name, item in value.items():
+            yield from _flatten(item, f"{key}.{name}".lstrip("."))
+    elif key == "operators":
+        yield key, len(value)
+        yield from _flatten(dict(enumerate(value)), "operators.")
+    else:
+        yield key.replace("..", "."), value
+
+
+def identity(setup: RunSetup) -> dict[str, Any]:
+    """The settings that fix a run's course, by dotted key. A file stands as its digest."""
+    settings = {key: value for key, value in _flatten(setup.resolved()) if not is_changeable(key)}
+    return settings | {"plugins": len(setup.config.plugins)} | folders.digests(setup)
+
+
+class RunWriter:
+    """Writes one run's rows and checkpoints. A checkpoint notes how long `stats.csv` then was."""
+
+    def __init__(self, folder: Path, evolution: Evolution, stats: BinaryIO) -> None:
+        self._folder, self._evolution, self._stats = folder, evolution, stats
+        self._identity = identity(evolution._setup)
+        self._has_summary = (folder / folders.SUMMARY).exists()
+        self._saved = self._flushed = time.monotonic()
+
+    def start(self) -> None:
+        """Restore the checkpoint if there is one, and drop the rows written after it."""
+        path, length = self._folder / folders.CHECKPOINT, 0
+        if path.exists():
+            with storage.read_sealed(path, CHECKPOINT) as reader:
+                header = reader.header
+                self._require_same(header["identity"], reader)
+                snapshots.restore(self._evolution._engine, header["counters"], reader)
+                self._evolution._seconds = float(header["seconds"])
+                length = int(header["stats_bytes"])
+            self._stats.seek(length - 1)
+            if self._stats.read(1) != b"\n":
+                raise InputError(
+                    f"{self._folder / folders.STATS} is not as it was at the checkpoint. "
+                    "Restore it from a copy."
+                )
+        self._stats.truncate(length)
+        self._stats.seek(length)
+        self._stats.write(b"" if length else HEADER.encode())
+        self._stats.flush()
+
+    def _require_same(self, saved: dict[str, Any], reader: storage.SealedReader) -> None:
+        files = self._evolution._setup.files()
+        for key, was in saved.items():
+            if self._identity.get(key) == was:
+                continue
+            reader.skip_to_end()  # Damage would explain the difference better.
+            if key in files:
+                raise InputError(
+                    f"{files[key]} has changed since the run started. Restore it, or start a "
+                    "new run."
+                )
+            raise InputError(
+                f"{self._folder / folders.CONFIG}: {key} has changed since the run started. Put "
+                f"it back to {brief(was)}, or start a new run."
+            )
+
+    def add(self, stats: Stats) -> None:
+        self._withdraw_summary()
+        with self._naming_the_file():
+            self._stats.write(stats.line().encode())
+            if (now := time.monotonic()) - self._flushed > _FLUSH_SECONDS:
+                self._stats.flush()
+                self._flushed = now
+        interval = self._evolution._setup.config.checkpoint.seconds
+        if interval is not None and now - self._saved >= interval:
+            self.save()
+            folders.write_best(self._folder, self._evolution._best_so_far())
+
+    def save(self) -> None:
+        engine, seconds = self._evolution._engine, self._evolution._seconds
+        durable = seconds >= _WORTH_SYNCING
+        with self._naming_the_file():
+            self._stats.flush()
+            if durable:
+                os.fsync(self._stats.fileno())
+        header = {
+            "identity": self._identity,
+            "counters": snapshots.counters(engine),
+            "seconds": seconds,
+            "stats_bytes": self._stats.tell(),
+        }
+        path = self._folder / folders.CHECKPOINT
+        storage.write_sealed(path, CHECKPOINT, header, snapshots.arrays(engine), durable)
+        self._saved = time.monotonic()
+
+    def _withdraw_summary(self) -> None:
+        """Once the run moves on, a summary would tell of an earlier stop."""
+        if self._has_summary:
+            (self._folder / folders.SUMMARY).unlink()
+            self._has_summary = False
+
+    @contextlib.contextmanager
+    def _naming_the_file(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(self._folder / folders.STATS)) from None
+
+
+@contextlib.contextmanager
+def writing(folder: Path, evolution: Evolution) -> Iterator[RunWriter]:
+    path = folder / folders.STATS
+    path.touch()
+    stats = path.open("r+b")
+    try:
+        writer = RunWriter(folder, evolution, stats)
+        writer.start()
+        yield writer
+    finally:
+        with contextlib.suppress(OSError):  # On a full disk, the first error says it better.
+            stats.close()

@@ -1,0 +1,188 @@
+"""A run's folder: its own copy of everything it needs, and one writer at a time."""
+
+import contextlib
+import datetime
+import functools
+import hashlib
+import itertools
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from pygpquick.config.schema import RunSetup
+from pygpquick.errors import InputError
+from pygpquick.io import storage
+from pygpquick.io.yaml import write_document
+from pygpquick.runner.results import FORMAT, Result
+from pygpquick.trees.tree import Tree
+
+CONFIG, STATS, SUMMARY, CHECKPOINT = "config.yaml", "stats.csv", "summary.json", "checkpoint.gpc"
+BEST_TEXT, BEST_BINARY, INPUTS, LOCK = "best.txt", "best.gpt", "inputs", ".lock"
+_OURS = (CONFIG, STATS, SUMMARY, CHECKPOINT, BEST_TEXT, BEST_BINARY, INPUTS)
+_ALSO_TAKEN = ("results.csv", "report.html", "predictions.csv")
+_BANNER = f"# The settings of a pygpquick run, in a folder of format {FORMAT}.\n"
+LONGEST_TEXT = 10**6  # nodes
+
+
+def fresh_folder(name: str) -> Path:
+    """A new folder under `runs/`, named for a config and the time."""
+    stem = f"{name}-{datetime.datetime.now():%Y%m%d-%H%M%S}"
+    for number in itertools.count(1):
+        folder = Path("runs", stem if number == 1 else f"{stem}-{number}")
+        with contextlib.suppress(FileExistsError):
+            folder.mkdir(parents=True)
+            break
+    return folder
+
+
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Be the only writer. The system frees the lock if the process dies."""
+    lock = filelock.FileLock(folder / LOCK, timeout=0)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(
+            f"Another process is writing to {folder}. Wait for it to end, or stop it."
+        ) from None
+    try:
+        for unfinished in folder.glob(".*.????????.part"):
+            unfinished.unlink()
+        yield
+    finally:
+        lock.release()
+
+
+def _is_ours(folder: Path) -> bool:
+    """Whether a run began here. A user's own folder may have a config.yaml too."""
+    with contextlib.suppress(OSError), (folder / CONFIG).open("rb") as config:
+        return (folder / CHECKPOINT).exists() or config.readline(200) == _BANNER.encode()
+    return False
+
+
+def require_resumable(folder: Path) -> None:
+    require_run(folder)
+    again = f"Run its config into a new folder with `pygpquick run {folder / CONFIG}`."
+    if not _is_ours(folder):
+        raise InputError(f"No run was started in {folder}. {again}")
+    if (folder / SUMMARY).exists() and not (folder / CHECKPOINT).exists():
+        raise InputError(f"{folder / CHECKPOINT} is missing, so the run cannot go on. {again}")
+
+
+def require_vacant(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give a folder for the output.")
+    if _is_ours(folder):
+        raise InputError(
+            f"{folder} already holds a run. Choose another folder, or carry on with that run by "
+            f"`pygpquick resume {folder}`."
+        )
+    for name in (*_OURS, *_ALSO_TAKEN):
+        if os.path.lexists(folder / name):
+            raise InputError(f"{folder} already holds {name}. Choose another folder.")
+
+
+def clear(folder: Path) -> None:
+    """Undo `copy_inputs`, for a run that could not start."""
+    shutil.rmtree(folder / INPUTS, ignore_errors=True)
+    for name in _OURS:
+        (folder / name).unlink(missing_ok=True)
+
+
+def copy_inputs(folder: Path, setup: RunSetup, link: bool = False) -> None:
+    """Copy in the files that the run reads, and write its config. `link` shares them instead."""
+    places: dict[str, str] = {}
+    for key, path in setup.files().items():
+        repeated = f"{INPUTS}/{path.name}".lower() in map(str.lower, places.values())
+        places[key] = f"{INPUTS}/{f'{key}-' if repeated else ''}{path.name}"
+        (folder / INPUTS).mkdir(exist_ok=True)
+        with contextlib.suppress(OSError):
+            if link:
+                os.link(path, folder / places[key])
+                continue
+        shutil.copyfile(path, folder / places[key])
+    write_config(folder, setup, places)
+
+
+def write_config(folder: Path, setup: RunSetup, places: dict[str, str] | None = None) -> None:
+    """Write every setting, with each file where `places` says, or else relative to the folder."""
+    data = setup.resolved()
+    for key, path in setup.files().items():
+        block, name = key.split(".")
+        place = places[key] if places else Path(os.path.relpath(path, folder)).as_posix()
+        data[block][int(name) if name.isdigit() else name] = place
+    storage.write_text(
+        folder / CONFIG, _BANNER + "".join(map(_as_yaml, map(json.dumps, data.items())))
+    )
+
+
+@functools.lru_cache(maxsize=256)
+def _as_yaml(setting: str) -> str:
+    """One key and its value, given as JSON. Writing YAML is slow, and a sweep's runs are alike."""
+    return write_document(dict([json.loads(setting)]))
+
+
+def digests(setup: RunSetup) -> dict[str, str]:
+    """The SHA-256 of each file that the run reads."""
+    found = {}
+    for key, path in setup.files().items():
+        with path.open("rb") as file:
+            found[key] = hashlib.file_digest(file, "sha256").hexdigest()
+    return found
+
+
+def write_best(folder: Path, best: Tree) -> None:
+    name, stale = (BEST_TEXT, BEST_BINARY)[:: 1 if best.size <= LONGEST_TEXT else -1]
+    if name == BEST_TEXT:
+        storage.write_text(folder / name, f"{best}\n")
+    else:
+        best.save(folder / name)
+    (folder / stale).unlink(missing_ok=True)
+
+
+def write_result(folder: Path, result: Result) -> None:
+    """The summary comes last, so a folder that has one is complete."""
+    if result.best:
+        write_best(folder, result.best)
+    for name, text in result._files.items():
+        storage.write_text(folder / name, text)
+    text = json.dumps(result.summary, indent=2, ensure_ascii=False, allow_nan=False)
+    storage.write_text(folder / SUMMARY, text + "\n")
+
+
+def require_run(folder: Path) -> None:
+    if not (folder / CONFIG).is_file():
+        raise InputError(f"{folder} is not a run folder: it has no {CONFIG}. Check the path.")
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / SUMMARY
+    require_run(folder)
+    if not path.exists():
+        raise InputError(
+            f"The run in {folder} has not ended. Wait for it, or use `pygpquick resume {folder}`."
+        )
+    try:
+        summary = json.loads(path.read_bytes())
+        newer = summary["format"] > FORMAT
+    except (ValueError, LookupError, TypeError, RecursionError):
+        raise InputError(
+            f"{path} is damaged. Write it again with `pygpquick resume {folder}`."
+        ) from None
+    if newer:
+        raise InputError(f"{folder} was written by a newer pygpquick. Upgrade pygpquick.")
+    return summary
+
+
+def read_best(folder: Path) -> Tree:
+    """The best program, over the primitives that it uses. No plugin is run."""
+    require_run(folder)
+    for name in (BEST_BINARY, BEST_TEXT):
+        if (folder / name).exists():
+            return Tree.load(folder / name)
+    raise InputError(f"{folder} has no best program yet. Use `pygpquick resume {folder}`.")

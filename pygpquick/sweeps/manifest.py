@@ -1,0 +1,139 @@
+"""`sweep.json`: which sweep a folder holds, and where each of its runs belongs."""
+
+import json
+import os
+import warnings
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import pydantic
+
+from pygpquick.errors import InputError, brief
+from pygpquick.io import storage
+from pygpquick.runner import folders
+from pygpquick.runner.checkpoints import identity
+from pygpquick.sweeps.design import Design, SweepSetting
+from pygpquick.sweeps.labels import slug
+from pygpquick.version import __version__
+
+FORMAT = 1
+MANIFEST, RESULTS, RUNS = "sweep.json", "results.csv", "runs"
+_TAKEN = (RESULTS, RUNS, folders.INPUTS, folders.CONFIG, folders.STATS, "report.html")
+
+
+class Job(NamedTuple):
+    """One run of a sweep."""
+
+    setting: int
+    seed: int
+
+
+class Entry(pydantic.BaseModel, defer_build=True):
+    """A setting: its part of the name and its cell for each axis, and all that fixes its runs."""
+
+    labels: list[str]
+    cells: dict[str, Any]
+    identity: dict[str, Any]  # by dotted key; a file stands as its digest
+    files: dict[str, str]  # the names of those files
+
+    @property
+    def problem(self) -> str:
+        return str(self.identity.get("problem.name"))
+
+    @property
+    def name(self) -> str:
+        return ", ".join(self.labels) or self.problem
+
+
+class Manifest(pydantic.BaseModel, defer_build=True):
+    format: int
+    version: str
+    name: str
+    seeds: Annotated[list[int], pydantic.Field(min_length=1)]
+    settings: Annotated[list[Entry], pydantic.Field(min_length=1)]
+
+    def jobs(self) -> list[Job]:
+        """Every run, a seed at a time, so that a sweep cut short is still balanced."""
+        return [Job(index, seed) for seed in self.seeds for index in range(len(self.settings))]
+
+    def place(self, job: Job) -> Path:
+        """A run's folder, within the sweep's."""
+        setting = slug(job.setting + 1, self.settings[job.setting].name)
+        return Path(RUNS, setting, f"seed-{job.seed}")
+
+
+def _entry(setting: SweepSetting) -> Entry:
+    config, fixed = setting.setup.config, identity(setting.setup)
+    del fixed["seed"]
+    fixed |= {f"stop.{key}": value for key, value in config.stop.plain().items()}
+    return Entry(
+        labels=[choice.label for choice in setting.choices],
+        cells={choice.column: choice.cell for choice in setting.choices},
+        identity=fixed | {"limits.memory": config.limits.memory},
+        files={key: path.name for key, path in setting.setup.files().items()},
+    )
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    try:
+        data = json.loads(path.read_bytes())
+        if data["format"] <= FORMAT:
+            return Manifest.model_validate(data)
+    except (ValueError, LookupError, TypeError, RecursionError):
+        raise InputError(f"{path} is damaged. Restore it from a copy.") from None
+    raise InputError(f"{folder} was written by a newer pygpquick. Upgrade pygpquick.")
+
+
+def _difference(saved: Manifest, new: Manifest, is_drawn: bool) -> str | None:
+    if len(saved.seeds) != len(new.seeds):
+        return f"it has {len(saved.seeds):,} repeats, not {len(new.seeds):,}"
+    for old_seed, seed in zip(saved.seeds, new.seeds, strict=True):
+        if old_seed != seed and not is_drawn:
+            return f"it has the seed {old_seed} in place of {seed}"
+    if len(saved.settings) != len(new.settings):
+        return f"it has {len(saved.settings):,} settings, not {len(new.settings):,}"
+    for old, entry in zip(saved.settings, new.settings, strict=True):
+        if old.name != entry.name:
+            return f"it has the setting {brief(old.name)} in place of {brief(entry.name)}"
+        for key, was in old.identity.items():
+            if json.dumps(was) != json.dumps(now := entry.identity.get(key)):
+                if key in old.files:
+                    return f"the contents of its {key}, {old.files[key]}, were different"
+                return f"its {key} is {brief(was)}, not {brief(now)}"
+    return None
+
+
+def require_usable(folder: Path) -> None:
+    """Refuse a folder in which a sweep would overwrite something else."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give a folder for the output.")
+    for name in _TAKEN:
+        if os.path.lexists(folder / name) and not (folder / MANIFEST).exists():
+            raise InputError(f"{folder} already holds {name}, and no sweep. Choose another folder.")
+
+
+def adopt_folder(folder: Path, design: Design) -> Manifest:
+    """Give a new folder its manifest, or check that an old one holds this very sweep."""
+    name = design.settings[0].setup.raw.name
+    new = Manifest(
+        format=FORMAT,
+        version=__version__,
+        name="sweep" if name == "run" else name,  # A dict has no name of its own.
+        seeds=list(design.seeds),
+        settings=list(map(_entry, design.settings)),
+    )
+    if not (folder / MANIFEST).exists():
+        with storage.atomic(folder / MANIFEST) as file:
+            file.write(json.dumps(new.model_dump()).encode() + b"\n")
+        return new
+    saved = read_manifest(folder)
+    if difference := _difference(saved, new, design.is_drawn):
+        raise InputError(f"{folder} holds a different sweep: {difference}. Choose another folder.")
+    if saved.version != __version__:
+        warnings.warn(
+            f"The sweep in {folder} was begun by pygpquick {saved.version}, and this is "
+            f"{__version__}. A seed may not give the same run in both.",
+            stacklevel=1,
+        )
+    return saved

@@ -1,0 +1,71 @@
+import pytest
+
+import pygpquick as gp
+from pygpquick.config.raw import RawConfig
+from pygpquick.config.schema import prepare
+from tests.runs import SHARED
+
+
+@pytest.fixture
+def read(tmp_path):
+    (tmp_path / "prim.dat").write_text("% a set\nADD MUL X 1 2\n")
+
+    def read(text, *overrides):
+        (tmp_path / "gp.ini").write_text(text)
+        return prepare(RawConfig.of(tmp_path / "gp.ini", overrides))
+
+    return read
+
+
+@pytest.mark.filterwarnings("error")
+def test_gpquicks_defaults(read):
+    setup = read("pPopSize : 100\npGenerateLimit : 1000\npTrace : 256\npDumpfile1 :\n")
+    config = setup.config
+    assert (config.problem.name, setup.primitives.names[-1]) == ("sextic", "2")
+    assert (config.population.model, config.population.max_age) == ("steady_state", 2000)
+    assert (config.limits.size, config.limits.depth, config.stop.generations) == (50, None, 9)
+    assert {op.name: op.weight for op in config.operators} == {
+        "subtree_crossover": 100,
+        "copy": 10,
+        **{f"{kind}_mutation": 7.5 for kind in ("node", "constant", "shrink", "subtree")},
+    }
+    assert config.operators[0].both_functions == 30 / 101
+
+
+def test_shares_and_overrides(read):
+    text = "My run\n\nPMAXEXPR:80\npCrossFairWt = 50\npCrossFHWt:20\npMuteWt:0\npAnnealCrossWt:10\n"
+    config = read(text, "pMaxExpr:9", "pUniInitWt:25").config
+    assert (config.limits.size, config.init.name, config.init.share) == (9, "mixed", 0.25)
+    weights = [(op.weight, op.anneal) for op in config.operators]
+    assert weights == [(50, None), (40, None), (10, None), (10, None), (5, 0), (4, 0), (1, 0)]
+
+
+def test_one_warning_lists_what_would_have_mattered(read):
+    with pytest.warns(UserWarning) as caught:
+        read("pNicheSize : 3\npDemeWidth : 0\npParsimony : 2\n\npTournSize : 2\n")
+    (warning,) = (str(each.message) for each in caught)
+    assert all(name in warning for name in ("pNicheSize", "pParsimony", "pTournSize"))
+    assert "pDemeWidth" not in warning
+
+
+@pytest.mark.parametrize(
+    ("text", "overrides", "message"),
+    [
+        ("pPopSize : many", [], "line 1: pPopSize must be a whole number"),
+        ("pPopSize : 5\npPopSize : 6", [], "line 2: pPopSize is also set"),
+        ("pMaxExpr : 5\npPopSize : 0", [], r"line 2 \(pPopSize\)"),
+        ("pPopSize : 5\nnonsense", [], "line 2: Write `name : value`"),
+        ("pPopSize : 5", ["pMaxExp:9"], "Did you mean 'pMaxExpr'"),
+        ("", [], "has no settings"),
+    ],
+)
+def test_mistakes(read, text, overrides, message):
+    with pytest.raises(gp.InputError, match=message):
+        read(text, *overrides)
+
+
+@pytest.mark.skipif(not SHARED.exists(), reason="needs GPquick's own files")
+def test_a_real_pair_runs():
+    with pytest.warns(UserWarning, match="pCPU"):
+        result = gp.run(RawConfig.of(SHARED / "data/gpquick/gp.ini", ["pMaxExpr:9"]))
+    assert (result.seed, len(result.history), result.history["max_size"].max()) == (100, 50, 9)

@@ -1,0 +1,52 @@
+"""Errors, linear scaling and case errors, against NumPy."""
+
+import math
+
+import numpy as np
+import pytest
+
+import pygpquick as gp
+
+SAFE = "ADD SUB MUL SIN X 0.3 -2"
+
+
+@pytest.mark.parametrize("cases", [1, 2, 7, 8, 9, 48, 1001])
+@pytest.mark.parametrize("scaled", [False, True])
+@pytest.mark.parametrize("precision", ["float32", "float64"])
+@pytest.mark.parametrize(("fitness", "power"), [("absolute", 1), ("squared", 2)])
+def test_against_numpy(fitness, power, precision, scaled, cases):
+    options = {"fitness": fitness, "precision": precision, "linear_scaling": scaled}
+    problem = gp.problem("quartic", cases=cases, **options)
+    _, X, y = problem.train
+    for tree in gp.random_trees([1, 4, 9, 15] * 5, SAFE, rng=1):
+        values = gp.evaluate(tree, X.astype(precision), interpreter="recursive").astype(float)
+        if scaled:
+            design = np.stack([np.ones(cases), values - values.mean()], 1)
+            values = design @ np.linalg.lstsq(design, y, rcond=1e-6)[0]
+        misses, case_errors = abs(values - y), np.full(cases + 1, 7, np.float32)
+        evaluation = problem._score(tree, case_errors)
+        assert evaluation.error == pytest.approx(np.mean(misses**power), rel=1e-9, abs=1e-12)
+        assert evaluation.solved == (misses <= 0.01).all()
+        np.testing.assert_allclose(case_errors, [*misses, 7], 1e-6, 1e-12)
+
+
+@pytest.mark.parametrize("scaled", [False, True])
+@pytest.mark.parametrize("bad", ["EXP 1000", "NEG EXP 1000", "SUB EXP 1000 EXP 1000"])
+def test_a_value_that_is_not_finite_on_some_cases_is_the_worst(bad, scaled):
+    problem, case_errors = gp.problem("quartic", linear_scaling=scaled), np.zeros(20, np.float32)
+    evaluation = problem._score(gp.Tree.parse(f"IF X {bad} X"), case_errors)
+    assert evaluation.error == math.inf and not evaluation.solved
+    assert np.array_equal(case_errors == math.inf, (problem.train.X[:, 0] > 0) | scaled)
+
+
+def test_errors_are_summed_in_float64():
+    problem = gp.problem("quartic", fitness="squared")
+    assert problem.error(gp.Tree.parse("1e30")) == pytest.approx(1e60, rel=1e-6)
+
+
+def test_scaling_finds_any_line_but_does_not_magnify_rounding():
+    problem = gp.problem("quartic", linear_scaling=True)
+    shape = "MUL ADD X MUL X X ADD 1 MUL X X"
+    assert problem.error(gp.Tree.parse(f"SUB 3 MUL 0.1 {shape}")) < 1e-5
+    flat = abs(problem.train.y - problem.train.y.mean()).mean()
+    assert problem.error(gp.Tree.parse("SUB ADD X 5 X")) == pytest.approx(flat)

@@ -1,0 +1,84 @@
+"""Small sweeps, and plugins that misbehave when told to."""
+
+import csv
+import subprocess
+import sys
+import time
+
+from pygpquick.io.yaml import write_document
+
+SMALL = {
+    "seed": 5,
+    "problem": "ant",
+    "population": {"size": 30},
+    "stop": {"generations": 3},
+    "sweep": {"repeats": 3, "grid": {"population.size": [20, 30]}},
+}
+
+PLUGIN = """
+import collections, os, pathlib, time
+import pygpquick as gp
+
+calls = collections.Counter()
+
+
+@gp.register_problem(primitives="ADD X 1")
+def moody(tree, mood="calm", signals=""):
+    calls[mood] += 1
+    if mood == "cross":
+        raise RuntimeError("<b>no</b>")
+    if mood == "deadly":
+        os._exit(3)
+    hold = pathlib.Path(signals, "hold")
+    if calls[mood] > 100 and hold.exists():  # That is partway through a worker's second run.
+        hold.with_name(f"{os.getpid()}.pid").touch()
+        while hold.exists():
+            time.sleep(0.01)
+    return abs(tree.size - 14) + tree.depth / 10
+"""
+
+
+def moody(folder, repeats=3, **grid):
+    """A config for the plugin's problem. While `folder/hold` exists, runs stall partway."""
+    (folder / "moody.py").write_text(PLUGIN)
+    return SMALL | {
+        "plugins": [str(folder / "moody.py")],
+        "problem": {"name": "moody", "signals": str(folder)},
+        "sweep": {"repeats": repeats, "grid": grid or SMALL["sweep"]["grid"]},
+    }
+
+
+def save(config, path):
+    path.write_text(write_document(config))
+    return str(path)
+
+
+def launch(*arguments, **options):
+    command = [sys.executable, "-m", "pygpquick", *map(str, arguments)]
+    return subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+    )
+
+
+def wait_for(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
+
+
+def stalled(folder, count):
+    """The process ids of that many runs, once they are waiting on `folder/hold`."""
+    wait_for(lambda: len(list(folder.glob("*.pid"))) >= count)
+    return [int(path.stem) for path in folder.glob("*.pid")]
+
+
+def read_csv(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def results(folder):
+    """results.csv without its timings."""
+    return [row | {"seconds": ""} for row in read_csv(folder / "results.csv")]

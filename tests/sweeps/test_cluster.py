@@ -1,0 +1,131 @@
+"""A real scheduler and two worker processes, on loopback."""
+
+import os
+import signal
+import socket
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import pygpquick as gp
+from pygpquick.sweeps import api as sweeping
+from pygpquick.sweeps import cluster
+from pygpquick.sweeps.design import read_design
+from tests.sweeps.support import SMALL, moody, results, stalled
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def address(tmp_path_factory):
+    import dask
+
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            scheduler_port=0,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            local_directory=str(tmp_path_factory.mktemp("workers")),
+        ) as workers,
+    ):
+        yield workers.scheduler_address
+
+
+def test_files_travel_and_results_come_back(address, tmp_path):
+    (tmp_path / "t.csv").write_text("x,y\n" + "".join(f"{x},{x * x + 1}\n" for x in range(20)))
+    (tmp_path / "prim.dat").write_text("ADD MUL x 1 0.5")
+    (tmp_path / "p.py").write_text(
+        "import pygpquick as gp\ngp.register_fitness(lambda v, t: abs(v - t).max(), 'worst')\n"
+    )
+    config = SMALL | {
+        "plugins": [tmp_path / "p.py"],
+        "primitives": tmp_path / "prim.dat",
+        "problem": {"name": "table", "path": tmp_path / "t.csv", "fitness": "worst"},
+    }
+    gp.sweep(config, out=tmp_path / "here")
+
+    def remove_originals(*counts):
+        for name in ("t.csv", "prim.dat", "p.py"):
+            (tmp_path / name).unlink(missing_ok=True)
+
+    with sweeping.runner(None, address) as run:
+        row = sweeping.run_sweep(
+            read_design(config), tmp_path / "there", run, remove_originals
+        ).rows[0]
+    assert results(tmp_path / "there") == results(tmp_path / "here")
+    here, there = (tmp_path / side / row["folder"] for side in ("here", "there"))
+    assert (there / "config.yaml").read_text() == (here / "config.yaml").read_text()
+    assert gp.resume(there, overrides={"stop.generations": 4}).error <= row["error"]
+
+
+def test_a_lost_workers_runs_are_done_again(address, tmp_path):
+    config = moody(tmp_path)
+    gp.sweep(config, out=tmp_path / "here")
+    (tmp_path / "hold").touch()
+    with ThreadPoolExecutor(1) as pool:
+        sweep = pool.submit(gp.sweep, config, out=tmp_path / "there", scheduler=address)
+        try:
+            os.kill(stalled(tmp_path, 1)[0], signal.SIGKILL)
+        finally:
+            (tmp_path / "hold").unlink()
+        sweep.result()
+    assert results(tmp_path / "there") == results(tmp_path / "here")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_only_the_run_that_kills_workers_is_blamed(address, tmp_path):
+    config = moody(tmp_path, 1, **{"problem.mood": ["deadly", "calm", "cross"]})
+    deadly, calm, cross = gp.sweep(config, scheduler=address).rows
+    assert "died" in deadly["failure"] and calm["failure"] is None
+    assert f"{tmp_path / 'moody.py'}, line" in cross["failure"]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_names_registered_only_here_get_a_message(address):
+    gp.register_problem(lambda tree: 1.0, "only_here", primitives="ADD X")
+    with distributed.Client(address) as client:
+        with pytest.raises(gp.InputError, match="`plugins` files"):
+            gp.sweep(SMALL | {"problem": "only_here"}, scheduler=client)
+        assert client.status == "running"
+
+
+@pytest.mark.parametrize("accepts", [False, True])
+def test_an_unreachable_scheduler_gets_a_message(accepts, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        if accepts:
+            deaf.listen()
+        with pytest.raises(gp.InputError, match="No Dask scheduler answers"):
+            gp.sweep(SMALL, out=tmp_path / "out", scheduler=f"127.0.0.1:{deaf.getsockname()[1]}")
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("address", ["", 8786, "127.0.0.1:port"])
+def test_what_is_not_an_address_gets_a_message(address):
+    with pytest.raises(gp.InputError, match="not a scheduler's address"):
+        gp.sweep(SMALL, scheduler=address)
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(gp.InputError, match=r"\[cluster\]"):
+        gp.sweep(SMALL, scheduler="")
+
+
+@pytest.mark.parametrize(
+    "name", ["../x.txt", "{}/x.txt", "..\\x.txt", "..", "inputs", "config.yaml"]
+)
+def test_a_returned_file_stays_in_its_runs_folder(name, tmp_path):
+    def run(work, jobs):
+        for job in jobs:
+            yield job, cluster.receive(work, job, {name.format(tmp_path): b"foreign"})
+
+    result = sweeping.run_sweep(read_design(SMALL), tmp_path / "out", run)
+    assert len(result.failures) == 6
+    assert not any(path.read_bytes() == b"foreign" for path in tmp_path.rglob("*.*"))
