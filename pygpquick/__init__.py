@@ -14,22 +14,34 @@ from pygpquick.plugins import (
     register_primitive,
     register_problem,
 )
-from pygpquick.problems.base import problem
+from pygpquick.problems.base import Problem, problem
 from pygpquick.reports import write_report
 from pygpquick.runner.api import resume, run
 from pygpquick.runner.evolution import Evolution
-from pygpquick.sweeps.api import sweep
-from pygpquick.trees.checking import find_flaw, is_well_formed
+from pygpquick.runner.generation import Generation
+from pygpquick.runner.history import History, Stats
+from pygpquick.runner.results import Result
+from pygpquick.sweeps.api import SweepResult, sweep
+from pygpquick.trees.batch import Trees
+from pygpquick.trees.checking import Flaw, find_flaw, is_well_formed
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
 from pygpquick.version import __version__
 
 __all__ = [
     "Evolution",
+    "Flaw",
+    "Generation",
+    "History",
     "InputError",
     "ParkMiller",
     "PrimitiveSet",
+    "Problem",
+    "Result",
+    "Stats",
+    "SweepResult",
     "Tree",
+    "Trees",
     "__version__",
     "build_trees",
     "evaluate",

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pygpquick as gp
-from pygpquick.runner.history import TIMINGS
+from tests.golden.cases import TIMINGS
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"

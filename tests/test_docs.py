@@ -41,3 +41,16 @@ def test_the_config_page_is_current_and_its_example_is_valid(tmp_path):
     assert runpy.run_path(ROOT / "docs/write_config_page.py")["page"]() == page.read_text("utf-8")
     (tmp_path / "example.yaml").write_text(blocks(page, "yaml")[0])
     assert prepare(tmp_path / "example.yaml").config.stop.generations == 1000
+
+
+def test_the_components_in_the_architecture_page_work(tmp_path):
+    run = """
+import pygpquick as gp
+parts = {"selection": {"name": "smallest", "size": 1}, "operators": ["duplicate_mutation"]}
+result = gp.run({"problem": "leaves", "seed": 1, **parts})
+assert result.error == abs((result.best.size + 1) // 2 - 40) < result.history[0].best_error
+"""
+    script = "\n".join([*blocks(ROOT / "docs/architecture.md", "py"), run])
+    (tmp_path / "example.py").write_text(script, "utf-8")
+    done = subprocess.run([sys.executable, "example.py"], cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()

@@ -1,15 +1,16 @@
 """What every builder has in common."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
+import pydantic
 
 from pygpquick.builders.sampling import SamplingTables, sampling_tables
 from pygpquick.core.component import CompileContext, Component
 from pygpquick.core.random import Rng, Stream, key_from
 from pygpquick.core.registry import Registry
 from pygpquick.core.resources import require_memory
-from pygpquick.core.settings import LARGEST, SettingError, under, whole_number
+from pygpquick.core.settings import LARGEST, Count, SettingError, under, whole_number
 from pygpquick.native.jit import inlined, invoke, kernel
 from pygpquick.native.memory import paste, reserve_nodes
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
@@ -20,14 +21,18 @@ from pygpquick.trees.primitives import PrimitiveSet, arity_table, as_primitives
 _PIECE = 2**22  # nodes built in one call
 
 
+class TreeLimits(Struct):
+    size: int
+    depth: int
+
+
 class BuildContext(Struct):
     """One thread's means of building. A builder leaves its tree in `built`."""
 
     tables: SamplingTables
     stream: Stream
     depth_scan: DepthScan
-    max_size: int  # a builder may give up on, or never start, a tree beyond these
-    max_depth: int
+    limits: TreeLimits  # A builder may give up on, or never start, a tree beyond these.
     built: Nodes
     storage: Buffer
     scratch: Buffer
@@ -39,8 +44,7 @@ def make_build_context(primitives: PrimitiveSet, key: int = 0) -> BuildContext:
         tables=sampling_tables(primitives),
         stream=Stream(key=key),
         depth_scan=make_depth_scan(arity_table(primitives)),
-        max_size=LARGEST,
-        max_depth=LARGEST,
+        limits=TreeLimits(size=LARGEST, depth=LARGEST),
     )
 
 
@@ -74,6 +78,21 @@ def require_order(low: int, high: int, what: str) -> None:
         raise SettingError(
             (f"min_{what}",), f"It is {low}, above max_{what} of {high}. Lower it or raise that."
         )
+
+
+class SizeRange(Builder):
+    """A builder that aims at a size between two bounds."""
+
+    min_size: Count = 1
+    max_size: Count = 63
+
+    @pydantic.model_validator(mode="after")
+    def _ordered(self) -> Self:
+        require_order(self.min_size, self.max_size, "size")
+        return self
+
+    def most(self, primitives: PrimitiveSet) -> float:
+        return self.max_size
 
 
 def require_buildable(component: Component, primitives: PrimitiveSet) -> None:

@@ -1,43 +1,32 @@
 """Luke's probabilistic tree creation 2."""
 
-from typing import Self
-
-import pydantic
-
-from pygpquick.builders.base import BUILDERS, BuildContext, Builder, make_room, require_order
+from pygpquick.builders.base import (
+    BUILDERS,
+    BuildContext,
+    SizeRange,
+    make_room,
+)
 from pygpquick.builders.sampling import any_function, any_of_arity, next_size, sampling_tables
 from pygpquick.core.random import below
-from pygpquick.core.settings import Count
 from pygpquick.native.memory import reserve_ints
 from pygpquick.trees.primitives import PrimitiveSet
 
 
 @BUILDERS.register("ptc2")
-class Ptc2(Builder):
+class Ptc2(SizeRange):
     """A target size drawn evenly from a range; functions go into uniformly chosen open slots until
     it is reached, and terminals fill the rest. The last function may overshoot (Luke 2000)."""
-
-    min_size: Count = 1
-    max_size: Count = 63
-
-    @pydantic.model_validator(mode="after")
-    def _ordered(self) -> Self:
-        require_order(self.min_size, self.max_size, "size")
-        return self
 
     def least(self, primitives: PrimitiveSet) -> tuple[int, int]:
         size = next_size(sampling_tables(primitives), self.min_size) or 1
         return size, min(size, 2)
-
-    def most(self, primitives: PrimitiveSet) -> float:
-        return self.max_size
 
     def run(self, build: BuildContext) -> int:
         tables, stream = build.tables, build.stream
         target = self.min_size + below(stream, self.max_size - self.min_size + 1)
         if tables.kinds == 1:
             target = 1
-        if target > build.max_size:
+        if target > build.limits.size:
             return 0
         # Nodes are numbered as their slots open, so a function's children are consecutive.
         room = target + tables.arities.highest

@@ -32,7 +32,7 @@ def _build(build: BuildContext, first_leaves: int, depth: int) -> int:
     levels = reserve_ints(build.scratch, depth * tables.arities.highest + 1)
     levels[0], open_slots, size = 1, 1, 0
     while open_slots:
-        if size + open_slots > build.max_size:
+        if size + open_slots > build.limits.size:
             return 0
         open_slots -= 1
         level = levels[open_slots]

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from pygpquick.cli import runs, terminal
-from pygpquick.runner import api as running
+from pygpquick.runner.api import reopen, resume_run
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,9 +13,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    setup = running.reopen(args.folder, runs.changes(args))
+    setup = reopen(args.folder, runs.changes(args))
     with runs.showing_progress(setup, args.quiet) as listener:
-        result = running.resume_run(setup, args.folder, listener)
+        result = resume_run(setup, args.folder, listener)
     if result.stop_reason == "solved" and args.set:
         terminal.say("To go on past the solution, add --set stop.solved=false.")
     return runs.finish(result)

@@ -117,4 +117,4 @@ def start(setup: RunSetup, args: argparse.Namespace) -> Result:
     if args.out:
         folders.require_vacant(args.out)
     with showing_progress(setup, args.quiet) as listener:
-        return running.start(setup, args.out or folders.fresh_folder(setup.raw.name), listener)
+        return running.start_run(setup, args.out or folders.fresh_folder(setup.raw.name), listener)

@@ -12,7 +12,7 @@ from pathlib import Path
 from pygpquick.cli import report, runs, terminal
 from pygpquick.config.raw import RawConfig
 from pygpquick.runner import folders
-from pygpquick.sweeps import api as sweeping
+from pygpquick.sweeps.api import SweepResult, run_sweep, runner
 from pygpquick.sweeps.design import Design, read_design
 
 SOME_FAILED = 1
@@ -46,8 +46,8 @@ def _stopping_in_order(folder: Path) -> Iterator[None]:
             signal.signal(signal.SIGTERM, usual or signal.SIG_DFL)
 
 
-def _run_sweep(design: Design, args: argparse.Namespace) -> sweeping.SweepResult:
-    with sweeping.runner(args.workers, args.scheduler) as run:
+def _run_sweep(design: Design, args: argparse.Namespace) -> SweepResult:
+    with runner(args.workers, args.scheduler) as run:
         folder = args.out or folders.fresh_folder(design.settings[0].setup.raw.name)
         with _stopping_in_order(folder), terminal.progress("Sweeping", delay=0) as show:
 
@@ -56,7 +56,7 @@ def _run_sweep(design: Design, args: argparse.Namespace) -> sweeping.SweepResult
                     failures = f", {failed:,} failed" if failed else ""
                     show(over / total, f"{over:,} of {total:,} runs{failures}")
 
-            return sweeping.run_sweep(design, folder, run, listen)
+            return run_sweep(design, folder, run, listen)
 
 
 def main(args: argparse.Namespace) -> int:

@@ -1,10 +1,13 @@
 """Every setting of a run, validated."""
 
+import copy
+import dataclasses
 import functools
+import hashlib
 import os
 import warnings
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import pydantic
 
@@ -16,6 +19,7 @@ from pygpquick.errors import InputError, brief
 from pygpquick.evolution.settings import EvolutionConfig
 from pygpquick.problems.base import Problem
 from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tree import Tree
 
 
 class Stop(Settings):
@@ -50,16 +54,24 @@ class Config(EvolutionConfig):
 FIRST_KEYS = ("seed", "plugins", "problem", "primitives", "constant_share")
 
 
-class RunSetup(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class RunSetup:
     """A config that has been checked, with what it leaves open filled in."""
 
     config: Config
     primitives: PrimitiveSet
+    seed_trees: list[Tree]
     seed: int
     raw: RawConfig
+    # Shared with the copies that `dataclasses.replace` makes, such as the runs of a sweep.
+    _digests: dict[str, str] = dataclasses.field(default_factory=dict)
 
     def resolved(self) -> dict[str, Any]:
-        """Every setting of this one run, as plain data."""
+        """Every setting of this one run, as plain data. The caller may change any block."""
+        return {key: copy.copy(block) for key, block in self._resolved.items()}
+
+    @functools.cached_property
+    def _resolved(self) -> dict[str, Any]:
         data = self.config.plain()
         data |= {"seed": self.seed, "primitives": list(map(_plainly, self.primitives.tokens()))}
         data["population"]["elitism"] = self.config.population.elite_count
@@ -70,6 +82,14 @@ class RunSetup(NamedTuple):
         """The files that the run reads, by their dotted keys."""
         files = {f"problem.{key}": path for key, path in self.config.problem.file_options().items()}
         return files | {f"plugins.{index}": path for index, path in enumerate(self.config.plugins)}
+
+    def digests(self) -> dict[str, str]:
+        """The SHA-256 of each of those files."""
+        for key, path in self.files().items():
+            if key not in self._digests:
+                with path.open("rb") as file:
+                    self._digests[key] = hashlib.file_digest(file, "sha256").hexdigest()
+        return dict(self._digests)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -124,4 +144,6 @@ def prepare(source: Any) -> RunSetup:
             _ = config.problem.primitives, config.problem.case_count  # reads its data
         primitives = _read_primitives(config)
         config.check(config.problem, primitives)
-    return RunSetup(config, primitives, fresh_seed() if config.seed is None else config.seed, raw)
+        seed_trees = config.seed_trees(primitives)
+    seed = fresh_seed() if config.seed is None else config.seed
+    return RunSetup(config, primitives, seed_trees, seed, raw)

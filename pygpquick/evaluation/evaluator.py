@@ -1,6 +1,8 @@
 """How kernels ask a problem for a program's error."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 from pygpquick.core.component import CompileContext
 from pygpquick.interpreters.api import depth_bound
@@ -8,9 +10,12 @@ from pygpquick.interpreters.vector import Cases, Interpreter, compute, reserve_v
 from pygpquick.native.jit import Closure, helper, inlined, invoke, kernel
 from pygpquick.native.memory import address
 from pygpquick.native.structs import Buffer, Floats32, Nodes, Struct
+from pygpquick.native.threads import Halted
 from pygpquick.trees.primitives import PrimitiveSet, arity_table
 from pygpquick.trees.scans import Arities
 from pygpquick.trees.tree import Tree, view_of
+
+_PYTHON_FAILED = -1  # what a scorer written in Python returns after an exception
 
 
 class EvalContext(Struct):
@@ -38,7 +43,8 @@ class EvalContext(Struct):
 def score_values(evaluation: EvalContext, values: int) -> None:
     """Call the scorer. An error that is not finite becomes infinity, the worst."""
     evaluation.values = values
-    invoke(evaluation.scorer, evaluation)
+    if invoke(evaluation.scorer, evaluation) == _PYTHON_FAILED:
+        raise Halted
     if not abs(evaluation.error) < math.inf:
         evaluation.error = math.inf
         evaluation.solved = False
@@ -58,6 +64,11 @@ def evaluate_program(evaluation: EvalContext, program: Nodes, depth: int) -> Non
 
 
 _evaluate_program = kernel(evaluate_program)
+
+
+def python_scorer(context: CompileContext[PrimitiveSet], score: Callable[[Any], int]) -> Closure:
+    """A scorer that calls a Python function with the fields of the `EvalContext`."""
+    return context.callbacks.closure(EvalContext, score, failed=_PYTHON_FAILED)
 
 
 class Evaluator:
@@ -83,6 +94,8 @@ class Evaluator:
         evaluation = self.make_context()
         if case_errors is not None:
             evaluation.case_errors = case_errors
-        _evaluate_program(evaluation, view_of(tree), depth_bound(tree))
-        self.context.callbacks.raise_failure()
+        try:
+            _evaluate_program(evaluation, view_of(tree), depth_bound(tree))
+        finally:
+            self.context.callbacks.raise_failure()
         return evaluation

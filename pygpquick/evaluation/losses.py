@@ -15,7 +15,7 @@ import numpy as np
 from pygpquick.core.component import CompileContext
 from pygpquick.core.registry import Registry
 from pygpquick.errors import InputError, brief
-from pygpquick.evaluation.evaluator import EvalContext
+from pygpquick.evaluation.evaluator import EvalContext, python_scorer
 from pygpquick.native.jit import helper, kernel
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.memory import address, as_floats, as_floats32, reserve
@@ -187,4 +187,4 @@ def _users_scorer(
             outcome = function(raw.astype(np.float64), targets.copy())
             return record(evaluation, outcome, targets.size, f"The fitness function {name!r}")
 
-    return context.callbacks.closure(EvalContext, scorer)
+    return python_scorer(context, scorer)

@@ -1,89 +1,56 @@
-"""What a run remembers: its best programs, its counts, and each generation's census."""
+"""The best programs of a whole run: slot 0 has the best of all, and slot n the best of n nodes."""
 
-from collections.abc import Sequence
+import numpy as np
 
-from pygpquick.evolution.individual import (
-    BUILT,
-    NO_OPERATOR,
-    Individual,
-    beats,
-    ensure_capacity,
-    take_measures,
+from pygpquick.evolution.individual import Individual, beats, ensure_capacity, error_of
+from pygpquick.evolution.population import (
+    Population,
+    column,
+    copy_fitness,
+    make_population,
     write_tree,
 )
-from pygpquick.evolution.state import RunState
-from pygpquick.native.jit import helper, inlined, kernel
-from pygpquick.native.structs import Struct
+from pygpquick.native.jit import helper, inlined
+from pygpquick.native.structs import Ints
 
-HALL = 257  # The best program of each size below this is kept.
+BEST = 0
+_SLOTS = 257
 
 
-class Census(Struct):
-    best: int  # a slot
-    ties: int  # members with its error
-    total_size: int
-    max_size: int
-    total_depth: int
-    max_depth: int
-    unbuilt: int
+def make_archive(wide: int) -> Population:
+    """An empty slot has size 0."""
+    return make_population(_SLOTS, wide)
 
 
 @helper
-def _keep(
-    state: RunState, place: Individual, member: Individual, parents: Sequence[Individual]
+def _keep(archive: Population, slot: int, population: Population, individual: Individual) -> None:
+    kept = archive.individuals[slot]
+    tree = ensure_capacity(kept.storage, individual.size, archive.wide)
+    write_tree(tree, population, individual)
+    kept.size = individual.size
+    kept.depth = individual.depth
+    copy_fitness(archive, kept, individual)
+
+
+@inlined
+def keep_if_best(archive: Population, population: Population, individual: Individual) -> None:
+    best = archive.individuals[BEST]
+    if best.size == 0 or beats(individual, best):
+        _keep(archive, BEST, population, individual)
+
+
+@inlined
+def keep_if_best_of_its_size(
+    archive: Population, population: Population, individual: Individual
 ) -> None:
-    write_tree(ensure_capacity(place.storage, member.size, state.wide), member, parents)
-    take_measures(place, member)
+    if individual.size < _SLOTS:
+        kept = archive.individuals[individual.size]
+        if kept.size == 0 or error_of(individual) < error_of(kept):
+            _keep(archive, individual.size, population, individual)
 
 
-@inlined
-def crown(state: RunState, member: Individual, parents: Sequence[Individual]) -> None:
-    """Keep a copy of the member if it is the best so far."""
-    if state.hall[0].size == 0 or beats(member, state.hall[0]):
-        _keep(state, state.hall[0], member, parents)
-
-
-@inlined
-def enter(state: RunState, child: Individual) -> None:
-    """Count a birth, and keep a copy if it is the best so far of a small size."""
-    state.evaluations += child.evaluated > 0
-    state.evaluated_nodes += child.evaluated
-    if child.operator != NO_OPERATOR:
-        state.used[child.operator] += 1
-        state.improved[child.operator] += child.improved
-        state.failed[child.operator] += child.failed
-    if child.size < HALL:
-        place = state.hall[child.size]
-        if place.size == 0 or child.error < place.error:
-            _keep(state, place, child, state.current.members)
-
-
-@kernel
-def survey(state: RunState, census: Census, newborn: bool) -> None:
-    """Take a census of the current cohort, or of the newborn one."""
-    population = state.other if newborn else state.current
-    members, best = population.members, 0
-    total_size = max_size = total_depth = max_depth = unbuilt = ties = 0
-    for slot in range(state.count):
-        member = members[slot]
-        population.errors[slot] = member.error
-        best = slot if beats(member, members[best]) else best
-        total_size, max_size = total_size + member.size, max(max_size, member.size)
-        total_depth, max_depth = total_depth + member.depth, max(max_depth, member.depth)
-        unbuilt += member.parent != BUILT
-    for slot in range(state.count):
-        ties += population.errors[slot] == members[best].error
-    census.best, census.ties, census.unbuilt = best, ties, unbuilt
-    census.total_size, census.max_size = total_size, max_size
-    census.total_depth, census.max_depth = total_depth, max_depth
-
-
-@kernel
-def succeed(state: RunState, best: int) -> None:
-    """Record the newborn cohort, and make it the current one."""
-    crown(state, state.other.members[best], state.current.members)
-    for slot in range(state.count):
-        enter(state, state.other.members[slot])
-    state.current, state.other = state.other, state.current
-    state.births += state.count
-    state.generation += 1
+def front_slots(archive: Population) -> Ints:
+    """The small programs whose error no smaller one matches, by rising size."""
+    errors = np.where(column(archive, "size") > 0, archive.objectives[:, 0], np.inf)
+    errors[BEST] = np.inf
+    return np.flatnonzero(errors[1:] < np.minimum.accumulate(errors)[:-1]) + 1

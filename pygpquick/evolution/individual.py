@@ -1,60 +1,64 @@
-"""The members of a population. A big one may exist only as an edit of its parent."""
+"""An individual: a program, its objectives, and how it was made.
 
-from collections.abc import Sequence
-
-import numpy as np
+A big child is not built at once. It exists as an edit of its parent until it is selected.
+"""
 
 from pygpquick.native.jit import helper, inlined, nodes_at
-from pygpquick.native.memory import paste, resize
-from pygpquick.native.structs import Buffer, Floats, Floats32, Nodes, Struct, StructArray
-from pygpquick.operators.edits import splice
+from pygpquick.native.memory import resize, span
+from pygpquick.native.structs import Buffer, Floats, Floats32, Nodes, Struct
 
-BUILT, DROPPED = -1, -2  # in place of a parent's slot
-NO_OPERATOR = -1
+BUILT, UNBUILT, DROPPED = range(3)  # An unbuilt individual that nobody selects is dropped.
+NO_PARENT = NO_OPERATOR = -1
 SMALL = 1024  # A tree up to this size is built at once, and its slot keeps the memory for reuse.
 
 
 class Individual(Struct):
-    storage: Buffer  # the tree if it is built, otherwise the edit's insert
+    # The program.
+    storage: Buffer  # the whole tree if it is built, otherwise only the subtree that was inserted
+    form: int  # BUILT, UNBUILT or DROPPED
     size: int
     depth: int
-    error: float
-    born: int
-    parent: int  # BUILT, DROPPED, or the slot of the parent whose `start:end` is replaced
+    # Its fitness. The two arrays are rows of its population's tables.
+    objectives: Floats  # lower is better, and the first is the error
+    case_errors: Floats32  # null unless selection reads them
+    valid: bool  # whether the fitness is this program's, on the present cases
+    solved: bool
+    evaluated_nodes: int  # the size of the program that was evaluated for it; 0 for a copy
+    # Its birth.
+    born: int  # the birth number
+    parent: int  # a slot of the previous generation, whose nodes `start:end` were replaced
     start: int
     end: int
-    operator: int  # what made it, and how that went
-    evaluated: int  # the size of the program scored; 0 for a copy
-    failed: bool
-    improved: bool
-    solved: bool
-
-
-class Population(Struct):
-    """One generation."""
-
-    members: Sequence[Individual]
-    errors: Floats  # the members' errors again, side by side for selection
-    case_errors: Floats32  # a row a member; the rows are empty unless selection reads them
-
-
-def make_cohort(count: int, cases: int = 0) -> Population:
-    members = StructArray(Individual, count)
-    members["parent"][:] = BUILT
-    return Population(
-        members=members, errors=np.zeros(count), case_errors=np.zeros((count, cases), np.float32)
-    )
+    operator: int  # an index in the config's list
+    outcome: int  # what the operator returned: EDITED, UNCHANGED or FAILED
+    annealing_draw: float  # uniform in [0, 1), if the operator anneals
 
 
 @inlined
-def nodes_of(member: Individual, wide: int) -> Nodes:
-    return nodes_at(member.storage.address, member.size, wide)
+def error_of(individual: Individual) -> float:
+    return individual.objectives[0]
 
 
 @inlined
-def insert_of(member: Individual, parent: Individual, wide: int) -> Nodes:
-    size = member.size - parent.size + member.end - member.start
-    return nodes_at(member.storage.address, size, wide)
+def beats(individual: Individual, rival: Individual) -> bool:
+    """Lower error, or the same error with fewer nodes."""
+    if error_of(individual) == error_of(rival):
+        return individual.size < rival.size
+    return error_of(individual) < error_of(rival)
+
+
+@inlined
+def tree_of(individual: Individual, wide: int) -> Nodes:
+    """The nodes of a built individual."""
+    return nodes_at(individual.storage.address, individual.size, wide)
+
+
+@inlined
+def insert_of(child: Individual, parent: Individual, wide: int) -> Nodes:
+    """The subtree that replaced the parent's nodes `child.start:child.end`."""
+    size = child.size - parent.size + child.end - child.start
+    start = child.start if child.form == BUILT else 0
+    return span(tree_of(child, wide), start, start + size)
 
 
 @helper
@@ -67,29 +71,6 @@ def ensure_capacity(storage: Buffer, size: int, wide: int) -> Nodes:
 
 
 @inlined
-def exchange(one: Buffer, other: Buffer) -> None:
+def swap_storage(one: Buffer, other: Buffer) -> None:
     one.address, other.address = other.address, one.address
     one.capacity, other.capacity = other.capacity, one.capacity
-
-
-@helper
-def write_tree(tree: Nodes, member: Individual, parents: Sequence[Individual]) -> None:
-    """Write out a member's tree, whether or not it is built."""
-    if member.parent == BUILT:
-        paste(tree, 0, nodes_of(member, tree.wide))
-    else:
-        parent = parents[member.parent]
-        insert = insert_of(member, parent, tree.wide)
-        splice(tree, nodes_of(parent, tree.wide), member.start, member.end, insert)
-
-
-@inlined
-def take_measures(member: Individual, model: Individual) -> None:
-    member.size, member.depth = model.size, model.depth
-    member.error, member.solved = model.error, model.solved
-
-
-@inlined
-def beats(member: Individual, rival: Individual) -> bool:
-    """Lower error, or the same error with fewer nodes."""
-    return member.error < rival.error or (member.error == rival.error and member.size < rival.size)

@@ -1,15 +1,16 @@
-"""Generation 0."""
+"""Generation 0, which is built rather than bred."""
 
-from pygpquick.evaluation.evaluator import evaluate_program
-from pygpquick.evolution.breed import conceive
-from pygpquick.evolution.individual import Individual, ensure_capacity, nodes_of
-from pygpquick.evolution.state import RunState, ThreadState, claim
+from pygpquick.evolution.breed import begin_child
+from pygpquick.evolution.individual import Individual, ensure_capacity
+from pygpquick.evolution.state import RunState, ThreadState
 from pygpquick.native.jit import inlined, invoke, kernel
 from pygpquick.native.memory import paste
 from pygpquick.native.threads import poll
 from pygpquick.trees.depth import depth_of
 
-_TRIES, _NODES = 20, 2**24  # A builder gets at least this much before it is judged hopeless.
+# A builder gets at least this many tries, and this many nodes, before it is judged hopeless.
+_LEAST_TRIES = 20
+_LEAST_NODES = 2**24
 
 
 class LimitsUnmet(Exception):
@@ -17,34 +18,29 @@ class LimitsUnmet(Exception):
 
 
 @inlined
-def _build_within_limits(state: RunState, hand: ThreadState, member: Individual) -> None:
-    build, tries, nodes = hand.variation.build, 0, 0
-    while tries < _TRIES or nodes < _NODES:
+def _build_within_limits(state: RunState, thread: ThreadState, individual: Individual) -> None:
+    build = thread.variation.build
+    tries = nodes = 0
+    while tries < _LEAST_TRIES or nodes < _LEAST_NODES:
         poll(state.halt)
-        if invoke(state.init, build) and build.built.size <= build.max_size:
-            member.depth = depth_of(build.depth_scan, build.built)
-            if member.depth <= build.max_depth:
-                member.size = build.built.size
-                paste(ensure_capacity(member.storage, member.size, state.wide), 0, build.built)
+        if invoke(state.init, build) and build.built.size <= build.limits.size:
+            tree = build.built
+            individual.depth = depth_of(build.depth_scan, tree)
+            if individual.depth <= build.limits.depth:
+                paste(ensure_capacity(individual.storage, tree.size, tree.wide), 0, tree)
+                individual.size = tree.size
                 return
-            nodes += build.built.size + 16
+            nodes += tree.size + 16
         else:
-            nodes += build.max_size + 16
+            nodes += build.limits.size + 16
         tries += 1
     raise LimitsUnmet
 
 
 @kernel
-def found(state: RunState, hand: ThreadState) -> int:
-    """Score the first members, building those whose slots have not been seeded."""
-    while True:
-        start, end = claim(state)
-        if start >= end:
-            return 0
-        for slot in range(start, end):
-            member = conceive(state, hand, slot, slot)
-            if member.size == 0:
-                _build_within_limits(state, hand, member)
-            evaluate_program(hand.evaluation, nodes_of(member, state.wide), member.depth)
-            member.error, member.solved = hand.evaluation.error, hand.evaluation.solved
-            member.evaluated = member.size
+def initialise(state: RunState, thread: ThreadState, slot: int) -> int:
+    """Build a first individual, unless its slot holds a seed program."""
+    individual = begin_child(state, thread, slot, slot)
+    if individual.size == 0:
+        _build_within_limits(state, thread, individual)
+    return 0

@@ -1,4 +1,4 @@
-"""Moving trees between a population and Python."""
+"""A population: individuals in numbered slots, with their fitness in tables."""
 
 import ctypes
 from collections.abc import Sequence
@@ -7,55 +7,120 @@ from typing import Any
 import numpy as np
 
 from pygpquick.core.resources import require_memory
-from pygpquick.evolution.individual import Individual, ensure_capacity, write_tree
-from pygpquick.native.jit import kernel
-from pygpquick.native.memory import span
-from pygpquick.native.structs import Ints, Nodes
+from pygpquick.evolution.individual import (
+    BUILT,
+    Individual,
+    ensure_capacity,
+    insert_of,
+    tree_of,
+)
+from pygpquick.native.jit import helper, inlined, kernel
+from pygpquick.native.memory import move, paste, span
+from pygpquick.native.structs import Floats, Floats32, Ints, Nodes, Struct, StructArray
+from pygpquick.operators.edits import splice
 from pygpquick.trees.batch import Trees
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
 
 
+class Population(Struct):
+    size: int
+    individuals: Sequence[Individual]
+    parents: Sequence[Individual]  # the generation before, which unbuilt individuals need
+    wide: int  # 1 if an opcode takes two bytes
+    objective_count: int
+    objectives: Floats  # a row for each individual
+    errors: Floats  # the first objective again, side by side, once the generation is complete
+    cases: int  # 0 unless selection reads case errors
+    case_errors: Floats32  # a row for each individual
+
+
+def make_population(size: int, wide: int, cases: int = 0, objective_count: int = 1) -> Population:
+    individuals = StructArray(Individual, size)
+    objectives = np.zeros((size, objective_count))
+    case_errors = np.zeros((size, cases), np.float32)
+    individuals["objectives"][:] = _row_addresses(objectives)
+    if cases:
+        individuals["case_errors"][:] = _row_addresses(case_errors)
+    return Population(
+        size=size,
+        individuals=individuals,
+        parents=individuals,
+        wide=wide,
+        objective_count=objective_count,
+        objectives=objectives,
+        errors=np.zeros(size),
+        cases=cases,
+        case_errors=case_errors,
+    )
+
+
+def _row_addresses(table: np.ndarray) -> Ints:
+    return table.ctypes.data + table.strides[0] * np.arange(len(table))
+
+
+def column(population: Population, field: str) -> np.ndarray:
+    """Outside kernels: one field of every individual, as an array that can be written to."""
+    individuals: Any = population.individuals
+    return individuals[field]
+
+
+@inlined
+def copy_fitness(population: Population, individual: Individual, source: Individual) -> None:
+    """Give an individual of the population the fitness of another."""
+    for index in range(population.objective_count):
+        individual.objectives[index] = source.objectives[index]
+    if population.cases:
+        move(individual.case_errors, source.case_errors, 4 * population.cases)
+    individual.solved = source.solved
+    individual.valid = source.valid
+
+
+@helper
+def write_tree(tree: Nodes, population: Population, individual: Individual) -> None:
+    """Write out the tree of an individual of the population, whether or not it is built."""
+    if individual.form == BUILT:
+        paste(tree, 0, tree_of(individual, tree.wide))
+    else:
+        parent = population.parents[individual.parent]
+        insert = insert_of(individual, parent, tree.wide)
+        splice(tree, tree_of(parent, tree.wide), individual.start, individual.end, insert)
+
+
 @kernel
-def _pack(
-    members: Sequence[Individual],
-    slots: Ints,
-    count: int,
-    parents: Sequence[Individual],
-    nodes: Nodes,
-) -> None:
+def _write_trees(population: Population, slots: Ints, count: int, nodes: Nodes) -> None:
     start = 0
     for index in range(count):
-        member = members[slots[index]]
-        write_tree(span(nodes, start, start + member.size), member, parents)
-        start += member.size
+        individual = population.individuals[slots[index]]
+        write_tree(span(nodes, start, start + individual.size), population, individual)
+        start += individual.size
 
 
-def pack(members: Any, slots: Ints, parents: Any, primitives: PrimitiveSet) -> Trees:
-    """Copies of some members' trees. None of them may have been dropped."""
-    offsets = np.concatenate([[0], np.cumsum(members["size"][slots])])
+def copy_trees(population: Population, slots: Ints, primitives: PrimitiveSet) -> Trees:
+    """Copies of the trees in some slots. None of them may have been dropped."""
+    offsets = np.concatenate([[0], np.cumsum(column(population, "size")[slots])])
     require_memory(int(offsets[-1]) * primitives.dtype.itemsize, "A copy of these programs")
     nodes = np.empty(offsets[-1], primitives.dtype)
-    _pack(members, slots, slots.size, parents, Nodes.of(nodes))
-    return Trees(nodes, offsets, members["depth"][slots], primitives)
+    _write_trees(population, slots, slots.size, Nodes.of(nodes))
+    return Trees(nodes, offsets, column(population, "depth")[slots], primitives)
 
 
 @kernel
-def _make_fit(members: Sequence[Individual], slot: int, size: int, wide: int) -> int:
-    return ensure_capacity(members[slot].storage, size, wide).address
+def _storage_for(population: Population, slot: int, size: int) -> int:
+    return ensure_capacity(population.individuals[slot].storage, size, population.wide).address
 
 
-def put_nodes(members: Any, slot: int, nodes: np.ndarray) -> None:
-    """Copy opcodes into a member's storage."""
-    storage = _make_fit(members, slot, nodes.size, nodes.itemsize - 1)
-    ctypes.memmove(storage, nodes.ctypes.data, nodes.nbytes)
+def put_nodes(population: Population, slot: int, nodes: np.ndarray) -> None:
+    """Copy opcodes into an individual's storage."""
+    ctypes.memmove(_storage_for(population, slot, nodes.size), nodes.ctypes.data, nodes.nbytes)
 
 
-def put_tree(members: Any, slot: int, tree: Tree) -> None:
-    put_nodes(members, slot, tree.nodes)
-    members["size"][slot], members["depth"][slot] = tree.size, tree.depth
+def put_tree(population: Population, slot: int, tree: Tree) -> None:
+    put_nodes(population, slot, tree.nodes)
+    column(population, "size")[slot] = tree.size
+    column(population, "depth")[slot] = tree.depth
 
 
-def compile_all() -> None:
+def compile_copying() -> None:
     """Compile now, so that saving a stopped run never waits for the compiler."""
-    _pack.compile()
+    _write_trees.compile()

@@ -10,66 +10,79 @@ from pygpquick.core.component import Component
 from pygpquick.core.random import Stream, below, uniform
 from pygpquick.core.registry import Registry
 from pygpquick.core.settings import default
-from pygpquick.evolution.individual import Population, beats
+from pygpquick.evolution.individual import beats
+from pygpquick.evolution.population import Population
 from pygpquick.native.jit import helper, inlined
-from pygpquick.native.memory import pick, reserve_ints
-from pygpquick.native.structs import Buffer, Floats32, Struct
+from pygpquick.native.memory import address, as_ints, pick, reserve_ints
+from pygpquick.native.structs import Buffer, Floats, Struct
 
 Entrants = Annotated[int, pydantic.Field(ge=1, le=10**6)]
-_ENTRANTS = "How many members compete, drawn with replacement."
+_ENTRANTS = "How many individuals compete, drawn with replacement."
+_NOTHING = np.zeros(0)
 
 
 class SelectionContext(Struct):
-    """One thread's view of the candidates: `width` slots of a ring, starting at `first`."""
+    """One thread's view of the candidates: `width` slots of a ring, starting at `first`.
+
+    The window is the whole population unless the config sets `population.mate_radius`.
+    """
 
     population: Population
-    count: int
     first: int
     width: int
     stream: Stream
-    least_error: float  # no member's is lower
-    cases: int
-    margins: Floats32  # by case, how far behind the best still counts as best
+    least_error: float  # No individual has a lower one.
+    prepared: Floats  # what the method's `prepare` returned
     scratch: Buffer
 
 
 @inlined
-def _slot(context: SelectionContext, index: int) -> int:
-    return context.first + index - pick(context.first + index >= context.count, context.count, 0)
+def slot_at(context: SelectionContext, index: int) -> int:
+    """The slot of candidate number `index`, from 0 to `context.width - 1`."""
+    slot = context.first + index
+    return slot - pick(slot >= context.population.size, context.population.size, 0)
 
 
 @inlined
-def _candidate(context: SelectionContext) -> int:
-    return _slot(context, below(context.stream, context.width))
+def random_slot(context: SelectionContext) -> int:
+    """The slot of a candidate, each with equal chance."""
+    return slot_at(context, below(context.stream, context.width))
 
 
 SELECTIONS: Registry[type["Selection"]] = Registry("selection method")
 
 
 class Selection(Component):
-    """`run(self, pool)` returns the slot of a parent."""
+    """`run(self, context)` is compiled. It returns a parent's slot, drawing only from
+    `context.stream`, and never prefers an infinite error to a finite one."""
 
     registry: ClassVar[Registry[Any]] = SELECTIONS
     default_name: ClassVar[str] = "tournament"
-    reads_cases: ClassVar[bool] = False
+    reads_cases: ClassVar[bool] = False  # whether it needs `population.case_errors`
 
-    def set_margins(self, case_errors: np.ndarray, margins: np.ndarray) -> None:
-        """Called as each generation starts."""
+    def prepare(self, population: Population) -> Floats:
+        """In Python, as each generation starts: numbers for `run` to read as `context.prepared`.
+
+        In the steady state, individuals are replaced while these numbers are in use.
+        """
+        return _NOTHING
 
 
 @inlined
 def _tournament(context: SelectionContext, size: int) -> int:
-    errors, winner = context.population.errors, _candidate(context)
+    errors = context.population.errors
+    winner = random_slot(context)
     least = errors[winner]
     for _ in range(size - 1):
-        rival = _candidate(context)
-        winner, least = pick(errors[rival] < least, rival, winner), min(least, errors[rival])
+        rival = random_slot(context)
+        winner = pick(errors[rival] < least, rival, winner)
+        least = min(least, errors[rival])
     return winner
 
 
 @SELECTIONS.register("tournament")
 class Tournament(Selection):
-    """The lowest error among `size` members."""
+    """The lowest error among `size` individuals."""
 
     size: Entrants = default(7, _ENTRANTS)
 
@@ -84,10 +97,11 @@ class LexicographicParsimony(Selection):
     size: Entrants = default(7, _ENTRANTS)
 
     def run(self, context: SelectionContext) -> int:
-        members, winner = context.population.members, _candidate(context)
+        individuals = context.population.individuals
+        winner = random_slot(context)
         for _ in range(self.size - 1):
-            rival = _candidate(context)
-            winner = rival if beats(members[rival], members[winner]) else winner
+            rival = random_slot(context)
+            winner = rival if beats(individuals[rival], individuals[winner]) else winner
         return winner
 
 
@@ -101,10 +115,10 @@ class LinearParsimony(Selection):
     def run(self, context: SelectionContext) -> int:
         winner, least = -1, math.inf
         for _ in range(self.size):
-            rival = _candidate(context)
+            rival = random_slot(context)
             cost = (
                 context.population.errors[rival]
-                + self.coefficient * context.population.members[rival].size
+                + self.coefficient * context.population.individuals[rival].size
             )
             if winner < 0 or cost < least:
                 winner, least = rival, cost
@@ -123,10 +137,11 @@ class DoubleTournament(Selection):
 
     def run(self, context: SelectionContext) -> int:
         one, other = _tournament(context, self.size), _tournament(context, self.size)
-        members, errors = context.population.members, context.population.errors
+        individuals = context.population.individuals
+        errors = context.population.errors
         if max(errors[one], errors[other]) == math.inf:
             return one if errors[one] <= errors[other] else other
-        if members[other].size < members[one].size:
+        if individuals[other].size < individuals[one].size:
             one, other = other, one
         return one if uniform(context.stream) < self.parsimony / 2 else other
 
@@ -141,54 +156,67 @@ class Proportionate(Selection):
     """A chance in proportion to the adjusted fitness, 1 / (1 + error) (Koza 1992)."""
 
     def run(self, context: SelectionContext) -> int:
+        errors = context.population.errors
+        highest = _adjusted(context, context.least_error)
+        if highest == 0:  # Every error is infinite.
+            return random_slot(context)
         # Rejection is exact and usually quick. So is falling back on one pass over the wheel.
-        errors, most = context.population.errors, _adjusted(context, context.least_error)
-        for _ in range(context.width if most > 0 else 0):
-            winner = _candidate(context)
-            if uniform(context.stream) * most < _adjusted(context, errors[winner]):
+        for _ in range(context.width):
+            winner = random_slot(context)
+            if uniform(context.stream) * highest < _adjusted(context, errors[winner]):
                 return winner
-        winner, total = _candidate(context), 0.0
-        for index in range(context.width if most > 0 else 0):
-            share = _adjusted(context, errors[_slot(context, index)])
+        winner = random_slot(context)
+        total = 0.0
+        for index in range(context.width):
+            share = _adjusted(context, errors[slot_at(context, index)])
             total += share
             if uniform(context.stream) * total < share:
-                winner = _slot(context, index)
+                winner = slot_at(context, index)
         return winner
 
 
 @helper
 def _lexicase(context: SelectionContext) -> int:
-    cases, table, left = context.cases, context.population.case_errors, 0
-    scratch = reserve_ints(context.scratch, context.width + cases)  # the candidates, then the cases
+    """`context.prepared` holds, by case, how far behind the best still counts as best."""
+    cases = context.population.cases
+    case_errors = context.population.case_errors
+    candidates = reserve_ints(context.scratch, context.width + cases)
+    unused_cases = as_ints(address(candidates) + 8 * context.width)
+    left = 0
     for index in range(context.width):
-        scratch[left] = _slot(context, index)
-        left += context.population.errors[scratch[left]] < math.inf
+        candidates[left] = slot_at(context, index)
+        left += context.population.errors[candidates[left]] < math.inf
     if left == 0:
-        return _candidate(context)
+        return random_slot(context)
     for case in range(cases):
-        scratch[context.width + case] = case
+        unused_cases[case] = case
     for unused in range(cases, 0, -1):
         if left == 1:
             break
-        place = context.width + below(context.stream, unused)
-        case, scratch[place] = scratch[place], scratch[context.width + unused - 1]
-        least = table[scratch[0] * cases + case]
+        place = below(context.stream, unused)
+        case = unused_cases[place]
+        unused_cases[place] = unused_cases[unused - 1]
+        least = case_errors[candidates[0] * cases + case]
         for index in range(1, left):
-            least = min(least, table[scratch[index] * cases + case])
-        bar, kept = least + context.margins[case], 0
+            least = min(least, case_errors[candidates[index] * cases + case])
+        threshold = least + np.float32(context.prepared[case])
+        kept = 0
         for index in range(left):
-            scratch[kept] = scratch[index]
-            kept += table[scratch[index] * cases + case] <= bar
+            candidates[kept] = candidates[index]
+            kept += case_errors[candidates[index] * cases + case] <= threshold
         left = kept
-    return scratch[below(context.stream, left)]
+    return candidates[below(context.stream, left)]
 
 
 @SELECTIONS.register("lexicase")
 class Lexicase(Selection):
-    """Take the cases in random order, keeping only the members that are best on each (Spector
+    """Take the cases in random order, keeping only the individuals that are best on each (Spector
     2012). On a regression problem, `epsilon_lexicase` usually does better."""
 
     reads_cases: ClassVar[bool] = True
+
+    def prepare(self, population: Population) -> Floats:
+        return np.zeros(population.cases)
 
     def run(self, context: SelectionContext) -> int:
         return _lexicase(context)
@@ -196,11 +224,13 @@ class Lexicase(Selection):
 
 @SELECTIONS.register("epsilon_lexicase")
 class EpsilonLexicase(Lexicase):
-    """Lexicase that also keeps members within a margin of the best: the median absolute deviation
-    of that case's errors as the generation starts (La Cava, Spector and Danai 2016)."""
+    """Lexicase that also keeps individuals within a margin of the best: the median absolute
+    deviation of that case's errors as the generation starts (La Cava, Spector and Danai 2016)."""
 
-    def set_margins(self, case_errors: np.ndarray, margins: np.ndarray) -> None:
-        finite = case_errors[np.isfinite(case_errors).all(axis=1)].T.astype(np.float64, order="C")
-        if finite.size:
-            deviations = abs(finite - np.median(finite, axis=1, keepdims=True))
-            margins[:] = np.median(deviations, axis=1)
+    def prepare(self, population: Population) -> Floats:
+        is_finite = np.isfinite(population.case_errors).all(axis=1)
+        if not is_finite.any():
+            return np.zeros(population.cases)
+        by_case = population.case_errors[is_finite].T.astype(np.float64, order="C")
+        deviations = abs(by_case - np.median(by_case, axis=1, keepdims=True))
+        return np.median(deviations, axis=1)

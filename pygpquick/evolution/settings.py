@@ -17,7 +17,7 @@ from pygpquick.trees.tree import Tree
 
 _MEMORY = re.compile(r"(\d[\d_]{0,30}\.?\d{0,30}(?:e\d\d?)?)\s*([kmgt]?)(i?)b?", re.IGNORECASE)
 _LEAST_MEMORY = 10**6
-_MEMBER_BYTES = 400  # two slots, with their smallest storage
+_INDIVIDUAL_BYTES = 400  # two slots, with their smallest storage
 
 
 def _in_bytes(memory: Any) -> Any:
@@ -42,7 +42,8 @@ class PopulationSettings(Settings):
     )
     kill_tournament: Entrants = default(2, "Steady state: the worst of this many is the victim.")
     max_age: Natural = default(
-        0, "Steady state: a member older than this many births loses any kill tournament; 0 is off."
+        0,
+        "Steady state: one that is older than this many births loses any kill tournament; 0 is off.",
     )
     seeds: tuple[Annotated[str, pydantic.Field(coerce_numbers_to_str=True)], ...] = default(
         (), "Programs, as text, that take the first slots of generation 0."
@@ -119,11 +120,11 @@ class EvolutionConfig(Settings):
         typical = max(least[0], min(self.init.most(primitives), self.limits.size or LARGEST) / 8)
         cases = problem.case_count * self.selection.reads_cases
         with under("population", "size"):
-            each = typical + _MEMBER_BYTES + 8 * cases
+            each = typical + _INDIVIDUAL_BYTES + 8 * cases
             require_memory(self.population.size * each, "The population")
-        self.seed_trees(primitives)
 
     def seed_trees(self, primitives: PrimitiveSet) -> list[Tree]:
+        """The programs of `population.seeds`, parsed and checked against the limits."""
         trees = []
         for index, text in enumerate(self.population.seeds):
             with under("population", "seeds", index):

@@ -1,81 +1,142 @@
 """What the kernels of one run share, and what each thread keeps to itself."""
 
-from collections.abc import Sequence
+import numpy as np
 
 from pygpquick.builders.base import Builder
-from pygpquick.evaluation.evaluator import EvalContext
-from pygpquick.evolution.individual import Individual, Population
+from pygpquick.core.component import CompileContext
+from pygpquick.core.random import key_from
+from pygpquick.core.settings import LARGEST
+from pygpquick.evaluation.evaluator import EvalContext, Evaluator
+from pygpquick.evolution.archive import make_archive
+from pygpquick.evolution.population import Population, make_population
 from pygpquick.evolution.selection import Selection, SelectionContext
-from pygpquick.native.jit import inlined
-from pygpquick.native.memory import address
-from pygpquick.native.structs import Buffer, Bytes, Floats, Ints, Struct
-from pygpquick.native.threads import fetch_add
-from pygpquick.operators.edits import Variation
+from pygpquick.evolution.settings import EvolutionConfig
+from pygpquick.native.structs import Buffer, Bytes, Floats, Ints, Struct, address_of
+from pygpquick.operators.edits import Operator, Variation, make_variation
+from pygpquick.problems.base import Problem
+from pygpquick.trees.primitives import PrimitiveSet
 
 FULL, INCREMENTAL, AUTO = range(3)
+_STRATEGIES = {"full": FULL, "incremental": INCREMENTAL, "auto": AUTO}
+NO_ANNEALING = -1.0
+
+
+class OperatorTable(Struct):
+    """The config's operators. Each array has an entry for each."""
+
+    count: int
+    addresses: Ints  # of the compiled operators
+    cumulative_weights: Floats
+    parent_counts: Ints
+    temperatures: Floats  # or NO_ANNEALING
+    used: Ints  # These three count over the whole run.
+    improved: Ints
+    failed: Ints
+
+
+class Elite(Struct):
+    """The best individuals, who always survive."""
+
+    count: int
+    slots: Ints
+    holds: Bytes  # by slot, whether it is one of them
 
 
 class RunState(Struct):
-    # The job that the threads are on: its kernel, and the slots to hand out.
-    code: int
-    tickets: Ints
-    grain: int
-    order: Ints  # null for slot order
+    code: int  # the step that the threads are taking; see `parallel.py`
     halt: Ints
     # The settings.
-    key: int
-    count: int
-    wide: int
-    cases: int  # the length of a row of case errors
-    strategy: int
+    key: int  # of the run's random streams
     init: Builder
     selection: Selection
-    operator_count: int
-    operators: Ints  # the address of each
-    cumulative: Floats  # running sums of their weights
-    parent_counts: Ints
-    temperatures: Floats  # negative without annealing
+    operators: OperatorTable
+    strategy: int  # FULL, INCREMENTAL or AUTO
     kill_tournament: int
     max_age: int
-    elitism: int
-    # The population.
-    generation: int  # the last one completed
+    # The individuals. The two populations change places as a generation ends.
+    population: Population
+    offspring: Population
+    elite: Elite
+    archive: Population
+    least_error: float  # No individual of the population has a lower one.
+    # The counts so far.
+    generation: int  # the last one completed; -1 at first
     births: int
-    current: Population
-    other: Population  # the parents of `current`, until the next generation takes their slots
-    elites: Ints
-    is_elite: Bytes
-    # The record of the whole run.
-    hall: Sequence[Individual]  # the best program, then the best of each small size
-    used: Ints  # these three by operator
-    improved: Ints
-    failed: Ints
     evaluations: int
     evaluated_nodes: int
-    # For building only the members that are wanted.
-    chosen: Ints  # each child's parent and donor
-    heirs: Ints  # the members to build, sorted by parent
-    heirs_from: Ints  # by parent, where they start
+    # For building only the individuals that are selected; see `fitness_first.py`.
+    selected: Ints  # each child's parent and donor
+    to_build: Ints  # slots, sorted by parent
+    to_build_from: Ints  # by parent, where its children start in `to_build`
 
 
 class ThreadState(Struct):
+    selection: SelectionContext
     variation: Variation
     evaluation: EvalContext
-    pool: SelectionContext
-    operator: int  # what the next child is made with
-    parent: int
-    donor: int
     saving: float  # a running sum of what incremental evaluation has saved, in nodes
-    whole: Buffer  # a big child, while it is evaluated in full
+    whole_tree: Buffer  # a big child, while it is built or evaluated in full
 
 
-@inlined
-def claim(state: RunState) -> tuple[int, int]:
-    """The next few tickets of the job. There are none once it has all been handed out."""
-    start = fetch_add(state.tickets, state.grain)
-    return start, min(start + state.grain, state.count)
+def _make_operator_table(operators: tuple[Operator, ...], compiled: list[Struct]) -> OperatorTable:
+    temperatures = [NO_ANNEALING if each.anneal is None else each.anneal for each in operators]
+    return OperatorTable(
+        count=len(operators),
+        addresses=np.array([address_of(each) for each in compiled]),
+        cumulative_weights=np.cumsum([each.weight for each in operators], dtype=np.float64),
+        parent_counts=np.array([each.parents for each in operators]),
+        temperatures=np.array(temperatures, np.float64),
+        used=np.zeros(len(operators), np.int64),
+        improved=np.zeros(len(operators), np.int64),
+        failed=np.zeros(len(operators), np.int64),
+    )
 
 
-@inlined
-def slot_for(state: RunState, ticket: int) -> int:
-    return state.order[ticket] if address(state.order) else ticket
+def make_run_state(
+    config: EvolutionConfig,
+    problem: Problem,
+    context: CompileContext[PrimitiveSet],
+    compiled_operators: list[Struct],
+    seed: int,
+) -> RunState:
+    """The state before generation 0. The caller keeps `compiled_operators` alive."""
+    settings = config.population
+    wide = context.primitives.wide
+    cases = problem.case_count if config.selection.reads_cases else 0
+    population = make_population(settings.size, wide, cases)
+    offspring = make_population(settings.size, wide, cases)
+    population.parents = offspring.individuals
+    offspring.parents = population.individuals
+    return RunState(
+        halt=context.halt,
+        key=key_from(seed),
+        init=config.init.to_native(context),
+        selection=config.selection.to_native(context),
+        operators=_make_operator_table(config.operators, compiled_operators),
+        strategy=_STRATEGIES[config.evaluation] if problem.by_values else FULL,
+        kill_tournament=settings.kill_tournament,
+        max_age=settings.max_age,
+        population=population,
+        offspring=offspring,
+        elite=Elite(
+            count=settings.elite_count,
+            slots=np.zeros(settings.elite_count, np.int64),
+            holds=np.zeros(settings.size, np.uint8),
+        ),
+        archive=make_archive(wide),
+        least_error=np.inf,
+        generation=-1,
+    )
+
+
+def make_thread_state(config: EvolutionConfig, evaluator: Evaluator) -> ThreadState:
+    variation = make_variation(evaluator.context.primitives)
+    variation.needs_depth = True
+    variation.limits.size = config.limits.size or LARGEST
+    variation.limits.depth = config.limits.depth or LARGEST
+    width = min(config.population.mate_radius or LARGEST, config.population.size)
+    return ThreadState(
+        selection=SelectionContext(width=width, stream=variation.stream),
+        variation=variation,
+        evaluation=evaluator.make_context(),
+    )

@@ -1,72 +1,98 @@
 """GPquick's steady state: each child takes a victim's slot at once.
 
-A birth depends on the one before, so it runs on one thread. A generation is `count` births.
+A birth depends on the one before, so it runs on one thread. The child waits in slot 0 of the
+offspring. A generation is as many births as there are slots.
 """
 
 from pygpquick.core.random import Stream, below
 from pygpquick.core.settings import LARGEST
-from pygpquick.evolution.archive import crown, enter
-from pygpquick.evolution.breed import choose, conceive, copy_parent, vary
-from pygpquick.evolution.individual import Individual, beats, exchange, take_measures
+from pygpquick.evolution.archive import keep_if_best
+from pygpquick.evolution.breed import begin_child, breed_child, copy_parent
+from pygpquick.evolution.evaluate import evaluate_individual
+from pygpquick.evolution.individual import Individual, beats, error_of, swap_storage
+from pygpquick.evolution.population import copy_fitness
 from pygpquick.evolution.state import RunState, ThreadState
-from pygpquick.native.jit import inlined, kernel
-from pygpquick.native.memory import address, move
+from pygpquick.evolution.survival import has_improved, is_annealed, is_rejected, record_birth
+from pygpquick.native.jit import helper, inlined, kernel
 from pygpquick.native.threads import poll
+from pygpquick.operators.edits import EDITED
 
 
 @inlined
-def _victim(state: RunState, stream: Stream) -> int:
+def _choose_victim(state: RunState, stream: Stream) -> int:
     """The worst of a kill tournament, unless an entrant is too old."""
-    errors, victim = state.current.errors, -1
+    population = state.population
+    victim = -1
     for _ in range(state.kill_tournament):
-        slot = below(stream, state.count)
-        while state.is_elite[slot]:
-            slot = below(stream, state.count)
-        if state.max_age and state.births - state.current.members[slot].born > state.max_age:
+        slot = below(stream, population.size)
+        while state.elite.holds[slot]:
+            slot = below(stream, population.size)
+        if state.max_age and state.births - population.individuals[slot].born > state.max_age:
             return slot
-        if victim < 0 or errors[slot] > errors[victim]:
+        if victim < 0 or population.errors[slot] > population.errors[victim]:
             victim = slot
     return victim
 
 
 @inlined
 def _promote(state: RunState, slot: int) -> None:
-    """Let a new member take the place of the worst of the elite, if it is better."""
-    members, elites, worst = state.current.members, state.elites, 0
-    for index in range(1, state.elitism):
-        worst = index if beats(members[elites[worst]], members[elites[index]]) else worst
-    if beats(members[slot], members[elites[worst]]):
-        state.is_elite[elites[worst]], state.is_elite[slot] = 0, 1
-        elites[worst] = slot
+    """Let a new individual take the place of the worst of the elite, if it is better."""
+    individuals = state.population.individuals
+    elite = state.elite
+    worst = 0
+    for index in range(1, elite.count):
+        if beats(individuals[elite.slots[worst]], individuals[elite.slots[index]]):
+            worst = index
+    if beats(individuals[slot], individuals[elite.slots[worst]]):
+        elite.holds[elite.slots[worst]] = 0
+        elite.holds[slot] = 1
+        elite.slots[worst] = slot
 
 
-@inlined
+@helper
 def _replace(state: RunState, slot: int, child: Individual) -> None:
-    victim, row = state.current.members[slot], 4 * state.cases
-    exchange(victim.storage, child.storage)
-    take_measures(victim, child)
-    victim.born, state.current.errors[slot] = child.born, child.error
-    move(address(state.current.case_errors) + slot * row, state.other.case_errors, row)
-    if state.elitism and not state.is_elite[slot]:
+    individual = state.population.individuals[slot]
+    swap_storage(individual.storage, child.storage)
+    individual.size = child.size
+    individual.depth = child.depth
+    individual.born = child.born
+    copy_fitness(state.population, individual, child)
+    state.population.errors[slot] = error_of(child)
+    if state.elite.count and not state.elite.holds[slot]:
         _promote(state, slot)
 
 
+@inlined
+def _breed(state: RunState, thread: ThreadState) -> int:
+    """Make the next child, and return its victim's slot."""
+    child = begin_child(state, thread, 0, state.births)
+    victim = _choose_victim(state, thread.selection.stream)
+    breed_child(state, thread, child, victim, LARGEST)
+    poll(state.halt)  # A user's operator may have failed.
+    return victim
+
+
+@inlined
+def _survive(state: RunState, victim: int) -> None:
+    """The child replaces its victim. With annealing it replaces its parent, if it is accepted."""
+    child = state.offspring.individuals[0]
+    rejected = is_rejected(state, child)
+    if rejected:
+        copy_parent(state, child, LARGEST)
+    keep_if_best(state.archive, state.offspring, child)
+    record_birth(state, child)
+    if not is_annealed(state, child):
+        _replace(state, victim, child)
+    elif child.outcome == EDITED and not rejected:
+        spares_the_elite = has_improved(state, child) or not state.elite.holds[child.parent]
+        if spares_the_elite:
+            _replace(state, child.parent, child)
+
+
 @kernel
-def live(state: RunState, hand: ThreadState) -> int:
-    """Finish the generation. After a halt it carries on from the birth that it had reached."""
-    while state.births < (state.generation + 2) * state.count:
-        child = conceive(state, hand, 0, state.births)
-        victim = _victim(state, hand.pool.stream)
-        choose(state, hand, victim)
-        kept = vary(state, hand, child, LARGEST)
-        if not kept:
-            copy_parent(state, hand, child, LARGEST)
-        poll(state.halt)
-        crown(state, child, state.current.members)
-        enter(state, child)
-        if state.temperatures[hand.operator] < 0:
-            _replace(state, victim, child)
-        elif kept and (child.improved or not state.is_elite[hand.parent]):
-            _replace(state, hand.parent, child)
-        state.births += 1
-    return 0
+def finish_generation(state: RunState, thread: ThreadState) -> None:
+    """After a halt, it carries on from the birth that it had reached."""
+    while state.births < (state.generation + 2) * state.population.size:
+        victim = _breed(state, thread)
+        evaluate_individual(state, thread, state.offspring, state.offspring.individuals[0])
+        _survive(state, victim)

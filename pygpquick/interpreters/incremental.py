@@ -64,3 +64,11 @@ def evaluate_edit(
         interpreter.executed += 2
         end, levels = at, levels + 1
     return 0, levels
+
+
+@inlined
+def estimate_cost(interpreter: Interpreter, executed: int, levels: int) -> float:
+    """About what an `evaluate_edit` cost, in nodes of a full evaluation."""
+    # A level costs some whole rows of work, and scanning that matters more when rows are short.
+    level_cost = 4 + 8192 / (512 + interpreter.row_bytes)
+    return 1.2 * executed + (levels + 2) * level_cost

@@ -108,6 +108,7 @@ class SealedReader:
                 f"{path} is a {kind.noun} of format version {version}, newer than the version "
                 f"{kind.version} that this pygpquick reads. Upgrade pygpquick."
             )
+        self.version = version
         self.header: dict[str, Any] = json.loads(self.array(length, np.uint8).tobytes())
 
     def damaged(self, how: str) -> DamagedFile:

@@ -24,16 +24,21 @@ class Callbacks:
     def __len__(self) -> int:
         return len(self._functions)
 
-    def closure(self, argument_type: type, function: Callable[[Any], int]) -> Closure:
-        """Run a Python function on the fields of a struct. It is valid while this object lives."""
+    def closure(
+        self, argument_type: type, function: Callable[[Any], int], failed: int = 0
+    ) -> Closure:
+        """Run a Python function on the fields of a struct. It is valid while this object lives.
+
+        Once any of the functions has raised an exception, the kernel gets `failed` instead.
+        """
         memory, halt, failures = layout(argument_type).memory, self._halt, self._failures
 
         def call(result: Any, exception: int, closure: int, argument: int) -> int:
             try:
-                result[0] = 0 if failures else function(memory.from_address(argument))
+                result[0] = failed if failures else function(memory.from_address(argument))
             except BaseException as error:
                 failures.append(error)
-                result[0] = 0
+                result[0] = failed
                 halt[0] = 1
             return 0
 

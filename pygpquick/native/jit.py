@@ -112,8 +112,8 @@ class Closure(Struct):
     code: int
 
 
-def invoke(closure: Any, argument: Any) -> int:
-    """In a kernel: call a `Closure` on a struct. Exceptions pass through."""
+def invoke(closure: Any, *arguments: Any) -> int:
+    """In a kernel: call a `Closure` on structs or integers. Exceptions pass through."""
     raise TypeError("only kernels can invoke")
 
 

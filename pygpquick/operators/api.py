@@ -132,7 +132,7 @@ def _vary(
     options: dict[str, Any],
 ) -> Any:
     closure, context, variation = _prepare(cls, options, parents)
-    variation.build.max_size, variation.build.max_depth = (
+    variation.limits.size, variation.limits.depth = (
         LARGEST if limit is None else min(whole_number(limit, name), LARGEST)
         for limit, name in zip(limits, ("max_size", "max_depth"), strict=True)
     )

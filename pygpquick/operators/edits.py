@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar
 
 import pydantic
 
-from pygpquick.builders.base import BuildContext, make_build_context
+from pygpquick.builders.base import BuildContext, TreeLimits, make_build_context
 from pygpquick.core.component import Component
 from pygpquick.core.random import Stream
 from pygpquick.core.registry import Registry
@@ -26,9 +26,10 @@ _RESCAN = 1024  # Up to this size, reading the whole child is the quickest way t
 
 
 class Variation(Struct):
-    """One thread's means of varying trees. The size and depth limits are in `build`."""
+    """One thread's means of varying trees."""
 
     build: BuildContext
+    limits: TreeLimits  # of a child, and so of anything that is built for it
     arities: Arities
     stream: Stream
     parent: Nodes
@@ -52,7 +53,9 @@ class Variation(Struct):
 
 def make_variation(primitives: PrimitiveSet) -> Variation:
     build = make_build_context(primitives)
-    return Variation(build=build, arities=arity_table(primitives), stream=build.stream)
+    return Variation(
+        build=build, limits=build.limits, arities=arity_table(primitives), stream=build.stream
+    )
 
 
 OPERATORS: Registry[type["Operator"]] = Registry("operator")
@@ -138,7 +141,8 @@ def _child_depth(variation: Variation) -> int:
 @helper
 def propose(operator: Operator, variation: Variation) -> int:
     """Ask an operator for edits until one gives a child within the limits."""
-    limits, variation.reversed = variation.build, False
+    limits = variation.limits
+    variation.reversed = False
     for _ in range(TRIES):
         variation.reversible = False
         outcome = invoke(operator, variation)
@@ -146,12 +150,12 @@ def propose(operator: Operator, variation: Variation) -> int:
             return outcome
         if outcome == FAILED:
             continue
-        if variation.reversible and _child_size(variation) > limits.max_size:
+        if variation.reversible and _child_size(variation) > limits.size:
             _reverse(variation)
         variation.size = _child_size(variation)
-        if variation.size <= limits.max_size:
+        if variation.size <= limits.size:
             variation.depth = _child_depth(variation) if variation.needs_depth else 0
-            if variation.depth <= limits.max_depth:
+            if variation.depth <= limits.depth:
                 return EDITED
         if variation.reversed:
             _exchange_parents(variation)

@@ -79,7 +79,7 @@ def _checked_tree(user: UserFunction, tree: Any, primitives: PrimitiveSet, wante
 
 @kernel
 def _take_tree(build: BuildContext, tree: Nodes) -> int:
-    if tree.size > build.max_size:
+    if tree.size > build.limits.size:
         return 0
     paste(make_room(build, tree.size), 0, tree)
     return 1

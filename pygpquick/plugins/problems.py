@@ -9,7 +9,7 @@ import numpy as np
 from pygpquick.core.component import CompileContext
 from pygpquick.core.settings import whole_number
 from pygpquick.errors import InputError, brief, suggest
-from pygpquick.evaluation.evaluator import EvalContext, Evaluator
+from pygpquick.evaluation.evaluator import Evaluator, python_scorer
 from pygpquick.evaluation.losses import FITNESSES, Fitness, record
 from pygpquick.plugins.operators import trial_trees
 from pygpquick.plugins.options import add_component, chosen_options
@@ -109,7 +109,7 @@ class _UsersProblem(Problem):
                     evaluation, _errors(user, tree, **options), cases, user.who + user.place
                 )
 
-        evaluator = Evaluator(context, context.callbacks.closure(EvalContext, score))
+        evaluator = Evaluator(context, python_scorer(context, score))
         evaluator.score(trial_trees(primitives, 1)[0])
         return evaluator
 

@@ -5,7 +5,7 @@ import dataclasses
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,22 +13,22 @@ from pygpquick.config.raw import RawConfig
 from pygpquick.config.schema import RunSetup, prepare
 from pygpquick.errors import InputError
 from pygpquick.runner import folders
-from pygpquick.runner.checkpoints import CHANGEABLE, RunWriter, is_changeable, writing
-from pygpquick.runner.evolution import INTERRUPTED, TERMINATED, Evolution
+from pygpquick.runner.checkpoints import CHANGEABLE, is_changeable, writing
 from pygpquick.runner.history import History, Stats
+from pygpquick.runner.loop import INTERRUPTED, TERMINATED, Listener, Run
 from pygpquick.runner.results import Result
 
-Listener = Callable[[Stats], object]
 SIGNALS = {INTERRUPTED: signal.SIGINT, TERMINATED: signal.SIGTERM}
 
 
 @contextlib.contextmanager
-def _stopping_on_signals(evolution: Evolution) -> Iterator[None]:
+def _stopping_on_signals(run: Run) -> Iterator[None]:
     """Let Ctrl-C and SIGTERM end the run in good order. A second Ctrl-C abandons that."""
-    reasons, interrupts = {number: reason for reason, number in SIGNALS.items()}, []
+    reasons = {number: reason for reason, number in SIGNALS.items()}
+    interrupts = []
 
     def stop(number: int, frame: Any) -> None:
-        evolution._halt(reasons[signal.Signals(number)])
+        run.halt(reasons[signal.Signals(number)])
         if number == signal.SIGINT:
             interrupts.append(number)
             if len(interrupts) > 1:
@@ -43,50 +43,48 @@ def _stopping_on_signals(evolution: Evolution) -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
-def _evolve(evolution: Evolution, listener: Listener | None, writer: RunWriter | None) -> Result:
-    def steps() -> None:
-        while stats := evolution._step():
-            if writer:
-                writer.add(stats)
-            else:
-                evolution._history.append(stats.values())
-            if listener:
-                listener(stats)
+def _evolve(run: Run, record: Listener, listener: Listener | None) -> None:
+    def on_generation(stats: Stats) -> None:
+        record(stats)
+        if listener:
+            listener(stats)
 
-    evolution._watched(steps)
-    if writer:
-        writer.save()
-    return evolution.result
+    run.evolve(on_generation)
 
 
-def _evolve_in(
-    folder: Path, evolution: Evolution, listener: Listener | None, resumed: bool = False
-) -> Result:
-    with writing(folder, evolution) as writer, _stopping_on_signals(evolution):
+def _evolve_in_memory(run: Run, listener: Listener | None) -> Result:
+    _evolve(run, run.history.append, listener)
+    return run.result()
+
+
+def _evolve_in(folder: Path, run: Run, listener: Listener | None, resumed: bool = False) -> Result:
+    with writing(folder, run) as writer, _stopping_on_signals(run):
         if resumed:
-            folders.write_config(folder, evolution._setup)
-        result = dataclasses.replace(_evolve(evolution, listener, writer), folder=folder)
+            folders.write_config(folder, run.setup)
+        _evolve(run, writer.add, listener)
+        writer.save()
+        result = dataclasses.replace(run.result(), folder=folder)
         folders.write_result(folder, result)
     return result
 
 
-def start(
+def start_run(
     setup: RunSetup, folder: Path | None, listener: Listener | None = None, link: bool = False
 ) -> Result:
     """Do a run. With a folder, the history is left in `stats.csv` rather than in the result."""
     if folder is None:
-        return _evolve(Evolution(setup), listener, None)
+        return _evolve_in_memory(Run(setup), listener)
     folders.require_vacant(folder)
     folder.mkdir(parents=True, exist_ok=True)
     with folders.locked(folder):
         folders.require_vacant(folder)
-        evolution = None
+        run: Run | None = None
         try:
             folders.copy_inputs(folder, setup, link)
-            evolution = Evolution(setup)
-            return _evolve_in(folder, evolution, listener)
+            run = Run(setup)
+            return _evolve_in(folder, run, listener)
         except (InputError, OSError):
-            if evolution is not None and evolution._engine.state.generation >= 0:
+            if run is not None and run.engine.state.generation >= 0:
                 raise
             folders.clear(folder)
             (folder / folders.LOCK).unlink(missing_ok=True)
@@ -111,10 +109,10 @@ def reopen(folder: Path, changes: Mapping[str, Any]) -> RunSetup:
 def resume_run(setup: RunSetup, folder: Path, listener: Listener | None = None) -> Result:
     """Resume from the last checkpoint, or from the start if there is none."""
     with folders.locked(folder):
-        return _evolve_in(folder, Evolution(setup), listener, resumed=True)
+        return _evolve_in(folder, Run(setup), listener, resumed=True)
 
 
-def _hand_over(result: Result) -> Result:
+def _reraise_signal(result: Result) -> Result:
     """Pass on a signal that stopped the run, now that the run is safe."""
     if result.stop_reason in SIGNALS:
         signal.raise_signal(SIGNALS[result.stop_reason])
@@ -139,9 +137,9 @@ def run(
         key: value for key, value in (("seed", seed), ("threads", threads)) if value is not None
     }
     setup = prepare(RawConfig.of(config).set({**(overrides or {}), **given}, "The call"))
-    return _hand_over(start(setup, None if out is None else Path(out)))
+    return _reraise_signal(start_run(setup, None if out is None else Path(out)))
 
 
 def resume(folder: str | os.PathLike[str], *, overrides: Mapping[str, Any] | None = None) -> Result:
     """Carry on with the run in a folder. {"stop.generations": 200} extends a finished one."""
-    return _hand_over(resume_run(reopen(Path(folder), overrides or {}), Path(folder)))
+    return _reraise_signal(resume_run(reopen(Path(folder), overrides or {}), Path(folder)))

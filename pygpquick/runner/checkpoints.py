@@ -9,13 +9,11 @@ from typing import Any, BinaryIO
 
 from pygpquick.config.schema import RunSetup
 from pygpquick.errors import InputError, brief
-from pygpquick.evolution import snapshots
 from pygpquick.io import storage
-from pygpquick.runner import folders
-from pygpquick.runner.evolution import Evolution
+from pygpquick.runner import checkpoint_file, folders
 from pygpquick.runner.history import HEADER, Stats
+from pygpquick.runner.loop import Run
 
-CHECKPOINT = storage.FileFormat("checkpoint", b"\x89GPCHKP\n", 1)
 CHANGEABLE = ("stop", "checkpoint", "threads", "evaluation", "limits.memory")
 _FLUSH_SECONDS = 0.25
 _WORTH_SYNCING = 1.0  # Less work than this many seconds is not worth waiting for the disk.
@@ -40,27 +38,30 @@ def _flatten(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
 def identity(setup: RunSetup) -> dict[str, Any]:
     """The settings that fix a run's course, by dotted key. A file stands as its digest."""
     settings = {key: value for key, value in _flatten(setup.resolved()) if not is_changeable(key)}
-    return settings | {"plugins": len(setup.config.plugins)} | folders.digests(setup)
+    return settings | {"plugins": len(setup.config.plugins)} | setup.digests()
 
 
 class RunWriter:
     """Writes one run's rows and checkpoints. A checkpoint notes how long `stats.csv` then was."""
 
-    def __init__(self, folder: Path, evolution: Evolution, stats: BinaryIO) -> None:
-        self._folder, self._evolution, self._stats = folder, evolution, stats
-        self._identity = identity(evolution._setup)
+    def __init__(self, folder: Path, run: Run, stats: BinaryIO) -> None:
+        self._folder = folder
+        self._run = run
+        self._stats = stats
+        self._identity = identity(run.setup)
         self._has_summary = (folder / folders.SUMMARY).exists()
         self._saved = self._flushed = time.monotonic()
 
     def start(self) -> None:
         """Restore the checkpoint if there is one, and drop the rows written after it."""
-        path, length = self._folder / folders.CHECKPOINT, 0
+        path = self._folder / folders.CHECKPOINT
+        length = 0
         if path.exists():
-            with storage.read_sealed(path, CHECKPOINT) as reader:
+            with storage.read_sealed(path, checkpoint_file.FORMAT) as reader:
                 header = reader.header
                 self._require_same(header["identity"], reader)
-                snapshots.restore(self._evolution._engine, header["counters"], reader)
-                self._evolution._seconds = float(header["seconds"])
+                checkpoint_file.read_into(self._run.engine, reader)
+                self._run.seconds = float(header["seconds"])
                 length = int(header["stats_bytes"])
             self._stats.seek(length - 1)
             if self._stats.read(1) != b"\n":
@@ -74,7 +75,7 @@ class RunWriter:
         self._stats.flush()
 
     def _require_same(self, saved: dict[str, Any], reader: storage.SealedReader) -> None:
-        files = self._evolution._setup.files()
+        files = self._run.setup.files()
         for key, was in saved.items():
             if self._identity.get(key) == was:
                 continue
@@ -96,26 +97,23 @@ class RunWriter:
             if (now := time.monotonic()) - self._flushed > _FLUSH_SECONDS:
                 self._stats.flush()
                 self._flushed = now
-        interval = self._evolution._setup.config.checkpoint.seconds
+        interval = self._run.setup.config.checkpoint.seconds
         if interval is not None and now - self._saved >= interval:
             self.save()
-            folders.write_best(self._folder, self._evolution._best_so_far())
+            folders.write_best(self._folder, self._run.best_so_far())
 
     def save(self) -> None:
-        engine, seconds = self._evolution._engine, self._evolution._seconds
-        durable = seconds >= _WORTH_SYNCING
+        durable = self._run.seconds >= _WORTH_SYNCING
         with self._naming_the_file():
             self._stats.flush()
             if durable:
                 os.fsync(self._stats.fileno())
         header = {
             "identity": self._identity,
-            "counters": snapshots.counters(engine),
-            "seconds": seconds,
+            "seconds": self._run.seconds,
             "stats_bytes": self._stats.tell(),
         }
-        path = self._folder / folders.CHECKPOINT
-        storage.write_sealed(path, CHECKPOINT, header, snapshots.arrays(engine), durable)
+        checkpoint_file.write(self._folder / folders.CHECKPOINT, self._run.engine, header, durable)
         self._saved = time.monotonic()
 
     def _withdraw_summary(self) -> None:
@@ -133,12 +131,12 @@ class RunWriter:
 
 
 @contextlib.contextmanager
-def writing(folder: Path, evolution: Evolution) -> Iterator[RunWriter]:
+def writing(folder: Path, run: Run) -> Iterator[RunWriter]:
     path = folder / folders.STATS
     path.touch()
     stats = path.open("r+b")
     try:
-        writer = RunWriter(folder, evolution, stats)
+        writer = RunWriter(folder, run, stats)
         writer.start()
         yield writer
     finally:

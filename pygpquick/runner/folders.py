@@ -3,7 +3,6 @@
 import contextlib
 import datetime
 import functools
-import hashlib
 import itertools
 import json
 import os
@@ -127,22 +126,13 @@ def _as_yaml(setting: str) -> str:
     return write_document(dict([json.loads(setting)]))
 
 
-def digests(setup: RunSetup) -> dict[str, str]:
-    """The SHA-256 of each file that the run reads."""
-    found = {}
-    for key, path in setup.files().items():
-        with path.open("rb") as file:
-            found[key] = hashlib.file_digest(file, "sha256").hexdigest()
-    return found
-
-
 def write_best(folder: Path, best: Tree) -> None:
-    name, stale = (BEST_TEXT, BEST_BINARY)[:: 1 if best.size <= LONGEST_TEXT else -1]
-    if name == BEST_TEXT:
-        storage.write_text(folder / name, f"{best}\n")
+    if best.size <= LONGEST_TEXT:
+        storage.write_text(folder / BEST_TEXT, f"{best}\n")
+        (folder / BEST_BINARY).unlink(missing_ok=True)
     else:
-        best.save(folder / name)
-    (folder / stale).unlink(missing_ok=True)
+        best.save(folder / BEST_BINARY)
+        (folder / BEST_TEXT).unlink(missing_ok=True)
 
 
 def write_result(folder: Path, result: Result) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from pygpquick.errors import InputError
 from pygpquick.evolution.engine import Engine
+from pygpquick.evolution.population import copy_trees
 from pygpquick.runner.history import Stats
 from pygpquick.trees.batch import Trees
 from pygpquick.trees.tree import Tree
@@ -16,21 +17,24 @@ class Generation:
 
     def __init__(self, engine: Engine, stats: Stats) -> None:
         self.stats = stats
-        self.errors: np.ndarray = engine.cohorts[0].errors.copy()
-        self._engine, self._best = engine, engine.census.best
-        self._population = (
-            engine.population() if engine.census.total_size <= _COPIED_NODES else None
-        )
+        self.errors: np.ndarray = engine.state.population.errors.copy()
+        self._engine = engine
+        self._births = engine.state.births
+        self._best = engine.stats.best_slot
+        self._population = self._copy() if engine.stats.total_size <= _COPIED_NODES else None
+
+    def _copy(self) -> Trees:
+        slots = np.arange(self.errors.size)
+        return copy_trees(self._engine.state.population, slots, self._engine.primitives)
 
     @property
     def population(self) -> Trees:
         if self._population is None:
-            moved_on = self._engine.state.births != (self.stats.generation + 1) * self.errors.size
-            if moved_on or not self._engine.is_whole:
+            if self._engine.state.births != self._births or self._engine.has_dropped_individuals:
                 raise InputError(
                     "This population was too big to keep. Read it before the next generation."
                 )
-            self._population = self._engine.population()
+            self._population = self._copy()
         return self._population
 
     @property

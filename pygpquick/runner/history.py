@@ -2,7 +2,7 @@
 
 import array
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,6 @@ COLUMNS: dict[str, type] = {
     "executed_gpops_per_second": int,
     "equivalent_gpops_per_second": int,
 }
-TIMINGS = ("seconds", "executed_gpops_per_second", "equivalent_gpops_per_second")
 HEADER = ",".join(COLUMNS) + "\n"
 
 
@@ -50,7 +49,8 @@ class History(Sequence[Stats]):
     @classmethod
     def read(cls, path: Path) -> "History":
         """The complete rows of a file, which a run may still be writing."""
-        history, (header, _, rows) = cls(), path.read_bytes().partition(b"\n")
+        history = cls()
+        header, _, rows = path.read_bytes().partition(b"\n")
         rows = rows[: rows.rfind(b"\n") + 1]
         try:
             names = header.decode("utf-8-sig").strip().split(",")
@@ -64,8 +64,8 @@ class History(Sequence[Stats]):
             ) from None
         return history
 
-    def append(self, values: Iterable[float]) -> None:
-        self._values.extend(values)
+    def append(self, stats: Stats) -> None:
+        self._values.extend(stats.values())
 
     def __len__(self) -> int:
         return len(self._values) // len(COLUMNS)

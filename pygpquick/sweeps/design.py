@@ -59,8 +59,6 @@ class Preparer:
             raw = RawConfig(raw.data | {"problem": self._problems[key]}, raw.places, raw.name)
         setup = prepare(raw)
         self._problems[key] = setup.config.problem
-        with raw.blame():
-            setup.config.seed_trees(setup.primitives)
         return setup
 
 

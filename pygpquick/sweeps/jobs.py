@@ -1,6 +1,7 @@
 """Doing one run of a sweep, wherever that happens."""
 
 import contextlib
+import dataclasses
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,8 +11,9 @@ from pygpquick import plugins
 from pygpquick.config.schema import RunSetup
 from pygpquick.errors import InputError
 from pygpquick.io import storage
-from pygpquick.runner import api as running
 from pygpquick.runner import folders
+from pygpquick.runner.api import SIGNALS, reopen, resume_run, start_run
+from pygpquick.runner.loop import Listener
 from pygpquick.sweeps.manifest import Job, Manifest
 
 FAILURE = "failure.txt"
@@ -26,7 +28,7 @@ def read_finished(folder: Path) -> dict[str, Any] | None:
     """The summary of a run that came to its proper end."""
     with contextlib.suppress(InputError, LookupError):
         summary = folders.read_summary(folder)
-        ended = summary["stop_reason"] not in running.SIGNALS and summary["evaluations"]
+        ended = summary["stop_reason"] not in SIGNALS and summary["evaluations"]
         return summary if ended else None
     return None
 
@@ -39,7 +41,7 @@ def record_failure(folder: Path, reason: str) -> None:
 def with_seed(setup: RunSetup, seed: int) -> RunSetup:
     """A setting's run. It has one thread unless the config says otherwise."""
     config = setup.config.model_copy(update={"seed": seed, "threads": setup.config.threads or 1})
-    return setup._replace(config=config, seed=seed)
+    return dataclasses.replace(setup, config=config, seed=seed)
 
 
 def empty(folder: Path) -> None:
@@ -48,16 +50,16 @@ def empty(folder: Path) -> None:
     folder.mkdir(parents=True)
 
 
-def _resume_or_start(setup: RunSetup, folder: Path, listener: running.Listener | None) -> Any:
+def _resume_or_start(setup: RunSetup, folder: Path, listener: Listener | None) -> Any:
     # A resumed run would have its `stop.seconds` twice, which is unfair to the others.
     if (folder / folders.CHECKPOINT).exists() and setup.config.stop.seconds is None:
         with contextlib.suppress(InputError):
-            return running.resume_run(running.reopen(folder, {}), folder, listener)
+            return resume_run(reopen(folder, {}), folder, listener)
     empty(folder)
-    return running.start(setup, folder, listener, link=True)
+    return start_run(setup, folder, listener, link=True)
 
 
-def attempt(setup: RunSetup, folder: Path, listener: running.Listener | None = None) -> str | None:
+def attempt(setup: RunSetup, folder: Path, listener: Listener | None = None) -> str | None:
     """Bring the run in a folder to its end. If it fails, return the reason."""
     try:
         (folder / FAILURE).unlink(missing_ok=True)
@@ -66,7 +68,7 @@ def attempt(setup: RunSetup, folder: Path, listener: running.Listener | None = N
         return str(error)
     except (Exception, SystemExit) as error:
         return f"{type(error).__name__}: {error}"
-    if result.stop_reason in running.SIGNALS:
+    if result.stop_reason in SIGNALS:
         raise Abandoned
     return None if result.best else f"It ran out of {result.stop_reason} in generation 0."
 
@@ -100,7 +102,7 @@ class Work:
                 options[key.removeprefix("problem.")] = copy
         problem = setup.config.problem.model_copy(update=options)  # It keeps the data already read.
         config = setup.config.model_copy(update={"problem": problem, "plugins": tuple(files)})
-        return setup._replace(config=config)
+        return dataclasses.replace(setup, config=config)
 
     def setup_of(self, job: Job) -> RunSetup:
         return with_seed(self.setups[job.setting], job.seed)
@@ -108,7 +110,7 @@ class Work:
     def folder_of(self, job: Job) -> Path:
         return self.folder / self.manifest.place(job)
 
-    def do(self, job: Job, listener: running.Listener | None = None) -> str | None:
+    def do(self, job: Job, listener: Listener | None = None) -> str | None:
         if self._plugins_vary:  # Two settings may give one name different meanings.
             for path in self.originals[job.setting].config.plugins:
                 plugins.load(path)

@@ -6,6 +6,7 @@ they are threads, which kernels do not hold up.
 """
 
 import contextlib
+import dataclasses
 import multiprocessing
 import os
 import signal
@@ -22,8 +23,8 @@ from pygpquick.config.schema import Config, RunSetup
 from pygpquick.core.resources import cores
 from pygpquick.native import jit
 from pygpquick.plugins import loading
-from pygpquick.runner import api as running
-from pygpquick.runner.evolution import Evolution
+from pygpquick.runner.api import start_run
+from pygpquick.runner.loop import Run
 from pygpquick.sweeps.jobs import WORKER_DIED, Abandoned, Work, with_seed
 from pygpquick.sweeps.manifest import Job
 from pygpquick.trees.tree import Tree
@@ -40,12 +41,12 @@ def _compile(setups: Sequence[RunSetup]) -> None:
     """Compile what the runs need. A setting that cannot start is left for its runs to report."""
     for setup in setups:
         with contextlib.suppress(Exception):
-            Evolution(with_seed(setup, 0))
+            Run(with_seed(setup, 0))
     for setup in {repr(setup.config.problem): setup for setup in setups}.values():
         with contextlib.suppress(Exception):
             if setup.config.problem.by_values:  # Concluding a run may need kernels of its own.
                 config = Config.read({"problem": setup.config.problem, **_REHEARSAL})
-                running.start(setup._replace(config=config), None)
+                start_run(dataclasses.replace(setup, config=config), None)
     leaf = Tree.parse("X")
     _ = str(leaf), Tree(leaf.nodes, leaf.primitives).depth
 

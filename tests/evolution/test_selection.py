@@ -9,7 +9,7 @@ from scipy.stats import chisquare
 
 from pygpquick.core.component import CompileContext
 from pygpquick.core.random import Stream
-from pygpquick.evolution.individual import make_cohort
+from pygpquick.evolution.population import make_population
 from pygpquick.evolution.selection import Selection, SelectionContext
 from pygpquick.native.jit import invoke, kernel
 from pygpquick.native.structs import Ints
@@ -29,15 +29,12 @@ def _tally(selection: Selection, context: SelectionContext, counts: Ints) -> Non
 
 
 def observed(options, errors=ERRORS):
-    selection, population = Selection.read(options), make_cohort(COUNT, 3)
-    population.errors[:] = population.members["error"][:] = errors
-    population.members["size"][:], population.case_errors[:] = SIZES, CASE_ERRORS
-    margins, counts = np.zeros(3, np.float32), np.zeros(COUNT, np.int64)
-    selection.set_margins(population.case_errors, margins)
-    context = SelectionContext(
-        population=population, count=COUNT, width=COUNT, cases=3, margins=margins
-    )
-    context.stream, context.least_error = Stream(key=5), min(errors)
+    selection, population = Selection.read(options), make_population(COUNT, 0, 3)
+    population.errors[:] = population.objectives[:, 0] = errors
+    population.individuals["size"][:], population.case_errors[:] = SIZES, CASE_ERRORS
+    counts = np.zeros(COUNT, np.int64)
+    context = SelectionContext(population=population, width=COUNT, least_error=min(errors))
+    context.stream, context.prepared = Stream(key=5), selection.prepare(population)
     _tally(selection.to_native(CompileContext(None)), context, counts)
     return counts
 

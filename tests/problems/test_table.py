@@ -193,7 +193,7 @@ def test_the_best_program_at_a_checkpoint_is_in_the_tables_units(tmp_path):
         {"extends": "fit", "problem": {"path": path, "test_share": 0}, "seed": 1}
     )
     error = next(iter(evolution)).stats.best_error
-    misses = gp.evaluate(evolution._best_so_far(), X * 1e5) - NOISY * 1e-9
+    misses = gp.evaluate(evolution._run.best_so_far(), X * 1e5) - NOISY * 1e-9
     assert np.mean(misses**2) == pytest.approx(error, rel=1e-3, abs=0)
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
-from pygpquick.evolution import engine, snapshots
+from pygpquick.evolution import snapshots
+from pygpquick.evolution.parallel import Threads
 from pygpquick.native.threads import Halted
 from pygpquick.runner import folders
 from tests.runs import MODELS, ROOT, SHARED, big_trees, command, config, saved_course, untimed
@@ -83,22 +84,21 @@ def test_ten_generations_and_ten_more_equal_twenty(tmp_path, model, make, more):
     assert saved_course(tmp_path / "b") == saved_course(tmp_path / "a")
 
 
-@pytest.mark.parametrize("calls", range(1, 9))
+@pytest.mark.parametrize("calls", range(1, 13))
 def test_a_halt_in_any_phase_of_a_generation_resumes_exactly(tmp_path, monkeypatch, calls):
-    """The halt comes after a phase has done some of its slots, or just before it."""
+    """The halt comes after a phase has done some of its slots."""
     gp.run(big_trees(4), out=tmp_path / "whole")
-    share, left = engine.Engine._share, [calls]
+    for_each, left = Threads.for_each, [calls]
 
-    def share_then_halt(self, job, order):
+    def halt_midway(self, step, order=None):
         left[0] -= 1
         if left[0]:
-            return share(self, job, order)
-        state = self.state
-        state.code, state.order, state.tickets[0] = job.address, order, 11
-        self._crew.run(state)
+            return for_each(self, step, order)
+        self._job.count = 19
+        for_each(self, step, order)
         raise MemoryError if calls % 2 else Halted
 
-    monkeypatch.setattr(engine.Engine, "_share", share_then_halt)
+    monkeypatch.setattr(Threads, "for_each", halt_midway)
     assert len(gp.run(big_trees(4), out=tmp_path / "halted").history) < 5
     gp.resume(tmp_path / "halted")
     assert saved_course(tmp_path / "halted") == saved_course(tmp_path / "whole")
@@ -141,7 +141,7 @@ def test_a_moved_folder_resumes_without_the_original_data(tmp_path, table):
         ("stats.csv", lambda data: data[:200], "stats.csv is not as it was"),
         ("checkpoint.gpc", lambda data: data[:-40], "damaged"),
         ("checkpoint.gpc", lambda data: b"", "damaged"),
-        ("checkpoint.gpc", lambda data: data[:8] + b"\x02" + data[9:], "newer"),
+        ("checkpoint.gpc", lambda data: data[:8] + b"\x03" + data[9:], "newer"),
         *[
             (
                 "checkpoint.gpc",
@@ -178,12 +178,12 @@ def test_a_full_disk_leaves_the_previous_checkpoint_whole(tmp_path, monkeypatch)
     folder = gp.run(config(10), out=tmp_path / "a").folder
     before = (folder / "checkpoint.gpc").read_bytes()
 
-    def fill_up(engine):
+    def fill_up(engine, named):
         yield b"half"
         raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch, pytest.raises(OSError, match=r"No space.*checkpoint"):
-        patch.setattr(snapshots, "arrays", fill_up)
+        patch.setattr(snapshots, "opcodes", fill_up)
         extend(folder)
     assert (folder / "checkpoint.gpc").read_bytes() == before
     assert not (folder / "summary.json").exists()

@@ -1,7 +1,7 @@
 """Uniform random trees: the builder, and the functions that choose a method by size."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import numpy as np
 import pydantic
@@ -9,9 +9,8 @@ import pydantic
 from pygpquick.builders.base import (
     BUILDERS,
     BuildContext,
-    Builder,
+    SizeRange,
     make_room,
-    require_order,
 )
 from pygpquick.builders.labelling import label
 from pygpquick.builders.sampling import next_size, require_size, sampling_tables, size_exists
@@ -20,7 +19,7 @@ from pygpquick.builders.uniform.shapes import draw_shape
 from pygpquick.builders.uniform.words import draw_word, unpack_word
 from pygpquick.core.random import ParkMiller, Rng, below, key_from
 from pygpquick.core.resources import require_memory, thread_count
-from pygpquick.core.settings import Count, SettingError, whole_number
+from pygpquick.core.settings import SettingError, whole_number
 from pygpquick.errors import InputError, brief
 from pygpquick.native.jit import helper
 from pygpquick.native.memory import span
@@ -47,23 +46,16 @@ def build_uniform(build: BuildContext, size: int, over_shapes: bool) -> Nodes:
 
 
 @BUILDERS.register("uniform")
-class Uniform(Builder):
+class Uniform(SizeRange):
     """A size drawn evenly from those that exist in a range, then any tree of that size with equal
     chance (Iba 1996; Langdon 2020)."""
 
-    min_size: Count = 1
-    max_size: Count = 63
     over: Over = "programs"
 
     @pydantic.computed_field  # type: ignore[prop-decorator]
     @property
     def over_shapes(self) -> bool:
         return self.over == "shapes"
-
-    @pydantic.model_validator(mode="after")
-    def _ordered(self) -> Self:
-        require_order(self.min_size, self.max_size, "size")
-        return self
 
     def least(self, primitives: PrimitiveSet) -> tuple[int, int]:
         tables = sampling_tables(primitives)
@@ -78,12 +70,9 @@ class Uniform(Builder):
             depth, capacity = depth + 1, 1 + capacity * branching
         return size, depth if branching > 1 else size
 
-    def most(self, primitives: PrimitiveSet) -> float:
-        return self.max_size
-
     def run(self, build: BuildContext) -> int:
         smallest = next_size(build.tables, self.min_size)
-        largest = min(self.max_size, build.max_size) if build.tables.kinds > 1 else 1
+        largest = min(self.max_size, build.limits.size) if build.tables.kinds > 1 else 1
         if smallest > largest:
             return 0
         size = 0

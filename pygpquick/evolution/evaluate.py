@@ -1,0 +1,83 @@
+"""Step 2, evaluate: find the objectives of every individual whose own are not valid.
+
+Evaluation draws no random numbers, and gives the same bits in full as incrementally.
+"""
+
+from pygpquick.evaluation.evaluator import EvalContext, evaluate_program, score_values
+from pygpquick.evolution.individual import BUILT, NO_PARENT, Individual, insert_of, tree_of
+from pygpquick.evolution.population import Population, copy_fitness, write_tree
+from pygpquick.evolution.state import AUTO, INCREMENTAL, RunState, ThreadState
+from pygpquick.interpreters.incremental import estimate_cost, evaluate_edit
+from pygpquick.native.jit import helper, inlined, kernel
+from pygpquick.native.memory import reserve_nodes
+
+_LEAST_INCREMENTAL = 64  # nodes; below this, full evaluation is always quicker
+_SAMPLED = 32  # One child in so many is evaluated incrementally, to see whether that pays.
+
+
+@inlined
+def _take_score(individual: Individual, evaluation: EvalContext) -> None:
+    individual.objectives[0] = evaluation.error
+    individual.solved = evaluation.solved
+
+
+@inlined
+def _evaluate_in_full(thread: ThreadState, population: Population, individual: Individual) -> None:
+    tree = tree_of(individual, population.wide)
+    if individual.form != BUILT:
+        tree = reserve_nodes(thread.whole_tree, individual.size, population.wide)
+        write_tree(tree, population, individual)
+    evaluate_program(thread.evaluation, tree, individual.depth)
+    _take_score(individual, thread.evaluation)
+
+
+@inlined
+def _evaluate_incrementally(thread: ThreadState, population: Population, child: Individual) -> None:
+    parent = population.parents[child.parent]
+    interpreter = thread.evaluation.interpreter
+    executed_before = interpreter.executed
+    values, levels = evaluate_edit(
+        interpreter,
+        tree_of(parent, population.wide),
+        child.start,
+        child.end,
+        insert_of(child, parent, population.wide),
+        max(child.depth, parent.depth),
+    )
+    if values:
+        score_values(thread.evaluation, values)
+        _take_score(child, thread.evaluation)
+    else:
+        copy_fitness(population, child, parent)
+    cost = estimate_cost(interpreter, interpreter.executed - executed_before, levels)
+    thread.saving = 0.99 * thread.saving + child.size - cost
+
+
+@inlined
+def _prefers_incremental(state: RunState, thread: ThreadState, child: Individual) -> bool:
+    if child.parent == NO_PARENT:
+        return False
+    if state.strategy == AUTO and child.size >= _LEAST_INCREMENTAL:
+        return thread.saving > 0 or child.born % _SAMPLED == 0
+    return state.strategy == INCREMENTAL
+
+
+@helper
+def evaluate_individual(
+    state: RunState, thread: ThreadState, population: Population, individual: Individual
+) -> None:
+    if individual.valid:
+        return
+    thread.evaluation.case_errors = individual.case_errors
+    if _prefers_incremental(state, thread, individual):
+        _evaluate_incrementally(thread, population, individual)
+    else:
+        _evaluate_in_full(thread, population, individual)
+    individual.evaluated_nodes = individual.size
+    individual.valid = True
+
+
+@kernel
+def evaluate_offspring(state: RunState, thread: ThreadState, slot: int) -> int:
+    evaluate_individual(state, thread, state.offspring, state.offspring.individuals[slot])
+    return 0

@@ -1,0 +1,133 @@
+"""Loading a snapshot into a new engine. Kernels have no bounds checks, so all of it is checked."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pygpquick.evolution import snapshots
+from pygpquick.evolution.archive import BEST
+from pygpquick.evolution.engine import Engine
+from pygpquick.evolution.individual import BUILT, DROPPED, UNBUILT, insert_of, tree_of
+from pygpquick.evolution.population import Population, put_nodes
+from pygpquick.evolution.snapshots import Arrays
+from pygpquick.evolution.statistics import compute_stats
+from pygpquick.native.jit import kernel
+from pygpquick.native.memory import span
+from pygpquick.trees.checking import is_well_formed
+from pygpquick.trees.depth import DepthScan, begin_scan, depth_of, make_depth_scan, scan_depth
+from pygpquick.trees.primitives import arity_table
+from pygpquick.trees.scans import Arities, subtree_end
+
+_MOST = 2**60
+
+
+class Inconsistent(Exception):
+    """A snapshot that no engine with these settings could have made. The message says how."""
+
+
+def _require(condition: object, problem: str) -> None:
+    if not np.all(condition):  # type: ignore[call-overload]
+        raise Inconsistent(problem)
+
+
+def _fill(target: np.ndarray, saved: Arrays, name: str) -> None:
+    array = saved.get(name)
+    if array is None or array.shape != target.shape or array.dtype != target.dtype:
+        raise Inconsistent(f"its array {name} does not suit the run")
+    _require(array == array, f"its array {name} holds NaN")
+    target[:] = array
+
+
+def restore_trees(
+    engine: Engine, name: str, stored: np.ndarray, read: Callable[[int], np.ndarray]
+) -> None:
+    """Load the opcodes of one group. `read(count)` gives the next individual's."""
+    group = snapshots.groups(engine)[name]
+    _require(stored.shape == (group.size,), "it holds the wrong number of individuals")
+    for slot in np.flatnonzero(stored).tolist():
+        nodes = read(int(stored[slot]))
+        _require(is_well_formed(nodes, engine.primitives), "it holds a malformed tree")
+        put_nodes(group, slot, nodes)
+
+
+def restore(engine: Engine, counters: dict[str, int], saved: Arrays) -> None:
+    """Load all but the opcodes, which `restore_trees` has loaded."""
+    state = engine.state
+    _restore_counters(engine, counters)
+    if state.generation < 0:
+        return
+    for name, array in snapshots.run_arrays(engine).items():
+        _fill(array, saved, name)
+    _require(np.isin(state.elite.slots, np.arange(state.population.size)), "its elite is wrong")
+    state.elite.holds[state.elite.slots] = 1
+    for name, group in snapshots.groups(engine).items():
+        for field, array in snapshots.group_arrays(group).items():
+            _fill(array, saved, f"{name}.{field}")
+    _check_groups(engine, saved)
+    compute_stats(state.population, engine.stats)
+
+    least_error = np.zeros(1)
+    _fill(least_error, saved, "least_error")
+    state.least_error = least_error[0]
+    if engine.is_within_generation:
+        prepared = engine.config.selection.prepare(state.population).copy()
+        _fill(prepared, saved, "selection.prepared")
+        engine.prepared = prepared
+
+
+def _restore_counters(engine: Engine, counters: dict[str, int]) -> None:
+    state = engine.state
+    for name in snapshots.COUNTERS:
+        value = counters[name]
+        _require(type(value) is int and -1 <= value < _MOST, f"its count of {name} is wrong")
+        setattr(state, name, value)
+    extra_births = state.births - (state.generation + 1) * state.population.size
+    most = state.population.size if engine.is_steady and state.generation >= 0 else 0
+    _require(0 <= extra_births <= most, "its births and generations disagree")
+
+
+def _check_groups(engine: Engine, saved: Arrays) -> None:
+    problem = "its individuals do not fit together"
+    groups = snapshots.groups(engine)
+    tables = {name: snapshots.group_arrays(group) for name, group in groups.items()}
+    population, parents, archive = tables.values()
+    forms = [BUILT] if engine.is_steady else [BUILT, UNBUILT, DROPPED]
+    _require(np.isin(population["form"], forms), problem)
+    _require(parents["form"] == BUILT, problem)
+    _require(archive["form"] == BUILT, problem)
+    _require(population["size"] > 0, problem)
+    _require(archive["size"][BEST] > 0, problem)
+
+    edit = {field: array[population["form"] == UNBUILT] for field, array in population.items()}
+    _require((edit["parent"] >= 0) & (edit["parent"] < parents["size"].size), problem)
+    parent_size = parents["size"][edit["parent"]]
+    _require((edit["start"] >= 0) & (edit["start"] <= edit["end"]), problem)
+    _require((edit["start"] < parent_size) & (edit["end"] <= parent_size), problem)
+
+    arities = arity_table(engine.primitives)
+    depth_scan = make_depth_scan(arities)
+    for name, table in tables.items():
+        _require(saved[f"{name}.stored"] == snapshots.stored_sizes(table, parents["size"]), problem)
+    for group in groups.values():
+        _require(_edits_and_depths_are_right(group, arities, depth_scan), problem)
+
+
+@kernel
+def _edits_and_depths_are_right(group: Population, arities: Arities, scan: DepthScan) -> bool:
+    for slot in range(group.size):
+        individual = group.individuals[slot]
+        if individual.form == BUILT and individual.size:
+            if individual.depth != depth_of(scan, tree_of(individual, group.wide)):
+                return False
+        elif individual.form == UNBUILT:
+            parent = tree_of(group.parents[individual.parent], group.wide)
+            insert = insert_of(individual, group.parents[individual.parent], group.wide)
+            start, end = individual.start, individual.end
+            if end != (subtree_end(arities, parent, start) if insert.size else start):
+                return False
+            begin_scan(scan)
+            for piece in (span(parent, 0, start), insert, span(parent, end, parent.size)):
+                scan_depth(scan, piece)
+            if individual.depth != scan.deepest:
+                return False
+    return True

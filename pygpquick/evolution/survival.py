@@ -1,0 +1,62 @@
+"""Step 3, survive: the rules that both population models share."""
+
+import numpy as np
+
+from pygpquick.evolution.archive import keep_if_best_of_its_size
+from pygpquick.evolution.individual import NO_OPERATOR, Individual, error_of
+from pygpquick.evolution.population import column
+from pygpquick.evolution.state import NO_ANNEALING, RunState
+from pygpquick.native.jit import inlined
+from pygpquick.operators.annealing import accepts
+from pygpquick.operators.edits import EDITED, FAILED
+
+
+@inlined
+def is_annealed(state: RunState, child: Individual) -> bool:
+    if child.operator == NO_OPERATOR:
+        return False
+    return state.operators.temperatures[child.operator] != NO_ANNEALING
+
+
+@inlined
+def is_rejected(state: RunState, child: Individual) -> bool:
+    """Whether annealing prefers the child's parent."""
+    if child.outcome != EDITED or not is_annealed(state, child):
+        return False
+    return not accepts(
+        state.population.errors[child.parent],
+        error_of(child),
+        state.operators.temperatures[child.operator],
+        child.annealing_draw,
+    )
+
+
+@inlined
+def has_improved(state: RunState, child: Individual) -> bool:
+    return child.outcome == EDITED and error_of(child) < state.population.errors[child.parent]
+
+
+@inlined
+def record_birth(state: RunState, child: Individual) -> None:
+    """Count a child of the offspring, and archive it if it is the best so far of its size."""
+    state.births += 1
+    state.evaluations += child.evaluated_nodes > 0
+    state.evaluated_nodes += child.evaluated_nodes
+    state.least_error = min(state.least_error, error_of(child))
+    if child.operator != NO_OPERATOR:
+        state.operators.used[child.operator] += 1
+        state.operators.improved[child.operator] += has_improved(state, child)
+        state.operators.failed[child.operator] += child.outcome == FAILED
+    keep_if_best_of_its_size(state.archive, state.offspring, child)
+
+
+def choose_elite(state: RunState, best_slot: int) -> None:
+    """Mark the lowest errors of the population, and of equals the smallest programs."""
+    elite = state.elite
+    if elite.count > 1:
+        ranked = np.lexsort((column(state.population, "size"), state.population.errors))
+        elite.slots[:] = ranked[: elite.count]
+    else:
+        elite.slots[:] = best_slot
+    elite.holds.fill(0)
+    elite.holds[elite.slots] = 1

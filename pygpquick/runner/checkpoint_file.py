@@ -1,0 +1,86 @@
+"""The checkpoint file: a sealed file that holds an engine's snapshot.
+
+In version 2 the header lists each array's name, type and shape, so a feature can add arrays
+without a new version. The arrays follow in that order, and then the opcodes.
+"""
+
+import functools
+import itertools
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pygpquick.evolution import snapshots
+from pygpquick.evolution.archive import BEST
+from pygpquick.evolution.engine import Engine
+from pygpquick.evolution.individual import BUILT, DROPPED, UNBUILT
+from pygpquick.evolution.restore import Inconsistent, restore, restore_trees
+from pygpquick.io import storage
+
+FORMAT = storage.FileFormat("checkpoint", b"\x89GPCHKP\n", 2)
+_TYPES = ("<i8", "<f8", "<f4", "|b1")
+_VERSION_1_FIELDS = ("size", "depth", "born", "parent", "start", "end", "solved", "stored")
+_VERSION_1_ROW = np.dtype([*((name, "<i8") for name in _VERSION_1_FIELDS), ("error", "<f8")])
+
+
+def write(path: Path, engine: Engine, header: dict[str, Any], durable: bool) -> None:
+    named = snapshots.arrays(engine)
+    listed = [[name, array.dtype.str, array.shape] for name, array in named.items()]
+    header = header | {"counters": snapshots.counters(engine), "arrays": listed}
+    contents = itertools.chain(map(np.ravel, named.values()), snapshots.opcodes(engine, named))
+    storage.write_sealed(path, FORMAT, header, contents, durable)
+
+
+def read_into(engine: Engine, reader: storage.SealedReader) -> None:
+    """Load the rest of an open checkpoint into a new engine."""
+    read = _read_version_1 if reader.version == 1 else _read_version_2
+    try:
+        restore(engine, reader.header["counters"], read(engine, reader))
+    except Inconsistent as problem:
+        raise reader.damaged(str(problem)) from None
+
+
+def _read_trees(engine: Engine, reader: storage.SealedReader, name: str, stored: Any) -> None:
+    read = functools.partial(reader.array, dtype=engine.primitives.dtype)
+    restore_trees(engine, name, stored, read)
+
+
+def _read_version_2(engine: Engine, reader: storage.SealedReader) -> snapshots.Arrays:
+    named = {}
+    for name, dtype, shape in reader.header["arrays"]:
+        if dtype not in _TYPES or not all(type(length) is int for length in shape):
+            raise Inconsistent("it lists an array of an unknown kind")
+        named[name] = reader.array(math.prod(shape), dtype).reshape(shape)
+    for name in snapshots.groups(engine):
+        if f"{name}.stored" in named:
+            _read_trees(engine, reader, name, named[f"{name}.stored"])
+    return named
+
+
+def _read_version_1(engine: Engine, reader: storage.SealedReader) -> snapshots.Arrays:
+    """The arrays come in a fixed order. Each group is a table of rows, and then its opcodes."""
+    if reader.header["counters"]["generation"] < 0:
+        return {}
+    state = engine.state
+    named = {
+        f"operators.{count}": reader.array(state.operators.count, "<i8")
+        for count in ("used", "improved", "failed")
+    }
+    named["elite"] = reader.array(state.elite.count, "<i8")
+    named["selection.prepared"] = reader.array(state.population.cases, "<f4").astype(np.float64)
+    shape = state.population.case_errors.shape
+    named["population.case_errors"] = reader.array(math.prod(shape), "<f4").reshape(shape)
+    for name, group in snapshots.groups(engine).items():
+        rows = reader.array(group.size, _VERSION_1_ROW)
+        _read_trees(engine, reader, name, rows["stored"])
+        table = {field: rows[field] for field in _VERSION_1_FIELDS}
+        marks = [rows["parent"] == -1, rows["parent"] == -2]  # in place of a parent's slot
+        table["form"] = np.select(marks, [BUILT, DROPPED], UNBUILT)
+        table["solved"] = rows["solved"] != 0
+        table["valid"] = np.ones(group.size, bool)
+        table["objectives"] = rows["error"][:, None]
+        named |= {f"{name}.{field}": array for field, array in table.items()}
+    named["least_error"] = named["archive.objectives"][BEST]
+    return named
