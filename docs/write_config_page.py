@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pygpquick.config.schema import FIRST_KEYS, Config
-from pygpquick.core.registry import Component
+from pygpquick.core.component import Component
 from pygpquick.core.settings import Settings
 from pygpquick.evolution.selection import SELECTIONS
 from pygpquick.io.yaml import write_document

@@ -43,7 +43,7 @@ class PopulationSettings(Settings):
     kill_tournament: Entrants = default(2, "Steady state: the worst of this many is the victim.")
     max_age: Natural = default(
         0,
-        "Steady state: one that is older than this many births loses any kill tournament; 0 is off.",
+        "Steady state: one older than this many births loses any kill tournament; 0 is off.",
     )
     seeds: tuple[Annotated[str, pydantic.Field(coerce_numbers_to_str=True)], ...] = default(
         (), "Programs, as text, that take the first slots of generation 0."
