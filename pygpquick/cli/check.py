@@ -7,6 +7,7 @@ from pathlib import Path
 from pygpquick.cli import terminal
 from pygpquick.errors import InputError
 from pygpquick.io.storage import DamagedFile
+from pygpquick.native.jit import JitDisabled
 from pygpquick.trees.parsing import MalformedText
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import TREE_FILE, Tree
@@ -42,6 +43,8 @@ def main(args: argparse.Namespace) -> int:
         terminal.say(f"Reading {size / 1e9:.1f} GB from {path}.")
     try:
         tree = Tree.load(path, None if binary else primitives)
+    except JitDisabled:
+        raise
     except InputError as error:
         # Whatever is wrong with a text file that opens is wrong with its contents.
         if isinstance(error, MalformedText | DamagedFile) or (on_disk and not binary):

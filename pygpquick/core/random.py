@@ -10,7 +10,6 @@ import secrets
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 
 from pygpquick.errors import InputError, brief
 from pygpquick.native.jit import helper, inlined, traced
@@ -103,9 +102,7 @@ def bits(stream: Stream) -> int:
 
 @traced
 def _high_product(a: Lanes, b: Lanes) -> Lanes:
-    builder, wide = a.builder, ir.IntType(128)
-    product = builder.mul(builder.zext(a.value, wide), builder.zext(b.value, wide))
-    return Lanes(builder, builder.trunc(builder.lshr(product, wide(64)), a.value.type), np.int64)
+    return a.high_product(b)
 
 
 @inlined

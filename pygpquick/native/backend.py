@@ -1,147 +1,18 @@
-"""Teaches Numba our structs and helpers, and compiles kernels. Importing it imports Numba."""
+"""Teaches Numba our helpers, and compiles kernels. Importing it imports Numba."""
 
-import ctypes
 import inspect
-import operator
-import typing
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils, event
+from numba.core import callconv, cgutils, config, event
 from numba.core.typing import templates
 
-from pygpquick.native import cache, jit, sources
+from pygpquick.native import cache, jit, llvm, sources
 from pygpquick.native.lanes import Lanes
-from pygpquick.native.structs import ARRAYS, Buffer, Nodes, layout, pointee
-
-WORD = ir.IntType(64)
-BYTE_POINTER = ir.IntType(8).as_pointer()
-
-
-class StructPointer(types.Type):
-    def __init__(self, cls: type) -> None:
-        self.cls = cls
-        super().__init__(f"{cls.__module__}.{cls.__qualname__}*")
-
-
-class NodesType(types.Type):
-    pass
-
-
-NODES = NodesType("Nodes")
-_SIMPLE = {
-    int: types.int64,
-    float: types.float64,
-    bool: types.boolean,
-    type(None): types.none,
-    Nodes: NODES,
-}
-extending.register_model(StructPointer)(extending.models.OpaqueModel)
-
-
-@extending.register_model(NodesType)
-class _NodesModel(extending.models.StructModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, [(field[0], types.int64) for field in Nodes._fields_])
-
-
-for _field in Nodes._fields_:
-    extending.make_attribute_wrapper(NodesType, _field[0], _field[0])
-
-
-def numba_type(kind: Any) -> Any:
-    if kind in ARRAYS:
-        return types.CPointer(getattr(types, ARRAYS[kind]))
-    if typing.get_origin(kind) is tuple:
-        return types.Tuple([numba_type(item) for item in typing.get_args(kind)])
-    return _SIMPLE.get(kind) or StructPointer(pointee(kind))
-
-
-def _advance(builder: Any, pointer: Any, offset: Any, to: Any = BYTE_POINTER) -> Any:
-    return builder.bitcast(builder.gep(pointer, [offset]), to)
-
-
-@extending.unbox(StructPointer)
-@extending.unbox(types.CPointer)
-def _unbox_pointer(kind: Any, boxed: Any, c: Any) -> Any:
-    pointer = c.pyapi.long_as_voidptr(boxed)
-    return extending.NativeValue(c.builder.bitcast(pointer, c.context.get_value_type(kind)))
-
-
-@extending.unbox(NodesType)
-def _unbox_nodes(kind: Any, boxed: Any, c: Any) -> Any:
-    pointer = _unbox_pointer(types.CPointer(NODES), boxed, c).value
-    return extending.NativeValue(c.builder.load(pointer))
-
-
-@templates.infer_getattr
-class _Fields(templates.AttributeTemplate):
-    key = StructPointer
-
-    def generic_resolve(self, struct: Any, name: str) -> Any:
-        kind = layout(struct.cls).fields.get(name)
-        return kind and numba_type(kind)
-
-
-def _locate(context: Any, builder: Any, struct: Any, pointer: Any, name: str) -> tuple[Any, Any]:
-    fields, memory = layout(struct.cls)
-    kind = numba_type(fields[name])
-    to = context.get_data_type(kind).as_pointer()
-    return kind, _advance(builder, pointer, WORD(getattr(memory, name).offset), to)
-
-
-@extending.lower_getattr_generic(StructPointer)
-def _get_field(context: Any, builder: Any, struct: Any, pointer: Any, name: str) -> Any:
-    kind, place = _locate(context, builder, struct, pointer, name)
-    if kind == StructPointer(Buffer):  # A buffer lies inside its struct.
-        return builder.bitcast(place, BYTE_POINTER)
-    return context.unpack_value(builder, kind, place)
-
-
-@extending.lower_setattr_generic(StructPointer)
-def _set_field(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
-    kind, place = _locate(context, builder, signature.args[0], args[0], name)
-    value = context.cast(builder, args[1], signature.args[1], kind)
-    context.pack_value(builder, kind, value, place)
-
-
-@templates.infer_global(operator.getitem)
-class _GetItem(templates.AbstractTemplate):
-    def generic(self, args: Any, keywords: Any) -> Any:
-        if isinstance(args[0], StructPointer):
-            return args[0](args[0], types.int64)
-        return types.int64(NODES, types.int64) if args[0] == NODES else None
-
-
-@templates.infer_global(operator.setitem)
-class _SetItem(templates.AbstractTemplate):
-    def generic(self, args: Any, keywords: Any) -> Any:
-        return types.none(NODES, types.int64, types.int64) if args[0] == NODES else None
-
-
-@extending.lower_builtin(operator.getitem, StructPointer, types.int64)
-def _get_struct(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    size = ctypes.sizeof(layout(signature.args[0].cls).memory)
-    return _advance(builder, args[0], builder.mul(args[1], WORD(size)))
-
-
-@extending.lower_builtin(operator.getitem, NodesType, types.int64)
-@extending.lower_builtin(operator.setitem, NodesType, types.int64, types.int64)
-def _access_opcode(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    nodes = cgutils.create_struct_proxy(NODES)(context, builder, value=args[0])
-    result = cgutils.alloca_once(builder, WORD)
-    with builder.if_else(cgutils.is_true(builder, nodes.wide)) as branches:
-        for branch, opcode in zip(branches, (ir.IntType(16), ir.IntType(8)), strict=True):
-            with branch:
-                place = builder.gep(builder.inttoptr(nodes.address, opcode.as_pointer()), [args[1]])
-                if len(args) == 3:
-                    builder.store(builder.trunc(args[2], opcode), place)
-                else:
-                    builder.store(builder.zext(builder.load(place), WORD), result)
-    return context.get_dummy_value() if len(args) == 3 else builder.load(result)
+from pygpquick.native.llvm import WORD
+from pygpquick.native.numba_types import NODES, StructPointer, get_field, numba_type
 
 
 def _define(function: Any, signature_for: Callable[..., Any], emit: Callable[..., Any]) -> None:
@@ -159,23 +30,23 @@ def _define(function: Any, signature_for: Callable[..., Any], emit: Callable[...
 
 def _emit_invoke(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     prototype = context.call_conv.get_function_type(types.int64, signature.args)
-    code = _get_field(context, builder, signature.args[0], args[0], "code")
-    callee = builder.inttoptr(code, prototype.as_pointer())
+    code = get_field(context, builder, signature.args[0], args[0], "code")
     result = cgutils.alloca_once(builder, WORD)
-    exception = cgutils.alloca_once(builder, prototype.args[1].pointee, zfill=True)
-    outcome = builder.call(callee, [result, exception, *args])
-    status = context.call_conv._get_return_status(builder, outcome, builder.load(exception))
+    exception = cgutils.alloca_once(builder, callconv.excinfo_ptr_t, zfill=True)
+    outcome = llvm.call_address(builder, code, prototype, [result, exception, *args])
+    raised = builder.load(exception, typ=callconv.excinfo_ptr_t)
+    status = context.call_conv._get_return_status(builder, outcome, raised)
     with cgutils.if_unlikely(builder, status.is_error):
         context.call_conv.return_status_propagate(builder, status)
-    return builder.load(result)
+    return builder.load(result, typ=WORD)
 
 
-_define(jit.invoke, types.int64, _emit_invoke)
-_define(
-    jit.nodes_at,
-    lambda *args: NODES(*[types.int64] * 3),
-    lambda context, builder, signature, args: cgutils.make_anonymous_struct(builder, args),
-)
+def _emit_nodes(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return cgutils.make_anonymous_struct(builder, args)
+
+
+_define(jit.invoke, lambda *args: types.int64(*args), _emit_invoke)
+_define(jit.nodes_at, lambda *args: NODES(types.int64, types.int64, types.int64), _emit_nodes)
 
 
 def _register_traced(function: Any, _: None) -> None:
@@ -229,15 +100,35 @@ class _Announcer(event.Listener):
         pass
 
 
-def build(function: Any, kinds: list[Any], result: Any) -> Compiled:
+def require_jit() -> None:
+    config.reload_config()
+    if config.DISABLE_JIT:
+        raise jit.JitDisabled(
+            "NUMBA_DISABLE_JIT is set, but pygpquick cannot run without compiling. "
+            "Unset it, or set it to 0, in the environment or in .numba_config.yaml."
+        )
+
+
+def _source_key(function: Any, signature: Any) -> str | None:
+    """What stands for a kernel's source in the cache, or None if its files do not determine it."""
+    structs = [kind.cls for kind in signature.args if isinstance(kind, StructPointer)]
+    definitions = [function, *structs]
+    if any("<locals>" in each.__qualname__ for each in definitions):  # Each may differ.
+        return None
+    digest = sources.digest_of([__name__, *(each.__module__ for each in definitions)])
+    if digest is None:
+        return None
+    return f"{function.__module__} {function.__code__.co_firstlineno} {digest}"
+
+
+def compile_kernel(function: Any, kinds: list[Any], result: Any) -> Compiled:
     """Compile a kernel, or load it from the cache."""
+    require_jit()
     while jit.pending:
         role, marked, detail = jit.pending.pop()
         _REGISTER[role](marked, detail)
-    signature = numba_type(result)(*map(numba_type, kinds))
-    structs = [kind.cls for kind in signature.args if isinstance(kind, StructPointer)]
-    source = sources.digest_of([__name__, *(each.__module__ for each in (function, *structs))])
-    key = source and f"{function.__module__} {source}"
+    signature = templates.signature(numba_type(result), *map(numba_type, kinds))
+    key = _source_key(function, signature)
     with event.install_listener("numba:compile", _Announcer()):
         dispatcher = cache.compile_cached(function, signature, jit.OPTIONS, key)
     compiled = dispatcher.overloads[signature.args]

@@ -9,7 +9,11 @@ from pygpquick.native.structs import Ints, layout
 
 # Numba's calling convention: a status comes back, and the first two arguments take the outcome.
 _KERNEL_TYPE = ctypes.CFUNCTYPE(
-    ctypes.c_int32, ctypes.POINTER(ctypes.c_int64), *[ctypes.c_int64] * 3
+    ctypes.c_int32,  # status
+    ctypes.POINTER(ctypes.c_int64),  # result
+    ctypes.c_int64,  # exception
+    ctypes.c_int64,  # closure
+    ctypes.c_int64,  # argument
 )
 
 
@@ -31,7 +35,9 @@ class Callbacks:
 
         Once any of the functions has raised an exception, the kernel gets `failed` instead.
         """
-        memory, halt, failures = layout(argument_type).memory, self._halt, self._failures
+        memory = layout(argument_type).memory
+        halt = self._halt  # `call` holds no `self`, so that no cycle delays freeing.
+        failures = self._failures
 
         def call(result: Any, exception: int, closure: int, argument: int) -> int:
             try:
@@ -42,7 +48,8 @@ class Callbacks:
                 halt[0] = 1
             return 0
 
-        self._functions.append(pointer := _KERNEL_TYPE(call))
+        pointer = _KERNEL_TYPE(call)
+        self._functions.append(pointer)
         return Closure(code=ctypes.cast(pointer, ctypes.c_void_p).value)
 
     def raise_failure(self) -> None:

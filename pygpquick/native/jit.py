@@ -8,6 +8,7 @@ import typing
 from collections.abc import Callable, Iterator
 from typing import Any, Generic, ParamSpec, TypeVar
 
+from pygpquick.errors import InputError
 from pygpquick.native.structs import Struct, address_of
 
 P = ParamSpec("P")
@@ -21,6 +22,10 @@ OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapp
 pending: list[tuple[str, Callable[..., Any], Any]] = []  # what the backend has yet to register
 on_compile: list[Callable[[], None]] = []  # called whenever a kernel is not in the cache
 lock = threading.RLock()
+
+
+class JitDisabled(InputError):
+    """Numba has been told not to compile. It says nothing about the data in hand."""
 
 
 def helper(function: F) -> F:
@@ -75,15 +80,18 @@ class Kernel(Generic[P, R]):
     def _kinds(self) -> list[Any]:
         hints = typing.get_type_hints(self.python)
         hints.pop("return")
-        return [*([self._owner] if self._owner else []), *hints.values()]
+        kinds = list(hints.values())
+        return [self._owner, *kinds] if self._owner else kinds
 
     def compile(self) -> Any:
-        if self._compiled is None:
-            with lock, _collector_paused():
-                from pygpquick.native import backend
+        if self._compiled is not None:
+            return self._compiled
+        with lock, _collector_paused():
+            from pygpquick.native import backend
 
+            if self._compiled is None:  # Another thread may have held the lock first.
                 result = typing.get_type_hints(self.python)["return"]
-                self._compiled = self._compiled or backend.build(self.python, self._kinds, result)
+                self._compiled = backend.compile_kernel(self.python, self._kinds, result)
         return self._compiled
 
     @property

@@ -13,33 +13,32 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-_INDEX = ir.IntType(32)
-
-
-def _llvm_type(dtype: Any, count: int = 1) -> Any:
-    dtype = np.dtype(dtype)
-    if dtype.kind == "f":
-        element = ir.FloatType() if dtype.itemsize == 4 else ir.DoubleType()
-    else:
-        element = ir.IntType(1 if dtype.kind == "b" else 8 * dtype.itemsize)
-    return element if count == 1 else ir.VectorType(element, count)
+from pygpquick.native import llvm
+from pygpquick.native.llvm import INT32, bit_width, value_type
 
 
 def _binary(on_floats: str, on_signed: str, on_unsigned: str = "", flip: bool = False) -> Any:
+    """An operator, from the names of its instructions. `flip` swaps the operands."""
+    names = {"f": on_floats, "i": on_signed}
+
     def method(self: "Lanes", other: Any) -> "Lanes":
-        left, right = self._pair(other)[:: -1 if flip else 1]
-        name = {"f": on_floats, "i": on_signed}.get(self.dtype.kind, on_unsigned or on_signed)
-        return self._new(getattr(self.builder, name)(left.value, right.value))
+        left, right = self._pair(other)
+        if flip:
+            left, right = right, left
+        instruction = getattr(self._builder, names.get(self.dtype.kind, on_unsigned or on_signed))
+        return self._new(instruction(left.value, right.value))
 
     return method
 
 
 def _comparison(symbol: str) -> Any:
+    """As in NumPy, only `!=` is true of a NaN."""
+    names = {"f": "fcmp_unordered" if symbol == "!=" else "fcmp_ordered", "i": "icmp_signed"}
+
     def method(self: "Lanes", other: Any) -> "Lanes":
         left, right = self._pair(other)
-        on_floats = "fcmp_unordered" if symbol == "!=" else "fcmp_ordered"
-        name = {"f": on_floats, "i": "icmp_signed"}.get(self.dtype.kind, "icmp_unsigned")
-        return self._new(getattr(self.builder, name)(symbol, left.value, right.value), np.bool_)
+        instruction = getattr(self._builder, names.get(self.dtype.kind, "icmp_unsigned"))
+        return self._new(instruction(symbol, left.value, right.value), np.bool_)
 
     return method
 
@@ -48,7 +47,9 @@ class Lanes:
     """`count` values of one type. A lone value, or a Python number, broadcasts as in NumPy."""
 
     def __init__(self, builder: Any, value: Any, dtype: Any) -> None:
-        self.builder, self.value, self.dtype = builder, value, np.dtype(dtype)
+        self._builder = builder
+        self.value = value
+        self.dtype = np.dtype(dtype)
         self.count: int = getattr(value.type, "count", 1)
 
     __add__ = __radd__ = _binary("fadd", "add")
@@ -61,10 +62,10 @@ class Lanes:
     __eq__, __ne__ = _comparison("=="), _comparison("!=")
 
     def __neg__(self) -> "Lanes":
-        return self._new(self.builder.fneg(self.value)) if self.dtype.kind == "f" else 0 - self
+        return self._new(self._builder.fneg(self.value)) if self.dtype.kind == "f" else 0 - self
 
     def __invert__(self) -> "Lanes":
-        return self._new(self.builder.not_(self.value))
+        return self._new(self._builder.not_(self.value))
 
     def __abs__(self) -> "Lanes":
         return self.intrinsic("fabs")
@@ -78,17 +79,17 @@ class Lanes:
         mask, *choices = args
         typed = next(choice for choice in choices if isinstance(choice, Lanes))
         yes, no = (typed.like(choice).spread(mask.count) for choice in choices)
-        return typed._new(self.builder.select(mask.value, yes.value, no.value))
+        return typed._new(self._builder.select(mask.value, yes.value, no.value))
 
     def _new(self, value: Any, dtype: Any = None) -> "Lanes":
-        return Lanes(self.builder, value, dtype or self.dtype)
+        return Lanes(self._builder, value, dtype or self.dtype)
 
     def like(self, other: Any) -> "Lanes":
         """A number, a list of numbers or other lanes, as lanes of this type."""
         if isinstance(other, Lanes):
             return other.astype(self.dtype)
         numbers = np.array(other, self.dtype)
-        return self._new(ir.Constant(_llvm_type(self.dtype, numbers.size), numbers.tolist()))
+        return self._new(ir.Constant(value_type(self.dtype, numbers.size), numbers.tolist()))
 
     def _pair(self, other: Any) -> tuple["Lanes", "Lanes"]:
         other = self.like(other)
@@ -99,10 +100,10 @@ class Lanes:
         """A lone value in each of `count` lanes."""
         if self.count == count:
             return self
-        empty = ir.Constant(_llvm_type(self.dtype, count), None)
-        first = self.builder.insert_element(empty, self.value, _INDEX(0))
-        zeros = ir.Constant(ir.VectorType(_INDEX, count), None)
-        return self._new(self.builder.shuffle_vector(first, empty, zeros))
+        empty = ir.Constant(value_type(self.dtype, count), None)
+        first = self._builder.insert_element(empty, self.value, INT32(0))
+        zeros = ir.Constant(ir.VectorType(INT32, count), None)
+        return self._new(self._builder.shuffle_vector(first, empty, zeros))
 
     def astype(self, dtype: Any) -> "Lanes":
         old, new = self.dtype, np.dtype(dtype)
@@ -114,13 +115,12 @@ class Lanes:
             name = "fptosi"
         else:
             name = ("sext" if old.kind == "i" else "zext") if wider else "trunc"
-        return self._new(getattr(self.builder, name)(self.value, _llvm_type(new, self.count)), new)
+        return self._new(getattr(self._builder, name)(self.value, value_type(new, self.count)), new)
 
     def view(self, dtype: Any) -> "Lanes":
         """The same bits as another type. A Boolean lane is one bit."""
-        bits = [1 if t.kind == "b" else 8 * t.itemsize for t in (self.dtype, np.dtype(dtype))]
-        to = _llvm_type(dtype, self.count * bits[0] // bits[1])
-        return self._new(self.builder.bitcast(self.value, to), dtype)
+        to = value_type(dtype, self.count * bit_width(self.dtype) // bit_width(dtype))
+        return self._new(self._builder.bitcast(self.value, to), dtype)
 
     def intrinsic(self, name: str) -> "Lanes":
         """Apply LLVM's one-argument intrinsic of that name to each lane."""
@@ -128,41 +128,80 @@ class Lanes:
         element = f"{'f' if self.dtype.kind == 'f' else 'i'}{8 * self.dtype.itemsize}"
         return self.call(f"llvm.{name}.{vector}{element}", self)
 
-    def call(self, symbol: str | None, *args: "Lanes") -> "Lanes":
-        """Call a C function by name, or with None the one at this address."""
-        prototype = ir.FunctionType(self.value.type, [arg.value.type for arg in args])
-        module = self.builder.module
-        if symbol is None:
-            callee = self.builder.inttoptr(self.value, prototype.as_pointer())
-        else:
-            callee = module.globals.get(symbol) or ir.Function(module, prototype, symbol)
-        return self._new(self.builder.call(callee, [arg.value for arg in args]))
+    def high_product(self, other: "Lanes") -> "Lanes":
+        """The upper half of the 128-bit product of two lone words, read as unsigned."""
+        builder = self._builder
+        wide = ir.IntType(128)
+        product = builder.mul(builder.zext(self.value, wide), builder.zext(other.value, wide))
+        return self._new(builder.trunc(builder.lshr(product, wide(64)), llvm.WORD))
 
-    def pointer(self, dtype: Any, count: int = 1) -> Any:
-        return self.builder.inttoptr(self.value, _llvm_type(dtype, count).as_pointer())
+    def lane(self, index: int) -> "Lanes":
+        return self._new(self._builder.extract_element(self.value, INT32(index)))
+
+    def slide(self, gap: int) -> "Lanes":
+        """The values moved `gap` lanes up, or down if it is negative. Zeros fill the rest."""
+        count = self.count
+        origins = [lane - gap if 0 <= lane - gap < count else count for lane in range(count)]
+        mask = ir.Constant(ir.VectorType(INT32, count), origins)
+        zeros = self.like([0] * count)
+        return self._new(self._builder.shuffle_vector(self.value, zeros.value, mask))
+
+    def look_up(self, table: np.ndarray) -> "Lanes":
+        """`table[self]`."""
+        start = self._new(llvm.table_address(self._builder, table), np.int64)
+        result = ir.Constant(value_type(table.dtype, self.count), None)
+        for index in range(self.count):
+            entry = (start + self.lane(index) * table.itemsize).load(table.dtype)
+            result = self._builder.insert_element(result, entry.value, INT32(index))
+        return self._new(result, table.dtype)
+
+    def call(self, symbol: str | None, *args: "Lanes") -> "Lanes":
+        """Call a C function by name, or with None the one at this address. It returns this type."""
+        values = [arg.value for arg in args]
+        prototype = ir.FunctionType(self.value.type, [value.type for value in values])
+        if symbol is None:
+            return self._new(llvm.call_address(self._builder, self.value, prototype, values))
+        module = self._builder.module
+        callee = module.globals.get(symbol) or ir.Function(module, prototype, symbol)
+        return self._new(self._builder.call(callee, values))
+
+    def _pointer(self, target: Any) -> Any:
+        return self._builder.inttoptr(self.value, llvm.pointer_type(target))
 
     def load(self, dtype: Any, count: int = 1) -> "Lanes":
         """The values at this address."""
-        return self._new(self.builder.load(self.pointer(dtype, count), align=1), dtype)
+        kind = value_type(dtype, count)
+        return self._new(self._builder.load(self._pointer(kind), align=1, typ=kind), dtype)
 
     def store(self, lanes: "Lanes") -> None:
-        self.builder.store(lanes.value, self.pointer(lanes.dtype, lanes.count), align=1)
+        self._builder.store(lanes.value, self._pointer(lanes.value.type), align=1)
 
-    def lane(self, index: int) -> "Lanes":
-        return self._new(self.builder.extract_element(self.value, _INDEX(index)))
+    def atomic_load(self) -> "Lanes":
+        """The word at this address."""
+        pointer = self._pointer(llvm.WORD)
+        return self._new(self._builder.load_atomic(pointer, "seq_cst", 8, typ=llvm.WORD))
 
-    def look_up(self, table: Any) -> "Lanes":
-        """`table[self]`."""
-        start = self.like(table.ctypes.data)  # The table must outlive the code.
-        result = ir.Constant(_llvm_type(table.dtype, self.count), None)
-        for index in range(self.count):
-            entry = (start + self.lane(index) * table.itemsize).load(table.dtype)
-            result = self.builder.insert_element(result, entry.value, _INDEX(index))
-        return self._new(result, table.dtype)
+    def atomic_add(self, amount: "Lanes") -> "Lanes":
+        """Add to the word at this address, and return what it held."""
+        pointer = self._pointer(llvm.WORD)
+        return self._new(self._builder.atomic_rmw("add", pointer, amount.value, "seq_cst"))
+
+    def copy_from(self, source: "Lanes", size: "Lanes") -> None:
+        """Copy `size` bytes to this address. The two places may overlap."""
+        volatile = ir.IntType(1)(0)
+        args = [self._pointer(llvm.BYTE), source._pointer(llvm.BYTE), size.value, volatile]
+        llvm.call_void_intrinsic(self._builder, "llvm.memmove", args, overloads=3)
+
+    def prefetch(self) -> None:
+        """Ask for the cache line at this address, to be read."""
+        for_reading, locality, data_cache = INT32(0), INT32(2), INT32(1)
+        args = [self._pointer(llvm.BYTE), for_reading, locality, data_cache]
+        llvm.call_void_intrinsic(self._builder, "llvm.prefetch", args, overloads=1)
 
     def patch(self, usual: Sequence["Lanes"], rare: Callable[[], Any]) -> list["Lanes"]:
         """`np.where(self, rare(), usual)` for each pair, skipping `rare` if no lane is true."""
-        builder, before = self.builder, self.builder.block
+        builder = self._builder
+        before = builder.block
         bits = builder.bitcast(self.value, ir.IntType(self.count))
         with builder.if_then(builder.icmp_unsigned("!=", bits, bits.type(0)), likely=False):
             patched: Any = [np.where(self, *pair) for pair in zip(rare(), usual, strict=True)]  # type: ignore[call-overload]
@@ -178,7 +217,8 @@ class Lanes:
     @contextlib.contextmanager
     def steps(self, step: int, carried: list["Lanes"]) -> Iterator["Lanes"]:
         """Loop over 0, step, ... below this positive number. The body may update `carried`."""
-        builder, before = self.builder, self.builder.block
+        builder = self._builder
+        before = builder.block
         body, after = builder.append_basic_block(), builder.append_basic_block()
         builder.branch(body)
         builder.position_at_end(body)

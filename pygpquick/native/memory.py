@@ -1,8 +1,5 @@
 """What kernels do with memory: grow buffers, slice and copy opcodes, count bits."""
 
-import numpy as np
-from llvmlite import ir
-
 from pygpquick.native.jit import helper, inlined, nodes_at, pointer_cast, traced
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.structs import Buffer, Bytes, Floats, Floats32, Ints, Nodes
@@ -32,9 +29,13 @@ def pick(condition: Lanes, yes: Lanes, no: Lanes) -> Lanes:
 @traced
 def move(to: Lanes, source: Lanes, size: Lanes) -> None:
     """Copy bytes; the two places may overlap."""
-    args = [to.pointer(np.uint8), source.pointer(np.uint8), size.value]
-    memmove = to.builder.module.declare_intrinsic("llvm.memmove", [arg.type for arg in args])
-    to.builder.call(memmove, [*args, ir.IntType(1)(0)])
+    to.copy_from(source, size)
+
+
+@traced
+def prefetch(place: Lanes) -> None:
+    """Ask for a cache line. Any address is safe."""
+    place.prefetch()
 
 
 @traced
@@ -53,7 +54,8 @@ def resize(buffer: Buffer, size: int) -> None:
     block = _reallocate(buffer.address, size)
     if block == 0:
         raise MemoryError
-    buffer.address, buffer.capacity = block, size
+    buffer.address = block
+    buffer.capacity = size
 
 
 @inlined

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -10,9 +11,10 @@ from llvmlite import ir
 
 from pygpquick.native import jit
 from pygpquick.native.lanes import Lanes
+from pygpquick.native.llvm import WORD
 
 VECTOR_BYTES = 64
-_WORD = ir.IntType(64)
+_numbers = itertools.count()  # Routines share one engine, so each needs a name of its own.
 
 
 @functools.cache
@@ -29,22 +31,19 @@ def _engine() -> Any:
     return binding.create_mcjit_compiler(binding.parse_assembly(""), target)
 
 
-_names: list[str] = []
-
-
 def compile_routine(body: Callable[..., None]) -> int:
     """The address of a C function that does what `body` does with its integer arguments."""
     from llvmlite import binding
 
     with jit.lock:
-        _names.append(name := f"routine{len(_names)}")
+        name = f"routine{next(_numbers)}"
         module = ir.Module()
         module.triple = binding.get_process_triple()
-        prototype = ir.FunctionType(_WORD, [_WORD] * len(inspect.signature(body).parameters))
+        prototype = ir.FunctionType(WORD, [WORD] * len(inspect.signature(body).parameters))
         function = ir.Function(module, prototype, name)
         builder = ir.IRBuilder(function.append_basic_block())
         body(*(Lanes(builder, word, np.int64) for word in function.args))
-        builder.ret(_WORD(0))
+        builder.ret(WORD(0))
         parsed = binding.parse_assembly(str(module))
         parsed.verify()
         _engine().add_module(parsed)

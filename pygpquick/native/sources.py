@@ -1,9 +1,15 @@
-"""Which of this package's files a module's compiled code can depend on."""
+"""Which of this package's files a module's compiled code can depend on.
+
+Code is compiled from what was imported, but the files are read later. So a file that has changed
+since the import no longer stands for the code, and gives no digest.
+"""
 
 import ast
+import contextlib
 import functools
 import hashlib
 import importlib.util
+import os
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -18,42 +24,70 @@ _IMPORT = re.compile(
 )
 
 
+class _File(NamedTuple):
+    path: str
+    stamp: tuple[int, ...]
+
+
 class _Source(NamedTuple):
     digest: bytes
     imports: frozenset[str]
 
 
+def _stamp(path: str) -> tuple[int, ...]:
+    status = os.stat(path)
+    return status.st_mtime_ns, status.st_size
+
+
+def _list_files() -> dict[str, _File]:
+    """The file of each of the package's modules."""
+    files = {}
+    for folder, subfolders, names in os.walk(_ROOT / PACKAGE, followlinks=True):
+        subfolders[:] = [name for name in subfolders if name != "__pycache__"]
+        package = ".".join(Path(folder).relative_to(_ROOT).parts)
+        for name in names:
+            if name.endswith(".py"):
+                module = f"{package}.{name.removesuffix('.py')}".removesuffix(".__init__")
+                path = os.path.join(folder, name)
+                with contextlib.suppress(OSError):  # such as an editor's dangling link
+                    files[module] = _File(path, _stamp(path))
+    return files
+
+
+_FILES = _list_files()
+
+
 def digest_of(modules: Iterable[str]) -> str | None:
-    """A hash of the modules and all that they import, or None if one is not in this package."""
+    """A hash of the modules and all that they import.
+
+    It is None if one of `modules` is not in this package, or if a file has changed or gone.
+    """
     waiting = list(modules)
-    if any(path_of(module) is None for module in waiting):
+    if any(module not in _FILES for module in waiting):
         return None
     found: dict[str, bytes] = {}
-    while waiting:
-        module = waiting.pop()
-        if module not in found and (source := _read(module)):
-            found[module] = source.digest
-            waiting += source.imports
+    try:
+        while waiting:
+            module = waiting.pop()
+            if module in _FILES and module not in found:
+                source = _read(module)
+                found[module] = source.digest
+                waiting += source.imports
+        if any(_stamp(_FILES[module].path) != _FILES[module].stamp for module in found):
+            return None
+    except OSError:
+        return None
     return hashlib.sha256(repr(sorted(found.items())).encode()).hexdigest()
 
 
 @functools.cache
-def path_of(module: str) -> Path | None:
-    if module.partition(".")[0] != PACKAGE:
-        return None
-    stem = _ROOT.joinpath(*module.split("."))
-    candidates = (stem / "__init__.py", stem.with_suffix(".py"))
-    return next((path for path in candidates if path.is_file()), None)
-
-
-@functools.cache
-def _read(module: str) -> _Source | None:
-    if (path := path_of(module)) is None:
-        return None
-    text = path.read_text(encoding="utf-8")
+def _read(module: str) -> _Source:
+    path = Path(_FILES[module].path)
+    contents = path.read_bytes()
     package = module if path.name == "__init__.py" else module.rpartition(".")[0]
-    imports = imported_modules(import_statements(text), package)
-    return _Source(hashlib.sha256(text.encode()).digest(), frozenset(imports))
+    statements = import_statements(contents.decode(errors="replace"))
+    imports = frozenset(imported_modules(statements, package))
+    return _Source(hashlib.sha256(contents).digest(), imports)
 
 
 def import_statements(text: str) -> Iterator[ast.AST]:
@@ -76,4 +110,4 @@ def imported_modules(statements: Iterable[ast.AST], package: str) -> Iterator[st
             origin = importlib.util.resolve_name(relative, package)
             for alias in statement.names:
                 submodule = f"{origin}.{alias.name}"
-                yield submodule if path_of(submodule) else origin
+                yield submodule if submodule in _FILES else origin

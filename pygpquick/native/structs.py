@@ -112,14 +112,14 @@ class Struct:
 
         def __setattr__(self, name, value):
             kind = self._fields[name]
-            if kind is Nodes:
+            if kind is Nodes:  # Keep its array alive, but read the field, which kernels may change.
                 self.__dict__[f"_{name}"] = value
-            elif kind not in _STORED:
+            elif kind not in _STORED:  # A pointer: Python reads back the object itself.
                 self.__dict__[name] = value
                 value = address_of(value, kind)
             setattr(self._memory, name, value)
 
-        def __del__(self, free=_free, buffer=Buffer):
+        def __del__(self, free=_free, buffer=Buffer):  # At exit, the globals may be gone.
             for name, kind in self._fields.items():
                 if kind is buffer:
                     free(getattr(self._memory, name).address)
@@ -155,6 +155,6 @@ def address_of(value: Any, kind: Any = None) -> int:
     return 0 if value is None else value._address
 
 
-def pointee(kind: Any) -> type:
+def struct_class(kind: Any) -> type:
     """The struct class that a field or argument annotated `kind` points to."""
     return typing.get_args(kind)[0] if typing.get_origin(kind) is Sequence else kind

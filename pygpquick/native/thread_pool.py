@@ -1,7 +1,7 @@
 """Threads that share many short jobs.
 
 A generation can take a millisecond, and waking a sleeping thread takes a tenth of that. So between
-jobs a helper waits in compiled code, and its thread ends only when none has come for a while.
+jobs a worker waits in compiled code, and its thread ends only when none has come for a while.
 """
 
 import sys
@@ -19,7 +19,7 @@ _PATIENCE = 5000  # looks for a job before leaving: a millisecond or two
 class _Shared(Struct):
     job: int
     state: Ints  # odd while a job is open; it only grows
-    busy: Ints  # helpers that may be inside the job
+    busy: Ints  # workers that may be inside the job
 
 
 _as_closure = pointer_cast(Closure)
@@ -32,7 +32,8 @@ def _yield_processor(unused: Lanes) -> None:
 
 @kernel
 def _serve(shared: _Shared, state_of_thread: Closure) -> None:
-    served, idle = 0, 0
+    served = 0  # the state when this thread last took a job
+    idle = 0
     while idle < _PATIENCE:
         state = peek(shared.state)
         if state & 1 and state != served:
@@ -40,7 +41,8 @@ def _serve(shared: _Shared, state_of_thread: Closure) -> None:
             if peek(shared.state) == state:  # Still open, so the leader will wait for us.
                 invoke(_as_closure(shared.job), state_of_thread)
             fetch_add(shared.busy, -1)
-            served, idle = state, 0
+            served = state
+            idle = 0
         else:
             _yield_processor(0)
             idle += 1
@@ -58,12 +60,16 @@ def _work(job: Closure, state_of_thread: Closure) -> None:
 
 
 @kernel
-def _close(shared: _Shared, leaving: int) -> None:
-    """Shut the open job and wait for the helpers; or, for a helper that failed, just leave."""
-    if leaving:
-        fetch_add(shared.busy, -1)
-        return
-    fetch_add(shared.state, peek(shared.state) & 1)
+def _leave(shared: _Shared) -> None:
+    """Sign off for a worker whose job raised an exception."""
+    fetch_add(shared.busy, -1)
+
+
+@kernel
+def _close(shared: _Shared) -> None:
+    """Shut the job, if it was opened, and wait for the workers inside it."""
+    if peek(shared.state) & 1:
+        fetch_add(shared.state, 1)
     while peek(shared.busy):
         _yield_processor(0)
 
@@ -74,36 +80,39 @@ class ThreadPool:
     def __init__(self, states: list[Any]) -> None:
         self.states = states
         self._shared = _Shared(state=shared_counter(), busy=shared_counter())
-        self._helpers: dict[int, threading.Thread] = {}
+        self._workers: dict[int, threading.Thread] = {}
         self._failures: list[BaseException] = []
         _work.compile()
         if len(states) > 1:
-            for needed in (_open, _close, _serve):
+            for needed in (_open, _close, _serve, _leave):
                 needed.compile()
 
     def run(self, job: Any) -> None:
-        """Invoke a closure on every thread, this one included, and wait for them all."""
+        """Invoke a closure on this thread and on each worker that comes in time, and wait for them.
+
+        A worker may miss a job, so the closure must claim work until none is left.
+        """
         if len(self.states) == 1:
             return _work(job, self.states[0])
         try:
             _open(self._shared, address_of(job))
             for index in range(1, len(self.states)):
-                if index not in self._helpers:
-                    thread = threading.Thread(target=self._help, args=(index,))
-                    self._helpers[index] = thread
+                if index not in self._workers:
+                    thread = threading.Thread(target=self._run_worker, args=(index,))
+                    self._workers[index] = thread
                     thread.start()
             _work(job, self.states[0])
         finally:
-            _close(self._shared, 0)
+            _close(self._shared)
             failures, self._failures = self._failures, []
         if failures:
             raise failures[0]
 
-    def _help(self, index: int) -> None:
+    def _run_worker(self, index: int) -> None:
         try:
             _serve(self._shared, self.states[index])
         except BaseException as error:
             self._failures.append(error)
-            _close(self._shared, 1)
+            _leave(self._shared)
         finally:
-            del self._helpers[index]
+            del self._workers[index]

@@ -26,15 +26,13 @@ def shared_counter() -> Ints:
 @traced
 def peek(counter: Lanes) -> Lanes:
     """Read a counter that another thread may change."""
-    value = counter.builder.load_atomic(counter.pointer("int64"), "seq_cst", 8)
-    return Lanes(counter.builder, value, "int64")
+    return counter.atomic_load()
 
 
 @traced
 def fetch_add(counter: Lanes, amount: Lanes) -> Lanes:
     """Add to a shared counter atomically, and return what it held."""
-    value = counter.builder.atomic_rmw("add", counter.pointer("int64"), amount.value, "seq_cst")
-    return Lanes(counter.builder, value, "int64")
+    return counter.atomic_add(amount)
 
 
 @inlined
@@ -85,9 +83,9 @@ def in_pieces(
         while take_one():
             pass
 
-    helpers = [threading.Thread(target=keep_taking) for _ in range(min(threads, count) - 1)]
+    workers = [threading.Thread(target=keep_taking) for _ in range(min(threads, count) - 1)]
     try:
-        for thread in helpers:
+        for thread in workers:
             thread.start()
         for piece in range(count):
             while not done[piece] and take_one():
@@ -102,5 +100,5 @@ def in_pieces(
         failures.append(error)
         raise
     finally:
-        for thread in filter(threading.Thread.is_alive, helpers):
+        for thread in filter(threading.Thread.is_alive, workers):
             thread.join()

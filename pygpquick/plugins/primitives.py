@@ -24,14 +24,15 @@ def register_primitive(function: Any = None, name: str | None = None) -> Any:
 
 
 def _add(user: UserFunction) -> None:
-    from pygpquick.plugins.scalars import Scalar  # It imports Numba.
+    from pygpquick.plugins.scalars import compile_scalar  # It imports Numba.
 
-    arity, name = len(user.required), user.name.upper()
+    arity = len(user.required)
+    name = user.name.upper()
     if not 0 < arity <= MAX_ARITY or any(each.kind == each.KEYWORD_ONLY for each in user.required):
         raise user.refuse(f"must take from 1 to {MAX_ARITY} numbers, as in `def f(a, b)`.")
     if not name.isidentifier():
         raise user.refuse("has a hyphen in its name. Use an underscore.")
-    scalar = Scalar(user, arity)
+    scalar = compile_scalar(user, arity)
     function = Function(name, arity, user.meaning, scalar, _gate(scalar, arity), scalar=scalar)
     FUNCTIONS.add(name, function, built_in=False)
 

@@ -7,11 +7,9 @@ that is nearly always so, and the pass leaps.
 """
 
 import numpy as np
-from llvmlite import ir
 
-from pygpquick.native.jit import helper, inlined, kernel, traced
-from pygpquick.native.lanes import Lanes
-from pygpquick.native.memory import as_ints, popcount, reserve_ints, span
+from pygpquick.native.jit import helper, inlined, kernel
+from pygpquick.native.memory import as_ints, popcount, prefetch, reserve_ints, span
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 from pygpquick.trees.scans import Arities, ancestor_bits, at_least, slots_opened
 
@@ -50,15 +48,6 @@ def _step(depth_scan: DepthScan, nodes: Nodes) -> None:
     depth_scan.open_slots, depth_scan.deepest = top, deepest
 
 
-@traced
-def _prefetch(place: Lanes) -> None:
-    """Ask for a cache line. Any address is safe."""
-    args = [place.pointer(np.uint8), *map(ir.IntType(32), (0, 2, 1))]
-    prototype = ir.FunctionType(ir.VoidType(), [arg.type for arg in args])
-    module = place.builder.module
-    place.builder.call(module.declare_intrinsic("llvm.prefetch", [args[0].type], prototype), args)
-
-
 @inlined
 def _note_heights(heights: Ints, end: int, word: int, bits: int, before: int) -> int:
     """Write the count before each marked node of a block, back from `end`. Return the first's."""
@@ -83,7 +72,7 @@ def _leap(depth_scan: DepthScan, nodes: Nodes) -> None:
     as_bits, flip = arities.as_bits, -(arity[0] >> 1)
     height, lowest, found = 0, 0, 0
     for start in range(nodes.size - 64, -1, -64):
-        _prefetch(nodes.address + ((2 * nodes.size - start) << nodes.wide))  # for the next leap
+        prefetch(nodes.address + ((2 * nodes.size - start) << nodes.wide))  # for the next leap
         if as_bits:
             word = at_least(nodes, start, edge) ^ flip
             functions = popcount(word)

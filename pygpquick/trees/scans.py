@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 
 from pygpquick.native.jit import helper, inlined, traced
 from pygpquick.native.lanes import Lanes
@@ -66,21 +65,13 @@ def at_least(nodes: Nodes, start: int, opcode: int) -> int:
     return _bytes_from(nodes.address + start, opcode)
 
 
-def _slid(lanes: Lanes, gap: int, fill: int) -> Lanes:
-    """64 bytes moved `gap` lanes up, or down if it is negative."""
-    places = [lane - gap if 0 <= lane - gap < 64 else 64 for lane in range(64)]
-    mask = ir.Constant(ir.VectorType(ir.IntType(32), 64), places)
-    moved = lanes.builder.shuffle_vector(lanes.value, lanes.like([fill] * 64).value, mask)
-    return Lanes(lanes.builder, moved, np.int8)
-
-
 def walk_of(word: Lanes) -> Lanes:
     """For 64 nodes of a binary tree, given as bits, the change in open slots after each."""
     is_function: Any = word.view(np.bool_)
     one: Any = word.like(1).astype(np.int8)
     walk: Any = np.where(is_function, one, -1)
     for gap in _GAPS:
-        walk += _slid(walk, gap, 0)
+        walk += walk.slide(gap)
     return walk
 
 
@@ -138,10 +129,10 @@ def ancestor_bits(word: Lanes, trees: Lanes) -> Lanes:
     Reading backwards, a leaf adds a finished subtree and a function joins two. An ancestor brings
     that count to zero or under, and to its lowest yet.
     """
-    count: Any = _slid(walk_of(word), 1, 0) + trees
+    count: Any = walk_of(word).slide(1) + trees
     lowest: Any = np.where(count < 0, count, 0)
     for gap in _GAPS:
-        later: Any = _slid(lowest, -gap, 0)
+        later: Any = lowest.slide(-gap)
         lowest = np.where(later < lowest, later, lowest)
     return (count == lowest).view(np.int64)
 

@@ -20,6 +20,28 @@ from pygpquick.native.jit import kernel
 def answer() -> int:
     return {value}
 """
+NAMESAKES = """
+from pygpquick.native.jit import kernel
+
+def make(value):
+    def answer() -> int:
+        return value
+    return kernel(answer)
+
+answers = [make(1)(), make(2)()]
+def answer() -> int:
+    return 3
+answers.append(kernel(answer)())
+def answer() -> int:
+    return 4
+answers.append(kernel(answer)())
+"""
+TABLE = """
+import numpy as np
+from pygpquick.native.jit import traced
+TABLE = np.array([10, 20, 30])
+third = traced(lambda index: index.spread(2).look_up(TABLE).lane(0))
+"""
 SCRIPT = """
 from pygpquick.native import jit
 from pygpquick.probe.kernels import answer
@@ -92,6 +114,43 @@ def test_other_processors_and_compilers_get_files_of_their_own(tmp_path):
         assert copy.run(prefix + SCRIPT) == "1 compiled"
     assert len(list(tmp_path.glob("cache/*"))) == 3
     assert copy.run() == "1 cached"
+
+
+def test_code_imported_before_an_edit_is_not_kept_for_the_edited_file(tmp_path):
+    copy = Copy(tmp_path)
+    edit_while_running = (
+        "import pathlib, pygpquick.probe.kernels\n"
+        "pathlib.Path('pygpquick/probe/inner/constants.py').write_text('VALUE = 2')\n"
+    )
+    assert copy.run(edit_while_running + SCRIPT) == "1 compiled"
+    assert copy.run() == "2 compiled"
+
+
+def test_kernels_of_one_name_do_not_share_code(tmp_path):
+    copy = Copy(tmp_path)
+    (copy.probe / "kernels.py").write_text(NAMESAKES)
+    assert copy.run("from pygpquick.probe.kernels import answers; print(answers)") == "[1, 2, 3, 4]"
+
+
+def test_a_table_is_kept_with_the_code_that_reads_it(tmp_path):
+    copy = Copy(tmp_path, TABLE, "third(2)")
+    assert [copy.run(), copy.run()] == ["30 compiled", "30 cached"]
+
+
+def test_settings_count_wherever_they_are_made_unless_they_leave_code_alone(tmp_path):
+    copy = Copy(tmp_path)
+    assert copy.run() == "1 compiled"
+    assert copy.run(NUMBA_NUM_THREADS="7") == "1 cached"
+    (tmp_path / ".numba_config.yaml").write_text("loop_vectorize: 0\n")
+    assert copy.run() == "1 compiled"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="It sets POSIX permissions.")
+def test_a_folder_that_others_can_write_to_is_not_read(tmp_path):
+    copy = Copy(tmp_path)
+    assert copy.run() == "1 compiled"
+    next(tmp_path.glob("cache/*")).chmod(0o777)
+    assert copy.run() == "1 compiled"
 
 
 def test_every_import_in_the_package_is_found():

@@ -1,0 +1,19 @@
+"""Reading Numba's error reports."""
+
+import re
+from pathlib import Path
+
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+_PLACE = re.compile(r'File "(.*)", line ([1-9]\d*)')  # Line 0 is an unknown place.
+
+
+def failure_reason(error: Exception) -> str:
+    """The sentence of Numba's long report that says what is wrong, with the line that it blames."""
+    report = _COLOUR.sub("", str(error))
+    lines = (line.strip() for line in report.splitlines())
+    reason = next((line for line in lines if line and not line.startswith("Failed in")), "")
+    reason = reason.removesuffix(" found for signature:").rstrip(".:")[:200]
+    blamed = _PLACE.search(report)
+    if blamed is None or Path(blamed[1]).resolve().parent == Path(__file__).resolve().parent:
+        return f"{reason}."  # A line in this folder would mean nothing to the function's author.
+    return f"{reason} at line {blamed[2]}."
