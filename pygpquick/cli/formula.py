@@ -7,14 +7,14 @@ from pygpquick.trees.export import infix, protection_note
 from pygpquick.trees.primitives import spell_variable
 
 _WIDTH = 62  # of a formula in the table
-_SHOWN = 400  # nodes; a longer formula is left to its file
+LONGEST_PRINTED = 400  # nodes; a longer program is left to its file
 
 
 def _number(value: float | None, form: str) -> str:
     return "-" if value is None else format(value, form)
 
 
-def _score(r2: float | None) -> str:
+def _format_r2(r2: float | None) -> str:
     return _number(r2, ".6f" if r2 is None or r2 > -1000 else ".3g")
 
 
@@ -22,7 +22,7 @@ def _row(entry: dict[str, Any]) -> str:
     formula = entry["formula"]
     return (
         f"{'*' if entry['chosen'] else ' '} {entry['size']:>5} "
-        f"{_number(entry['error'], '.4g'):>11} {_score(entry['train_r2']):>13}  "
+        f"{_number(entry['error'], '.4g'):>11} {_format_r2(entry['train_r2']):>13}  "
         f"{formula if len(formula) <= _WIDTH else formula[: _WIDTH - 4] + ' ...'}"
     )
 
@@ -32,7 +32,7 @@ def show_formula(result: Result) -> None:
     summary, best = result.summary, result.best
     print(f"\n{'nodes':>7} {'error':>11} {'training R^2':>13}  formula (* is the chosen one)")
     print(*map(_row, summary["front"]), sep="\n")
-    if best and best.size <= _SHOWN:
+    if best and best.size <= LONGEST_PRINTED:
         print(f"\n{spell_variable(summary['target'])} = {infix(best, digits=15)}")
         if note := protection_note(best):
             print(note)
@@ -40,7 +40,7 @@ def show_formula(result: Result) -> None:
     for label, name in (("Training", "train"), ("Test", "test")):
         rows, r2 = summary[f"{name}_rows"], summary[f"{name}_r2"]
         if r2 is not None:
-            print(f"{label} R^2: {_score(r2)} on {rows:,} rows")
+            print(f"{label} R^2: {_format_r2(r2)} on {rows:,} rows")
         elif rows:
             print(f"{label} R^2: not defined on {'one row' if rows == 1 else f'its {rows:,} rows'}")
         else:

@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--format",
         action="append",
         default=[],
-        choices=reports.FORMATS,
+        choices=reports.FIGURE_FORMATS,
         help="write the figures in this format as well as SVG",
     )
 

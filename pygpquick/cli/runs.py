@@ -9,15 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from pygpquick.cli import report, terminal
-from pygpquick.cli.formula import show_formula
+from pygpquick.cli.formula import LONGEST_PRINTED, show_formula
 from pygpquick.config.raw import read_assignments
 from pygpquick.config.schema import RunSetup, Stop
-from pygpquick.runner import api as running
-from pygpquick.runner import folders
+from pygpquick.runner import api, folders
 from pygpquick.runner.history import Stats
 from pygpquick.runner.results import Result
 
-_SHOWN = 400  # nodes; a longer program is left to its file
 _REASONS = {
     "solved": "Solved",
     "generations": "Reached the last generation",
@@ -61,7 +59,7 @@ def _share_done(stats: Stats, stop: Stop, seconds: float) -> float:
 
 
 @contextlib.contextmanager
-def showing_progress(setup: RunSetup, quiet: bool) -> Iterator[running.Listener | None]:
+def showing_progress(setup: RunSetup, quiet: bool) -> Iterator[api.Listener | None]:
     """Say what there is to say about the data, and give a listener that shows each generation."""
     for note in setup.config.problem.notes:
         terminal.say(f"note: {note}")
@@ -73,7 +71,8 @@ def showing_progress(setup: RunSetup, quiet: bool) -> Iterator[running.Listener 
     def listen(stats: Stats) -> None:
         nonlocal started, due
         if (now := time.monotonic()) >= due:
-            started, due = started or now, now + 0.05
+            started = started or now
+            due = now + 0.05
             show(
                 _share_done(stats, setup.config.stop, now - started),
                 f"generation {stats.generation:,}, best error {stats.best_error:.4g}, "
@@ -85,13 +84,13 @@ def showing_progress(setup: RunSetup, quiet: bool) -> Iterator[running.Listener 
 
 
 def show_best(result: Result) -> None:
-    if "target" in result._facts and result._facts.get("front"):
+    if "target" in result.extra_summary and result.extra_summary.get("front"):
         return show_formula(result)
     if result.best is None or result.error == math.inf:
         print("No program had a finite error." if result.best else "No program was scored.")
         return
     print(f"Best program ({result.best.size:,} nodes, depth {result.best.depth:,}):")
-    print(result.best if result.best.size <= _SHOWN else "It is too long to show.")
+    print(result.best if result.best.size <= LONGEST_PRINTED else "It is too long to show.")
     print(f"Error: {result.error:.6g}")
 
 
@@ -104,11 +103,11 @@ def finish(result: Result, show: Callable[[Result], None] = show_best) -> int:
     )
     show(result)
     print(f"Files: {result.folder}")
-    if reason in ("memory", *running.SIGNALS):
-        more = " --set limits.memory=MORE" * (reason == "memory")
+    if reason in ("memory", *api.SIGNALS):
+        more = " --set limits.memory=MORE" if reason == "memory" else ""
         terminal.say(f"Carry on with: pygpquick resume {result.folder}{more}")
-    if reason in running.SIGNALS:
-        return 128 + running.SIGNALS[reason]
+    if reason in api.SIGNALS:
+        return 128 + api.SIGNALS[reason]
     report.write_if_possible(result.folder)
     return 0
 
@@ -117,4 +116,4 @@ def start(setup: RunSetup, args: argparse.Namespace) -> Result:
     if args.out:
         folders.require_vacant(args.out)
     with showing_progress(setup, args.quiet) as listener:
-        return running.start_run(setup, args.out or folders.fresh_folder(setup.raw.name), listener)
+        return api.start_run(setup, args.out or folders.fresh_folder(setup.raw.name), listener)

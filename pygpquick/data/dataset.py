@@ -7,19 +7,19 @@ import numpy as np
 from pygpquick.data.tables.training import FEWEST_ROWS
 
 
-class Data(NamedTuple):
+class Dataset(NamedTuple):
     """Cases: `X` has a row each, and a column for each of `variables`."""
 
     variables: tuple[str, ...]
     X: np.ndarray
     y: np.ndarray
 
-    def take(self, rows: np.ndarray) -> "Data":
+    def take(self, rows: np.ndarray) -> "Dataset":
         """The rows in a mask. Each column is made contiguous, as the interpreter reads it."""
         X = np.empty((np.count_nonzero(rows), self.X.shape[1]), self.X.dtype, order="F")
         for to, column in zip(X.T, self.X.T, strict=True):
             column.compress(rows, out=to)
-        return Data(self.variables, X, self.y[rows])
+        return Dataset(self.variables, X, self.y[rows])
 
 
 def _drawn(count: int, wanted: int, seed: int) -> np.ndarray:
@@ -29,7 +29,7 @@ def _drawn(count: int, wanted: int, seed: int) -> np.ndarray:
     return mask
 
 
-def hold_out(data: Data, share: float, seed: int) -> tuple[Data, Data | None]:
+def hold_out(data: Dataset, share: float, seed: int) -> tuple[Dataset, Dataset | None]:
     """Training and test rows. Which is which depends only on the count, the share and the seed."""
     wanted = min(round(share * data.y.size), data.y.size - FEWEST_ROWS)
     if wanted <= 0:
@@ -38,7 +38,7 @@ def hold_out(data: Data, share: float, seed: int) -> tuple[Data, Data | None]:
     return data.take(~held), data.take(held)
 
 
-def at_most(data: Data, rows: int | None) -> Data:
+def at_most(data: Dataset, rows: int | None) -> Dataset:
     """All the rows, or if there are more than `rows`, a fixed random sample of them."""
     if rows is None or data.y.size <= rows:
         return data

@@ -90,14 +90,19 @@ def _of_one(rule: int, a: float, b: float) -> tuple[float, float]:
         return math.tanh(a), math.tanh(b)
     if rule == _INV:
         return _of_two(_DIV, 1.0, 1.0, a, b)
-    return (-b, -a) if rule == _NEG else (least, most) if rule == _ABS else (-1.0, 1.0)
+    if rule == _NEG:
+        return -b, -a
+    if rule == _ABS:
+        return least, most
+    return -1.0, 1.0  # a sine or cosine
 
 
 @helper
 def has_pole(box: Box, program: Nodes, scratch: Buffer) -> bool:
     """Whether any node's range is unbounded."""
     lows = as_floats(reserve(scratch, 16 * program.size))
-    highs, top = as_floats(scratch.address + 8 * program.size), -1
+    highs = as_floats(scratch.address + 8 * program.size)
+    top = -1
     for node in range(program.size - 1, -1, -1):
         opcode = program[node]
         arity, rule = box.arity[opcode], box.rule[opcode]
@@ -138,7 +143,7 @@ class _Guard(Struct):
 
 
 @kernel
-def _score(guard: _Guard, evaluation: EvalContext) -> int:
+def _score_with_penalty(guard: _Guard, evaluation: EvalContext) -> int:
     invoke(guard.scorer, evaluation)
     if has_pole(guard.box, evaluation.program, evaluation.scratch):
         evaluation.error *= PENALTY
@@ -147,4 +152,4 @@ def _score(guard: _Guard, evaluation: EvalContext) -> int:
 
 def guarded(scorer: Struct, box: Box) -> Struct:
     """A scorer that also penalises a program that may have a pole."""
-    return _Guard(code=_score.address, scorer=scorer, box=box)
+    return _Guard(code=_score_with_penalty.address, scorer=scorer, box=box)

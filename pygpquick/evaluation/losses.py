@@ -35,21 +35,22 @@ class Fitness(NamedTuple):
 
     meaning: str
     function: Callable[[np.ndarray, np.ndarray], Any] | None = None
+    power: int = 1  # to which a built-in one raises each absolute residual
 
 
 FITNESSES: Registry[Fitness] = Registry("fitness function")
 FITNESSES.add("absolute", Fitness("The mean absolute error."))
-FITNESSES.add("squared", Fitness("The mean squared error."))
+FITNESSES.add("squared", Fitness("The mean squared error.", power=2))
 
 
 def _absolute(value: Any, target: Any, offset: Any, slope: Any, hit: Any) -> tuple[Any, Any]:
-    miss = abs(value * slope + offset - target)
-    return miss, (miss <= hit).astype(np.float64)
+    residual = abs(value * slope + offset - target)
+    return residual, (residual <= hit).astype(np.float64)
 
 
 def _squared(value: Any, target: Any, *numbers: Any) -> tuple[Any, Any]:
-    miss, hit = _absolute(value, target, *numbers)
-    return miss * miss, hit
+    residual, hit = _absolute(value, target, *numbers)
+    return residual * residual, hit
 
 
 def _totals(value: Any, target: Any, *_: Any) -> tuple[Any, Any]:
@@ -107,7 +108,7 @@ def _fit_line(loss: Loss, values: int, numbers: Floats) -> None:
 
 
 @kernel
-def _score(loss: Loss, evaluation: EvalContext) -> int:
+def _score_residuals(loss: Loss, evaluation: EvalContext) -> int:
     numbers = as_floats(reserve(evaluation.scratch, 40))
     numbers[_OFFSET], numbers[_SLOPE], numbers[_HIT] = 0, 1, loss.hit
     if loss.totals:
@@ -119,8 +120,8 @@ def _score(loss: Loss, evaluation: EvalContext) -> int:
         singles, doubles = as_floats32(evaluation.values), as_floats(evaluation.values)
         for case in range(loss.count):
             value = singles[case] if loss.single else doubles[case]
-            miss = abs(value * numbers[_SLOPE] + numbers[_OFFSET] - loss.targets[case])
-            evaluation.case_errors[case] = miss if miss < math.inf else math.inf
+            residual = abs(value * numbers[_SLOPE] + numbers[_OFFSET] - loss.targets[case])
+            evaluation.case_errors[case] = residual if residual < math.inf else math.inf
     return 0
 
 
@@ -134,13 +135,14 @@ def make_scorer(
     unit: float = 1.0,
 ) -> Struct:
     """`targets` are multiples of `unit`. `hit` and the error are not, if float64 can hold it."""
-    if function := FITNESSES.find(fitness).function:
-        return _users_scorer(context, fitness, function, targets, dtype)
-    power = 2 if fitness == "squared" else 1
+    measure = FITNESSES.find(fitness)
+    if measure.function:
+        return _users_scorer(context, fitness, measure.function, targets, dtype)
+    power = measure.power
     padded = aligned(8 * (targets.size + _LANES)).view(np.float64)
     padded[: targets.size] = targets
     return Loss(
-        code=_score.address,
+        code=_score_residuals.address,
         targets=padded,
         count=targets.size,
         single=dtype == np.float32,
@@ -148,8 +150,8 @@ def make_scorer(
         hit=hit / unit,
         weight=unit**power if 1e-100 < unit < 1e100 else 1.0,
         measure=summation(_squared if power == 2 else _absolute, dtype),
-        totals=scaled and summation(_totals, dtype),
-        moments=scaled and summation(_moments, dtype),
+        totals=summation(_totals, dtype) if scaled else 0,
+        moments=summation(_moments, dtype) if scaled else 0,
     )
 
 
@@ -158,10 +160,10 @@ def record(evaluation: Any, outcome: Any, cases: int | None, who: str) -> int:
     errors = np.asarray(outcome)
     shapes = [(cases,)] if evaluation.case_errors else [(), (cases,)]
     if errors.dtype.kind not in "biuf" or errors.shape not in shapes:
-        wanted = f"one error for each of the {cases} cases" if cases else ""
-        wanted = (
-            wanted if evaluation.case_errors else " or ".join(filter(None, ["one number", wanted]))
-        )
+        forms = [] if evaluation.case_errors else ["one number"]
+        if cases:
+            forms.append(f"one error for each of the {cases} cases")
+        wanted = " or ".join(forms)
         found = f"an array of shape {errors.shape}" if errors.ndim else brief(outcome)
         raise InputError(f"{who} returned {found}. It must return {wanted}.")
     evaluation.error = float(errors.mean(dtype=np.float64))

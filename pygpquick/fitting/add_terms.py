@@ -10,11 +10,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pygpquick.fitting.formulas import Formula, arity
+from pygpquick.fitting.formulas import Formula, Symbols
 from pygpquick.fitting.least_squares import MOST_CONSTANTS, Tuner
 
 _PAIRED = 12  # inputs that are also multiplied together and put through functions
-_SHORTLIST, _CHECKING = 24, 2**21  # the fewest checked closely, and the multiplications for more
+_SHORTLIST = 24  # the fewest additions that are checked closely
+_CHECKING = 2**21  # multiplications allowed for checking more
 _POSITIVE = 1e-9  # An input that stays above this has a logarithm and an inverse.
 _START = 1e-4  # for e
 
@@ -24,64 +25,69 @@ def _dots(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
     return np.einsum("ik,jk->ij", rows, others)
 
 
-def _with_spare_constants(formula: Formula) -> tuple[Formula, np.ndarray]:
+def _with_spare_constants(formula: Formula, symbols: Symbols) -> tuple[Formula, np.ndarray]:
     """The formula with 0 added to it and to each variable, and which constants it had before."""
     probe: Formula = ["ADD", 0.0]
     for token in formula:
-        probe += ["ADD", token, 0.0] if isinstance(token, str) and not arity(token) else [token]
+        is_variable = isinstance(token, str) and not symbols.arity(token)
+        probe += ["ADD", token, 0.0] if is_variable else [token]
     if sum(isinstance(token, float) for token in probe) > MOST_CONSTANTS:
         probe = formula
     return probe, np.array([token != 0 for token in probe if isinstance(token, float)])
 
 
-class Grower:
-    """`inputs` are names, with the most promising first. Features use only `functions`."""
+class TermFinder:
+    """`inputs` are names, with the most promising first. Features use only the run's functions."""
 
-    def __init__(self, tuner: Tuner, inputs: Sequence[str], functions: Sequence[str]) -> None:
+    def __init__(self, tuner: Tuner, inputs: Sequence[str]) -> None:
         features: list[Formula] = [[1.0]]
         features.extend([name] for name in inputs)
         for pair in itertools.combinations_with_replacement(inputs[:_PAIRED], 2):
             features.append(["MUL", *pair])
         starts: list[Formula] = [["DIV", 1.0], ["LOG"], ["SQRT"]]
         for start, name in itertools.product(starts, inputs[:_PAIRED]):
-            if start[0] in functions and tuner.values([name]).min() > _POSITIVE:
+            if start[0] in tuner.symbols.functions and tuner.values([name]).min() > _POSITIVE:
                 features.append([*start, name])
-        self._tuner, self._features = tuner, features
+        self._tuner = tuner
+        self._features = features
         self._values = np.array([tuner.values(feature) for feature in features])
         self._squares = np.square(self._values)
         self.work = 0  # multiplications
 
     def additions(self, formula: Formula, count: int) -> list[Formula]:
         """The most promising larger formulas, not yet tuned."""
-        probe, own = _with_spare_constants(formula)
-        misses, slopes = self._tuner.derivatives(probe)
+        probe, own = _with_spare_constants(formula, self._tuner.symbols)
+        residuals, slopes = self._tuner.derivatives(probe)
         if not own.any() or not np.isfinite(slopes).all():
             return []
         self.work += 3 * slopes.size * len(self._features) + _CHECKING
-        pulls = np.square(_dots(slopes * misses, self._values))
-        listed = max(_SHORTLIST, _CHECKING // (own.sum() * misses.size))
-        sites, features = self._shortlist(pulls, np.square(slopes), listed)
+        squared_gradients = np.square(_dots(slopes * residuals, self._values))
+        listed = max(_SHORTLIST, _CHECKING // (own.sum() * residuals.size))
+        sites, features = self._shortlist(squared_gradients, np.square(slopes), listed)
         # What the formula's own constants could do anyway is taken out of each addition.
-        added, basis = slopes[sites] * self._values[features], slopes[own]
+        added = slopes[sites] * self._values[features]
+        basis = slopes[own]
         basis = basis / (np.sqrt(np.square(basis).sum(axis=1, keepdims=True)) + 1e-100)
-        shared, whole = _dots(basis, added), np.square(added).sum(axis=1)
+        shared = _dots(basis, added)
+        whole = np.square(added).sum(axis=1)
         explained = np.linalg.solve(_dots(basis, basis) + 1e-9 * np.eye(len(basis)), shared)
         novel = np.maximum(whole - (shared * explained).sum(axis=0), 1e-6 * whole)
-        gains = pulls[sites, features] / novel / [len(self._features[f]) + 6 for f in features]
+        added_nodes = [len(self._features[feature]) + 6 for feature in features]
+        gains = squared_gradients[sites, features] / novel / added_nodes
         places = [at for at, token in enumerate(probe) if isinstance(token, float)]
-        grown: list[Formula] = []
+        larger: list[Formula] = []
         for best in np.argsort(-gains, kind="stable")[:count]:
             at, feature = places[sites[best]], self._features[features[best]]
-            grown.append([*probe[:at], "ADD", "MUL", _START, *feature, *probe[at:]])
-        return grown
+            larger.append([*probe[:at], "ADD", "MUL", _START, *feature, *probe[at:]])
+        return larger
 
     def _shortlist(
-        self, pulls: np.ndarray, weights: np.ndarray, count: int
+        self, squared_gradients: np.ndarray, weights: np.ndarray, count: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of a constant and a feature: each constant with 1, and the likeliest others."""
         totals = _dots(weights, self._values)
         variances = _dots(weights, self._squares) - np.square(totals) / totals[:, :1]
-        rough = np.nan_to_num(pulls / variances, posinf=0)
+        rough = np.nan_to_num(squared_gradients / variances, posinf=0)
         rough[:, 0] = np.inf
         order = np.argsort(-rough, axis=None, kind="stable")[: len(rough) + count]
         return np.divmod(order, rough.shape[1])

@@ -1,36 +1,42 @@
 """What a run asks of fitting."""
 
-import math
-
-from pygpquick.problems.base import Allowance, Conclusion, Problem
+from pygpquick.fitting import least_squares
+from pygpquick.fitting.finalise import Budget, FinalModel, RegressionFinaliser
+from pygpquick.problems.base import Problem
+from pygpquick.problems.regression import Regression
 from pygpquick.trees.tree import Tree
 
-Budget = Allowance
-FinalModel = Conclusion
+__all__ = ["Budget", "FinalModel", "Finaliser"]
 
 
 class Finaliser:
-    """Turns the best programs that evolution found into a run's answer."""
+    """Turns the best programs that evolution found into a run's answer. Only regression has more
+    to do than report the best.
+
+    Make it as the run is set up: it keeps the fitness function that is registered then.
+    """
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+        self._regression = RegressionFinaliser(problem) if isinstance(problem, Regression) else None
 
     @property
     def is_search(self) -> bool:
         """Whether finalising goes on searching, and so counts toward the run's time."""
-        return bool(self._problem._reserve(math.inf))
+        return self._regression is not None and self._regression.tuning
 
     def compile(self) -> None:
         """Compile now, rather than against the clock."""
+        if self.is_search:
+            least_squares.compile_all()
 
     def reserved_seconds(self, limit: float) -> float:
         """How much of a run's time limit to keep for `finalise`."""
-        return self._problem._reserve(limit)
+        return self._regression.reserved_seconds(limit) if self._regression else 0.0
 
     def with_scaling(self, tree: Tree) -> Tree:
         """An evolved program together with whatever the problem adds to it in scoring."""
-        return self._problem._whole(tree)
+        return self._regression.with_scaling(tree) if self._regression else tree
 
     def finalise(self, best: FinalModel, front: list[Tree], budget: Budget) -> FinalModel:
         """`front` holds the small programs that no smaller one matches, by rising size."""
-        return self._problem._conclude(best, front, budget)
+        return self._regression.finalise(best, front, budget) if self._regression else best

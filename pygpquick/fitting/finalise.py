@@ -1,104 +1,138 @@
-"""A regression run's answer: its model, the facts for its summary, and `predictions.csv`."""
+"""From the best programs of a regression run to its final model."""
 
 import math
 import time
-import warnings
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pygpquick.data.dataset import Data, at_most
-from pygpquick.errors import InputError
-from pygpquick.fitting.metrics import predict, r_squared
-from pygpquick.fitting.model_selection import Candidate, literal, thinned, tuned
-from pygpquick.fitting.task import Task
-from pygpquick.problems.base import Allowance, Conclusion
-from pygpquick.trees.export import infix
+from pygpquick.evaluation.metrics import predict
+from pygpquick.fitting import summary
+from pygpquick.fitting.candidates import Candidate, CandidateScorer, thinned
+from pygpquick.fitting.lazy import LazyMapping
+from pygpquick.fitting.model_selection import shortest_description, tuned_candidates
+from pygpquick.problems.regression import Regression
+from pygpquick.problems.table import TableProblem
 from pygpquick.trees.tree import Tree
 
-PREDICTIONS = "predictions.csv"
-_PREDICTED_ROWS = 2000  # of each set
-_LONGEST_FORMULA = 1000  # nodes
-_DIGITS = 6
-_SMALLER, _LARGER = 12, 3  # models listed on each side of the chosen one
+_TUNING_SECONDS = 0.7  # about what tuning takes
+_SCORING_SECONDS_PER_ROW = 2e-6  # about what the last scoring takes
+_TUNING_SHARE = 0.4  # the most of a time limit that is kept for both
 _SEARCH_SHARE = 0.7  # of the time to spare; the rest is for scoring what the search finds
-_OPERATIONS_A_SECOND = 1e9  # a cautious guess
+_OPERATIONS_PER_SECOND = 1e9  # a cautious guess
 
 
-def conclude(
-    task: Task, test: Data | None, best: Conclusion, front: list[Tree], allowance: Allowance
-) -> Conclusion:
-    variables, X, y = task.train
-    as_evolved = not (task.tuning or task.rescale or task.linear_scaling or task.avoid_poles)
-    facts: dict[str, Any] = {"inputs": list(variables), "precision": task.precision}
-    if as_evolved and best.tree.size * y.size > max(allowance.seconds, 1) * _OPERATIONS_A_SECOND:
-        return best._replace(facts=facts | dict.fromkeys(["test_error", "train_r2", "test_r2"]))
-    if task.tuning:
-        deadline = time.perf_counter() + _SEARCH_SHARE * allowance.seconds
-        candidates = tuned(task, best.tree, front, allowance.size, deadline)
-        chosen = min(candidates, key=lambda one: (one.length, one.tree.size))
-        candidates = [one for one in candidates if one.length < math.inf]
-    else:
-        chosen = literal(task, best.tree)
-        smaller = [tree for tree in front if tree.size < best.tree.size]
-        candidates = [literal(task, tree) for tree in thinned(smaller, _SMALLER)]
-    if as_evolved and y.size <= (task.sample or math.inf):
-        chosen, solved = chosen._replace(error=best.error), best.solved
-    else:
-        values = predict(chosen.tree, variables, X, chosen.precision)
-        solved = bool(abs(values - y).max() <= task.hit)
-    facts |= {"precision": chosen.precision, "train_r2": chosen.r2}
-    facts |= _on_test_rows(task, chosen, test) | {"front": _trade_off(candidates, chosen)}
-    files = {PREDICTIONS: _predictions(chosen, train=task.train, test=test)}
-    return Conclusion(chosen.tree, chosen.error, solved, facts, files)
+class FinalModel(NamedTuple):
+    """A run's answer. `extra_summary` joins its summary, and `files` are texts for its folder, by
+    name. Both may be computed only when they are first read."""
+
+    tree: Tree
+    error: float
+    solved: bool
+    extra_summary: Mapping[str, Any] = {}
+    files: Mapping[str, str] = {}
 
 
-def _on_test_rows(task: Task, chosen: Candidate, test: Data | None) -> dict[str, Any]:
-    if test is None:
-        return {"test_r2": None, "test_error": None}
-    values = predict(chosen.tree, test.variables, test.X, chosen.precision)
-    try:
-        error = task.error(values, test.y)
-    except InputError as cause:  # A user's fitness function may suit only the training rows.
-        warnings.warn(f"There is no test error. {cause}", stacklevel=1)
-        error = math.inf
-    return {"test_r2": r_squared(values, test.y), "test_error": error}
+class Budget(NamedTuple):
+    """What finalising may take: about this long, and this many nodes for a program of its own."""
+
+    seconds: float
+    size: int
 
 
-def _front(candidates: Iterable[Candidate]) -> list[Candidate]:
-    front: list[Candidate] = []
-    for one in sorted(candidates, key=lambda one: (one.tree.size, one.loss)):
-        if one.loss < (front[-1].loss if front else math.inf):
-            front.append(one)
-    return front
+class RegressionFinaliser:
+    """What `Finaliser` does for a regression problem."""
 
+    def __init__(self, problem: Regression) -> None:
+        self._problem = problem
+        self._scorer = CandidateScorer(problem)
+        self._cases = problem.regression_cases
+        self.tuning = problem.tuning
 
-def _trade_off(candidates: list[Candidate], chosen: Candidate) -> list[dict[str, Any]]:
-    """The chosen model among others, so that size rises and error falls."""
-    smaller = _front(
-        c for c in candidates if c.tree.size < chosen.tree.size and c.loss > chosen.loss
-    )
-    larger = _front(
-        c for c in candidates if c.tree.size > chosen.tree.size and c.loss < chosen.loss
-    )
-    return [
-        {
-            "size": one.tree.size,
-            "error": one.error,
-            "train_r2": one.r2,
-            "formula": infix(one.tree, _DIGITS) if one.tree.size <= _LONGEST_FORMULA else "...",
-            "chosen": one is chosen,
-        }
-        for one in [*thinned(smaller, _SMALLER), chosen, *thinned(larger, _LARGER)]
-    ]
+    def reserved_seconds(self, limit: float) -> float:
+        if not self.tuning:
+            return 0.0
+        needed = _TUNING_SECONDS + _SCORING_SECONDS_PER_ROW * self._cases.train.y.size
+        return min(_TUNING_SHARE * limit, needed)
 
+    def with_scaling(self, tree: Tree) -> Tree:
+        with np.errstate(all="ignore"):
+            return self._scorer.untuned(tree).tree if self._scorer.adds_scaling else tree
 
-def _predictions(chosen: Candidate, **sets: Data | None) -> str:
-    lines = ["set,actual,predicted\n"]
-    for name, data in sets.items():
-        if data is not None:
-            variables, X, y = at_most(data, _PREDICTED_ROWS)
-            pairs = np.stack([y, predict(chosen.tree, variables, X, chosen.precision)], 1)
-            lines += [f"{name},{actual!r},{value!r}\n" for actual, value in pairs.tolist()]
-    return "".join(lines)
+    def finalise(self, best: FinalModel, front: list[Tree], budget: Budget) -> FinalModel:
+        scorer = self._scorer
+        rows = self._cases.train.y.size
+        with np.errstate(all="ignore"):
+            if self.tuning:
+                return self._tuned(best.tree, front, budget)
+            if not scorer.adds_scaling and not self._cases.avoid_poles:
+                if best.tree.size * rows > max(budget.seconds, 1) * _OPERATIONS_PER_SECOND:
+                    return self._too_large_to_score(best)
+                if rows == self._problem.case_count:
+                    return self._as_evolved(best, front)
+            chosen = scorer.untuned(best.tree)
+            return self._rescored(chosen, lambda: self._smaller_than(best.tree, front))
+
+    def _tuned(self, best: Tree, front: list[Tree], budget: Budget) -> FinalModel:
+        deadline = time.perf_counter() + _SEARCH_SHARE * budget.seconds
+        candidates = tuned_candidates(self._scorer, best, front, budget.size, deadline)
+        others = [one for one in candidates if one.length < math.inf]
+        return self._rescored(shortest_description(candidates), lambda: others)
+
+    def _too_large_to_score(self, best: FinalModel) -> FinalModel:
+        scores = dict.fromkeys(["test_error", "train_r2", "test_r2"])
+        return best._replace(extra_summary=self._describe_data(self._scorer.precision) | scores)
+
+    def _as_evolved(self, best: FinalModel, front: list[Tree]) -> FinalModel:
+        """Evolution scored this very program on every row, so its error stands."""
+
+        def candidates() -> tuple[Candidate, list[Candidate]]:
+            chosen = self._scorer.untuned(best.tree)._replace(error=best.error)
+            return chosen, self._smaller_than(best.tree, front)
+
+        return self._with_reports(best, self._scorer.precision, candidates)
+
+    def _rescored(self, chosen: Candidate, others: Callable[[], list[Candidate]]) -> FinalModel:
+        """A model that differs from what evolution scored, or that it scored in another way."""
+        variables, X, y = self._cases.train
+        residuals = predict(chosen.tree, variables, X, chosen.precision) - y
+        solved = bool(abs(residuals).max() <= self._cases.hit)
+        model = FinalModel(chosen.tree, chosen.error, solved)
+        return self._with_reports(model, chosen.precision, lambda: (chosen, others()))
+
+    def _smaller_than(self, best: Tree, front: list[Tree]) -> list[Candidate]:
+        smaller = [tree for tree in front if tree.size < best.size]
+        return [self._scorer.untuned(tree) for tree in thinned(smaller, summary.SMALLER_LISTED)]
+
+    def _describe_data(self, precision: str) -> dict[str, Any]:
+        table = self._problem.table_summary if isinstance(self._problem, TableProblem) else {}
+        return table | {"inputs": list(self._cases.train.variables), "precision": precision}
+
+    def _with_reports(
+        self,
+        model: FinalModel,
+        precision: str,
+        candidates: Callable[[], tuple[Candidate, list[Candidate]]],
+    ) -> FinalModel:
+        """Add the summary and the files. `candidates` gives the chosen one, and the others."""
+        problem, fitness = self._problem, self._scorer.fitness
+
+        @np.errstate(all="ignore")
+        def extra_summary() -> dict[str, Any]:
+            chosen, others = candidates()
+            return {
+                **self._describe_data(precision),
+                "train_r2": chosen.r2,
+                **summary.scores_on_test(chosen, fitness, problem.test),
+                "front": summary.describe_front(chosen, others),
+            }
+
+        @np.errstate(all="ignore")
+        def files() -> dict[str, str]:
+            text = summary.predictions_csv(model.tree, precision, problem.train, problem.test)
+            return {summary.PREDICTIONS: text}
+
+        # A user's fitness function may warn, fail or read what changes later, so it is called now.
+        keys = extra_summary() if fitness.function else LazyMapping(extra_summary)
+        return model._replace(extra_summary=keys, files=LazyMapping(files))

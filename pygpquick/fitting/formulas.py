@@ -4,16 +4,14 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from pygpquick.trees.functions import FUNCTIONS
+from pygpquick.trees.functions import BUILT_IN
 from pygpquick.trees.primitives import Primitive, PrimitiveSet, read_primitive, spell_variable
 from pygpquick.trees.tree import Tree, unchecked_tree
 
 Token = str | float  # A name is spelt as in program text.
 Formula = list[Token]
 
-
-def arity(token: Token) -> int:
-    return FUNCTIONS[token].arity if isinstance(token, str) and token in FUNCTIONS else 0
+_BUILT_IN_PRIMITIVES = {name: read_primitive(name) for name in BUILT_IN}
 
 
 def constants(formula: Formula) -> list[float]:
@@ -25,8 +23,8 @@ def with_constants(formula: Formula, values: Iterable[float]) -> Formula:
     return [float(next(new)) if isinstance(token, float) else token for token in formula]
 
 
-def substitute(formula: Formula, meanings: Mapping[Token, Formula]) -> Formula:
-    return [part for token in formula for part in meanings.get(token, [token])]
+def substitute(formula: Formula, replacements: Mapping[Token, Formula]) -> Formula:
+    return [part for token in formula for part in replacements.get(token, [token])]
 
 
 def _tokens(primitives: PrimitiveSet) -> Formula:
@@ -38,35 +36,54 @@ def formula_of(tree: Tree) -> Formula:
     return [tokens[opcode] for opcode in tree.nodes.tolist()]
 
 
-def _primitive(token: Token) -> Primitive:
-    whole = isinstance(token, float) and token.is_integer() and abs(token) < 1e15
-    return read_primitive(int(token) if whole else token)
+class Symbols:
+    """What the names in formulas mean: a set's functions, the built-in ones, and the data's inputs.
 
+    A name means what it does in the set, whatever has been registered under it since.
+    """
 
-def _opcodes(
-    tokens: Iterable[Token], inputs: Sequence[str]
-) -> tuple[PrimitiveSet, dict[Token, int]]:
-    """A set for these tokens. Its variables are all the inputs, in order."""
-    distinct = dict.fromkeys([*map(spell_variable, inputs), *tokens])
-    return PrimitiveSet(map(_primitive, distinct)), {token: at for at, token in enumerate(distinct)}
+    def __init__(self, primitives: PrimitiveSet, inputs: Sequence[str]) -> None:
+        entries = primitives.entries
+        spelt = {entry.variable: entry.name for entry in entries}
+        self.inputs = {name: spelt.get(name) or spell_variable(name) for name in inputs}  # tokens
+        self.functions = [entry.name for entry in entries if entry.arity]  # only the set's
+        self._named = dict(_BUILT_IN_PRIMITIVES)
+        self._named |= {entry.name: entry for entry in entries if entry.arity}
+        for name, token in self.inputs.items():
+            self._named[token] = Primitive(token, variable=name)
 
+    def primitive(self, token: Token) -> Primitive:
+        if isinstance(token, str):
+            return self._named[token]
+        is_whole = token.is_integer() and abs(token) < 1e15
+        return read_primitive(int(token) if is_whole else token)
 
-def tree_of(formula: Formula, inputs: Sequence[str]) -> Tree:
-    primitives, opcodes = _opcodes(formula, inputs)
-    return unchecked_tree(np.array([opcodes[t] for t in formula], primitives.dtype), primitives)
+    def arity(self, token: Token) -> int:
+        return self._named[token].arity if isinstance(token, str) else 0
 
+    def _set_for(self, tokens: Iterable[Token]) -> tuple[PrimitiveSet, dict[Token, int]]:
+        """A set for these tokens, and their opcodes. Its variables are all the inputs, in order."""
+        distinct = dict.fromkeys([*self.inputs.values(), *tokens])
+        opcodes = {token: opcode for opcode, token in enumerate(distinct)}
+        return PrimitiveSet(map(self.primitive, distinct)), opcodes
 
-def wrap(
-    start: Formula, tree: Tree, meanings: Mapping[Token, Formula], inputs: Sequence[str]
-) -> Tree:
-    """The program that is `start` and then the tree, with terminals replaced. Any size will do."""
-    tokens = _tokens(tree.primitives)
-    parts = {opcode: substitute([tokens[opcode]], meanings) for opcode in tree.used_opcodes()}
-    primitives, opcodes = _opcodes([*start, *(t for part in parts.values() for t in part)], inputs)
-    table = np.full((len(tokens), max(map(len, parts.values()))), -1, np.int32)
-    for opcode, part in parts.items():
-        table[opcode, : len(part)] = [opcodes[token] for token in part]
-    pieces = [np.array([opcodes[token] for token in start], primitives.dtype)]
-    for padded in map(table.__getitem__, tree.pieces()):
-        pieces.append(padded[padded >= 0].astype(primitives.dtype))
-    return unchecked_tree(np.concatenate(pieces), primitives)
+    def tree_of(self, formula: Formula) -> Tree:
+        primitives, opcodes = self._set_for(formula)
+        nodes = np.array([opcodes[token] for token in formula], primitives.dtype)
+        return unchecked_tree(nodes, primitives)
+
+    def wrap(self, prefix: Formula, tree: Tree, replacements: Mapping[Token, Formula]) -> Tree:
+        """The program that is `prefix` and then the tree, of any size, with terminals replaced."""
+        tokens = _tokens(tree.primitives)
+        parts = {op: substitute([tokens[op]], replacements) for op in tree.used_opcodes()}
+        needed = [token for part in parts.values() for token in part]
+        primitives, opcodes = self._set_for([*prefix, *needed])
+        # A row for each old opcode: the new ones that replace it, padded with -1.
+        table = np.full((len(tokens), max(map(len, parts.values()))), -1, np.int32)
+        for opcode, part in parts.items():
+            table[opcode, : len(part)] = [opcodes[token] for token in part]
+        pieces = [np.array([opcodes[token] for token in prefix], primitives.dtype)]
+        for piece in tree.pieces():
+            padded = table[piece]
+            pieces.append(padded[padded >= 0].astype(primitives.dtype))
+        return unchecked_tree(np.concatenate(pieces), primitives)

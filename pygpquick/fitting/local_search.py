@@ -3,22 +3,21 @@
 import itertools
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
-from pygpquick.data.dataset import Data
-from pygpquick.fitting.add_terms import Grower
+from pygpquick.data.dataset import Dataset
+from pygpquick.fitting.add_terms import TermFinder
+from pygpquick.fitting.candidates import description_length
 from pygpquick.fitting.formulas import Formula, constants, with_constants
 from pygpquick.fitting.least_squares import Tuned, Tuner
-from pygpquick.fitting.metrics import description_length
-from pygpquick.fitting.simplify import tidy
-from pygpquick.trees.primitives import spell_variable
+from pygpquick.fitting.simplify import simplify
 
 _WORK = 4e9  # GP operations
-_PRODUCT_COST = 3  # in GP operations, of one of the grower's multiplications
+_PRODUCT_COST = 3  # in GP operations, of one of `TermFinder`'s multiplications
 _FULL_STEPS, _QUICK_STEPS = 40, 8
-_SEARCHED = 4  # how many of the best starts are pruned and grown
+_SEARCHED = 4  # how many of the best starts are pruned and added to
 _TRIED = 2  # changes at each step
 _PATIENCE = 3  # steps in a row that are no better
 _WORTHWHILE = 0.1  # of description length
@@ -27,12 +26,12 @@ _MOST_INPUTS = 100
 _MOST_LINEAR, _MOST_TERMS, _HIGHEST_DEGREE = 40, 20, 6  # of a polynomial
 
 
-def _strongest_first(data: Data) -> list[str]:
+def _strongest_first(data: Dataset) -> list[str]:
     """The inputs' names, with those most correlated with the target first."""
     X, y = data.X - data.X.mean(axis=0), data.y - data.y.mean()
     strength = np.nan_to_num(abs(np.einsum("ij,i->j", X, y)) / X.std(axis=0), posinf=0)
     order = np.argsort(-strength, kind="stable")[:_MOST_INPUTS]
-    return [spell_variable(data.variables[column]) for column in order]
+    return [data.variables[column] for column in order]
 
 
 def _polynomial(inputs: list[str], terms: int, highest: int) -> Formula:
@@ -45,62 +44,75 @@ def _polynomial(inputs: list[str], terms: int, highest: int) -> Formula:
     return [*formula, 1e-3]
 
 
-class Refinery:
+class LocalSearch:
     """Keeps the best tuned formula of each size. The search is for one of at most `limit` nodes,
     and ends early at `deadline`."""
 
     def __init__(
         self,
         tuner: Tuner,
-        data: Data,
-        functions: Sequence[str],
+        data: Dataset,
         least_loss: float,
         limit: int,
         deadline: float,
     ) -> None:
-        self._tuner, self._rows, self._inputs = tuner, data.y.size, _strongest_first(data)
-        self._least_loss, self._limit, self._deadline = least_loss, limit, deadline
-        self._grower = Grower(tuner, self._inputs, functions) if "MUL" in functions else None
+        self._tuner = tuner
+        self._symbols = symbols = tuner.symbols
+        self._rows = data.y.size
+        self._inputs = [symbols.inputs[name] for name in _strongest_first(data)]
+        self._least_loss = least_loss
+        self._limit = limit
+        self._deadline = deadline
+        self._terms = TermFinder(tuner, self._inputs) if "MUL" in symbols.functions else None
         self._best: dict[int, Tuned] = {}
 
-    def refine(self, evolved: list[Formula]) -> list[Formula]:
+    def run(self, evolved: list[Formula]) -> list[Formula]:
         """Formulas that no smaller one matches. `evolved` has the most promising first."""
-        terms, degree = min(_MOST_LINEAR, self._rows // 3), _HIGHEST_DEGREE if self._grower else 1
+        terms = min(_MOST_LINEAR, self._rows // 3)
+        degree = _HIGHEST_DEGREE if self._terms else 1
         polynomial = self._tune(_polynomial(self._inputs, terms, degree), _FULL_STEPS)
         starts = [self._tune([0.5], _FULL_STEPS)]
         for formula in evolved:
             starts.append(self._tune(["ADD", 1e-3, *formula], _FULL_STEPS))
             if self._spent(0.3) and len(starts[-1].formula) <= self._limit:
                 break
-        distinct = {f"{start.loss:.3e}": start for start in starts[::-1]}.values()
-        first, *others = sorted(distinct, key=self._promise)[:_SEARCHED]
+        # Of starts with nearly the same loss, the earliest is kept.
+        distinct = {f"{start.loss:.3e}": start for start in reversed(starts)}.values()
+        first, *others = sorted(distinct, key=self._description_length)[:_SEARCHED]
         for start in (first, polynomial, *others):
-            self._prune(self._grow(self._prune(start)))
-        best = min(self._best.values(), key=self._length)
+            self._prune(self._add_terms(self._prune(start)))
+        best = min(self._best.values(), key=self._penalised_length)
         self._prune(self._tune(best.formula, _FULL_STEPS), patience=len(best.formula))
-        front, least = [], math.inf
+        return self._front()
+
+    def _front(self) -> list[Formula]:
+        front = []
+        least = math.inf
         for _, tuned in sorted(self._best.items()):
-            if max(tuned.loss, self._least_loss) < least:
+            loss = max(tuned.loss, self._least_loss)
+            if loss < least:
                 front.append(tuned.formula)
-                least = max(tuned.loss, self._least_loss)
+                least = loss
         return front
 
     def _spent(self, share: float = 1.0) -> bool:
-        work = self._tuner.work + (_PRODUCT_COST * self._grower.work if self._grower else 0)
+        work = self._tuner.work + (_PRODUCT_COST * self._terms.work if self._terms else 0)
         return work > share * _WORK or time.perf_counter() > self._deadline
 
-    def _promise(self, tuned: Tuned) -> float:
-        loss, size = max(tuned.loss, self._least_loss), len(tuned.formula)
+    def _description_length(self, tuned: Tuned) -> float:
+        loss = max(tuned.loss, self._least_loss)
+        size = len(tuned.formula)
         return description_length(loss, self._tuner.power, self._rows, size, tuned.saliency.size)
 
-    def _length(self, tuned: Tuned) -> float:
-        return self._promise(tuned) + _OVER_THE_LIMIT * max(len(tuned.formula) - self._limit, 0)
+    def _penalised_length(self, tuned: Tuned) -> float:
+        excess = max(len(tuned.formula) - self._limit, 0)
+        return self._description_length(tuned) + _OVER_THE_LIMIT * excess
 
     def _tune(self, formula: Formula, steps: int) -> Tuned:
-        formula = tidy(formula, loose=True)
+        formula = simplify(formula, self._symbols, loose=True)
         unsigned = [token for token in formula if token != "ABS"]
         if unsigned != formula and self._tuner.load(unsigned) <= self._tuner.load(formula):
-            formula = tidy(unsigned, loose=True)
+            formula = simplify(unsigned, self._symbols, loose=True)
         tuned = self._tuner.tune(formula, steps)
         rival = self._best.get(len(tuned.formula))
         if rival is None or tuned.loss < rival.loss:
@@ -116,27 +128,32 @@ class Refinery:
             trials = [self._tune(formula, _QUICK_STEPS) for formula in changes(tuned)]
             if not trials:
                 break
-            tuned = min(trials, key=lambda trial: (self._length(trial), trial.loss))
-            if self._length(tuned) < self._length(best) - _WORTHWHILE:
+            tuned = min(trials, key=lambda trial: (self._penalised_length(trial), trial.loss))
+            if self._penalised_length(tuned) < self._penalised_length(best) - _WORTHWHILE:
                 best, setbacks = tuned, 0
             else:
                 setbacks += 1
         return best
 
     def _prune(self, start: Tuned, patience: int = _PATIENCE) -> Tuned:
-        def smaller(tuned: Tuned) -> list[Formula]:
-            """A constant made 0 takes its term with it."""
-            values = np.array(constants(tuned.formula))
-            weakest = np.argsort(tuned.saliency, kind="stable")[: _TRIED * (values.size > 1)]
-            kept = (np.where(np.arange(values.size) == at, 0, values) for at in weakest)
-            pruned = (tidy(with_constants(tuned.formula, each), loose=True) for each in kept)
-            return [formula for formula in pruned if len(formula) < len(tuned.formula)]
+        return self._walk(start, self._smaller, patience)
 
-        return self._walk(start, smaller, patience)
+    def _add_terms(self, start: Tuned) -> Tuned:
+        return self._walk(start, self._larger, _PATIENCE - 1)
 
-    def _grow(self, start: Tuned) -> Tuned:
-        def larger(tuned: Tuned) -> list[Formula]:
-            wanted = len(tuned.formula) < self._limit and tuned.loss > self._least_loss
-            return self._grower.additions(tuned.formula, _TRIED) if self._grower and wanted else []
+    def _smaller(self, tuned: Tuned) -> list[Formula]:
+        """The formula without each of its weakest terms. A constant made 0 takes its term along."""
+        if tuned.saliency.size <= 1:
+            return []
+        smaller = []
+        for weakest in np.argsort(tuned.saliency, kind="stable")[:_TRIED]:
+            values = constants(tuned.formula)
+            values[weakest] = 0.0
+            pruned = simplify(with_constants(tuned.formula, values), self._symbols, loose=True)
+            if len(pruned) < len(tuned.formula):
+                smaller.append(pruned)
+        return smaller
 
-        return self._walk(start, larger, _PATIENCE - 1)
+    def _larger(self, tuned: Tuned) -> list[Formula]:
+        wanted = len(tuned.formula) < self._limit and tuned.loss > self._least_loss
+        return self._terms.additions(tuned.formula, _TRIED) if self._terms and wanted else []

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pygpquick.fitting.formulas import Formula, arity
-from pygpquick.trees.functions import FUNCTIONS
+from pygpquick.fitting.formulas import Formula, Symbols
+from pygpquick.trees.functions import Function
 
 Term = tuple[tuple["Factor", int], ...]  # factors with their powers; with none, the number 1
 Sum = tuple[tuple[Term, float], ...]  # terms with their weights; with none, the number 0
@@ -33,6 +33,10 @@ def _sum(pairs: Iterable[tuple[Term, float]]) -> Sum:
     for term, weight in pairs:
         weights[term] = weights.get(term, 0.0) + weight
     return tuple(sorted(pair for pair in weights.items() if pair[1]))
+
+
+def _added(totals: Iterable[Sum]) -> Sum:
+    return _sum(pair for total in totals for pair in total)
 
 
 def _number(value: float) -> Sum:
@@ -85,7 +89,7 @@ def _merged(powers: Mapping[Factor, int]) -> Term:
                 exponents.append(_times(part.arguments[0], times))
             else:
                 merged[part] += times
-    if exponent := _apply("ADD", exponents):
+    if exponent := _added(exponents):
         merged[Factor("EXP", (exponent,))] = 1
     return tuple(sorted(pair for pair in merged.items() if pair[1]))
 
@@ -114,13 +118,14 @@ def _logarithm(total: Sum) -> Sum:
         if factor.name == "EXP":
             return _times(factor.arguments[0], power)
         if factor.name in (_BRACKET, "SQRT", "ABS"):
-            return _times(_logarithm(factor.arguments[0]), power / (1 + (factor.name == "SQRT")))
+            root = 2 if factor.name == "SQRT" else 1
+            return _times(_logarithm(factor.arguments[0]), power / root)
         return _lone(Factor("LOG", (_lone(factor),)), float(power))
     return _lone(Factor("LOG", (total,)))
 
 
-def _call(name: str, arguments: list[Sum]) -> Sum:
-    rule = FUNCTIONS[name].on_numbers
+def _call(function: Function, arguments: list[Sum]) -> Sum:
+    name, rule = function.name, function.on_numbers
     if rule and all(map(_is_number, arguments)):
         values = [np.array([total[0][1] if total else 0.0]) for total in arguments]
         return _number(float(rule(*values)[0]))
@@ -130,29 +135,36 @@ def _call(name: str, arguments: list[Sum]) -> Sum:
             return _sum([*_logarithm(inner), ((), math.log(abs(lead)))])
         weight = abs(lead) if name == "ABS" else math.sqrt(abs(lead))
         return _product(_number(weight), _lone(Factor(name, (inner,))))
-    (term, offset), *rest = arguments[0] or [((), math.inf)]
-    if name == "EXP" and not term and abs(offset) < 30:
-        return _lone(Factor(name, (tuple(rest),)), math.exp(offset))
+    if name == "EXP" and arguments[0]:
+        (term, offset), *rest = arguments[0]
+        if not term and abs(offset) < 30:  # A constant in the exponent becomes a weight.
+            return _lone(Factor(name, (tuple(rest),)), math.exp(offset))
     return _lone(Factor(name, tuple(arguments)))
 
 
-def _apply(name: str, arguments: list[Sum]) -> Sum:
+def _apply(function: Function, arguments: list[Sum]) -> Sum:
+    name = function.name
     if name in ("ADD", "ADD4"):
-        return _sum(pair for total in arguments for pair in total)
+        return _added(arguments)
     if name in ("SUB", "NEG"):
-        return _apply("ADD", [*arguments[:-1], _times(arguments[-1], -1.0)])
+        return _added([*arguments[:-1], _times(arguments[-1], -1.0)])
     if name in ("MUL", "SQUARE"):
         return _product(arguments[0], arguments[-1])
     if name in ("DIV", "INV"):
         return _product(arguments[0] if name == "DIV" else _number(1.0), arguments[-1], -1)
-    return _call(name, arguments) if arguments else _lone(Factor(name))
+    return _call(function, arguments)
 
 
-def _read(formula: Formula) -> Sum:
+def _read(formula: Formula, symbols: Symbols) -> Sum:
     stack: list[Sum] = []
     for token in reversed(formula):
-        arguments = [stack.pop() for _ in range(arity(token))]
-        stack.append(_apply(token, arguments) if isinstance(token, str) else _number(token))
+        if not isinstance(token, str):
+            stack.append(_number(token))
+        elif function := symbols.primitive(token).function:
+            arguments = [stack.pop() for _ in range(function.arity)]
+            stack.append(_apply(function, arguments))
+        else:
+            stack.append(_lone(Factor(token)))
     return stack[0]
 
 
@@ -183,7 +195,8 @@ class _Writer(NamedTuple):
             square = ["SQUARE", *self.power(factor, power // 2)]
             return ["MUL", *square, *self.power(factor, 1)] if power % 2 else square
         parts = [self.sum(total, factor.name in _SCALE_FREE) for total in factor.arguments]
-        return [*filter(None, [factor.name]), *(token for part in parts for token in part)]
+        inside = [token for part in parts for token in part]
+        return inside if factor.name == _BRACKET else [factor.name, *inside]
 
 
 def _cleaned(weight: float) -> float:
@@ -193,16 +206,18 @@ def _cleaned(weight: float) -> float:
 
 
 def _multiplied(parts: list[Formula]) -> Formula:
-    return ["MUL"] * (len(parts) - 1) + [token for part in parts for token in part] or [1.0]
+    if not parts:
+        return [1.0]
+    return ["MUL"] * (len(parts) - 1) + [token for part in parts for token in part]
 
 
-def tidy(formula: Formula, loose: bool = False) -> Formula:
+def simplify(formula: Formula, symbols: Symbols, loose: bool = False) -> Formula:
     """The formula in that form. With `loose`, weights of 1 are written too, to be tuned.
 
     A constant that overflows makes the whole formula NaN.
     """
     try:
         with np.errstate(all="ignore"):
-            return _Writer(loose).sum(_read(formula))
+            return _Writer(loose).sum(_read(formula, symbols))
     except ArithmeticError:
         return [math.nan]

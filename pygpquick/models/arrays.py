@@ -2,39 +2,44 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import pydantic
 
 from pygpquick.config import shipped
 from pygpquick.config.raw import RawConfig
 from pygpquick.core.settings import under
-from pygpquick.data.dataset import Data
+from pygpquick.data.dataset import Dataset
 from pygpquick.errors import InputError
 from pygpquick.problems.table import ColumnsProblem, TableProblem
 from pygpquick.runner.api import run
 from pygpquick.runner.results import Result
 
-_OF_FILES = {"name"} | TableProblem.model_fields.keys() - ColumnsProblem.model_fields.keys()
+_FILE_OPTIONS = {"name"} | TableProblem.model_fields.keys() - ColumnsProblem.model_fields.keys()
 
 
 class _Arrays(ColumnsProblem):
     name: ClassVar[str] = "table"
-    _data: Data = pydantic.PrivateAttr()
+    _data: Dataset = pydantic.PrivateAttr()
+
+    @classmethod
+    def of(cls, data: Dataset, options: Mapping[str, Any]) -> Self:
+        problem = cls.read(options)
+        problem._data = data
+        return problem
 
     @functools.cached_property
-    def train(self) -> Data:
+    def train(self) -> Dataset:
         return self._data
 
 
-def fit_arrays(data: Data, settings: Mapping[str, Any]) -> Result:
+def fit_arrays(data: Dataset, settings: Mapping[str, Any]) -> Result:
     """Fit every row, with `fit`'s defaults and then these dotted settings."""
     defaults = RawConfig.of(shipped.configs()["fit"])
-    options = {k: v for k, v in defaults.data["problem"].items() if k not in _OF_FILES}
+    options = {k: v for k, v in defaults.data["problem"].items() if k not in _FILE_OPTIONS}
     raw = RawConfig(defaults.data | {"problem": options}, {}, "fit").set(settings, "The estimator")
     with raw.blame(), under("problem"):
-        problem = _Arrays.read(raw.data["problem"])
-    problem._data = data
+        problem = _Arrays.of(data, raw.data["problem"])
     result = run(RawConfig(raw.data | {"problem": problem}, raw.places, raw.name))
     if result.best is None:
         raise InputError("No program was scored in time. Allow more seconds.")

@@ -13,10 +13,10 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pygpquick.core.resources import thread_count
-from pygpquick.data.dataset import Data
+from pygpquick.data.dataset import Dataset
 from pygpquick.errors import InputError, brief
-from pygpquick.fitting import formulas
-from pygpquick.fitting.metrics import predict
+from pygpquick.evaluation.metrics import predict
+from pygpquick.fitting.formulas import Formula, Symbols
 from pygpquick.models.arrays import fit_arrays
 from pygpquick.trees.export import infix
 from pygpquick.trees.tree import Tree
@@ -64,7 +64,8 @@ class _Symbolic(BaseEstimator):
         if isinstance(threads, numbers.Integral) and threads < 0:
             threads = max(1, thread_count(None) + 1 + threads)
         settings: dict[str, Any] = {"seed": int(seed), "threads": threads}
-        settings |= {} if self.seconds is None else {"stop.generations": None}
+        if self.seconds is not None:
+            settings["stop.generations"] = None
         given = {key: getattr(self, name) for name, key in _KEYS.items()}
         settings |= {key: value for key, value in given.items() if value is not None}
         return settings | dict(self.overrides or {})
@@ -72,7 +73,7 @@ class _Symbolic(BaseEstimator):
     def _evolve(self, X: np.ndarray, y: np.ndarray) -> None:
         numbered = (f"X{number + 1}" for number in range(X.shape[1]))
         self._inputs = tuple(map(str, getattr(self, "feature_names_in_", numbered)))
-        result = fit_arrays(Data(self._inputs, X, y.astype(np.float64)), self._settings())
+        result = fit_arrays(Dataset(self._inputs, X, y.astype(np.float64)), self._settings())
         assert result.best is not None
         self.program_: Tree = result.best
         self.summary_ = result.summary
@@ -137,20 +138,17 @@ class SymbolicClassifier(ClassifierMixin, _Symbolic):
         check_classification_targets(y)
         classes, labels = np.unique(y, return_inverse=True)
         if len(classes) != 2:
-            found = (
-                "one class. Add another"
-                if len(classes) == 1
-                else (
-                    f"{len(classes)} classes. Wrap this in sklearn.multiclass.OneVsRestClassifier"
-                )
-            )
+            found = f"{len(classes)} classes. Wrap this in sklearn.multiclass.OneVsRestClassifier"
+            if len(classes) == 1:
+                found = "one class. Add another"
             raise InputError(f"Only binary classification is supported, and y has {found}.")
         self.classes_ = classes
         self._evolve(X, 2.0 * labels - 1)
         scores = predict(self.program_, self._inputs, X, self.summary_["precision"])
         line = LogisticRegression(C=10).fit(scores[:, None], labels)
-        start: formulas.Formula = ["ADD", float(line.intercept_[0]), "MUL", float(line.coef_[0, 0])]
-        self.program_ = formulas.wrap(start, self.program_, {}, self._inputs)
+        prefix: Formula = ["ADD", float(line.intercept_[0]), "MUL", float(line.coef_[0, 0])]
+        symbols = Symbols(self.program_.primitives, self._inputs)
+        self.program_ = symbols.wrap(prefix, self.program_, {})
         return self
 
     def decision_function(self, X: Any) -> np.ndarray:

@@ -10,7 +10,7 @@ from pygpquick.core.settings import Settings, under
 from pygpquick.data.tables import TableFormat, read_inputs
 from pygpquick.data.tables.wording import counted
 from pygpquick.errors import InputError
-from pygpquick.fitting.metrics import predict
+from pygpquick.evaluation.metrics import predict
 from pygpquick.models.saved import SavedModel
 
 

@@ -2,12 +2,14 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+import pydantic
 
 from pygpquick.core.component import CompileContext
 from pygpquick.core.settings import whole_number
+from pygpquick.data.dataset import Dataset
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.evaluation.evaluator import Evaluator, python_scorer
 from pygpquick.evaluation.losses import FITNESSES, Fitness, record
@@ -15,9 +17,9 @@ from pygpquick.plugins.operators import trial_trees
 from pygpquick.plugins.options import add_component, chosen_options
 from pygpquick.plugins.user_code import UserFunction, decorator
 from pygpquick.problems.base import Problem
-from pygpquick.problems.regression import Data, Regression
+from pygpquick.problems.regression import Regression
 from pygpquick.trees.functions import Function
-from pygpquick.trees.primitives import PrimitiveSet, as_primitives
+from pygpquick.trees.primitives import PrimitiveSet, as_primitives, read_primitive
 from pygpquick.trees.tree import unchecked_tree
 
 
@@ -40,6 +42,7 @@ def register_problem(
 
     The first needs `primitives`; with `cases`, it may return that many errors, as lexicase needs.
     The others are regression. The function's keyword defaults are the problem's options.
+    Functions named in text or a list mean what is registered each time that the problem is made.
     """
     if isinstance(function, str):
         function, name = name, function
@@ -65,9 +68,26 @@ def _errors(user: UserFunction, *args: Any, **options: Any) -> Any:
     return outcome
 
 
+class _GivenPrimitives(NamedTuple):
+    primitives: PrimitiveSet
+    by_name: bool  # They came as text or a list, and not as a set.
+
+    def current(self) -> PrimitiveSet:
+        """The set, with functions that were given by name as they are registered now."""
+        if not self.by_name:
+            return self.primitives
+        return PrimitiveSet(
+            read_primitive(entry.name) if entry.definition else entry
+            for entry in self.primitives.entries
+        )
+
+
 def _add_problem(user: UserFunction, primitives: Any, cases: int | None) -> None:
     with user.blamed("has a wrong setting"):
-        given = None if primitives is None else as_primitives(primitives)
+        given = None
+        if primitives is not None:
+            by_name = not isinstance(primitives, PrimitiveSet)
+            given = _GivenPrimitives(as_primitives(primitives), by_name)
         cases = None if cases is None else whole_number(cases, "cases")
     if not user.require_arguments("tree", ""):
         if cases:
@@ -84,12 +104,16 @@ def _add_problem(user: UserFunction, primitives: Any, cases: int | None) -> None
 
 class _UsersProblem(Problem):
     user: ClassVar[UserFunction]
-    _given: ClassVar[PrimitiveSet]
+    _given: ClassVar[_GivenPrimitives]
     _cases: ClassVar[int | None]
+    _primitives: PrimitiveSet = pydantic.PrivateAttr()
+
+    def model_post_init(self, context: Any) -> None:
+        self._primitives = self._given.current()
 
     @property
     def primitives(self) -> PrimitiveSet:
-        return self._given
+        return self._primitives
 
     @property
     def case_count(self) -> int:
@@ -99,7 +123,9 @@ class _UsersProblem(Problem):
         return True
 
     def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
-        user, cases, options = self.user, self._cases, chosen_options(self.user, self)
+        user = self.user
+        cases = self._cases
+        options = chosen_options(user, self)
         primitives = context.primitives
 
         def score(evaluation: Any) -> int:
@@ -116,34 +142,43 @@ class _UsersProblem(Problem):
 
 class _UsersRegression(Regression):
     user: ClassVar[UserFunction]
-    _given: ClassVar[PrimitiveSet | None]
+    _given: ClassVar[_GivenPrimitives | None]
+    _primitives: PrimitiveSet | None = pydantic.PrivateAttr()
+
+    def model_post_init(self, context: Any) -> None:
+        self._primitives = None if self._given is None else self._given.current()
 
     @functools.cached_property
-    def train(self) -> Data:
+    def train(self) -> Dataset:
         data = self.user(**chosen_options(self.user, self))
         with self.user.blamed("has wrong data"):
             return _read_data(data)
 
     @functools.cached_property
     def primitives(self) -> PrimitiveSet:
-        if self._given is None:
+        if self._primitives is None:
             return super().primitives
         columns = self.train.variables
-        for name in self._given.variables:
+        for name in self._primitives.variables:
             if name not in columns:
                 raise self.user.refuse(f"has no column {name!r}. {suggest(name, columns)}")
-        return self._given
+        return self._primitives
 
 
-def _read_data(data: Any) -> Data:
+def _read_data(data: Any) -> Dataset:
     if not isinstance(data, tuple | list) or len(data) != 2:
         raise InputError(f"it must be a pair (X, y), not {brief(data)}.")
-    inputs, y, names = data[0], np.array(data[1], np.float64), None
+    inputs = data[0]
+    y = np.array(data[1], np.float64)
+    names = None
     if isinstance(inputs, Mapping) or hasattr(inputs, "columns"):
         names = [name for name in inputs if isinstance(name, str)]
         inputs = np.array([inputs[name] for name in inputs], np.float64).T
     X = np.array(inputs, np.float64)
-    X, y = X[:, None] if X.ndim == 1 else X, y[:, 0] if y.shape[1:] == (1,) else y
+    if X.ndim == 1:
+        X = X[:, None]
+    if y.shape[1:] == (1,):
+        y = y[:, 0]
     if X.ndim != 2 or y.shape != X.shape[:1] or not X.size:
         raise InputError(
             f"X has shape {X.shape} and y has {y.shape}. Give a row of X and one y for each case."
@@ -152,4 +187,4 @@ def _read_data(data: Any) -> Data:
         raise InputError(f"row {finite.argmin()} holds NaN or infinity. Leave that row out.")
     if names is None or len(names) != X.shape[1]:
         names = [f"X{number + 1}" for number in range(X.shape[1])] if X.shape[1] > 1 else ["X"]
-    return Data(tuple(names), X, y)
+    return Dataset(tuple(names), X, y)

@@ -86,7 +86,7 @@ def _find_next_actions(world: _World, size: int, table: Ints) -> None:
 
 
 @kernel
-def _score(world: _World, evaluation: EvalContext) -> int:
+def _run_ant(world: _World, evaluation: EvalContext) -> int:
     table = reserve_ints(evaluation.scratch, (_NODE + 1) * (evaluation.program.size + 2))
     _find_first_actions(world, evaluation, table)
     _find_next_actions(world, evaluation.program.size, table)
@@ -157,7 +157,7 @@ class Ant(Problem):
     def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
         food, (row, column) = self._grid
         world = _World(
-            code=_score.address,
+            code=_run_ant.address,
             roles=np.array(
                 [_ROLES[each.variable or each.name] for each in context.primitives.entries]
             ),

@@ -1,9 +1,8 @@
 """What every problem has in common."""
 
 import functools
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -15,24 +14,6 @@ from pygpquick.evaluation.evaluator import EvalContext, Evaluator
 from pygpquick.trees.functions import FUNCTIONS, Function
 from pygpquick.trees.primitives import Primitive, PrimitiveSet, spell_variable
 from pygpquick.trees.tree import Tree
-
-
-class Conclusion(NamedTuple):
-    """A run's answer. `facts` join its summary, and `files` are texts for its folder, by name."""
-
-    tree: Tree
-    error: float
-    solved: bool
-    facts: Mapping[str, Any] = {}
-    files: Mapping[str, str] = {}
-
-
-class Allowance(NamedTuple):
-    """What a conclusion may take: about this long, and this many nodes for a program of its own."""
-
-    seconds: float
-    size: int
-
 
 PROBLEMS: Registry[type["Problem"]] = Registry("problem")
 
@@ -70,28 +51,16 @@ class Problem(Component):
         """Compile the means of scoring programs over `context.primitives`."""
         raise NotImplementedError
 
-    def _whole(self, tree: Tree) -> Tree:
-        """An evolved program together with whatever the problem adds to it in scoring."""
-        return tree
-
-    def _reserve(self, seconds: float) -> float:
-        """How much of a run's time limit to keep for `_conclude`."""
-        return 0.0
-
-    def _conclude(self, best: Conclusion, front: list[Tree], allowance: Allowance) -> Conclusion:
-        """Turn the best that evolution found into the run's answer.
-
-        `front` holds the small programs that no smaller one matches, by rising size.
-        """
-        return best
-
     def file_options(self) -> dict[str, Path]:
         """The options that name a file."""
         options = {name: getattr(self, name) for name in type(self).model_fields}
         return {name: value for name, value in options.items() if isinstance(value, Path)}
 
     def check_primitives(self, primitives: PrimitiveSet) -> PrimitiveSet:
-        """The set with its variables in this problem's letter case, if the problem can run it."""
+        """The set with its variables in this problem's letter case, if the problem can run it.
+
+        A function that was declared by its arity alone keeps the meaning that it has now.
+        """
         entries = [self._check_primitive(entry) for entry in primitives.entries]
         same = tuple(entries) == primitives.entries
         return primitives if same else PrimitiveSet(entries, primitives.constant_share)
@@ -103,7 +72,7 @@ class Problem(Component):
                     f"The {self.name} problem cannot run {entry.name}. It can run "
                     f"{', '.join(self._function_names())}."
                 )
-            return entry
+            return entry._replace(definition=entry.function) if entry.arity else entry
         supplied = self.primitives.variables
         alike = [name for name in supplied if name.casefold() == entry.variable.casefold()]
         if len(alike) != 1:

@@ -10,8 +10,9 @@ import numpy as np
 from pygpquick.config import shipped
 from pygpquick.core.resources import require_memory
 from pygpquick.core.settings import Count, default
+from pygpquick.data.dataset import Dataset
 from pygpquick.problems.base import PROBLEMS
-from pygpquick.problems.regression import Data, Regression
+from pygpquick.problems.regression import Regression
 from pygpquick.trees import elementary
 from pygpquick.trees.primitives import PrimitiveSet
 
@@ -33,22 +34,22 @@ class _Formula(Regression):
     def target(*columns: Any) -> Any:
         raise NotImplementedError
 
-    def _at(self, points: np.ndarray) -> Data:
+    def _at(self, points: np.ndarray) -> Dataset:
         inputs = points.astype(np.float32).astype(np.float64)  # the same in either precision
         inputs = inputs.reshape(-1, len(self.variables))
-        return Data(self.variables, inputs, self.target(*inputs.T))
+        return Dataset(self.variables, inputs, self.target(*inputs.T))
 
 
 class _Sampled(_Formula):
     interval: ClassVar[tuple[int, int]] = (-1, 1)
     cases: Count = default(20, _CASES)
 
-    def _sample(self, seed: int) -> Data:
+    def _sample(self, seed: int) -> Dataset:
         low, high = self.interval
         return self._at(low + (high - low) * _fractions(self.cases * len(self.variables), seed))
 
     @functools.cached_property
-    def train(self) -> Data:
+    def train(self) -> Dataset:
         return self._sample(1)
 
 
@@ -107,7 +108,7 @@ class Pagie1(_Formula):
         return sum(1 / (1 + 1 / np.square(v * v)) for v in (x, y))
 
     @functools.cached_property
-    def train(self) -> Data:
+    def train(self) -> Dataset:
         axis = np.arange(-50, 51, 4) / 10
         return self._at(np.stack(np.meshgrid(axis, axis, indexing="ij"), axis=-1))
 
@@ -122,11 +123,11 @@ class Keijzer6(_Formula):
         return np.cumsum(1 / x)
 
     @functools.cached_property
-    def train(self) -> Data:
+    def train(self) -> Dataset:
         return self._at(np.arange(1, 51))
 
     @property
-    def test(self) -> Data:
+    def test(self) -> Dataset:
         return self._at(np.arange(1, 121))
 
     def _functions_and_constants(self) -> tuple[str, list[float]]:
@@ -148,7 +149,7 @@ class Poly10(_Sampled):
         return x[1] * x[2] + x[3] * x[4] + x[5] * x[6] + x[1] * x[7] * x[9] + x[3] * x[6] * x[10]
 
     @property
-    def test(self) -> Data:
+    def test(self) -> Dataset:
         return self._sample(2)
 
     def _functions_and_constants(self) -> tuple[str, list[float]]:

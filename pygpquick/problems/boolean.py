@@ -26,17 +26,17 @@ class _TruthTable(Struct):
 
 
 @kernel
-def _score(table: _TruthTable, evaluation: EvalContext) -> int:
-    values, targets, wrong = as_ints(evaluation.values), table.targets, 0
+def _count_wrong_cases(table: _TruthTable, evaluation: EvalContext) -> int:
+    values, targets = as_ints(evaluation.values), table.targets
+    wrong = 0
     real = (1 << table.count) - 1 if table.count < 64 else -1
     for word in range((table.count + 63) >> 6):
         wrong += popcount((values[word] ^ targets[word]) & real)
     evaluation.error, evaluation.solved = wrong, wrong == 0
     if address(evaluation.case_errors):
         for case in range(table.count):
-            evaluation.case_errors[case] = (values[case >> 6] ^ targets[case >> 6]) >> (
-                case & 63
-            ) & 1
+            differences = values[case >> 6] ^ targets[case >> 6]
+            evaluation.case_errors[case] = differences >> (case & 63) & 1
     return 0
 
 
@@ -64,11 +64,12 @@ class _Boolean(Problem):
         return bool(function and function.on_bits)
 
     def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
-        numbers, names = np.arange(self.case_count, dtype=np.uint32), self.primitives.variables
+        numbers = np.arange(self.case_count, dtype=np.uint32)
+        names = self.primitives.variables
         inputs = {name: (numbers >> bit & 1).astype(bool) for bit, name in enumerate(names)}
         targets = _pack(self._truth(list(inputs.values()))).view(np.int64)
         columns = [_pack(inputs[name]) for name in context.primitives.variables]
-        table = _TruthTable(code=_score.address, targets=targets, count=self.case_count)
+        table = _TruthTable(code=_count_wrong_cases.address, targets=targets, count=self.case_count)
         return Evaluator(context, table, Cases(context.primitives, columns, targets.size, BITS))
 
 

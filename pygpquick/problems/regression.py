@@ -8,23 +8,19 @@ import pydantic
 
 from pygpquick.core.component import CompileContext
 from pygpquick.core.settings import SettingError, default
-from pygpquick.data.dataset import Data, at_most
+from pygpquick.data.dataset import Dataset, at_most
 from pygpquick.evaluation import intervals
 from pygpquick.evaluation.evaluator import Evaluator
 from pygpquick.evaluation.losses import FITNESSES, make_scorer
-from pygpquick.fitting import least_squares
-from pygpquick.fitting.finalise import conclude
-from pygpquick.fitting.model_selection import literal, measured
-from pygpquick.fitting.task import Task
+from pygpquick.evaluation.metrics import mean_error, predict
+from pygpquick.evaluation.regression_cases import RegressionCases
 from pygpquick.interpreters.vector import Cases
-from pygpquick.problems.base import Allowance, Conclusion, Problem
+from pygpquick.problems.base import Problem
 from pygpquick.trees.functions import Function
 from pygpquick.trees.primitives import PrimitiveSet, spell_variable
 from pygpquick.trees.tree import Tree, unchecked_tree
 
 _BUILT_IN_ONLY = ("linear_scaling", "rescale", "avoid_poles", "tuning")
-_TUNING_SECONDS, _SECONDS_A_ROW = 0.7, 2e-6  # about what tuning and the last scoring take
-_TUNING_SHARE = 0.4  # the most of a time limit that is kept for them
 
 
 class Regression(Problem):
@@ -46,23 +42,25 @@ class Regression(Problem):
     @pydantic.field_validator("fitness")
     @classmethod
     def _registered(cls, name: str) -> str:
-        return name if name in FITNESSES or not FITNESSES.find(name) else name.lower()
+        FITNESSES.find(name)  # It refuses an unknown name.
+        return name if name in FITNESSES else name.lower()
 
     @pydantic.model_validator(mode="after")
-    def _scalable(self) -> Self:
-        needy = [name for name in _BUILT_IN_ONLY if getattr(self, name)]
-        if needy and FITNESSES.find(self.fitness).function:
-            others = f", and also {', '.join(needy[1:])}" if needy[1:] else ""
-            raise SettingError((needy[0],), f"It needs a built-in fitness. Turn it off{others}.")
+    def _options_suit_fitness(self) -> Self:
+        chosen = [name for name in _BUILT_IN_ONLY if getattr(self, name)]
+        if chosen and FITNESSES.find(self.fitness).function:
+            first, *rest = chosen
+            others = f", and also {', '.join(rest)}" if rest else ""
+            raise SettingError((first,), f"It needs a built-in fitness. Turn it off{others}.")
         return self
 
     @functools.cached_property
-    def train(self) -> Data:
+    def train(self) -> Dataset:
         """The fitness cases."""
         raise NotImplementedError
 
     @property
-    def test(self) -> Data | None:
+    def test(self) -> Dataset | None:
         """Cases that no run sees, if the problem has any."""
         return None
 
@@ -77,7 +75,8 @@ class Regression(Problem):
 
     @property
     def case_count(self) -> int:
-        return min(self.train.y.size, self._most_cases or self.train.y.size)
+        rows = self.train.y.size
+        return rows if self._most_cases is None else min(rows, self._most_cases)
 
     @property
     def _most_cases(self) -> int | None:
@@ -91,23 +90,22 @@ class Regression(Problem):
         return bool(function and function.on_numbers)
 
     @functools.cached_property
-    def _task(self) -> Task:
-        options = ("precision", "fitness", *_BUILT_IN_ONLY)
-        return Task(self.train, self._most_cases, **{key: getattr(self, key) for key in options})
+    def regression_cases(self) -> RegressionCases:
+        """The training rows, with the units and ranges that they are scored in."""
+        return RegressionCases(self.train, self._most_cases, self.rescale, self.avoid_poles)
 
     def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
-        task, dtype, primitives = self._task, np.dtype(self.precision), context.primitives
-        data = at_most(self.train, self._most_cases)
-        variables, X, y = task.units.apply(data) if self.rescale else data
+        cases = self.regression_cases
+        primitives = context.primitives
+        dtype = np.dtype(self.precision)
+        data = at_most(self.train, cases.sample)
+        variables, X, y = cases.units.apply(data) if self.rescale else data
         column_of = dict(zip(variables, X.T, strict=True))
         columns = [column_of[name] for name in primitives.variables]
-        scorer = make_scorer(
-            context, self.fitness, y, dtype, self.linear_scaling, task.hit, task.units.target.scale
-        )
-        if ranges := task.ranges(task.units):
+        unit = cases.units.target.scale
+        scorer = make_scorer(context, self.fitness, y, dtype, self.linear_scaling, cases.hit, unit)
+        if ranges := cases.ranges(cases.units):
             scorer = intervals.guarded(scorer, intervals.make_box(primitives, ranges))
-        if self.tuning:
-            least_squares.compile_all()
         return Evaluator(context, scorer, Cases(primitives, columns, y.size, dtype))
 
     def error(self, tree: Tree) -> float:
@@ -118,18 +116,8 @@ class Regression(Problem):
         """
         if not (self.rescale or self.tuning) or not isinstance(tree, Tree):
             return super().error(tree)
+        tree = unchecked_tree(tree.nodes, self.check_primitives(tree.primitives))
+        variables, X, y = self.train
         with np.errstate(all="ignore"):
-            tree = unchecked_tree(tree.nodes, self.check_primitives(tree.primitives))
-            return measured(self._task, tree, "float64").error
-
-    def _whole(self, tree: Tree) -> Tree:
-        with np.errstate(all="ignore"):
-            return literal(self._task, tree).tree if self.rescale or self.linear_scaling else tree
-
-    def _reserve(self, seconds: float) -> float:
-        needed = _TUNING_SECONDS + _SECONDS_A_ROW * self.train.y.size
-        return min(_TUNING_SHARE * seconds, needed) if self.tuning else 0.0
-
-    def _conclude(self, best: Conclusion, front: list[Tree], allowance: Allowance) -> Conclusion:
-        with np.errstate(all="ignore"):
-            return conclude(self._task, self.test, best, front, allowance)
+            values = predict(tree, variables, X, "float64")
+            return mean_error(FITNESSES.find(self.fitness), values, y)

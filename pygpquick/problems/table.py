@@ -2,19 +2,18 @@
 
 import functools
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import pydantic
 
 from pygpquick.core.settings import Natural, default
-from pygpquick.data.dataset import Data, hold_out
+from pygpquick.data.dataset import Dataset, hold_out
 from pygpquick.data.tables import TableFormat, read_training
 from pygpquick.data.tables.training import FEWEST_ROWS
 from pygpquick.errors import InputError
-from pygpquick.problems.base import PROBLEMS, Allowance, Conclusion
+from pygpquick.problems.base import PROBLEMS
 from pygpquick.problems.regression import Regression
 from pygpquick.trees.functions import FUNCTIONS
-from pygpquick.trees.tree import Tree
 
 
 class ColumnsProblem(Regression):
@@ -51,6 +50,14 @@ class ColumnsProblem(Regression):
         return " ".join(self.functions), constants
 
 
+class _Contents(NamedTuple):
+    train: Dataset
+    test: Dataset | None
+    notes: list[str]
+    target: str
+    columns: tuple[str, ...]
+
+
 @PROBLEMS.register("table")
 class TableProblem(ColumnsProblem, TableFormat):
     """Predict one column of a file from the others."""
@@ -64,12 +71,10 @@ class TableProblem(ColumnsProblem, TableFormat):
     split_seed: Natural = default(0, "Fixes which rows those are. The run's seed does not.")
 
     @functools.cached_property
-    def _read(self) -> tuple[Data, Data | None, list[str], dict[str, Any]]:
-        """The training rows, the test rows, notes, and facts for the summary."""
+    def _contents(self) -> _Contents:
         table = read_training(self.path, self.target, self, [str(name) for name in self.ignore])
-        train, test = hold_out(
-            Data(table.inputs, table.X, table.y), self.test_share, self.split_seed
-        )
+        data = Dataset(table.inputs, table.X, table.y)
+        train, test = hold_out(data, self.test_share, self.split_seed)
         notes = list(table.notes)
         if self.test_share and test is None:
             notes.append("The table has too few rows to hold any out for testing.")
@@ -78,31 +83,31 @@ class TableProblem(ColumnsProblem, TableFormat):
                 f"{self.path}: the target varies only in rows held out for testing. Add rows, or "
                 "use --set problem.test_share=0."
             )
-        if train.y.size > (self.sample or train.y.size):
+        if self.sample is not None and train.y.size > self.sample:
             notes.append(
                 f"Programs evolve on a random {self.sample:,} of the {train.y.size:,} training "
                 "rows (problem.sample). The final model is scored on all of them."
             )
-        facts = {
-            "target": table.target,
-            "columns": list(table.columns),
-            "train_rows": train.y.size,
-            "test_rows": table.y.size - train.y.size,
-        }
-        return train, test, notes, facts
+        return _Contents(train, test, notes, table.target, tuple(table.columns))
 
     @functools.cached_property
-    def train(self) -> Data:
-        return self._read[0]
+    def train(self) -> Dataset:
+        return self._contents.train
 
     @property
-    def test(self) -> Data | None:
-        return self._read[1]
+    def test(self) -> Dataset | None:
+        return self._contents.test
 
     @property
     def notes(self) -> list[str]:
-        return self._read[2]
+        return self._contents.notes
 
-    def _conclude(self, best: Conclusion, front: list[Tree], allowance: Allowance) -> Conclusion:
-        answer = super()._conclude(best, front, allowance)
-        return answer._replace(facts={**self._read[3], **answer.facts})
+    @property
+    def table_summary(self) -> dict[str, Any]:
+        """The table's target, its columns, and how its rows are split."""
+        return {
+            "target": self._contents.target,
+            "columns": list(self._contents.columns),
+            "train_rows": self.train.y.size,
+            "test_rows": 0 if self.test is None else self.test.y.size,
+        }

@@ -11,7 +11,7 @@ from pygpquick.sweeps.manifest import MANIFEST
 
 __all__ = ["write_report"]
 
-FORMATS = ("svg", "pdf", "png")
+FIGURE_FORMATS = ("svg", "pdf", "png")
 _EXTRA = ("jinja2", "matplotlib", "scipy")
 
 
@@ -23,8 +23,10 @@ def write_report(folder: str | os.PathLike[str], formats: Sequence[str] = ()) ->
     """Write a folder's report, and return its path. Figures are SVG, and also in `formats`."""
     folder = Path(folder)
     for kind in formats:
-        if kind not in FORMATS:
-            raise InputError(f"There is no format {brief(kind)}. {suggest(str(kind), FORMATS)}")
+        if kind not in FIGURE_FORMATS:
+            raise InputError(
+                f"There is no format {brief(kind)}. {suggest(str(kind), FIGURE_FORMATS)}"
+            )
     if not (folder / MANIFEST).is_file() and not (folder / folders.CONFIG).is_file():
         raise InputError(
             f"{folder} holds neither a run nor a sweep: it has no {folders.CONFIG} or {MANIFEST}. "

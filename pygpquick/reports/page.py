@@ -37,8 +37,8 @@ class Page:
     def code(self, text: str, folded_under: str | None = None) -> None:
         self._add("code", text=text, fold=folded_under)
 
-    def facts(self, facts: Mapping[str, str]) -> None:
-        self._add("facts", facts=facts)
+    def key_values(self, pairs: Mapping[str, str]) -> None:
+        self._add("key_values", pairs=pairs)
 
     def table(
         self,

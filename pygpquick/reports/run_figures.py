@@ -10,7 +10,7 @@ from pygpquick.reports import canvas
 from pygpquick.reports.canvas import COLOURS, GREY
 from pygpquick.runner.history import History
 
-POINTS = 1200  # in a curve; a page cannot show more
+CURVE_POINTS = 1200  # in a curve; a page cannot show more
 _CURVES = {
     "Error": {"best": "best_error", "median": "median_error"},
     "Size (nodes)": {"mean": "mean_size", "largest": "max_size", "best": "best_size"},
@@ -21,9 +21,9 @@ _COLOUR = {"best": COLOURS[1], "mean": COLOURS[0], "median": COLOURS[0]}
 
 def outline(values: np.ndarray) -> np.ndarray:
     """Which points of a long curve to draw: its ends, and the extremes of each short stretch."""
-    if values.size <= POINTS:
+    if values.size <= CURVE_POINTS:
         return np.arange(values.size)
-    starts = np.linspace(0, values.size, POINTS // 2, endpoint=False).astype(int)
+    starts = np.linspace(0, values.size, CURVE_POINTS // 2, endpoint=False).astype(int)
     stretches = zip(starts, np.split(values, starts[1:]), strict=True)
     extremes = [start + at for start, part in stretches for at in (part.argmin(), part.argmax())]
     return np.unique([0, *extremes, values.size - 1])

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pygpquick.errors import InputError
+from pygpquick.fitting.summary import PREDICTIONS
 from pygpquick.io.text import read_text
 from pygpquick.io.yaml import read_document
 from pygpquick.reports import drawing, run_figures
@@ -16,22 +17,20 @@ from pygpquick.reports.page import Page
 from pygpquick.runner import folders
 from pygpquick.runner.history import History
 from pygpquick.sweeps.summary import number
-from pygpquick.trees.export import infix, protection_note
+from pygpquick.trees.export import LONGEST_FORMULA, infix, protection_note
 
-PREDICTIONS = "predictions.csv"
-_LONGEST_FORMULA = 1000  # nodes
-_SCORES = {"test_error": "test error", "train_r2": "training R²", "test_r2": "test R²"}
+_SCORE_LABELS = {"test_error": "test error", "train_r2": "training R²", "test_r2": "test R²"}
 
 
-def _error(value: float | None) -> str:
+def _format_error(value: float | None) -> str:
     return number(math.inf if value is None else value)
 
 
 def _overview(page: Page, summary: dict[str, Any]) -> None:
-    scores = {name: summary.get(key) for key, name in _SCORES.items()}
-    page.facts(
-        {"solved": "yes" if summary["solved"] else "no", "error": _error(summary["error"])}
-        | {name: _score(score) for name, score in scores.items() if score is not None}
+    scores = {name: summary.get(key) for key, name in _SCORE_LABELS.items()}
+    page.key_values(
+        {"solved": "yes" if summary["solved"] else "no", "error": _format_error(summary["error"])}
+        | {name: _format_score(score) for name, score in scores.items() if score is not None}
         | {name: f"{summary[name] or 0:,}" for name in ("size", "generations", "evaluations")}
         | {"seconds": number(round(summary["seconds"], 3)), "stopped by": summary["stop_reason"]}
     )
@@ -42,7 +41,7 @@ def _overview(page: Page, summary: dict[str, Any]) -> None:
 def _best(page: Page) -> None:
     tree = folders.read_best(page.folder)
     page.heading("The best program")
-    if tree.size > _LONGEST_FORMULA:
+    if tree.size > LONGEST_FORMULA:
         name = folders.BEST_TEXT if tree.size <= folders.LONGEST_TEXT else folders.BEST_BINARY
         page.paragraph(f"Its formula is too long to show. The program is in {name}.")
     else:
@@ -76,7 +75,12 @@ def _fit(page: Page, models: list[dict[str, Any]]) -> None:
         caption = "The trade-off between size and error: each model beats every smaller one."
         page.figure("front", run_figures.front(models), caption)
         rows = [
-            [f"{m['size']:,}", _error(m["error"]), _score(m["train_r2"]), m["formula"] or "-"]
+            [
+                f"{m['size']:,}",
+                _format_error(m["error"]),
+                _format_score(m["train_r2"]),
+                m["formula"] or "-",
+            ]
             for m in models
         ]
         page.table(
@@ -89,15 +93,17 @@ def _fit(page: Page, models: list[dict[str, Any]]) -> None:
         )
 
 
-def _score(value: float | None) -> str:
+def _format_score(value: float | None) -> str:
     """More digits than usual near 1, where a good fit would otherwise look perfect."""
-    return "-" if value is None else f"{value:.6f}" if 0.999 < value < 1 else number(value)
+    if value is None:
+        return "-"
+    return f"{value:.6f}" if 0.999 < value < 1 else number(value)
 
 
 def _evolution(page: Page, history: History, operators: list[dict[str, Any]]) -> None:
     page.heading("Evolution")
     caption = "The population's error, size and depth in each generation."
-    if len(history) > run_figures.POINTS:
+    if len(history) > run_figures.CURVE_POINTS:
         caption += f" Of the {len(history):,} generations, each short stretch shows its extremes."
     page.figure("progress", run_figures.progress(history), caption)
     caption = (

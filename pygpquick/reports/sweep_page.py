@@ -13,10 +13,10 @@ from pygpquick.sweeps.manifest import Manifest, read_manifest
 from pygpquick.sweeps.statistics import ALPHA
 from pygpquick.trees.primitives import visible
 
-COMPARISONS = "comparisons.csv"
+COMPARISONS_FILE = "comparisons.csv"
 _MOST_SETTINGS = 40  # of a problem, to be drawn or tested in pairs
 _MOST_DRAWN_PROBLEMS, _MOST_OPEN_PAIRS, _MOST_REASONS = 30, 28, 20
-_METHODS = (
+_METHODS_NOTE = (
     "Success has Wilson's score interval. A median's interval lies between order statistics, "
     "assumes nothing about the distribution, and needs six runs. An infinite error counts as the "
     "worst. Evaluations are those that a run used, whether or not it solved the problem, and size "
@@ -73,7 +73,7 @@ def _tests(page: Page, samples: Sequence[Sample], measures: Sequence[str]) -> li
         "A₁₂ is the chance that a run of the first setting has a higher value than a run of the "
         "second, so below 0.5 favours the first. P-values are from two-sided Mann-Whitney tests, "
         f"with Holm's correction down each column; bold marks p < {ALPHA}. They are also in "
-        f"{COMPARISONS}.",
+        f"{COMPARISONS_FILE}.",
         words=[0, 1],
         strong=[
             (row, column)
@@ -128,7 +128,7 @@ def fill(page: Page) -> None:
         for test in _tests(page, samples, group.measures):
             tests.append({"problem": group.title, **test._asdict()})
     if tests:
-        outcomes.write_csv(page.folder / COMPARISONS, tests)
+        outcomes.write_csv(page.folder / COMPARISONS_FILE, tests)
     _failures(page, groups)
     page.heading("Methods")
-    page.paragraph(_METHODS)
+    page.paragraph(_METHODS_NOTE)

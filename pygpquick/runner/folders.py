@@ -139,7 +139,7 @@ def write_result(folder: Path, result: Result) -> None:
     """The summary comes last, so a folder that has one is complete."""
     if result.best:
         write_best(folder, result.best)
-    for name, text in result._files.items():
+    for name, text in result.files.items():
         storage.write_text(folder / name, text)
     text = json.dumps(result.summary, indent=2, ensure_ascii=False, allow_nan=False)
     storage.write_text(folder / SUMMARY, text + "\n")

@@ -202,8 +202,8 @@ class Run:
             stop_reason=self.stop_reason,
             history=self.history,
             operators=operators,
-            _facts=dict(final.facts),
-            _files=dict(final.files),
+            extra_summary=final.extra_summary,
+            files=final.files,
         )
 
 

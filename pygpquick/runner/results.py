@@ -1,6 +1,7 @@
 """What a run gives back."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,16 @@ from pygpquick.trees.tree import Tree
 from pygpquick.version import __version__
 
 FORMAT = 1  # of a run folder
+_RENAMED = {"_facts": "extra_summary", "_files": "files"}  # Released pickles have the old names.
 
 
 @dataclass(frozen=True)
 class Result:
-    """A run's outcome. `best` is None only if it stopped before generation 0 was complete."""
+    """A run's outcome. `best` is None only if it stopped before generation 0 was complete.
+
+    `extra_summary` holds the keys that the problem adds to `summary`, and `files` the texts that it
+    adds to a run folder, by name. Both may be computed only when they are first read.
+    """
 
     best: Tree | None
     error: float
@@ -27,8 +33,8 @@ class Result:
     history: History = field(repr=False)
     operators: list[dict[str, Any]] = field(repr=False)
     folder: Path | None = None
-    _facts: dict[str, Any] = field(default_factory=dict, repr=False)
-    _files: dict[str, str] = field(default_factory=dict, repr=False)
+    extra_summary: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    files: Mapping[str, str] = field(default_factory=dict, repr=False)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -37,7 +43,13 @@ class Result:
         summary = {"format": FORMAT, "version": __version__}
         summary |= {name: getattr(self, name) for name in names}
         summary |= {"size": self.best and self.best.size, "depth": self.best and self.best.depth}
-        return _finite(summary | {"operators": self.operators} | self._facts)
+        return _finite(summary | {"operators": self.operators} | dict(self.extra_summary))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"extra_summary": dict(self.extra_summary), "files": dict(self.files)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({_RENAMED.get(name, name): value for name, value in state.items()})
 
 
 def _finite(value: Any) -> Any:

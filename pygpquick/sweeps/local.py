@@ -44,9 +44,9 @@ def _compile(setups: Sequence[RunSetup]) -> None:
             Run(with_seed(setup, 0))
     for setup in {repr(setup.config.problem): setup for setup in setups}.values():
         with contextlib.suppress(Exception):
-            if setup.config.problem.by_values:  # Concluding a run may need kernels of its own.
+            if setup.config.problem.by_values:  # A run's summary may need kernels of its own.
                 config = Config.read({"problem": setup.config.problem, **_REHEARSAL})
-                start_run(dataclasses.replace(setup, config=config), None)
+                _ = start_run(dataclasses.replace(setup, config=config), None).summary
     leaf = Tree.parse("X")
     _ = str(leaf), Tree(leaf.nodes, leaf.primitives).depth
 

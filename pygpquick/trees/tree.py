@@ -99,9 +99,9 @@ class Tree:
 
     def to_sympy(self) -> Any:
         """The program as a SymPy expression, without the protection of DIV, INV and LOG."""
-        from pygpquick.trees.export import model, to_sympy
+        from pygpquick.trees.export import program, to_sympy
 
-        return to_sympy.expression(model.make_model(self))
+        return to_sympy.expression(program.prepare_export(self))
 
     def write(self, file: BinaryIO) -> None:
         """Stream the text, and a line feed, to a binary file."""

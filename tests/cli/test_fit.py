@@ -34,18 +34,18 @@ def summary(tmp_path, out="run"):
 
 def test_it_prints_the_trade_off_the_formula_and_both_scores(tmp_path, capsys):
     assert fit("--target", "yield %") == 0
-    lines, facts = capsys.readouterr().out.splitlines(), summary(tmp_path)
+    lines, saved = capsys.readouterr().out.splitlines(), summary(tmp_path)
     (starred,) = (line.split() for line in lines if line.startswith("*"))
-    assert int(starred[1]) == facts["size"] and facts["inputs"] == ["a b", "2020"]
+    assert int(starred[1]) == saved["size"] and saved["inputs"] == ["a b", "2020"]
     assert f'"Yield %" = {gp.Tree.load("run/best.txt").export("infix")}' in lines
-    assert f"Training R^2: {facts['train_r2']:.6f} on 45 rows" in lines
-    assert f"Test R^2: {facts['test_r2']:.6f} on 15 rows" in lines and facts["test_r2"] > 0.99
+    assert f"Training R^2: {saved['train_r2']:.6f} on 45 rows" in lines
+    assert f"Test R^2: {saved['test_r2']:.6f} on 15 rows" in lines and saved["test_r2"] > 0.99
 
 
 def test_a_test_share_of_0_trains_on_every_row(tmp_path, capsys):
     assert fit("--set", "problem.test_share=0") == 0
-    facts = summary(tmp_path)
-    assert (facts["target"], facts["train_rows"], facts["test_r2"]) == ("2020", 60, None)
+    saved = summary(tmp_path)
+    assert (saved["target"], saved["train_rows"], saved["test_r2"]) == ("2020", 60, None)
     assert "no rows were held out" in capsys.readouterr().out
 
 
@@ -63,7 +63,7 @@ def test_its_config_repeats_it_and_resume_extends_it(tmp_path, capsys):
 
 def test_seconds_replace_generations_and_bound_the_tuning(tmp_path, monkeypatch):
     monkeypatch.setattr(
-        local_search.Refinery,
+        local_search.LocalSearch,
         "_prune",
         lambda self, start, **_: spent.append(self._spent()) or start,
     )

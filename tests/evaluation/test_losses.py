@@ -23,11 +23,11 @@ def test_against_numpy(fitness, power, precision, scaled, cases):
         if scaled:
             design = np.stack([np.ones(cases), values - values.mean()], 1)
             values = design @ np.linalg.lstsq(design, y, rcond=1e-6)[0]
-        misses, case_errors = abs(values - y), np.full(cases + 1, 7, np.float32)
+        residuals, case_errors = abs(values - y), np.full(cases + 1, 7, np.float32)
         evaluation = problem._score(tree, case_errors)
-        assert evaluation.error == pytest.approx(np.mean(misses**power), rel=1e-9, abs=1e-12)
-        assert evaluation.solved == (misses <= 0.01).all()
-        np.testing.assert_allclose(case_errors, [*misses, 7], 1e-6, 1e-12)
+        assert evaluation.error == pytest.approx(np.mean(residuals**power), rel=1e-9, abs=1e-12)
+        assert evaluation.solved == (residuals <= 0.01).all()
+        np.testing.assert_allclose(case_errors, [*residuals, 7], 1e-6, 1e-12)
 
 
 @pytest.mark.parametrize("scaled", [False, True])

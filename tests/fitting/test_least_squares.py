@@ -6,12 +6,16 @@ import numpy as np
 import pytest
 from scipy.optimize import curve_fit
 
-from pygpquick.data.dataset import Data
-from pygpquick.fitting.formulas import constants
+from pygpquick import PrimitiveSet
+from pygpquick.data.dataset import Dataset
+from pygpquick.fitting.formulas import Symbols, constants
 from pygpquick.fitting.least_squares import Tuner
 
 x = np.linspace(0, 2, 61)
-DATA = Data(("X",), x[:, None], 3 * np.exp(-1.3 * x) + np.random.default_rng(1).normal(0, 0.05, 61))
+DATA = Dataset(
+    ("X",), x[:, None], 3 * np.exp(-1.3 * x) + np.random.default_rng(1).normal(0, 0.05, 61)
+)
+SYMBOLS = Symbols(PrimitiveSet("EXP X"), DATA.variables)
 DECAY = ["ADD", 0.1, "MUL", 1.0, "EXP", "MUL", -0.5, "X"]
 
 
@@ -20,19 +24,19 @@ def test_least_squares_agrees_with_scipy():
         return offset + size * np.exp(rate * x)
 
     expected = curve_fit(decay, x, DATA.y, constants(DECAY))[0]
-    tuned = Tuner(DATA, ["EXP"], power=2).tune(DECAY, 50)
+    tuned = Tuner(DATA, SYMBOLS, power=2).tune(DECAY, 50)
     np.testing.assert_allclose(constants(tuned.formula), expected, atol=1e-3)
     assert tuned.loss == pytest.approx(np.mean((decay(x, *expected) - DATA.y) ** 2), rel=1e-4)
     assert tuned.saliency.argmin() == 0  # The data has no offset.
 
 
 def test_absolute_error_finds_the_median():
-    tuned = Tuner(DATA, [], power=1).tune([2.0], 50)
+    tuned = Tuner(DATA, SYMBOLS, power=1).tune([2.0], 50)
     assert tuned.loss == pytest.approx(abs(DATA.y - np.median(DATA.y)).mean(), rel=2e-3)
 
 
 def test_rounding_stays_within_its_slack():
-    tuner = Tuner(DATA, ["EXP"], power=2)
+    tuner = Tuner(DATA, SYMBOLS, power=2)
     tuned = tuner.tune(DECAY, 50)
     rounded = tuner.rounded(tuned.formula, 0.01, 0)
     assert tuned.loss < tuner.load(rounded) <= 1.01 * tuned.loss
@@ -41,4 +45,4 @@ def test_rounding_stays_within_its_slack():
 
 @pytest.mark.parametrize("formula", [[math.nan], ["EXP", 1e9], ["ADD"] * 99 + [1.0] * 100])
 def test_what_cannot_be_tuned_is_the_worst(formula):
-    assert Tuner(DATA, ["EXP"], power=2).tune(formula, 5).loss == math.inf
+    assert Tuner(DATA, SYMBOLS, power=2).tune(formula, 5).loss == math.inf

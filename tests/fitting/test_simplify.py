@@ -1,15 +1,20 @@
-"""Tidying keeps a formula's value."""
+"""Simplifying keeps a formula's value."""
 
 import numpy as np
 import pytest
 
 import pygpquick as gp
 from pygpquick.evaluation.intervals import may_have_pole
-from pygpquick.fitting.formulas import formula_of, tree_of, wrap
-from pygpquick.fitting.simplify import tidy
+from pygpquick.fitting.formulas import Symbols, formula_of
+from pygpquick.fitting.simplify import simplify
 
 INPUTS = ("X", "Y")
 POINTS = np.random.default_rng(1).uniform([0.5, -3], [2, -1], (20, 2))
+
+
+def simplified(tree, loose=False):
+    symbols = Symbols(tree.primitives, INPUTS)
+    return symbols.tree_of(simplify(formula_of(tree), symbols, loose))
 
 
 @pytest.mark.parametrize("loose", [False, True])
@@ -21,8 +26,8 @@ def test_random_programs_keep_their_values(functions, loose):
     for tree in gp.random_trees([3, 6, 10, 16] * 60, f"{functions} X Y 0.7 -1.5", rng=1):
         values = gp.evaluate(tree, POINTS)
         if abs(values).max() < 1e6 and not may_have_pole(tree, {"X": (0.5, 2), "Y": (-3, -1)}):
-            tidied = tree_of(tidy(formula_of(tree), loose), INPUTS)
-            np.testing.assert_allclose(gp.evaluate(tidied, POINTS), values, 1e-6, 1e-6)
+            simpler = simplified(tree, loose)
+            np.testing.assert_allclose(gp.evaluate(simpler, POINTS), values, 1e-6, 1e-6)
             checked += 1
     assert checked > 120
 
@@ -43,10 +48,11 @@ def test_random_programs_keep_their_values(functions, loose):
     ],
 )
 def test_known_forms(text, infix):
-    assert tree_of(tidy(formula_of(gp.Tree.parse(text))), INPUTS).export("infix") == infix
+    assert simplified(gp.Tree.parse(text)).export("infix") == infix
 
 
 def test_wrapping_replaces_each_variable_once():
     meanings = {"X": ["SUB", "X", 2.0], "Y": ["X"]}
-    wrapped = wrap(["MUL", 0.5], gp.Tree.parse("ADD X MUL Y 2.0"), meanings, INPUTS)
+    tree = gp.Tree.parse("ADD X MUL Y 2.0")
+    wrapped = Symbols(tree.primitives, INPUTS).wrap(["MUL", 0.5], tree, meanings)
     assert str(wrapped) == "(MUL 0.5 (ADD (SUB X 2) (MUL X 2)))"

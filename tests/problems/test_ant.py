@@ -114,7 +114,7 @@ def tally_errors(evaluation: EvalContext, nodes: Nodes, size: int, tally: Ints) 
 )
 def test_every_program_of_a_size(size, count, eaten, solutions):
     evaluator, tally = ANT.make_evaluator(CompileContext(ANT.primitives)), np.zeros(90, np.int64)
-    tally_errors(evaluator.evaluation(), Nodes.of(programs(size)), size, tally)
+    tally_errors(evaluator.make_context(), Nodes.of(programs(size)), size, tally)
     assert (tally.sum(), tally @ np.arange(89, -1, -1), tally[0]) == (count, eaten, solutions)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
-from pygpquick.data.dataset import Data, at_most, hold_out
+from pygpquick.data.dataset import Dataset, at_most, hold_out
 from pygpquick.evaluation.losses import FITNESSES
 
 RNG = np.random.default_rng(1)
@@ -39,9 +39,9 @@ def check_saved(folder, problem, power):
         (problem.test, "test_error", "test_r2"),
     ):
         columns = dict(zip(summary["inputs"], data.X.T.astype(summary["precision"]), strict=True))
-        misses = gp.evaluate(tree, columns, interpreter="recursive") - data.y
-        assert summary[error] == pytest.approx(np.mean(abs(misses) ** power), rel=1e-12)
-        assert summary[r2] == pytest.approx(1 - np.mean(misses**2) / data.y.var(), rel=1e-12)
+        residuals = gp.evaluate(tree, columns, interpreter="recursive") - data.y
+        assert summary[error] == pytest.approx(np.mean(abs(residuals) ** power), rel=1e-12)
+        assert summary[r2] == pytest.approx(1 - np.mean(residuals**2) / data.y.var(), rel=1e-12)
     front = summary["front"]
     (chosen,) = (entry for entry in front if entry["chosen"])
     assert (chosen["size"], chosen["error"]) == (tree.size, pytest.approx(summary["error"]))
@@ -50,7 +50,7 @@ def check_saved(folder, problem, power):
     rows = np.genfromtxt(folder / "predictions.csv", None, delimiter=",", names=True)
     tested = rows[rows["set"] == "test"]
     assert np.array_equal(tested["actual"], problem.test.y)
-    assert np.array_equal(tested["predicted"] - tested["actual"], misses)
+    assert np.array_equal(tested["predicted"] - tested["actual"], residuals)
     return summary
 
 
@@ -104,7 +104,7 @@ def test_a_line_beyond_float32_is_saved_in_float64(tmp_path):
 
 
 def test_test_rows_sway_nothing(tmp_path):
-    _, held = hold_out(Data((), X, np.arange(120)), 0.25, 0)
+    _, held = hold_out(Dataset((), X, np.arange(120)), 0.25, 0)
     other_X, other_y = X.copy(), NOISY.copy()
     other_X[held.y], other_y[held.y] = -1e6, RNG.normal(0, 1e9, 30)
     usual, changed = fit(tmp_path, X, NOISY), fit(tmp_path, other_X, other_y)
@@ -114,7 +114,7 @@ def test_test_rows_sway_nothing(tmp_path):
 
 
 def test_the_split_is_fixed_and_even():
-    data = Data((), np.zeros((10, 0)), np.arange(10))
+    data = Dataset((), np.zeros((10, 0)), np.arange(10))
     assert hold_out(data, 0.3, 0)[1].y.tolist() == [1, 2, 3]
     counts = np.bincount(np.concatenate([hold_out(data, 0.3, s)[1].y for s in range(2000)]))
     assert abs(counts - 600).max() < 70  # 3.4 standard deviations
@@ -193,8 +193,8 @@ def test_the_best_program_at_a_checkpoint_is_in_the_tables_units(tmp_path):
         {"extends": "fit", "problem": {"path": path, "test_share": 0}, "seed": 1}
     )
     error = next(iter(evolution)).stats.best_error
-    misses = gp.evaluate(evolution._run.best_so_far(), X * 1e5) - NOISY * 1e-9
-    assert np.mean(misses**2) == pytest.approx(error, rel=1e-3, abs=0)
+    residuals = gp.evaluate(evolution._run.best_so_far(), X * 1e5) - NOISY * 1e-9
+    assert np.mean(residuals**2) == pytest.approx(error, rel=1e-3, abs=0)
 
 
 def test_a_fitness_that_suits_only_the_training_rows_does_not_lose_the_run(monkeypatch):

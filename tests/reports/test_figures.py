@@ -36,7 +36,9 @@ def test_a_million_generations_keep_their_spikes():
     values = np.zeros(10**6)
     values[123_456], values[876_543] = INF, -1
     kept = run_figures.outline(values)
-    assert {0, 123_456, 876_543, 10**6 - 1} <= set(kept) and len(kept) <= run_figures.POINTS + 2
+    assert {0, 123_456, 876_543, 10**6 - 1} <= set(kept) and len(
+        kept
+    ) <= run_figures.CURVE_POINTS + 2
 
 
 @pytest.mark.parametrize("size", [1, 2, 40, 10**6])

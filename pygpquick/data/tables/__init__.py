@@ -2,6 +2,6 @@
 
 from pygpquick.data.tables.format import TableFormat
 from pygpquick.data.tables.inputs import read_inputs
-from pygpquick.data.tables.training import Dataset, read_training
+from pygpquick.data.tables.training import TrainingTable, read_training
 
-__all__ = ["Dataset", "TableFormat", "read_inputs", "read_training"]
+__all__ = ["TableFormat", "TrainingTable", "read_inputs", "read_training"]

@@ -19,7 +19,7 @@ FEWEST_ROWS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Dataset:
+class TrainingTable:
     """The complete rows of a table. `notes` tell what was left out or assumed."""
 
     columns: tuple[str, ...]  # every column of the file, in order
@@ -35,7 +35,7 @@ def read_training(
     target: str | int | None = None,
     format: TableFormat | None = None,
     ignore: Sequence[str] = (),
-) -> Dataset:
+) -> TrainingTable:
     """Read a table. The target is the last column unless named; the other numbers are inputs."""
     table = read_table(Path(path), format, [] if target is None else [str(target)])
     names = table.names
@@ -67,7 +67,7 @@ def read_training(
     if len(rows) < len(X):
         X = X.take(rows, axis=0)
     used = tuple(names[column] for column in inputs)
-    return Dataset(tuple(names), used, names[output], X, y, table.notes)
+    return TrainingTable(tuple(names), used, names[output], X, y, table.notes)
 
 
 def _check_repeats(table: Table) -> None:

@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.trees.export import to_c, to_dot, to_infix, to_latex, to_python, to_sympy
-from pygpquick.trees.export.model import Model, make_model, protection_note
+from pygpquick.trees.export.program import ExportedProgram, prepare_export, protection_note
 from pygpquick.trees.export.to_infix import infix
 from pygpquick.trees.tree import Tree
 
-__all__ = ["FORMATS", "export", "infix", "protection_note"]
+__all__ = ["FORMATS", "LONGEST_FORMULA", "export", "infix", "protection_note"]
+
+LONGEST_FORMULA = 1000  # nodes that a summary or a report writes out
 
 
 class ExportFormat(NamedTuple):
-    write: Callable[[Model], str]
+    write: Callable[[ExportedProgram], str]
     needs_note: bool = False  # It leaves protection out, and has no comments in which to say so.
 
 
@@ -41,4 +43,4 @@ def export(
     """
     if not isinstance(to, str) or to.lower() not in FORMATS:
         raise InputError(f"There is no format {brief(to)}. {suggest(str(to), FORMATS)}")
-    return FORMATS[to.lower()].write(make_model(tree, inputs, precision))
+    return FORMATS[to.lower()].write(prepare_export(tree, inputs, precision))

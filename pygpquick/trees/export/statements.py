@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pygpquick.errors import InputError
-from pygpquick.trees.export.model import Model, used
+from pygpquick.trees.export.program import ExportedProgram, used
 from pygpquick.trees.export.tracing import Term, trace
 from pygpquick.trees.functions import BUILT_IN, Function
 
@@ -28,9 +28,9 @@ class Language(NamedTuple):
     binds: Callable[[Term], bool]  # ...a term such as this
 
 
-def definitions(model: Model, language: Language) -> Iterator[Definition]:
+def definitions(program: ExportedProgram, language: Language) -> Iterator[Definition]:
     """Each function that the tree uses."""
-    for entry in used(model.tree):
+    for entry in used(program.tree):
         if not entry.arity:
             continue
         function = entry.function
@@ -40,7 +40,7 @@ def definitions(model: Model, language: Language) -> Iterator[Definition]:
                 f"{entry.name} {why}, so there is no code to export for it. "
                 "Export to infix, latex, sympy or dot, which print its name."
             )
-        yield _define(function, trace(function.on_numbers, entry.arity, model.dtype), language)
+        yield _define(function, trace(function.on_numbers, entry.arity, program.dtype), language)
 
 
 def _define(function: Function, result: Term, language: Language) -> Definition:
@@ -80,19 +80,21 @@ class Calls(NamedTuple):
     slots: int
 
 
-def calls(model: Model, column: str, slot: str, constant: Callable[[float], str]) -> Calls:
+def calls(
+    program: ExportedProgram, column: str, slot: str, constant: Callable[[float], str]
+) -> Calls:
     """Read backwards, a tree gives arguments before their function. Slots are reused as a stack."""
-    place = {name: index for index, name in enumerate(model.inputs)}
+    place = {name: index for index, name in enumerate(program.inputs)}
     leaves = {
         entry.name: column.format(place[entry.variable or ""])
         if entry.value is None
         else constant(entry.value)
-        for entry in used(model.tree)
+        for entry in used(program.tree)
         if not entry.arity
     }
     steps, taken, slots = [], 0, 0
     stack: list[tuple[str, bool]] = []  # each value, and whether it takes a slot
-    for node in reversed(model.nodes()):
+    for node in reversed(program.nodes()):
         if not node.arity:
             stack.append((leaves[node.name], False))
             continue

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pygpquick.trees.export.model import Model
+from pygpquick.trees.export.program import ExportedProgram
 from pygpquick.trees.export.statements import Definition, Language, calls, definitions, rounded
 from pygpquick.trees.export.tracing import ARGUMENTS, Term
 from pygpquick.trees.primitives import quote
@@ -100,21 +100,23 @@ def _function(definition: Definition, real: str) -> str:
     return "\n".join(lines) + "\n}\n\n"
 
 
-def write(model: Model) -> str:
-    real = _type(model.dtype)
-    functions = "".join(_function(definition, real) for definition in definitions(model, _C))
+def write(program: ExportedProgram) -> str:
+    real = _type(program.dtype)
+    functions = "".join(_function(definition, real) for definition in definitions(program, _C))
     column = "x[{}]" if real == "double" else "(float)x[{}]"
-    steps, result, slots = calls(model, column, "v[{}]", lambda value: _number(value, model.dtype))
+    steps, result, slots = calls(
+        program, column, "v[{}]", lambda value: _number(value, program.dtype)
+    )
     lines = [f"{slot} = gp_{name}({given});" for slot, name, given in steps]
     if not any("x[" in line for line in [*lines, result]):
         lines.insert(0, "(void)x;")
     if slots:
         lines.insert(0, f"{real} v[{slots}];")
     return _FILE.format(
-        dtype=model.dtype,
+        dtype=program.dtype,
         functions=functions,
         # A quoted name holds no line break and cannot end in a backslash, so it stays a comment.
-        inputs="".join(f"// x[{at}] is {quote(name)}\n" for at, name in enumerate(model.inputs)),
+        inputs="".join(f"// x[{at}] is {quote(name)}\n" for at, name in enumerate(program.inputs)),
         steps="".join(f"    {line}\n" for line in lines),
         result=result,
     )

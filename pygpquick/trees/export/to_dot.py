@@ -1,6 +1,6 @@
 """A Graphviz graph of the tree."""
 
-from pygpquick.trees.export.model import Model
+from pygpquick.trees.export.program import ExportedProgram
 from pygpquick.trees.primitives import Primitive, visible
 
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})
@@ -12,10 +12,10 @@ def _attributes(node: Primitive) -> str:
     return f'label="{label.translate(_ESCAPES)}", shape={shape}'
 
 
-def write(model: Model) -> str:
+def write(program: ExportedProgram) -> str:
     lines = ["digraph tree {", "  ordering=out;"]
     parents: list[int] = []  # one for each open slot
-    for number, node in enumerate(model.nodes()):
+    for number, node in enumerate(program.nodes()):
         lines.append(f"  n{number} [{_attributes(node)}];")
         if parents:
             lines.append(f"  n{parents.pop()} -> n{number};")

@@ -3,7 +3,6 @@
 import keyword
 
 from pygpquick.core.settings import whole_number
-from pygpquick.trees.export.model import Model, make_model
 from pygpquick.trees.export.notation import (
     ANY,
     ATOM,
@@ -15,6 +14,7 @@ from pygpquick.trees.export.notation import (
     form,
     write_formula,
 )
+from pygpquick.trees.export.program import ExportedProgram, prepare_export
 from pygpquick.trees.primitives import Primitive, quote
 from pygpquick.trees.tree import Tree
 
@@ -44,11 +44,11 @@ def _name(node: Primitive) -> str:
 _NOTATION = Notation(_FUNCTIONS, _name, lambda digits: form(ATOM, digits), ("(", ")"))
 
 
-def write(model: Model) -> str:
-    return write_formula(model.nodes(), _NOTATION)
+def write(program: ExportedProgram) -> str:
+    return write_formula(program.nodes(), _NOTATION)
 
 
 def infix(tree: Tree, digits: int | None = None) -> str:
     """A tree as a formula. Constants are exact, or have `digits` digits."""
     digits = None if digits is None else min(whole_number(digits, "digits"), 17)
-    return write_formula(make_model(tree).nodes(), _NOTATION, digits)
+    return write_formula(prepare_export(tree).nodes(), _NOTATION, digits)

@@ -2,7 +2,6 @@
 
 import re
 
-from pygpquick.trees.export.model import Model, protection_note
 from pygpquick.trees.export.notation import (
     ANY,
     ATOM,
@@ -15,6 +14,7 @@ from pygpquick.trees.export.notation import (
     form,
     write_formula,
 )
+from pygpquick.trees.export.program import ExportedProgram, protection_note
 from pygpquick.trees.primitives import Primitive, visible
 
 _OPEN, _CLOSE = r"\left(", r"\right)"
@@ -69,7 +69,7 @@ def _number(digits: str) -> Form:
     return form(ATOM, digits)
 
 
-def write(model: Model) -> str:
-    formula = write_formula(model.nodes(), Notation(_FUNCTIONS, _name, _number, (_OPEN, _CLOSE)))
-    note = protection_note(model.tree)
+def write(program: ExportedProgram) -> str:
+    formula = write_formula(program.nodes(), Notation(_FUNCTIONS, _name, _number, (_OPEN, _CLOSE)))
+    note = protection_note(program.tree)
     return f"% {note}\n{formula}" if note else formula

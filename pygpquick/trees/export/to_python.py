@@ -3,7 +3,7 @@
 import math
 import textwrap
 
-from pygpquick.trees.export.model import Model
+from pygpquick.trees.export.program import ExportedProgram
 from pygpquick.trees.export.statements import Definition, Language, calls, definitions
 from pygpquick.trees.export.tracing import ARGUMENTS, Term
 
@@ -59,12 +59,14 @@ def _function(definition: Definition) -> str:
     return "\n    ".join(lines) + "\n\n\n"
 
 
-def write(model: Model) -> str:
-    functions = "".join(map(_function, definitions(model, _PYTHON)))
-    steps, result, _ = calls(model, "x[{}]", "v{}", lambda value: f"np.{model.dtype}([{value!r}])")
+def write(program: ExportedProgram) -> str:
+    functions = "".join(map(_function, definitions(program, _PYTHON)))
+    steps, result, _ = calls(
+        program, "x[{}]", "v{}", lambda value: f"np.{program.dtype}([{value!r}])"
+    )
     return _MODULE.format(
-        dtype=model.dtype,
-        inputs=model.inputs,
+        dtype=program.dtype,
+        inputs=program.inputs,
         functions=functions,
         steps="".join(f"        {slot} = {name}({given})\n" for slot, name, given in steps),
         result=result,

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from pygpquick.errors import InputError, how_to_install
-from pygpquick.trees.export.model import Model
+from pygpquick.trees.export.program import ExportedProgram
 from pygpquick.trees.export.tracing import ARGUMENTS, COMPARISONS, Term, trace
 from pygpquick.trees.functions import BUILT_IN, Rule
 from pygpquick.trees.primitives import Primitive
 
-MAX_SIZE = 5_000
+_MAX_SYMPY_SIZE = 5_000
 _EXACT = 2**53  # Whole numbers beyond this become floats, or repeated squaring would never end.
 _ARITHMETIC = {"+": "add", "-": "sub", "*": "mul", "negate": "neg"}
 _OPERATIONS = {">": "Gt", "<=": "Le", "&": "And", "|": "Or", "^": "Xor", "not": "Not"}
@@ -123,21 +123,21 @@ def _within_sympys_depth() -> Iterator[None]:
         raise InputError("The tree is too deep for SymPy. Export to infix instead.") from None
 
 
-def expression(model: Model) -> Any:
-    if model.tree.size > MAX_SIZE:
+def expression(program: ExportedProgram) -> Any:
+    if program.tree.size > _MAX_SYMPY_SIZE:
         raise InputError(
-            f"Export to SymPy takes at most {MAX_SIZE:,} nodes, and this tree has "
-            f"{model.tree.size:,}. Export to infix instead."
+            f"Export to SymPy takes at most {_MAX_SYMPY_SIZE:,} nodes, and this tree has "
+            f"{program.tree.size:,}. Export to infix instead."
         )
     builder, stack = _Builder(), list[Any]()
     with _within_sympys_depth():
-        for node in reversed(model.nodes()):
+        for node in reversed(program.nodes()):
             stack.append(builder.node(node, [stack.pop() for _ in range(node.arity)]))
     return stack[0]
 
 
-def write(model: Model) -> str:
-    formula = expression(model)
+def write(program: ExportedProgram) -> str:
+    formula = expression(program)
     from sympy.core.function import AppliedUndef
     from sympy.printing.str import StrPrinter
 

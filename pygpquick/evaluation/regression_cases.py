@@ -1,37 +1,26 @@
-"""What a regression run was asked to do."""
+"""A regression problem's training rows, and what scoring derives from them."""
 
 import functools
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from pygpquick.data.dataset import Data
+from pygpquick.data.dataset import Dataset
+from pygpquick.data.scaling import Unit, Units, mean_and_spread
 from pygpquick.evaluation import intervals
-from pygpquick.evaluation.losses import FITNESSES, HIT
-from pygpquick.fitting.metrics import mean_and_spread, mean_miss
-from pygpquick.fitting.units import Unit, Units
+from pygpquick.evaluation.losses import HIT
 
 _RELATIVE_HIT = 1e-6  # of the target's standard deviation: about what float32 can resolve
-_EXACT = 1e-12  # of the same: a smaller miss is only rounding
 
 
 @dataclass(frozen=True)
-class Task:
-    """The training rows and a problem's options. Test rows are left out, so cannot sway a model."""
+class RegressionCases:
+    """Test rows are left out, so that they cannot sway a model."""
 
-    train: Data
-    sample: int | None
-    precision: str
-    fitness: str
-    linear_scaling: bool
+    train: Dataset
+    sample: int | None  # the most rows that programs evolve on
     rescale: bool
     avoid_poles: bool
-    tuning: bool
-
-    @property
-    def power(self) -> int:
-        return 2 if self.fitness == "squared" else 1
 
     @functools.cached_property
     def units(self) -> Units:
@@ -47,12 +36,8 @@ class Task:
 
     @property
     def hit(self) -> float:
+        """The largest residual that counts as a hit."""
         return _RELATIVE_HIT * self.spread if self.rescale else HIT
-
-    @functools.cached_property
-    def least_loss(self) -> float:
-        """Below this, losses differ only by rounding."""
-        return (_EXACT + 2**-51 * float(abs(self.train.y).max()) / self.spread) ** self.power
 
     @functools.cached_property
     def _ranges(self) -> list[np.ndarray]:
@@ -66,10 +51,3 @@ class Task:
             name: tuple(units.inputs[name].apply(ends) if units else ends)
             for name, ends in zip(self.train.variables, self._ranges, strict=True)
         }
-
-    def error(self, values: np.ndarray, targets: np.ndarray, unit: float = 1.0) -> float:
-        """The error of some predictions. A built-in one measures misses in `unit`."""
-        if function := FITNESSES.find(self.fitness).function:
-            error = float(np.mean(function(values.copy(), targets.copy())))
-            return error if abs(error) < math.inf else math.inf
-        return mean_miss(values, targets, self.power, unit)

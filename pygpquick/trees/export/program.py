@@ -17,7 +17,7 @@ _LEFT_OUT = {
 }
 
 
-class Model(NamedTuple):
+class ExportedProgram(NamedTuple):
     tree: Tree
     inputs: tuple[str, ...]
     dtype: np.dtype[Any]
@@ -33,11 +33,11 @@ def used(tree: Tree) -> list[Primitive]:
     return [tree.primitives.entries[opcode] for opcode in tree.used_opcodes()]
 
 
-def make_model(
+def prepare_export(
     tree: Tree,
     inputs: Iterable[str] | None = None,
     precision: str = "float64",
-) -> Model:
+) -> ExportedProgram:
     """Check the arguments of an export."""
     if not isinstance(tree, Tree):
         raise InputError(f"Export takes a Tree, not {brief(tree)}. Use Tree.parse on text.")
@@ -49,7 +49,7 @@ def make_model(
     if precision not in ("float32", "float64"):
         raise InputError(f'precision must be "float32" or "float64", not {brief(precision)}.')
     columns = tree.primitives.variables if inputs is None else _columns(tree, inputs)
-    return Model(tree, columns, np.dtype(precision))
+    return ExportedProgram(tree, columns, np.dtype(precision))
 
 
 def _columns(tree: Tree, inputs: Any) -> tuple[str, ...]:

@@ -1,0 +1,69 @@
+"""What a regression run reports of its model: keys for its summary, and `predictions.csv`."""
+
+import math
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from pygpquick.data.dataset import Dataset, at_most
+from pygpquick.errors import InputError
+from pygpquick.evaluation.losses import Fitness
+from pygpquick.evaluation.metrics import mean_error, predict, r_squared
+from pygpquick.fitting.candidates import Candidate, thinned
+from pygpquick.trees.export import LONGEST_FORMULA, infix
+from pygpquick.trees.tree import Tree
+
+PREDICTIONS = "predictions.csv"
+SMALLER_LISTED = 12  # models on the front, before the chosen one
+_LARGER_LISTED = 3
+_PREDICTED_ROWS = 2000  # of each set
+_DIGITS = 6
+
+
+def scores_on_test(chosen: Candidate, fitness: Fitness, test: Dataset | None) -> dict[str, Any]:
+    if test is None:
+        return {"test_r2": None, "test_error": None}
+    values = predict(chosen.tree, test.variables, test.X, chosen.precision)
+    try:
+        error = mean_error(fitness, values, test.y)
+    except InputError as cause:  # A user's fitness function may suit only the training rows.
+        warnings.warn(f"There is no test error. {cause}", stacklevel=1)
+        error = math.inf
+    return {"test_r2": r_squared(values, test.y), "test_error": error}
+
+
+def _non_dominated(candidates: Iterable[Candidate]) -> list[Candidate]:
+    front: list[Candidate] = []
+    for one in sorted(candidates, key=lambda one: (one.tree.size, one.loss)):
+        if one.loss < (front[-1].loss if front else math.inf):
+            front.append(one)
+    return front
+
+
+def describe_front(chosen: Candidate, others: list[Candidate]) -> list[dict[str, Any]]:
+    """The chosen model among others, so that size rises and error falls."""
+    size, loss = chosen.tree.size, chosen.loss
+    smaller = _non_dominated(one for one in others if one.tree.size < size and one.loss > loss)
+    larger = _non_dominated(one for one in others if one.tree.size > size and one.loss < loss)
+    return [
+        {
+            "size": one.tree.size,
+            "error": one.error,
+            "train_r2": one.r2,
+            "formula": infix(one.tree, _DIGITS) if one.tree.size <= LONGEST_FORMULA else "...",
+            "chosen": one is chosen,
+        }
+        for one in [*thinned(smaller, SMALLER_LISTED), chosen, *thinned(larger, _LARGER_LISTED)]
+    ]
+
+
+def predictions_csv(tree: Tree, precision: str, train: Dataset, test: Dataset | None) -> str:
+    lines = ["set,actual,predicted\n"]
+    for name, data in (("train", train), ("test", test)):
+        if data is not None:
+            variables, X, y = at_most(data, _PREDICTED_ROWS)
+            pairs = np.stack([y, predict(tree, variables, X, precision)], 1)
+            lines += [f"{name},{actual!r},{value!r}\n" for actual, value in pairs.tolist()]
+    return "".join(lines)
