@@ -96,7 +96,8 @@ def test_registering_again_replaces_the_definition():
     tree = gp.Tree.parse("(F X)")
     assert gp.evaluate(tree, [1.0]) == 2
     gp.register_primitive(lambda a: a + 2, name="f")
-    assert gp.evaluate(tree, [1.0]) == 3
+    assert gp.evaluate(gp.Tree.parse("(F X)"), [1.0]) == 3
+    assert gp.evaluate(tree, [1.0]) == 2  # Its set keeps the earlier function.
 
 
 @pytest.mark.parametrize(

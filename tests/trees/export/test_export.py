@@ -94,7 +94,7 @@ def test_the_command_exports_a_run_with_its_columns_and_precision(tmp_path, caps
 
 
 def test_a_registered_function_prints_by_name_and_has_no_code(monkeypatch):
-    monkeypatch.setitem(FUNCTIONS.entries, "CUBE", Function("CUBE", 1, "", lambda a: a * a * a))
+    monkeypatch.setitem(FUNCTIONS._entries, "CUBE", Function("CUBE", 1, "", lambda a: a * a * a))
     tree = gp.Tree.parse("CUBE X")
     for to in ("infix", "latex", "sympy", "dot"):
         assert "CUBE" in tree.export(to)
