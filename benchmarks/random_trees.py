@@ -24,7 +24,7 @@ import numpy as np
 from common import side_by_side
 
 import pygpquick as gp
-from pygpquick.config.shipped import PRIM_DAT
+from pygpquick.core.shipped import PRIM_DAT
 
 SEXTIC = gp.PrimitiveSet.load(PRIM_DAT)
 MIXED = gp.PrimitiveSet(["ADD", "SUB", "SIN", "F/3", *SEXTIC.names[4:]])

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from pygpquick.cli import runs
-from pygpquick.config import shipped
 from pygpquick.config.raw import RawConfig, read_assignments
 from pygpquick.config.schema import prepare
+from pygpquick.core import shipped
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

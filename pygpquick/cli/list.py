@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from pygpquick import plugins
 from pygpquick.builders.base import BUILDERS
-from pygpquick.config import shipped
+from pygpquick.core import shipped
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.evaluation.losses import FITNESSES
 from pygpquick.evolution.selection import SELECTIONS

@@ -12,8 +12,10 @@ from pygpquick.cli import report, terminal
 from pygpquick.cli.formula import LONGEST_PRINTED, show_formula
 from pygpquick.config.raw import read_assignments
 from pygpquick.config.schema import RunSetup, Stop
-from pygpquick.runner import api, folders
+from pygpquick.runner import folders
+from pygpquick.runner.api import SIGNALS, start_run
 from pygpquick.runner.history import Stats
+from pygpquick.runner.loop import Listener
 from pygpquick.runner.results import Result
 
 _REASONS = {
@@ -59,7 +61,7 @@ def _share_done(stats: Stats, stop: Stop, seconds: float) -> float:
 
 
 @contextlib.contextmanager
-def showing_progress(setup: RunSetup, quiet: bool) -> Iterator[api.Listener | None]:
+def showing_progress(setup: RunSetup, quiet: bool) -> Iterator[Listener | None]:
     """Say what there is to say about the data, and give a listener that shows each generation."""
     for note in setup.config.problem.notes:
         terminal.say(f"note: {note}")
@@ -103,11 +105,11 @@ def finish(result: Result, show: Callable[[Result], None] = show_best) -> int:
     )
     show(result)
     print(f"Files: {result.folder}")
-    if reason in ("memory", *api.SIGNALS):
+    if reason in ("memory", *SIGNALS):
         more = " --set limits.memory=MORE" if reason == "memory" else ""
         terminal.say(f"Carry on with: pygpquick resume {result.folder}{more}")
-    if reason in api.SIGNALS:
-        return 128 + api.SIGNALS[reason]
+    if reason in SIGNALS:
+        return 128 + SIGNALS[reason]
     report.write_if_possible(result.folder)
     return 0
 
@@ -116,4 +118,4 @@ def start(setup: RunSetup, args: argparse.Namespace) -> Result:
     if args.out:
         folders.require_vacant(args.out)
     with showing_progress(setup, args.quiet) as listener:
-        return api.start_run(setup, args.out or folders.fresh_folder(setup.raw.name), listener)
+        return start_run(setup, args.out or folders.fresh_folder(setup.raw.name), listener)

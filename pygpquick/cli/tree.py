@@ -15,9 +15,9 @@ from typing import Any, BinaryIO
 from pygpquick.builders.sampling import expected_depth, next_size, sampling_tables
 from pygpquick.builders.uniform.api import GIANT, random_tree, require_tree
 from pygpquick.cli import terminal
-from pygpquick.config.shipped import PRIM_DAT
 from pygpquick.core.random import ParkMiller, fresh_seed
 from pygpquick.core.settings import LARGEST, whole_number
+from pygpquick.core.shipped import PRIM_DAT
 from pygpquick.errors import InputError, brief
 from pygpquick.io import storage
 from pygpquick.trees.checking import is_well_formed

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pygpquick.config import shipped
 from pygpquick.config.gp_ini import read_parameters
+from pygpquick.core import shipped
 from pygpquick.core.settings import SettingError, Settings
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.evolution.settings import EvolutionConfig

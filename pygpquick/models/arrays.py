@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Self
 
 import pydantic
 
-from pygpquick.config import shipped
 from pygpquick.config.raw import RawConfig
+from pygpquick.core import shipped
 from pygpquick.core.settings import under
 from pygpquick.data.dataset import Dataset
 from pygpquick.errors import InputError

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pygpquick.config import shipped
+from pygpquick.core import shipped
 from pygpquick.core.resources import require_memory
 from pygpquick.core.settings import Count, default
 from pygpquick.data.dataset import Dataset

@@ -30,7 +30,7 @@ class Order(NamedTuple):
     files: dict[str, tuple[str, str]]  # by dotted key: the digest, and the path on the client
 
 
-class _Bench:
+class _SweepCache:
     """One sweep's files and validated settings, kept between its runs."""
 
     def __init__(self, root: str) -> None:
@@ -64,8 +64,8 @@ class _Bench:
 
 
 @functools.lru_cache(maxsize=4)
-def _bench(sweep: str, root: str) -> _Bench:
-    return _Bench(root)
+def _cache_for(sweep: str, root: str) -> _SweepCache:
+    return _SweepCache(root)
 
 
 def run(plain: list[Any], seed: int, *contents: bytes) -> tuple[str | None, dict[str, bytes]]:
@@ -79,12 +79,12 @@ def run(plain: list[Any], seed: int, *contents: bytes) -> tuple[str | None, dict
             "version everywhere."
         )
     with _lock:
-        bench = _bench(order.sweep, worker.local_directory)
+        cache = _cache_for(order.sweep, worker.local_directory)
         try:
-            setup = bench.setup(order, contents)
+            setup = cache.setup(order, contents)
         except InputError as error:
             raise InputError(
-                f"A worker cannot set up the sweep: {bench.for_client(str(error))} Workers know "
+                f"A worker cannot set up the sweep: {cache.for_client(str(error))} Workers know "
                 "only the names registered by the config's `plugins` files, and need whatever "
                 "those import to be installed."
             ) from None
@@ -94,10 +94,10 @@ def run(plain: list[Any], seed: int, *contents: bytes) -> tuple[str | None, dict
         if task and task.state == "cancelled":  # The client has gone.
             raise Abandoned
 
-    folder = Path(tempfile.mkdtemp(dir=bench.scratch.name))
+    folder = Path(tempfile.mkdtemp(dir=cache.scratch.name))
     try:
         if failure := attempt(with_seed(setup, seed), folder, listen):
-            return bench.for_client(failure), {}
+            return cache.for_client(failure), {}
         written = (path for path in folder.iterdir() if path.is_file())
         unwanted = (folders.CONFIG, folders.LOCK)
         return None, {path.name: path.read_bytes() for path in written if path.name not in unwanted}

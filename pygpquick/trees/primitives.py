@@ -230,6 +230,9 @@ class PrimitiveSet:
     def __reduce__(self) -> tuple[Any, ...]:
         return PrimitiveSet, (self.tokens(lasting=True), self.constant_share)
 
+    def __deepcopy__(self, memo: object) -> "PrimitiveSet":
+        return self  # It never changes, and a copy made by name might mean something else.
+
     def __repr__(self) -> str:
         text = " ".join(self.tokens()[:12]) + (" ..." if len(self) > 12 else "")
         share = "" if self.constant_share is None else f", constant_share={self.constant_share}"

@@ -10,7 +10,7 @@ from scipy import stats
 import pygpquick as gp
 from pygpquick.builders.sampling import expected_depth, sampling_tables
 from pygpquick.builders.uniform import giant
-from pygpquick.config.shipped import PRIM_DAT
+from pygpquick.core.shipped import PRIM_DAT
 from tests.builders import laws
 from tests.builders.laws import FAIL, PASS, p_value
 

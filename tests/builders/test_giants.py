@@ -17,7 +17,7 @@ PREAMBLE = """
 import json, os, re
 import numpy as np
 import pygpquick as gp
-from pygpquick.config.shipped import PRIM_DAT
+from pygpquick.core.shipped import PRIM_DAT
 sextic = gp.PrimitiveSet.load(PRIM_DAT)
 def peak():
     return int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) * 1024 / 1e9

@@ -8,7 +8,7 @@ import pytest
 
 import pygpquick as gp
 from pygpquick.cli.main import main
-from pygpquick.config.shipped import PRIM_DAT
+from pygpquick.core.shipped import PRIM_DAT
 
 SEXTIC = gp.PrimitiveSet.load(PRIM_DAT)
 COMMAND = [sys.executable, "-m", "pygpquick", "tree"]

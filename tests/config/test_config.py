@@ -4,9 +4,9 @@ import sys
 import pytest
 
 import pygpquick as gp
-from pygpquick.config import shipped
 from pygpquick.config.raw import RawConfig, read_assignments
 from pygpquick.config.schema import prepare
+from pygpquick.core import shipped
 from pygpquick.io.yaml import read_document, write_document
 
 BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" for n in range(1, 38))

@@ -7,7 +7,7 @@ import pytest
 
 import pygpquick as gp
 from pygpquick.cli.main import main
-from pygpquick.config import shipped
+from pygpquick.core import shipped
 from pygpquick.plugins import load, loading
 
 PLUGIN = '''import pygpquick as gp

@@ -9,8 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import pygpquick as gp
-from pygpquick.sweeps import api as sweeping
-from pygpquick.sweeps import cluster
+from pygpquick.sweeps import api, cluster
 from pygpquick.sweeps.design import read_design
 from tests.sweeps.support import SMALL, moody, results, stalled
 
@@ -53,10 +52,8 @@ def test_files_travel_and_results_come_back(address, tmp_path):
         for name in ("t.csv", "prim.dat", "p.py"):
             (tmp_path / name).unlink(missing_ok=True)
 
-    with sweeping.runner(None, address) as run:
-        row = sweeping.run_sweep(
-            read_design(config), tmp_path / "there", run, remove_originals
-        ).rows[0]
+    with api.runner(None, address) as run:
+        row = api.run_sweep(read_design(config), tmp_path / "there", run, remove_originals).rows[0]
     assert results(tmp_path / "there") == results(tmp_path / "here")
     here, there = (tmp_path / side / row["folder"] for side in ("here", "there"))
     assert (there / "config.yaml").read_text() == (here / "config.yaml").read_text()
@@ -126,6 +123,6 @@ def test_a_returned_file_stays_in_its_runs_folder(name, tmp_path):
         for job in jobs:
             yield job, cluster.receive(work, job, {name.format(tmp_path): b"foreign"})
 
-    result = sweeping.run_sweep(read_design(SMALL), tmp_path / "out", run)
+    result = api.run_sweep(read_design(SMALL), tmp_path / "out", run)
     assert len(result.failures) == 6
     assert not any(path.read_bytes() == b"foreign" for path in tmp_path.rglob("*.*"))
