@@ -1,12 +1,13 @@
 """GPquick's parameter file, gp.ini, as an ordinary config. docs/migrating.md has the mapping."""
 
+import contextlib
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pygpquick.errors import InputError, brief, suggest
+from pygpquick.errors import InputError, brief, nearest, suggest
 from pygpquick.io.text import read_text
 from pygpquick.io.yaml import Document, Key
 
@@ -29,13 +30,16 @@ _IDLE = {"pCrossSelf": 1, "pSelectMethod": 4, "pNeighbours": 1, "pSamePen": 1} |
     [
         *("pMaxTreeExpr", "pMuteFairLimit", "pDirCrossWt", "pSeeds", "pTournComp", "pTournOff"),
         *("pNicheSize", "pPopWidth", "pDemeWidth", "pGaussRegion", "pRepeatEval", "pParsimony"),
-        *("pFitnessCases", "pCPU"),
+        *("pFitnessCases", "pCPU", "pTestSeed", "pDumpfile1", "pDumpfile2"),
     ],
     0,
 )
-_HARMLESS = ("pTrace", "pDumpfile1", "pDumpfile2", "pZipCmd", "pStoreFit", "pTestSeed")
-_NAMES = {name.lower(): name for name in (*DEFAULTS, *_IDLE, *_HARMLESS, "pMuteSeedWt")}
-_SETTING = re.compile(r"\s*(p\w+)\s*[:=]\s*(.*?)\s*", re.IGNORECASE)
+_HARMLESS = ("pTrace", "pZipCmd", "pStoreFit", "pMuteSeedWt")  # The last acts only through pSeeds.
+_NAMES = {name.lower(): name for name in (*DEFAULTS, *_IDLE, *_HARMLESS)}
+_SETTING = re.compile(r"\s*+(p\w++)\s*+[:=](.*)", re.IGNORECASE)
+_NAME_AND_VALUE = re.compile(rf"\b({'|'.join(_NAMES)})\W*[\d:=]", re.IGNORECASE)
+_COMMENT = re.compile(r"\s([#%;]|/(?!\s*[\d.]))")  # `4000 / 2` is not 4000.
+_MUTATIONS = ("pMuteNodeWt", "pMuteConstWt", "pMuteShrinkWt", "pMuteSubTreeWt", "pMuteFairWt")
 _SOURCES: dict[Key, str] = {
     ("population", "size"): "pPopSize",
     ("population", "elitism"): "pElitist",
@@ -53,30 +57,61 @@ class _Given(NamedTuple):
 
     @property
     def number(self) -> float | None:
-        try:
-            return float(re.split(r"\s+[#%;/]", self.text)[0].strip("\"'"))
-        except ValueError:
-            return None
+        text = _COMMENT.split(self.text)[0].strip().strip("\"'")
+        for kind in (int, float):
+            with contextlib.suppress(ValueError):
+                return kind(text)
+        return None
+
+
+def _read_setting(match: re.Match[str], place: str) -> _Given:
+    text = match[2].strip()
+    if second := _NAME_AND_VALUE.search(_COMMENT.split(match[2])[0]):
+        raise InputError(f"{place}: {second[1]} follows {match[1]}. Give each a line of its own.")
+    return _Given(text, place)
+
+
+def _is_meant_as_setting(line: str) -> bool:
+    """Whether a line above the settings is one that is badly written, rather than a title."""
+    words = re.findall(r"\w+", line.lower())
+    named = len(words) == 2 and f"p{words[0]}" in _NAMES and words[1].isdigit()  # without its p
+    return named or bool(_NAME_AND_VALUE.search(line))
 
 
 def _read_file(path: Path) -> tuple[dict[str, _Given], list[str]]:
-    """The settings up to the first empty line, and the names of any that come after it."""
+    """The settings up to the first empty line, and remarks on any other line but a comment."""
     given: dict[str, _Given] = {}
-    lines = enumerate(read_text(path, 2**20).splitlines(), 1)
-    for number, line in lines:
+    titles: list[str] = []
+    unread: list[str] = []
+    ended = False
+    for number, line in enumerate(read_text(path, 2**20).removesuffix("\x1a").splitlines(), 1):
         place = f"{path}, line {number}"
-        if match := _SETTING.fullmatch(line):
+        match = _SETTING.fullmatch(line)
+        if not line.strip():
+            ended = bool(given)
+        elif line.strip()[0] in "#%;":
+            continue
+        elif ended:
+            unread.append(f"{match[1] if match else brief(line.strip(), 30)} (line {number})")
+        elif match:
             name = _NAMES.get(match[1].lower(), match[1])
             if name in given:
                 raise InputError(f"{place}: {name} is also set at {given[name].place}. Keep one.")
-            given[name] = _Given(match[2], place)
-        elif given and not line.strip():
-            break
-        elif given and line.strip()[0] not in "#%;":
-            raise InputError(f"{place}: Write `name : value`, not {brief(line)}.")
+            given[name] = _read_setting(match, place)
+        elif given or _is_meant_as_setting(line):
+            raise InputError(
+                f"{place}: Write `name : value`, as in `pPopSize : 500`, not {brief(line)}."
+            )
+        else:
+            titles.append(f"{brief(line.strip(), 30)} (line {number})")
     if not given:
         raise InputError(f"{path} has no settings. Write lines such as `pPopSize : 500`.")
-    return given, [match[1] for _, line in lines if (match := _SETTING.fullmatch(line))]
+    remarks = []
+    if titles:
+        remarks.append(f"Text above the settings is ignored: {', '.join(titles)}.")
+    if unread:
+        remarks.append(f"As in GPquick, an empty line ends the file before {', '.join(unread)}.")
+    return given, remarks
 
 
 def _read_overrides(overrides: Iterable[str]) -> dict[str, _Given]:
@@ -87,7 +122,7 @@ def _read_overrides(overrides: Iterable[str]) -> dict[str, _Given]:
         if match[1].lower() not in _NAMES:
             known = suggest(match[1], _NAMES.values())
             raise InputError(f"{override}: GPquick has no setting {match[1]}. {known}")
-        given[_NAMES[match[1].lower()]] = _Given(match[2], override)
+        given[_NAMES[match[1].lower()]] = _read_setting(match, override)
     return given
 
 
@@ -95,7 +130,8 @@ def _whole_numbers(given: dict[str, _Given]) -> dict[str, int]:
     values = dict(DEFAULTS)
     for name, setting in given.items():
         if name in DEFAULTS and setting.text:
-            number, most = setting.number, _MOST.get(name, 2**53)
+            number = setting.number
+            most = _MOST.get(name, 2**53)
             if number is None or not 0 <= number <= most or number != int(number):
                 bound = f"to {most}" if name in _MOST else "up"
                 raise InputError(
@@ -106,17 +142,37 @@ def _whole_numbers(given: dict[str, _Given]) -> dict[str, int]:
     return values
 
 
-def _unimplemented(given: dict[str, _Given], values: dict[str, int]) -> list[str]:
-    names = []
+def _is_idle(name: str, setting: _Given, values: dict[str, int]) -> bool:
+    """Whether a setting that is not implemented would have changed nothing."""
+    if name == "pMaxTreeExpr" and (setting.number or 0) >= values["pMaxExpr"]:
+        return True
+    return not setting.text or setting.number == _IDLE[name]
+
+
+def _not_obeyed(given: dict[str, _Given], values: dict[str, int]) -> Iterator[str]:
+    """A remark on each setting that the run will not follow as it is written."""
+    ignored = [
+        f"{name} ({setting.text})"
+        for name, setting in given.items()
+        if name in _IDLE and not _is_idle(name, setting, values)
+    ]
+    if ignored:
+        yield f"These settings are not implemented, and are ignored: {', '.join(ignored)}."
+    unknown = [name for name in given if name.lower() not in _NAMES]
+    if unknown:
+        meant = nearest(unknown[0], _NAMES.values())
+        advice = f" Did you mean {meant!r}?" if meant else ""
+        yield f"These settings are unknown, and are ignored: {', '.join(unknown)}.{advice}"
     for name, setting in given.items():
-        idle = name in DEFAULTS or name in _HARMLESS or setting.number == _IDLE.get(name, 0)
-        if name == "pMaxTreeExpr":
-            idle = idle or (setting.number or 0) >= values["pMaxExpr"]
-        if name == "pMuteSeedWt":  # It acts only through pSeeds.
-            idle = True
-        if setting.text and not idle:
-            names.append(f"{name} ({setting.text})")
-    return names
+        if name in DEFAULTS and not setting.text:
+            yield f"{name} has no value, so it is {DEFAULTS[name]}."
+    if values["pElitist"] > 1:
+        yield "pElitist keeps one program, whatever its value. Use --set population.elitism=N."
+    if "pMinInitExpr" in given and values["pMinInitExpr"] > values["pInitExpr"]:
+        yield f"pMinInitExpr is lowered to pInitExpr, which is {values['pInitExpr']}."
+    for name in ("pMuteWt", "pAnnealMuteWt"):
+        if values[name] and not any(values[share] for share in _MUTATIONS):
+            yield f"{name} is ignored, since every kind of mutation has a share of 0."
 
 
 def _init(p: dict[str, int]) -> dict[str, Any]:
@@ -128,7 +184,8 @@ def _init(p: dict[str, int]) -> dict[str, Any]:
 
 
 def _operators(p: dict[str, int]) -> list[dict[str, Any]]:
-    fair, homologous = p["pCrossFairWt"] / 100, p["pCrossFHWt"] / 100
+    fair = p["pCrossFairWt"] / 100
+    homologous = p["pCrossFHWt"] / 100
     subtree = {"name": "subtree_crossover", "both_functions": (100 - p["pUnRestrictWt"]) / 101}
     crossovers: list[tuple[float, dict[str, Any]]] = [
         (1 - fair, subtree),
@@ -159,7 +216,8 @@ def _operators(p: dict[str, int]) -> list[dict[str, Any]]:
 
 
 def _translate(p: dict[str, int]) -> dict[str, Any]:
-    births, size = p["pGenerateLimit"], p["pPopSize"]
+    births = p["pGenerateLimit"]
+    size = p["pPopSize"]
     return {
         "seed": p["pPopSeed"] or None,
         "threads": p["pThreads"] or None,
@@ -183,16 +241,11 @@ def _translate(p: dict[str, int]) -> dict[str, Any]:
 
 def read_parameters(path: Path, overrides: Iterable[str] = ()) -> Document:
     """The config that a gp.ini, and overrides such as `pMaxExpr:9`, amount to."""
-    given, unread = _read_file(path)
+    given, remarks = _read_file(path)
     given |= _read_overrides(overrides)
-    values, remarks = _whole_numbers(given), []
+    values = _whole_numbers(given)
     data = _translate(values)
-    if ignored := _unimplemented(given, values):
-        remarks.append(
-            f"These settings are not implemented, and are ignored: {', '.join(ignored)}."
-        )
-    if unread:
-        remarks.append(f"As in GPquick, an empty line ends the file before {', '.join(unread)}.")
+    remarks += _not_obeyed(given, values)
     beside = sorted(file.name for file in path.parent.iterdir() if file.name.lower() == "prim.dat")
     if beside:
         data["primitives"] = beside[-1]

@@ -7,99 +7,38 @@ from pathlib import Path
 from typing import Any
 
 from pygpquick.config.gp_ini import read_parameters
-from pygpquick.core import shipped
-from pygpquick.core.settings import SettingError, Settings
-from pygpquick.errors import InputError, brief, suggest
+from pygpquick.config.merging import lay_over, put, split_key
+from pygpquick.config.paths import find_config, mark_inputs, with_paths
+from pygpquick.core.settings import SettingError
+from pygpquick.errors import InputError, brief
 from pygpquick.evolution.settings import EvolutionConfig
 from pygpquick.io.text import read_text
 from pygpquick.io.yaml import Document, Key, read_document
 
-MAX_BYTES, MAX_EXTENDS = 2**23, 50
-_PATHS = {("primitives",), ("plugins",), ("problem", "path"), ("problem", "trail")}
+MAX_BYTES = 2**23
+MAX_EXTENDS = 50
+MAX_LEVELS = 100  # of a dotted key, or of a value given in Python
+RUN_BANNER = "# The settings of a pygpquick run"  # how a run folder's config.yaml begins
 
 
-def find_config(name: str | os.PathLike[str], folder: Path = Path()) -> Path:
-    """A file, a run folder's config, or the config of that name that comes with the package."""
-    path, known = locate(name, folder), shipped.configs()
-    for candidate in (path, path / "config.yaml"):
-        if candidate.exists() and not candidate.is_dir():
-            return candidate
-    if (short := str(name).lower().removesuffix(".yaml")) in known:
-        return known[short]
-    raise InputError(f"{path} is neither a file nor a shipped config. {suggest(path.stem, known)}")
-
-
-def locate(name: str | os.PathLike[str], folder: Path) -> Path:
-    """A path as a file in `folder` means it, even if it was written on Windows."""
-    path, slashed = (folder / os.path.expanduser(n) for n in (name, str(name).replace("\\", "/")))
-    return slashed if os.path.exists(slashed) and not os.path.exists(path) else path
-
-
-def _with_paths(value: Any, key: Key, folder: Path) -> Any:
-    """A copy in which paths no longer depend on the folder that they were written in."""
+def _as_data(value: Any, levels: int = 0) -> Any:
+    """A copy of what Python gave, with dicts for its mappings and lists for its tuples."""
+    if levels > MAX_LEVELS:
+        raise InputError(f"A value is nested over {MAX_LEVELS} deep, or holds itself. Flatten it.")
     if isinstance(value, Mapping):
-        if key == ("sweep", "grid"):  # Each key is dotted, and has a list of values.
-            return {k: _choices_with_paths(v, split_key(k), folder) for k, v in value.items()}
-        if key == ("sweep", "variants"):
-            return {name: _with_paths(item, (), folder) for name, item in value.items()}
-        return {k: _with_paths(item, key + split_key(k), folder) for k, item in value.items()}
+        return {name: _as_data(item, levels + 1) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_with_paths(item, key if key == ("plugins",) else (0,), folder) for item in value]
-    if key not in _PATHS or not isinstance(value, str | os.PathLike):
-        return value
-    path = locate(value, folder)
-    if key == ("primitives",) and len(str(value).split()) > 1 and not os.path.exists(path):
-        return value  # It is the primitives themselves.
-    return Path(os.path.abspath(path))
-
-
-def _choices_with_paths(choices: Any, key: Key, folder: Path) -> Any:
-    return [_with_paths(c, key, folder) for c in choices] if isinstance(choices, list) else choices
-
-
-def split_key(dotted: Any) -> Key:
-    parts = str(dotted).strip().lower().split(".")
-    return tuple(int(part) if part.isascii() and part.isdigit() else part for part in parts)
-
-
-def _as_block(value: Any) -> dict[str, Any]:
-    if isinstance(value, Settings):
-        return value.plain()
-    return {"name": value} if isinstance(value, str) else value if isinstance(value, dict) else {}
-
-
-def _lay_over(old: Any, new: Any) -> Any:
-    """Blocks merge, except that naming another component drops the old one's options."""
-    if isinstance(new, str) and isinstance(old, dict) and "name" in old:
-        new = {"name": new}
-    if not isinstance(new, dict):
-        return new
-    old = _as_block(old)
-    if "name" in new and str(new["name"]).lower() != str(old.get("name", new["name"])).lower():
-        old = {key: old[key] for key in old.keys() & {"weight"}}
-    return old | {key: _lay_over(old.get(key), value) for key, value in new.items()}
-
-
-def _put(old: Any, key: Key, value: Any) -> Any:
-    if not key:
-        return _lay_over(old, value)
-    if isinstance(old, list):
-        names = [_as_block(item).get("name") for item in old]
-        index = names.index(key[0]) if key[0] in names else key[0]
-        if not isinstance(index, int) or index >= len(old):
-            raise InputError(f"The list has no item {key[0]}. Number them 0 to {len(old) - 1}.")
-        return [*old[:index], _put(old[index], key[1:], value), *old[index + 1 :]]
-    if key == ("name",):
-        return _lay_over(old, {"name": value})
-    old = _as_block(old)
-    return old | {str(key[0]): _put(old.get(str(key[0])), key[1:], value)}
+        return [_as_data(item, levels + 1) for item in value]
+    return value
 
 
 class RawConfig:
     """Settings as plain data, with the place that each came from. Changes give a new one."""
 
     def __init__(self, data: dict[str, Any], places: dict[Key, str], name: str) -> None:
-        self.data, self.places, self.name = data, places, name
+        self.data = data
+        self.places = places
+        self.name = name
 
     @classmethod
     def of(cls, source: Any, parameters: Sequence[str] = ()) -> "RawConfig":
@@ -111,7 +50,7 @@ class RawConfig:
             for key in ("init", "selection", "operators")
         }
         if isinstance(source, Mapping):
-            return cls(usual, {}, "run").with_document(Document(source, {}), Path(), ())
+            return cls(usual, {}, "run").with_document(Document(_as_data(source), {}), Path(), ())
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"A config is a path, a shipped name or a dict, not {brief(source)}.")
         path = find_config(source)
@@ -130,7 +69,10 @@ class RawConfig:
                 f"{parameters[0]}: Only a gp.ini takes settings like this. Use --set KEY=VALUE."
             )
         else:
-            document = read_document(read_text(path, MAX_BYTES), str(path))
+            text = read_text(path, MAX_BYTES)
+            document = read_document(text, str(path))
+            if text.startswith(RUN_BANNER) and isinstance(document.data, dict):
+                mark_inputs(document.data, path.parent)
         if not isinstance(document.data, dict):
             raise InputError(
                 f"{path}: A config is lines of `key: value`, such as `problem: sextic`, "
@@ -142,8 +84,10 @@ class RawConfig:
         self, document: Document, folder: Path, chain: tuple[Path, ...] = ()
     ) -> "RawConfig":
         """This config with a document, and whatever that extends, laid over it."""
-        raw, data = self, dict(document.data)
-        if (base := data.pop("extends", None)) is not None:
+        raw = self
+        data = dict(document.data)
+        spellings = [key for key in data if str(key).lower() == "extends"]
+        if spellings and (base := data.pop(spellings[0])) is not None:
             try:
                 if not isinstance(base, str | os.PathLike):
                     raise InputError(f"Give one file or shipped name, not {brief(base)}.")
@@ -152,16 +96,20 @@ class RawConfig:
                 place = document.places.get(("extends",), "The config")
                 raise InputError(f"{place}: extends: {error}") from None
             raw = raw._with_file(path, chain)
-        merged = _lay_over(raw.data, _with_paths(data, (), folder))
-        return RawConfig(merged, raw.places | document.places, raw.name)
+        places = raw.places | document.places
+        with _blaming(places):
+            merged = lay_over(raw.data, with_paths(data, (), folder))
+        return RawConfig(merged, places, raw.name)
 
     def set(self, values: Mapping[str, Any], place: str = "--set") -> "RawConfig":
         """This config with dotted keys set, as in {"population.size": 100}."""
-        data, places = self.data, dict(self.places)
-        keyed = [(split_key(dotted), value) for dotted, value in values.items()]
-        for key, value in sorted(keyed, key=lambda pair: len(pair[0]) - (pair[0][-1] == "name")):
+        data = self.data
+        places = dict(self.places)
+        for dotted in sorted(values, key=_outermost_first):
+            key = split_key(dotted)
             try:
-                data = _put(data, key, _with_paths(value, key, Path()))
+                value = with_paths(_as_data(values[dotted], len(key)), key, Path())
+                data = put(data, str(dotted).strip().split("."), value)
             except InputError as error:
                 raise InputError(f"{place}: {'.'.join(map(str, key))}: {error}") from None
             places = {k: p for k, p in places.items() if k[: len(key)] != key}
@@ -169,15 +117,26 @@ class RawConfig:
             places[key] = place
         return RawConfig(data, places, self.name)
 
-    @contextlib.contextmanager
-    def blame(self) -> Iterator[None]:
+    def blame(self) -> contextlib.AbstractContextManager[None]:
         """Say where the setting behind any mistake in this block was written."""
-        try:
-            yield
-        except SettingError as error:
-            keys = (error.key[:end] for end in range(len(error.key), -1, -1))
-            place = next((self.places[key] for key in keys if key in self.places), None)
-            raise InputError(f"{place}: {error}" if place else str(error)) from None
+        return _blaming(self.places)
+
+
+def _outermost_first(dotted: str) -> int:
+    """A block is set before the keys inside it, and so is its `name`."""
+    key = split_key(dotted)
+    return len(key) - (key[-1] == "name")
+
+
+@contextlib.contextmanager
+def _blaming(places: dict[Key, str]) -> Iterator[None]:
+    try:
+        yield
+    except SettingError as error:
+        folded = tuple(part.lower() if isinstance(part, str) else part for part in error.key)
+        keys = (key[:end] for end in range(len(folded), -1, -1) for key in (error.key, folded))
+        place = next((places[key] for key in keys if key in places), None)
+        raise InputError(f"{place}: {error}" if place else str(error)) from None
 
 
 def read_assignments(assignments: Iterable[str]) -> dict[str, Any]:

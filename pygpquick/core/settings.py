@@ -1,6 +1,7 @@
 """Validated options, and one clear message when they are wrong."""
 
 import contextlib
+import enum
 import numbers
 import typing
 from collections.abc import Collection, Iterator, Mapping
@@ -18,6 +19,7 @@ Natural = Annotated[int, pydantic.Field(ge=0, le=LARGEST)]
 Share = Annotated[float, pydantic.Field(ge=0, le=1)]
 Seconds = Annotated[float, pydantic.Field(ge=0)]
 _NUMBERS = (int, float, Count | None, Natural | None, Seconds | None)
+_LIKE_PYTHONS = (np.float64, np.int64, np.bool_, np.str_)  # Narrower types compute differently.
 
 
 class SettingError(InputError):
@@ -25,10 +27,12 @@ class SettingError(InputError):
 
     def __init__(self, key: tuple[str | int, ...], problem: str) -> None:
         super().__init__(key, problem)
-        self.key, self.problem = key, problem
+        self.key = key
+        self.problem = problem
 
     def __str__(self) -> str:
-        return f"{'.'.join(map(str, self.key))}: {self.problem}" if self.key else self.problem
+        text = f"{'.'.join(map(str, self.key))}: {self.problem}" if self.key else self.problem
+        return text.encode(errors="backslashreplace").decode()  # Pydantic needs valid Unicode.
 
 
 @contextlib.contextmanager
@@ -78,7 +82,7 @@ class Settings(pydantic.BaseModel):
     def plain(self) -> dict[str, Any]:
         """Every option, as data that YAML can hold and `read` takes back."""
         fields = {name: getattr(self, name) for name in type(self).model_fields}
-        return _plain(fields | (self.model_extra or {}))
+        return as_plain(fields | (self.model_extra or {}))
 
 
 def _respell(word: Any, known: Collection[Any]) -> Any:
@@ -89,18 +93,47 @@ def _respell(word: Any, known: Collection[Any]) -> Any:
     return next((each for each in known if str(each).lower() == folded), word)
 
 
-def _plain(value: Any) -> Any:
+def as_plain(value: Any, keep_types: bool = False) -> Any:
+    """A copy made of YAML's own types where possible. `keep_types` spares tuples and paths."""
     if isinstance(value, Settings):
         return value.plain()
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {as_plain(key, True): as_plain(item, keep_types) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        items = [as_plain(item, keep_types) for item in value]
+        return tuple(items) if keep_types and isinstance(value, tuple) else items
+    if isinstance(value, _LIKE_PYTHONS):
+        return value.item()
+    if keep_types:
+        return value
+    if isinstance(value, set | frozenset):
+        return sorted(map(as_plain, value), key=repr)
+    if isinstance(value, enum.Enum):
+        return value.value
     return str(value) if isinstance(value, Path) else value
 
 
+def same(first: Any, second: Any) -> bool:
+    """Whether two values are equal in type and order too. NaN is itself, and -0.0 is not 0.0."""
+    if isinstance(first, _LIKE_PYTHONS):
+        return same(first.item(), second)
+    if isinstance(second, _LIKE_PYTHONS):
+        return same(first, second.item())
+    if type(first) is not type(second):
+        return False
+    if isinstance(first, dict):
+        return same(list(first.items()), list(second.items()))
+    if isinstance(first, list | tuple):
+        return len(first) == len(second) and all(map(same, first, second))
+    if isinstance(first, float):
+        return first.hex() == second.hex()
+    comparable = isinstance(first, int | str | Path | set | frozenset | Settings)
+    return first is second or (comparable and first == second)
+
+
 def _explain(error: Any) -> SettingError:
-    key, cause = tuple(error["loc"]), error.get("ctx", {}).get("error")
+    key = tuple(error["loc"])
+    cause = error.get("ctx", {}).get("error")
     if isinstance(cause, SettingError):
         return SettingError(key + cause.key, cause.problem)
     if cause is not None:

@@ -88,7 +88,8 @@ def _narrow_encoding(head: bytes) -> str:
     """UTF-8, unless most of the characters beyond ASCII are invalid in it."""
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
     beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
-    return LEGACY if text.count("\ufffd") > beyond_ascii / 2 else "utf-8"
+    invalid = text.count("\ufffd") - head.count("\ufffd".encode())
+    return LEGACY if invalid > beyond_ascii / 2 else "utf-8"
 
 
 def _error_handler(encoding: str) -> str:

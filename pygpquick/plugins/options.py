@@ -1,5 +1,8 @@
 """A function's keyword defaults, as the options of a component that configs can name."""
 
+import contextlib
+import copy
+import functools
 import inspect
 import math
 import typing
@@ -10,6 +13,7 @@ from typing import Any
 import pydantic
 
 from pygpquick.core.component import Component
+from pygpquick.core.settings import as_plain, same
 from pygpquick.plugins.user_code import UserFunction
 
 # A config turns a problem's `path` into a Path, even for a function that wants text.
@@ -45,6 +49,8 @@ def _kind(user: UserFunction, option: inspect.Parameter) -> Any:
         pass
     if type(value) is int:
         return typing.Annotated[Any, pydantic.AfterValidator(_number)]  # `scale=1` may become 0.5.
+    if isinstance(value, list | tuple | dict):
+        return typing.Annotated[Any, pydantic.AfterValidator(functools.partial(_restore, value))]
     return next((kind for kind in (bool, float, str, Path) if isinstance(value, kind)), Any)
 
 
@@ -54,7 +60,44 @@ def _number(value: Any) -> float:
     return value
 
 
+def _restore(default: Any, value: Any) -> Any:
+    """The default as a config file spells it is the default, with its tuples and paths."""
+    is_default = type(value) in (list, dict) and same(value, as_plain(default))
+    return copy.deepcopy(default) if is_default else value
+
+
+class _Unrecordable:
+    """Stands for a value that its option's own checks would change if it were given again."""
+
+
+class _WithOptions(Component):
+    """A user's component. It records its options before the function has a chance to alter them."""
+
+    user: typing.ClassVar[UserFunction]
+
+    @functools.cached_property
+    def _recorded_options(self) -> dict[str, Any]:
+        return {option.name: self._recorded(option.name) for option in _options(self.user)}
+
+    def _recorded(self, name: str) -> Any:
+        """The simplest data from which an option gets its present value."""
+        value = getattr(self, name)
+        for keep_types in (False, True):
+            data = as_plain(value, keep_types)
+            with contextlib.suppress(ValueError, TypeError):
+                if same(getattr(self.model_validate({name: data}), name), value):
+                    return data
+        return _Unrecordable() if same(data, value) and _is_plain(data) else value
+
+    def plain(self) -> dict[str, Any]:
+        fields = type(self).model_fields
+        recorded = self._recorded_options
+        shared = {name: as_plain(getattr(self, name)) for name in fields if name not in recorded}
+        return {"name": self.name, **shared, **recorded}
+
+
 def chosen_options(user: UserFunction, component: Component) -> dict[str, Any]:
+    component.plain()  # Record them first.
     return {option.name: getattr(component, option.name) for option in _options(user)}
 
 
@@ -71,7 +114,9 @@ def add_component(
             )
         kind = _kind(user, option)
         fields[option.name] = (_Text if kind is str else kind, option.default)
-    cls = pydantic.create_model(user.name, __base__=base, __doc__=user.meaning, **fields)
+    cls = pydantic.create_model(
+        user.name, __base__=(_WithOptions, base), __doc__=user.meaning, **fields
+    )
     for name, value in {"user": user, **constants}.items():
         setattr(cls, name, value)
     base.registry.register(user.name, built_in=False)(cls)

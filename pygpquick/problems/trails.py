@@ -12,7 +12,9 @@ from pygpquick.io.text import read_text
 Rows = list[tuple[int, str]]  # each with its line number
 MAX_CELLS = 2**16
 _DIMENSIONS = re.compile(r"\s*([1-9][0-9]{0,8})\s+([1-9][0-9]{0,8})")
-_FOOD, _EMPTY, _START = "#Xx1*", ".0_-", "Ss"
+_FOOD = "#Xx1*"
+_EMPTY = ".0_-"
+_START = "Ss"
 # The columns with food in each row, as ECJ and EpochX have it.
 _SANTA_FE = """
 1 2 3; 3; 3 25 26 27; 3 24 29; 3 24 29; 3 4 5 6 8 9 10 11 12 21 22; 12 29; 12 20; 12 20;
@@ -42,15 +44,18 @@ def read_trail(path: Path) -> Trail:
     while rows and not rows[0][1]:
         del rows[0]
     if stated := _DIMENSIONS.fullmatch(rows[0][1] if rows else ""):
-        width, height, rows = int(stated[1]), int(stated[2]), rows[1:]
+        width, height = map(int, stated.groups())
+        del rows[0]
     else:
         rows = _closed_up([row for row in rows if row[1]])
         margin = min((len(line) - len(line.lstrip()) for _, line in rows), default=0)
         rows = [(number, line[margin:]) for number, line in rows]
-        width, height = _common_width(path, rows), len(rows)
+        width = _common_width(path, rows)
+        height = len(rows)
     if width * height > MAX_CELLS:
         raise InputError(f"{path}: a trail has at most {MAX_CELLS:,} cells. Make it smaller.")
-    food, starts = np.zeros((height, width), bool), []
+    food = np.zeros((height, width), bool)
+    starts = []
     for row, (number, line) in enumerate(rows):
         for column, cell in enumerate(line):
             place = f"{path}, line {number}, column {column + 1}"
@@ -62,7 +67,8 @@ def read_trail(path: Path) -> Trail:
                     "Correct the first line."
                 )
             food[row, column] = cell in _FOOD
-            starts += [(row, column)] * (cell in _START)
+            if cell in _START:
+                starts.append((row, column))
     if len(starts) > 1 or not food.any():
         raise InputError(f"{path}: a trail needs some food (#) and at most one start (S).")
     return Trail(food, *starts)

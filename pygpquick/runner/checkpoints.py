@@ -1,12 +1,15 @@
 """Saving a run so that it can carry on exactly, and the `stats.csv` that must stay in step."""
 
 import contextlib
+import json
 import os
 import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from pygpquick.config.merging import may_be_plugin, split_key
+from pygpquick.config.recording import config_text
 from pygpquick.config.schema import RunSetup
 from pygpquick.errors import InputError, brief
 from pygpquick.io import storage
@@ -25,19 +28,33 @@ def is_changeable(key: str) -> bool:
 
 
 def _flatten(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Each setting by its dotted key, as JSON gives it back."""
     if isinstance(value, Mapping):
         for name, item in value.items():
             yield from _flatten(item, f"{key}.{name}".lstrip("."))
+        if may_be_plugin(split_key(key.replace("..", ".")), value.get("name")):
+            # Dotted keys do not show a mapping's order, its keys' types, or that one was added.
+            for name, item in value.items():
+                if isinstance(item, dict | list | tuple):
+                    yield f"whole {key}.{name}".replace("..", "."), repr(item)
     elif key == "operators":
         yield key, len(value)
         yield from _flatten(dict(enumerate(value)), "operators.")
+    elif isinstance(value, list | tuple | Path):
+        yield key.replace("..", "."), json.loads(json.dumps(value, default=str, skipkeys=True))
     else:
         yield key.replace("..", "."), value
 
 
 def identity(setup: RunSetup) -> dict[str, Any]:
     """The settings that fix a run's course, by dotted key. A file stands as its digest."""
-    settings = {key: value for key, value in _flatten(setup.resolved()) if not is_changeable(key)}
+    data = setup.resolved()
+    for key in setup.files():
+        block, name = key.split(".")
+        data[block][int(name) if name.isdigit() else name] = key
+    with setup.raw.blame():
+        config_text(data)  # A sweep comes here before any run, so refuse now what none could save.
+    settings = {key: value for key, value in _flatten(data) if not is_changeable(key)}
     return settings | {"plugins": len(setup.config.plugins)} | setup.digests()
 
 
@@ -77,7 +94,7 @@ class RunWriter:
     def _require_same(self, saved: dict[str, Any], reader: storage.SealedReader) -> None:
         files = self._run.setup.files()
         for key, was in saved.items():
-            if self._identity.get(key) == was:
+            if json.dumps(self._identity.get(key)) == json.dumps(was):  # NaN too
                 continue
             reader.skip_to_end()  # Damage would explain the difference better.
             if key in files:

@@ -2,7 +2,6 @@
 
 import contextlib
 import datetime
-import functools
 import itertools
 import json
 import os
@@ -13,10 +12,11 @@ from typing import Any
 
 import filelock
 
+from pygpquick.config.raw import RUN_BANNER
+from pygpquick.config.recording import config_text
 from pygpquick.config.schema import RunSetup
 from pygpquick.errors import InputError
 from pygpquick.io import storage
-from pygpquick.io.yaml import write_document
 from pygpquick.runner.results import FORMAT, Result
 from pygpquick.trees.tree import Tree
 
@@ -24,7 +24,7 @@ CONFIG, STATS, SUMMARY, CHECKPOINT = "config.yaml", "stats.csv", "summary.json",
 BEST_TEXT, BEST_BINARY, INPUTS, LOCK = "best.txt", "best.gpt", "inputs", ".lock"
 _OURS = (CONFIG, STATS, SUMMARY, CHECKPOINT, BEST_TEXT, BEST_BINARY, INPUTS)
 _ALSO_TAKEN = ("results.csv", "report.html", "predictions.csv")
-_BANNER = f"# The settings of a pygpquick run, in a folder of format {FORMAT}.\n"
+_BANNER = f"{RUN_BANNER}, in a folder of format {FORMAT}.\n"
 LONGEST_TEXT = 10**6  # nodes
 
 
@@ -115,15 +115,8 @@ def write_config(folder: Path, setup: RunSetup, places: dict[str, str] | None = 
         block, name = key.split(".")
         place = places[key] if places else Path(os.path.relpath(path, folder)).as_posix()
         data[block][int(name) if name.isdigit() else name] = place
-    storage.write_text(
-        folder / CONFIG, _BANNER + "".join(map(_as_yaml, map(json.dumps, data.items())))
-    )
-
-
-@functools.lru_cache(maxsize=256)
-def _as_yaml(setting: str) -> str:
-    """One key and its value, given as JSON. Writing YAML is slow, and a sweep's runs are alike."""
-    return write_document(dict([json.loads(setting)]))
+    with setup.raw.blame():
+        storage.write_text(folder / CONFIG, _BANNER + config_text(data))
 
 
 def write_best(folder: Path, best: Tree) -> None:

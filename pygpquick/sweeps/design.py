@@ -5,7 +5,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from pygpquick.config.raw import RawConfig, split_key
+from pygpquick.config.merging import lay_over, split_key
+from pygpquick.config.raw import RawConfig
 from pygpquick.config.schema import Config, RunSetup, prepare
 from pygpquick.core.settings import Count, SettingError, Settings, default, under, whole_number
 from pygpquick.errors import InputError, brief
@@ -70,7 +71,7 @@ def _place(raw: RawConfig, *key: str | int) -> str:
 def _grid_lists(grid: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
     """Each dotted key and its values, whether the keys are written dotted or nested."""
     for name, values in grid.items():
-        key = f"{prefix}{name}".strip().lower()
+        key = f"{prefix}{name}".strip()
         if isinstance(values, Mapping) and values:
             yield from _grid_lists(values, f"{key}.")
             continue
@@ -85,9 +86,12 @@ def _require_free(key: str) -> None:
         raise SettingError((key,), f"Every setting has the same `{first}`. Give it at the top.")
 
 
-def _grid_axis(raw: RawConfig, key: str, values: list[Any]) -> list[Choice]:
+def _grid_axis(raw: RawConfig, typed: str, values: list[Any]) -> list[Choice]:
+    key = typed.lower()  # Its letter case matters only inside a plugin's option.
     _require_free(key)
     path = split_key(key)
+    if len(path) == 1:
+        values = [lay_over(None, value, path) for value in values]  # for labels in lower case
     if raw.places.get(path) == "--set" and not any(at[:-1] == path for at in raw.places):
         remedy = f"Use --set 'sweep.grid.{key}=[...]'."
         raise SettingError((key,), f"The grid would undo `--set {key}`. {remedy}")
@@ -99,7 +103,7 @@ def _grid_axis(raw: RawConfig, key: str, values: list[Any]) -> list[Choice]:
         seen.add(text)
         cell = value if isinstance(value, int | float) else text
         place = _place(raw, "grid", key, index)
-        choices.append(Choice(key, cell, f"{key}={label}", {key: value}, place))
+        choices.append(Choice(key, cell, f"{key}={label}", {typed: value}, place))
     return choices
 
 
@@ -131,7 +135,11 @@ def _read_block(raw: RawConfig) -> tuple[list[list[Choice]], int, list[int] | No
     block = Sweep.read(raw.data["sweep"])
     with under("grid"):
         lists = dict(_grid_lists(block.grid or {}))
-    listed = _listed_seeds(lists.pop("seed"), block.repeats) if "seed" in lists else None
+        spellings = {key.lower(): key for key in lists}
+        if len(spellings) < len(lists):
+            raise InputError("Two keys differ only in letter case. Keep one, or use variants.")
+    seed = spellings.get("seed")
+    listed = _listed_seeds(lists.pop(seed), block.repeats) if seed else None
     count = math.prod(map(len, lists.values())) * len(block.variants or [None])
     if count > MAX_SETTINGS:
         raise InputError(f"It has over {MAX_SETTINGS:,} settings. List fewer keys or values.")

@@ -52,7 +52,7 @@ class _SweepCache:
                 block, name = key.split(".")
                 data[block][int(name) if name.isdigit() else name] = path
                 self.client_paths = self.client_paths | {str(path): original}
-            self._setups[order.setting] = self._prepare(RawConfig.of(data))
+            self._setups[order.setting] = self._prepare(RawConfig(data, {}, "run"))
         for path in self._setups[order.setting].config.plugins:
             plugins.load(path)  # Another setting or sweep may have taken its names.
         return self._setups[order.setting]

@@ -49,7 +49,8 @@ class _State(Struct):
 def _follow(state: _State, codes: Ints, count: int, arity: Ints, stack: Ints) -> int:
     """Follow the nesting of some tokens. Return the index of the first wrong one, or `count`."""
     for index in range(count):
-        code, top = codes[index], state.top
+        code = codes[index]
+        top = state.top
         node = top - _FRAME
         if code == _COMMENT:
             continue
@@ -76,7 +77,8 @@ def _follow(state: _State, codes: Ints, count: int, arity: Ints, stack: Ints) ->
                 stack[node + _ARGUMENTS] += 1
             if arity[code] == _UNKNOWN and not state.bracket:
                 arity[code] = 0
-            stack[top + _SYMBOL], stack[top + _ARGUMENTS] = code, 0
+            stack[top + _SYMBOL] = code
+            stack[top + _ARGUMENTS] = 0
             stack[top + _BRACKETED] = state.bracket
             top += _FRAME
             state.deepest = max(state.deepest, top // _FRAME)
@@ -86,7 +88,8 @@ def _follow(state: _State, codes: Ints, count: int, arity: Ints, stack: Ints) ->
             if stack[top - _FRAME + _ARGUMENTS] < arity[stack[top - _FRAME + _SYMBOL]]:
                 break
             top -= _FRAME
-        state.top, state.bracket = top, code == _OPEN
+        state.top = top
+        state.bracket = code == _OPEN
         state.complete = top == 0 and code != _OPEN
     return count
 
@@ -150,7 +153,8 @@ def _natural_order(entry: Primitive) -> tuple[int, float, str]:
 
 class _Parser:
     def __init__(self, primitives: PrimitiveSet | None) -> None:
-        self.symbols, self.state = _Symbols(primitives), _State()
+        self.symbols = _Symbols(primitives)
+        self.state = _State()
         self.stack = np.empty(0, np.int64)
         self.pieces: list[np.ndarray] = []
         self.line, self.column = 1, 1
@@ -220,7 +224,8 @@ def parse(
     pieces: Iterable[str], primitives: PrimitiveSet | None
 ) -> tuple[np.ndarray, PrimitiveSet, int]:
     """The nodes, primitives and depth of the program whose text comes in `pieces`."""
-    parser, pieces = _Parser(primitives), iter(pieces)
+    parser = _Parser(primitives)
+    pieces = iter(pieces)
     first = next(pieces, "").removeprefix("\ufeff")
     text = _TITLE.sub(lambda title: title[1] + " " * len(title[2]), first)
     for following in pieces:

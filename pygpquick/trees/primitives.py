@@ -132,7 +132,12 @@ def _read_lines(text: str, source: str) -> list[Primitive]:
 def _checked_share(share: Any) -> float | None:
     if share is None:
         return None
-    if isinstance(share, bool) or not isinstance(share, numbers.Real) or not 0 <= float(share) <= 1:
+    if (
+        isinstance(share, bool)
+        or not isinstance(share, numbers.Real)
+        or share < 0
+        or not share <= 1
+    ):
         raise InputError(f"constant_share must be from 0 to 1, not {brief(share)}.")
     return float(share)
 

@@ -34,7 +34,8 @@ def test_gpquicks_defaults(read):
 
 def test_shares_and_overrides(read):
     text = "My run\n\nPMAXEXPR:80\npCrossFairWt = 50\npCrossFHWt:20\npMuteWt:0\npAnnealCrossWt:10\n"
-    config = read(text, "pMaxExpr:9", "pUniInitWt:25").config
+    with pytest.warns(UserWarning, match="ignored: 'My run'"):
+        config = read(text, "pMaxExpr:9", "pUniInitWt:25").config
     assert (config.limits.size, config.init.name, config.init.share) == (9, "mixed", 0.25)
     weights = [(op.weight, op.anneal) for op in config.operators]
     assert weights == [(50, None), (40, None), (10, None), (10, None), (5, 0), (4, 0), (1, 0)]
@@ -49,6 +50,24 @@ def test_one_warning_lists_what_would_have_mattered(read):
 
 
 @pytest.mark.parametrize(
+    ("text", "remark"),
+    [
+        ("population 4000\npMaxExpr : 9", "ignored: 'population 4000' .line 1"),
+        ("pMaxExpr : 9\n\npPopSize 4000", "before 'pPopSize 4000' .line 3"),
+        ("pMuteWgt : 0", "unknown.*pMuteWgt. Did you mean 'pMuteWt'"),
+        ("pPopSize :", "pPopSize has no value, so it is 500"),
+        ("pTestSeed : 7\npDumpfile1 : pop.txt", "pTestSeed .7., pDumpfile1"),
+        ("pElitist : 5", "pElitist keeps one"),
+        ("pMinInitExpr : 4\npInitExpr : 3", "pMinInitExpr is lowered"),
+        ("pMuteNodeWt:0\npMuteConstWt:0\npMuteShrinkWt:0\npMuteSubTreeWt:0", "pMuteWt is ignored"),
+    ],
+)
+def test_a_line_that_is_not_obeyed_is_reported(read, text, remark):
+    with pytest.warns(UserWarning, match=remark):
+        read(text)
+
+
+@pytest.mark.parametrize(
     ("text", "overrides", "message"),
     [
         ("pPopSize : many", [], "line 1: pPopSize must be a whole number"),
@@ -56,6 +75,15 @@ def test_one_warning_lists_what_would_have_mattered(read):
         ("pMaxExpr : 5\npPopSize : 0", [], r"line 2 \(pPopSize\)"),
         ("pPopSize : 5\nnonsense", [], "line 2: Write `name : value`"),
         ("pPopSize : 5", ["pMaxExp:9"], "Did you mean 'pMaxExpr'"),
+        ("pPopSize 4000\npMaxExpr : 9", [], "line 1: Write `name : value`"),
+        ("Title\n\nppopsize\t4000 % big\npMaxExpr : 9", [], "line 3: Write `name : value`"),
+        ("MaxExpr : 9\npPopSize : 4000", [], "line 1: Write `name : value`"),
+        ('"pPopSize" : 4000\npMaxExpr : 9', [], "line 1: Write `name : value`"),
+        ("\u200bpPopSize : 4000\npMaxExpr : 9", [], "line 1: Write `name : value`"),
+        ("pTrace : 1 pPopSize : 4000", [], "line 1: pPopSize follows pTrace"),
+        ("pPopSize : 5", ["pTrace:1,pMaxExpr:9"], "pMaxExpr follows pTrace"),
+        ("pPopSize : 4000 / 2", [], "must be a whole number"),
+        (f"pPopSeed : {2**53 + 1}", [], "must be a whole number"),
         ("", [], "has no settings"),
     ],
 )

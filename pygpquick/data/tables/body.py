@@ -61,7 +61,8 @@ class Body:
                 line += self._add_block(text, line)
 
     def table(self) -> Table:
-        header, width = self.layout.header, self.layout.width
+        header = self.layout.header
+        width = self.layout.width
         if not self.values:
             raise InputError(f"{self.path}: there are no rows below the header. Add the data.")
         if self.comments:
@@ -84,7 +85,8 @@ class Body:
 
     def _add_plain(self, text: str, line: int) -> int:
         """Add a block of plain numbers and known text columns. Return its rows, or 0."""
-        layout, skip = self.layout, self.text_columns
+        layout = self.layout
+        skip = self.text_columns
         if layout.separator == SPACES and is_padded(text):
             return 0
         values = plain_block(text, layout.separator, layout.decimal, layout.width, skip)
@@ -114,7 +116,8 @@ class Body:
 
     def _is_row(self, record: Record) -> bool:
         """Whether a record is data rather than a blank or a comment. A ragged one is an error."""
-        width, cells = self.layout.width, record.cells
+        width = self.layout.width
+        cells = record.cells
         least = min(width, self.layout.cells_per_line)
         fits = len(cells) == width or (len(cells) >= least and filled(cells) <= width)
         labelled = fits and 0 not in self.layout.numeric and not record.text.startswith("# ")

@@ -28,7 +28,9 @@ class Top:
         records: list[Record],
         expected: Sequence[str],
     ) -> None:
-        self.path, self.separator, self.typical = path, separator, typical
+        self.path = path
+        self.separator = separator
+        self.typical = typical
         self.records = [record for record in records if record.text.strip()]
         self.expected = set(map(folded, expected))
         self.width = len(typical[0])

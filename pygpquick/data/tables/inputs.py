@@ -27,7 +27,8 @@ def read_inputs(
     A file without a header is matched by position: against `columns`, the training table's,
     with or without its target, or against `names`. With `needed`, only those of the names are read.
     """
-    names, needed = list(names), list(names if needed is None else needed)
+    names = list(names)
+    needed = list(names if needed is None else needed)
     table = read_table(Path(path), format, names)
     if table.layout.header is None:
         positions = _by_position(table, names, list(columns or names))

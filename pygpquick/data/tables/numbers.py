@@ -61,7 +61,8 @@ def _only_cells(data: bytes, ends: NDArray[np.intp], keep: NDArray[np.bool_]) ->
     if len(dropped) > len(ends) / 25:
         mask = np.repeat(keep, np.diff(ends, prepend=-1))
         return np.frombuffer(data, np.uint8)[mask].tobytes()
-    pieces, position = [], 0
+    pieces = []
+    position = 0
     for start, end in _spans(ends, dropped):
         pieces.append(data[position:start])
         position = end + 1

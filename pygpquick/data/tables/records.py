@@ -35,7 +35,8 @@ def split_records(text: str, separator: str, first_line: int) -> Iterator[Record
     lines = iter(text.split("\n")[:-1])
     number = first_line
     for line in lines:
-        cells, length = line.split(None if separator == SPACES else separator), 1
+        cells = line.split(None if separator == SPACES else separator)
+        length = 1
         if '"' in line and not (line.startswith("#") and line.count('"') % 2):  # not a comment's
             cells, length = _quoted_record(line, lines, separator, number)
         yield Record(number, cells or [""], line)

@@ -82,7 +82,8 @@ def _check_repeats(table: Table) -> None:
 
 def _not_numbers(table: Table, column: int, known: NDArray[np.bool_]) -> str | None:
     """Why a column is not one of numbers, if it is not."""
-    words, numbers = table.words[column], np.count_nonzero(known[:, column])
+    words = table.words[column]
+    numbers = np.count_nonzero(known[:, column])
     if words.count > numbers:
         return f"holds text, such as {words.first}"
     return None if numbers else "has no values"
@@ -101,7 +102,8 @@ def _check_target(table: Table, output: int, known: NDArray[np.bool_]) -> None:
 def _choose_inputs(
     table: Table, output: int, ignored: set[int], known: NDArray[np.bool_]
 ) -> list[int]:
-    inputs, reasons = [], []
+    inputs = []
+    reasons = []
     for column, name in enumerate(table.names):
         if column == output:
             continue
@@ -134,7 +136,8 @@ def _unusable(table: Table, column: int, output: int, known: NDArray[np.bool_]) 
 
 
 def _choose_rows(table: Table, columns: list[int], known: NDArray[np.bool_]) -> NDArray[np.intp]:
-    rows, why = np.flatnonzero(known[:, columns].all(axis=1)), ""
+    rows = np.flatnonzero(known[:, columns].all(axis=1))
+    why = ""
     if len(rows) < len(known):
         why = f"Left out {table.gaps(columns)}"
         table.notes.append(why)
