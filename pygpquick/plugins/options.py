@@ -4,6 +4,7 @@ import contextlib
 import copy
 import functools
 import inspect
+import json
 import math
 import typing
 from collections.abc import Collection
@@ -62,7 +63,10 @@ def _number(value: Any) -> float:
 
 def _restore(default: Any, value: Any) -> Any:
     """The default as a config file spells it is the default, with its tuples and paths."""
-    is_default = type(value) in (list, dict) and same(value, as_plain(default))
+    spellings = [as_plain(default)]
+    with contextlib.suppress(TypeError, ValueError):
+        spellings.append(json.loads(json.dumps(spellings[0])))  # with text for its keys
+    is_default = any(same(value, spelling) for spelling in spellings)
     return copy.deepcopy(default) if is_default else value
 
 

@@ -1,5 +1,6 @@
 """The ant's trails: the Santa Fe trail, and users' trail files."""
 
+import itertools
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from pygpquick.io.text import read_text
 Rows = list[tuple[int, str]]  # each with its line number
 MAX_CELLS = 2**16
 _DIMENSIONS = re.compile(r"\s*([1-9][0-9]{0,8})\s+([1-9][0-9]{0,8})")
+_BETWEEN_CELLS = re.compile(r"(?<!\s)\s*[,;]\s*|[ \t]")
 _FOOD = "#Xx1*"
 _EMPTY = ".0_-"
 _START = "Ss"
@@ -41,8 +43,7 @@ def read_trail(path: Path) -> Trail:
     """
     lines = enumerate(read_text(path, limit=2**20).split("\n"), 1)
     rows = [(number, line.rstrip()) for number, line in lines if not line.startswith("%")]
-    while rows and not rows[0][1]:
-        del rows[0]
+    rows = list(itertools.dropwhile(lambda row: not row[1], rows))
     if stated := _DIMENSIONS.fullmatch(rows[0][1] if rows else ""):
         width, height = map(int, stated.groups())
         del rows[0]
@@ -76,7 +77,7 @@ def read_trail(path: Path) -> Trail:
 
 def _closed_up(rows: Rows) -> Rows:
     """Without the spaces, tabs or commas, if they lie between all the cells."""
-    split = [(number, re.split(r"\s*[,;]\s*|[ \t]", line.strip())) for number, line in rows]
+    split = [(number, _BETWEEN_CELLS.split(line.strip())) for number, line in rows]
     if any(len(cell) != 1 for _, row in split for cell in row):
         return rows
     if all(cell in _FOOD + _START for _, row in split for cell in row):

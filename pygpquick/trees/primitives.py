@@ -25,7 +25,7 @@ _LINE_END = re.compile(r"\r\n?|\n")
 _DOS_END = "\x1a"
 _NAME = re.compile(r"[^\W\d]\w*")
 _TOKEN = re.compile(rf'{QUOTED}|[%#].*|[^\s"%;]+')
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d++\.?\d*+|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _MINUSES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")  # as word processors write them
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?,?")
 

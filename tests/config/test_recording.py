@@ -167,6 +167,12 @@ def test_what_cannot_come_back_is_refused_only_with_a_folder(base, tmp_path, val
     assert gp.run(config).generations == 1
 
 
+def test_a_default_written_with_text_keys_is_the_default(base):
+    """The first release wrote it so."""
+    setup = prepare(base | {"problem": {"name": "odd", "costs": {"1": 0.5}}})
+    assert setup.config.problem.costs == {1: 0.5}
+
+
 def test_ordinary_options_need_no_tags(base, tmp_path):
     saved_and_reopened(prepare(base | {"problem": {"name": "odd", "costs": {}}}), tmp_path / "run")
     problem = yaml.safe_load((tmp_path / "run/config.yaml").read_text())["problem"]

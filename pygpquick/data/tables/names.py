@@ -20,10 +20,11 @@ def default_names(width: int) -> list[str]:
 def header_names(cells: Sequence[str]) -> list[str]:
     """The names in a header, each on one line. A blank one is named after its position."""
     names = [cell.strip().replace("\n", " ") for cell in cells]
+    taken = set(names)
     for position, name in enumerate(names):
         if not name:
             name = f"X{position + 1}"
-            while name in names:
+            while name in taken:
                 name += "_"
             names[position] = name
     return names

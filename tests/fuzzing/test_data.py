@@ -1,0 +1,91 @@
+"""Tables and trails."""
+
+import re
+
+import numpy as np
+
+from pygpquick.data.tables import read_inputs, read_training, records
+from pygpquick.data.tables.reading import read_table
+from pygpquick.problems.trails import MAX_CELLS, read_trail
+from tests.fuzzing.harness import capped, must_succeed
+
+ROWS = [(row * 1.5, 7 - row, row * row + 0.25) for row in range(12)]
+PLAIN = "".join(f"{a},{b},{y}\n" for a, b, y in ROWS).encode()
+TABLES = [
+    b"a,b,y\n" + PLAIN,
+    PLAIN,
+    b"Results\n\na;b;y\nm;s;kg\n" + PLAIN.replace(b",", b";").replace(b".", b",") + b"Total;1;2\n",
+    b"# a b y\n" + PLAIN.replace(b",", b"  "),
+    b'id\ta\tb\t"y\nz"\n'
+    + b"".join(b'"n, 1"\t' + row for row in PLAIN.splitlines(True)).replace(b",", b"\t"),
+]
+TABLE_WORDS = [b"NA", b'""', b"1,234", b"(5)", b"\n#", b"sep=;\n", b"\n\n", b"total", b"$", b",,"]
+TRAILS = [b"S##.\n..#.\n.##.\n", b"% ECJ\n5 4\n ###\n\n  #\n", b"0,1,1\n1,0,0\n"]
+
+
+def test_tables(fuzz, file_of):
+    def check(data):
+        path = file_of(data)
+        table = read_training(path)
+        assert table.X.shape == (len(table.y), len(table.inputs))
+        assert np.isfinite(table.X).all() and np.isfinite(table.y).all()
+        with must_succeed():
+            raw = read_table(path, None, [])
+        if data.isascii() and b"\r" not in data and b"\0" not in data:
+            assert_plain_lines_are_read(data, raw)
+        read_inputs(path, table.inputs, columns=table.columns)
+
+    fuzz(check, TABLES, TABLE_WORDS)
+
+
+def assert_plain_lines_are_read(data, table):
+    """A line of plain numbers has the values that `float` gives, or else there is a note."""
+    if table.layout.separator != "," or table.layout.decimal == "," or b'"' in data:
+        return
+    rows = dict(zip(table.lines.tolist(), table.values.tolist(), strict=True))
+    for number, line in enumerate(data.split(b"\n"), 1):
+        cells = line.split(b",")
+        plain = all(re.fullmatch(rb"-?\d{1,30}(\.\d+)?", cell) for cell in cells)
+        if plain and len(cells) == len(table.names):
+            assert rows[number] == list(map(float, cells)) if number in rows else table.notes
+
+
+def test_tables_are_the_same_in_any_blocks(fuzz, file_of, monkeypatch):
+    """Every block but the last goes by the quick paths, and a small file is all one block."""
+    start = b"a,b,y\n" + PLAIN * 2
+
+    def outcome(path, block):
+        monkeypatch.setattr(records, "BLOCK", block)
+        table = read_table(path, None, [])
+        complete = np.isfinite(table.values).all(axis=1)
+        return table.layout, table.values[complete].tolist(), table.lines[complete].tolist()
+
+    def check(data):
+        path = file_of(start + data + b"\n" + PLAIN * 6)
+        quick_layout, *quick = outcome(path, len(start) - 20)
+        layout, *whole = outcome(path, 2**18)
+        assert quick == whole or quick_layout != layout
+
+    fuzz(check, [PLAIN], TABLE_WORDS)
+
+
+def test_a_trail_with_much_white_space_is_read_quickly(file_of):
+    path = file_of(b"\n" * 400_000 + b"#" + b" " * 60_000 + b"#")
+    with capped():
+        assert read_trail(path).food.sum() == 2
+
+
+def test_trails(fuzz, file_of):
+    def check(data):
+        food, start = read_trail(file_of(data))
+        assert food.any() and food.size <= MAX_CELLS
+        if re.fullmatch(rb"[#.S\n]*", data):
+            assert food.tolist() == [[cell == ord("#") for cell in row] for row in data.split()]
+        cells = np.where(food, "#", ".")
+        if not food[start]:
+            cells[start] = "S"
+        with must_succeed():
+            again = read_trail(file_of("\n".join(map("".join, cells)).encode()))
+        assert (again.food.tolist(), again.start) == (food.tolist(), start)
+
+    fuzz(check, TRAILS, [b"#", b".", b"S", b"\n", b"256 256\n"])
