@@ -6,7 +6,7 @@ import pytest
 from tests.fuzzing import harness
 
 
-@pytest.fixture(params=[150, pytest.param(5_000, marks=pytest.mark.slow)], ids=["quick", "long"])
+@pytest.fixture(params=[150, pytest.param(10_000, marks=pytest.mark.slow)], ids=["quick", "long"])
 def fuzz(request):
     """`harness.run`, briefly or at length. Set FUZZ_SEED for other mutants."""
     return functools.partial(harness.run, count=request.param, seed=os.getenv("FUZZ_SEED", "0"))

@@ -69,6 +69,12 @@ def test_tables_are_the_same_in_any_blocks(fuzz, file_of, monkeypatch):
     fuzz(check, [PLAIN], TABLE_WORDS)
 
 
+def test_a_wide_table_without_a_header_is_read_quickly(file_of):
+    path = file_of(b"".join(b"%d," % row * 8000 + b"%d\n" % row for row in range(3)))
+    with capped():
+        assert read_training(path).X.shape == (3, 8000)
+
+
 def test_a_trail_with_much_white_space_is_read_quickly(file_of):
     path = file_of(b"\n" * 400_000 + b"#" + b" " * 60_000 + b"#")
     with capped():

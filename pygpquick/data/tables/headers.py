@@ -111,7 +111,8 @@ class Top:
 
     def _counts_columns(self, cells: list[str]) -> bool:
         """Whether cells are rising years, or 0, 1, 2 and so on above fractions."""
-        labels = [cells[at].strip() for at in self.numeric if at < filled(cells)]
+        used = filled(cells)
+        labels = [cells[at].strip() for at in self.numeric if at < used]
         if len(labels) < 2 or labels != sorted(set(labels), key=lambda text: (len(text), text)):
             return False
         if all(re.fullmatch(r"(19|20)\d\d", label) for label in labels):
