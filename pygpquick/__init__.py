@@ -7,7 +7,9 @@ from pygpquick.builders.uniform.api import random_tree, random_trees
 from pygpquick.core.random import ParkMiller
 from pygpquick.errors import InputError
 from pygpquick.interpreters.api import evaluate
+from pygpquick.interpreters.program import Program
 from pygpquick.plugins import (
+    register_action,
     register_builder,
     register_fitness,
     register_operator,
@@ -37,6 +39,7 @@ __all__ = [
     "ParkMiller",
     "PrimitiveSet",
     "Problem",
+    "Program",
     "Result",
     "Stats",
     "SweepResult",
@@ -52,6 +55,7 @@ __all__ = [
     "ramped_half_and_half",
     "random_tree",
     "random_trees",
+    "register_action",
     "register_builder",
     "register_fitness",
     "register_operator",

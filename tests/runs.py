@@ -45,3 +45,8 @@ def command(*arguments, **options):
     return subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options
     )
+
+
+def score(problem, tree, case_errors=None):
+    """All that the problem's scorer says of a tree."""
+    return problem._evaluator_for(tree).score(tree, case_errors)

@@ -8,6 +8,8 @@ PACKAGE = ROOT / "pygpquick"
 LAYERS = """errors version native core io data trees builders operators interpreters evaluation
     problems evolution fitting plugins config runner sweeps reports models sklearn cli moved
     __init__ __main__""".split()  # noqa: SIM905
+# The one exception: `Tree.compile()` is a method, and imports its interpreter when it is called.
+COMPILE = ("trees/tree.py", "pygpquick.interpreters.program")
 # Named tuples' methods, `os._exit`, and argparse's list of options.
 OTHER_LIBRARIES = {"_replace", "_asdict", "_fields", "_exit", "_actions"}
 
@@ -32,6 +34,7 @@ def test_a_layer_imports_only_from_those_before_it():
         for path, nodes in modules()
         for name in imported(nodes)
         if name.startswith("pygpquick.")
+        and (path.as_posix(), name.rpartition(".")[0]) != COMPILE
         and LAYERS.index(name.split(".")[1]) > LAYERS.index(path.parts[0].removesuffix(".py"))
     ]
     assert wrong == []

@@ -41,8 +41,9 @@ class SamplingTables(Struct):
 
 def weights(primitives: PrimitiveSet) -> list[Fraction]:
     """Everything weighs 1, except that `constant_share` sets the weight of the constants."""
-    entries, variables = primitives.entries, len(primitives.variables)
+    entries = primitives.entries
     constants = sum(entry.value is not None for entry in entries)
+    variables = primitives.arities.count(0) - constants  # with any actions that are terminals
     of_variable = of_constant = Fraction(1)
     if primitives.constant_share is not None and constants and variables:
         share = Fraction(primitives.constant_share)

@@ -19,20 +19,24 @@ class Registry(Mapping[str, T], Generic[T]):
         self._entries: dict[str, T] = {}
         self._built_in: set[str] = set()
 
-    def add(self, name: str, entry: T, built_in: bool = True) -> None:
+    def add(self, name: str, entry: T, built_in: bool = True, replaceable: bool = False) -> None:
+        """A built-in name is refused to users, unless it is `replaceable`. Any that a release adds
+        must be, since a user's script may already register it."""
         if name in self._built_in:
             raise InputError(f"{name!r} is a built-in {self.kind}. Give yours another name.")
         self._entries[name] = entry
         Registry.revision += 1
-        if built_in:
+        if built_in and not replaceable:
             self._built_in.add(name)
 
-    def register(self, name: str, built_in: bool = True) -> Callable[[C], C]:
+    def register(
+        self, name: str, built_in: bool = True, replaceable: bool = False
+    ) -> Callable[[C], C]:
         """A decorator that adds a `Component` class."""
 
         def decorate(cls: Any) -> Any:
             cls.name = name
-            self.add(name, cls, built_in)
+            self.add(name, cls, built_in, replaceable)
             return cls
 
         return decorate

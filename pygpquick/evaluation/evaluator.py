@@ -72,7 +72,12 @@ def python_scorer(context: CompileContext[PrimitiveSet], score: Callable[[Any], 
 
 
 class Evaluator:
-    """A problem made ready for one primitive set: its scorer, and the cases to run programs on."""
+    """A problem made ready for one primitive set: its scorer, and the cases to run programs on.
+
+    One that `resamples` scores each generation on other cases, and has fixed ones to `judge` on.
+    """
+
+    resamples = False
 
     def __init__(
         self, context: CompileContext[PrimitiveSet], scorer: Struct, cases: Cases | None = None
@@ -88,6 +93,18 @@ class Evaluator:
             interpreter=self.cases and self.cases.interpreter(self.context.halt),
             arities=arity_table(self.context.primitives),
         )
+
+    def draw_sample(self, key: int) -> None:
+        """From now on, every context scores on the sample that `key` names. No thread is scoring.
+
+        The key is from 2**16 to 2**31 - 1, and comes from the run's seed and the generation.
+        """
+        raise NotImplementedError
+
+    def judge(self, tree: Tree) -> tuple[float, bool]:
+        """The error on cases that stay fixed, and whether it solves them. No thread is scoring."""
+        evaluation = self.score(tree)
+        return evaluation.error, evaluation.solved
 
     def score(self, tree: Tree, case_errors: Floats32 | None = None) -> EvalContext:
         """Evaluate one tree from Python. The outcome is in the context that comes back."""

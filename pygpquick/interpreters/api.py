@@ -11,14 +11,16 @@ import numpy as np
 from pygpquick.core.resources import require_memory, thread_count
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.interpreters import loops, recursive
+from pygpquick.interpreters.rows import rows_for
 from pygpquick.interpreters.vector import DECODE_CHUNK, Cases, Interpreter, compute, reserve_vectors
 from pygpquick.native.jit import kernel
 from pygpquick.native.memory import move
 from pygpquick.native.structs import Struct
 from pygpquick.native.threads import in_pieces, shared_counter, watched
 from pygpquick.trees.batch import Trees, TreeTable, locate, tree_at
+from pygpquick.trees.functions import Function
 from pygpquick.trees.primitives import PrimitiveSet
-from pygpquick.trees.tree import Tree, known_depth
+from pygpquick.trees.tree import Tree, known_depth, view_of
 
 _PIECE_WORK = 2**26  # bytes of values computed: about half a millisecond
 _LONG_WORK = 2**33
@@ -99,9 +101,12 @@ def _as_array(values: Any) -> np.ndarray:
     return np.where(values.mask, np.nan, array) if isinstance(values, np.ma.MaskedArray) else array
 
 
-def _columns(inputs: Any, variables: tuple[str, ...]) -> tuple[list[np.ndarray], int, Any]:
-    """A column for each variable, the number of cases, and the type to compute in."""
-    if isinstance(inputs, Mapping) or set(variables) & set(getattr(inputs, "columns", ())):
+def _as_table(inputs: Any, variables: tuple[str, ...]) -> np.ndarray:
+    """A row for each case and a column for each variable, in the type to compute in."""
+    is_named = type(inputs) not in (np.ndarray, list) and (
+        isinstance(inputs, Mapping) or set(variables) & set(getattr(inputs, "columns", ()))
+    )
+    if is_named:
         for name in variables:
             if name not in inputs:
                 raise InputError(f"X has no column {name!r}. {suggest(name, map(str, inputs))}")
@@ -118,24 +123,50 @@ def _columns(inputs: Any, variables: tuple[str, ...]) -> tuple[list[np.ndarray],
             f"{brief(variables)}, but its shape is {table.shape}. Named columns work too."
         )
     dtype = np.float32 if table.dtype.type is np.float32 else np.float64
-    return list(table.T[: len(variables)]), len(table), dtype
+    if table.dtype == dtype and table.flags.aligned:
+        return table
+    with np.errstate(over="ignore"):
+        return table.astype(dtype)
 
 
 @functools.lru_cache(maxsize=64)
-def _without_values(primitives: PrimitiveSet, definitions: object) -> set[int]:
-    functions = {op: entry.function for op, entry in enumerate(primitives.entries) if entry.arity}
-    return {op for op, function in functions.items() if not (function and function.on_numbers)}
+def _without_values(primitives: PrimitiveSet, with_actions: bool, definitions: object) -> set[int]:
+    def has_value(function: Function | None) -> bool:
+        return bool(function and (function.on_numbers or (with_actions and function.action)))
+
+    entries = enumerate(primitives.entries)
+    return {op for op, entry in entries if entry.is_function and not has_value(entry.function)}
 
 
-def require_values(trees: Iterable[Tree], primitives: PrimitiveSet) -> None:
+def require_values(
+    trees: Iterable[Tree], primitives: PrimitiveSet, with_actions: bool = False
+) -> None:
     """Refuse trees that use a function with no meaning on numbers."""
-    if missing := _without_values(primitives, primitives.definitions):
+    if missing := _without_values(primitives, with_actions, primitives.definitions):
         for tree in trees:
             for opcode in missing.intersection(tree.used_opcodes().tolist()):
+                entry = primitives.entries[opcode]
+                if entry.function and entry.function.action:
+                    raise InputError(
+                        f"{entry.name} is an action, so the program needs a world. Use "
+                        "tree.compile()(world)."
+                    )
                 raise InputError(
-                    f"{primitives.names[opcode]} has no definition on numbers, so it cannot be "
+                    f"{entry.name} has no definition on numbers, so it cannot be "
                     "evaluated here. Define it with pygpquick.register_primitive."
                 )
+
+
+def evaluate_inputs(tree: Tree, inputs: tuple[str, ...], X: Any) -> np.ndarray:
+    """One tree on a table whose columns are `inputs`, which include its set's variables."""
+    primitives = tree.primitives
+    require_values([tree], primitives)
+    table = _as_table(X, inputs)
+    if tree.size * (len(table) + 32) * table.itemsize > _LONG_WORK:
+        return evaluate([tree], dict(zip(inputs, table.T, strict=False)) or table)[0]
+    require_memory(len(table) * table.itemsize, "The result", "Evaluate fewer cases at once.")
+    rows = rows_for(primitives, inputs, table.dtype.type, primitives.definitions)
+    return rows.evaluate(view_of(tree), depth_bound(tree), table)
 
 
 def evaluate(
@@ -152,29 +183,33 @@ def evaluate(
     """
     if interpreter not in ("vector", "recursive"):
         raise InputError(f'interpreter must be "vector" or "recursive", not {brief(interpreter)}.')
-    if isinstance(trees, Tree):
-        return evaluate([trees], X, interpreter=interpreter, threads=threads)[0]
     threads = threads if threads is None else thread_count(threads)
+    if isinstance(trees, Tree):
+        if interpreter == "vector":
+            return evaluate_inputs(trees, trees.primitives.variables, X)
+        return evaluate([trees], X, interpreter=interpreter)[0]
     if not isinstance(trees, Trees | list):
         trees = list(trees) if isinstance(trees, Iterable) else [trees]
     programs, sets = _locate(trees)
     if len({(each, each.definitions) for each in sets}) > 1:
         return np.array([evaluate(t, X, interpreter=interpreter, threads=threads) for t in trees])
     if not sets:
-        _, count, dtype = _columns(X, ())
-        return np.empty((0, count), dtype)
+        table = _as_table(X, ())
+        return np.empty((0, len(table)), table.dtype)
     primitives = sets[0]
     require_values(trees, primitives)
-    columns, count, dtype = _columns(X, primitives.variables)
+    table = _as_table(X, primitives.variables)
+    columns = list(table.T[: len(primitives.variables)])
+    count, dtype = len(table), table.dtype
     require_memory(
-        len(trees) * count * np.dtype(dtype).itemsize, "The result", "Evaluate fewer trees at once."
+        len(trees) * count * dtype.itemsize, "The result", "Evaluate fewer trees at once."
     )
     values = np.empty((len(trees), count), dtype)
     if values.size and interpreter == "vector":
         _compute_all(programs, Cases(primitives, columns, count, dtype), values, threads)
     elif values.size:
         named = zip(primitives.variables, columns, strict=True)
-        world = recursive.ColumnWorld({name: column.astype(dtype) for name, column in named}, dtype)
+        world = recursive.ColumnWorld({name: column for name, column in named}, dtype)
         for row, tree in zip(values, trees, strict=True):
             row[:] = loops.one_nan(recursive.interpret(tree, world, count))
     return values

@@ -74,18 +74,18 @@ def interpret(tree: Tree, world: World, count: int) -> np.ndarray:
         while open_slots:
             open_slots += primitives[next(opcodes)][0].arity - 1
 
-    with _stack_for(tree.depth), np.errstate(all="ignore"):
+    if tree.depth > MAX_DEPTH:
+        raise InputError(
+            f"The recursive interpreter goes {MAX_DEPTH:,} levels deep, and this tree has "
+            f"{tree.depth:,}. Use the vector interpreter, which has no limit."
+        )
+    with deeper_recursion(tree.depth), np.errstate(all="ignore"):
         return value(np.arange(count))
 
 
 @contextlib.contextmanager
-def _stack_for(depth: int) -> Iterator[None]:
+def deeper_recursion(depth: int) -> Iterator[None]:
     """Room for `depth` more calls. Python keeps calls between its own functions on the heap."""
-    if depth > MAX_DEPTH:
-        raise InputError(
-            f"The recursive interpreter goes {MAX_DEPTH:,} levels deep, and this tree has "
-            f"{depth:,}. Use the vector interpreter, which has no limit."
-        )
     with _stack_lock:
         usual = sys.getrecursionlimit()
         sys.setrecursionlimit(usual + depth)

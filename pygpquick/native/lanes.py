@@ -149,6 +149,8 @@ class Lanes:
     def look_up(self, table: np.ndarray) -> "Lanes":
         """`table[self]`."""
         start = self._new(llvm.table_address(self._builder, table), np.int64)
+        if self.count == 1:
+            return (start + self * table.itemsize).load(table.dtype)
         result = ir.Constant(value_type(table.dtype, self.count), None)
         for index in range(self.count):
             entry = (start + self.lane(index) * table.itemsize).load(table.dtype)
@@ -158,12 +160,10 @@ class Lanes:
     def call(self, symbol: str | None, *args: "Lanes") -> "Lanes":
         """Call a C function by name, or with None the one at this address. It returns this type."""
         values = [arg.value for arg in args]
+        if symbol is not None:
+            return self._new(llvm.call_symbol(self._builder, symbol, self.value.type, values))
         prototype = ir.FunctionType(self.value.type, [value.type for value in values])
-        if symbol is None:
-            return self._new(llvm.call_address(self._builder, self.value, prototype, values))
-        module = self._builder.module
-        callee = module.globals.get(symbol) or ir.Function(module, prototype, symbol)
-        return self._new(self._builder.call(callee, values))
+        return self._new(llvm.call_address(self._builder, self.value, prototype, values))
 
     def _pointer(self, target: Any) -> Any:
         return self._builder.inttoptr(self.value, llvm.pointer_type(target))
@@ -175,6 +175,13 @@ class Lanes:
 
     def store(self, lanes: "Lanes") -> None:
         self._builder.store(lanes.value, self._pointer(lanes.value.type), align=1)
+
+    def stack_space(self, words: int) -> "Lanes":
+        """The address of some words that last until the function returns."""
+        with self._builder.goto_entry_block():
+            self._builder.position_at_start(self._builder.block)
+            space = self._builder.alloca(llvm.WORD, words)
+        return self._new(self._builder.ptrtoint(space, llvm.WORD), np.int64)
 
     def atomic_load(self) -> "Lanes":
         """The word at this address."""

@@ -15,6 +15,7 @@ from llvmlite import ir
 BYTE = ir.IntType(8)
 INT32 = ir.IntType(32)
 WORD = ir.IntType(64)
+DOUBLE = ir.DoubleType()
 
 
 def bit_width(dtype: Any) -> int:
@@ -53,10 +54,19 @@ class _Callee(ir.Value):
         self.get_reference = pointer.get_reference
 
 
-def call_address(builder: Any, address: Any, prototype: Any, args: Sequence[Any]) -> Any:
-    """Call the function whose address is the word `address`."""
+def call_address(
+    builder: Any, address: Any, prototype: Any, args: Sequence[Any], tail: bool = False
+) -> Any:
+    """Call the function whose address is the word `address`. A tail call is a jump."""
     pointer = builder.inttoptr(address, pointer_type(prototype))
-    return builder.call(_Callee(pointer, prototype), args)
+    return builder.call(_Callee(pointer, prototype), args, tail="musttail" if tail else False)
+
+
+def call_symbol(builder: Any, symbol: str, result: Any, args: Sequence[Any]) -> Any:
+    """Call a C function or an intrinsic by name."""
+    prototype = ir.FunctionType(result, [arg.type for arg in args])
+    callee = builder.module.globals.get(symbol) or ir.Function(builder.module, prototype, symbol)
+    return builder.call(callee, args)
 
 
 def call_void_intrinsic(builder: Any, name: str, args: Sequence[Any], overloads: int) -> None:

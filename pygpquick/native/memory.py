@@ -44,8 +44,22 @@ def _reallocate(block: Lanes, size: Lanes) -> Lanes:
 
 
 @traced
-def _free(block: Lanes) -> None:
+def free(block: Lanes) -> None:
     block.call("PyMem_RawFree", block)
+
+
+@traced
+def _allocate_zeros(size: Lanes) -> Lanes:
+    return size.call("PyMem_RawCalloc", size, size.like(1))
+
+
+@inlined
+def allocate_zeros(size: int) -> int:
+    """The address of memory that the caller must `free`."""
+    block = _allocate_zeros(size)
+    if block == 0:
+        raise MemoryError
+    return block
 
 
 @helper
@@ -68,7 +82,7 @@ def reserve(buffer: Buffer, size: int) -> int:
 
 @inlined
 def release(buffer: Buffer) -> None:
-    _free(buffer.address)
+    free(buffer.address)
     buffer.address = buffer.capacity = 0
 
 

@@ -3,7 +3,7 @@
 import functools
 import inspect
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,24 +31,32 @@ def _engine() -> Any:
     return binding.create_mcjit_compiler(binding.parse_assembly(""), target)
 
 
-def compile_routine(body: Callable[..., None]) -> int:
-    """The address of a C function that does what `body` does with its integer arguments."""
+def compile_functions(prototype: Any, writers: Sequence[Callable[..., None]]) -> list[int]:
+    """The addresses of some functions. `write(builder, *arguments)` emits the whole of one."""
     from llvmlite import binding
 
     with jit.lock:
-        name = f"routine{next(_numbers)}"
         module = ir.Module()
         module.triple = binding.get_process_triple()
-        prototype = ir.FunctionType(WORD, [WORD] * len(inspect.signature(body).parameters))
-        function = ir.Function(module, prototype, name)
-        builder = ir.IRBuilder(function.append_basic_block())
-        body(*(Lanes(builder, word, np.int64) for word in function.args))
-        builder.ret(WORD(0))
+        functions = [ir.Function(module, prototype, f"routine{next(_numbers)}") for _ in writers]
+        for function, write in zip(functions, writers, strict=True):
+            write(ir.IRBuilder(function.append_basic_block()), *function.args)
         parsed = binding.parse_assembly(str(module))
         parsed.verify()
         _engine().add_module(parsed)
         _engine().finalize_object()
-        return _engine().get_function_address(name)
+        return [_engine().get_function_address(function.name) for function in functions]
+
+
+def compile_routine(body: Callable[..., None]) -> int:
+    """The address of a C function that does what `body` does with its integer arguments."""
+
+    def write(builder: Any, *words: Any) -> None:
+        body(*(Lanes(builder, word, np.int64) for word in words))
+        builder.ret(WORD(0))
+
+    prototype = ir.FunctionType(WORD, [WORD] * len(inspect.signature(body).parameters))
+    return compile_functions(prototype, [write])[0]
 
 
 @jit.traced

@@ -5,6 +5,7 @@ them. Rows cannot overlap and a constant fills its row, so LLVM is free to vecto
 """
 
 import ctypes
+import functools
 import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -53,15 +54,36 @@ class Scalar:
     def __init__(self, function: Callable[..., Any], arity: int, form: InstructionFormat) -> None:
         require_jit()
         self._form = form
+        self._calls: dict[np.dtype[Any], Any] = {}
+        self._loops: dict[np.dtype[Any], Any] = {}
         with jit.lock:
-            self._loops: dict[np.dtype[Any], Any] = {
-                dtype: _compile_loop(function, arity, dtype, form)
-                for dtype in (np.dtype(np.float32), np.dtype(np.float64))
-            }
+            for dtype in (np.dtype(np.float32), np.dtype(np.float64)):
+                call = _compile_call(function, types.UniTuple(numba.from_dtype(dtype), arity))
+                self._calls[dtype] = call
+                self._loops[dtype] = _compile_loop(call, arity, dtype, form)
         _compiled.append(self)
 
     def loop(self, dtype: np.dtype[Any]) -> int:
         return self._loops[dtype].address
+
+    @functools.cached_property
+    def _one_case(self) -> Any:
+        value_at = _value_at(self._calls[np.dtype(np.float64)], np.dtype(np.float64), 1)
+
+        def apply(words: Any) -> int:
+            words[0] = value_at(words, 0)
+            return 0
+
+        with jit.lock:
+            return numba.cfunc(types.int64(types.CPointer(types.float64)))(apply)
+
+    def on_one_case(self, *arguments: Lanes) -> Lanes:
+        """Emit a call on lone float64 values."""
+        words = arguments[0].stack_space(len(arguments))
+        for index, argument in enumerate(arguments):
+            (words + 8 * index).store(argument)
+        words.like(self._one_case.address).call(None, words)
+        return words.load(np.float64)
 
     def __call__(self, *arguments: Any) -> np.ndarray:
         columns = np.broadcast_arrays(*arguments)
@@ -97,12 +119,36 @@ def _compile_call(function: Any, arguments: Any) -> Any:
     return compiled
 
 
-def _compile_loop(function: Any, arity: int, dtype: np.dtype[Any], form: InstructionFormat) -> Any:
+def _value_at(call: Any, dtype: np.dtype[Any], row_length: int) -> Any:
+    """`value_at(rows, case)`: the function of one entry from each row, or NaN if it raises."""
+    number = numba.from_dtype(dtype)
+    element = value_type(dtype)
+    arity = len(call.signature.args[0])
+
+    @extending.intrinsic
+    def value_at(typing: Any, rows: Any, case: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            first = builder.gep(args[0], [args[1]], source_etype=element)
+            offsets = [WORD(row * row_length) for row in range(arity)]
+            places = [builder.gep(first, [offset], source_etype=element) for offset in offsets]
+            values = [builder.load(place, typ=element) for place in places]
+            context.add_linking_libs([call.library])
+            status, value = context.call_internal_no_propagate(
+                builder, call.fndesc, call.signature, [cgutils.pack_array(builder, values)]
+            )
+            value = context.cast(builder, value, call.signature.return_type, number)
+            return builder.select(status.is_error, element(np.nan), value)
+
+        return number(rows, types.int64), emit
+
+    return value_at
+
+
+def _compile_loop(call: Any, arity: int, dtype: np.dtype[Any], form: InstructionFormat) -> Any:
     number = numba.from_dtype(dtype)
     element = value_type(dtype)
     itemsize = dtype.itemsize
     chunk = _CHUNK_BYTES // itemsize
-    call = _compile_call(function, types.UniTuple(number, arity))
 
     @extending.intrinsic
     def make_rows(typing: Any) -> Any:
@@ -126,22 +172,7 @@ def _compile_loop(function: Any, arity: int, dtype: np.dtype[Any], form: Instruc
 
         return types.none(types.int64, types.int64), emit
 
-    @extending.intrinsic
-    def value_at(typing: Any, rows: Any, case: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            first = builder.gep(args[0], [args[1]], source_etype=element)
-            offsets = [WORD(row * chunk) for row in range(arity)]
-            places = [builder.gep(first, [offset], source_etype=element) for offset in offsets]
-            values = [builder.load(place, typ=element) for place in places]
-            context.add_linking_libs([call.library])
-            status, value = context.call_internal_no_propagate(
-                builder, call.fndesc, call.signature, [cgutils.pack_array(builder, values)]
-            )
-            value = context.cast(builder, value, call.signature.return_type, number)
-            return builder.select(status.is_error, element(np.nan), value)
-
-        return number(rows, types.int64), emit
-
+    value_at = _value_at(call, dtype, chunk)
     result, operands, constant, variable = form
     address_bits = ~(constant | variable)
 

@@ -4,6 +4,7 @@ Each `register_` function is a decorator, with or without a name, and returns th
 was. Registering a name again replaces the entry, so a notebook's cell can be run twice.
 """
 
+from pygpquick.plugins.actions import register_action
 from pygpquick.plugins.loading import load
 from pygpquick.plugins.operators import register_builder, register_operator
 from pygpquick.plugins.primitives import register_primitive
@@ -11,6 +12,7 @@ from pygpquick.plugins.problems import register_fitness, register_problem
 
 __all__ = [
     "load",
+    "register_action",
     "register_builder",
     "register_fitness",
     "register_operator",

@@ -4,13 +4,11 @@ import functools
 from pathlib import Path
 from typing import Any, ClassVar
 
-import numpy as np
-
 from pygpquick.core.component import CompileContext, Component
 from pygpquick.core.registry import Registry
 from pygpquick.core.settings import SettingError
 from pygpquick.errors import InputError, suggest
-from pygpquick.evaluation.evaluator import EvalContext, Evaluator
+from pygpquick.evaluation.evaluator import Evaluator
 from pygpquick.trees.functions import FUNCTIONS, Function
 from pygpquick.trees.primitives import Primitive, PrimitiveSet, spell_variable
 from pygpquick.trees.tree import Tree
@@ -67,12 +65,12 @@ class Problem(Component):
 
     def _check_primitive(self, entry: Primitive) -> Primitive:
         if entry.variable is None or entry.variable in self._supplied:
-            if entry.arity and not self.can_run(entry.function):
+            if entry.is_function and not self.can_run(entry.function):
                 raise InputError(
                     f"The {self.name} problem cannot run {entry.name}. It can run "
                     f"{', '.join(self._function_names())}."
                 )
-            return entry._replace(definition=entry.function) if entry.arity else entry
+            return entry._replace(definition=entry.function) if entry.is_function else entry
         supplied = self.primitives.variables
         alike = [name for name in supplied if name.casefold() == entry.variable.casefold()]
         if len(alike) != 1:
@@ -93,7 +91,7 @@ class Problem(Component):
     def _evaluators(self) -> dict[tuple[object, ...], Evaluator]:
         return {}
 
-    def _score(self, tree: Tree, case_errors: np.ndarray | None = None) -> EvalContext:
+    def _evaluator_for(self, tree: Tree) -> Evaluator:
         if not isinstance(tree, Tree):
             raise InputError("error takes a Tree. Use Tree.parse on text.")
         key = tree.primitives, tree.primitives.definitions, Registry.revision
@@ -101,11 +99,11 @@ class Problem(Component):
             evaluator = self.make_evaluator(CompileContext(self.check_primitives(tree.primitives)))
             self._evaluators.clear()
             self._evaluators[key] = evaluator
-        return evaluator.score(tree, case_errors)
+        return evaluator
 
     def error(self, tree: Tree) -> float:
         """The error that a run would give the program. NaN counts as infinity, the worst."""
-        return self._score(tree).error
+        return self._evaluator_for(tree).judge(tree)[0]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem.read, (self.plain(),)

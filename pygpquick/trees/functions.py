@@ -21,6 +21,12 @@ class Function:
     on_bits: Rule | None = None  # on words of Boolean cases, one a bit
     test: Rule | None = None  # for a conditional: which of its last two arguments runs
     scalar: Any = None  # for a user's function: what compiles it into a loop
+    action: Callable[..., Any] | None = None  # for a user's action: their function
+
+    @property
+    def on_one_case(self) -> Rule | None:
+        """Its rule on `Lanes` that hold one float64."""
+        return self.scalar.on_one_case if self.scalar else self.on_numbers
 
 
 FUNCTIONS: Registry[Function] = Registry("function")
@@ -77,6 +83,7 @@ _logic("NOR", 2, "not (a or b)", lambda a, b: ~(a | b))
 _logic("XOR", 2, "a or b but not both", lambda a, b: a ^ b)
 for _arity in (2, 3, 4):
     _define(f"PROG{_arity}", _arity, "each argument in turn; the last value", _last, _last)
-_define("IF_FOOD_AHEAD", 2, "for the ant: a if it faces food, else b")
+_ANTS_TEST = Function("IF_FOOD_AHEAD", 2, "for the ant: a if it faces food, else b")
+FUNCTIONS.add(_ANTS_TEST.name, _ANTS_TEST, replaceable=True)  # A user's own ant will want the name.
 
-BUILT_IN = frozenset(FUNCTIONS)
+BUILT_IN = dict(FUNCTIONS)

@@ -49,8 +49,19 @@ class Primitive(NamedTuple):
         return "function", (self.name, self.arity)
 
     @property
+    def is_function(self) -> bool:
+        """An action is a function, even if it takes no arguments."""
+        return self.variable is None and self.value is None
+
+    @property
+    def is_built_in(self) -> bool:
+        return self.definition is not None and self.definition is BUILT_IN.get(self.name)
+
+    @property
     def function(self) -> Function | None:
         """Its definition. One declared by arity alone takes what is later registered."""
+        if not self.is_function:
+            return None
         known = self.definition or FUNCTIONS.get(self.name)
         return known if known and known.arity == self.arity else None
 
@@ -174,7 +185,7 @@ class PrimitiveSet:
         self.identities = tuple(self.opcodes)
         self._key = (self.identities, self.constant_share)
         self._hash = hash(self._key)
-        self._users_functions = [e for e in entries if e.arity and e.name not in BUILT_IN]
+        self._users_functions = [e for e in entries if e.is_function and not e.is_built_in]
 
     def _validate(self) -> None:
         if len(self) > MAX_PRIMITIVES:

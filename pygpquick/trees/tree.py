@@ -5,7 +5,7 @@ import os
 import struct
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import TYPE_CHECKING, Any, BinaryIO, cast
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from pygpquick.trees.depth import PIECE, measure_depth
 from pygpquick.trees.primitives import PrimitiveSet, arity_table, as_primitives
 from pygpquick.trees.printing import text_pieces
 from pygpquick.trees.scans import subtree_end
+
+if TYPE_CHECKING:
+    from pygpquick.interpreters.program import Program
 
 TREE_FILE = storage.FileFormat("tree file", b"\x89GPTREE\n", 1)
 _HEAD = 2**16  # bytes from which to tell a file's kind
@@ -90,6 +93,12 @@ class Tree:
         pieces = (text[at : at + parsing.PIECE] for at in range(0, len(text), parsing.PIECE))
         given = None if primitives is None else as_primitives(primitives)
         return unchecked_tree(*parsing.parse(pieces, given))
+
+    def compile(self) -> "Program":
+        """The tree as a function of its set's variables, for Python and for `numba.njit` code."""
+        from pygpquick.interpreters.program import compile_tree
+
+        return compile_tree(self)
 
     def export(self, to: str) -> str:
         """The program as "infix", "latex", "sympy", "python", "c" or "dot" text."""

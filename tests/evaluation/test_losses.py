@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
+from tests.runs import score
 
 SAFE = "ADD SUB MUL SIN X 0.3 -2"
 
@@ -24,7 +25,7 @@ def test_against_numpy(fitness, power, precision, scaled, cases):
             design = np.stack([np.ones(cases), values - values.mean()], 1)
             values = design @ np.linalg.lstsq(design, y, rcond=1e-6)[0]
         residuals, case_errors = abs(values - y), np.full(cases + 1, 7, np.float32)
-        evaluation = problem._score(tree, case_errors)
+        evaluation = score(problem, tree, case_errors)
         assert evaluation.error == pytest.approx(np.mean(residuals**power), rel=1e-9, abs=1e-12)
         assert evaluation.solved == (residuals <= 0.01).all()
         np.testing.assert_allclose(case_errors, [*residuals, 7], 1e-6, 1e-12)
@@ -34,7 +35,7 @@ def test_against_numpy(fitness, power, precision, scaled, cases):
 @pytest.mark.parametrize("bad", ["EXP 1000", "NEG EXP 1000", "SUB EXP 1000 EXP 1000"])
 def test_a_value_that_is_not_finite_on_some_cases_is_the_worst(bad, scaled):
     problem, case_errors = gp.problem("quartic", linear_scaling=scaled), np.zeros(20, np.float32)
-    evaluation = problem._score(gp.Tree.parse(f"IF X {bad} X"), case_errors)
+    evaluation = score(problem, gp.Tree.parse(f"IF X {bad} X"), case_errors)
     assert evaluation.error == math.inf and not evaluation.solved
     assert np.array_equal(case_errors == math.inf, (problem.train.X[:, 0] > 0) | scaled)
 

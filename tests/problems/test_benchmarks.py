@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import pygpquick as gp
+from tests.runs import score
 
 KOZA = "ADD SUB MUL DIV SIN COS EXP LOG"
 POLY = "ADD ADD ADD ADD MUL X1 X2 MUL X3 X4 MUL X5 X6 MUL X1 MUL X7 X9 MUL X3 MUL X6 X10"
@@ -78,8 +79,8 @@ def test_targets_cases_and_primitives(name):
 @pytest.mark.parametrize("name", DEFINED)
 def test_the_right_formula_solves_it_and_one_a_little_off_does_not(name, precision):
     problem, text = gp.problem(name, precision=precision), DEFINED[name][3]
-    assert problem._score(gp.Tree.parse(text)).solved
-    assert not problem._score(gp.Tree.parse(f"ADD 0.02 {text}")).solved
+    assert score(problem, gp.Tree.parse(text)).solved
+    assert not score(problem, gp.Tree.parse(f"ADD 0.02 {text}")).solved
 
 
 @pytest.mark.parametrize(

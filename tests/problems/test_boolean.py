@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
+from tests.runs import score
 
 EXTRA = ["AND", "OR", "NAND", "NOR", "XOR", "NOT", "BOOL", "IF", "PROG2", 0, 1, -2]
 
@@ -32,7 +33,7 @@ def test_errors_and_case_errors_agree_with_the_recursive_interpreter(name, bits)
         wrong = (gp.evaluate(trees, columns, interpreter="recursive") > 0) != wanted
         for tree, misses in zip(trees, wrong, strict=True):
             case_errors = np.full(problem.case_count + 1, 7, np.float32)
-            evaluation = problem._score(tree, case_errors)
+            evaluation = score(problem, tree, case_errors)
             assert evaluation.error == problem.error(tree) == misses.sum()
             assert evaluation.solved == (not misses.any()) and np.array_equal(
                 case_errors, [*misses, 7]
