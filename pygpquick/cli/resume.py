@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     setup = reopen(args.folder, runs.changes(args))
-    with runs.showing_progress(setup, args.quiet) as listener:
+    with runs.showing_unsaved_result(), runs.showing_progress(setup, args.quiet) as listener:
         result = resume_run(setup, args.folder, listener)
     if result.stop_reason == "solved" and args.set:
         terminal.say("To go on past the solution, add --set stop.solved=false.")

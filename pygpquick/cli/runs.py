@@ -4,7 +4,7 @@ import argparse
 import contextlib
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from pygpquick.runner import folders
 from pygpquick.runner.api import SIGNALS, start_run
 from pygpquick.runner.history import Stats
 from pygpquick.runner.loop import Listener
-from pygpquick.runner.results import Result
+from pygpquick.runner.results import Result, ResultNotSaved
 
 _REASONS = {
     "solved": "Solved",
@@ -96,14 +96,27 @@ def show_best(result: Result) -> None:
     print(f"Error: {result.error:.6g}")
 
 
-def finish(result: Result, show: Callable[[Result], None] = show_best) -> int:
+def _show_result(result: Result) -> None:
+    print(
+        f"{_REASONS[str(result.stop_reason)]} after {result.generations:,} generations, "
+        f"{result.evaluations:,} evaluations and {result.seconds:,.2f} s, with seed {result.seed}."
+    )
+    show_best(result)
+
+
+@contextlib.contextmanager
+def showing_unsaved_result() -> Iterator[None]:
+    try:
+        yield
+    except ResultNotSaved as error:
+        _show_result(error.result)
+        raise
+
+
+def finish(result: Result) -> int:
     """Print how a run ended, and return the exit status."""
     reason = str(result.stop_reason)
-    print(
-        f"{_REASONS[reason]} after {result.generations:,} generations, {result.evaluations:,} "
-        f"evaluations and {result.seconds:,.2f} s, with seed {result.seed}."
-    )
-    show(result)
+    _show_result(result)
     print(f"Files: {result.folder}")
     if reason in ("memory", *SIGNALS):
         more = " --set limits.memory=MORE" if reason == "memory" else ""
@@ -117,5 +130,5 @@ def finish(result: Result, show: Callable[[Result], None] = show_best) -> int:
 def start(setup: RunSetup, args: argparse.Namespace) -> Result:
     if args.out:
         folders.require_vacant(args.out)
-    with showing_progress(setup, args.quiet) as listener:
+    with showing_unsaved_result(), showing_progress(setup, args.quiet) as listener:
         return start_run(setup, args.out or folders.fresh_folder(setup.raw.name), listener)

@@ -105,13 +105,17 @@ def _plainly(token: str) -> Any:
 
 
 def _read_primitives(config: Config) -> PrimitiveSet:
-    given, own = config.primitives, config.problem.primitives
+    given = config.primitives
+    with under("problem"):
+        _ = config.problem.case_count  # It reads its data.
+        if given is None:
+            given = config.problem.primitives
     with under("primitives"):
         if isinstance(given, os.PathLike):
             given = PrimitiveSet.load(given)
         elif isinstance(given, dict):
             raise InputError(f"Give a file or a list, not {brief(given)}.")
-        primitives = PrimitiveSet(own if given is None else given, config.constant_share)
+        primitives = PrimitiveSet(given, config.constant_share)
         return config.problem.check_primitives(primitives)
 
 
@@ -140,8 +144,6 @@ def prepare(source: Any) -> RunSetup:
         if getattr(data.get("primitives"), "constant_share", None) is not None:
             data.setdefault("constant_share", data["primitives"].constant_share)
         config = Config.read(data)
-        with under("problem"):
-            _ = config.problem.primitives, config.problem.case_count  # reads its data
         primitives = _read_primitives(config)
         config.check(config.problem, primitives)
         seed_trees = config.seed_trees(primitives)

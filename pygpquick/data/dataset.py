@@ -22,7 +22,7 @@ class Dataset(NamedTuple):
         return Dataset(self.variables, X, self.y[rows])
 
 
-def _drawn(count: int, wanted: int, seed: int) -> np.ndarray:
+def draw_rows(count: int, wanted: int, seed: int) -> np.ndarray:
     """A mask of `wanted` rows. NumPy promises that PCG64's raw numbers never change."""
     mask = np.zeros(count, bool)
     mask[np.argpartition(np.random.PCG64(seed).random_raw(count), wanted - 1)[:wanted]] = True
@@ -34,7 +34,7 @@ def hold_out(data: Dataset, share: float, seed: int) -> tuple[Dataset, Dataset |
     wanted = min(round(share * data.y.size), data.y.size - FEWEST_ROWS)
     if wanted <= 0:
         return data, None
-    held = _drawn(data.y.size, wanted, seed)
+    held = draw_rows(data.y.size, wanted, seed)
     return data.take(~held), data.take(held)
 
 
@@ -42,4 +42,4 @@ def at_most(data: Dataset, rows: int | None) -> Dataset:
     """All the rows, or if there are more than `rows`, a fixed random sample of them."""
     if rows is None or data.y.size <= rows:
         return data
-    return data.take(_drawn(data.y.size, rows, seed=2**64))
+    return data.take(draw_rows(data.y.size, rows, seed=2**64))

@@ -30,6 +30,7 @@ class EvalContext(Struct):
     interpreter: Interpreter
     arities: Arities
     program: Nodes
+    is_scoring: bool  # whether the thread is inside the scorer
     values: int  # the address of the program's value on each case
     error: float
     solved: bool
@@ -43,7 +44,10 @@ class EvalContext(Struct):
 def score_values(evaluation: EvalContext, values: int) -> None:
     """Call the scorer. An error that is not finite becomes infinity, the worst."""
     evaluation.values = values
-    if invoke(evaluation.scorer, evaluation) == _PYTHON_FAILED:
+    evaluation.is_scoring = True
+    status = invoke(evaluation.scorer, evaluation)
+    evaluation.is_scoring = False
+    if status == _PYTHON_FAILED:
         raise Halted
     if not abs(evaluation.error) < math.inf:
         evaluation.error = math.inf

@@ -125,6 +125,13 @@ def _score_residuals(loss: Loss, evaluation: EvalContext) -> int:
     return 0
 
 
+def padded(targets: np.ndarray) -> Floats:
+    """A copy that a summation may read beyond."""
+    copy = aligned(8 * (targets.size + _LANES)).view(np.float64)[: targets.size]
+    copy[:] = targets
+    return copy
+
+
 def make_scorer(
     context: CompileContext[PrimitiveSet],
     fitness: str,
@@ -134,16 +141,17 @@ def make_scorer(
     hit: float = HIT,
     unit: float = 1.0,
 ) -> Struct:
-    """`targets` are multiples of `unit`. `hit` and the error are not, if float64 can hold it."""
+    """`targets` come from `padded`, and the scorer sees later changes to them.
+
+    They are multiples of `unit`. `hit` and the error are not, if float64 can hold it.
+    """
     measure = FITNESSES.find(fitness)
     if measure.function:
         return _users_scorer(context, fitness, measure.function, targets, dtype)
     power = measure.power
-    padded = aligned(8 * (targets.size + _LANES)).view(np.float64)
-    padded[: targets.size] = targets
     return Loss(
         code=_score_residuals.address,
-        targets=padded,
+        targets=targets,
         count=targets.size,
         single=dtype == np.float32,
         noise=NOISE[dtype.name],

@@ -2,20 +2,26 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from pygpquick.core.component import CompileContext
 from pygpquick.core.resources import thread_count
 from pygpquick.core.settings import SettingError
 from pygpquick.evolution import fitness_first, generational, steady_state
-from pygpquick.evolution.evaluate import evaluate_offspring
+from pygpquick.evolution.batch import Batch
+from pygpquick.evolution.evaluate import evaluate_offspring, evaluate_population
+from pygpquick.evolution.fitness_first import build_selected
 from pygpquick.evolution.individual import DROPPED
 from pygpquick.evolution.initialise import LimitsUnmet, initialise
-from pygpquick.evolution.parallel import Threads
-from pygpquick.evolution.population import column, compile_copying, put_tree
+from pygpquick.evolution.parallel import Step, Threads
+from pygpquick.evolution.population import Population, column, compile_copying, put_tree
+from pygpquick.evolution.resampling import Judge, sample_key
 from pygpquick.evolution.settings import EvolutionConfig
 from pygpquick.evolution.state import make_run_state, make_thread_state
 from pygpquick.evolution.statistics import PopulationStats, compute_stats
 from pygpquick.evolution.survival import choose_elite
 from pygpquick.native.structs import Floats, Ints
+from pygpquick.native.threads import ABANDONED
 from pygpquick.problems.base import Problem
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
@@ -24,7 +30,9 @@ from pygpquick.trees.tree import Tree
 class Engine:
     """An evolving population. Setting `state.halt[0]` makes `advance` raise `Halted` promptly.
 
-    A halted generation leaves the state whole, so it can be saved or advanced again.
+    A halted generation leaves the state whole, with every score that it has found, so it can be
+    saved or advanced again. `score_outside`, if given, does the evaluating. It records a score for
+    each program of a batch, or raises `Halted`.
     """
 
     def __init__(
@@ -35,72 +43,124 @@ class Engine:
         seed_trees: list[Tree],
         seed: int,
         threads: int | None,
+        score_outside: Callable[[Batch], None] | None = None,
     ) -> None:
         self.config = config
         self.primitives = primitives
         self.is_steady = config.population.model == "steady_state"
+        self.is_bred = False  # whether the offspring are children that have yet to survive
         self.stats = PopulationStats()
         self.claim_memory: Callable[[int], None] = lambda size: None  # It may raise MemoryError.
         self._seed_trees = seed_trees
+        self._score_outside = score_outside
         self._order: Ints | None = None  # of the slots, when some are much slower than others
+        self._victim = 0  # in the steady state, of a child that is being scored outside
 
         self._context = CompileContext(primitives)
-        self._evaluator = problem.make_evaluator(self._context)
-        if self._context.callbacks:  # Let a wrong fitness function show before any work.
-            self._evaluator.score(Tree([primitives.arities.index(0)], primitives))
+        self.evaluator = problem.make_evaluator(self._context)
+        if self._context.callbacks and not score_outside:  # Let a wrong function show at once.
+            self.evaluator.score(Tree([primitives.arities.index(0)], primitives))
         self._operators = [operator.to_native(self._context) for operator in config.operators]
-        self.state = make_run_state(config, problem, self._context, self._operators, seed)
+        self.state = make_run_state(config, problem, self.evaluator, self._operators, seed)
+        self._judge = Judge(self.state, self.evaluator) if self.state.resamples else None
 
-        if threads is None and self._context.callbacks:
+        if threads is None and (self._context.callbacks or score_outside):
             threads = 1  # More would only queue for the interpreter's lock.
         count = min(thread_count(threads), config.population.size)
-        states = [make_thread_state(config, self._evaluator) for _ in range(count)]
+        states = [make_thread_state(config, self.evaluator) for _ in range(count)]
         self._threads = Threads(self.state, states)
         self._compile()
 
     def advance(self) -> None:
-        """Make the next generation."""
-        try:
+        """Make the next generation, or finish one that was halted."""
+        with self._context.callbacks:
+            self._resample()
             if self.is_steady and self.state.generation >= 0:
                 self._advance_birth_by_birth()
             else:
                 self._breed()
-                self._evaluate()
+                self._evaluate(self.state.offspring, evaluate_offspring, self._order)
                 self._survive()
-        finally:  # A failure in a user's function is the real cause of the halt that follows it.
-            self._context.callbacks.raise_failure()
+            self._end_generation()
 
     def _breed(self) -> None:
         """Fill the offspring with children. Only those that are copies have valid objectives."""
-        if self.state.generation < 0:
-            return self._initialise()
-        self._prepare_selection()
+        if self.is_bred:
+            return
         self._order = None
-        if self.stats.unbuilt_count:
-            self._order = fitness_first.build_selected(self.state, self._threads, self.claim_memory)
-        self._threads.for_each(generational.breed, self._order)
+        if self.state.generation < 0:
+            self._initialise()
+        else:
+            self._prepare_selection()
+            if self.stats.unbuilt_count:
+                self._order = build_selected(self.state, self._threads, self.claim_memory)
+            self._threads.for_each(generational.breed, self._order)
+        self.is_bred = True
 
-    def _evaluate(self) -> None:
-        """Find the objectives of the offspring that lack them."""
-        self._threads.for_each(evaluate_offspring, self._order)
+    def _evaluate(self, population: Population, step: Step, order: Ints | None = None) -> None:
+        """Find the objectives of the individuals that lack them."""
+        if self._score_outside is None:
+            self._threads.for_each(step, order)
+        else:
+            self._send_outside(population, np.flatnonzero(~column(population, "valid")))
 
     def _survive(self) -> None:
         """Make the offspring the population."""
         state = self.state
+        if self._judge:
+            self._judge.judge_best(state.offspring)
         generational.survive(state)
         state.population, state.offspring = state.offspring, state.population
-        self._end_generation()
+        self.is_bred = False
 
     def _advance_birth_by_birth(self) -> None:
-        """The steady state takes the same three steps for each child in turn, in one kernel."""
+        """The steady state takes the same three steps for each child in turn."""
+        state = self.state
+        thread = self._threads.states[0]
         if not self.is_within_generation:
             self._prepare_selection()
-        steady_state.finish_generation(self.state, self._threads.states[0])
-        self._end_generation()
+        if self._score_outside is None:
+            steady_state.finish_generation(state, thread)
+        while state.births < (state.generation + 2) * state.population.size:
+            if not self.is_bred:
+                self._victim = steady_state.breed(state, thread)
+                self.is_bred = True
+            is_valid = column(state.offspring, "valid")[:1]
+            self._send_outside(state.offspring, np.flatnonzero(~is_valid))
+            steady_state.survive(state, self._victim)
+            self.is_bred = False
+        if self._judge:
+            self._judge.judge_best(state.population)
 
     def _end_generation(self) -> None:
         compute_stats(self.state.population, self.stats)
         self.state.generation += 1
+        if self.state.resamples:
+            column(self.state.population, "valid")[:] = False  # Copies will inherit that.
+
+    def _resample(self) -> None:
+        """Draw this generation's cases. Where children compete with the population itself, as in
+        the steady state and in annealing, score that on them too."""
+        state = self.state
+        if not state.resamples:
+            return
+        self.evaluator.draw_sample(sample_key(state))
+        anneals = any(operator.anneal is not None for operator in self.config.operators)
+        if state.generation < 0 or not (self.is_steady or anneals):
+            return
+        was_valid = column(state.population, "valid").copy()
+        try:
+            self._evaluate(state.population, evaluate_population)
+        finally:
+            is_new = column(state.population, "valid") & ~was_valid
+            state.evaluations += int(is_new.sum())
+            state.evaluated_nodes += int(column(state.population, "size")[is_new].sum())
+        compute_stats(state.population, self.stats)
+
+    def _send_outside(self, population: Population, slots: Ints) -> None:
+        if slots.size and self._score_outside:
+            sample = sample_key(self.state) if self.state.resamples else None
+            self._score_outside(Batch(population, slots, self.primitives, sample))
 
     def _initialise(self) -> None:
         for slot, tree in enumerate(self._seed_trees):
@@ -115,6 +175,8 @@ class Engine:
             ) from None
 
     def _prepare_selection(self) -> None:
+        if self.state.resamples:
+            self.state.least_error = self.state.population.errors[self.stats.best_slot]
         choose_elite(self.state, self.stats.best_slot)
         self.prepared = self.config.selection.prepare(self.state.population)
 
@@ -139,6 +201,34 @@ class Engine:
                 step.compile()
         compile_copying()
 
+    def breed_again(self) -> None:
+        """Make the children that a saved run had made. The seed fixes them."""
+        with self._context.callbacks:
+            self._breed()
+
+    def abandon(self) -> bool:
+        """If a user's function has not returned, make sure that it will change nothing."""
+        scorers = [self._judge, *(thread.evaluation for thread in self._threads.states)]
+        callbacks = self._context.callbacks
+        if not callbacks.busy_threads and not any(one and one.is_scoring for one in scorers):
+            return False
+        self.state.halt[0] = ABANDONED
+        callbacks.interrupt()
+        return True
+
+    def scored_children(self) -> Ints:
+        """The slots of the offspring that have been evaluated, and have yet to survive."""
+        offspring = self.state.offspring
+        is_scored = column(offspring, "valid") & (column(offspring, "evaluated_nodes") > 0)
+        return np.flatnonzero(is_scored & self.is_bred)
+
+    @property
+    def awaits_survival(self) -> bool:
+        """Whether the children have all been evaluated, so that little is left to do."""
+        is_one_child = self.is_steady and self.state.generation >= 0
+        is_valid = column(self.state.offspring, "valid")
+        return self.is_bred and bool(is_valid[0] if is_one_child else is_valid.all())
+
     @property
     def is_within_generation(self) -> bool:
         """Whether the steady state has made only some of a generation's births."""
@@ -153,6 +243,8 @@ class Engine:
     @property
     def executed_nodes(self) -> int:
         """Nodes that this engine has really run, each on every case."""
+        if self._score_outside:
+            return self.state.evaluated_nodes
         total = 0
         for thread in self._threads.states:
             interpreter = thread.evaluation.interpreter

@@ -10,6 +10,7 @@ from pygpquick.evolution.state import AUTO, INCREMENTAL, RunState, ThreadState
 from pygpquick.interpreters.incremental import estimate_cost, evaluate_edit
 from pygpquick.native.jit import helper, inlined, kernel
 from pygpquick.native.memory import reserve_nodes
+from pygpquick.native.threads import ABANDONED, Halted, peek, poll
 
 _LEAST_INCREMENTAL = 64  # nodes; below this, full evaluation is always quicker
 _SAMPLED = 32  # One child in so many is evaluated incrementally, to see whether that pays.
@@ -73,11 +74,25 @@ def evaluate_individual(
         _evaluate_incrementally(thread, population, individual)
     else:
         _evaluate_in_full(thread, population, individual)
+    if peek(state.halt) == ABANDONED:
+        raise Halted
     individual.evaluated_nodes = individual.size
     individual.valid = True
 
 
+@inlined
+def _evaluate_slot(state: RunState, thread: ThreadState, population: Population, slot: int) -> int:
+    if not population.individuals[slot].valid:
+        evaluate_individual(state, thread, population, population.individuals[slot])
+        poll(state.pause)
+    return 0
+
+
 @kernel
 def evaluate_offspring(state: RunState, thread: ThreadState, slot: int) -> int:
-    evaluate_individual(state, thread, state.offspring, state.offspring.individuals[slot])
-    return 0
+    return _evaluate_slot(state, thread, state.offspring, slot)
+
+
+@kernel
+def evaluate_population(state: RunState, thread: ThreadState, slot: int) -> int:
+    return _evaluate_slot(state, thread, state.population, slot)

@@ -32,4 +32,5 @@ def survive(state: RunState) -> None:
         record_birth(state, child)
         if beats(child, children[best]):
             best = slot
-    keep_if_best(state.archive, state.offspring, children[best])
+    if not state.resamples:
+        keep_if_best(state.archive, state.offspring, children[best])

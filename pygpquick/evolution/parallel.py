@@ -5,7 +5,7 @@ from pygpquick.native.jit import Kernel, invoke, kernel
 from pygpquick.native.memory import address
 from pygpquick.native.structs import Ints, Struct
 from pygpquick.native.thread_pool import ThreadPool
-from pygpquick.native.threads import fetch_add, poll, shared_counter
+from pygpquick.native.threads import fetch_add, poll, poll_in_python, shared_counter
 
 Step = Kernel[[RunState, ThreadState, int], int]  # It takes a slot, and returns 0.
 _LARGEST_CHUNK = 16
@@ -53,3 +53,4 @@ class Threads:
         job.order = order  # type: ignore[assignment]
         job.chunk_size = self._chunk_size if order is None else 1
         self._pool.run(job)
+        poll_in_python(job.state.halt)  # A user's function may have failed on the last slot.

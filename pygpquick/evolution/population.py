@@ -38,11 +38,8 @@ class Population(Struct):
 def make_population(size: int, wide: int, cases: int = 0, objective_count: int = 1) -> Population:
     individuals = StructArray(Individual, size)
     objectives = np.zeros((size, objective_count))
-    case_errors = np.zeros((size, cases), np.float32)
     individuals["objectives"][:] = _row_addresses(objectives)
-    if cases:
-        individuals["case_errors"][:] = _row_addresses(case_errors)
-    return Population(
+    population = Population(
         size=size,
         individuals=individuals,
         parents=individuals,
@@ -50,9 +47,16 @@ def make_population(size: int, wide: int, cases: int = 0, objective_count: int =
         objective_count=objective_count,
         objectives=objectives,
         errors=np.zeros(size),
-        cases=cases,
-        case_errors=case_errors,
     )
+    allocate_case_errors(population, cases)
+    return population
+
+
+def allocate_case_errors(population: Population, cases: int) -> None:
+    population.cases = cases
+    population.case_errors = np.zeros((population.size, cases), np.float32)
+    if cases:
+        column(population, "case_errors")[:] = _row_addresses(population.case_errors)
 
 
 def _row_addresses(table: np.ndarray) -> Ints:

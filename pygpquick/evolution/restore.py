@@ -8,7 +8,7 @@ from pygpquick.evolution import snapshots
 from pygpquick.evolution.archive import BEST
 from pygpquick.evolution.engine import Engine
 from pygpquick.evolution.individual import BUILT, DROPPED, UNBUILT, insert_of, tree_of
-from pygpquick.evolution.population import Population, put_nodes
+from pygpquick.evolution.population import Population, column, put_nodes
 from pygpquick.evolution.snapshots import Arrays
 from pygpquick.evolution.statistics import compute_stats
 from pygpquick.native.jit import kernel
@@ -73,6 +73,24 @@ def restore(engine: Engine, counters: dict[str, int], saved: Arrays) -> None:
         prepared = engine.config.selection.prepare(state.population).copy()
         _fill(prepared, saved, "selection.prepared")
         engine.prepared = prepared
+
+
+def restore_scores(engine: Engine, saved: Arrays) -> None:
+    """After `restore`, take up a generation that was not finished. This calls users' operators."""
+    if "offspring.checksum" not in saved:
+        return
+    _require(not engine.is_steady or engine.state.generation < 0, "it has children out of turn")
+    engine.breed_again()
+    if not np.array_equal(saved["offspring.checksum"], snapshots.offspring_checksum(engine)):
+        return  # An operator has a random generator of its own, so these are other children.
+    scores = snapshots.offspring_scores(engine)
+    is_valid_copy = scores["offspring.valid"].copy()
+    for name, array in scores.items():
+        _fill(array, saved, name)
+    is_scored = scores["offspring.valid"] & ~is_valid_copy
+    sizes = column(engine.state.offspring, "size")
+    _require(scores["offspring.valid"] >= is_valid_copy, "its children's scores are wrong")
+    _require(scores["offspring.evaluated_nodes"] == sizes * is_scored, "its counts are wrong")
 
 
 def _restore_counters(engine: Engine, counters: dict[str, int]) -> None:

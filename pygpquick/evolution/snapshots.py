@@ -3,9 +3,13 @@
 Three groups of individuals are stored: the population, the parents that its unbuilt individuals
 need, and the archive. `GROUP.FIELD` names an array with an entry for each. After the arrays come
 the opcodes of every individual, group by group; `GROUP.stored` says how many each has.
+
+Of a generation that is not finished, only the children's scores are stored, as `offspring.FIELD`.
+Breeding again gives the same children, and a checksum makes sure of that.
 """
 
 import ctypes
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -55,10 +59,38 @@ def stored_sizes(group: Arrays, parent_sizes: np.ndarray) -> np.ndarray:
     return np.select([is_unbuilt, group["form"] == DROPPED], [inserted, 0], group["size"])
 
 
+def offspring_scores(engine: Engine) -> Arrays:
+    """Writing to them changes the offspring."""
+    offspring = engine.state.offspring
+    return {
+        "offspring.valid": column(offspring, "valid"),
+        "offspring.solved": column(offspring, "solved"),
+        "offspring.evaluated_nodes": column(offspring, "evaluated_nodes"),
+        "offspring.objectives": offspring.objectives,
+        "offspring.case_errors": offspring.case_errors,
+    }
+
+
+def offspring_checksum(engine: Engine) -> np.ndarray:
+    state = engine.state
+    table = group_arrays(state.offspring)
+    stored = stored_sizes(table, column(state.population, "size"))
+    edits = np.stack([table[field] for field in ("size", "parent", "start", "end")])
+    checksum = zlib.crc32(edits.tobytes())
+    for piece in _opcodes_of(state.offspring, stored):
+        checksum = zlib.crc32(piece, checksum)
+    return np.array([checksum], np.int64)
+
+
 def arrays(engine: Engine) -> Arrays:
     """Everything but the counters and the opcodes."""
-    if engine.state.generation < 0:
-        return {}
+    named = _finished_arrays(engine) if engine.state.generation >= 0 else {}
+    if engine.scored_children().size:
+        named |= offspring_scores(engine) | {"offspring.checksum": offspring_checksum(engine)}
+    return named
+
+
+def _finished_arrays(engine: Engine) -> Arrays:
     tables = {name: group_arrays(group) for name, group in groups(engine).items()}
     population = tables["population"]
     is_needed = np.zeros(engine.state.population.size, bool)
@@ -81,12 +113,14 @@ def arrays(engine: Engine) -> Arrays:
 def opcodes(engine: Engine, named: Arrays) -> Iterator[Any]:
     """Each individual's stored opcodes. They are views, good until the engine next advances."""
     for name, group in groups(engine).items():
-        if f"{name}.stored" not in named:
-            continue
-        addresses = column(group, "storage")["address"].tolist()
-        lengths = (named[f"{name}.stored"] << group.wide).tolist()
-        for address, length in zip(addresses, lengths, strict=True):
-            if length > _COPIED_BYTES:
-                yield np.ctypeslib.as_array((ctypes.c_uint8 * length).from_address(address))
-            elif length:
-                yield ctypes.string_at(address, length)
+        if f"{name}.stored" in named:
+            yield from _opcodes_of(group, named[f"{name}.stored"])
+
+
+def _opcodes_of(group: Population, stored: np.ndarray) -> Iterator[Any]:
+    addresses = column(group, "storage")["address"].tolist()
+    for address, length in zip(addresses, (stored << group.wide).tolist(), strict=True):
+        if length > _COPIED_BYTES:
+            yield np.ctypeslib.as_array((ctypes.c_uint8 * length).from_address(address))
+        elif length:
+            yield ctypes.string_at(address, length)

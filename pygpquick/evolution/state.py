@@ -3,7 +3,6 @@
 import numpy as np
 
 from pygpquick.builders.base import Builder
-from pygpquick.core.component import CompileContext
 from pygpquick.core.random import key_from
 from pygpquick.core.settings import LARGEST
 from pygpquick.evaluation.evaluator import EvalContext, Evaluator
@@ -12,9 +11,9 @@ from pygpquick.evolution.population import Population, make_population
 from pygpquick.evolution.selection import Selection, SelectionContext
 from pygpquick.evolution.settings import EvolutionConfig
 from pygpquick.native.structs import Buffer, Bytes, Floats, Ints, Struct, address_of
+from pygpquick.native.threads import shared_counter
 from pygpquick.operators.edits import Operator, Variation, make_variation
 from pygpquick.problems.base import Problem
-from pygpquick.trees.primitives import PrimitiveSet
 
 FULL, INCREMENTAL, AUTO = range(3)
 _STRATEGIES = {"full": FULL, "incremental": INCREMENTAL, "auto": AUTO}
@@ -45,12 +44,14 @@ class Elite(Struct):
 class RunState(Struct):
     code: int  # the step that the threads are taking; see `parallel.py`
     halt: Ints
+    pause: Ints  # like `halt`, but each thread first finishes the evaluation that it has begun
     # The settings.
     key: int  # of the run's random streams
     init: Builder
     selection: Selection
     operators: OperatorTable
     strategy: int  # FULL, INCREMENTAL or AUTO
+    resamples: bool  # whether each generation is scored on other cases
     kill_tournament: int
     max_age: int
     # The individuals. The two populations change places as a generation ends.
@@ -95,12 +96,14 @@ def _make_operator_table(operators: tuple[Operator, ...], compiled: list[Struct]
 def make_run_state(
     config: EvolutionConfig,
     problem: Problem,
-    context: CompileContext[PrimitiveSet],
+    evaluator: Evaluator,
     compiled_operators: list[Struct],
     seed: int,
 ) -> RunState:
     """The state before generation 0. The caller keeps `compiled_operators` alive."""
     settings = config.population
+    context = evaluator.context
+    is_incremental = problem.by_values and not evaluator.resamples
     wide = context.primitives.wide
     cases = problem.case_count if config.selection.reads_cases else 0
     population = make_population(settings.size, wide, cases)
@@ -109,11 +112,13 @@ def make_run_state(
     offspring.parents = population.individuals
     return RunState(
         halt=context.halt,
+        pause=shared_counter(),
         key=key_from(seed),
         init=config.init.to_native(context),
         selection=config.selection.to_native(context),
         operators=_make_operator_table(config.operators, compiled_operators),
-        strategy=_STRATEGIES[config.evaluation] if problem.by_values else FULL,
+        strategy=_STRATEGIES[config.evaluation] if is_incremental else FULL,
+        resamples=evaluator.resamples,
         kill_tournament=settings.kill_tournament,
         max_age=settings.max_age,
         population=population,

@@ -79,7 +79,8 @@ def _survive(state: RunState, victim: int) -> None:
     rejected = is_rejected(state, child)
     if rejected:
         copy_parent(state, child, LARGEST)
-    keep_if_best(state.archive, state.offspring, child)
+    if not state.resamples:
+        keep_if_best(state.archive, state.offspring, child)
     record_birth(state, child)
     if not is_annealed(state, child):
         _replace(state, victim, child)
@@ -96,3 +97,15 @@ def finish_generation(state: RunState, thread: ThreadState) -> None:
         victim = _breed(state, thread)
         evaluate_individual(state, thread, state.offspring, state.offspring.individuals[0])
         _survive(state, victim)
+        poll(state.pause)
+
+
+# For a child that is scored outside the engine.
+@kernel
+def breed(state: RunState, thread: ThreadState) -> int:
+    return _breed(state, thread)
+
+
+@kernel
+def survive(state: RunState, victim: int) -> None:
+    _survive(state, victim)

@@ -47,7 +47,8 @@ def record_birth(state: RunState, child: Individual) -> None:
         state.operators.used[child.operator] += 1
         state.operators.improved[child.operator] += has_improved(state, child)
         state.operators.failed[child.operator] += child.outcome == FAILED
-    keep_if_best_of_its_size(state.archive, state.offspring, child)
+    if not state.resamples:
+        keep_if_best_of_its_size(state.archive, state.offspring, child)
 
 
 def choose_elite(state: RunState, best_slot: int) -> None:

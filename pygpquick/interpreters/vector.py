@@ -94,6 +94,11 @@ class Cases:
         )
         self._operands[is_variable] = _addresses(self._rows) + VARIABLE
 
+    def copy_from(self, others: "Cases", chosen: Ints) -> None:
+        """Replace these cases with as many of the others. No interpreter may be running."""
+        self._rows[:, : self.count] = others._rows[:, chosen]
+        self._rows[:, self.count :] = others._rows[:, chosen[-1:]]
+
     def interpreter(self, halt: Ints, deliver: Rule = loops.unchanged) -> Interpreter:
         """An interpreter, valid for as long as these cases live."""
         return Interpreter(

@@ -1,11 +1,13 @@
 """Python functions that kernels can invoke."""
 
 import ctypes
+import threading
 from collections.abc import Callable
 from typing import Any
 
 from pygpquick.native.jit import Closure
 from pygpquick.native.structs import Ints, layout
+from pygpquick.native.threads import HALTED
 
 # Numba's calling convention: a status comes back, and the first two arguments take the outcome.
 _KERNEL_TYPE = ctypes.CFUNCTYPE(
@@ -24,9 +26,17 @@ class Callbacks:
         self._halt = halt
         self._failures: list[BaseException] = []
         self._functions: list[Any] = []
+        self.busy_threads: set[int] = set()  # those that are inside one of the functions
 
     def __len__(self) -> int:
         return len(self._functions)
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, *exception: object) -> None:
+        """A failure in a user's function is the real cause of the halt that follows it."""
+        self.raise_failure()
 
     def closure(
         self, argument_type: type, function: Callable[[Any], int], failed: int = 0
@@ -38,19 +48,32 @@ class Callbacks:
         memory = layout(argument_type).memory
         halt = self._halt  # `call` holds no `self`, so that no cycle delays freeing.
         failures = self._failures
+        busy = self.busy_threads
 
         def call(result: Any, exception: int, closure: int, argument: int) -> int:
+            result[0] = failed
             try:
-                result[0] = failed if failures else function(memory.from_address(argument))
+                try:
+                    busy.add(threading.get_ident())
+                    if not failures:
+                        result[0] = function(memory.from_address(argument))
+                finally:
+                    busy.discard(threading.get_ident())
             except BaseException as error:
                 failures.append(error)
-                result[0] = failed
-                halt[0] = 1
+                halt[0] = halt[0] or HALTED
             return 0
 
         pointer = _KERNEL_TYPE(call)
         self._functions.append(pointer)
         return Closure(code=ctypes.cast(pointer, ctypes.c_void_p).value)
+
+    def interrupt(self) -> None:
+        """Raise KeyboardInterrupt in each function that is running, when it next runs Python."""
+        for thread in list(self.busy_threads):
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(
+                ctypes.c_ulong(thread), ctypes.py_object(KeyboardInterrupt)
+            )
 
     def raise_failure(self) -> None:
         if self._failures:

@@ -11,9 +11,10 @@ from pygpquick.core.settings import SettingError, default
 from pygpquick.data.dataset import Dataset, at_most
 from pygpquick.evaluation import intervals
 from pygpquick.evaluation.evaluator import Evaluator
-from pygpquick.evaluation.losses import FITNESSES, make_scorer
+from pygpquick.evaluation.losses import FITNESSES, make_scorer, padded
 from pygpquick.evaluation.metrics import mean_error, predict
 from pygpquick.evaluation.regression_cases import RegressionCases
+from pygpquick.evaluation.resampled_rows import RowsEvaluator
 from pygpquick.interpreters.vector import Cases
 from pygpquick.problems.base import Problem
 from pygpquick.trees.functions import Function
@@ -95,18 +96,21 @@ class Regression(Problem):
         return RegressionCases(self.train, self._most_cases, self.rescale, self.avoid_poles)
 
     def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
+        return self._evaluator_on(at_most(self.train, self._most_cases), context)
+
+    def _evaluator_on(self, data: Dataset, context: CompileContext[PrimitiveSet]) -> RowsEvaluator:
         cases = self.regression_cases
         primitives = context.primitives
         dtype = np.dtype(self.precision)
-        data = at_most(self.train, cases.sample)
         variables, X, y = cases.units.apply(data) if self.rescale else data
         column_of = dict(zip(variables, X.T, strict=True))
         columns = [column_of[name] for name in primitives.variables]
+        y = padded(y)
         unit = cases.units.target.scale
         scorer = make_scorer(context, self.fitness, y, dtype, self.linear_scaling, cases.hit, unit)
         if ranges := cases.ranges(cases.units):
             scorer = intervals.guarded(scorer, intervals.make_box(primitives, ranges))
-        return Evaluator(context, scorer, Cases(primitives, columns, y.size, dtype))
+        return RowsEvaluator(context, scorer, Cases(primitives, columns, y.size, dtype), y)
 
     def error(self, tree: Tree) -> float:
         """The error that a run would give the program. NaN counts as infinity, the worst.

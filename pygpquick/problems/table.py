@@ -2,18 +2,22 @@
 
 import functools
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, Self
 
 import pydantic
 
-from pygpquick.core.settings import Natural, default
-from pygpquick.data.dataset import Dataset, hold_out
+from pygpquick.core.component import CompileContext
+from pygpquick.core.settings import Natural, SettingError, default
+from pygpquick.data.dataset import Dataset, at_most, hold_out
 from pygpquick.data.tables import TableFormat, read_training
 from pygpquick.data.tables.training import FEWEST_ROWS
 from pygpquick.errors import InputError
+from pygpquick.evaluation.evaluator import Evaluator
+from pygpquick.evaluation.resampled_rows import ResampledRows
 from pygpquick.problems.base import PROBLEMS
 from pygpquick.problems.regression import Regression
 from pygpquick.trees.functions import FUNCTIONS
+from pygpquick.trees.primitives import PrimitiveSet
 
 
 class ColumnsProblem(Regression):
@@ -26,6 +30,13 @@ class ColumnsProblem(Regression):
     sample: Annotated[int, pydantic.Field(ge=FEWEST_ROWS)] | None = default(
         None, "Evolve on at most this many training rows, and tune on twice as many."
     )
+    resample: bool = default(False, "Draw a new `sample` of the rows for each generation.")
+
+    @pydantic.model_validator(mode="after")
+    def _has_sample(self) -> Self:
+        if self.resample and self.sample is None:
+            raise SettingError(("resample",), "Say how many rows to draw, as in `sample: 400`.")
+        return self
 
     @pydantic.field_validator("functions", mode="before")
     @classmethod
@@ -43,6 +54,12 @@ class ColumnsProblem(Regression):
     @property
     def _most_cases(self) -> int | None:
         return self.sample
+
+    def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
+        sample = self._evaluator_on(at_most(self.train, self.sample), context)
+        if not self.resample or self.case_count == self.train.y.size:
+            return sample
+        return ResampledRows(sample, self._evaluator_on(self.train, context))
 
     def _functions_and_constants(self) -> tuple[str, list[float]]:
         sizes = [digit * 10.0**power for power in (-2, -1, 0, 1) for digit in range(1, 10)]
@@ -86,7 +103,8 @@ class TableProblem(ColumnsProblem, TableFormat):
         if self.sample is not None and train.y.size > self.sample:
             notes.append(
                 f"Programs evolve on a random {self.sample:,} of the {train.y.size:,} training "
-                "rows (problem.sample). The final model is scored on all of them."
+                f"rows{', new each generation' * self.resample} (problem.sample). The final model "
+                "is scored on all of them."
             )
         return _Contents(train, test, notes, table.target, tuple(table.columns))
 

@@ -5,7 +5,8 @@ import dataclasses
 import os
 import signal
 import threading
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,13 @@ from pygpquick.config.raw import RawConfig
 from pygpquick.config.schema import RunSetup, prepare
 from pygpquick.errors import InputError
 from pygpquick.runner import folders
-from pygpquick.runner.checkpoints import CHANGEABLE, is_changeable, writing
+from pygpquick.runner.checkpoints import CHANGEABLE, RunWriter, is_changeable, writing
 from pygpquick.runner.history import History, Stats
 from pygpquick.runner.loop import INTERRUPTED, TERMINATED, Listener, Run
-from pygpquick.runner.results import Result
+from pygpquick.runner.results import Result, ResultNotSaved
 
 SIGNALS = {INTERRUPTED: signal.SIGINT, TERMINATED: signal.SIGTERM}
+_WORTH_KEEPING = 5.0  # seconds of generation 0. A run that fails sooner leaves no folder.
 
 
 @contextlib.contextmanager
@@ -43,13 +45,19 @@ def _stopping_on_signals(run: Run) -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
-def _evolve(run: Run, record: Listener, listener: Listener | None) -> None:
+def _evolve(
+    run: Run, record: Listener, listener: Listener | None, writer: RunWriter | None = None
+) -> None:
     def on_generation(stats: Stats) -> None:
         record(stats)
         if listener:
             listener(stats)
 
-    run.evolve(on_generation)
+    run.evolve(on_generation, checkpoints=writer)
+    if run.stop_reason == "seconds" and not run.has_progressed:
+        warnings.warn(
+            "The time was up before a program was scored. Raise stop.seconds.", stacklevel=1
+        )
 
 
 def _evolve_in_memory(run: Run, listener: Listener | None) -> Result:
@@ -61,11 +69,27 @@ def _evolve_in(folder: Path, run: Run, listener: Listener | None, resumed: bool 
     with writing(folder, run) as writer, _stopping_on_signals(run):
         if resumed:
             folders.write_config(folder, run.setup)
-        _evolve(run, writer.add, listener)
+        try:
+            _evolve(run, writer.add, listener, writer)
+        except InputError:  # A user's function failed, perhaps for a passing reason.
+            if run.has_progressed:
+                writer.save_progress()
+            raise
         writer.save()
         result = dataclasses.replace(run.result(), folder=folder)
-        folders.write_result(folder, result)
+        try:
+            folders.write_result(folder, result)
+        except OSError as error:
+            failure = ResultNotSaved(error.errno, error.strerror, error.filename)
+            failure.result = result
+            raise failure from None
     return result
+
+
+def _holds_work(run: Run | None) -> bool:
+    if run is None or not run.has_progressed:
+        return False
+    return run.engine.state.generation >= 0 or run.seconds >= _WORTH_KEEPING
 
 
 def start_run(
@@ -75,7 +99,7 @@ def start_run(
     if folder is None:
         return _evolve_in_memory(Run(setup), listener)
     folders.require_vacant(folder)
-    folder.mkdir(parents=True, exist_ok=True)
+    folders.make_folder(folder)
     with folders.locked(folder):
         folders.require_vacant(folder)
         run: Run | None = None
@@ -84,7 +108,7 @@ def start_run(
             run = Run(setup)
             return _evolve_in(folder, run, listener)
         except (InputError, OSError):
-            if run is not None and run.engine.state.generation >= 0:
+            if _holds_work(run):
                 raise
             folders.clear(folder)
             (folder / folders.LOCK).unlink(missing_ok=True)
@@ -112,8 +136,13 @@ def resume_run(setup: RunSetup, folder: Path, listener: Listener | None = None) 
         return _evolve_in(folder, Run(setup), listener, resumed=True)
 
 
-def _reraise_signal(result: Result) -> Result:
-    """Pass on a signal that stopped the run, now that the run is safe."""
+def _for_the_caller(do_run: Callable[[], Result]) -> Result:
+    """The result with its history. A signal that stopped the run is passed on at the end."""
+    try:
+        result = do_run()
+    except ResultNotSaved as error:
+        warnings.warn(f"{error.filename} could not be written: {error.strerror}.", stacklevel=3)
+        result = error.result
     if result.stop_reason in SIGNALS:
         signal.raise_signal(SIGNALS[result.stop_reason])
     if result.folder is None:
@@ -137,9 +166,10 @@ def run(
         key: value for key, value in (("seed", seed), ("threads", threads)) if value is not None
     }
     setup = prepare(RawConfig.of(config).set({**(overrides or {}), **given}, "The call"))
-    return _reraise_signal(start_run(setup, None if out is None else Path(out)))
+    return _for_the_caller(lambda: start_run(setup, None if out is None else Path(out)))
 
 
 def resume(folder: str | os.PathLike[str], *, overrides: Mapping[str, Any] | None = None) -> Result:
     """Carry on with the run in a folder. {"stop.generations": 200} extends a finished one."""
-    return _reraise_signal(resume_run(reopen(Path(folder), overrides or {}), Path(folder)))
+    setup = reopen(Path(folder), overrides or {})
+    return _for_the_caller(lambda: resume_run(setup, Path(folder)))

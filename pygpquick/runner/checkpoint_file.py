@@ -4,9 +4,11 @@ In version 2 the header lists each array's name, type and shape, so a feature ca
 without a new version. The arrays follow in that order, and then the opcodes.
 """
 
+import contextlib
 import functools
 import itertools
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +18,9 @@ from pygpquick.evolution import snapshots
 from pygpquick.evolution.archive import BEST
 from pygpquick.evolution.engine import Engine
 from pygpquick.evolution.individual import BUILT, DROPPED, UNBUILT
-from pygpquick.evolution.restore import Inconsistent, restore, restore_trees
+from pygpquick.evolution.restore import Inconsistent, restore, restore_scores, restore_trees
 from pygpquick.io import storage
+from pygpquick.native.threads import watched
 
 FORMAT = storage.FileFormat("checkpoint", b"\x89GPCHKP\n", 2)
 _TYPES = ("<i8", "<f8", "<f4", "|b1")
@@ -33,11 +36,16 @@ def write(path: Path, engine: Engine, header: dict[str, Any], durable: bool) -> 
     storage.write_sealed(path, FORMAT, header, contents, durable)
 
 
-def read_into(engine: Engine, reader: storage.SealedReader) -> None:
-    """Load the rest of an open checkpoint into a new engine."""
-    read = _read_version_1 if reader.version == 1 else _read_version_2
+@contextlib.contextmanager
+def reading_into(engine: Engine, path: Path) -> Iterator[storage.SealedReader]:
+    """Open a checkpoint, so that its header can be checked, and then load it into a new engine."""
     try:
-        restore(engine, reader.header["counters"], read(engine, reader))
+        with storage.read_sealed(path, FORMAT) as reader:
+            yield reader
+            read = _read_version_1 if reader.version == 1 else _read_version_2
+            named = read(engine, reader)
+            restore(engine, reader.header["counters"], named)
+        watched(lambda: restore_scores(engine, named), engine.state.halt, abandon=engine.abandon)
     except Inconsistent as problem:
         raise reader.damaged(str(problem)) from None
 

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import time
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -19,6 +20,7 @@ from pygpquick.runner.loop import Run
 
 CHANGEABLE = ("stop", "checkpoint", "threads", "evaluation", "limits.memory")
 _FLUSH_SECONDS = 0.25
+_LEAST_WITHIN_GENERATION = 1.0  # seconds between checkpoints that pause a generation
 _WORTH_SYNCING = 1.0  # Less work than this many seconds is not worth waiting for the disk.
 
 
@@ -68,28 +70,30 @@ class RunWriter:
         self._identity = identity(run.setup)
         self._has_summary = (folder / folders.SUMMARY).exists()
         self._saved = self._flushed = time.monotonic()
+        self._unwritten = bytearray()  # rows
+        self._failed_files: set[str] = set()
 
     def start(self) -> None:
         """Restore the checkpoint if there is one, and drop the rows written after it."""
         path = self._folder / folders.CHECKPOINT
         length = 0
         if path.exists():
-            with storage.read_sealed(path, checkpoint_file.FORMAT) as reader:
+            with checkpoint_file.reading_into(self._run.engine, path) as reader:
                 header = reader.header
                 self._require_same(header["identity"], reader)
-                checkpoint_file.read_into(self._run.engine, reader)
                 self._run.seconds = float(header["seconds"])
                 length = int(header["stats_bytes"])
-            self._stats.seek(length - 1)
-            if self._stats.read(1) != b"\n":
+            is_within = 0 < length <= os.fstat(self._stats.fileno()).st_size
+            self._stats.seek(length - 1 if is_within else 0)
+            if not is_within or self._stats.read(1) != b"\n":
                 raise InputError(
                     f"{self._folder / folders.STATS} is not as it was at the checkpoint. "
                     "Restore it from a copy."
                 )
         self._stats.truncate(length)
         self._stats.seek(length)
-        self._stats.write(b"" if length else HEADER.encode())
-        self._stats.flush()
+        self._unwritten += b"" if length else HEADER.encode()
+        self._flush()
 
     def _require_same(self, saved: dict[str, Any], reader: storage.SealedReader) -> None:
         files = self._run.setup.files()
@@ -108,54 +112,80 @@ class RunWriter:
             )
 
     def add(self, stats: Stats) -> None:
-        self._withdraw_summary()
-        with self._naming_the_file():
-            self._stats.write(stats.line().encode())
+        self._unwritten += stats.line().encode()
+        with self._warning_on_failure():
+            self._withdraw_summary()
             if (now := time.monotonic()) - self._flushed > _FLUSH_SECONDS:
-                self._stats.flush()
                 self._flushed = now
+                self._flush()
+        if self._is_due(0):
+            self.save_progress()
+
+    def is_overdue(self) -> bool:
+        """Whether a checkpoint should not wait for the generation to end."""
+        return self._is_due(_LEAST_WITHIN_GENERATION)
+
+    def _is_due(self, least_seconds: float) -> bool:
         interval = self._run.setup.config.checkpoint.seconds
-        if interval is not None and now - self._saved >= interval:
-            self.save()
-            folders.write_best(self._folder, self._run.best_so_far())
+        if interval is None:
+            return False
+        return time.monotonic() - self._saved >= max(interval, least_seconds)
+
+    def save_progress(self) -> None:
+        """The checkpoint and the best program, of a run that has no result yet."""
+        self.save()
+        with self._warning_on_failure():
+            if best := self._run.best_so_far():
+                folders.write_best(self._folder, best)
 
     def save(self) -> None:
         durable = self._run.seconds >= _WORTH_SYNCING
-        with self._naming_the_file():
-            self._stats.flush()
+        with self._warning_on_failure():
+            self._flush(durable)
+            header = {
+                "identity": self._identity,
+                "seconds": self._run.seconds,
+                "stats_bytes": self._stats.tell(),
+            }
+            path = self._folder / folders.CHECKPOINT
+            checkpoint_file.write(path, self._run.engine, header, durable)
+        self._saved = time.monotonic()
+
+    def _flush(self, durable: bool = False) -> None:
+        try:
+            while self._unwritten:
+                del self._unwritten[: self._stats.write(self._unwritten)]
             if durable:
                 os.fsync(self._stats.fileno())
-        header = {
-            "identity": self._identity,
-            "seconds": self._run.seconds,
-            "stats_bytes": self._stats.tell(),
-        }
-        checkpoint_file.write(self._folder / folders.CHECKPOINT, self._run.engine, header, durable)
-        self._saved = time.monotonic()
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(self._folder / folders.STATS)) from None
 
     def _withdraw_summary(self) -> None:
         """Once the run moves on, a summary would tell of an earlier stop."""
         if self._has_summary:
-            (self._folder / folders.SUMMARY).unlink()
+            (self._folder / folders.SUMMARY).unlink(missing_ok=True)
             self._has_summary = False
 
     @contextlib.contextmanager
-    def _naming_the_file(self) -> Iterator[None]:
+    def _warning_on_failure(self) -> Iterator[None]:
+        """A full disk must not cost the run its answer."""
         try:
             yield
         except OSError as error:
-            raise OSError(error.errno, error.strerror, str(self._folder / folders.STATS)) from None
+            if error.filename not in self._failed_files:
+                self._failed_files.add(error.filename)
+                warnings.warn(
+                    f"{error.filename} could not be written: {error.strerror}. A resume would "
+                    "start from the last checkpoint that was saved.",
+                    stacklevel=1,
+                )
 
 
 @contextlib.contextmanager
 def writing(folder: Path, run: Run) -> Iterator[RunWriter]:
     path = folder / folders.STATS
     path.touch()
-    stats = path.open("r+b")
-    try:
+    with path.open("r+b", buffering=0) as stats:
         writer = RunWriter(folder, run, stats)
         writer.start()
         yield writer
-    finally:
-        with contextlib.suppress(OSError):  # On a full disk, the first error says it better.
-            stats.close()

@@ -1,25 +1,41 @@
 """`Evolution`: a run that the caller drives."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
 from pygpquick.config.schema import prepare
+from pygpquick.errors import InputError, brief
+from pygpquick.evolution.batch import Batch
+from pygpquick.evolution.population import allocate_case_errors
+from pygpquick.native.threads import Halted
+from pygpquick.problems.external import External
 from pygpquick.runner.generation import Generation
 from pygpquick.runner.history import Stats
 from pygpquick.runner.loop import Run
 from pygpquick.runner.results import Result
+from pygpquick.trees.tree import Tree
 
 
 class Evolution:
     """The run that a config describes. Iterating over it gives each `Generation` in turn.
 
+    With the problem `external`, use `ask` and `tell` instead, and score the programs yourself.
     `config` is a file, the name of a shipped config, or a dict. No file is written.
     """
 
     def __init__(self, config: Any) -> None:
-        self._run = Run(prepare(config))
+        setup = prepare(config)
+        self._is_external = isinstance(setup.config.problem, External)
+        self._batches: list[Batch] = []  # the one that waits for its scores, if any
+        self._asked_at: float | None = None
+        self._run = Run(setup, _put_aside_in(self._batches) if self._is_external else None)
 
     def __iter__(self) -> Iterator[Generation]:
+        if self._is_external:
+            raise InputError("Only you can score the external problem. Use `ask` and `tell`.")
         while True:
             made: list[Stats] = []
             self._run.evolve(made.append, generations=1)
@@ -28,7 +44,78 @@ class Evolution:
             self._run.history.append(made[0])
             yield Generation(self._run.engine, made[0])
 
+    def ask(self) -> list[Tree]:
+        """The programs that need a score: a generation's, or one in the steady state.
+
+        It gives the same ones until you `tell` their errors, and none once the run has stopped.
+        """
+        if not self._is_external:
+            raise InputError('`ask` is for a config with "problem": "external".')
+        if self._asked_at is None:
+            self._batches.clear()
+            self._run.evolve(self._run.history.append)
+            if not self._batches:
+                return []
+            self._asked_at = time.perf_counter()
+        return list(self._batches[0].trees)
+
+    def tell(self, errors: Any) -> None:
+        """Give an error for each program that `ask` gave, or a row with an error for each case.
+
+        Lower is better, 0 solves the problem, and NaN is the worst. A row counts as its mean.
+        """
+        if self._asked_at is None:
+            raise InputError("No programs are waiting for their errors. Call `ask` first.")
+        batch = self._batches[0]
+        table = _read_errors(errors, len(batch.trees))
+        self._make_room_for_cases(table)
+        with np.errstate(all="ignore"):
+            means = table.cumsum(axis=1)[:, -1] / table.shape[1] if table.ndim == 2 else table
+        batch.record(0, means, means == 0, table)
+        self._run.seconds += time.perf_counter() - self._asked_at
+        self._asked_at = None
+        self._run.evolve(self._run.history.append, generations=1)
+
+    def _make_room_for_cases(self, table: np.ndarray) -> None:
+        """If selection needs them. The first errors that are told say how many cases there are."""
+        selection = self._run.setup.config.selection
+        state = self._run.engine.state
+        if not selection.reads_cases:
+            return
+        if table.ndim != 2:
+            raise InputError(f"{selection.name} needs a row for each program, an error a case.")
+        if state.births == 0:
+            for population in (state.population, state.offspring):
+                allocate_case_errors(population, table.shape[1])
+        if table.shape[1] != state.population.cases:
+            raise InputError(
+                f"These rows have {table.shape[1]} cases, and the earlier ones had "
+                f"{state.population.cases}."
+            )
+
     @property
     def result(self) -> Result:
         """The outcome so far."""
         return self._run.result()
+
+
+def _put_aside_in(batches: list[Batch]) -> Callable[[Batch], None]:
+    def put_aside(batch: Batch) -> None:
+        batches[:] = [batch]
+        raise Halted
+
+    return put_aside
+
+
+def _read_errors(errors: Any, count: int) -> np.ndarray:
+    try:
+        table = np.asarray(list(errors) if isinstance(errors, Iterator) else errors)
+    except ValueError:
+        raise InputError("The rows of errors differ in length. Give each the same cases.") from None
+    if table.dtype.kind not in "biuf" or table.ndim not in (1, 2) or 0 in table.shape[1:]:
+        raise InputError(f"`tell` takes a list of numbers, or of rows, not {brief(errors)}.")
+    if len(table) != count:
+        raise InputError(
+            f"`ask` gave {count:,} programs, but `tell` has errors for {len(table):,}."
+        )
+    return table.astype(np.float64)

@@ -31,12 +31,22 @@ LONGEST_TEXT = 10**6  # nodes
 def fresh_folder(name: str) -> Path:
     """A new folder under `runs/`, named for a config and the time."""
     stem = f"{name}-{datetime.datetime.now():%Y%m%d-%H%M%S}"
+    make_folder(Path("runs"))
     for number in itertools.count(1):
         folder = Path("runs", stem if number == 1 else f"{stem}-{number}")
         with contextlib.suppress(FileExistsError):
-            folder.mkdir(parents=True)
+            folder.mkdir()
             break
     return folder
+
+
+def make_folder(folder: Path) -> None:
+    """Make a folder and those above it, unless they exist."""
+    for path in (folder, *folder.parents):
+        if os.path.lexists(path) and not path.is_dir():
+            what = "a file" if path.exists() else "a link that leads nowhere"
+            raise InputError(f"{path} is {what}. Move it, or give another folder for the output.")
+    folder.mkdir(parents=True, exist_ok=True)
 
 
 @contextlib.contextmanager

@@ -1,36 +1,63 @@
 """The one run loop: generations until a stop condition, under a clock and a memory limit."""
 
+import contextlib
 import functools
 import math
+import threading
 import time
 from collections.abc import Callable
-
-import numpy as np
+from typing import NamedTuple, Protocol
 
 from pygpquick.config.schema import RunSetup
 from pygpquick.core.resources import available_memory, used_memory, would_exceed
 from pygpquick.core.settings import LARGEST
-from pygpquick.evolution.archive import BEST, front_slots
+from pygpquick.errors import InputError
+from pygpquick.evolution.archive import BEST
+from pygpquick.evolution.batch import Batch
 from pygpquick.evolution.engine import Engine
-from pygpquick.evolution.population import column, copy_trees
+from pygpquick.evolution.population import column
 from pygpquick.evolution.statistics import describe
 from pygpquick.fitting.api import Budget, Finaliser, FinalModel
-from pygpquick.native.threads import Halted, watched
+from pygpquick.native.threads import HALTED, Halted, watched
+from pygpquick.runner.findings import (
+    best_judged_child,
+    best_scored,
+    operator_counts,
+    size_error_front,
+)
 from pygpquick.runner.history import History, Stats
 from pygpquick.runner.results import Result
 from pygpquick.trees.tree import Tree
 
 Listener = Callable[[Stats], object]
 INTERRUPTED, TERMINATED = "interrupted", "terminated"
+_SIGNALLED = (INTERRUPTED, TERMINATED)
 _MEMORY_SHARE = 0.85
 _HURRIED_SECONDS = 1.0  # to finalise in, after an interrupt
-_INITIAL_SECONDS = 1.0  # Generation 0 gets this long, however short `stop.seconds` is.
+# However short `stop.seconds` is, generation 0 gets this long, and so does a resume's first score.
+_INITIAL_SECONDS = 1.0
+
+
+class Checkpoints(Protocol):
+    """What saves a run in the middle of a long generation."""
+
+    def is_overdue(self) -> bool: ...
+
+    def save_progress(self) -> None: ...
+
+
+class _Work(NamedTuple):
+    seconds: float
+    executed_nodes: int
+    scored_nodes: int
 
 
 class Run:
     """A run in progress. `gp.run`, `gp.resume`, `gp.Evolution` and sweeps all drive one."""
 
-    def __init__(self, setup: RunSetup) -> None:
+    def __init__(
+        self, setup: RunSetup, score_outside: Callable[[Batch], None] | None = None
+    ) -> None:
         config = setup.config
         self.setup = setup
         with setup.raw.blame():
@@ -41,10 +68,13 @@ class Run:
                 setup.seed_trees,
                 setup.seed,
                 config.threads,
+                score_outside,
             )
         self.history = History()  # Whoever drives the run may fill it, or a file instead.
         self.stop_reason: str | None = None
         self.seconds = 0.0  # spent evolving
+        self.checkpoints: Checkpoints | None = None
+        self._evolving = threading.Lock()
         self._cases = config.problem.case_count
         self._finaliser = Finaliser(config.problem)
         self._finaliser.compile()
@@ -56,63 +86,99 @@ class Run:
         )
         self.engine.claim_memory = functools.partial(_claim_memory, self._memory_limit)
 
-    def evolve(self, listener: Listener, generations: float = math.inf) -> None:
+    def evolve(
+        self,
+        listener: Listener,
+        generations: float = math.inf,
+        checkpoints: Checkpoints | None = None,
+    ) -> None:
         """Make generations until the run stops, or until there have been that many.
 
         They are made on another thread, while this one minds signals, the clock and memory.
         """
 
         def loop() -> None:
-            made = 0
-            while made < generations and (stats := self._next_generation()):
-                listener(stats)
-                made += 1
+            with self._evolving:
+                made = 0
+                while made < generations and (stats := self._next_generation()):
+                    listener(stats)
+                    made += 1
 
+        if self._evolving.locked():
+            raise InputError("A function of yours has still not returned. Start a new run.")
         halt = self.engine.state.halt
         halt[0] = 0
+        self.checkpoints = checkpoints
         if self._started is None:
             self._started = time.perf_counter()
-            self._watch()
-        with self.setup.raw.blame():
-            watched(loop, halt, self._watch)
+            self._first_progress = self._progress()
+            self._last_row = self._work_done()
+            self._watch_limits()
+        with self.setup.raw.blame(), contextlib.suppress(Halted):
+            watched(loop, halt, self._watch, self.engine.abandon)
 
     def halt(self, reason: str) -> None:
         """Stop soon. Signal handlers and other threads may call this."""
-        if self.stop_reason is None or reason in (INTERRUPTED, TERMINATED):
+        if self.stop_reason is None or reason in _SIGNALLED:
             self.stop_reason = reason
-        self.engine.state.halt[0] = 1
+        halt = self.engine.state.halt
+        halt[0] = halt[0] or HALTED
 
     def _next_generation(self) -> Stats | None:
         """Make a generation and return its row, or None once the run has stopped."""
-        if (reason := self._goal_reached()) and self.stop_reason not in (INTERRUPTED, TERMINATED):
+        if (reason := self._goal_reached()) and self.stop_reason not in _SIGNALLED:
             self.stop_reason = reason
-        self._watch_clock()
-        if self.stop_reason:
-            return None
-        engine = self.engine
-        state = engine.state
-        executed_before = engine.executed_nodes
-        evaluated_before = state.evaluated_nodes
+        if not self.engine.awaits_survival:
+            self._watch_clock()
+        state = self.engine.state
+        while not self.stop_reason:
+            if self._advance():
+                return self._row()
+            if state.halt[0] or not (state.pause[0] and self.checkpoints):
+                break
+            self.checkpoints.save_progress()  # It was only a pause.
+            state.pause[0] = 0
+        return None
+
+    def _advance(self) -> bool:
+        """Whether the generation was finished."""
         started = time.perf_counter()
         try:
-            engine.advance()
+            self.engine.advance()
         except MemoryError:
             self.halt("memory")
-            return None
+            return False
         except Halted:
-            return None
+            return False
         finally:
-            duration = max(time.perf_counter() - started, 1e-9)
-            self.seconds += duration
-        rate = self._cases / duration
+            self.seconds += time.perf_counter() - started
+        return True
+
+    def _work_done(self) -> _Work:
+        return _Work(self.seconds, self.engine.executed_nodes, self.engine.state.evaluated_nodes)
+
+    def _row(self) -> Stats:
+        state = self.engine.state
+        before = self._last_row
+        now = self._last_row = self._work_done()
+        rate = self._cases / max(now.seconds - before.seconds, 1e-9)
         return Stats(
             generation=state.generation,
             evaluations=state.evaluations,
-            **describe(state.population, engine.stats),
+            **describe(state.population, self.engine.stats),
             seconds=round(self.seconds, 6),
-            executed_gpops_per_second=round((engine.executed_nodes - executed_before) * rate),
-            equivalent_gpops_per_second=round((state.evaluated_nodes - evaluated_before) * rate),
+            executed_gpops_per_second=round((now.executed_nodes - before.executed_nodes) * rate),
+            equivalent_gpops_per_second=round((now.scored_nodes - before.scored_nodes) * rate),
         )
+
+    def _progress(self) -> tuple[int, int, int]:
+        state = self.engine.state
+        return state.births, state.evaluations, self.engine.scored_children().size
+
+    @property
+    def has_progressed(self) -> bool:
+        """Whether this process has scored or bred anything that the run will keep."""
+        return self._started is not None and self._progress() != self._first_progress
 
     def _goal_reached(self) -> str | None:
         stop = self.setup.config.stop
@@ -132,41 +198,39 @@ class Run:
 
     def _watch_clock(self) -> None:
         limit = self.setup.config.stop.seconds
-        if limit is None:
+        if limit is None or self._seconds_spent() < limit - self._reserved_seconds:
             return
-        allowed = limit - self._reserved_seconds
-        if self.engine.state.generation < 0:
-            allowed = max(allowed, _INITIAL_SECONDS)
-        if self._seconds_spent() >= allowed:
+        is_starting = self.engine.state.generation < 0 or (limit > 0 and not self.has_progressed)
+        if not is_starting or self._seconds_spent() >= _INITIAL_SECONDS:
             self.halt("seconds")
 
-    def _watch(self) -> None:
+    def _watch_limits(self) -> None:
         self._watch_clock()
         if would_exceed(self._memory_limit):
             self.halt("memory")
 
-    def best_so_far(self) -> Tree:
+    def _watch(self) -> None:
+        if self.stop_reason in _SIGNALLED:
+            raise Halted  # From now on, a user's function that does not return is abandoned.
+        self._watch_limits()
+        if self.checkpoints and self.checkpoints.is_overdue():
+            self.engine.state.pause[0] = 1
+
+    def best_so_far(self) -> Tree | None:
         """The best program as the result would give it, with no time spent improving it."""
-        return self._finaliser.with_scaling(self._best().tree)
+        best = best_scored(self.engine, with_children=True)
+        return best and self._finaliser.with_scaling(best.tree)
 
     def result(self) -> Result:
         """The outcome so far. Finalising may be a search, so it is kept until the run moves on."""
-        progress = (self.engine.state.births, self.stop_reason)
+        progress = (self._progress(), self.stop_reason)
         if self._result is None or self._result[0] != progress:
             self._result = (progress, self._make_result())
         return self._result[1]
 
-    def _best(self) -> FinalModel:
-        archive = self.engine.state.archive
-        return FinalModel(
-            copy_trees(archive, np.array([BEST]), self.setup.primitives)[0],
-            float(archive.objectives[BEST, 0]),
-            bool(column(archive, "solved")[BEST]),
-        )
-
     def _budget(self) -> Budget:
         config = self.setup.config
-        if self.stop_reason in (INTERRUPTED, TERMINATED):
+        if self.stop_reason in _SIGNALLED:
             seconds = _HURRIED_SECONDS
         elif config.stop.seconds is None:
             seconds = math.inf
@@ -175,33 +239,27 @@ class Run:
         return Budget(seconds, config.limits.size or LARGEST)
 
     def _make_result(self) -> Result:
-        state = self.engine.state
+        engine = self.engine
         started = time.perf_counter()
+        with_children = self._goal_reached() is None  # Otherwise they were never asked for.
+        best = best_scored(engine, with_children)
+        if best is None and self.stop_reason == "seconds":
+            best = best_judged_child(engine)
         final = FinalModel(None, math.inf, False)  # type: ignore[arg-type]
-        if state.generation >= 0:
-            front = copy_trees(state.archive, front_slots(state.archive), self.setup.primitives)
-            final = self._finaliser.finalise(self._best(), list(front), self._budget())
+        if best is not None:
+            final = self._finaliser.finalise(best, size_error_front(engine), self._budget())
         searching = time.perf_counter() - started if self._finaliser.is_search else 0.0
-        operators = [
-            {
-                "name": operator.name,
-                "used": int(state.operators.used[index]),
-                "improved": int(state.operators.improved[index]),
-                "failed": int(state.operators.failed[index]),
-            }
-            for index, operator in enumerate(self.setup.config.operators)
-        ]
         return Result(
             best=final.tree,
             error=final.error,
             solved=final.solved,
             seed=self.setup.seed,
-            generations=max(state.generation, 0),
-            evaluations=state.evaluations,
+            generations=max(engine.state.generation, 0),
+            evaluations=engine.state.evaluations + with_children * engine.scored_children().size,
             seconds=round(self.seconds + searching, 6),
             stop_reason=self.stop_reason,
             history=self.history,
-            operators=operators,
+            operators=operator_counts(engine),
             extra_summary=final.extra_summary,
             files=final.files,
         )

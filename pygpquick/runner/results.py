@@ -16,7 +16,7 @@ _RENAMED = {"_facts": "extra_summary", "_files": "files"}  # Released pickles ha
 
 @dataclass(frozen=True)
 class Result:
-    """A run's outcome. `best` is None only if it stopped before generation 0 was complete.
+    """A run's outcome. `best` is None only if it stopped before any program was scored.
 
     `extra_summary` holds the keys that the problem adds to `summary`, and `files` the texts that it
     adds to a run folder, by name. Both may be computed only when they are first read.
@@ -50,6 +50,12 @@ class Result:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({_RENAMED.get(name, name): value for name, value in state.items()})
+
+
+class ResultNotSaved(OSError):
+    """A run has its `result`, but could not write it to its folder."""
+
+    result: Result
 
 
 def _finite(value: Any) -> Any:

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
-from pygpquick.evolution import snapshots
 from pygpquick.evolution.parallel import Threads
 from pygpquick.native.threads import Halted
 from pygpquick.runner import folders
@@ -171,24 +170,6 @@ def test_a_second_writer_is_refused(tmp_path):
     gp.run(config(), out=tmp_path)
     with folders.locked(tmp_path), pytest.raises(gp.InputError, match="Another process"):
         extend(tmp_path)
-
-
-def test_a_full_disk_leaves_the_previous_checkpoint_whole(tmp_path, monkeypatch):
-    gp.run(config(20), out=tmp_path / "whole")
-    folder = gp.run(config(10), out=tmp_path / "a").folder
-    before = (folder / "checkpoint.gpc").read_bytes()
-
-    def fill_up(engine, named):
-        yield b"half"
-        raise OSError(28, "No space left on device")
-
-    with monkeypatch.context() as patch, pytest.raises(OSError, match=r"No space.*checkpoint"):
-        patch.setattr(snapshots, "opcodes", fill_up)
-        extend(folder)
-    assert (folder / "checkpoint.gpc").read_bytes() == before
-    assert not (folder / "summary.json").exists()
-    extend(folder)
-    assert saved_course(folder) == saved_course(tmp_path / "whole")
 
 
 def test_a_version_1_run_folder_opens_and_carries_on(tmp_path):

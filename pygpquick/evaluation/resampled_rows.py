@@ -1,0 +1,40 @@
+"""Scoring each generation on a new sample of a table's rows."""
+
+import numpy as np
+
+from pygpquick.core.component import CompileContext
+from pygpquick.data.dataset import draw_rows
+from pygpquick.evaluation.evaluator import Evaluator
+from pygpquick.interpreters.vector import Cases
+from pygpquick.native.structs import Floats, Struct
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tree import Tree
+
+
+class RowsEvaluator(Evaluator):
+    """An evaluator of regression cases, with the `targets` that its scorer reads."""
+
+    def __init__(
+        self, context: CompileContext[PrimitiveSet], scorer: Struct, cases: Cases, targets: Floats
+    ) -> None:
+        super().__init__(context, scorer, cases)
+        self.cases: Cases
+        self.targets = targets
+
+
+class ResampledRows(RowsEvaluator):
+    """It scores as `sample` does, on rows that it copies from `whole`, and judges on them all."""
+
+    resamples = True
+
+    def __init__(self, sample: RowsEvaluator, whole: RowsEvaluator) -> None:
+        super().__init__(sample.context, sample.scorer, sample.cases, sample.targets)
+        self._whole = whole
+
+    def draw_sample(self, key: int) -> None:
+        rows = np.flatnonzero(draw_rows(self._whole.targets.size, self.targets.size, key))
+        self.cases.copy_from(self._whole.cases, rows)
+        self.targets[:] = self._whole.targets[rows]
+
+    def judge(self, tree: Tree) -> tuple[float, bool]:
+        return self._whole.judge(tree)
