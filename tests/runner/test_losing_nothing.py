@@ -32,7 +32,7 @@ class Scorer:
         return abs(tree.compile()(0.3) - 17.5) % 100
 
     def __call__(self, tree):
-        if tree.size > 3:  # The trials before a run use smaller ones.
+        if tree.size > 7:  # The trials before a run use smaller ones.
             self.before()
             self.scored.append(tree)
         return self.error(tree)
