@@ -15,6 +15,7 @@ from pygpquick.plugins import (
     register_operator,
     register_primitive,
     register_problem,
+    register_simulation,
 )
 from pygpquick.problems.base import Problem, problem
 from pygpquick.reports import write_report
@@ -61,6 +62,7 @@ __all__ = [
     "register_operator",
     "register_primitive",
     "register_problem",
+    "register_simulation",
     "resume",
     "run",
     "sweep",

@@ -15,7 +15,7 @@ from pygpquick.trees.primitives import PrimitiveSet, arity_table
 from pygpquick.trees.scans import Arities
 from pygpquick.trees.tree import Tree, view_of
 
-_PYTHON_FAILED = -1  # what a scorer written in Python returns after an exception
+FAILED = -1  # what a scorer returns after an exception in a user's function
 
 
 class EvalContext(Struct):
@@ -30,6 +30,7 @@ class EvalContext(Struct):
     interpreter: Interpreter
     arities: Arities
     program: Nodes
+    depth: int  # the program's, or more
     is_scoring: bool  # whether the thread is inside the scorer
     values: int  # the address of the program's value on each case
     error: float
@@ -47,7 +48,7 @@ def score_values(evaluation: EvalContext, values: int) -> None:
     evaluation.is_scoring = True
     status = invoke(evaluation.scorer, evaluation)
     evaluation.is_scoring = False
-    if status == _PYTHON_FAILED:
+    if status == FAILED:
         raise Halted
     if not abs(evaluation.error) < math.inf:
         evaluation.error = math.inf
@@ -58,6 +59,7 @@ def score_values(evaluation: EvalContext, values: int) -> None:
 def evaluate_program(evaluation: EvalContext, program: Nodes, depth: int) -> None:
     """Run and score a whole program."""
     evaluation.program = program
+    evaluation.depth = depth
     values = 0
     if address(evaluation.interpreter):
         values = reserve_vectors(evaluation.outputs, evaluation.interpreter.row_bytes)
@@ -72,7 +74,7 @@ _evaluate_program = kernel(evaluate_program)
 
 def python_scorer(context: CompileContext[PrimitiveSet], score: Callable[[Any], int]) -> Closure:
     """A scorer that calls a Python function with the fields of the `EvalContext`."""
-    return context.callbacks.closure(EvalContext, score, failed=_PYTHON_FAILED)
+    return context.callbacks.closure(EvalContext, score, failed=FAILED)
 
 
 class Evaluator:

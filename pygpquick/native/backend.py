@@ -100,6 +100,11 @@ class _Announcer(event.Listener):
         pass
 
 
+def announcing() -> Any:
+    """A block in which any compiling is announced to `jit.on_compile`."""
+    return event.install_listener("numba:compile", _Announcer())
+
+
 def require_jit() -> None:
     config.reload_config()
     if config.DISABLE_JIT:
@@ -129,7 +134,7 @@ def compile_kernel(function: Any, kinds: list[Any], result: Any) -> Compiled:
         _REGISTER[role](marked, detail)
     signature = templates.signature(numba_type(result), *map(numba_type, kinds))
     key = _source_key(function, signature)
-    with event.install_listener("numba:compile", _Announcer()):
+    with announcing():
         dispatcher = cache.compile_cached(function, signature, jit.OPTIONS, key)
     compiled = dispatcher.overloads[signature.args]
     address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)

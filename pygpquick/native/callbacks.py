@@ -26,10 +26,11 @@ class Callbacks:
         self._halt = halt
         self._failures: list[BaseException] = []
         self._functions: list[Any] = []
+        self._frequent = 0
         self.busy_threads: set[int] = set()  # those that are inside one of the functions
 
     def __len__(self) -> int:
-        return len(self._functions)
+        return self._frequent
 
     def __enter__(self) -> None:
         pass
@@ -39,11 +40,16 @@ class Callbacks:
         self.raise_failure()
 
     def closure(
-        self, argument_type: type, function: Callable[[Any], int], failed: int = 0
+        self,
+        argument_type: type,
+        function: Callable[[Any], int],
+        failed: int = 0,
+        is_rare: bool = False,
     ) -> Closure:
         """Run a Python function on the fields of a struct. It is valid while this object lives.
 
         Once any of the functions has raised an exception, the kernel gets `failed` instead.
+        One that `is_rare` holds no threads up, and `len` leaves it out.
         """
         memory = layout(argument_type).memory
         halt = self._halt  # `call` holds no `self`, so that no cycle delays freeing.
@@ -66,6 +72,7 @@ class Callbacks:
 
         pointer = _KERNEL_TYPE(call)
         self._functions.append(pointer)
+        self._frequent += not is_rare
         return Closure(code=ctypes.cast(pointer, ctypes.c_void_p).value)
 
     def interrupt(self) -> None:

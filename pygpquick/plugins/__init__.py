@@ -1,4 +1,4 @@
-"""A user's own primitives, fitness functions, problems, builders and operators.
+"""A user's own primitives, fitness functions, problems, simulations, builders and operators.
 
 Each `register_` function is a decorator, with or without a name, and returns the function as it
 was. Registering a name again replaces the entry, so a notebook's cell can be run twice.
@@ -9,6 +9,7 @@ from pygpquick.plugins.loading import load
 from pygpquick.plugins.operators import register_builder, register_operator
 from pygpquick.plugins.primitives import register_primitive
 from pygpquick.plugins.problems import register_fitness, register_problem
+from pygpquick.plugins.simulations import register_simulation
 
 __all__ = [
     "load",
@@ -18,4 +19,5 @@ __all__ = [
     "register_operator",
     "register_primitive",
     "register_problem",
+    "register_simulation",
 ]

@@ -68,9 +68,13 @@ def _errors(user: UserFunction, *args: Any, **options: Any) -> Any:
     return outcome
 
 
-class _GivenPrimitives(NamedTuple):
+class GivenPrimitives(NamedTuple):
     primitives: PrimitiveSet
     by_name: bool  # They came as text or a list, and not as a set.
+
+    @classmethod
+    def of(cls, primitives: Any) -> "GivenPrimitives":
+        return cls(as_primitives(primitives), not isinstance(primitives, PrimitiveSet))
 
     def current(self) -> PrimitiveSet:
         """The set, with functions that were given by name as they are registered now."""
@@ -84,10 +88,7 @@ class _GivenPrimitives(NamedTuple):
 
 def _add_problem(user: UserFunction, primitives: Any, cases: int | None) -> None:
     with user.blamed("has a wrong setting"):
-        given = None
-        if primitives is not None:
-            by_name = not isinstance(primitives, PrimitiveSet)
-            given = _GivenPrimitives(as_primitives(primitives), by_name)
+        given = None if primitives is None else GivenPrimitives.of(primitives)
         cases = None if cases is None else whole_number(cases, "cases")
     if not user.require_arguments("tree", ""):
         if cases:
@@ -102,10 +103,11 @@ def _add_problem(user: UserFunction, primitives: Any, cases: int | None) -> None
         add_component(_UsersProblem, user, _given=given, _cases=cases, has_case_errors=bool(cases))
 
 
-class _UsersProblem(Problem):
+class ProblemWithPrimitives(Problem):
+    """A user's problem, whose primitives were given as it was registered."""
+
     user: ClassVar[UserFunction]
-    _given: ClassVar[_GivenPrimitives]
-    _cases: ClassVar[int | None]
+    _given: ClassVar[GivenPrimitives]
     _primitives: PrimitiveSet = pydantic.PrivateAttr()
 
     def model_post_init(self, context: Any) -> None:
@@ -114,6 +116,10 @@ class _UsersProblem(Problem):
     @property
     def primitives(self) -> PrimitiveSet:
         return self._primitives
+
+
+class _UsersProblem(ProblemWithPrimitives):
+    _cases: ClassVar[int | None]
 
     @property
     def case_count(self) -> int:
@@ -142,7 +148,7 @@ class _UsersProblem(Problem):
 
 class _UsersRegression(Regression):
     user: ClassVar[UserFunction]
-    _given: ClassVar[_GivenPrimitives | None]
+    _given: ClassVar[GivenPrimitives | None]
     _primitives: PrimitiveSet | None = pydantic.PrivateAttr()
 
     def model_post_init(self, context: Any) -> None:

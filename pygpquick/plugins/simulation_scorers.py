@@ -1,0 +1,261 @@
+"""Scoring programs by a user's simulation, compiled or in Python. Importing it imports Numba."""
+
+import ctypes
+import functools
+import threading
+from typing import Any
+
+import numpy as np
+
+from pygpquick.core.component import CompileContext
+from pygpquick.errors import InputError, brief
+from pygpquick.evaluation.evaluator import FAILED, EvalContext, Evaluator, python_scorer
+from pygpquick.interpreters.one_case import Decoder, Signature, decode, decoder_for
+from pygpquick.interpreters.program import Program, attach_rows
+from pygpquick.native.diagnostics import failure_place, failure_reason
+from pygpquick.native.frames import NativeProgram
+from pygpquick.native.jit import Closure, invoke, kernel
+from pygpquick.native.memory import address
+from pygpquick.native.programs import program_type
+from pygpquick.native.run_lock import RunLock
+from pygpquick.native.simulations import (
+    ONE_NUMBER,
+    CompileFailed,
+    SimulationCall,
+    WrongOption,
+    WrongResult,
+    compile_simulation,
+    is_compiled,
+    raise_exception,
+)
+from pygpquick.native.structs import Floats32, Ints, Struct, layout
+from pygpquick.native.threads import Halted, peek, watched
+from pygpquick.plugins.user_code import UserFunction, explain
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tree import Tree, unchecked_tree
+
+JUDGING_SEEDS = range(10)
+_MOST_SHOWN = 500  # nodes of a program, in a message
+_WANTED = "It must return an error, or an array with an error for each case."
+_NO_TUPLES = "a tuple, but a program has only one objective"
+_python_lock = RunLock()  # A simulation in Python may seed NumPy's one global generator.
+
+
+class Simulation:
+    """A user's function with its options. Its first call fixes `count`, how many errors it gives."""
+
+    def __init__(self, user: UserFunction, options: dict[str, Any]) -> None:
+        self.user = user
+        self.options = options
+        self.count = 0
+
+    def evaluator(
+        self, context: CompileContext[PrimitiveSet], signature: Signature, resamples: bool
+    ) -> Evaluator:
+        kind = _CompiledEvaluator if is_compiled(self.user.function) else _PythonEvaluator
+        evaluator = kind(self, context, signature)
+        evaluator.resamples = resamples
+        return evaluator
+
+    def failure(self, error: BaseException, tree: Tree, seed: int) -> InputError:
+        place, cause = explain(error, self.user.code and self.user.code.co_filename)
+        place = f" ({place})" if place else self.user.place
+        return InputError(f"{self.user.who}{place} failed {_occasion(tree, seed)}: {cause}")
+
+    def wrong_result(self, found: str, tree: Tree, seed: int, wanted: str = _WANTED) -> InputError:
+        return self.user.refuse(f"returned {found}, {_occasion(tree, seed)}. {wanted}")
+
+    def require_count(self, count: int, tree: Tree, seed: int) -> None:
+        if count == 0:
+            raise self.wrong_result("an empty array", tree, seed)
+        self.count = self.count or count
+        if count != self.count:
+            wanted = f"It must always return what it did at first: {_errors(self.count)}."
+            raise self.wrong_result(_errors(count), tree, seed, wanted)
+
+
+def _occasion(tree: Tree, seed: int) -> str:
+    program = tree if tree.size <= _MOST_SHOWN else f"of {tree.size:,} nodes"
+    return f"on the program {program} with seed {seed}"
+
+
+def _errors(count: int) -> str:
+    return "one number" if count == ONE_NUMBER else f"an array of length {count}"
+
+
+class _SeededEvaluator(Evaluator):
+    """Its scorer reads the seed from an array, which all threads share."""
+
+    def __init__(self, context: CompileContext[PrimitiveSet], scorer: Struct, seed: Ints) -> None:
+        super().__init__(context, scorer)
+        self._seed = seed
+        self._judging = threading.RLock()
+
+    def draw_sample(self, key: int) -> None:
+        self._seed[0] = key
+
+    def judge(self, tree: Tree) -> tuple[float, bool]:
+        if not self.resamples:
+            return super().judge(tree)
+        total = 0.0
+        with self._judging:
+            drawn = self._seed[0]
+            try:
+                for seed in JUDGING_SEEDS:
+                    self._seed[0] = seed
+                    total += self.score(tree).error
+            finally:
+                self._seed[0] = drawn
+        return total / len(JUDGING_SEEDS), total == 0
+
+
+class _PythonEvaluator(_SeededEvaluator):
+    def __init__(
+        self, simulation: Simulation, context: CompileContext[PrimitiveSet], signature: Signature
+    ) -> None:
+        seed = np.zeros(1, np.int64)
+        primitives = context.primitives
+        halt = context.halt
+
+        def score(evaluation: Any) -> int:
+            program = Program(unchecked_tree(evaluation.program.copy(), primitives), signature)
+            with _python_lock.held(halt), np.errstate(all="ignore"):
+                _record(evaluation, _simulate(simulation, program, int(seed[0])))
+            return 0
+
+        super().__init__(context, python_scorer(context, score), seed)
+
+
+def _simulate(simulation: Simulation, program: Program, seed: int) -> np.ndarray:
+    """The simulation's errors, in an array of one dimension."""
+    tree = program.tree
+    try:
+        outcome = simulation.user.function(program, seed, **simulation.options)
+    except (Exception, SystemExit) as error:
+        raise simulation.failure(error, tree, seed) from error
+    if isinstance(outcome, tuple):
+        raise simulation.wrong_result(_NO_TUPLES, tree, seed)
+    try:
+        errors = np.asarray(outcome)
+    except Exception:
+        errors = np.array(None)
+    if errors.dtype.kind not in "biuf":
+        raise simulation.wrong_result(brief(outcome), tree, seed)
+    if errors.ndim > 1:
+        raise simulation.wrong_result(f"an array of shape {errors.shape}", tree, seed)
+    simulation.require_count(errors.size if errors.ndim else ONE_NUMBER, tree, seed)
+    return errors.astype(np.float64).ravel()
+
+
+def _record(evaluation: Any, errors: np.ndarray) -> None:
+    evaluation.error = errors.cumsum()[-1] / errors.size  # `sum` would not add them in order.
+    evaluation.solved = evaluation.error == 0
+    if evaluation.case_errors:
+        row = np.where(np.isfinite(errors), errors, np.inf).astype(np.float32)
+        ctypes.memmove(evaluation.case_errors, row.ctypes.data, row.nbytes)
+
+
+class _Scorer(Struct):
+    """Each thread has its own."""
+
+    code: int
+    decoder: Decoder
+    seed: Ints
+    count: int
+    call: SimulationCall
+    check: Closure  # in Python, for a call that raised an exception or gave another count
+
+
+@kernel
+def _score(scorer: _Scorer, evaluation: EvalContext) -> int:
+    call = scorer.call
+    program = call.program
+    program.nodes = evaluation.program
+    program.depth = evaluation.depth
+    program.start = decode(scorer.decoder, program.nodes, program.depth, evaluation.scratch)
+    call.seed = scorer.seed[0]
+    call.case_errors = evaluation.case_errors
+    call.room = scorer.count if address(evaluation.case_errors) else 0
+    is_suspect = invoke(call) or call.count != scorer.count or call.count == 0
+    if is_suspect:
+        invoke(scorer.check, call)
+    if peek(program.halt):  # A failure sets it too. The simulation may have caught `Halted`.
+        return FAILED
+    evaluation.error = call.error
+    evaluation.solved = call.error == 0
+    return 0
+
+
+def _check(simulation: Simulation, primitives: PrimitiveSet, call: Any) -> int:
+    program: Any = layout(NativeProgram).memory.from_address(call.program)
+    tree = unchecked_tree(program.nodes.copy(), primitives)
+    try:
+        raise_exception(call)
+    except Halted:
+        return 0
+    except (Exception, SystemExit) as error:
+        raise simulation.failure(error, tree, call.seed) from error
+    simulation.require_count(call.count, tree, call.seed)
+    return 0
+
+
+def _compile(simulation: Simulation, signature: Signature) -> tuple[int, Ints]:
+    user = simulation.user
+    kind = program_type(signature.inputs, signature.action_functions)
+    try:
+        return compile_simulation(user.function, kind, simulation.options)
+    except CompileFailed as failure:
+        report: Any = failure.__cause__
+        raise InputError(
+            f"{user.who}{failure_place(report) or user.place} does not compile: "
+            f"{failure_reason(report)} Without numba.njit, it would run in Python."
+        ) from report
+    except WrongResult as result:
+        raise user.refuse(
+            f"returns {_NO_TUPLES if result.is_tuple else result}. {_WANTED}"
+        ) from None
+    except WrongOption as reason:
+        raise user.refuse(f"is compiled, so it cannot take {reason}") from None
+
+
+class _CompiledEvaluator(_SeededEvaluator):
+    def __init__(
+        self, simulation: Simulation, context: CompileContext[PrimitiveSet], signature: Signature
+    ) -> None:
+        primitives = context.primitives
+        self._simulation = simulation
+        self._signature = signature
+        self._code, self._options = _compile(simulation, signature)
+        self._decoder = decoder_for(primitives, signature, primitives.definitions)
+        check = functools.partial(_check, simulation, primitives)
+        self._check = context.callbacks.closure(SimulationCall, check, is_rare=True)
+        self._tables = NativeProgram()
+        self._rows = attach_rows(self._tables, primitives, signature)
+        super().__init__(context, Closure(code=_score.address), np.zeros(1, np.int64))
+
+    def make_context(self) -> EvalContext:
+        program = NativeProgram(
+            halt=self.context.halt,
+            on_float32_rows=self._tables.on_float32_rows,
+            on_float64_rows=self._tables.on_float64_rows,
+        )
+        call = SimulationCall(
+            code=self._code, program=program, options=self._options, exception=np.zeros(3, np.int64)
+        )
+        evaluation = super().make_context()
+        evaluation.scorer = _Scorer(  # type: ignore[assignment]
+            code=_score.address,
+            decoder=self._decoder,
+            seed=self._seed,
+            count=self._simulation.count,
+            call=call,
+            check=self._check,
+        )
+        return evaluation
+
+    def score(self, tree: Tree, case_errors: Floats32 | None = None) -> EvalContext:
+        """Compiled code does not see Ctrl-C, so the main thread leaves it to another."""
+        work = functools.partial(super().score, tree, case_errors)
+        if threading.current_thread() is not threading.main_thread():
+            return work()
+        return watched(work, self.context.halt, abandon=lambda: True)

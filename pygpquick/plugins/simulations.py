@@ -1,0 +1,79 @@
+"""A user's simulation, as a problem: it calls a program, and says how badly that did."""
+
+import functools
+from typing import TYPE_CHECKING, Any
+
+from pygpquick.core.component import CompileContext
+from pygpquick.core.settings import default
+from pygpquick.evaluation.evaluator import Evaluator
+from pygpquick.interpreters.one_case import Signature
+from pygpquick.plugins.operators import trial_trees
+from pygpquick.plugins.options import add_component, chosen_options
+from pygpquick.plugins.problems import GivenPrimitives, ProblemWithPrimitives
+from pygpquick.plugins.user_code import UserFunction, decorator
+from pygpquick.trees.functions import Function
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tree import Tree
+
+if TYPE_CHECKING:
+    from pygpquick.plugins.simulation_scorers import Simulation
+
+
+def register_simulation(
+    function: Any = None, name: str | None = None, *, primitives: Any = None
+) -> Any:
+    """Make a problem of `function(program, seed) -> error`, or an array with one for each case.
+
+    `program` is called as `Tree.compile()` is, with the variables of `primitives` in order. Under
+    `numba.njit` the function runs compiled, on all threads. Its keyword defaults are the problem's
+    options, beside `resample`, which gives each generation a new seed.
+    """
+    return decorator("simulation", functools.partial(_add, primitives=primitives), function, name)
+
+
+def _add(user: UserFunction, primitives: Any) -> None:
+    user.require_arguments("program, seed")
+    if primitives is None:
+        raise user.refuse('needs primitives, as in primitives="ADD MUL X 1".')
+    with user.blamed("has a wrong setting"):
+        given = GivenPrimitives.of(primitives)
+    add_component(_SimulationProblem, user, _given=given)
+
+
+class _SimulationProblem(ProblemWithPrimitives):
+    resample: bool = default(False, "Give each generation a new seed. Otherwise it is always 0.")
+
+    @functools.cached_property
+    def _simulation(self) -> "Simulation":
+        from pygpquick.plugins.simulation_scorers import Simulation  # It imports Numba.
+
+        return Simulation(self.user, chosen_options(self.user, self))
+
+    def _count(self) -> int:
+        """How many errors the simulation returns, which only a call can tell."""
+        if not self._simulation.count:
+            primitives = self.check_primitives(self.primitives)
+            self.make_evaluator(CompileContext(primitives)).score(trial_trees(primitives, 1)[0])
+        return self._simulation.count
+
+    @property
+    def case_count(self) -> int:
+        return max(self._count(), 1)
+
+    @property
+    def has_case_errors(self) -> bool:  # type: ignore[override]
+        return self._count() > 0
+
+    def can_run(self, function: Function | None) -> bool:
+        return function is not None and bool(function.on_one_case or function.action)
+
+    def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
+        signature = Signature.of(self.primitives, context.primitives)
+        return self._simulation.evaluator(context, signature, self.resample)
+
+    def error(self, tree: Tree) -> float:
+        try:
+            return super().error(tree)
+        except KeyboardInterrupt:
+            self._evaluators.clear()  # It is halted, and a thread may still be inside it.
+            raise
