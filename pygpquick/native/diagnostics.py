@@ -7,13 +7,25 @@ _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _PLACE = re.compile(r'File "(.*)", line ([1-9]\d*)')  # Line 0 is an unknown place.
 
 
+def failure_place(error: Exception) -> str:
+    """The file and line that Numba blames, in brackets, or nothing."""
+    blamed = _blamed(_COLOUR.sub("", str(error)))
+    return f" ({blamed[1]}, line {blamed[2]})" if blamed else ""
+
+
+def _blamed(report: str) -> re.Match[str] | None:
+    """A line in this folder would mean nothing to the function's author."""
+    blamed = _PLACE.search(report)
+    if blamed is None or Path(blamed[1]).resolve().parent == Path(__file__).resolve().parent:
+        return None
+    return blamed
+
+
 def failure_reason(error: Exception) -> str:
     """The sentence of Numba's long report that says what is wrong, with the line that it blames."""
     report = _COLOUR.sub("", str(error))
     lines = (line.strip() for line in report.splitlines())
     reason = next((line for line in lines if line and not line.startswith("Failed in")), "")
     reason = reason.removesuffix(" found for signature:").rstrip(".:")[:200]
-    blamed = _PLACE.search(report)
-    if blamed is None or Path(blamed[1]).resolve().parent == Path(__file__).resolve().parent:
-        return f"{reason}."  # A line in this folder would mean nothing to the function's author.
-    return f"{reason} at line {blamed[2]}."
+    blamed = _blamed(report)
+    return f"{reason} at line {blamed[2]}." if blamed else f"{reason}."

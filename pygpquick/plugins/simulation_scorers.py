@@ -42,7 +42,7 @@ _python_lock = RunLock()  # A simulation in Python may seed NumPy's one global g
 
 
 class Simulation:
-    """A user's function with its options. Its first call fixes `count`, how many errors it gives."""
+    """A user's function with its options. Its first call fixes the `count` of its errors."""
 
     def __init__(self, user: UserFunction, options: dict[str, Any]) -> None:
         self.user = user
