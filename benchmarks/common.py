@@ -15,10 +15,29 @@ def median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return statistics.median(seconds(work) for _ in range(repeats))
 
 
-def side_by_side(*contenders: Callable[[], float], rounds: int = 5) -> list[float]:
-    """Each one's median figure. They take turns, after a round that is thrown away."""
+def in_turns(*contenders: Callable[[], float], rounds: int = 5) -> list[tuple[float, ...]]:
+    """Each one's figures. They take turns, after a round that is thrown away."""
     figures = [[contender() for contender in contenders] for _ in range(rounds + 1)]
-    return [statistics.median(column) for column in zip(*figures[1:], strict=True)]
+    return list(zip(*figures[1:], strict=True))
+
+
+def side_by_side(*contenders: Callable[[], float], rounds: int = 5) -> list[float]:
+    """Each one's median figure."""
+    return [statistics.median(figures) for figures in in_turns(*contenders, rounds=rounds)]
+
+
+def with_range(figures: Iterable[float]) -> str:
+    """The median and the range, to three digits."""
+    figures = list(figures)
+    median, low, high = (
+        f"{float(f'{summary(figures):.3g}'):,.10g}" for summary in (statistics.median, min, max)
+    )
+    return f"{median} ({low} to {high})"
+
+
+def ratios(numerators: Iterable[float], denominators: Iterable[float]) -> str:
+    """The ratio within each round, as a median and a range."""
+    return with_range(top / bottom for top, bottom in zip(numerators, denominators, strict=True))
 
 
 def print_table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
