@@ -1,6 +1,7 @@
 """Small sweeps, and plugins that misbehave when told to."""
 
 import csv
+import signal
 import subprocess
 import sys
 import time
@@ -54,10 +55,15 @@ def save(config, path):
 
 
 def launch(*arguments, **options):
+    """Start a command that hears Ctrl-C. A shell's background job ignores it, as would its child."""
     command = [sys.executable, "-m", "pygpquick", *map(str, arguments)]
-    return subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
-    )
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+        )
+    finally:
+        signal.signal(signal.SIGINT, usual)
 
 
 def wait_for(condition, seconds=240):

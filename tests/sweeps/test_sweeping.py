@@ -16,7 +16,7 @@ from pygpquick.sweeps import local
 from tests.sweeps import support
 from tests.sweeps.support import SMALL, launch, moody, results, save, stalled, wait_for
 
-FIXTURE = Path(__file__).parents[2] / "fixtures" / "sweep-v1"
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "sweep-v1"
 forks = pytest.mark.skipif(not local.CAN_FORK, reason="workers are threads here")
 
 
