@@ -5,6 +5,7 @@ import argparse
 from pygpquick.cli import runs
 from pygpquick.config.raw import RawConfig
 from pygpquick.config.schema import prepare
+from pygpquick.workers.choosing import chosen
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,8 +16,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "parameters", nargs="*", default=[], metavar="pName:VALUE", help="change a gp.ini setting"
     )
     runs.add_options(parser)
+    runs.add_worker_options(parser)
 
 
 def main(args: argparse.Namespace) -> int:
     setup = prepare(RawConfig.of(args.config, args.parameters).set(runs.changes(args)))
-    return runs.finish(runs.start(setup, args))
+    with chosen(args.workers, args.scheduler) as workers:
+        result = runs.start(setup, args, workers)
+    return runs.finish(result)

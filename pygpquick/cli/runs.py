@@ -17,6 +17,8 @@ from pygpquick.runner.api import SIGNALS, start_run
 from pygpquick.runner.history import Stats
 from pygpquick.runner.loop import Listener
 from pygpquick.runner.results import Result, ResultNotSaved
+from pygpquick.runner.spreading import NO_WORKERS
+from pygpquick.workers.choosing import Workers
 
 _REASONS = {
     "solved": "Solved",
@@ -43,6 +45,15 @@ def add_options(parser: argparse.ArgumentParser, fresh: bool = True) -> None:
     if fresh:
         parser.add_argument("--seed", metavar="N", help="by default, the config's or a random one")
         parser.add_argument("--out", type=Path, metavar="DIR", help="by default, new under runs/")
+
+
+def add_worker_options(
+    parser: argparse.ArgumentParser,
+    workers_help: str = "score programs in N processes, for a slow Python function",
+) -> None:
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help=workers_help)
+    where.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster instead")
 
 
 def changes(args: argparse.Namespace) -> dict[str, Any]:
@@ -127,8 +138,9 @@ def finish(result: Result) -> int:
     return 0
 
 
-def start(setup: RunSetup, args: argparse.Namespace) -> Result:
+def start(setup: RunSetup, args: argparse.Namespace, workers: Workers = NO_WORKERS) -> Result:
     if args.out:
         folders.require_vacant(args.out)
     with showing_unsaved_result(), showing_progress(setup, args.quiet) as listener:
-        return start_run(setup, args.out or folders.fresh_folder(setup.raw.name), listener)
+        folder = args.out or folders.fresh_folder(setup.raw.name)
+        return start_run(setup, folder, listener, workers)

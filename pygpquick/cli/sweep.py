@@ -12,8 +12,9 @@ from pathlib import Path
 from pygpquick.cli import report, runs, terminal
 from pygpquick.config.raw import RawConfig
 from pygpquick.runner import folders
-from pygpquick.sweeps.api import SweepResult, run_sweep, runner
+from pygpquick.sweeps.api import SweepResult, run_sweep
 from pygpquick.sweeps.design import Design, read_design
+from pygpquick.workers.choosing import chosen
 
 SOME_FAILED = 1
 _REASONS_SHOWN = 5
@@ -23,9 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "config", metavar="CONFIG", help="a YAML file, or a shipped name such as study-init"
     )
-    where = parser.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=int, metavar="N", help="processes; by default, one a core")
-    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    runs.add_worker_options(parser, "processes; by default, one a core")
     runs.add_options(parser)
     threads = next(action for action in parser._actions if action.dest == "threads")
     threads.help = "for each run; by default, one"
@@ -47,7 +46,7 @@ def _stopping_in_order(folder: Path) -> Iterator[None]:
 
 
 def _run_sweep(design: Design, args: argparse.Namespace) -> SweepResult:
-    with runner(args.workers, args.scheduler) as run:
+    with chosen(args.workers, args.scheduler) as workers:
         folder = args.out or folders.fresh_folder(design.settings[0].setup.raw.name)
         with _stopping_in_order(folder), terminal.progress("Sweeping", delay=0) as show:
 
@@ -56,7 +55,7 @@ def _run_sweep(design: Design, args: argparse.Namespace) -> SweepResult:
                     failures = f", {failed:,} failed" if failed else ""
                     show(over / total, f"{over:,} of {total:,} runs{failures}")
 
-            return run_sweep(design, folder, run, listen)
+            return run_sweep(design, folder, workers, listen)
 
 
 def main(args: argparse.Namespace) -> int:

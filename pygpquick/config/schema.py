@@ -6,17 +6,20 @@ import functools
 import hashlib
 import os
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import pydantic
 
-from pygpquick import plugins
 from pygpquick.config.raw import RawConfig
+from pygpquick.core import registry
 from pygpquick.core.random import fresh_seed
+from pygpquick.core.registry import Components
 from pygpquick.core.settings import Count, Natural, Seconds, Settings, Share, default, under
 from pygpquick.errors import InputError, brief
 from pygpquick.evolution.settings import EvolutionConfig
+from pygpquick.plugins import loading
 from pygpquick.problems.base import Problem
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
@@ -63,6 +66,8 @@ class RunSetup:
     seed_trees: list[Tree]
     seed: int
     raw: RawConfig
+    components: Components  # what users' names meant then. Run it inside `registry.using` these.
+    by_plugin: list[Components]  # what each of its plugin files registered
     # Shared with the copies that `dataclasses.replace` makes, such as the runs of a sweep.
     _digests: dict[str, str] = dataclasses.field(default_factory=dict)
 
@@ -83,6 +88,16 @@ class RunSetup:
         files = {f"problem.{key}": path for key, path in self.config.problem.file_options().items()}
         return files | {f"plugins.{index}": path for index, path in enumerate(self.config.plugins)}
 
+    def named_components(self) -> Components:
+        """The users' components that its settings mention."""
+        words = set(_words_in(self._resolved)) if self.components else set()
+        return {key: each for key, each in self.components.items() if key[1] in words}
+
+    def changed(self, **settings: Any) -> "RunSetup":
+        """A copy with other values, unchecked, for some of the config's top-level keys."""
+        config = self.config.model_copy(update=settings)
+        return dataclasses.replace(self, config=config, seed=settings.get("seed", self.seed))
+
     def digests(self) -> dict[str, str]:
         """The SHA-256 of each of those files."""
         for key, path in self.files().items():
@@ -90,6 +105,14 @@ class RunSetup:
                 with path.open("rb") as file:
                     self._digests[key] = hashlib.file_digest(file, "sha256").hexdigest()
         return dict(self._digests)
+
+
+def _words_in(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _words_in(item)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -133,19 +156,22 @@ def prepare(source: Any) -> RunSetup:
     """Read and check a config: a file, a shipped config's name, a dict or a `RawConfig`."""
     raw = RawConfig.of(source)
     data = dict(raw.data)
-    with raw.blame():
+    by_plugin = []
+    with raw.blame(), registry.using(registry.snapshot()):
         given = data.get("plugins") or []
         data["plugins"] = given if isinstance(given, list) else [given]
         for index, path in enumerate(data["plugins"]):
             with under("plugins", index):
                 if not isinstance(path, Path):
                     raise InputError(f"Give the path of a Python file, not {brief(path)}.")
-                _warn_if_unlisted(path, plugins.load(path), data["plugins"])
+                _warn_if_unlisted(path, loading.load(path), data["plugins"])
+                by_plugin.append(loading.components_of(path))
         if getattr(data.get("primitives"), "constant_share", None) is not None:
             data.setdefault("constant_share", data["primitives"].constant_share)
         config = Config.read(data)
         primitives = _read_primitives(config)
         config.check(config.problem, primitives)
         seed_trees = config.seed_trees(primitives)
+        components = registry.snapshot()
     seed = fresh_seed() if config.seed is None else config.seed
-    return RunSetup(config, primitives, seed_trees, seed, raw)
+    return RunSetup(config, primitives, seed_trees, seed, raw, components, by_plugin)

@@ -1,33 +1,63 @@
-"""Names that configs use. Validation, `pygpquick list` and the reference page all read these."""
+"""Names that configs use. Validation, `pygpquick list` and the reference page all read these.
 
+Users' names can be registered again at any time, and by any thread. So a run takes a `snapshot` of
+them as it is set up, and works inside `using` it.
+"""
+
+import contextlib
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from pygpquick.errors import InputError, brief, suggest
+from pygpquick.native.threads import inherited
 
 T = TypeVar("T")
 C = TypeVar("C", bound=type)
 
 
+class Registration(NamedTuple):
+    """A user's entry. `repeat` registers it again, in a process to which it has been sent."""
+
+    entry: Any
+    repeat: Callable[[], object] | None = None
+
+
+Components = dict[tuple[str, str], Registration]  # users' entries, by kind and name
+REGISTRIES: dict[str, "Registry[Any]"] = {}  # by kind
+
+
 class Registry(Mapping[str, T], Generic[T]):
     """The things of one kind, by name. A user's entry may be replaced, as notebooks need."""
 
-    revision = 0  # changes whenever anything is registered
+    revision = 0  # changes whenever a name may have changed its meaning
 
     def __init__(self, kind: str) -> None:
         self.kind = kind
         self._entries: dict[str, T] = {}
+        self._shipped: dict[str, T] = {}
         self._built_in: set[str] = set()
+        self._registrations: dict[str, Registration] = {}
+        REGISTRIES[kind] = self
 
     def add(self, name: str, entry: T, built_in: bool = True, replaceable: bool = False) -> None:
         """A built-in name is refused to users, unless it is `replaceable`. Any that a release adds
         must be, since a user's script may already register it."""
         if name in self._built_in:
             raise InputError(f"{name!r} is a built-in {self.kind}. Give yours another name.")
-        self._entries[name] = entry
+        if not built_in:
+            return self.put(name, Registration(entry))
+        self._entries[name] = self._shipped[name] = entry
         Registry.revision += 1
-        if built_in and not replaceable:
+        if not replaceable:
             self._built_in.add(name)
+
+    def put(self, name: str, registration: Registration) -> None:
+        """Add a user's entry, for the whole process and for the components in use."""
+        self._registrations[name] = registration
+        self._entries[name] = registration.entry
+        if (components := inherited.get()) is not None:
+            components[self.kind, name] = registration
+        Registry.revision += 1
 
     def register(
         self, name: str, built_in: bool = True, replaceable: bool = False
@@ -45,18 +75,71 @@ class Registry(Mapping[str, T], Generic[T]):
         """The entry of that name, or an error that suggests one."""
         if isinstance(name, str):
             for spelling in (name, name.lower(), name.upper()):
-                if spelling in self._entries:
-                    return self._entries[spelling]
+                if spelling in self:
+                    return self[spelling]
         raise InputError(f"There is no {self.kind} {brief(name)}. {suggest(str(name), self)}")
 
     def is_built_in(self, name: str) -> bool:
         return name in self._built_in
 
+    def latest_registrations(self) -> Iterator[tuple[str, Registration]]:
+        """What users have last registered, anywhere in the process."""
+        for name, entry in self._entries.copy().items():
+            if entry is not self._shipped.get(name):
+                known = self._registrations.get(name)
+                yield name, known if known and known.entry is entry else Registration(entry)
+
     def __getitem__(self, name: str) -> T:
-        return self._entries[name]
+        if (components := inherited.get()) is None:
+            return self._entries[name]
+        users = components.get((self.kind, name))
+        return users.entry if users else self._shipped[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._entries)
+        if (components := inherited.get()) is None:
+            return iter(self._entries)
+        users = (name for kind, name in components if kind == self.kind)
+        return iter(dict.fromkeys([*self._shipped, *users]))
 
     def __len__(self) -> int:
-        return len(self._entries)
+        return sum(1 for _ in self)
+
+
+def snapshot() -> Components:
+    """What users' names mean now, on this thread."""
+    if (components := inherited.get()) is not None:
+        return dict(components)
+    return {
+        (kind, name): registration
+        for kind, registry in REGISTRIES.items()
+        for name, registration in registry.latest_registrations()
+    }
+
+
+def changes(before: Components, after: Components) -> Components:
+    """What is new in `after`, or has another meaning."""
+    return {
+        key: new
+        for key, new in after.items()
+        if key not in before or before[key].entry is not new.entry
+    }
+
+
+def restore(components: Components) -> None:
+    """Give these names these meanings again."""
+    for (kind, name), registration in changes(snapshot(), components).items():
+        REGISTRIES[kind].put(name, registration)
+
+
+@contextlib.contextmanager
+def using(components: Components) -> Iterator[None]:
+    """In this block, and on the engine's threads, these are the only names that users registered."""
+    before = snapshot()
+    differs = len(before) != len(components) or bool(changes(before, components))
+    token = inherited.set(dict(components))
+    Registry.revision += differs
+    try:
+        yield
+    finally:
+        inherited.reset(token)
+        Registry.revision += differs

@@ -11,7 +11,7 @@ from typing import Any
 from pygpquick.native.jit import Closure, invoke, kernel, pointer_cast, traced
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.structs import Ints, Struct, address_of
-from pygpquick.native.threads import fetch_add, peek, shared_counter
+from pygpquick.native.threads import fetch_add, inherited, peek, shared_counter
 
 _PATIENCE = 5000  # looks for a job before leaving: a millisecond or two
 
@@ -98,7 +98,9 @@ class ThreadPool:
             _open(self._shared, address_of(job))
             for index in range(1, len(self.states)):
                 if index not in self._workers:
-                    thread = threading.Thread(target=self._run_worker, args=(index,))
+                    thread = threading.Thread(
+                        target=self._run_worker, args=(index, inherited.get())
+                    )
                     self._workers[index] = thread
                     thread.start()
             _work(job, self.states[0])
@@ -108,7 +110,8 @@ class ThreadPool:
         if failures:
             raise failures[0]
 
-    def _run_worker(self, index: int) -> None:
+    def _run_worker(self, index: int, value: Any) -> None:
+        inherited.set(value)
         try:
             _serve(self._shared, self.states[index])
         except BaseException as error:

@@ -4,7 +4,8 @@ import itertools
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from typing import TypeVar
+from contextvars import ContextVar
+from typing import Any, TypeVar
 
 from pygpquick.native.jit import inlined, traced
 from pygpquick.native.lanes import Lanes
@@ -16,6 +17,8 @@ WATCH_SECONDS = 0.05
 HALTED, ABANDONED = 1, 2
 _GRACE_SECONDS = 2.0  # for a user's function to return in, after a halt
 _ABANDONED_SECONDS = 0.25  # for work that was just ending as it was abandoned
+# What a thread hands on to those that work for it. The registry keeps a run's own names here.
+inherited: ContextVar[Any] = ContextVar("inherited", default=None)
 
 
 class Halted(Exception):
@@ -63,7 +66,8 @@ def watched(
     """
     outcome: Future[R] = Future()
 
-    def run() -> None:
+    def run(value: Any) -> None:
+        inherited.set(value)
         if outcome.set_running_or_notify_cancel():
             try:
                 outcome.set_result(work())
@@ -71,7 +75,7 @@ def watched(
                 outcome.set_exception(error)
 
     try:
-        threading.Thread(target=run, daemon=True).start()
+        threading.Thread(target=run, args=(inherited.get(),), daemon=True).start()
         while not wait([outcome], WATCH_SECONDS).done:
             watch()
     except BaseException:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from pygpquick.errors import InputError, brief
+from pygpquick.plugins.repeating import register_repeatably
 
 _NAME = re.compile(r"[^\W\d][\w-]*")
 
@@ -98,7 +99,7 @@ def decorator(kind: str, add: Callable[[UserFunction], None], function: Any, nam
         function, name = name, function
 
     def register(function: Any) -> Any:
-        add(UserFunction(kind, function, name))
+        register_repeatably(lambda function: add(UserFunction(kind, function, name)), function)
         return function
 
     return register if function is None else register(function)

@@ -18,9 +18,15 @@ from pygpquick.runner.checkpoints import CHANGEABLE, RunWriter, is_changeable, w
 from pygpquick.runner.history import History, Stats
 from pygpquick.runner.loop import INTERRUPTED, TERMINATED, Listener, Run
 from pygpquick.runner.results import Result, ResultNotSaved
+from pygpquick.runner.spreading import NO_WORKERS, opened
+from pygpquick.workers.choosing import Workers, chosen
 
 SIGNALS = {INTERRUPTED: signal.SIGINT, TERMINATED: signal.SIGTERM}
 _WORTH_KEEPING = 5.0  # seconds of generation 0. A run that fails sooner leaves no folder.
+
+
+class Abandoned(BaseException):
+    """A listener raises this to end a run that is neither finished nor failed."""
 
 
 @contextlib.contextmanager
@@ -60,18 +66,22 @@ def _evolve(
         )
 
 
-def _evolve_in_memory(run: Run, listener: Listener | None) -> Result:
-    _evolve(run, run.history.append, listener)
-    return run.result()
+def _evolve_in_memory(setup: RunSetup, listener: Listener | None, workers: Workers) -> Result:
+    with opened(setup, workers) as run:
+        # Workers must be let go before a signal has its usual effect.
+        with contextlib.nullcontext() if workers == NO_WORKERS else _stopping_on_signals(run):
+            _evolve(run, run.history.append, listener)
+        return run.result()
 
 
-def _evolve_in(folder: Path, run: Run, listener: Listener | None, resumed: bool = False) -> Result:
+def evolve_in(folder: Path, run: Run, listener: Listener | None, resumed: bool = False) -> Result:
+    """Take a run on from the folder's checkpoint, if it has one. The caller holds the lock."""
     with writing(folder, run) as writer, _stopping_on_signals(run):
         if resumed:
             folders.write_config(folder, run.setup)
         try:
             _evolve(run, writer.add, listener, writer)
-        except InputError:  # A user's function failed, perhaps for a passing reason.
+        except (InputError, Abandoned):  # A user's function may have failed for a passing reason.
             if run.has_progressed:
                 writer.save_progress()
             raise
@@ -93,28 +103,35 @@ def _holds_work(run: Run | None) -> bool:
 
 
 def start_run(
-    setup: RunSetup, folder: Path | None, listener: Listener | None = None, link: bool = False
+    setup: RunSetup,
+    folder: Path | None,
+    listener: Listener | None = None,
+    workers: Workers = NO_WORKERS,
 ) -> Result:
     """Do a run. With a folder, the history is left in `stats.csv` rather than in the result."""
     if folder is None:
-        return _evolve_in_memory(Run(setup), listener)
+        return _evolve_in_memory(setup, listener, workers)
     folders.require_vacant(folder)
     folders.make_folder(folder)
-    with folders.locked(folder):
+    with contextlib.ExitStack() as after_unlocking, folders.locked(folder):
         folders.require_vacant(folder)
         run: Run | None = None
         try:
-            folders.copy_inputs(folder, setup, link)
-            run = Run(setup)
-            return _evolve_in(folder, run, listener)
+            folders.copy_inputs(folder, setup)
+            with opened(setup, workers) as run:
+                return evolve_in(folder, run, listener)
         except (InputError, OSError):
-            if _holds_work(run):
-                raise
-            folders.clear(folder)
-            (folder / folders.LOCK).unlink(missing_ok=True)
-            with contextlib.suppress(OSError):
-                folder.rmdir()
+            if not _holds_work(run):
+                folders.clear(folder)
+                with contextlib.suppress(OSError):  # Windows deletes it only as it is released.
+                    (folder / folders.LOCK).unlink()
+                after_unlocking.callback(_remove_if_empty, folder)
             raise
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with contextlib.suppress(OSError):
+        folder.rmdir()
 
 
 def reopen(folder: Path, changes: Mapping[str, Any]) -> RunSetup:
@@ -130,10 +147,12 @@ def reopen(folder: Path, changes: Mapping[str, Any]) -> RunSetup:
     return prepare(RawConfig.of(folder / folders.CONFIG).set(changes))
 
 
-def resume_run(setup: RunSetup, folder: Path, listener: Listener | None = None) -> Result:
+def resume_run(
+    setup: RunSetup, folder: Path, listener: Listener | None = None, workers: Workers = NO_WORKERS
+) -> Result:
     """Resume from the last checkpoint, or from the start if there is none."""
-    with folders.locked(folder):
-        return _evolve_in(folder, Run(setup), listener, resumed=True)
+    with folders.locked(folder), opened(setup, workers) as run:
+        return evolve_in(folder, run, listener, resumed=True)
 
 
 def _for_the_caller(do_run: Callable[[], Result]) -> Result:
@@ -156,20 +175,33 @@ def run(
     out: str | os.PathLike[str] | None = None,
     seed: int | None = None,
     threads: int | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> Result:
     """Run a config: a file, the name of a shipped one, or a dict. Only `out` writes files.
 
-    `overrides` sets dotted keys, as in {"population.size": 1000}.
+    `overrides` sets dotted keys, as in {"population.size": 1000}. Programs are scored in
+    `workers` processes if that is given, or through `scheduler`: the address of a Dask scheduler,
+    or a `distributed.Client`. Neither changes the result.
     """
     given = {
         key: value for key, value in (("seed", seed), ("threads", threads)) if value is not None
     }
     setup = prepare(RawConfig.of(config).set({**(overrides or {}), **given}, "The call"))
-    return _for_the_caller(lambda: start_run(setup, None if out is None else Path(out)))
+    folder = None if out is None else Path(out)
+    with chosen(workers, scheduler) as where:
+        return _for_the_caller(lambda: start_run(setup, folder, workers=where))
 
 
-def resume(folder: str | os.PathLike[str], *, overrides: Mapping[str, Any] | None = None) -> Result:
+def resume(
+    folder: str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    scheduler: Any = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> Result:
     """Carry on with the run in a folder. {"stop.generations": 200} extends a finished one."""
     setup = reopen(Path(folder), overrides or {})
-    return _for_the_caller(lambda: resume_run(setup, Path(folder)))
+    with chosen(workers, scheduler) as where:
+        return _for_the_caller(lambda: resume_run(setup, Path(folder), workers=where))

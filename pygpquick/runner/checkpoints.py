@@ -86,7 +86,7 @@ class RunWriter:
             is_within = 0 < length <= os.fstat(self._stats.fileno()).st_size
             self._stats.seek(length - 1 if is_within else 0)
             if not is_within or self._stats.read(1) != b"\n":
-                raise InputError(
+                raise storage.DamagedFile(
                     f"{self._folder / folders.STATS} is not as it was at the checkpoint. "
                     "Restore it from a copy."
                 )

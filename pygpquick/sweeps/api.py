@@ -5,23 +5,21 @@ import dataclasses
 import os
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from pygpquick.config.raw import RawConfig
-from pygpquick.core.settings import whole_number
-from pygpquick.errors import InputError
 from pygpquick.runner import folders
 from pygpquick.sweeps import analysis, cluster, local, outcomes, summary
 from pygpquick.sweeps.design import Design, read_design
-from pygpquick.sweeps.jobs import Work, read_finished
+from pygpquick.sweeps.jobs import Work
 from pygpquick.sweeps.manifest import RESULTS, Manifest, adopt_folder, require_usable
 from pygpquick.sweeps.outcomes import Row
+from pygpquick.sweeps.run_folders import record_failure
+from pygpquick.workers.choosing import Workers, chosen
 
-Runner = Callable[..., local.Endings]
 Listener = Callable[[int, int, int], object]  # runs that are over, those that failed, and all
-MAX_WORKERS = 1024
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,49 +45,52 @@ def read_result(folder: Path, manifest: Manifest) -> SweepResult:
     return SweepResult([row for own in rows for row in own], folder, table)
 
 
-@contextlib.contextmanager
-def runner(workers: Any, scheduler: Any) -> Iterator[Runner]:
-    """The means of doing runs: this machine, or a cluster that is known to answer."""
-    if scheduler is None:
-        count = None if workers is None else min(whole_number(workers, "workers"), MAX_WORKERS)
-        yield lambda work, jobs: local.run_here(work, jobs, count)
-    elif workers is not None:
-        raise InputError("A cluster has its own workers. Give `workers` or `scheduler`, not both.")
-    else:
-        with cluster.connected(scheduler) as client:
-            yield lambda work, jobs: cluster.run_there(work, jobs, client)
-
-
-def _do_missing(work: Work, run: Runner, listener: Listener) -> None:
+def _do_missing(work: Work, workers: Workers, listener: Listener) -> None:
     jobs = work.manifest.jobs()
-    missing = [job for job in jobs if not read_finished(work.folder_of(job))]
+    missing = [job for job in jobs if not work.is_done(job)]
     over, failed = len(jobs) - len(missing), 0
     listener(over, failed, len(jobs))
     if not missing:
         return
-    with contextlib.closing(run(work, missing)) as endings:
+    if workers.client is None:
+        endings = local.run_here(work, missing, workers.count)
+    else:
+        endings = cluster.run_there(work, missing, workers.client)
+    with contextlib.closing(endings):
         for job, failure in endings:
             if failure:
-                work.fail(job, failure)
+                record_failure(work.folder_of(job), failure)
             over, failed = over + 1, failed + bool(failure)
             listener(over, failed, len(jobs))
 
 
+def _write_results(path: Path, rows: list[Row]) -> None:
+    """On Windows a file cannot be replaced while a spreadsheet has it open."""
+    try:
+        outcomes.write_csv(path, rows)
+    except OSError as error:
+        warnings.warn(
+            f"{path} could not be written: {error.strerror}. The same sweep into the same folder "
+            "will write it, without repeating a run.",
+            stacklevel=1,
+        )
+
+
 def run_sweep(
-    design: Design, folder: Path, run: Runner, listener: Listener = lambda *counts: None
+    design: Design, folder: Path, workers: Workers, listener: Listener = lambda *counts: None
 ) -> SweepResult:
     """Do what the folder lacks. However that ends, `results.csv` has every run that is over."""
     require_usable(folder)
-    folder.mkdir(parents=True, exist_ok=True)
+    folders.make_folder(folder)
     with folders.locked(folder):
         manifest = adopt_folder(folder, design)
         work = Work(folder, manifest, [setting.setup for setting in design.settings])
         try:
-            _do_missing(work, run, listener)
+            _do_missing(work, workers, listener)
         finally:
             result = read_result(folder, manifest)
             if result.rows:
-                outcomes.write_csv(folder / RESULTS, result.rows)
+                _write_results(folder / RESULTS, result.rows)
     return result
 
 
@@ -110,12 +111,14 @@ def sweep(
     """
     changes = {**(overrides or {}), **({} if seed is None else {"seed": seed})}
     design = read_design(RawConfig.of(config).set(changes, "The call"))
-    with runner(workers, scheduler) as run:
+    with chosen(workers, scheduler) as where:
         if out is not None:
-            result = run_sweep(design, Path(out), run)
+            result = run_sweep(design, Path(out), where)
         else:
-            with tempfile.TemporaryDirectory(prefix="pygpquick-") as scratch:
-                result = dataclasses.replace(run_sweep(design, Path(scratch), run), folder=None)
+            with tempfile.TemporaryDirectory(
+                prefix="pygpquick-", ignore_cleanup_errors=True
+            ) as scratch:
+                result = dataclasses.replace(run_sweep(design, Path(scratch), where), folder=None)
     if failures := result.failures:
         counts = f"{len(failures):,} of {len(result.rows):,} runs failed"
         warnings.warn(f"{counts}. The first: {failures[0]['failure']}", stacklevel=2)

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 from pygpquick.config.merging import lay_over, split_key
 from pygpquick.config.raw import RawConfig
 from pygpquick.config.schema import Config, RunSetup, prepare
+from pygpquick.core import registry
 from pygpquick.core.settings import Count, SettingError, Settings, default, under, whole_number
 from pygpquick.errors import InputError, brief
+from pygpquick.plugins.loading import without_plugins
 from pygpquick.problems.base import Problem
 from pygpquick.sweeps.labels import describe, tell_apart
 
@@ -53,12 +55,14 @@ class Preparer:
 
     def __init__(self) -> None:
         self._problems: dict[str, Problem] = {}
+        self._components = registry.snapshot()
 
     def __call__(self, raw: RawConfig) -> RunSetup:
         key = repr([raw.data.get("problem"), raw.data.get("plugins")])
         if key in self._problems:
             raw = RawConfig(raw.data | {"problem": self._problems[key]}, raw.places, raw.name)
-        setup = prepare(raw)
+        with registry.using(self._components):  # No setting sees another's plugins.
+            setup = prepare(raw)
         self._problems[key] = setup.config.problem
         return setup
 
@@ -169,7 +173,11 @@ def read_design(source: Any) -> Design:
     raw, preparer = RawConfig.of(source), Preparer()
     with raw.blame(), under("sweep"):
         axes, repeats, listed = _read_block(raw)
+    scripts_own = without_plugins(registry.snapshot())
     settings = [_make_setting(raw, choices, preparer) for choices in itertools.product(*axes)]
+    for setting in settings:  # If a setting relies on the script's names, it will again next time.
+        named = setting.setup.named_components().items()
+        registry.restore({key: own for key, own in named if scripts_own.get(key) is own})
     config: Config = settings[0].setup.config
     first = settings[0].setup.seed
     if (max(listed) if listed else first + repeats - 1) >= SEED_LIMIT:

@@ -1,76 +1,111 @@
 """Doing one run of a sweep, wherever that happens."""
 
 import contextlib
-import dataclasses
+import math
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from pygpquick import plugins
 from pygpquick.config.schema import RunSetup
+from pygpquick.core.resources import available_memory, used_memory, would_exceed
 from pygpquick.errors import InputError
 from pygpquick.io import storage
-from pygpquick.runner import folders
-from pygpquick.runner.api import SIGNALS, reopen, resume_run, start_run
-from pygpquick.runner.loop import Listener
+from pygpquick.runner import checkpoint_file, folders
+from pygpquick.runner.api import SIGNALS, Abandoned, evolve_in
+from pygpquick.runner.results import Result
+from pygpquick.runner.spreading import opened
+from pygpquick.sweeps import run_folders
 from pygpquick.sweeps.manifest import Job, Manifest
+from pygpquick.workers.packing import file_digest
+from pygpquick.workers.pool import Worker
 
-FAILURE = "failure.txt"
 WORKER_DIED = "The process doing this run died each time it was tried. It may be short of memory."
+STOPPED = "The run was stopped before its end."
+_MEMORY_SHARE = 0.85
 
 
-class Abandoned(BaseException):
-    """The run was told to stop. It is neither finished nor failed."""
+def _seconds_spent(folder: Path) -> float:
+    """By the run's checkpoint. If that is unreadable, resuming will say so."""
+    path = folder / folders.CHECKPOINT
+    with contextlib.suppress(OSError, ValueError, LookupError, TypeError), path.open("rb") as file:
+        return float(storage.SealedReader(file, path, checkpoint_file.FORMAT).header["seconds"])
+    return 0.0
 
 
-def read_finished(folder: Path) -> dict[str, Any] | None:
-    """The summary of a run that came to its proper end."""
-    with contextlib.suppress(InputError, LookupError):
-        summary = folders.read_summary(folder)
-        ended = summary["stop_reason"] not in SIGNALS and summary["evaluations"]
-        return summary if ended else None
-    return None
+def _for_this_time(setup: RunSetup, folder: Path, worker: Worker) -> RunSetup:
+    """A run within its worker's means. These settings are never written to its folder."""
+    config = setup.config
+    memory = config.limits.memory
+    if worker.memory_limit < math.inf:
+        if memory is None:
+            memory = int(used_memory() + _MEMORY_SHARE * available_memory())
+        if config.limits.memory is None or worker.folder:  # A cluster's limit is not ours to pass.
+            memory = int(min(memory, worker.memory_limit))
+    seconds = config.stop.seconds
+    if seconds is not None:  # To have it all again would be unfair to the other runs.
+        seconds = max(0.0, seconds - _seconds_spent(folder))
+    return setup.changed(
+        threads=config.threads or 1,
+        limits=config.limits.model_copy(update={"memory": memory}),
+        stop=config.stop.model_copy(update={"seconds": seconds}),
+    )
 
 
-def record_failure(folder: Path, reason: str) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    storage.write_text(folder / FAILURE, reason.encode(errors="replace").decode() + "\n")
+def _evolve(setup: RunSetup, worker: Worker, folder: Path) -> Result:
+    def listen(stats: object) -> None:
+        if worker.is_cancelled():
+            raise Abandoned
+
+    with opened(_for_this_time(setup, folder, worker)) as run:
+        return evolve_in(folder, run, listen)
 
 
-def with_seed(setup: RunSetup, seed: int) -> RunSetup:
-    """A setting's run. It has one thread unless the config says otherwise."""
-    config = setup.config.model_copy(update={"seed": seed, "threads": setup.config.threads or 1})
-    return dataclasses.replace(setup, config=config, seed=seed)
-
-
-def empty(folder: Path) -> None:
-    if folder.exists():
-        shutil.rmtree(folder)
-    folder.mkdir(parents=True)
-
-
-def _resume_or_start(setup: RunSetup, folder: Path, listener: Listener | None) -> Any:
-    # A resumed run would have its `stop.seconds` twice, which is unfair to the others.
-    if (folder / folders.CHECKPOINT).exists() and setup.config.stop.seconds is None:
-        with contextlib.suppress(InputError):
-            return resume_run(reopen(folder, {}), folder, listener)
-    empty(folder)
-    return start_run(setup, folder, listener, link=True)
-
-
-def attempt(setup: RunSetup, folder: Path, listener: Listener | None = None) -> str | None:
-    """Bring the run in a folder to its end. If it fails, return the reason."""
+def carry_on(setup: RunSetup, worker: Worker, folder: Path) -> str | None:
+    """Bring the run in a folder that is ready to its end. If it fails, return the reason."""
     try:
-        (folder / FAILURE).unlink(missing_ok=True)
-        result = _resume_or_start(setup, folder, listener)
+        try:
+            result = _evolve(setup, worker, folder)
+        except storage.DamagedFile:
+            run_folders.set_aside(folder, run_folders.outputs(folder))
+            result = _evolve(setup, worker, folder)
+    except Abandoned:
+        return STOPPED
     except InputError as error:
-        return str(error)
+        return worker.for_sender(str(error))
     except (Exception, SystemExit) as error:
         return f"{type(error).__name__}: {error}"
+    finally:
+        would_exceed(worker.memory_limit / 2)  # It frees what the run has left, if that is much.
     if result.stop_reason in SIGNALS:
-        raise Abandoned
+        raise KeyboardInterrupt  # It ends the worker, which the signal was meant for.
     return None if result.best else f"It ran out of {result.stop_reason} in generation 0."
+
+
+def with_files(setup: RunSetup, paths: dict[str, Path]) -> RunSetup:
+    """The setup with copies of its files, by dotted key. It keeps the data already read."""
+    options = {
+        key.removeprefix("problem."): path
+        for key, path in paths.items()
+        if key.startswith("problem.")
+    }
+    plugins = tuple(paths[f"plugins.{index}"] for index in range(len(setup.config.plugins)))
+    return setup.changed(problem=setup.config.problem.model_copy(update=options), plugins=plugins)
+
+
+def do_in_place(
+    setup: RunSetup, worker: Worker, seed: int, folder: Path, copies: dict[str, Path]
+) -> str | None:
+    """The task of a worker that can reach the sweep's folder."""
+    setup = with_files(setup, copies).changed(seed=seed)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with folders.locked(folder):
+            if run_folders.is_done(folder, setup):  # Someone has resumed it meanwhile.
+                return None
+            run_folders.make_ready(folder, setup)
+            return carry_on(setup, worker, folder)
+    except (InputError, OSError) as error:
+        return str(error)
 
 
 class Work:
@@ -80,46 +115,35 @@ class Work:
     so they take no room, and a later edit to the originals changes nothing.
     """
 
-    def __init__(self, folder: Path, manifest: Manifest, setups: Sequence[RunSetup]) -> None:
-        self.folder, self.manifest, self.originals = folder, manifest, setups
+    def __init__(self, folder: Path, manifest: Manifest, originals: Sequence[RunSetup]) -> None:
+        self.folder = folder
+        self.manifest = manifest
+        self.originals = originals
         self._copied: set[Path] = set()
-        self.setups = [self._with_copies(index) for index in range(len(setups))]
-        self._plugins_vary = len({setup.config.plugins for setup in setups}) > 1
+        self.setups = [
+            with_files(setup, self._copy_files(index)) for index, setup in enumerate(originals)
+        ]
 
-    def _with_copies(self, index: int) -> RunSetup:
-        setup, digests = self.originals[index], self.manifest.settings[index].identity
-        options, files = {}, []
-        for key, path in setup.files().items():
+    def _copy_files(self, index: int) -> dict[str, Path]:
+        digests = self.manifest.settings[index].identity
+        copies = {}
+        for key, path in self.originals[index].files().items():
             copy = self.folder.absolute() / folders.INPUTS / digests[key][:16] / path.name
-            if copy not in self._copied:
+            if copy not in self._copied and not (
+                copy.exists() and file_digest(copy) == digests[key]
+            ):
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 with path.open("rb") as source, storage.atomic(copy) as target:
                     shutil.copyfileobj(source, target)
-                self._copied.add(copy)
-            if key.startswith("plugins."):
-                files.append(copy)
-            else:
-                options[key.removeprefix("problem.")] = copy
-        problem = setup.config.problem.model_copy(update=options)  # It keeps the data already read.
-        config = setup.config.model_copy(update={"problem": problem, "plugins": tuple(files)})
-        return dataclasses.replace(setup, config=config)
+            self._copied.add(copy)
+            copies[key] = copy
+        return copies
 
     def setup_of(self, job: Job) -> RunSetup:
-        return with_seed(self.setups[job.setting], job.seed)
+        return self.setups[job.setting].changed(seed=job.seed)
 
     def folder_of(self, job: Job) -> Path:
         return self.folder / self.manifest.place(job)
 
-    def do(self, job: Job, listener: Listener | None = None) -> str | None:
-        if self._plugins_vary:  # Two settings may give one name different meanings.
-            for path in self.originals[job.setting].config.plugins:
-                plugins.load(path)
-        return attempt(self.setup_of(job), self.folder_of(job), listener)
-
-    def fail(self, job: Job, reason: str) -> None:
-        """Record why a run failed, beside the config that repeats the failure."""
-        folder = self.folder_of(job)
-        if not (folder / folders.CONFIG).exists():
-            empty(folder)
-            folders.copy_inputs(folder, self.setup_of(job), link=True)
-        record_failure(folder, reason)
+    def is_done(self, job: Job) -> bool:
+        return run_folders.is_done(self.folder_of(job), self.setups[job.setting])

@@ -8,30 +8,23 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pygpquick.errors import InputError
 from pygpquick.io import storage
-from pygpquick.runner import folders
-from pygpquick.sweeps.jobs import FAILURE, read_finished
 from pygpquick.sweeps.manifest import Job, Manifest
+from pygpquick.sweeps.run_folders import FAILURE, MEASURES, read_finished
 
 Row = dict[str, Any]
 FAILED = "failed"
-_MEASURES = ("solved", "error", "evaluations", "generations", "size", "depth", "seconds")
 _SCORES = ("train_", "test_")  # A problem's own measures, such as test_r2, begin so.
 _FORMULA = re.compile(r"\s*[-+=@]|[\t\r]")
 
 
 def _read_row(folder: Path, manifest: Manifest, job: Job) -> Row | None:
     entry, place = manifest.settings[job.setting], manifest.place(job)
-    row = {"setting": entry.name, **entry.cells, "seed": job.seed, **dict.fromkeys(_MEASURES)}
+    row = {"setting": entry.name, **entry.cells, "seed": job.seed, **dict.fromkeys(MEASURES)}
     if summary := read_finished(folder / place):
-        measures = {name: summary.get(name) for name in _MEASURES}
+        measures = {name: summary.get(name) for name in MEASURES}
         measures["error"] = math.inf if measures["error"] is None else measures["error"]
         measures |= {name: measures[name] or 0 for name in ("size", "depth")}
-        if not all(isinstance(value, int | float) for value in measures.values()):
-            raise InputError(
-                f"{folder / place / folders.SUMMARY} is damaged. Delete it and run the sweep again."
-            )
         scores = {
             name: value
             for name, value in summary.items()

@@ -8,7 +8,8 @@ import pytest
 import pygpquick as gp
 from pygpquick.cli.main import main
 from pygpquick.core import shipped
-from pygpquick.plugins import load, loading
+from pygpquick.core.registry import REGISTRIES
+from pygpquick.plugins import load
 
 PLUGIN = '''import pygpquick as gp
 print("running")
@@ -102,7 +103,7 @@ def listed(capsys, *arguments):
 
 def test_list_shows_every_name_with_its_options(capsys):
     text = listed(capsys)
-    names = [name for registry in loading._REGISTRIES.values() for name in registry]
+    names = [name for registry in REGISTRIES.values() for name in registry]
     for name in (*names, *shipped.configs(), "koza", "epsilon_lexicase"):
         assert f" {name} " in text.replace("/", " ")
     for shown in (

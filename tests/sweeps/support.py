@@ -1,10 +1,12 @@
 """Small sweeps, and plugins that misbehave when told to."""
 
 import csv
+import multiprocessing
 import signal
 import subprocess
 import sys
 import time
+import warnings
 
 from pygpquick.io.yaml import write_document
 
@@ -47,6 +49,15 @@ def moody(folder, repeats=3, **grid):
         "problem": {"name": "moody", "signals": str(folder)},
         "sweep": {"repeats": repeats, "grid": grid or SMALL["sweep"]["grid"]},
     }
+
+
+def use_workers(kind, monkeypatch):
+    """Make local workers spawned, as on macOS and Windows, or threads, as in a daemon process."""
+    if kind == "spawn":
+        monkeypatch.setattr(multiprocessing, "get_start_method", lambda **_: "spawn")
+    elif kind == "threads":
+        monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
+        warnings.filterwarnings("ignore", "A daemon process")
 
 
 def save(config, path):

@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -11,6 +12,8 @@ import pytest
 import pygpquick as gp
 from pygpquick.sweeps import api, cluster
 from pygpquick.sweeps.design import read_design
+from pygpquick.workers import cluster as connection
+from pygpquick.workers.choosing import chosen
 from tests.sweeps.support import SMALL, moody, results, stalled
 
 distributed = pytest.importorskip("distributed")
@@ -52,7 +55,7 @@ def test_files_travel_and_results_come_back(address, tmp_path):
         for name in ("t.csv", "prim.dat", "p.py"):
             (tmp_path / name).unlink(missing_ok=True)
 
-    with api.runner(None, address) as run:
+    with chosen(None, address) as run:
         row = api.run_sweep(read_design(config), tmp_path / "there", run, remove_originals).rows[0]
     assert results(tmp_path / "there") == results(tmp_path / "here")
     here, there = (tmp_path / side / row["folder"] for side in ("here", "there"))
@@ -82,18 +85,21 @@ def test_only_the_run_that_kills_workers_is_blamed(address, tmp_path):
     assert f"{tmp_path / 'moody.py'}, line" in cross["failure"]
 
 
-@pytest.mark.filterwarnings("ignore")
-def test_names_registered_only_here_get_a_message(address):
-    gp.register_problem(lambda tree: 1.0, "only_here", primitives="ADD X")
+def test_a_scripts_names_travel_or_get_a_message(address):
+    lock = threading.Lock()
+    gp.register_problem(lambda tree: 42.0, "only_here", primitives="ADD X")
+    gp.register_problem(lambda tree: lock.locked(), "locked", primitives="ADD X")
     with distributed.Client(address) as client:
-        with pytest.raises(gp.InputError, match="`plugins` files"):
-            gp.sweep(SMALL | {"problem": "only_here"}, scheduler=client)
+        rows = gp.sweep(SMALL | {"problem": "only_here"}, scheduler=client).rows
+        assert [row["error"] for row in rows] == [42] * 6
+        with pytest.raises(gp.InputError, match=r"'locked' cannot be sent.*`plugins` files"):
+            gp.sweep(SMALL | {"problem": "locked"}, scheduler=client)
         assert client.status == "running"
 
 
 @pytest.mark.parametrize("accepts", [False, True])
 def test_an_unreachable_scheduler_gets_a_message(accepts, tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(connection, "CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         if accepts:
@@ -119,10 +125,7 @@ def test_a_missing_extra_is_named(monkeypatch):
     "name", ["../x.txt", "{}/x.txt", "..\\x.txt", "..", "inputs", "config.yaml"]
 )
 def test_a_returned_file_stays_in_its_runs_folder(name, tmp_path):
-    def run(work, jobs):
-        for job in jobs:
-            yield job, cluster.receive(work, job, {name.format(tmp_path): b"foreign"})
-
-    result = api.run_sweep(read_design(SMALL), tmp_path / "out", run)
-    assert len(result.failures) == 6
-    assert not any(path.read_bytes() == b"foreign" for path in tmp_path.rglob("*.*"))
+    (folder := tmp_path / "run").mkdir()
+    returned = cluster.Returned(None, {name.format(tmp_path): b"foreign"})
+    assert "which no run writes" in cluster.receive(folder, {}, returned)
+    assert list(tmp_path.rglob("*")) == [folder]

@@ -12,12 +12,11 @@ import pytest
 import pygpquick as gp
 from pygpquick import reports
 from pygpquick.cli.main import main
-from pygpquick.sweeps import local
 from tests.sweeps import support
-from tests.sweeps.support import SMALL, launch, moody, results, save, stalled, wait_for
+from tests.sweeps.support import SMALL, launch, moody, results, save, stalled, use_workers, wait_for
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "sweep-v1"
-forks = pytest.mark.skipif(not local.CAN_FORK, reason="workers are threads here")
+posix = pytest.mark.skipif(os.name != "posix", reason="it sends signals")
 
 
 @pytest.fixture(autouse=True)
@@ -46,9 +45,9 @@ def test_each_row_is_the_run_that_its_config_describes(tmp_path):
         assert (float(line["error"]), int(line["evaluations"]), int(line["size"])) == expected
 
 
-@pytest.mark.parametrize("fork", [pytest.param(True, marks=forks), False])
-def test_two_workers_agree_with_one(fork, reference, tmp_path, monkeypatch):
-    monkeypatch.setattr(local, "CAN_FORK", fork)
+@pytest.mark.parametrize("kind", ["usual", "spawn", "threads"])
+def test_two_workers_agree_with_one(kind, reference, tmp_path, monkeypatch):
+    use_workers(kind, monkeypatch)
     gp.sweep(moody(tmp_path), out=tmp_path / "out", workers=2)
     assert results(tmp_path / "out") == reference
 
@@ -109,7 +108,6 @@ def test_another_folders_files_are_left_alone(tmp_path):
     assert os.listdir(tmp_path) == ["results.csv"]
 
 
-@forks
 def test_failures_are_recorded_and_the_rest_go_on(tmp_path, capsys):
     config = moody(tmp_path, 1, **{"problem.mood": ["cross", "deadly", "calm"]})
     assert main(["sweep", save(config, tmp_path / "s.yaml"), "--out", str(tmp_path / "o")]) == 1
@@ -130,7 +128,7 @@ def has_ended(pid):
         return True
 
 
-@forks
+@posix
 @pytest.mark.parametrize(
     ("victim", "number", "status"),
     [

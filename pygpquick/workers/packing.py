@@ -1,0 +1,142 @@
+"""A run's setup as plain data, for a process that shares no memory with this one."""
+
+import contextlib
+import functools
+import hashlib
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pygpquick.config.schema import RunSetup
+from pygpquick.core import registry
+from pygpquick.core.registry import Components, Registration
+from pygpquick.errors import InputError
+from pygpquick.plugins.problems import ProblemWithPrimitives
+from pygpquick.problems.base import PROBLEMS
+from pygpquick.problems.regression import Regression
+from pygpquick.trees.functions import FUNCTIONS
+
+
+class NotSent(InputError):
+    """A setup could not be sent to another process, or made again there."""
+
+
+class File(NamedTuple):
+    digest: str
+    path: str  # on the sender's machine
+
+
+class Package(NamedTuple):
+    """A setup. Its bulky parts, which many settings may share, are named by their digests."""
+
+    settings: bytes
+    names: list[tuple[str, str]]  # of all the users' components that it can see
+    components: str | None  # those that none of its plugin files registers
+    data: str | None  # the training rows, if a user's function made them
+    files: dict[str, File]  # by dotted key
+
+    @property
+    def pickles(self) -> list[str]:
+        return [digest for digest in (self.components, self.data) if digest]
+
+
+class Repeat(NamedTuple):
+    """Unpickling this registers a component, so that what is unpickled next can name it."""
+
+    key: tuple[str, str]
+    registration: Registration
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        entry, repeat = self.registration
+        return _register, (self.key, repeat, None if repeat else entry)
+
+
+def _register(key: tuple[str, str], repeat: Callable[[], object] | None, entry: Any) -> None:
+    if repeat:
+        repeat()
+    else:
+        registry.restore({key: Registration(entry)})
+
+
+@contextlib.contextmanager
+def _blamed(what: str) -> Iterator[None]:
+    try:
+        yield
+    except NotSent:
+        raise
+    except Exception as error:
+        raise NotSent(
+            f"{what} cannot be sent to another process ({error}). A function in one of the "
+            "config's `plugins` files need not be sent."
+        ) from error
+
+
+class Packer:
+    """Packs the settings of one sweep or run, each when it is first wanted."""
+
+    def __init__(self, setups: Sequence[RunSetup]) -> None:
+        self.pickles: dict[str, bytes] = {}
+        self.package = functools.cache(self._package)
+        self._setups = setups
+        self._digests: dict[object, str] = {}  # by the identities of what was pickled
+
+    def _package(self, setting: int) -> Package:
+        from pygpquick.workers import pickling  # It imports Numba.
+
+        setup = self._setups[setting]
+        problem = setup.config.problem
+        digests = setup.digests()
+        files = {key: File(digests[key], str(path)) for key, path in setup.files().items()}
+        with registry.using(setup.components), _blamed("A setting"):
+            pickling.require_current(setup.primitives)
+            if isinstance(problem, ProblemWithPrimitives):
+                pickling.require_current(problem.primitives)
+            if type(problem) is not PROBLEMS.get(problem.name):
+                raise pickle.PicklingError(f"its problem is not the one named {problem.name} now")
+            data = None
+            if isinstance(problem, Regression) and not PROBLEMS.is_built_in(problem.name):
+                data = self._keep(id(problem), lambda: pickling.dumps(problem.train))
+            settings = pickling.dumps(setup.resolved())
+            return Package(settings, list(setup.components), self._components(setup), data, files)
+
+    def _keep(self, identity: object, dump: Callable[[], bytes]) -> str:
+        if identity not in self._digests:
+            pickled = dump()
+            self._digests[identity] = hashlib.sha256(pickled).hexdigest()
+            self.pickles[self._digests[identity]] = pickled
+        return self._digests[identity]
+
+    def _components(self, setup: RunSetup) -> str | None:
+        """Those that the settings name may call on the others, so all go if any does."""
+        in_files = {key for added in setup.by_plugin for key in added}
+        own = {key: each for key, each in setup.components.items() if key not in in_files}
+        if not (named := frozenset(own.keys() & setup.named_components())):
+            return None
+        identity = named, tuple(id(each.entry) for each in own.values())
+        return self._keep(identity, lambda: _dump_components(own, named))
+
+
+def _dump_components(components: Components, named: frozenset[tuple[str, str]]) -> bytes:
+    """In one pickle, so that functions which share a variable still do."""
+    from pygpquick.workers import pickling
+
+    functions_first = sorted(components, key=lambda key: key[0] != FUNCTIONS.kind)
+    repeats = [Repeat(key, components[key]) for key in functions_first]
+    with contextlib.suppress(Exception):
+        return pickling.dumps(repeats, with_overloads=True)
+    possible = []
+    for repeat in repeats:
+        try:
+            with _blamed("The {} {!r}".format(*repeat.key)):
+                pickling.dumps(repeat)
+            possible.append(repeat)
+        except NotSent:
+            if repeat.key in named:
+                raise
+    return pickling.dumps(possible, with_overloads=True)
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

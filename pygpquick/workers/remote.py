@@ -1,0 +1,58 @@
+"""What a Dask worker does. It has none of the client's files, so they come with the task."""
+
+import functools
+import math
+import pickle
+import tempfile
+import threading
+from pathlib import Path
+from typing import Any
+
+from pygpquick.errors import InputError
+from pygpquick.version import __version__
+from pygpquick.workers.pool import Worker, perform
+from pygpquick.workers.unpacking import Unpacker
+
+_MEMORY_SHARE = 0.75  # of the worker's limit. By default Dask pauses it at 0.8 and kills at 0.95.
+_lock = threading.Lock()
+
+
+class _Client:
+    """One pool's files and setups, kept between its tasks."""
+
+    def __init__(self, root: str) -> None:
+        self.scratch = tempfile.TemporaryDirectory(
+            prefix="pygpquick-", dir=root, ignore_cleanup_errors=True
+        )
+        self.unpacker = Unpacker(Path(self.scratch.name))
+        self.kept: dict[int, dict[Any, Any]] = {}  # by thread
+
+
+@functools.lru_cache(maxsize=4)
+def _client_for(token: str, root: str) -> _Client:
+    return _Client(root)
+
+
+def run(version: str, token: str, order: bytes, *parts: bytes) -> Any:
+    """`order` is a pickle of a task, its package and the digests of the parts."""
+    from distributed import get_worker
+
+    if version != __version__:
+        raise InputError(
+            f"A worker has pygpquick {__version__}, and this is {version}. Install one version "
+            "everywhere."
+        )
+    task, package, digests = pickle.loads(order)
+    host = get_worker()
+    with _lock:
+        client = _client_for(token, host.local_directory)
+    setup = client.unpacker.setup(task.setting, package, dict(zip(digests, parts, strict=True)))
+    state = host.state.tasks.get(host.get_current_task())
+    worker = Worker(
+        memory_limit=_MEMORY_SHARE * (host.memory_manager.memory_limit or math.inf),
+        is_cancelled=lambda: state is not None and state.state == "cancelled",
+        for_sender=client.unpacker.for_sender,
+        folder=Path(client.scratch.name),
+        kept=client.kept.setdefault(threading.get_ident(), {}),
+    )
+    return perform(task, setup, worker)
