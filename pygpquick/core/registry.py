@@ -133,7 +133,7 @@ def restore(components: Components) -> None:
 
 @contextlib.contextmanager
 def using(components: Components) -> Iterator[None]:
-    """In this block, and on the engine's threads, these are the only names that users registered."""
+    """In this block, and on the engine's threads, users' names have only these meanings."""
     before = snapshot()
     differs = len(before) != len(components) or bool(changes(before, components))
     token = inherited.set(dict(components))

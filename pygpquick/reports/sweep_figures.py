@@ -27,18 +27,21 @@ def _draw_estimate(axes: Any, row: int, ends: Any, colour: str) -> None:
     axes.plot(ends[0], row, "o", color=colour, markersize=4, markeredgewidth=0, zorder=3)
 
 
-def outcomes(samples: Sequence[Sample], measures: Sequence[str]) -> Figure:
+def outcomes(
+    samples: Sequence[Sample], measures: Sequence[str], with_success: bool = True
+) -> Figure:
     """A row for each setting: its success rate, then each measure's median and every run."""
     colours = COLOURS if len(samples) <= len(COLOURS) else [COLOURS[0]] * len(samples)
     labels = [canvas.shorten(sample.label, _LABEL, lines=2) for sample in samples]
     left = 0.2 + _LETTER * max(len(line) for label in labels for line in label.split("\n"))
     figure, panels = canvas.panels(
-        1 + len(measures), 0.8 + 0.36 * len(samples), left, gap=0.28, below=-0.15
+        with_success + len(measures), 0.8 + 0.36 * len(samples), left, gap=0.28, below=-0.15
     )
-    canvas.linear(panels[0], "x", 0, 100)
-    for row, sample in enumerate(samples):
-        _draw_estimate(panels[0], row, 100 * np.array(_ends(sample.success)), colours[row])
-    for axes, measure in zip(panels[1:], measures, strict=True):
+    if with_success:
+        canvas.linear(panels[0], "x", 0, 100)
+        for row, sample in enumerate(samples):
+            _draw_estimate(panels[0], row, 100 * np.array(_ends(sample.success)), colours[row])
+    for axes, measure in zip(panels[with_success:], measures, strict=True):
         rows = [[*_ends(s.median(measure)), *s.values(measure)[:_MOST_DOTS]] for s in samples]
         drawn = canvas.scale(axes, "x", np.concatenate(rows))
         for row, values in enumerate(np.split(drawn, np.cumsum(list(map(len, rows)))[:-1])):
@@ -46,7 +49,7 @@ def outcomes(samples: Sequence[Sample], measures: Sequence[str]) -> Figure:
             dots = {"markersize": 1.8, "markeredgewidth": 0, "alpha": 0.5}
             axes.plot(values[3:], spread, "o", color=colours[row], **dots)
             _draw_estimate(axes, row, values[:3], colours[row])
-    for axes, title in zip(panels, ["success (%)", *measures], strict=True):
+    for axes, title in zip(panels, [*["success (%)"] * with_success, *measures], strict=True):
         axes.set(
             title=title.replace("_", " ").capitalize(), ylim=(len(samples) - 0.4, -0.5), yticks=[]
         )
@@ -68,24 +71,30 @@ def _bands(axes: Any, curves: Sequence[Curves], measure: str) -> list[Any]:
     return lines
 
 
-def progress(samples: Sequence[Sample], curves: Sequence[Curves]) -> Figure:
+def progress(
+    samples: Sequence[Sample],
+    curves: Sequence[Curves],
+    with_errors: bool = True,
+    with_success: bool = True,
+) -> Figure:
     labels = [canvas.shorten(sample.label, 100) for sample in samples]
     fitting = int(canvas.WIDTH / (0.5 + _LETTER * max(map(len, labels))))
     rows = math.ceil(len(labels) / max(1, min(fitting, 4)))
     columns = math.ceil(len(labels) / rows)
-    solving = any(each.solved is not None and each.solved.any() for each in curves)
-    figure, panels = canvas.panels(2 + solving, gap=0.55, below=0.1 + 0.16 * rows)
-    lines = _bands(panels[0], curves, "error")
-    _bands(panels[1], curves, "size")
+    solving = with_success and any(each.solved is not None and each.solved.any() for each in curves)
+    figure, panels = canvas.panels(with_errors + 1 + solving, gap=0.55, below=0.1 + 0.16 * rows)
+    if with_errors:
+        _bands(panels[0], curves, "error")
+    lines = _bands(panels[int(with_errors)], curves, "size")
     if solving:
-        canvas.linear(panels[2], "y", 0, 100)
+        canvas.linear(panels[-1], "y", 0, 100)
         for each, colour in zip(curves, COLOURS, strict=False):
             if each.solved is not None:
                 marker = "o" if each.solved.size < 4 else None
                 style = {"color": colour, "marker": marker, "drawstyle": "steps-post"}
-                panels[2].plot(each.generations, 100 * each.solved, **style)
+                panels[-1].plot(each.generations, 100 * each.solved, **style)
     titles = ("Lowest error so far", "Mean size (nodes)", "Runs solved (%)")
-    for axes, title in zip(panels, titles, strict=False):
+    for axes, title in zip(panels, titles[not with_errors :], strict=False):
         canvas.by_generation(axes, title, max(each.generations[-1] for each in curves))
     legend = figure.legend(lines, ["-"] * len(lines), loc="lower center", ncols=columns)
     for text, label in zip(legend.get_texts(), labels, strict=True):

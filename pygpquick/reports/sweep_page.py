@@ -26,29 +26,38 @@ _METHODS_NOTE = (
 )
 
 
-def _leading(samples: Sequence[Sample], count: int) -> tuple[list[Sample], str]:
+def _leading(samples: Sequence[Sample], count: int, by_success: bool) -> tuple[list[Sample], str]:
     """At most `count` settings, in their own order, and words for any that were left out."""
     if len(samples) <= count:
         return list(samples), ""
-    ranks = [(sample.median("error").value, -sample.success.value) for sample in samples]
+    ranks = [
+        (sample.median("error").value, -sample.success.value * by_success) for sample in samples
+    ]
     kept = sorted(sorted(range(len(samples)), key=ranks.__getitem__)[:count])
     remark = f" Of {len(samples):,} settings, these {count} have the lowest median errors."
     return [samples[index] for index in kept], remark
 
 
-def _figures(page: Page, samples: Sequence[Sample], measures: Sequence[str], suffix: str) -> None:
-    shown, remark = _leading(samples, _MOST_SETTINGS)
-    figure = sweep_figures.outcomes(shown, measures)
-    caption = "Success rates and medians, with 95% intervals. Each small dot is a run."
+def _figures(page: Page, samples: Sequence[Sample], group: Group, suffix: str) -> None:
+    hits = group.shares_hits
+    shown, remark = _leading(samples, _MOST_SETTINGS, hits)
+    figure = sweep_figures.outcomes(shown, group.measures, hits)
+    what = "Success rates and medians" if hits else "Medians"
+    caption = f"{what}, with 95% intervals. Each small dot is a run."
     page.figure(f"outcomes{suffix}", figure, caption + remark)
-    shown, remark = _leading(samples, len(COLOURS))
+    shown, remark = _leading(samples, len(COLOURS), hits)
     last = int(max(max(sample.values("generations")) for sample in shown))
     curves = [read_curves(page.folder, sample, last) for sample in shown]
-    figure = sweep_figures.progress(shown, curves)
+    figure = sweep_figures.progress(shown, curves, group.shares_progress, hits)
     caption = (
         "Medians over runs, with bands from the lower to the upper quartile. A run that has "
         "stopped keeps its last values."
     )
+    if not group.shares_progress:
+        caption += (
+            " Errors are not drawn: while these settings evolve, they score programs on other "
+            "rows or with other penalties."
+        )
     page.figure(f"progress{suffix}", figure, caption + remark)
 
 
@@ -87,7 +96,7 @@ def _tests(page: Page, samples: Sequence[Sample], measures: Sequence[str]) -> li
 
 
 def _failures(page: Page, groups: Sequence[Group]) -> None:
-    failures = (run for group in groups for sample in group.samples for run in sample.failures)
+    failures = (run for sample in analysis.every_sample(groups) for run in sample.failures)
     reasons = Counter((run["setting"], run["failure"]) for run in failures)
     if reasons:
         page.heading("Failed runs")
@@ -120,11 +129,11 @@ def fill(page: Page) -> None:
         page.heading(f"Problem: {visible(group.title)}")
         samples = [sample for sample in group.samples if sample.runs]
         caption = summary.LEGEND
-        if not any(sample.solved_at for sample in samples):
+        if group.shares_hits and not any(sample.solved_at for sample in samples):
             caption += " No run solved the problem, so there is no estimate of effort."
         page.table(*summary.main_table(group), caption)
         if samples and number <= _MOST_DRAWN_PROBLEMS:
-            _figures(page, samples, group.measures, f"-{number}" if len(groups) > 1 else "")
+            _figures(page, samples, group, f"-{number}" if len(groups) > 1 else "")
         for test in _tests(page, samples, group.measures):
             tests.append({"problem": group.title, **test._asdict()})
     if tests:

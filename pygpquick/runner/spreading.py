@@ -23,7 +23,7 @@ def _follow(scorer: PoolScorer, run: Run, pool: Pool) -> None:
     state = run.engine.state
 
     def should_halt() -> bool:
-        """However short `stop.seconds` is, a run gets one score, so that resuming makes progress."""
+        """However short `stop.seconds` is, a run gets one score, so a resume makes progress."""
         if not state.halt[0]:
             return False
         return run.stop_reason != "seconds" or scorer.has_scored or not pool.size()
@@ -33,7 +33,7 @@ def _follow(scorer: PoolScorer, run: Run, pool: Pool) -> None:
 
 
 def _spread(setup: RunSetup, workers: Workers, stack: contextlib.ExitStack) -> Run:
-    if workers.count is None:
+    if workers.processes is None:
         pool: Pool = Cluster([setup], workers.client, _IF_LOST)
         stack.callback(pool.close)
         scorer = PoolScorer(pool)
@@ -42,7 +42,7 @@ def _spread(setup: RunSetup, workers: Workers, stack: contextlib.ExitStack) -> R
         # The run comes first, so that a fork inherits its compiled code.
         run = Run(setup, lambda batch: scorer(batch))
         try:
-            pool = Processes([setup], min(workers.count, setup.config.population.size))
+            pool = Processes([setup], min(workers.processes, setup.config.population.size))
             stack.callback(pool.close)
             scorer = PoolScorer(pool)
             scorer.start_workers()

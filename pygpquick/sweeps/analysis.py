@@ -3,26 +3,18 @@
 import itertools
 import json
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from pygpquick.sweeps import statistics
+from pygpquick.sweeps import meanings, statistics
 from pygpquick.sweeps.labels import describe
 from pygpquick.sweeps.manifest import Entry, Manifest
 from pygpquick.sweeps.outcomes import FAILED, Row
 from pygpquick.sweeps.statistics import Estimate
 
-# Options of a problem that are really ways to solve it: they leave its errors comparable.
-_METHODS = (
-    "avoid_poles",
-    "functions",
-    "linear_scaling",
-    "precision",
-    "rescale",
-    "sample",
-    "tuning",
-)
+Meaning = Callable[[Entry], dict[str, Any]]
+Member = tuple[Entry, list[Row]]  # a setting, and its runs
 
 
 class Sample(NamedTuple):
@@ -63,17 +55,32 @@ class Sample(NamedTuple):
 
 
 class Group(NamedTuple):
-    """The settings that share a problem, and so can be compared."""
+    """Settings whose final errors mean the same, and so can be compared."""
 
     title: str
     samples: list[Sample]
+
+    def _agree(self, meaning: Meaning) -> bool:
+        return len({_spelling(meaning, sample.entry) for sample in self.samples}) <= 1
+
+    @property
+    def shares_hits(self) -> bool:
+        """Whether success and effort can be compared too."""
+        return self._agree(meanings.of_hits)
+
+    @property
+    def shares_progress(self) -> bool:
+        """Whether the errors of each generation can be compared too."""
+        return self._agree(meanings.of_progress)
 
     @property
     def measures(self) -> list[str]:
         """The columns of results.csv on which its settings are compared. Lower is better."""
         runs = (run for sample in self.samples for run in sample.runs)
         tested = any(run.get("test_error") is not None for run in runs)
-        return ["error", *["test_error"] * tested, "evaluations", "size"]
+        # A run that stops when solved counts the evaluations that its own kind of hit took.
+        counted = self.shares_hits or not any(each.stops_when_solved for each in self.samples)
+        return ["error", *["test_error"] * tested, *["evaluations"] * counted, "size"]
 
 
 class Comparison(NamedTuple):
@@ -85,45 +92,77 @@ class Comparison(NamedTuple):
     holm_p: float
 
 
-def _problem_of(entry: Entry) -> dict[str, Any]:
-    keys = [key for key in entry.identity if key.startswith("problem.")]
-    return {key: entry.identity[key] for key in keys if key.split(".")[1] not in _METHODS}
+def _spelling(meaning: Meaning, entry: Entry) -> str:
+    return json.dumps(meaning(entry), sort_keys=True)
 
 
-def _titles(entries: Sequence[Entry]) -> Iterator[str]:
-    """Each problem's name and files, with any option that tells it from a namesake."""
-    seen = defaultdict(set)
+def _split(members: Sequence[Member], meaning: Meaning) -> list[list[Member]]:
+    parts = defaultdict(list)
+    for member in members:
+        parts[_spelling(meaning, member[0])].append(member)
+    return list(parts.values())
+
+
+def _title_options(entries: Sequence[Entry]) -> list[dict[str, Any]]:
+    """Each problem's name and files, with whatever tells it from a namesake."""
+    namesakes = Counter(entry.problem for entry in entries)
+    holders = Counter(
+        (entry.problem, key, repr(value))
+        for entry in entries
+        for key, value in meanings.of_error(entry).items()
+    )
+    titles = []
     for entry in entries:
-        for key, value in _problem_of(entry).items():
-            seen[entry.problem, key].add(repr(value))
-    for entry in entries:
+        names = meanings.file_names(entry)
         options = {
-            key.removeprefix("problem."): entry.files.get(key, value)
-            for key, value in _problem_of(entry).items()
-            if key in entry.files or len(seen[entry.problem, key]) > 1
+            key.removeprefix("problem."): names.get(key, value)
+            for key, value in meanings.of_error(entry).items()
+            if not key.startswith("whole ")
+            and (
+                key in entry.files
+                or holders[entry.problem, key, repr(value)] < namesakes[entry.problem]
+            )
         }
-        yield describe(options | {"name": entry.problem})
+        titles.append(options | {"name": entry.problem})
+    counts = Counter(map(describe, titles))  # Two files may have one name.
+    return [
+        title | {"setting": entry.name} if counts[describe(title)] > 1 else title
+        for title, entry in zip(titles, entries, strict=True)
+    ]
+
+
+def _group(options: dict[str, Any], members: Sequence[Member]) -> Group:
+    axes = zip(*(entry.labels for entry, _ in members), strict=False)
+    varies = [len(set(labels)) > 1 for labels in axes]
+    samples = [
+        Sample(
+            ", ".join(itertools.compress(entry.labels, varies)) or entry.name,
+            entry,
+            [row for row in own if row["stop_reason"] != FAILED],
+            [row for row in own if row["stop_reason"] == FAILED],
+        )
+        for entry, own in members
+    ]
+    return Group(describe(options), samples)
 
 
 def group(manifest: Manifest, rows: Sequence[list[Row]]) -> list[Group]:
-    members = defaultdict(list)
-    for entry, own in zip(manifest.settings, rows, strict=True):
-        members[json.dumps(_problem_of(entry), sort_keys=True)].append((entry, own))
-    groups, titles = [], _titles([pairs[0][0] for pairs in members.values()])
-    for title, pairs in zip(titles, members.values(), strict=True):
-        axes = zip(*(entry.labels for entry, _ in pairs), strict=False)
-        varies = [len(set(labels)) > 1 for labels in axes]
-        samples = [
-            Sample(
-                ", ".join(itertools.compress(entry.labels, varies)) or entry.name,
-                entry,
-                [row for row in own if row["stop_reason"] != FAILED],
-                [row for row in own if row["stop_reason"] == FAILED],
-            )
-            for entry, own in pairs
-        ]
-        groups.append(Group(title, samples))
+    """A group for each problem. Where its settings differ in what a hit is, one follows for each
+    kind of hit, so every setting is in exactly one group that `shares_hits`."""
+    problems = _split(list(zip(manifest.settings, rows, strict=True)), meanings.of_error)
+    titles = _title_options([members[0][0] for members in problems])
+    groups = []
+    for options, members in zip(titles, problems, strict=True):
+        groups.append(_group(options, members))
+        if not groups[-1].shares_hits:
+            for part in _split(members, meanings.of_hits):
+                groups.append(_group(options | meanings.of_hits(part[0][0]), part))
     return groups
+
+
+def every_sample(groups: Sequence[Group]) -> list[Sample]:
+    """Each setting, once."""
+    return [sample for group in groups if group.shares_hits for sample in group.samples]
 
 
 def compare(samples: Sequence[Sample], measure: str) -> list[Comparison]:

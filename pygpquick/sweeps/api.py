@@ -53,7 +53,7 @@ def _do_missing(work: Work, workers: Workers, listener: Listener) -> None:
     if not missing:
         return
     if workers.client is None:
-        endings = local.run_here(work, missing, workers.count)
+        endings = local.run_here(work, missing, workers.processes)
     else:
         endings = cluster.run_there(work, missing, workers.client)
     with contextlib.closing(endings):

@@ -18,10 +18,10 @@ from pygpquick.sweeps import run_folders
 from pygpquick.sweeps.manifest import Job, Manifest
 from pygpquick.workers.packing import file_digest
 from pygpquick.workers.pool import Worker
+from pygpquick.workers.processes import MEMORY_SHARE
 
 WORKER_DIED = "The process doing this run died each time it was tried. It may be short of memory."
 STOPPED = "The run was stopped before its end."
-_MEMORY_SHARE = 0.85
 
 
 def _seconds_spent(folder: Path) -> float:
@@ -38,7 +38,7 @@ def _for_this_time(setup: RunSetup, folder: Path, worker: Worker) -> RunSetup:
     memory = config.limits.memory
     if worker.memory_limit < math.inf:
         if memory is None:
-            memory = int(used_memory() + _MEMORY_SHARE * available_memory())
+            memory = int(used_memory() + MEMORY_SHARE * available_memory())
         if config.limits.memory is None or worker.folder:  # A cluster's limit is not ours to pass.
             memory = int(min(memory, worker.memory_limit))
     seconds = config.stop.seconds

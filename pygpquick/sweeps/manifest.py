@@ -8,8 +8,12 @@ from typing import Annotated, Any, NamedTuple
 
 import pydantic
 
+from pygpquick.config.schema import RunSetup
 from pygpquick.errors import InputError, brief
+from pygpquick.evaluation.losses import FITNESSES
 from pygpquick.io import storage
+from pygpquick.problems.base import PROBLEMS
+from pygpquick.problems.regression import Regression
 from pygpquick.runner import folders
 from pygpquick.runner.checkpoints import identity
 from pygpquick.sweeps.design import Design, SweepSetting
@@ -35,6 +39,8 @@ class Entry(pydantic.BaseModel, defer_build=True):
     cells: dict[str, Any]
     identity: dict[str, Any]  # by dotted key; a file stands as its digest
     files: dict[str, str]  # the names of those files
+    # The keys of the plugins that may decide what an error is. Older folders do not say.
+    scoring_plugins: list[str] | None = None
 
     @property
     def problem(self) -> str:
@@ -62,6 +68,18 @@ class Manifest(pydantic.BaseModel, defer_build=True):
         return Path(RUNS, setting, f"seed-{job.seed}")
 
 
+def _scoring_plugins(setup: RunSetup) -> list[str]:
+    """Those that define the problem or its fitness, and with them any that they might import."""
+    problem = setup.config.problem
+    keys = [(PROBLEMS.kind, problem.name)]
+    if isinstance(problem, Regression):
+        keys.append((FITNESSES.kind, problem.fitness))
+    files = list(enumerate(setup.by_plugin))
+    defining = [index for index, added in files if any(key in added for key in keys)]
+    helping = [index for index, added in files if defining and not added]
+    return [f"plugins.{index}" for index in defining + helping]
+
+
 def _entry(setting: SweepSetting) -> Entry:
     config, fixed = setting.setup.config, identity(setting.setup)
     del fixed["seed"]
@@ -71,6 +89,7 @@ def _entry(setting: SweepSetting) -> Entry:
         cells={choice.column: choice.cell for choice in setting.choices},
         identity=fixed | {"limits.memory": config.limits.memory},
         files={key: path.name for key, path in setting.setup.files().items()},
+        scoring_plugins=_scoring_plugins(setting.setup),
     )
 
 

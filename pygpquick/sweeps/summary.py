@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from rich.cells import cell_len
 
-from pygpquick.sweeps.analysis import Group, Sample
+from pygpquick.sweeps.analysis import Group, Sample, every_sample
 from pygpquick.sweeps.statistics import Estimate
 from pygpquick.trees.primitives import visible
 
@@ -26,26 +26,31 @@ def _cell(estimate: Estimate, write: Callable[[float], str] = number) -> Cell:
     return write(estimate.value), ends and f"[{ends}]"
 
 
-def _row(sample: Sample, measures: Sequence[str]) -> list[Cell]:
+def _row(sample: Sample, shares_hits: bool, measures: Sequence[str]) -> list[Cell]:
     failed = f"({len(sample.failures):,} failed)" if sample.failures else ""
-    row = [(visible(sample.label), ""), (f"{len(sample.solved_at)}/{len(sample.runs)}", failed)]
+    solved = f"{len(sample.solved_at)}/" if shares_hits else ""
+    row = [(visible(sample.label), ""), (f"{solved}{len(sample.runs)}", failed)]
     if not sample.runs:
-        return row + [("-", "")] * (2 + len(measures))
-    effort = number(sample.effort) if sample.effort else "-" if sample.stops_when_solved else "n/a"
-    medians = [_cell(sample.median(measure)) for measure in measures]
-    return [*row, _cell(sample.success, _percent), (effort, ""), *medians]
+        return row + [("-", "")] * (2 * shares_hits + len(measures))
+    if shares_hits:
+        unknown = "-" if sample.stops_when_solved else "n/a"
+        effort = number(sample.effort) if sample.effort else unknown
+        row += [_cell(sample.success, _percent), (effort, "")]
+    return row + [_cell(sample.median(measure)) for measure in measures]
 
 
 def main_table(group: Group) -> tuple[list[str], list[list[Cell]]]:
     """The headings, and a row for each setting."""
     measures = group.measures
-    headings = ["setting", "solved", "success", "effort", *(m.replace("_", " ") for m in measures)]
-    return headings, [_row(sample, measures) for sample in group.samples]
+    shares_hits = group.shares_hits
+    counts = ["solved", "success", "effort"] if shares_hits else ["runs"]
+    headings = ["setting", *counts, *(measure.replace("_", " ") for measure in measures)]
+    return headings, [_row(sample, shares_hits, measures) for sample in group.samples]
 
 
 def cautions(groups: Sequence[Group], planned: int) -> list[str]:
     """Whatever a reader of the table must know about it."""
-    samples = [sample for group in groups for sample in group.samples]
+    samples = every_sample(groups)
     runs = [run for sample in samples for run in sample.runs]
     failed = sum(len(sample.failures) for sample in samples)
     counts = {
@@ -60,6 +65,11 @@ def cautions(groups: Sequence[Group], planned: int) -> list[str]:
     ]
     if not all(sample.stops_when_solved for sample in samples):
         notes.append("Effort is not available (n/a) unless runs stop when solved: stop.solved.")
+    if not all(group.shares_hits for group in groups):
+        notes.append(
+            "`rescale` changes what a hit is. So success is compared only between settings that "
+            "agree on it, and a run that stops when solved stops at another error."
+        )
     return notes
 
 

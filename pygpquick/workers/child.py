@@ -51,7 +51,10 @@ def _watch_parent(parent: int, stop: Any) -> None:
         while process.is_alive() and (os.name == "nt" or os.getppid() == parent):
             if stop.poll(WATCH_SECONDS):
                 stop.recv()
-                signal.raise_signal(signal.SIGTERM)
+                if os.name == "nt":
+                    signal.raise_signal(signal.SIGTERM)
+                else:  # This also ends a wait.
+                    signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
     _exit()
 
 
@@ -116,3 +119,4 @@ def serve(
                 with contextlib.suppress(OSError, ValueError, AttributeError):
                     stream.flush()  # A user's function may have printed.
             line.send(outcome)
+    _exit()

@@ -14,7 +14,7 @@ MAX_WORKERS = 1024
 class Workers(NamedTuple):
     """A number of processes, or a Dask client, or neither if the user did not say."""
 
-    count: int | None = None
+    processes: int | None = None
     client: Any = None
 
 

@@ -68,11 +68,9 @@ class Pool:
         """Start a task, and put something on `_landed` when it ends."""
         raise NotImplementedError
 
-    def _collect(self, landed: Any) -> tuple[Task, Any]:
-        task, outcome = landed
-        if isinstance(outcome, BaseException):
-            raise outcome
-        return task, outcome
+    def _collect(self, landed: Any) -> tuple[Task, Any] | None:
+        """A task and its outcome, or None if it has gone out again."""
+        raise NotImplementedError
 
     def outcomes(
         self,
@@ -103,7 +101,9 @@ class Pool:
                 landed = self._landed.get(timeout=WATCH_SECONDS)  # Windows needs one for Ctrl-C.
             except queue.Empty:
                 continue
-            task, outcome = self._collect(landed)
+            if (collected := self._collect(landed)) is None:
+                continue
+            task, outcome = collected
             out -= 1
             if outcome is Death.SUSPECTED and not is_alone:
                 suspects.append(task)

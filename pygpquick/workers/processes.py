@@ -17,7 +17,8 @@ import sys
 import threading
 import time
 import types
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
 from typing import Any
 
 from pygpquick.config.schema import RunSetup
@@ -31,7 +32,7 @@ from pygpquick.workers.pool import Death, Pool, Task
 
 ATTEMPTS = 3
 _GRACE_SECONDS = 3.0  # for a run to save its checkpoint when its worker is stopped
-_MEMORY_SHARE = 0.85
+MEMORY_SHARE = 0.85  # of what is available
 _SPAWNED_BYTES = 400 * 10**6  # enough for Python, Numba and an ordinary run
 _BROKEN_BY_FORK = ("jax", "polars", "tensorflow", "torch")  # They keep threads of their own.
 
@@ -53,7 +54,7 @@ def affordable_count(setups: Sequence[RunSetup]) -> int:
     """How many workers this machine has the cores and the memory for."""
     count = cores() // max(setup.config.threads or 1 for setup in setups)
     if not _can_fork(setups):
-        count = min(count, int(_MEMORY_SHARE * available_memory() / _SPAWNED_BYTES))
+        count = min(count, int(MEMORY_SHARE * available_memory() / _SPAWNED_BYTES))
     return max(count, 1)
 
 
@@ -71,51 +72,87 @@ def _script_hidden() -> Iterator[None]:
 
 
 class _Process:
-    """A worker, seen from the thread that started it. It cannot outlive this process."""
+    """A worker, which cannot outlive this process, and the thread that starts and serves it."""
 
     def __init__(self, share: child.Share, setups: Sequence[RunSetup] | None) -> None:
         self.digests: set[str] = set()  # of the pickles that it has
-        context: Any = multiprocessing.get_context("spawn" if setups is None else "fork")
+        self._share = share
+        self._setups = setups
+        self._process: Any = None
+        self._started: Future[None] = Future()
+        self._calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._is_stopping = False
+        self.thread = threading.Thread(target=self._serve, daemon=True)
+
+    def start(self) -> None:
+        """The caller waits, so that it holds no lock, such as standard error's, at a fork."""
+        self.thread.start()
+        try:
+            self._started.result()
+        except OSError as error:
+            raise InputError(f"A worker could not start: {error}. Ask for fewer.") from None
+
+    def call(self, message: Any, then: Callable[[Any], object]) -> None:
+        """`then` gets the answer, or `Death.SUSPECTED`."""
+        self._calls.put((message, then))
+
+    def stop(self) -> None:
+        self._is_stopping = True
+        self._calls.put(None)
+
+    def kill(self) -> None:
+        if self._process and self._process.is_alive():
+            child.kill_descendants(self._process.pid)
+            self._process.kill()
+
+    def _launch(self) -> tuple[Any, Any]:
+        is_spawned = self._setups is None
+        context: Any = multiprocessing.get_context("spawn" if is_spawned else "fork")
         if os.name == "posix":
-            if setups is None:
+            if is_spawned:
                 from multiprocessing import resource_tracker
 
                 resource_tracker.ensure_running()  # Starting it would unblock the signals.
             signal.pthread_sigmask(signal.SIG_BLOCK, child.STOP_SIGNALS)  # until it has handlers
         # No other thread is then compiling, or holds the far end of another worker's pipe.
-        with jit.lock, _script_hidden() if setups is None else contextlib.nullcontext():
-            self._line, far_line = context.Pipe()
-            far_stop, self._stop = context.Pipe(duplex=False)
-            arguments = (far_line, far_stop, os.getpid(), share, setups)
-            self._process = context.Process(target=child.serve, args=arguments)
+        with jit.lock, _script_hidden() if is_spawned else contextlib.nullcontext():
+            line, far_line = context.Pipe()
+            far_stop, stop = context.Pipe(duplex=False)
+            arguments = (far_line, far_stop, os.getpid(), self._share, self._setups)
+            process = context.Process(target=child.serve, args=arguments)
             with far_line, far_stop:
-                self._process.start()
+                process.start()
+        self._process = process
+        return line, stop
 
-    def call(self, message: Any, closing: threading.Event) -> Any:
-        """What it answers. EOFError means that it died, or that the pool is closing."""
+    def _answer(self, line: Any, message: Any) -> Any:
         try:
-            self._line.send(message)
-            while not self._line.poll(WATCH_SECONDS):
-                if closing.is_set() or not (self._process.is_alive() or self._line.poll()):
-                    raise EOFError
-            return self._line.recv()
-        except OSError:
-            raise EOFError from None
+            line.send(message)
+            while not line.poll(WATCH_SECONDS):  # A child of its own may keep the pipe open.
+                if self._is_stopping or not (self._process.is_alive() or line.poll()):
+                    return Death.SUSPECTED
+            return line.recv()
+        except (EOFError, OSError):
+            return Death.SUSPECTED
+        except Exception as error:
+            return error
 
-    def kill(self) -> None:
-        if self._process.is_alive():
-            child.kill_descendants(self._process.pid)
-            self._process.kill()
-
-    def end(self) -> None:
-        with contextlib.suppress(OSError):
-            self._stop.send(None)
-            self._line.send(None)
-        self._process.join(_GRACE_SECONDS)
-        self.kill()
-        self._process.join()
-        self._line.close()
-        self._stop.close()
+    def _serve(self) -> None:
+        try:
+            line, stop = self._launch()
+        except Exception as error:
+            return self._started.set_exception(error)
+        self._started.set_result(None)
+        with line, stop:
+            while call := self._calls.get():
+                message, then = call
+                then(self._answer(line, message))
+            with contextlib.suppress(OSError):
+                stop.send(None)
+                line.send(None)
+            self._process.join(_GRACE_SECONDS)
+            self.kill()
+            self._process.join()
 
 
 class Processes(Pool):
@@ -128,76 +165,53 @@ class Processes(Pool):
         self._setups = setups if _can_fork(setups) else None
         self._packer = Packer(setups)
         shared = 0 if self._setups is None else used_memory()
-        memory = shared + _MEMORY_SHARE * available_memory() / count
+        memory = shared + MEMORY_SHARE * available_memory() / count
         self._share = child.Share(max(cores() // count, 1), memory)
         self._count = count
-        self._waiting: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._closing = threading.Event()
-        self._threads: list[threading.Thread] = []
-        self._processes: set[_Process] = set()
+        self._all: list[_Process] = []
+        self._idle: list[_Process] = []
 
     def size(self) -> int:
         return self._count
 
-    def _submit(self, task: Task) -> None:
+    def _submit(self, task: Task, attempt: int = 1) -> None:
         package = self._packer.package(task.setting) if self._setups is None else None
-        self._waiting.put((task, package))
-        if len(self._threads) < self._count:
-            thread = threading.Thread(target=self._serve, daemon=True)
-            thread.start()
-            self._threads.append(thread)
+        if self._idle:
+            process = self._idle.pop()
+        else:
+            self._all = [each for each in self._all if each.thread.is_alive()]
+            self._all.append(process := _Process(self._share, self._setups))
+            process.start()
+        new = set(package.pickles if package else ()) - process.digests
+        process.digests |= new
+        process.call(
+            (task._replace(key=None), package, {each: self._packer.pickles[each] for each in new}),
+            lambda outcome: self._landed.put((process, task, attempt, outcome)),
+        )
 
-    def _start(self) -> _Process:
-        try:
-            process = _Process(self._share, self._setups)
-        except OSError as error:
-            raise InputError(f"A worker could not start: {error}. Ask for fewer.") from None
-        self._processes.add(process)
-        return process
-
-    def _end(self, process: _Process) -> None:
-        process.end()
-        self._processes.discard(process)
-
-    def _serve(self) -> None:
-        process = None
-        while waiting := self._waiting.get():
-            task, package = waiting
-            outcome: Any = Death.GUILTY
-            for _ in range(ATTEMPTS):
-                if self._closing.is_set():
-                    break
-                try:
-                    process = process or self._start()
-                    new = set(package.pickles if package else ()) - process.digests
-                    process.digests |= new
-                    pickles = {digest: self._packer.pickles[digest] for digest in new}
-                    outcome = process.call(
-                        (task._replace(key=None), package, pickles), self._closing
-                    )
-                except EOFError:
-                    self._end(process)  # type: ignore[arg-type]
-                    process = None
-                    continue
-                except Exception as error:
-                    outcome = error
-                break
-            self._landed.put((task, outcome))
-        if process:
-            self._end(process)
+    def _collect(self, landed: Any) -> tuple[Task, Any] | None:
+        process, task, attempt, outcome = landed
+        if isinstance(outcome, Exception):
+            raise outcome
+        if outcome is not Death.SUSPECTED:
+            self._idle.append(process)
+            return task, outcome
+        process.stop()
+        if attempt == ATTEMPTS:
+            return task, Death.GUILTY
+        self._submit(task, attempt + 1)
+        return None
 
     def close(self) -> None:
-        self._closing.set()
-        for _ in range(self._count):
-            self._waiting.put(None)
+        running = [process for process in self._all if process.thread.is_alive()]
         deadline = time.monotonic() + _GRACE_SECONDS
         try:
-            while (
-                any(map(threading.Thread.is_alive, self._threads)) and time.monotonic() < deadline
-            ):
-                time.sleep(0.002)
+            for process in running:
+                process.stop()
+            for process in running:
+                process.thread.join(max(0, deadline - time.monotonic()))
         finally:  # A second Ctrl-C comes here too.
-            for process in self._processes.copy():
+            for process in running:
                 process.kill()
-            for thread in self._threads:
-                thread.join()
+            for process in running:
+                process.thread.join()

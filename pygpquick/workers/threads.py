@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 from pygpquick.config.schema import RunSetup
 from pygpquick.workers.pool import Pool, Task, Worker, perform
@@ -22,9 +23,11 @@ class Threads(Pool):
     def _submit(self, task: Task) -> None:
         worker = Worker(is_cancelled=self._closing.is_set)
         future = self._executor.submit(perform, task, self._setups[task.setting], worker)
-        future.add_done_callback(
-            lambda done: self._landed.put((task, done.exception() or done.result()))
-        )
+        future.add_done_callback(lambda done: self._landed.put((task, done)))
+
+    def _collect(self, landed: Any) -> tuple[Task, Any]:
+        task, future = landed
+        return task, future.result()
 
     def close(self) -> None:
         self._closing.set()

@@ -1,5 +1,6 @@
 """Small sweeps, and plugins that misbehave when told to."""
 
+import contextlib
 import csv
 import multiprocessing
 import signal
@@ -7,6 +8,8 @@ import subprocess
 import sys
 import time
 import warnings
+
+import psutil
 
 from pygpquick.io.yaml import write_document
 
@@ -60,13 +63,41 @@ def use_workers(kind, monkeypatch):
         warnings.filterwarnings("ignore", "A daemon process")
 
 
+@contextlib.contextmanager
+def local_cluster(folder, threads_per_worker=1, **options):
+    """A real scheduler and worker processes, on loopback. It blames tasks at the first death."""
+    import dask
+    import distributed
+
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.LocalCluster(
+            threads_per_worker=threads_per_worker,
+            host="127.0.0.1",
+            scheduler_port=0,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            local_directory=str(folder),
+            **options,
+        ) as workers,
+    ):
+        yield workers
+
+
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
 def save(config, path):
     path.write_text(write_document(config))
     return str(path)
 
 
 def launch(*arguments, **options):
-    """Start a command that hears Ctrl-C. A shell's background job ignores it, as would its child."""
+    """Start a command that hears Ctrl-C, which a shell's background job and its children don't."""
     command = [sys.executable, "-m", "pygpquick", *map(str, arguments)]
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:

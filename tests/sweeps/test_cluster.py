@@ -14,27 +14,14 @@ from pygpquick.sweeps import api, cluster
 from pygpquick.sweeps.design import read_design
 from pygpquick.workers import cluster as connection
 from pygpquick.workers.choosing import chosen
-from tests.sweeps.support import SMALL, moody, results, stalled
+from tests.sweeps.support import SMALL, local_cluster, moody, results, stalled
 
 distributed = pytest.importorskip("distributed")
 
 
 @pytest.fixture(scope="module")
 def address(tmp_path_factory):
-    import dask
-
-    with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            scheduler_port=0,
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            local_directory=str(tmp_path_factory.mktemp("workers")),
-        ) as workers,
-    ):
+    with local_cluster(tmp_path_factory.mktemp("workers"), n_workers=2) as workers:
         yield workers.scheduler_address
 
 

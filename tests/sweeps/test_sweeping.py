@@ -6,14 +6,23 @@ import subprocess
 import sys
 from pathlib import Path
 
-import psutil
 import pytest
 
 import pygpquick as gp
 from pygpquick import reports
 from pygpquick.cli.main import main
 from tests.sweeps import support
-from tests.sweeps.support import SMALL, launch, moody, results, save, stalled, use_workers, wait_for
+from tests.sweeps.support import (
+    SMALL,
+    has_ended,
+    launch,
+    moody,
+    results,
+    save,
+    stalled,
+    use_workers,
+    wait_for,
+)
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "sweep-v1"
 posix = pytest.mark.skipif(os.name != "posix", reason="it sends signals")
@@ -119,13 +128,6 @@ def test_failures_are_recorded_and_the_rest_go_on(tmp_path, capsys):
         gp.run(tmp_path / "o" / cross["folder"])
     with pytest.warns(UserWarning, match="2 of 3 runs failed"):
         assert len(gp.sweep(config, out=tmp_path / "o").failures) == 2
-
-
-def has_ended(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 @posix

@@ -1,0 +1,1 @@
+from tests.plugins.conftest import _forget_registrations  # noqa: F401
