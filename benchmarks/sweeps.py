@@ -1,13 +1,16 @@
 """What a sweep gains from a second worker, and what it costs a run beyond the run's own work.
 
-python benchmarks/sweeps.py [--runs 100] [--tiny 1000] [--repeats 3]
+python benchmarks/sweeps.py [--runs 100] [--tiny 1000]
 
-Times are the best of the repeats, with everything compiled, and without a report.
+Figures are the median of five rounds, with the range. Everything is compiled beforehand, and no
+report is written.
 """
 
 import argparse
 import tempfile
 import time
+
+from common import in_turns, print_table, ratios, with_range
 
 import pygpquick as gp
 
@@ -26,24 +29,31 @@ def timed(config: dict, runs: int, workers: int) -> tuple[float, float]:
     return seconds, sum(row["seconds"] for row in result.rows)
 
 
+def overhead(problem: str, runs: int) -> float:
+    """Milliseconds for each run, beyond its own work."""
+    seconds, own = timed(TINY | {"problem": problem}, runs, 1)
+    return 1000 * (seconds - own) / runs
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100, help="of 50 generations of 500 ants")
     parser.add_argument("--tiny", type=int, default=1000, help="runs of 1 generation of 10")
-    parser.add_argument("--repeats", type=int, default=3)
     args = parser.parse_args()
 
-    timed(USUAL, 1, 1)
-    one, two = (min(timed(USUAL, args.runs, n)[0] for _ in range(args.repeats)) for n in (1, 2))
-    print(f"{args.runs} runs: {one:.2f} s on one worker, {two:.2f} s on two: {one / two:.2f} times")
-    for problem in ("ant", "sextic"):
-        config = TINY | {"problem": problem}
-        timed(config, 1, 1)
-        seconds, own = min(timed(config, args.tiny, 1) for _ in range(args.repeats))
-        print(
-            f"{args.tiny:,} tiny {problem} runs on one worker: {seconds:.2f} s, or "
-            f"{1000 * (seconds - own) / args.tiny:.1f} ms each beyond their own work"
-        )
+    one, two = in_turns(
+        lambda: timed(USUAL, args.runs, 1)[0], lambda: timed(USUAL, args.runs, 2)[0]
+    )
+    ant, sextic = in_turns(
+        lambda: overhead("ant", args.tiny), lambda: overhead("sextic", args.tiny)
+    )
+    tiny = f"ms for each of {args.tiny:,} tiny {{}} runs, beyond its own work"
+    rows = [
+        (f"speed of two workers over one, on {args.runs:,} runs", ratios(one, two)),
+        (tiny.format("ant"), with_range(ant)),
+        (tiny.format("sextic"), with_range(sextic)),
+    ]
+    print_table(["measure", "result"], rows)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import contextlib
 import warnings
 from collections.abc import Iterator
 
-from pygpquick.config.schema import RunSetup
+from pygpquick.config.schema import RunSetup, prepare
 from pygpquick.core import registry
 from pygpquick.runner.loop import Run
 from pygpquick.workers.choosing import Workers
@@ -16,6 +16,7 @@ from pygpquick.workers.scoring import PoolScorer
 
 NO_WORKERS = Workers()
 _IN_PROCESS = "So the run stays in this process."
+_STAND_IN = {"problem": "external", "primitives": "ADD X", "population": {"size": 2}}
 _IF_LOST = "A run that has a folder can be resumed."
 
 
@@ -32,24 +33,26 @@ def _follow(scorer: PoolScorer, run: Run, pool: Pool) -> None:
     scorer.should_pause = lambda: bool(state.pause[0] or state.halt[0])
 
 
+def compile_engine() -> None:
+    """Compile what every run needs, for workers to inherit, and call no function of the user's.
+
+    That might crash, or open something that forked workers would then share.
+    """
+    Run(prepare(_STAND_IN), lambda batch: None)
+
+
 def _spread(setup: RunSetup, workers: Workers, stack: contextlib.ExitStack) -> Run:
+    pool: Pool
     if workers.processes is None:
-        pool: Pool = Cluster([setup], workers.client, _IF_LOST)
-        stack.callback(pool.close)
-        scorer = PoolScorer(pool)
-        run = Run(setup, scorer)
+        pool = Cluster([setup], workers.client, _IF_LOST)
     else:
-        # The run comes first, so that a fork inherits its compiled code.
-        run = Run(setup, lambda batch: scorer(batch))
-        try:
-            pool = Processes([setup], min(workers.processes, setup.config.population.size))
-            stack.callback(pool.close)
-            scorer = PoolScorer(pool)
-            scorer.start_workers()
-        except NotSent as reason:
-            stack.close()
-            warnings.warn(f"{reason} {_IN_PROCESS}", stacklevel=1)
-            return Run(setup)
+        compile_engine()
+        pool = Processes([setup], min(workers.processes, setup.config.population.size))
+    stack.callback(pool.close)
+    scorer = PoolScorer(pool)
+    if workers.processes is not None:
+        scorer.start_workers()
+    run = Run(setup, scorer)
     _follow(scorer, run, pool)
     return run
 
@@ -59,10 +62,16 @@ def opened(setup: RunSetup, workers: Workers = NO_WORKERS) -> Iterator[Run]:
     """A new run, which has its own components and its workers until the block ends."""
     if workers != NO_WORKERS and setup.config.population.model == "steady_state":
         warnings.warn(
-            f"In the steady state each birth waits for the last, and workers cannot help. "
+            "In the steady state each birth waits for the last, and workers cannot help. "
             f"{_IN_PROCESS}",
             stacklevel=1,
         )
         workers = NO_WORKERS
     with registry.using(setup.components), contextlib.ExitStack() as stack:
-        yield Run(setup) if workers == NO_WORKERS else _spread(setup, workers, stack)
+        try:
+            run = None if workers == NO_WORKERS else _spread(setup, workers, stack)
+        except NotSent as reason:
+            stack.close()
+            warnings.warn(f"{reason} {_IN_PROCESS}", stacklevel=1)
+            run = None
+        yield run or Run(setup)

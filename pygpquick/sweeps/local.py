@@ -6,9 +6,10 @@ import warnings
 from collections import deque
 from collections.abc import Generator, Sequence
 
-from pygpquick.config.schema import Config, RunSetup, prepare
+from pygpquick.config.schema import Config, RunSetup
 from pygpquick.runner.api import start_run
 from pygpquick.runner.loop import Run
+from pygpquick.runner.spreading import compile_engine
 from pygpquick.sweeps.jobs import WORKER_DIED, Work, do_in_place
 from pygpquick.sweeps.manifest import Job
 from pygpquick.trees.tree import Tree
@@ -19,18 +20,16 @@ from pygpquick.workers.threads import Threads
 
 Endings = Generator[tuple[Job, str | None], None, None]  # each run, and why it failed if it did
 _REHEARSAL = {"population": {"size": 8}, "stop": {"generations": 0, "seconds": 0.1}, "threads": 1}
-_STAND_IN = {"problem": "external", "primitives": "ADD X", **_REHEARSAL}
 
 
 def _compile(setups: Sequence[RunSetup]) -> None:
     """Compile once what every worker would. A setting that cannot start is left for its runs.
 
-    Setting up calls a user's functions, which might crash. So that is left to the workers too.
+    Setting up calls a user's functions, so a setting that names any is left to the workers too.
     """
     built_in = [setup for setup in setups if not setup.named_components()]
     if len(built_in) < len(setups):
-        with contextlib.suppress(Exception):
-            Run(prepare(_STAND_IN), lambda batch: None)
+        compile_engine()
     for setup in built_in:
         with contextlib.suppress(Exception):
             Run(setup.changed(threads=setup.config.threads or 1))

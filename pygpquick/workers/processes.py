@@ -42,7 +42,7 @@ def _can_fork(setups: Sequence[RunSetup]) -> bool:
         return False
     if multiprocessing.get_start_method(allow_none=True) == "spawn":
         return False
-    if not any(setup.components for setup in setups):
+    if not any(setup.named_components() for setup in setups):
         return True
     with contextlib.suppress(KeyError, ValueError):
         sys.modules["numba"].threading_layer()  # It raises unless parallel code has run.

@@ -68,7 +68,8 @@ def test_runs_on_two_threads_look_up_their_own_names_on_all_the_engines_threads(
             seen[value].add(gp.problem("flat").error(tree))
 
         (plugin := tmp_path / f"{value}.py").write_text(
-            f"import pygpquick as gp\ngp.register_problem(lambda t: {value}, 'flat', primitives='ADD X')"
+            "import pygpquick as gp\n"
+            f"gp.register_problem(lambda tree: {value}, 'flat', primitives='ADD X')"
         )
         gp.register_operator(spy, f"spy{value}")
         config = {

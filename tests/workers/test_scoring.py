@@ -1,5 +1,6 @@
 """One run, whose programs are scored by worker processes or on a Dask cluster."""
 
+import functools
 import os
 import signal
 import time
@@ -129,6 +130,18 @@ def test_a_program_that_kills_every_worker_is_named(where, tmp_path):
     with pytest.raises(gp.InputError, match="Every worker that was given the program") as caught:
         gp.run(settings, **where)
     assert f" {gp.Tree.parse(deadly)} died" in str(caught.value)
+
+
+def test_a_function_that_crashes_on_every_program_does_not_end_the_caller():
+    gp.register_problem(lambda tree: os._exit(3), "crash", primitives="ADD X")
+    with pytest.raises(gp.InputError, match="A worker died each time"):
+        gp.run(config(problem="crash"), workers=2)
+
+
+def test_workers_do_not_share_what_a_function_opens_at_its_first_call():
+    opener = functools.cache(os.getpid)
+    gp.register_problem(lambda tree: opener() == os.getpid(), "own", primitives="ADD X")
+    assert gp.run(config(1, problem="own"), workers=2).error == 1
 
 
 def test_a_time_limit_shorter_than_one_score_still_makes_progress(tmp_path):
