@@ -16,7 +16,7 @@ import pygpquick as gp
 MACHINES = 10
 # The times of this operation and the next, the work in the next queue, the job's remaining work and
 # operations, its time in the shop, and the number of jobs in this queue.
-PRIMITIVES = "ADD SUB MUL DIV MIN MAX PT NPT WINQ WKR NOR TIS NIQ"
+PRIMITIVES = "ADD SUB MUL DIV MIN MAX PT NPT WINQ WKR OPS TIS NIQ"
 
 
 @numba.njit

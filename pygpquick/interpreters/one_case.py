@@ -53,7 +53,9 @@ class Signature(NamedTuple):
 
     @property
     def action_functions(self) -> tuple[Callable[..., Any], ...] | None:
-        return self.actions and tuple(each.action for each in self.actions if each.action)
+        if self.actions is None:
+            return None
+        return tuple(each.action for each in self.actions if each.action)
 
 
 class Decoder(Struct):

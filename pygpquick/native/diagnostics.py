@@ -1,6 +1,7 @@
 """Reading Numba's error reports."""
 
 import re
+import textwrap
 from pathlib import Path
 
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
@@ -21,11 +22,12 @@ def _blamed(report: str) -> re.Match[str] | None:
     return blamed
 
 
-def failure_reason(error: Exception) -> str:
+def failure_reason(error: Exception, with_line: bool = True) -> str:
     """The sentence of Numba's long report that says what is wrong, with the line that it blames."""
     report = _COLOUR.sub("", str(error))
     lines = (line.strip() for line in report.splitlines())
     reason = next((line for line in lines if line and not line.startswith("Failed in")), "")
-    reason = reason.removesuffix(" found for signature:").rstrip(".:")[:200]
-    blamed = _blamed(report)
+    reason = reason.removesuffix(" found for signature:").rstrip(".:")
+    reason = textwrap.shorten(reason, 600, placeholder=" ..")
+    blamed = _blamed(report) if with_line else None
     return f"{reason} at line {blamed[2]}." if blamed else f"{reason}."

@@ -25,6 +25,12 @@ from pygpquick.native.structs import aligned
 
 _CHUNK_BYTES = 512
 _OPTIONS = {"error_model": "numpy", "boundscheck": True, "forceinline": True}
+_COLUMN_FUNCTIONS = [
+    getattr(np, prefix + name, None)
+    for prefix in ("", "nan")
+    for name in """sum prod cumsum cumprod mean average median std var min max amin amax ptp argmin
+        argmax percentile quantile count_nonzero diff roll flip sort argsort size""".split()  # noqa: SIM905
+]
 _compiled: list[Any] = []  # for ever: a run may still hold the address of a loop
 
 
@@ -34,6 +40,10 @@ class DoesNotCompile(Exception):
 
 class NotANumber(Exception):
     """The function does not always return one real number. The message is what it returns."""
+
+
+class ExpectsColumn(Exception):
+    """The function treats a number as a column. The message names the NumPy function it uses."""
 
 
 class InstructionFormat(NamedTuple):
@@ -116,7 +126,27 @@ def _compile_call(function: Any, arguments: Any) -> Any:
     result = compiled.signature.return_type
     if not isinstance(result, types.Float | types.Integer | types.Boolean):
         raise NotANumber(str(result))
+    _refuse_column_functions(compiled, set())
     return compiled
+
+
+def _refuse_column_functions(compiled: Any, seen: set[int]) -> None:
+    """Numba takes the mean of one number to be that number, so `x - np.mean(x)` would be 0."""
+    typed = compiled.type_annotation  # Code from Numba's own cache has no types.
+    if id(compiled) in seen or not hasattr(typed, "calltypes"):
+        return
+    seen.add(id(compiled))
+    for call, signature in typed.calltypes.items():
+        if getattr(call, "op", None) != "call" or not signature.args:
+            continue
+        callee = typed.typemap[call.func.name]
+        if isinstance(callee, types.Dispatcher):
+            if inner := callee.dispatcher.overloads.get(signature.args):
+                _refuse_column_functions(inner, seen)
+        elif isinstance(callee, types.Function) and callee.typing_key in _COLUMN_FUNCTIONS:
+            first = signature.args[0]
+            if isinstance(first, types.Number | types.Boolean) or getattr(first, "ndim", 1) == 0:
+                raise ExpectsColumn(f"np.{callee.typing_key.__name__}")
 
 
 def _value_at(call: Any, dtype: np.dtype[Any], row_length: int) -> Any:

@@ -1,10 +1,20 @@
 """Compiling a user's function of numbers, or saying why not. Importing it imports Numba."""
 
 from pygpquick.interpreters.loops import CONSTANT, OPERANDS, RESULT, VARIABLE
-from pygpquick.native.scalars import DoesNotCompile, InstructionFormat, NotANumber, Scalar
+from pygpquick.native.scalars import (
+    DoesNotCompile,
+    ExpectsColumn,
+    InstructionFormat,
+    NotANumber,
+    Scalar,
+)
 from pygpquick.plugins.user_code import UserFunction
 
 _FORMAT = InstructionFormat(result=RESULT, operands=OPERANDS, constant=CONSTANT, variable=VARIABLE)
+_ONE_CASE = (
+    "A primitive sees one case at a time, never a column. For a running or centred value, add it "
+    "to your data as a column, or score whole trees with gp.register_problem."
+)
 
 
 def compile_scalar(user: UserFunction, arity: int) -> Scalar:
@@ -13,7 +23,11 @@ def compile_scalar(user: UserFunction, arity: int) -> Scalar:
     except DoesNotCompile as reason:
         raise user.refuse(
             f"does not compile: {reason} Use only arithmetic, `if`, loops, `math`, "
-            "NumPy and functions marked with numba.njit."
+            f"NumPy and functions marked with numba.njit. {_ONE_CASE}"
         ) from reason.__cause__
+    except ExpectsColumn as name:
+        raise user.refuse(f"calls {name} on one number. {_ONE_CASE}") from None
     except NotANumber as result:
-        raise user.refuse(f"returns {result}. It must always return one real number.") from None
+        raise user.refuse(
+            f"returns {result}. It must always return one real number. {_ONE_CASE}"
+        ) from None

@@ -208,7 +208,8 @@ def _compile(simulation: Simulation, signature: Signature) -> tuple[int, Ints]:
         report: Any = failure.__cause__
         raise InputError(
             f"{user.who}{failure_place(report) or user.place} does not compile: "
-            f"{failure_reason(report)} Without numba.njit, it would run in Python."
+            f"{failure_reason(report, with_line=False)} Without numba.njit, it would run in "
+            "Python."
         ) from report
     except WrongResult as result:
         raise user.refuse(

@@ -28,6 +28,7 @@ from pygpquick.trees.primitives import Primitive, PrimitiveSet
 _MOVE, _LEFT, _RIGHT, _TEST, _SEQUENCE = range(5)
 _ROLES = {"MOVE": _MOVE, "LEFT": _LEFT, "RIGHT": _RIGHT, "IF_FOOD_AHEAD": _TEST}
 _ROLES |= {f"PROG{arity}": _SEQUENCE for arity in (2, 3, 4)}
+_ARITIES = {"IF_FOOD_AHEAD": 2, "PROG2": 2, "PROG3": 3, "PROG4": 4}  # The others are terminals.
 _HEADINGS = ((0, 1), (1, 0), (0, -1), (-1, 0))  # east, south, west, north
 _END, _IS_ELSE, _FIRST, _NODE = 0, 1, 2, 4  # a node's row; `_FIRST + food` is its first action
 _ROLE = _NODE - 1  # An action is the row after its own, with its role in these bits.
@@ -145,7 +146,10 @@ class Ant(Problem):
         return 1
 
     def can_run(self, function: Function | None) -> bool:
-        return bool(function and _ROLES.get(function.name) in (_TEST, _SEQUENCE))
+        """It goes by names, so a user's action with one of them has the built-in meaning here."""
+        if function is None or function.name not in _ROLES:
+            return False
+        return function.arity == _ARITIES.get(function.name, 0)
 
     def _check_primitive(self, entry: Primitive) -> Primitive:
         if entry.value is not None:

@@ -146,3 +146,30 @@ def test_a_problem_scores_with_the_latest_definition():
         gp.register_primitive(definition, name="level")
         errors.append(sextic.error(gp.Tree.parse("(LEVEL X)")))
     assert errors[1] == pytest.approx(errors[0] + 1)
+
+
+@numba.njit
+def spread(x):
+    return np.max(x) - np.min(x)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: np.cumsum(x),
+        lambda x: x - np.mean(x),
+        lambda x: x / np.sum(np.asarray(x)),
+        lambda x: x / spread(x),
+        lambda x: x - x.mean(),
+        lambda x: x[1:] - x[:-1],
+        lambda x: np.convolve(x, np.ones(3) / 3, mode="same"),
+    ],
+)
+def test_a_function_of_a_whole_column_is_refused(function):
+    with pytest.raises(gp.InputError, match=r"one case at a time.*add it to your data as a column"):
+        gp.register_primitive(function, name="column")
+
+
+def test_a_function_may_reduce_an_array_of_its_own():
+    gp.register_primitive(lambda a, b: np.mean(np.array([a, b])) + np.any(a > 9), name="middle")
+    assert gp.evaluate(gp.Tree.parse("(MIDDLE X 1)"), [[3.0], [11.0]]).tolist() == [2, 7]

@@ -1,7 +1,5 @@
 """The compiled ant, against the recursive interpreter and against published totals."""
 
-import functools
-import itertools
 import re
 from pathlib import Path
 
@@ -10,12 +8,10 @@ import pytest
 
 import pygpquick as gp
 from pygpquick.core.component import CompileContext
-from pygpquick.evaluation.evaluator import EvalContext, evaluate_program
 from pygpquick.interpreters.recursive import interpret
-from pygpquick.native.jit import kernel
-from pygpquick.native.memory import span
-from pygpquick.native.structs import Ints, Nodes
+from pygpquick.native.structs import Nodes
 from pygpquick.problems.trails import read_trail, santa_fe
+from tests.problems.enumeration import TABLE, programs, tally_errors
 
 ANT = gp.problem("ant")
 SOLUTION = "(PROG3 MOVE LEFT (IF_FOOD_AHEAD MOVE (PROG3 LEFT LEFT (IF_FOOD_AHEAD MOVE LEFT))))"
@@ -82,35 +78,9 @@ def test_it_agrees_on_other_grids_and_sets(shape, tmp_path):
         assert ant.error(tree) == food_left(tree, read_trail(path), 90)
 
 
-@functools.cache
-def programs(size):
-    """Every program of a size, one a row."""
-    found = [np.empty((0, size), np.uint8)]
-    for opcode, arity in enumerate(ANT.primitives.arities):
-        for parts in itertools.product(range(1, size), repeat=arity):
-            if sum(parts) == size - 1:
-                rows = np.full((1, 1), opcode, np.uint8)
-                for part in map(programs, parts):
-                    rows = np.hstack([rows.repeat(len(part), 0), np.tile(part, (len(rows), 1))])
-                found.append(rows)
-    return np.concatenate(found)
-
-
-@kernel
-def tally_errors(evaluation: EvalContext, nodes: Nodes, size: int, tally: Ints) -> None:
-    for start in range(0, nodes.size, size):
-        evaluate_program(evaluation, span(nodes, start, start + size), size)
-        tally[int(evaluation.error)] += 1
-
-
 @pytest.mark.parametrize(
     ("size", "count", "eaten", "solutions"),
-    [
-        (5, 216, 369, 0),
-        (7, 3_969, 8_004, 0),
-        (11, 2_554_416, 6_257_534, 12),
-        pytest.param(12, 13_712_490, 35_516_153, 48, marks=pytest.mark.slow),
-    ],
+    [pytest.param(*row, marks=[pytest.mark.slow] * (row[0] > 11)) for row in TABLE],
 )
 def test_every_program_of_a_size(size, count, eaten, solutions):
     evaluator, tally = ANT.make_evaluator(CompileContext(ANT.primitives)), np.zeros(90, np.int64)

@@ -1,0 +1,32 @@
+"""Each example runs, and prints what it should."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+
+from tests.runs import ROOT
+
+EXPECTED = {
+    "ant.py": "89 of 89 pellets",
+    "cart_pole.py": r"in (9\d|100)\.\d% of 1,000 unseen episodes",
+    "cart_pole_gymnasium.py": r"is (4\d\d|500) of 500",
+    "job_shop.py 32 3": r"shortest processing time +924.0\n.* 905.4\n +the evolved rule +\d",
+    "own_loop.py": r"ask and tell: error 0 .*\n.*\nby hand: error 0 ",
+}
+
+
+def test_every_example_is_listed():
+    assert {path.name for path in (ROOT / "examples").glob("*.py")} == {
+        line.split()[0] for line in EXPECTED
+    }
+
+
+@pytest.mark.parametrize("line", EXPECTED)
+def test_it_prints_its_result(line, tmp_path):
+    script, *arguments = line.split()
+    command = [sys.executable, ROOT / "examples" / script, *arguments]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert re.search(EXPECTED[line], done.stdout)
