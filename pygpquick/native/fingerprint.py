@@ -50,7 +50,8 @@ def _numba_is_extended() -> bool:
         vars(each).get("_overload_func") for each in registry.functions + registry.attributes
     ]
     modules = {getattr(each, "__func__", each).__module__ for each in overloads if each}
-    return any(str(name).partition(".")[0] not in ("numba", sources.PACKAGE) for name in modules)
+    modules.discard(None)  # Numba makes the overloads for a jitclass's operators from text.
+    return any(name.partition(".")[0] not in ("numba", sources.PACKAGE) for name in modules)
 
 
 @functools.cache

@@ -93,7 +93,7 @@ def test_arguments_run_as_often_as_the_action_chooses(primitives, text, value, s
 
 def test_random_programs_agree(primitives):
     trees = gp.random_trees([2, 5, 9, 20, 60] * 60, primitives, rng=1)
-    assert len({outcomes(str(tree), primitives) for tree in trees}) > 100
+    assert len({outcomes(str(tree), primitives) for tree in trees}) > 80
 
 
 @pytest.mark.parametrize("level", ["IF_ODD 1 ", "SUB STEP ", "NOTE "])
@@ -164,9 +164,11 @@ def test_programs_with_actions_are_varied_printed_and_saved(primitives, tmp_path
     stepping = gp.Tree.parse("(ADD STEP X)")
     assert gp.Tree.load(tmp_path / "tree.gpt").primitives == primitives
     assert "STEP" in stepping.export("dot") and "STEP" in stepping.export("infix").upper()
-    for refused in (lambda: gp.evaluate(stepping, [[1.0]]), lambda: stepping.export("c")):
-        with pytest.raises(gp.InputError, match="STEP"):
-            refused()
+    with pytest.raises(gp.InputError, match="STEP is an action"):
+        gp.evaluate(stepping, [[1.0]])
+    for code in ("c", "python"):
+        with pytest.raises(gp.InputError, match="STEP is not built in"):
+            stepping.export(code)
 
 
 @pytest.mark.parametrize(

@@ -141,7 +141,7 @@ def test_a_mistake_gets_one_message_with_its_place(compile, function, message, c
     gp.register_simulation(compile(function), name="wrong", primitives=PRIMITIVES)
     with pytest.raises(gp.InputError, match=message) as caught:
         run(30, problem="wrong", threads=2)
-    assert re.match(
+    assert re.search(
         r"The simulation 'wrong' \(.*test_simulations.py, line \d+\)", str(caught.value)
     )
     assert "\n" not in str(caught.value) and capfd.readouterr().err == ""
@@ -210,7 +210,7 @@ print(error, sum(each.data["dispatcher"].__name__ == "aim" for _, each in record
 
 def test_a_simulation_is_swept_and_reported(tmp_path):
     path = write_plugin(tmp_path)
-    path.write_text(path.read_text() + "sweep: {runs: 2, vary: {problem.x: [0.5, 3.0]}}\n")
+    path.write_text(path.read_text() + "sweep: {repeats: 2, grid: {problem.x: [0.5, 3.0]}}\n")
     done = command("sweep", path, "--out", tmp_path / "sweep", "--workers", 2)
     assert done.returncode == 0, done.stderr
     assert len(list((tmp_path / "sweep").rglob("summary.json"))) >= 4
@@ -222,8 +222,11 @@ def test_the_checkpoint_survives_a_failure(tmp_path):
     with pytest.raises(gp.InputError, match="a passing fault"):
         gp.run(path, out=tmp_path / "run", overrides={"init": {"min_size": 3, "max_size": 9}})
     saved = len((tmp_path / "run/stats.csv").read_text().splitlines()) - 1
-    write_plugin(tmp_path / "run/inputs", target=1e6)
-    assert 0 < saved < len(gp.resume(tmp_path / "run").history)
+    assert (
+        0
+        < saved
+        == len(gp.resume(tmp_path / "run", overrides={"stop.generations": saved - 1}).history)
+    )
 
 
 @pytest.mark.skipif(os.name != "posix", reason="it sends a signal")

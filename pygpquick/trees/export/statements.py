@@ -9,7 +9,7 @@ import numpy as np
 from pygpquick.errors import InputError
 from pygpquick.trees.export.program import ExportedProgram, used
 from pygpquick.trees.export.tracing import Term, trace
-from pygpquick.trees.functions import BUILT_IN, Function
+from pygpquick.trees.functions import Function
 
 _LONGEST_INLINE = 50  # characters
 
@@ -31,11 +31,11 @@ class Language(NamedTuple):
 def definitions(program: ExportedProgram, language: Language) -> Iterator[Definition]:
     """Each function that the tree uses."""
     for entry in used(program.tree):
-        if not entry.arity:
+        if not entry.is_function:
             continue
         function = entry.function
-        if not (function and function.on_numbers and entry.name in BUILT_IN):
-            why = "has no value on numbers" if entry.name in BUILT_IN else "is not built in"
+        if not (function and function.on_numbers and entry.is_built_in):
+            why = "has no value on numbers" if entry.is_built_in else "is not built in"
             raise InputError(
                 f"{entry.name} {why}, so there is no code to export for it. "
                 "Export to infix, latex, sympy or dot, which print its name."
@@ -90,12 +90,12 @@ def calls(
         if entry.value is None
         else constant(entry.value)
         for entry in used(program.tree)
-        if not entry.arity
+        if not entry.is_function
     }
     steps, taken, slots = [], 0, 0
     stack: list[tuple[str, bool]] = []  # each value, and whether it takes a slot
     for node in reversed(program.nodes()):
-        if not node.arity:
+        if not node.is_function:
             stack.append((leaves[node.name], False))
             continue
         arguments = [stack.pop() for _ in range(node.arity)]

@@ -12,7 +12,7 @@ import numpy as np
 from pygpquick.errors import InputError, how_to_install
 from pygpquick.trees.export.program import ExportedProgram
 from pygpquick.trees.export.tracing import ARGUMENTS, COMPARISONS, Term, trace
-from pygpquick.trees.functions import BUILT_IN, Rule
+from pygpquick.trees.functions import Rule
 from pygpquick.trees.primitives import Primitive
 
 _MAX_SYMPY_SIZE = 5_000
@@ -52,7 +52,7 @@ class _Builder:
             return self.number(node.value)
         if node.variable is not None:
             return self.sympy.Symbol(node.variable)
-        rule = node.function and node.name in BUILT_IN and node.function.on_numbers
+        rule = node.function and node.is_built_in and node.function.on_numbers
         if not rule:
             return self.sympy.Function(node.name)(*arguments)
         if all(argument.is_Number for argument in arguments):
