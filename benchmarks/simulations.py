@@ -209,9 +209,10 @@ def rows():
     yield row("cart-pole, compiled", "cart_pole", trees, "DEAP", deap)
     yield row("cart-pole, compiled", "cart_pole", trees, "plain Numba", plain_numba_errors)
     yield row("cart-pole, in Python", "python_cart_pole", trees, "DEAP", deap)
-    trees = evolved(JOB_SHOP["config"](), 50)
-    deap = partial(deap_errors, deap_task(trees[0].primitives, python_job_shop))
-    yield row("job shop, compiled", "job_shop", trees, "DEAP", deap)
+    deap = partial(deap_errors, deap_task(gp.problem("job_shop").primitives, python_job_shop))
+    for generations in (5, 50):
+        trees = evolved(JOB_SHOP["config"](), 50, generations)
+        yield row(f"job shop, rules of generation {generations}", "job_shop", trees, "DEAP", deap)
     trees = evolved({"problem": "my_ant"}, 2000)
     yield row("ant from actions", "my_ant", trees, "DEAP", partial(deap_errors, deap_ant()))
 

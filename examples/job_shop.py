@@ -30,10 +30,11 @@ def draw_jobs(seed, count, utilisation):
     order = np.arange(MACHINES)
     for job in range(count):
         for step in range(operations[job]):
-            other = step + int(np.random.random() * (MACHINES - step))
+            draw = np.random.randint(0, 2520 * 99)  # Every number up to 10 divides 2520.
+            other = step + draw // 99 % (MACHINES - step)
             order[step], order[other] = order[other], order[step]
             route[job, step] = order[step]
-            time[job, step] = 1 + int(np.random.random() * 99)
+            time[job, step] = 1 + draw % 99
     return arrival, operations, route, time
 
 
