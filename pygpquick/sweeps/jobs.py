@@ -22,12 +22,13 @@ from pygpquick.workers.processes import MEMORY_SHARE
 
 WORKER_DIED = "The process doing this run died each time it was tried. It may be short of memory."
 STOPPED = "The run was stopped before its end."
+_UNREADABLE = (OSError, ValueError, LookupError, TypeError, OverflowError, RecursionError)
 
 
 def _seconds_spent(folder: Path) -> float:
     """By the run's checkpoint. If that is unreadable, resuming will say so."""
     path = folder / folders.CHECKPOINT
-    with contextlib.suppress(OSError, ValueError, LookupError, TypeError), path.open("rb") as file:
+    with contextlib.suppress(*_UNREADABLE), path.open("rb") as file:
         return float(storage.SealedReader(file, path, checkpoint_file.FORMAT).header["seconds"])
     return 0.0
 
