@@ -5,13 +5,13 @@ python benchmarks/library_calls.py
 Both sides get the same uniform random trees over ADD, SUB, MUL, DIV, X, Y and random constants.
 A figure is DEAP's time divided by ours, so above 1 is faster than DEAP.
 
-- `rng` is one `np.random.default_rng(1)`, passed by keyword to every call. DEAP draws from `random`.
+- `rng` is one `np.random.default_rng(1)`, passed by keyword to every call. DEAP uses `random`.
 - Our operators have their default options. Each is set beside the nearest that DEAP has.
 - DEAP's operators change their arguments, so its time includes `toolbox.clone` of an individual
   with a fitness. Its crossover makes two children and ours makes one, so its time is halved.
 - `random_tree` is set beside `genFull` of the same size, made into a `PrimitiveTree`.
 - `evaluate` takes one row, as a NumPy array. DEAP compiles the tree and calls it on two floats.
-- For many trees, ours is one call on a list of `Tree`s and DEAP's is a loop. We give back a `Trees`,
+- For many trees, ours is one call on a list of `Tree`s and DEAP's is a loop. We give a `Trees`,
   which makes a `Tree` only when asked. The last column includes making them all, with `list`.
 - Every result is kept until the clock stops. The garbage collector runs, but the trees that were
   made beforehand are frozen, so that neither side pays for searching them.

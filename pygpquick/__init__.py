@@ -6,6 +6,7 @@ from pygpquick.builders.ramped import ramped_half_and_half
 from pygpquick.builders.uniform.api import random_tree, random_trees
 from pygpquick.core.random import ParkMiller
 from pygpquick.errors import InputError
+from pygpquick.evolution.selecting import select
 from pygpquick.interpreters.api import evaluate
 from pygpquick.interpreters.program import Program
 from pygpquick.plugins import (
@@ -13,8 +14,10 @@ from pygpquick.plugins import (
     register_builder,
     register_fitness,
     register_operator,
+    register_point_chooser,
     register_primitive,
     register_problem,
+    register_selection,
     register_simulation,
 )
 from pygpquick.problems.base import Problem, problem
@@ -60,11 +63,14 @@ __all__ = [
     "register_builder",
     "register_fitness",
     "register_operator",
+    "register_point_chooser",
     "register_primitive",
     "register_problem",
+    "register_selection",
     "register_simulation",
     "resume",
     "run",
+    "select",
     "sweep",
     "write_report",
 ]

@@ -14,7 +14,7 @@ from pygpquick.core.settings import LARGEST, Count, SettingError, under, whole_n
 from pygpquick.native.jit import inlined, invoke, kernel
 from pygpquick.native.memory import paste, reserve_nodes
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
-from pygpquick.trees.batch import Trees
+from pygpquick.trees.batch import Trees, unchecked_trees
 from pygpquick.trees.depth import DepthScan, depth_of, make_depth_scan
 from pygpquick.trees.primitives import PrimitiveSet, arity_table, as_primitives
 
@@ -140,4 +140,4 @@ def build_trees(builder: Any, count: int, primitives: PrimitiveSet, rng: Rng = N
     while done < count:
         done = _build_some(closure, build, batch, done, count)
         context.callbacks.raise_failure()
-    return Trees(batch.nodes.copy(), batch.offsets, batch.depths, primitives)
+    return unchecked_trees(batch.nodes.copy(), batch.offsets, batch.depths, primitives)

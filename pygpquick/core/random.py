@@ -14,10 +14,12 @@ import numpy as np
 from pygpquick.errors import InputError, brief
 from pygpquick.native.jit import helper, inlined, traced
 from pygpquick.native.lanes import Lanes
-from pygpquick.native.structs import Struct
+from pygpquick.native.structs import Ints, Struct, layout
 
 GAMMA = 0x9E3779B97F4A7C15
 _WORD = 2**64 - 1
+# For these, `random_raw()` is the word that `Generator.integers` gives, at a tenth of the cost.
+_GIVE_WORDS = {np.random.PCG64, np.random.PCG64DXSM, np.random.Philox, np.random.SFC64}
 PARK_MILLER_MODULUS = 2**31 - 1
 
 
@@ -25,12 +27,20 @@ class ParkMiller:
     """The generator of Langdon's GPquick, for reproducing his trees. Each use advances it."""
 
     def __init__(self, seed: int) -> None:
+        self.state = seed
+
+    @property
+    def state(self) -> int:
+        return vars(self)["state"]  # where pickles have it
+
+    @state.setter
+    def state(self, seed: int) -> None:
         if not isinstance(seed, numbers.Integral) or not 0 < seed < PARK_MILLER_MODULUS:
             raise InputError(
                 f"A Park-Miller seed is a whole number from 1 to {PARK_MILLER_MODULUS - 1:,}, "
                 f"not {brief(seed)}."
             )
-        self.state: int = int(seed)
+        vars(self)["state"] = int(seed)
 
     def __repr__(self) -> str:
         return f"ParkMiller({self.state})"
@@ -46,7 +56,11 @@ def fresh_seed() -> int:
 
 def key_from(rng: Rng) -> int:
     """The 64-bit key of a stream. A generator is advanced; None draws from the system."""
-    if rng is None:
+    if type(rng) is np.random.Generator and type(rng.bit_generator) in _GIVE_WORDS:
+        key = rng.bit_generator.random_raw()
+    elif type(rng) is int and 0 <= rng <= _WORD:
+        key = _scramble((GAMMA + rng) & _WORD)
+    elif rng is None:
         key = secrets.randbits(64)
     elif isinstance(rng, np.random.Generator):
         key = int(rng.integers(2**64, dtype=np.uint64))
@@ -64,7 +78,23 @@ def key_from(rng: Rng) -> int:
             "rng must be a whole number from 0 up, a numpy Generator or a ParkMiller, "
             f"not {brief(rng)}."
         )
-    return key - (key >> 63 << 64)
+    return key if key < 2**63 else key - 2**64
+
+
+def as_generator(rng: Rng) -> np.random.Generator | ParkMiller:
+    """Something that moves on with each use. A seed stands for `default_rng(seed)`."""
+    if isinstance(rng, np.random.Generator | ParkMiller):
+        return rng
+    key_from(rng)  # It refuses what is not a seed.
+    return np.random.default_rng(None if rng is None else int(rng))
+
+
+def keys_from(rng: Rng, count: int) -> Ints:
+    """The keys that `count` calls of `key_from` give, on `as_generator(rng)`."""
+    rng = as_generator(rng)
+    if isinstance(rng, ParkMiller):
+        return np.array([key_from(rng) for _ in range(count)], np.int64)
+    return rng.integers(2**64, size=count, dtype=np.uint64).view(np.int64)
 
 
 def _scramble(word: Any) -> Any:
@@ -86,6 +116,13 @@ def draw_at(key: Lanes, counter: Lanes) -> Lanes:
 class Stream(Struct):
     key: int
     drawn: int
+
+
+def generator_at(stream_address: int) -> np.random.Generator:
+    """For a user's function: a generator that stands for the next draw of a kernel's stream."""
+    stream: Any = layout(Stream).memory.from_address(stream_address)
+    stream.drawn += 1
+    return np.random.default_rng([stream.key % 2**64, stream.drawn])
 
 
 @inlined

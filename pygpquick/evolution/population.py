@@ -18,7 +18,7 @@ from pygpquick.native.jit import helper, inlined, kernel
 from pygpquick.native.memory import move, paste, span
 from pygpquick.native.structs import Floats, Floats32, Ints, Nodes, Struct, StructArray
 from pygpquick.operators.edits import splice
-from pygpquick.trees.batch import Trees
+from pygpquick.trees.batch import Trees, unchecked_trees
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
 
@@ -106,7 +106,7 @@ def copy_trees(population: Population, slots: Ints, primitives: PrimitiveSet) ->
     require_memory(int(offsets[-1]) * primitives.dtype.itemsize, "A copy of these programs")
     nodes = np.empty(offsets[-1], primitives.dtype)
     _write_trees(population, slots, slots.size, Nodes.of(nodes))
-    return Trees(nodes, offsets, column(population, "depth")[slots], primitives)
+    return unchecked_trees(nodes, offsets, column(population, "depth")[slots], primitives)
 
 
 @kernel

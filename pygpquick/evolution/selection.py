@@ -59,6 +59,7 @@ class Selection(Component):
     registry: ClassVar[Registry[Any]] = SELECTIONS
     default_name: ClassVar[str] = "tournament"
     reads_cases: ClassVar[bool] = False  # whether it needs `population.case_errors`
+    reads_sizes: ClassVar[bool] = False
 
     def prepare(self, population: Population) -> Floats:
         """In Python, as each generation starts: numbers for `run` to read as `context.prepared`.
@@ -80,7 +81,7 @@ def _tournament(context: SelectionContext, size: int) -> int:
     return winner
 
 
-@SELECTIONS.register("tournament")
+@SELECTIONS.register("tournament", replaceable=True)
 class Tournament(Selection):
     """The lowest error among `size` individuals."""
 
@@ -90,9 +91,11 @@ class Tournament(Selection):
         return _tournament(context, self.size)
 
 
-@SELECTIONS.register("lexicographic_parsimony")
+@SELECTIONS.register("lexicographic_parsimony", replaceable=True)
 class LexicographicParsimony(Selection):
     """A tournament in which the smaller program wins a tie (Luke and Panait 2002)."""
+
+    reads_sizes: ClassVar[bool] = True
 
     size: Entrants = default(7, _ENTRANTS)
 
@@ -105,9 +108,11 @@ class LexicographicParsimony(Selection):
         return winner
 
 
-@SELECTIONS.register("linear_parsimony")
+@SELECTIONS.register("linear_parsimony", replaceable=True)
 class LinearParsimony(Selection):
     """A tournament on error + coefficient * nodes."""
+
+    reads_sizes: ClassVar[bool] = True
 
     size: Entrants = default(7, _ENTRANTS)
     coefficient: Annotated[float, pydantic.Field(ge=0)] = default(0.001, "The cost of a node.")
@@ -125,10 +130,12 @@ class LinearParsimony(Selection):
         return winner
 
 
-@SELECTIONS.register("double_tournament")
+@SELECTIONS.register("double_tournament", replaceable=True)
 class DoubleTournament(Selection):
     """Two tournament winners meet, and the smaller goes through with chance `parsimony / 2`
     (Luke and Panait 2002)."""
+
+    reads_sizes: ClassVar[bool] = True
 
     size: Entrants = default(7, _ENTRANTS)
     parsimony: Annotated[float, pydantic.Field(ge=1, le=2)] = default(
@@ -148,10 +155,10 @@ class DoubleTournament(Selection):
 
 @inlined
 def _adjusted(context: SelectionContext, error: float) -> float:
-    return 1 / (1 + error - min(context.least_error, 0.0))
+    return 1 / (1 + (error - min(context.least_error, 0.0)))
 
 
-@SELECTIONS.register("proportionate")
+@SELECTIONS.register("proportionate", replaceable=True)
 class Proportionate(Selection):
     """A chance in proportion to the adjusted fitness, 1 / (1 + error) (Koza 1992)."""
 
@@ -208,7 +215,7 @@ def _lexicase(context: SelectionContext) -> int:
     return candidates[below(context.stream, left)]
 
 
-@SELECTIONS.register("lexicase")
+@SELECTIONS.register("lexicase", replaceable=True)
 class Lexicase(Selection):
     """Take the cases in random order, keeping only the individuals that are best on each (Spector
     2012). On a regression problem, `epsilon_lexicase` usually does better."""
@@ -222,7 +229,7 @@ class Lexicase(Selection):
         return _lexicase(context)
 
 
-@SELECTIONS.register("epsilon_lexicase")
+@SELECTIONS.register("epsilon_lexicase", replaceable=True)
 class EpsilonLexicase(Lexicase):
     """Lexicase that also keeps individuals within a margin of the best: the median absolute
     deviation of that case's errors as the generation starts (La Cava, Spector and Danai 2016)."""

@@ -165,7 +165,7 @@ def evaluate_inputs(tree: Tree, inputs: tuple[str, ...], X: Any) -> np.ndarray:
     if tree.size * (len(table) + 32) * table.itemsize > _LONG_WORK:
         return evaluate([tree], dict(zip(inputs, table.T, strict=False)) or table)[0]
     require_memory(len(table) * table.itemsize, "The result", "Evaluate fewer cases at once.")
-    rows = rows_for(primitives, inputs, table.dtype.type, primitives.definitions)
+    rows = rows_for(primitives, inputs, table.dtype, primitives.definitions)
     return rows.evaluate(view_of(tree), depth_bound(tree), table)
 
 

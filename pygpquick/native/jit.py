@@ -99,12 +99,20 @@ class Kernel(Generic[P, R]):
         """What a `code` field must hold for `invoke` to call this kernel."""
         return self.compile().address
 
+    @functools.cached_property
+    def on_words(self) -> Callable[..., R]:
+        """The kernel with an address in place of each struct and array. It is quicker to call."""
+        return self.compile().call
+
+    @functools.cached_property
+    def _pointers(self) -> list[tuple[int, Any]]:
+        return [(at, kind) for at, kind in enumerate(self._kinds) if kind not in (int, float, bool)]
+
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
-        words = [
-            value if kind in (int, float, bool) else address_of(value, kind)
-            for value, kind in zip(args, self._kinds, strict=True)
-        ]
-        return self.compile().call(*words)
+        words = list(args)
+        for at, kind in self._pointers:
+            words[at] = address_of(words[at], kind)
+        return self.on_words(*words)
 
 
 def kernel(function: Callable[P, R]) -> Kernel[P, R]:

@@ -27,6 +27,7 @@ ARRAYS: dict[Any, str] = {
     Floats32: "float32",
 }
 CACHE_LINE = 64
+BYTES_HEADER = bytes.__basicsize__ - 1  # The contents of a `bytes` lie this far from its `id`.
 
 _free = ctypes.PYFUNCTYPE(None, ctypes.c_int64)(("PyMem_RawFree", ctypes.pythonapi))
 
@@ -92,6 +93,18 @@ def aligned(size: int) -> Bytes:
     block = np.zeros(size + 2 * CACHE_LINE, np.uint8)
     start = -block.ctypes.data % CACHE_LINE
     return block[start : start + size]
+
+
+class _ReadOnlyMemory:
+    def __init__(self, array: NDArray[Any]) -> None:
+        interface = array.__array_interface__
+        self.__array_interface__ = interface | {"data": (interface["data"][0], True)}
+        self._array = array
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A view that cannot be made writeable, and whose `base` does not lead back to the array."""
+    return np.asarray(_ReadOnlyMemory(array))
 
 
 class Struct:

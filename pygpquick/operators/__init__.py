@@ -3,6 +3,7 @@
 A mutation is called as `mutation(tree, rng=..., max_size=..., max_depth=..., **options)`, and a
 crossover takes a donor after the tree. The parent is never changed, and comes back itself if no
 legal child is found. With `return_edit=True` the result is the `Edit` instead of the child.
+Given a sequence of trees, and one of donors for a crossover, it gives their children as `Trees`.
 """
 
 from typing import Any

@@ -1,33 +1,26 @@
-"""Operators as plain functions on `Tree`s. They run the kernels that evolution runs."""
+"""Operators as plain functions on one tree or many. They run the kernels that evolution runs."""
 
 import functools
 import inspect
-import json
-import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-import numpy as np
-
-from pygpquick.builders.base import require_buildable
-from pygpquick.core.component import CompileContext
-from pygpquick.core.random import Rng, key_from, restart
-from pygpquick.core.registry import Registry
-from pygpquick.core.resources import require_memory
-from pygpquick.core.settings import LARGEST, SettingError, whole_number
-from pygpquick.errors import InputError, brief, suggest
-from pygpquick.native.jit import kernel
-from pygpquick.native.structs import Nodes
-from pygpquick.operators.edits import EDITED, Operator, Variation, make_variation, propose, splice
+from pygpquick.core.random import Rng, key_from, keys_from
+from pygpquick.core.settings import LARGEST, whole_number
+from pygpquick.errors import InputError, brief
+from pygpquick.operators.compiled_operator import (
+    KEPT_SCRATCH,
+    ROOM,
+    borrow_operator,
+    build_child,
+)
+from pygpquick.operators.edits import Operator
+from pygpquick.trees.batch import Trees, TreeTable, locate
 from pygpquick.trees.checking import is_well_formed
 from pygpquick.trees.primitives import PrimitiveSet
-from pygpquick.trees.tree import Tree, known_depth, unchecked_tree, view_of
-
-SHARED_OPTIONS = ("rng", "max_size", "max_depth", "return_edit")  # of every operator's function
-_splice = kernel(splice)
-_KEPT_SCRATCH = 2**20  # nodes; scratch space that has served bigger trees is thrown away
+from pygpquick.trees.tree import Tree, place_of, tree_from_bytes, unchecked_tree, view_of
 
 
 @dataclass(frozen=True)
@@ -62,91 +55,121 @@ class Edit:
         edit = self.check()
         if self.insert is self.parent and self.start == 0:
             return self.parent
-        return _child(edit.parent, edit.start, edit.end, view_of(edit.insert))
+        parent, insert = view_of(edit.parent), view_of(edit.insert)
+        return build_child(parent, edit.start, edit.end, insert, edit.parent.primitives)
 
 
-def _child(parent: Tree, start: int, end: int, insert: Nodes, depth: int = 0) -> Tree:
-    size = parent.size - (end - start) + insert.size
-    require_memory(size * parent.primitives.dtype.itemsize, "The child")
-    nodes = np.empty(size, parent.primitives.dtype)
-    _splice(Nodes.of(nodes), view_of(parent), start, end, insert)
-    return unchecked_tree(nodes, parent.primitives, depth)
+def _limit(limit: Any, name: str) -> int:
+    is_plain = type(limit) is int and 0 < limit < LARGEST
+    return limit if is_plain else min(whole_number(limit, name), LARGEST)
 
 
-@kernel
-def _propose(operator: Operator, variation: Variation, key: int) -> int:
-    restart(variation.stream, key)
-    return propose(operator, variation)
-
-
-def _compile(cls: type[Operator], options: dict[str, Any], primitives: PrimitiveSet) -> Any:
-    own = [name for name in cls.model_fields if name not in Operator.model_fields]
-    for name in options:
-        if name not in own:
-            remedy = suggest(name, [*own, *SHARED_OPTIONS])
-            if name == "anneal":
-                remedy = "Outside a config, use operators.anneal(operator, error, temperature)."
-            raise InputError(f"{cls.name} has no option {name!r}. {remedy}")
-    try:
-        operator, context = cls.read(options), CompileContext(primitives)
-        require_buildable(operator, primitives)
-    except SettingError as error:
-        raise InputError(f"{cls.name}: {error}") from None
-    return operator.to_native(context), context, make_variation(primitives)
-
-
-@functools.lru_cache(maxsize=128)
-def _compiled_once(cls: type[Operator], options: str, primitives: PrimitiveSet, *_: object) -> Any:
-    return _compile(cls, json.loads(options), primitives)
-
-
-def _prepare(cls: type[Operator], options: dict[str, Any], parents: tuple[Tree, ...]) -> Any:
-    for parent in parents:
-        if not isinstance(parent, Tree):
-            raise InputError(
-                f"{cls.name} takes Trees, not {brief(parent)}. Use Tree.parse on text."
-            )
-    primitives = parents[0].primitives
-    if parents[-1].primitives != primitives:
-        raise InputError(
-            f"{cls.name}: the parents come from different primitive sets, {primitives!r} and "
-            f"{parents[-1].primitives!r}. Build or parse both with one set."
-        )
-    try:
-        text = json.dumps(options) if options else "{}"
-    except (TypeError, ValueError):
-        text = ""
-    if not text or parents[0].size + parents[-1].size > _KEPT_SCRATCH:
-        return _compile(cls, options, primitives)
-    return _compiled_once(
-        cls, text, primitives, threading.get_ident(), Registry.revision, primitives.definitions
+def _different_sets(name: str, one: PrimitiveSet, other: PrimitiveSet) -> InputError:
+    return InputError(
+        f"{name}: the parents come from different primitive sets, {one!r} and {other!r}. "
+        "Build or parse them all with one set."
     )
 
 
-def _vary(
+def _vary_one(
     cls: type[Operator],
-    parents: tuple[Tree, ...],
-    rng: Rng,
-    limits: tuple[int | None, int | None],
+    tree: Tree,
+    donor: Tree,
+    key: int,
+    max_size: int,
+    max_depth: int,
     return_edit: bool,
     options: dict[str, Any],
 ) -> Any:
-    closure, context, variation = _prepare(cls, options, parents)
-    variation.limits.size, variation.limits.depth = (
-        LARGEST if limit is None else min(whole_number(limit, name), LARGEST)
-        for limit, name in zip(limits, ("max_size", "max_depth"), strict=True)
-    )
-    variation.needs_depth = limits[1] is not None
-    variation.parent, variation.parent_depth = view_of(parents[0]), known_depth(parents[0])
-    variation.donor, variation.donor_depth = view_of(parents[-1]), known_depth(parents[-1])
-    outcome = _propose(closure, variation, key_from(rng))
-    context.callbacks.raise_failure()
-    if outcome != EDITED:
-        return Edit.none(parents[0]) if return_edit else parents[0]
-    parent, start, end = parents[-1 if variation.reversed else 0], variation.start, variation.end
+    address, size, depth, primitives = place_of(tree)
+    donor_address, donor_size, donor_depth, donor_primitives = place_of(donor)
+    if donor_primitives is not primitives and donor_primitives != primitives:
+        raise _different_sets(cls.name, primitives, donor_primitives)
+    operator, idle = borrow_operator(cls, options, primitives)
+    child_size, child_depth = operator.vary_one(
+        operator.job, key, max_size, max_depth,
+        address, size, depth,
+        donor_address, donor_size, donor_depth,
+    )  # fmt: skip
+    if operator.callbacks is not None:
+        operator.callbacks.raise_failure()
+    edit = operator.variation
+    result: Tree | Edit
+    if child_size == 0:
+        result = Edit.none(tree) if return_edit else tree
+    elif return_edit:
+        parent = donor if edit.reversed else tree
+        insert = unchecked_tree(edit.insert.copy(), parent.primitives)
+        result = Edit(parent, edit.start, edit.end, insert)
+    elif child_size <= ROOM:
+        result = tree_from_bytes(operator.room[:child_size].tobytes(), primitives, child_depth)
+    else:
+        result = build_child(
+            edit.parent, edit.start, edit.end, edit.insert, primitives, child_depth
+        )
+    if size + donor_size + child_size <= KEPT_SCRATCH:
+        idle.append(operator)
+    return result
+
+
+def _not_trees(name: str, given: Any) -> InputError:
+    return InputError(f"{name} takes Trees, not {brief(given)}. Use Tree.parse on text.")
+
+
+def as_sequences(name: str, *parents: Any) -> list[Sequence[Tree]]:
+    """Equally long sequences that nobody else can change. Their items are not checked."""
+    for given in parents:
+        is_iterable = isinstance(given, Iterable) and getattr(given, "ndim", 1)
+        if isinstance(given, str | bytes) or not (is_iterable or isinstance(given, Tree)):
+            raise _not_trees(name, given)
+    if any(isinstance(given, Tree) for given in parents):
+        raise InputError(f"{name} takes two Trees, or two sequences of them, not one of each.")
+    sequences = [given if isinstance(given, Trees) else tuple(given) for given in parents]
+    if len(sequences[0]) != len(sequences[-1]):
+        raise InputError(
+            f"{name} has {len(sequences[0]):,} trees and {len(sequences[-1]):,} donors. "
+            "Give a donor for each tree."
+        )
+    return sequences
+
+
+def locate_parents(name: str, trees: Sequence[Tree]) -> tuple[TreeTable, PrimitiveSet]:
+    """Where some trees lie, and the one set that they are over."""
+    try:
+        table, (primitives, *others) = locate(trees)
+    except AttributeError:
+        raise _not_trees(name, next(t for t in trees if not isinstance(t, Tree))) from None
+    for other in others:
+        if other != primitives or other.definitions != primitives.definitions:
+            raise _different_sets(name, primitives, other)
+    return table, primitives
+
+
+def _vary_many(
+    cls: type[Operator],
+    parents: tuple[Any, ...],
+    rng: Rng,
+    limits: tuple[int, int],
+    return_edit: bool,
+    options: dict[str, Any],
+) -> Any:
+    sequences = as_sequences(cls.name, *parents)
+    if not sequences[0]:
+        return sequences[0] if isinstance(sequences[0], Trees) and not return_edit else []
+    located = [locate_parents(cls.name, trees) for trees in sequences]
+    (trees, primitives), (donors, donor_primitives) = located[0], located[-1]
+    if donor_primitives != primitives:
+        raise _different_sets(cls.name, primitives, donor_primitives)
+    keys = keys_from(rng, len(sequences[0]))
     if return_edit:
-        return Edit(parent, start, end, unchecked_tree(variation.insert.copy(), parent.primitives))
-    return _child(parent, start, end, variation.insert, variation.depth)
+        triples = zip(sequences[0], sequences[-1], keys.tolist(), strict=True)
+        return [_vary_one(cls, *triple, *limits, True, options) for triple in triples]
+    operator, idle = borrow_operator(cls, options, primitives)
+    children = operator.vary_many(trees, donors, keys, limits, primitives)
+    largest = (sizes.max() for sizes in (trees.sizes, donors.sizes, children.sizes))
+    if sum(largest) <= KEPT_SCRATCH:
+        idle.append(operator)
+    return children
 
 
 def _describe(function: Callable[..., Any], cls: type[Operator]) -> Callable[..., Any]:
@@ -164,7 +187,7 @@ def _describe(function: Callable[..., Any], cls: type[Operator]) -> Callable[...
 @functools.cache
 def as_mutation(cls: type[Operator]) -> Callable[..., Any]:
     def mutation(
-        tree: Tree,
+        tree: Tree | Iterable[Tree],
         rng: Rng = None,
         *,
         max_size: int | None = None,
@@ -172,7 +195,11 @@ def as_mutation(cls: type[Operator]) -> Callable[..., Any]:
         return_edit: bool = False,
         **options: Any,
     ) -> Any:
-        return _vary(cls, (tree,), rng, (max_size, max_depth), return_edit, options)
+        size = LARGEST if max_size is None else _limit(max_size, "max_size")
+        depth = LARGEST if max_depth is None else _limit(max_depth, "max_depth")
+        if isinstance(tree, Tree):
+            return _vary_one(cls, tree, tree, key_from(rng), size, depth, return_edit, options)
+        return _vary_many(cls, (tree,), rng, (size, depth), return_edit, options)
 
     return _describe(mutation, cls)
 
@@ -180,8 +207,8 @@ def as_mutation(cls: type[Operator]) -> Callable[..., Any]:
 @functools.cache
 def as_crossover(cls: type[Operator]) -> Callable[..., Any]:
     def crossover(
-        tree: Tree,
-        donor: Tree,
+        tree: Tree | Iterable[Tree],
+        donor: Tree | Iterable[Tree],
         rng: Rng = None,
         *,
         max_size: int | None = None,
@@ -189,6 +216,10 @@ def as_crossover(cls: type[Operator]) -> Callable[..., Any]:
         return_edit: bool = False,
         **options: Any,
     ) -> Any:
-        return _vary(cls, (tree, donor), rng, (max_size, max_depth), return_edit, options)
+        size = LARGEST if max_size is None else _limit(max_size, "max_size")
+        depth = LARGEST if max_depth is None else _limit(max_depth, "max_depth")
+        if isinstance(tree, Tree) and isinstance(donor, Tree):
+            return _vary_one(cls, tree, donor, key_from(rng), size, depth, return_edit, options)
+        return _vary_many(cls, (tree, donor), rng, (size, depth), return_edit, options)
 
     return _describe(crossover, cls)

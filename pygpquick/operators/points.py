@@ -61,7 +61,7 @@ def any_function_node(variation: Variation, nodes: Nodes) -> int:
     return max(any_of_sort(variation, nodes, FUNCTION), 0)
 
 
-@POINTS.register("any")
+@POINTS.register("any", replaceable=True)
 class AnyNode(Point):
     """Every node with equal chance."""
 
@@ -69,7 +69,7 @@ class AnyNode(Point):
         return below(variation.stream, variation.subject.size)
 
 
-@POINTS.register("koza")
+@POINTS.register("koza", replaceable=True)
 class Koza(Point):
     """A function with chance `functions`, otherwise a leaf (Koza 1992)."""
 
@@ -80,7 +80,7 @@ class Koza(Point):
         return max(any_of_sort(variation, variation.subject, sort), 0)
 
 
-@POINTS.register("leaves")
+@POINTS.register("leaves", replaceable=True)
 class Leaves(Point):
     """Every leaf with equal chance."""
 
@@ -88,7 +88,7 @@ class Leaves(Point):
         return any_of_sort(variation, variation.subject, LEAF)
 
 
-@POINTS.register("functions")
+@POINTS.register("functions", replaceable=True)
 class Functions(Point):
     """Every function with equal chance; in a one-node tree, that node."""
 
@@ -96,7 +96,7 @@ class Functions(Point):
         return any_function_node(variation, variation.subject)
 
 
-@POINTS.register("depth")
+@POINTS.register("depth", replaceable=True)
 class ByDepth(Point):
     """Every level with equal chance, then every node on that level."""
 

@@ -1,4 +1,4 @@
-"""A user's own primitives, fitness functions, problems, simulations, builders and operators.
+"""A user's own primitives, problems, builders, operators, selection methods and the like.
 
 Each `register_` function is a decorator, with or without a name, and returns the function as it
 was. Registering a name again replaces the entry, so a notebook's cell can be run twice.
@@ -6,9 +6,10 @@ was. Registering a name again replaces the entry, so a notebook's cell can be ru
 
 from pygpquick.plugins.actions import register_action
 from pygpquick.plugins.loading import load
-from pygpquick.plugins.operators import register_builder, register_operator
+from pygpquick.plugins.operators import register_builder, register_operator, register_point_chooser
 from pygpquick.plugins.primitives import register_primitive
 from pygpquick.plugins.problems import register_fitness, register_problem
+from pygpquick.plugins.selection import register_selection
 from pygpquick.plugins.simulations import register_simulation
 
 __all__ = [
@@ -17,7 +18,9 @@ __all__ = [
     "register_builder",
     "register_fitness",
     "register_operator",
+    "register_point_chooser",
     "register_primitive",
     "register_problem",
+    "register_selection",
     "register_simulation",
 ]

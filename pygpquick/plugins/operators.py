@@ -1,4 +1,4 @@
-"""A user's builders and operators, which kernels reach through a call back into Python."""
+"""A user's builders, operators and point choosers, which kernels reach by calling Python."""
 
 from typing import Any, ClassVar
 
@@ -9,13 +9,15 @@ from pygpquick.builders.base import BuildContext, Builder, make_room
 from pygpquick.builders.sampling import next_size, sampling_tables
 from pygpquick.builders.uniform.api import random_trees
 from pygpquick.core.component import CompileContext
-from pygpquick.core.random import Stream
+from pygpquick.core.random import generator_at
 from pygpquick.errors import brief
 from pygpquick.native.jit import kernel
 from pygpquick.native.memory import paste
-from pygpquick.native.structs import Nodes, Struct, layout
-from pygpquick.operators.api import SHARED_OPTIONS, Edit
+from pygpquick.native.structs import Nodes, Struct
+from pygpquick.operators.api import Edit
+from pygpquick.operators.compiled_operator import SHARED_OPTIONS
 from pygpquick.operators.edits import FAILED, OPERATORS, UNCHANGED, Operator, Variation, replace
+from pygpquick.operators.points import Point
 from pygpquick.plugins.options import add_component, chosen_options
 from pygpquick.plugins.user_code import UserFunction, decorator
 from pygpquick.trees.batch import Trees
@@ -42,6 +44,19 @@ def register_operator(function: Any = None, name: str | None = None) -> Any:
     return decorator("operator", _add_operator, function, name)
 
 
+def register_point_chooser(function: Any = None, name: str | None = None) -> Any:
+    """Make `function(tree, rng) -> index of a node` a choice for an operator's `point`.
+
+    Its keyword defaults are its options.
+    """
+    return decorator("point chooser", _add_point_chooser, function, name)
+
+
+def _add_point_chooser(user: UserFunction) -> None:
+    user.require_arguments("tree, rng")
+    add_component(_UsersPoint, user)
+
+
 def _add_builder(user: UserFunction) -> None:
     user.require_arguments("primitives, rng")
     add_component(_UsersBuilder, user)
@@ -58,13 +73,6 @@ def trial_trees(primitives: PrimitiveSet, count: int) -> Trees:
     """Small trees on which to try a user's function before a run depends on it."""
     size = next_size(sampling_tables(primitives), _TRIAL_SIZE) or 1
     return random_trees([size] * count, primitives, rng=0)
-
-
-def _generator(stream_address: int) -> np.random.Generator:
-    """A generator that stands for the next draw of a kernel's stream."""
-    stream: Any = layout(Stream).memory.from_address(stream_address)
-    stream.drawn += 1
-    return np.random.default_rng([stream.key % 2**64, stream.drawn])
 
 
 def _checked_tree(user: UserFunction, tree: Any, primitives: PrimitiveSet, wanted: str) -> Tree:
@@ -102,7 +110,7 @@ class _UsersBuilder(Builder):
             return _checked_tree(user, user(primitives, rng, **options), primitives, "a Tree")
 
         def run(build: Any) -> int:
-            tree = call(_generator(build.stream))
+            tree = call(generator_at(build.stream))
             return _take_tree(build, view_of(tree))
 
         call(np.random.default_rng(0))
@@ -132,7 +140,7 @@ class _UsersOperator(Operator):
             # Copies, because the function may keep them after the kernel has reused the memory.
             views = (variation.parent, variation.donor)[: self.parents]
             parents = [unchecked_tree(view.copy(), primitives) for view in views]
-            edit = vary(parents, _generator(variation.stream))
+            edit = vary(parents, generator_at(variation.stream))
             if edit is None:
                 return FAILED
             if edit.start == 0 and edit.insert == parents[0]:
@@ -143,3 +151,20 @@ class _UsersOperator(Operator):
         _take_edit.compile()
         callback = context.callbacks.closure(Variation, run)
         return Struct(Operator, code=callback.code, weight=self.weight)
+
+
+class _UsersPoint(Point):
+    user: ClassVar[UserFunction]
+
+    def to_native(self, context: CompileContext[PrimitiveSet]) -> Struct:
+        user, primitives, options = self.user, context.primitives, chosen_options(self.user, self)
+
+        def choose(tree: Tree, rng: np.random.Generator) -> int:
+            return user.checked_index(user(tree, rng, **options), tree.size, "a node")
+
+        def run(variation: Any) -> int:
+            tree = unchecked_tree(variation.subject.copy(), primitives)
+            return choose(tree, generator_at(variation.stream))
+
+        choose(trial_trees(primitives, 1)[0], np.random.default_rng(0))
+        return context.callbacks.closure(Variation, run, failed=0)  # Every tree has a node 0.

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import inspect
+import operator
 import re
 import traceback
 from collections.abc import Callable, Iterator
@@ -65,6 +66,16 @@ class UserFunction:
             f"takes ({', '.join(each.name for each in self.required)}). It must take "
             f"{' or '.join(f'({form})' for form in forms)}; give any other argument a default."
         )
+
+    def checked_index(self, result: Any, count: int, what: str) -> int:
+        """What it returned, if that is the index of one of `count` things."""
+        is_whole = isinstance(result, int | np.integer) and not isinstance(result, bool)
+        if not (is_whole and 0 <= (index := operator.index(result)) < count):
+            raise self.refuse(
+                f"returned {brief(result)}. It must return the index of {what}: a whole number "
+                f"from 0 to {count - 1}."
+            )
+        return index
 
     @contextlib.contextmanager
     def blamed(self, failing: str = "failed") -> Iterator[None]:

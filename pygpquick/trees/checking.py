@@ -80,7 +80,7 @@ def find_flaw(nodes: Any, primitives: PrimitiveSet) -> Flaw | None:
         raise InputError(f"Nodes are an array of integers, not of {nodes.dtype}.")
     if nodes.ndim != 1:
         return Flaw(0, f"the array has {nodes.ndim} dimensions instead of one")
-    direct = nodes.dtype == primitives.dtype and nodes.flags.c_contiguous
+    direct = nodes.dtype == primitives.dtype and nodes.flags.c_contiguous and nodes.flags.aligned
     step, open_slots = _PIECE if direct else _CONVERTED_PIECE, 1
     for start in range(0, nodes.size, step):
         piece = nodes[start : start + step]
@@ -93,6 +93,18 @@ def find_flaw(nodes: Any, primitives: PrimitiveSet) -> Flaw | None:
         if scanned < piece.size:
             return Flaw(at, f"opcode {nodes[at]} is not among the set's {len(primitives)}")
     return Flaw(nodes.size, f"the array ends with {open_slots:,} arguments still missing")
+
+
+def checked_copy(nodes: Any, primitives: PrimitiveSet) -> np.ndarray:
+    """The opcodes of a tree, in a new array. The copy is checked, as the original may change."""
+    is_ready = isinstance(nodes, np.ndarray) and nodes.dtype == primitives.dtype
+    flaw = None if is_ready else find_flaw(nodes, primitives)  # Narrowing would hide an opcode.
+    if flaw is None:
+        nodes = np.array(nodes, primitives.dtype)
+        flaw = find_flaw(nodes, primitives)
+    if flaw is not None:
+        raise InputError(f"The nodes are not a tree: {flaw}.")
+    return nodes
 
 
 def _narrow(piece: np.ndarray, primitives: PrimitiveSet) -> np.ndarray:

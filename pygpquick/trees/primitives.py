@@ -9,6 +9,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Set
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from pygpquick.trees.scans import Arities, make_arities
 MAX_PRIMITIVES = 2**16
 MAX_ARITY = 255
 QUOTED = r'"(?:[^"\\\n]|\\.?)*"?'
+_FIXED = "entries opcodes identities names arities variables constant_share dtype wide".split()  # noqa: SIM905
 _LINE_END = re.compile(r"\r\n?|\n")
 _DOS_END = "\x1a"
 _NAME = re.compile(r"[^\W\d]\w*")
@@ -140,6 +142,23 @@ def _read_lines(text: str, source: str) -> list[Primitive]:
     return primitives
 
 
+def _checked_entry(entry: Primitive) -> Primitive:
+    """One that a caller made, or altered with `_replace`, may be anything."""
+    arity, is_variable, is_constant = (
+        entry.arity,
+        entry.variable is not None,
+        entry.value is not None,
+    )
+    if (
+        not (isinstance(arity, int) and 0 <= arity <= MAX_ARITY and isinstance(entry.name, str))
+        or is_variable + is_constant + (arity > 0) > 1
+        or (is_constant and not isinstance(entry.value, float))
+        or (entry.is_function and arity == 0 and entry.function is None)
+    ):
+        raise InputError(f"{brief(entry)} is not a primitive. Give a name or a number.")
+    return entry
+
+
 def _checked_share(share: Any) -> float | None:
     if share is None:
         return None
@@ -151,6 +170,16 @@ def _checked_share(share: Any) -> float | None:
     ):
         raise InputError(f"constant_share must be from 0 to 1, not {brief(share)}.")
     return float(share)
+
+
+class Unchangeable(InputError, AttributeError):
+    """An attempt to change an attribute that trees and compiled code rely on."""
+
+
+def _require_changeable(name: str) -> None:
+    """A caller may add attributes of their own to a set, and change those."""
+    if name in _FIXED:
+        raise Unchangeable(f"A PrimitiveSet's {name} cannot be changed. Make a new set.")
 
 
 class PrimitiveSet:
@@ -173,8 +202,8 @@ class PrimitiveSet:
             entries = [p if isinstance(p, Primitive) else read_primitive(p) for p in primitives]
         else:
             raise InputError(f"Give primitives as text or a list, not {brief(primitives)}.")
-        self.entries: tuple[Primitive, ...] = tuple(entries)
-        self.opcodes = {entry.identity: opcode for opcode, entry in enumerate(entries)}
+        self.entries: tuple[Primitive, ...] = tuple(map(_checked_entry, entries))
+        self.opcodes = MappingProxyType({entry.identity: at for at, entry in enumerate(entries)})
         self.names = tuple(entry.name for entry in entries)
         self.arities = tuple(entry.arity for entry in entries)
         self.variables = tuple(entry.variable for entry in entries if entry.variable is not None)
@@ -186,6 +215,15 @@ class PrimitiveSet:
         self._key = (self.identities, self.constant_share)
         self._hash = hash(self._key)
         self._users_functions = [e for e in entries if e.is_function and not e.is_built_in]
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if hasattr(self, name):
+            _require_changeable(name)
+        super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        _require_changeable(name)
+        super().__delattr__(name)
 
     def _validate(self) -> None:
         if len(self) > MAX_PRIMITIVES:
@@ -228,6 +266,8 @@ class PrimitiveSet:
     def definitions(self) -> tuple[Function | None, ...]:
         """Its functions that are not built in. Equal sets may differ in these, so a cache of
         compiled code has them in its key."""
+        if not self._users_functions:
+            return ()
         return tuple([entry.function for entry in self._users_functions])
 
     @functools.cached_property

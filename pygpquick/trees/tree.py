@@ -14,9 +14,9 @@ from pygpquick.errors import InputError, brief
 from pygpquick.io import storage
 from pygpquick.io.text import detect_encoding
 from pygpquick.native.jit import kernel
-from pygpquick.native.structs import Nodes
+from pygpquick.native.structs import BYTES_HEADER, Nodes, read_only
 from pygpquick.trees import parsing
-from pygpquick.trees.checking import find_flaw
+from pygpquick.trees.checking import checked_copy, find_flaw
 from pygpquick.trees.depth import PIECE, measure_depth
 from pygpquick.trees.primitives import PrimitiveSet, arity_table, as_primitives
 from pygpquick.trees.printing import text_pieces
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 TREE_FILE = storage.FileFormat("tree file", b"\x89GPTREE\n", 1)
 _HEAD = 2**16  # bytes from which to tell a file's kind
 _LOCATOR = struct.Struct("=4q")  # address, size, depth or 0, and the identity of the primitives
+SMALL_BYTES = 2**14  # Opcodes up to this length are kept as `bytes`, which is quickest to make.
 _SHOWN = 40  # nodes in a repr
 _HASHED = 1024  # nodes, evenly spaced
 _subtree_end = kernel(subtree_end)
@@ -39,8 +40,10 @@ class Tree:
     Two trees are equal when they are the same program, even over different primitive sets.
     """
 
-    __slots__ = ("_depth", "_locator", "_nodes", "_primitives")
-    _nodes: np.ndarray
+    __slots__ = ("_address", "_depth", "_locator", "_memory", "_primitives", "_size")
+    _memory: Any  # the opcodes: `bytes`, or a `read_only` array
+    _address: int
+    _size: int
     _primitives: PrimitiveSet
     _depth: int  # 0 until it is known
     _locator: bytes  # a `_LOCATOR`, so that a list of trees turns into an array at once
@@ -48,20 +51,15 @@ class Tree:
     def __init__(self, nodes: Any, primitives: PrimitiveSet) -> None:
         """Check an array of opcodes, and copy it."""
         primitives = as_primitives(primitives)
-        if flaw := find_flaw(nodes, primitives):
-            raise InputError(f"The nodes are not a tree: {flaw}.")
-        self._take(np.array(nodes, primitives.dtype), primitives, 0)
-
-    def _take(self, nodes: np.ndarray, primitives: PrimitiveSet, depth: int) -> "Tree":
-        nodes.flags.writeable = False
-        self._nodes, self._primitives, self._depth = nodes, primitives, depth
-        self._locator = _LOCATOR.pack(nodes.ctypes.data, nodes.size, depth, id(primitives))
-        return self
+        if hasattr(self, "_memory"):  # A kernel may hold its address.
+            raise InputError("A Tree never changes. Make a new one.")
+        checked = unchecked_tree(checked_copy(nodes, primitives), primitives)
+        for name in Tree.__slots__:
+            setattr(self, name, getattr(checked, name))
 
     @property
     def nodes(self) -> np.ndarray:
-        # Unlike a view, this cannot be made writeable, even if it is part of a larger array.
-        return np.frombuffer(self._nodes.data.toreadonly(), self._nodes.dtype)
+        return np.frombuffer(self._memory, self._primitives.dtype)
 
     @property
     def primitives(self) -> PrimitiveSet:
@@ -69,21 +67,21 @@ class Tree:
 
     @property
     def size(self) -> int:
-        return self._nodes.size
+        return self._size
 
     @property
     def depth(self) -> int:
         """The number of nodes on the longest path from the root. A lone leaf has depth 1."""
-        self._depth = self._depth or measure_depth(arity_table(self._primitives), self._nodes)
+        self._depth = self._depth or measure_depth(arity_table(self._primitives), self.nodes)
         return self._depth
 
     def subtree(self, start: int) -> "Tree":
-        """The subtree whose root is node `start`. It shares this tree's memory."""
+        """The subtree whose root is node `start`. A big one shares this tree's memory."""
         start = whole_number(start, "A node's index", least=0)
         if start >= self.size:
             raise InputError(f"A tree of {self.size:,} nodes has no node {start}.")
         end = _subtree_end(arity_table(self._primitives), view_of(self), start)
-        return unchecked_tree(self._nodes[start:end], self._primitives)
+        return unchecked_tree(self.nodes[start:end], self._primitives)
 
     @classmethod
     def parse(cls, text: str, primitives: PrimitiveSet | None = None) -> "Tree":
@@ -114,7 +112,7 @@ class Tree:
 
     def write(self, file: BinaryIO) -> None:
         """Stream the text, and a line feed, to a binary file."""
-        for piece in text_pieces(self._nodes, self._primitives):
+        for piece in text_pieces(self.nodes, self._primitives):
             file.write(piece)
         file.write(b"\n")
 
@@ -129,7 +127,7 @@ class Tree:
             "primitives": self._primitives.tokens(lasting=True),
             "constant_share": self._primitives.constant_share,
         }
-        storage.write_sealed(path, TREE_FILE, header, [self._nodes])
+        storage.write_sealed(path, TREE_FILE, header, [self.nodes])
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], primitives: PrimitiveSet | None = None) -> "Tree":
@@ -173,7 +171,7 @@ class Tree:
 
     def pieces(self) -> Iterator[np.ndarray]:
         """The opcodes a few million at a time, for work that would copy a giant tree."""
-        return (self._nodes[start : start + PIECE] for start in range(0, self.size, PIECE))
+        return (self.nodes[start : start + PIECE] for start in range(0, self.size, PIECE))
 
     def used_opcodes(self) -> np.ndarray:
         """The opcodes that occur."""
@@ -182,15 +180,14 @@ class Tree:
 
     def over(self, primitives: PrimitiveSet) -> "Tree":
         """The same program over another set."""
+        primitives = as_primitives(primitives)
         if primitives.identities == self._primitives.identities:
-            return unchecked_tree(self._nodes, primitives, self._depth)
+            return unchecked_tree(self.nodes, primitives, self._depth)
         opcodes = self._translation(primitives)
         for opcode in self.used_opcodes():
             if opcodes[opcode] < 0:
                 raise InputError(f"{self._primitives.names[opcode]} is not in {primitives!r}.")
-        return unchecked_tree(
-            opcodes.astype(primitives.dtype)[self._nodes], primitives, self._depth
-        )
+        return unchecked_tree(opcodes.astype(primitives.dtype)[self.nodes], primitives, self._depth)
 
     def __len__(self) -> int:
         return self.size
@@ -206,19 +203,19 @@ class Tree:
         return all(map(np.array_equal, mine, other.pieces()))
 
     def __hash__(self) -> int:
-        meanings, sample = self._primitives.identities, self._nodes[:: 1 + self.size // _HASHED]
+        meanings, sample = self._primitives.identities, self.nodes[:: 1 + self.size // _HASHED]
         return hash((self.size, *(meanings[opcode] for opcode in sample.tolist())))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Tree, (self._nodes, self._primitives)
+        return Tree, (self.nodes, self._primitives)
 
     def __str__(self) -> str:
-        return b"".join(text_pieces(self._nodes, self._primitives)).decode()
+        return b"".join(text_pieces(self.nodes, self._primitives)).decode()
 
     def __repr__(self) -> str:
         if self.size <= _SHOWN:
             return f"Tree.parse({str(self)!r})"
-        start = next(text_pieces(self._nodes[:_SHOWN], self._primitives)).decode()[:80]
+        start = next(text_pieces(self.nodes[:_SHOWN], self._primitives)).decode()[:80]
         return f"<Tree of {self.size:,} nodes: {start} ...>"
 
 
@@ -227,13 +224,38 @@ class Tree:
 
 def unchecked_tree(nodes: np.ndarray, primitives: PrimitiveSet, depth: int = 0) -> Tree:
     """A tree from an array that is known to be well formed and that nobody will change."""
-    return Tree.__new__(Tree)._take(nodes, primitives, depth)
+    if nodes.nbytes <= SMALL_BYTES:
+        return tree_from_bytes(nodes.tobytes(), primitives, depth)
+    tree = object.__new__(Tree)
+    tree._memory = read_only(nodes)
+    tree._address = nodes.ctypes.data
+    tree._size = nodes.size
+    tree._primitives = primitives
+    tree._depth = depth
+    tree._locator = _LOCATOR.pack(tree._address, tree._size, depth, id(primitives))
+    return tree
+
+
+def tree_from_bytes(opcodes: bytes, primitives: PrimitiveSet, depth: int) -> Tree:
+    """A tree from opcodes that are known to be well formed."""
+    tree = object.__new__(Tree)
+    tree._memory = opcodes
+    tree._address = address = id(opcodes) + BYTES_HEADER
+    tree._size = size = len(opcodes) >> primitives.wide
+    tree._primitives = primitives
+    tree._depth = depth
+    tree._locator = _LOCATOR.pack(address, size, depth, id(primitives))
+    return tree
+
+
+def place_of(tree: Tree) -> tuple[int, int, int, PrimitiveSet]:
+    """A tree's address, size, depth or 0, and primitives."""
+    return tree._address, tree._size, tree._depth, tree._primitives
 
 
 def view_of(tree: Tree) -> Nodes:
     """The opcodes as kernels take them, valid for as long as the tree lives."""
-    address, size, _, _ = _LOCATOR.unpack(tree._locator)
-    return Nodes(address, size, tree._primitives.wide)
+    return Nodes(tree._address, tree._size, tree._primitives.wide)
 
 
 def known_depth(tree: Tree) -> int:

@@ -15,6 +15,7 @@ from pygpquick.builders.base import (
 from pygpquick.builders.labelling import label
 from pygpquick.builders.sampling import next_size, require_size, sampling_tables, size_exists
 from pygpquick.builders.uniform import batches, giant, park_miller
+from pygpquick.builders.uniform.batches import GIANT
 from pygpquick.builders.uniform.shapes import draw_shape
 from pygpquick.builders.uniform.words import draw_word, unpack_word
 from pygpquick.core.random import ParkMiller, Rng, below, key_from
@@ -24,12 +25,11 @@ from pygpquick.errors import InputError, brief
 from pygpquick.native.jit import helper
 from pygpquick.native.memory import span
 from pygpquick.native.structs import Ints, Nodes
-from pygpquick.trees.batch import Trees
+from pygpquick.trees.batch import Trees, unchecked_trees
 from pygpquick.trees.primitives import PrimitiveSet, as_primitives
 from pygpquick.trees.tree import Tree, unchecked_tree
 
 Over = Literal["programs", "shapes"]
-GIANT = 2**16  # From this size `random_tree` works in pieces, on threads.
 _BITS = 0.13  # bytes a node for the shape of a giant tree, while it is built
 _PIECE = 2**17  # nodes of a batch that are built in one call
 
@@ -131,7 +131,7 @@ def random_trees(
     nodes, offsets, depths = _lay_out(sizes, primitives)
     if isinstance(rng, ParkMiller):
         park_miller.fill(rng, primitives, nodes, offsets, depths)
-        return Trees(nodes, offsets, depths, primitives)
+        return unchecked_trees(nodes, offsets, depths, primitives)
     batch, key, start = batches.make_batch(primitives, nodes, offsets, depths), key_from(rng), 0
     while start < depths.size:
         end = max(start + 1, int(offsets.searchsorted(offsets[start] + _PIECE, "right")) - 1)
@@ -142,7 +142,7 @@ def random_trees(
             batches.fill(batch, key, start, end, over_shapes)
         key = key_from(key % 2**64)
         start = end
-    return Trees(nodes, offsets, depths, primitives)
+    return unchecked_trees(nodes, offsets, depths, primitives)
 
 
 def random_tree(
@@ -159,14 +159,16 @@ def random_tree(
     `over="shapes"` makes every unlabelled shape equally likely instead. `threads` does not change
     the tree. For a big tree, `progress` is called with the share done.
     """
-    primitives, threads = as_primitives(primitives), thread_count(threads)
-    size, over_shapes = require_tree(primitives, size), _over_shapes(over)
+    primitives, over_shapes = as_primitives(primitives), _over_shapes(over)
+    if type(threads) is not int or threads != 1:
+        threads = thread_count(threads)
+    if type(size) is not int or size < 1:
+        size = whole_number(size, "A size")
+    if size < GIANT and not isinstance(rng, ParkMiller):
+        return batches.build_one(primitives, size, rng, over_shapes)
+    nodes = np.empty(require_tree(primitives, size), primitives.dtype)
     if isinstance(rng, ParkMiller):
-        nodes = np.empty(size, primitives.dtype)
         depth = park_miller.fill_one(rng, primitives, nodes, progress)
-    elif size < GIANT:
-        nodes, depth = batches.build_one(primitives, size, GIANT, key_from(rng), over_shapes)
     else:
-        nodes = np.empty(size, primitives.dtype)
         depth = giant.fill(key_from(rng), primitives, nodes, over_shapes, threads, progress)
     return unchecked_tree(nodes, primitives, depth)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pygpquick.builders.base import BuildContext, make_build_context, make_room
 from pygpquick.builders.labelling import label
+from pygpquick.builders.sampling import require_size, sampling_tables
 from pygpquick.builders.uniform.bitstring import draw_ring
 from pygpquick.builders.uniform.shapes import draw_shape
 from pygpquick.builders.uniform.words import (
@@ -17,12 +18,15 @@ from pygpquick.builders.uniform.words import (
     unpack_word,
     word_depth,
 )
-from pygpquick.core.random import restart
-from pygpquick.native.jit import kernel
+from pygpquick.core.random import Rng, key_from, restart
+from pygpquick.native.jit import helper, kernel
 from pygpquick.native.memory import paste, span
-from pygpquick.native.structs import Ints, Nodes, Struct
+from pygpquick.native.structs import Ints, Nodes, Struct, address_of
 from pygpquick.trees.depth import depth_of
 from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tree import Tree, tree_from_bytes
+
+GIANT = 2**16  # From this size `random_tree` works in pieces, on threads.
 
 
 class Batch(Struct):
@@ -57,8 +61,8 @@ def accumulate(offsets: Ints, count: int) -> None:
         offsets[index] = total = total + offsets[index]
 
 
-@kernel
-def fill(batch: Batch, key: int, start: int, end: int, over_shapes: bool) -> None:
+@helper
+def _fill(batch: Batch, key: int, start: int, end: int, over_shapes: bool) -> None:
     """Build trees `start:end` of a batch, each between its offsets."""
     build, offsets, depths, listed = batch.build, batch.offsets, batch.depths, batch.listed
     stream, binary, first = build.stream, build.tables.arities.binary, offsets[start]
@@ -89,17 +93,46 @@ def fill(batch: Batch, key: int, start: int, end: int, over_shapes: bool) -> Non
                 depths[index] = depth_of(build.depth_scan, tree)
 
 
-@functools.lru_cache(maxsize=64)
-def _batch_of_one(primitives: PrimitiveSet, room: int, thread: int) -> tuple[Batch, np.ndarray]:
-    nodes = np.empty(room, primitives.dtype)
-    return make_batch(primitives, nodes, np.zeros(2, np.int64), np.zeros(1, np.int64)), nodes
+fill = kernel(_fill)
 
 
-def build_one(
-    primitives: PrimitiveSet, size: int, room: int, key: int, over_shapes: bool
-) -> tuple[np.ndarray, int]:
-    """One tree of at most `room` nodes, and its depth."""
-    batch, nodes = _batch_of_one(primitives, room, threading.get_ident())
+@kernel
+def _fill_one(batch: Batch, size: int, key: int, over_shapes: bool) -> int:
+    """Return the tree's depth."""
     batch.offsets[1] = size
-    fill(batch, key, 0, 1, over_shapes)
-    return nodes[:size].copy(), batch.depths.item()
+    _fill(batch, key, 0, 1, over_shapes)
+    return batch.depths[0]
+
+
+class _BatchOfOne:
+    """Room for one tree at a time, and the sizes that are known to exist."""
+
+    def __init__(self, primitives: PrimitiveSet) -> None:
+        nodes = np.empty(GIANT, primitives.dtype)
+        self._batch = make_batch(primitives, nodes, np.zeros(2, np.int64), np.zeros(1, np.int64))
+        self._batch.build = make_build_context(primitives)  # Any thread may be the next to use it.
+        self.address = address_of(self._batch)
+        self.room = nodes.data
+        self.sizes: set[int] = set()
+
+
+@functools.lru_cache(maxsize=64)
+def _idle_batches(primitives: PrimitiveSet) -> list[_BatchOfOne]:
+    return []
+
+
+def build_one(primitives: PrimitiveSet, size: int, rng: Rng, over_shapes: bool) -> Tree:
+    """One tree of under `GIANT` nodes."""
+    idle = _idle_batches(primitives)
+    try:
+        batch = idle.pop()
+    except IndexError:
+        batch = _BatchOfOne(primitives)
+    try:
+        if size not in batch.sizes:
+            require_size(sampling_tables(primitives), size)
+            batch.sizes.add(size)
+        depth = _fill_one.on_words(batch.address, size, key_from(rng), over_shapes)
+        return tree_from_bytes(batch.room[:size].tobytes(), primitives, depth)
+    finally:
+        idle.append(batch)
