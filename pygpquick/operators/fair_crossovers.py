@@ -8,7 +8,7 @@ from pygpquick.native.structs import Ints
 from pygpquick.operators.crossovers import Crossover
 from pygpquick.operators.edits import FAILED, OPERATORS, Variation, replace, subtree_at
 from pygpquick.operators.points import Point, choose_point
-from pygpquick.trees.scans import parent_of, subtree_sizes
+from pygpquick.trees.scans import SHORT, parent_of, subtree_sizes
 
 
 @inlined
@@ -63,15 +63,28 @@ def _any_sized(stream: Stream, sizes: Ints, start: int, end: int, size: int) -> 
     return -1
 
 
+@inlined
+def _path_from(variation: Variation, node: int) -> tuple[Ints, int]:
+    """Which argument leads to a node of the parent at each level, the root's last, and how many."""
+    arities, parent, depth = variation.arities, variation.parent, 0
+    while node > SHORT:
+        node, turn = parent_of(arities, parent, node)
+        reserve_ints(variation.tally, depth + 1)[depth] = turn
+        depth += 1
+    turns, siblings = reserve_ints(variation.tally, depth + node + 1), 0
+    for earlier in range(node - 1, -1, -1):
+        arity = arities.of[parent[earlier]]
+        turns[depth] = siblings
+        depth += arity > siblings  # It is an ancestor.
+        siblings = max(siblings + 1 - arity, 0)
+    return turns, depth
+
+
 @helper
 def _nearest_sized(variation: Variation, sizes: Ints, start: int, size: int) -> int:
     """Among the donor's subtrees of that size, one whose path follows `start`'s the furthest."""
-    arities, depth, node = variation.arities, 0, start
-    turns = reserve_ints(variation.tally, 1)
-    while node > 0:
-        node, turn = parent_of(arities, variation.parent, node)
-        turns = reserve_ints(variation.tally, depth + 1)
-        turns[depth], depth = turn, depth + 1
+    arities, node = variation.arities, 0
+    turns, depth = _path_from(variation, start)
     # Go down the donor for as long as the path exists and a candidate remains under it.
     candidate = -1
     while depth and turns[depth - 1] < arities.of[variation.donor[node]]:

@@ -11,23 +11,36 @@ from pygpquick.core.random import Stream, below, normal, uniform
 from pygpquick.core.settings import LARGEST, Share, default
 from pygpquick.native.jit import helper, inlined
 from pygpquick.native.memory import paste, span
-from pygpquick.operators.edits import FAILED, OPERATORS, UNCHANGED, Operator, Variation, replace
+from pygpquick.operators.edits import (
+    EDITED,
+    FAILED,
+    OPERATORS,
+    UNCHANGED,
+    Operator,
+    Variation,
+    replace,
+)
 from pygpquick.operators.points import CONSTANT, any_of_sort
-from pygpquick.trees.scans import fill_slots, parent_of, subtree_end
+from pygpquick.trees.scans import SHORT, fill_slots, parent_of, subtree_end, subtree_sizes
 
 
 @inlined
-def _gap(stream: Stream, rate: float) -> int:
-    """How many nodes are passed over before the next is hit."""
-    if rate == 0:
+def _gap(stream: Stream, log_miss: float) -> int:
+    """How many nodes are passed over before the next is hit. `log_miss` is log(1 - rate)."""
+    if log_miss == 0:
         return LARGEST
-    return int(min(math.log1p(-uniform(stream)) / math.log1p(-rate), LARGEST))
+    return int(min(math.log1p(-uniform(stream)) / log_miss, LARGEST))
 
 
 @helper
 def _enclosing(variation: Variation, first: int, last: int) -> tuple[int, int]:
     """The smallest subtree of the parent that holds two nodes."""
     arities, parent = variation.arities, variation.parent
+    if parent.size <= SHORT:
+        start, sizes = first, subtree_sizes(arities, parent, variation.scratch)
+        while start + sizes[start] <= last:
+            start -= 1
+        return start, start + sizes[start]
     start, end = first, subtree_end(arities, parent, first)
     while end <= last:
         start, before = parent_of(arities, parent, start)
@@ -44,16 +57,18 @@ class NodeMutation(Operator):
 
     def run(self, variation: Variation) -> int:
         parent, stream, build = variation.parent, variation.stream, variation.build
-        first = last = node = _gap(stream, self.rate)
+        log_miss = math.log1p(-self.rate)
+        first = last = node = _gap(stream, log_miss)
         if first >= parent.size:
             return UNCHANGED
         child = make_room(build, parent.size)
         paste(child, 0, parent)
         while node < parent.size:
             child[node] = any_of_arity(build.tables, stream, variation.arities.of[parent[node]])
-            last, node = node, node + 1 + _gap(stream, self.rate)
-        start, end = _enclosing(variation, first, last)
-        return replace(variation, start, span(child, start, end))
+            last, node = node, node + 1 + _gap(stream, log_miss)
+        variation.start, variation.end = _enclosing(variation, first, last)
+        variation.insert = span(child, variation.start, variation.end)
+        return EDITED
 
 
 @helper

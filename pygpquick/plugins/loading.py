@@ -11,15 +11,18 @@ from pygpquick.builders.base import BUILDERS
 from pygpquick.core.registry import Registry
 from pygpquick.errors import InputError
 from pygpquick.evaluation.losses import FITNESSES
+from pygpquick.evolution.selection import SELECTIONS
 from pygpquick.io.text import read_text
 from pygpquick.operators.edits import OPERATORS
+from pygpquick.operators.points import POINTS
 from pygpquick.plugins.user_code import explain
 from pygpquick.problems.base import PROBLEMS
 from pygpquick.trees.functions import FUNCTIONS
 
 Entries = dict[tuple[str, str], Any]  # by kind and name
 _REGISTRIES: dict[str, Registry[Any]] = {
-    registry.kind: registry for registry in (FUNCTIONS, FITNESSES, PROBLEMS, BUILDERS, OPERATORS)
+    registry.kind: registry
+    for registry in (FUNCTIONS, FITNESSES, PROBLEMS, BUILDERS, OPERATORS, POINTS, SELECTIONS)
 }
 _loaded: dict[tuple[Path, str], Entries] = {}  # what each text of each file registered
 _neighbours: dict[Path, list[Path]] = {}  # the files beside each plugin that it imported

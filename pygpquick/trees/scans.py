@@ -15,6 +15,7 @@ from pygpquick.native.lanes import Lanes
 from pygpquick.native.memory import popcount, reserve_ints
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 
+SHORT = 256  # Reading this many nodes without a branch is quicker than skipping some of them.
 _LONGEST_SKIP = 4096
 _MOST_STEPS = 32  # With more, counting takes longer than looking up each node.
 _GAPS = (1, 2, 4, 8, 16, 32)
@@ -208,6 +209,15 @@ def level_of(arities: Arities, nodes: Nodes, node: int) -> int:
 @helper
 def subtree_sizes(arities: Arities, nodes: Nodes, buffer: Buffer) -> Ints:
     """The size of the subtree at every node."""
+    if nodes.size <= SHORT:  # A stack of where subtrees end doubles the memory, and saves branches.
+        sizes = reserve_ints(buffer, 2 * nodes.size)
+        top = nodes.size
+        for node in range(nodes.size - 1, -1, -1):
+            sizes[top] = node + 1  # A leaf ends here, and a function where its last argument does.
+            top -= arities.of[nodes[node]]
+            sizes[node] = sizes[top] - node
+            top += 1
+        return sizes
     sizes = reserve_ints(buffer, nodes.size)
     for node in range(nodes.size - 1, -1, -1):
         size = 1

@@ -7,12 +7,8 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from pygpquick.core.component import CompileContext
-from pygpquick.core.random import Stream
-from pygpquick.evolution.population import make_population
-from pygpquick.evolution.selection import Selection, SelectionContext
-from pygpquick.native.jit import invoke, kernel
-from pygpquick.native.structs import Ints
+import pygpquick as gp
+from pygpquick.evolution.selection import SELECTIONS
 
 CASE_ERRORS = np.array(
     [[0, 3, 3], [2, 2, 2], [1, 0, 8], [4, 4, 1], [0.5, 3, 0.25], [9, 9, 9], [np.inf, 0, 0]]
@@ -22,21 +18,8 @@ SIZES = np.array([9, 3, 5, 5, 21, 1, 1])
 COUNT, DRAWS = len(ERRORS), 100_000
 
 
-@kernel
-def _tally(selection: Selection, context: SelectionContext, counts: Ints) -> None:
-    for _ in range(DRAWS):
-        counts[invoke(selection, context)] += 1
-
-
-def observed(options, errors=ERRORS):
-    selection, population = Selection.read(options), make_population(COUNT, 0, 3)
-    population.errors[:] = population.objectives[:, 0] = errors
-    population.individuals["size"][:], population.case_errors[:] = SIZES, CASE_ERRORS
-    counts = np.zeros(COUNT, np.int64)
-    context = SelectionContext(population=population, width=COUNT, least_error=min(errors))
-    context.stream, context.prepared = Stream(key=5), selection.prepare(population)
-    _tally(selection.to_native(CompileContext(None)), context, counts)
-    return counts
+def observed(options, errors=CASE_ERRORS):
+    return np.bincount(gp.select(errors, DRAWS, options, rng=5, sizes=SIZES), minlength=COUNT)
 
 
 def tournament(cost, size=3):
@@ -95,7 +78,81 @@ def test_frequencies_match_this_method_and_no_other(options, chances):
     assert [agrees(counts, other) for _, other in EXPECTED] == [c is chances for _, c in EXPECTED]
 
 
-@pytest.mark.parametrize("errors", [[0, 50, 60, 70, 80, 90, 99], [-3, -2, 0, 1, 2, 3, 4]])
+@pytest.mark.parametrize(
+    "errors",
+    [
+        [0, 50, 60, 70, 80, 90, 99],
+        [-3, -2, 0, 1, 2, 3, 4],
+        [-1e17, -1e17, 16 - 1e17, 0, 0, 0, -1e17],
+    ],
+)
 def test_proportionate_with_an_outlier_or_negative_errors(errors):
-    chances = 1 / (1 + np.array(errors) - min(errors))
+    chances = 1 / (1 + (np.array(errors) - min(errors)))
     assert agrees(observed("proportionate", np.array(errors, float)), chances)
+
+
+def test_every_method_is_tested():
+    assert [options["name"] for options, _ in EXPECTED] == list(SELECTIONS)
+
+
+@pytest.mark.parametrize(("options", "chances"), EXPECTED[:5])
+def test_an_error_each_serves_as_well_as_rows(options, chances):
+    assert agrees(observed(options, ERRORS.tolist()), chances)
+
+
+@pytest.mark.parametrize(("options", "chances"), EXPECTED)
+def test_nan_either_infinity_and_a_masked_error_are_the_worst(options, chances):
+    for worst in (np.nan, -np.inf):
+        errors = np.where(np.isinf(CASE_ERRORS), worst, CASE_ERRORS)
+        assert agrees(observed(options, errors), chances)
+    hidden = np.ma.array(np.nan_to_num(CASE_ERRORS, posinf=0), mask=np.isinf(CASE_ERRORS))
+    assert agrees(observed(options, hidden), chances)
+
+
+@pytest.mark.parametrize("name", ["tournament", "proportionate", "lexicase", "epsilon_lexicase"])
+def test_when_no_error_is_finite_all_are_alike(name):
+    assert agrees(observed(name, np.full((COUNT, 2), np.nan)), np.ones(COUNT))
+
+
+def test_errors_beyond_float32_keep_their_sign_in_lexicase():
+    assert set(gp.select([[0.0], [-1e300], [1e300]], 50, "lexicase", 1)) == {1}
+
+
+def test_draws_are_independent_and_follow_from_the_seed():
+    chosen = gp.select(ERRORS, 2 * DRAWS, {"size": 3}, rng=1)
+    chances = tournament(ERRORS.__getitem__)
+    pairs = np.bincount(chosen[::2] // 2 * 4 + chosen[1::2] // 2, minlength=16)
+    halves = np.bincount(np.arange(COUNT) // 2, chances)
+    assert agrees(pairs, np.outer(halves, halves).ravel())
+    assert np.array_equal(chosen[:300], gp.select(iter(ERRORS), 300, {"size": 3}, 1))
+    rng = np.random.default_rng(1)
+    assert len({gp.select(ERRORS, 50, rng=rng).tobytes() for _ in range(5)}) == 5
+    assert gp.select(ERRORS, 0).tolist() == [] and gp.select([3], 2).tolist() == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"errors": []}, r"its shape is \(0,\)"),
+        ({"errors": np.zeros((2, 0))}, r"its shape is \(2, 0\)"),
+        ({"errors": np.zeros((2, 2, 2))}, "its shape is"),
+        ({"errors": [[1], [1, 2]]}, "differ in length"),
+        ({"errors": [1, None]}, "a list of numbers"),
+        ({"errors": 3}, "a list of numbers"),
+        ({"count": -1}, "number of parents"),
+        ({"count": 1e18}, "GB of memory"),
+        ({"method": "tournement"}, "Did you mean 'tournament'"),
+        ({"method": {"size": 0}}, "method.size"),
+        ({"method": "lexicase"}, "needs a row for each individual"),
+        ({"method": "lexicographic_parsimony"}, "Give sizes="),
+        ({"method": "linear_parsimony"}, "Give sizes="),
+        ({"method": "double_tournament"}, "Give sizes="),
+        ({"sizes": [1]}, "Give 2 sizes"),
+        ({"sizes": [1, 2.5]}, "not 2.5"),
+        ({"sizes": [1, np.nan]}, "not nan"),
+        ({"rng": "1"}, "rng must be"),
+    ],
+)
+def test_bad_input_is_named(changes, message):
+    with pytest.raises(gp.InputError, match=message):
+        gp.select(**{"errors": [1, 2], "count": 3} | changes)
