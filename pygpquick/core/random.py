@@ -14,6 +14,7 @@ import numpy as np
 from pygpquick.errors import InputError, brief
 from pygpquick.native.jit import helper, inlined, traced
 from pygpquick.native.lanes import Lanes
+from pygpquick.native.memory import pick
 from pygpquick.native.structs import Ints, Struct, layout
 
 GAMMA = 0x9E3779B97F4A7C15
@@ -172,8 +173,6 @@ def weighted(stream: Stream, cumulative: Any, start: int, end: int) -> int:
     last = end - 1
     while start < last:
         middle = (start + last) >> 1
-        if cumulative[middle] > target:
-            last = middle
-        else:
-            start = middle + 1
+        is_above = cumulative[middle] > target
+        start, last = pick(is_above, start, middle + 1), pick(is_above, middle, last)
     return start

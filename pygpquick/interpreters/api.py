@@ -24,6 +24,7 @@ from pygpquick.trees.tree import Tree, known_depth, view_of
 
 _PIECE_WORK = 2**26  # bytes of values computed: about half a millisecond
 _LONG_WORK = 2**33
+_FLOAT64 = np.dtype(np.float64)
 
 
 class _Output(Struct):
@@ -103,6 +104,9 @@ def _as_array(values: Any) -> np.ndarray:
 
 def _as_table(inputs: Any, variables: tuple[str, ...]) -> np.ndarray:
     """A row for each case and a column for each variable, in the type to compute in."""
+    is_ready = type(inputs) is np.ndarray and inputs.dtype is _FLOAT64 and inputs.flags.aligned
+    if is_ready and inputs.shape[1:] == (len(variables),):
+        return inputs.view()  # The caller's own may be given another shape while it is read.
     is_named = type(inputs) not in (np.ndarray, list) and (
         isinstance(inputs, Mapping) or set(variables) & set(getattr(inputs, "columns", ()))
     )
@@ -124,7 +128,7 @@ def _as_table(inputs: Any, variables: tuple[str, ...]) -> np.ndarray:
         )
     dtype = np.float32 if table.dtype.type is np.float32 else np.float64
     if table.dtype == dtype and table.flags.aligned:
-        return table
+        return table.view()
     with np.errstate(over="ignore"):
         return table.astype(dtype)
 
@@ -165,7 +169,8 @@ def evaluate_inputs(tree: Tree, inputs: tuple[str, ...], X: Any) -> np.ndarray:
     if tree.size * (len(table) + 32) * table.itemsize > _LONG_WORK:
         return evaluate([tree], dict(zip(inputs, table.T, strict=False)) or table)[0]
     require_memory(len(table) * table.itemsize, "The result", "Evaluate fewer cases at once.")
-    rows = rows_for(primitives, inputs, table.dtype, primitives.definitions)
+    precision: type = np.float32 if table.itemsize == 4 else np.float64
+    rows = rows_for(primitives, inputs, precision, primitives.definitions)
     return rows.evaluate(view_of(tree), depth_bound(tree), table)
 
 
@@ -188,8 +193,8 @@ def evaluate(
         if interpreter == "vector":
             return evaluate_inputs(trees, trees.primitives.variables, X)
         return evaluate([trees], X, interpreter=interpreter)[0]
-    if not isinstance(trees, Trees | list):
-        trees = list(trees) if isinstance(trees, Iterable) else [trees]
+    if not isinstance(trees, Trees):  # The caller's own list may change meanwhile.
+        trees = tuple(trees) if isinstance(trees, Iterable) else (trees,)
     programs, sets = _locate(trees)
     if len({(each, each.definitions) for each in sets}) > 1:
         return np.array([evaluate(t, X, interpreter=interpreter, threads=threads) for t in trees])
