@@ -92,7 +92,7 @@ def select(
     require_memory(8 * min(count, 10**30), "That many indices")
     population = _population_of(errors, sizes, selection)
     compiling = CompileContext(None)
-    closure = selection.to_native(compiling)
+    closure: Any = selection.to_native(compiling)
     context = SelectionContext(
         population=population,
         width=population.size,

@@ -138,13 +138,16 @@ class Struct:
                     free(getattr(self._memory, name).address)
 
 
+_as_dtype = functools.cache(np.dtype)  # NumPy takes long to read a ctypes class.
+
+
 class StructArray:
     """Zeroed structs side by side. `array[field]` is a NumPy view of one field of them all."""
 
     def __init__(self, cls: type, count: int) -> None:
         self._fields, memory = layout(cls)
         self.records: Any = (memory * count)()
-        self._columns = np.frombuffer(memoryview(self.records), np.dtype(memory))
+        self._columns = np.frombuffer(memoryview(self.records), _as_dtype(memory))
         self._address = ctypes.addressof(self.records)
 
     def __getitem__(self, field: str) -> NDArray[Any]:
@@ -153,7 +156,7 @@ class StructArray:
     def __del__(self, free: Any = _free, buffer: type = Buffer) -> None:
         for name, kind in self._fields.items():
             if kind is buffer and hasattr(self, "_columns"):
-                for address in self[name]["address"].tolist():
+                for address in filter(None, self[name]["address"].tolist()):
                     free(address)
 
 

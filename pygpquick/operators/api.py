@@ -119,11 +119,12 @@ def _not_trees(name: str, given: Any) -> InputError:
 def as_sequences(name: str, *parents: Any) -> list[Sequence[Tree]]:
     """Equally long sequences that nobody else can change. Their items are not checked."""
     for given in parents:
-        is_iterable = isinstance(given, Iterable) and getattr(given, "ndim", 1)
+        is_iterable = isinstance(given, Iterable) and getattr(given, "ndim", None) != 0
         if isinstance(given, str | bytes) or not (is_iterable or isinstance(given, Tree)):
             raise _not_trees(name, given)
     if any(isinstance(given, Tree) for given in parents):
         raise InputError(f"{name} takes two Trees, or two sequences of them, not one of each.")
+    sequences: list[Sequence[Tree]]
     sequences = [given if isinstance(given, Trees) else tuple(given) for given in parents]
     if len(sequences[0]) != len(sequences[-1]):
         raise InputError(
@@ -138,7 +139,7 @@ def locate_parents(name: str, trees: Sequence[Tree]) -> tuple[TreeTable, Primiti
     try:
         table, (primitives, *others) = locate(trees)
     except AttributeError:
-        raise _not_trees(name, next(t for t in trees if not isinstance(t, Tree))) from None
+        raise _not_trees(name, next((t for t in trees if not isinstance(t, Tree)), None)) from None
     for other in others:
         if other != primitives or other.definitions != primitives.definitions:
             raise _different_sets(name, primitives, other)

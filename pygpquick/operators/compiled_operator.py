@@ -22,7 +22,9 @@ from pygpquick.native.structs import Ints, Nodes, Struct, address_of
 from pygpquick.native.threads import peek
 from pygpquick.operators.edits import EDITED, Operator, Variation, make_variation, propose, splice
 from pygpquick.trees.batch import Trees, TreeTable, tree_at, unchecked_trees
+from pygpquick.trees.depth import depth_of
 from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.scans import SHORT
 from pygpquick.trees.tree import SMALL_BYTES, Tree, unchecked_tree
 
 SHARED_OPTIONS = ("rng", "max_size", "max_depth", "return_edit")  # of every operator's function
@@ -88,6 +90,8 @@ def _vary_one(
         return 0, 0
     if variation.size <= ROOM:
         _write_child(job.room, variation)
+    if variation.size <= SHORT and not variation.depth:  # It costs next to nothing now.
+        variation.depth = depth_of(variation.build.depth_scan, span(job.room, 0, variation.size))
     return variation.size, variation.depth
 
 
@@ -140,7 +144,7 @@ class CompiledOperator:
             halt=self._context.halt,
             room=Nodes.of(room),
         )
-        self.room = memoryview(room)
+        self.room = room.data
         self.job = address_of(self._job)
         self.callbacks = self._context.callbacks or None
 

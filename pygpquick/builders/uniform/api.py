@@ -96,26 +96,35 @@ def require_tree(primitives: PrimitiveSet, size: Any) -> int:
     return size
 
 
-def _lay_out(sizes: Any, primitives: PrimitiveSet) -> tuple[np.ndarray, Ints, Ints]:
-    """Room for the nodes of trees packed end to end, their offsets, and room for their depths."""
+def _read_sizes(sizes: Any) -> tuple[int, list[Any], Any]:
+    """How many there are, the distinct ones, and a copy of them all unless they are alike."""
     if not isinstance(sizes, Iterable) or getattr(sizes, "ndim", 1) != 1:
         raise InputError(f"Give a list of sizes, such as [51] * 1000, not {brief(sizes)}.")
-    if isinstance(sizes, np.ndarray) and sizes.dtype.kind in "iuf" and sizes.size:
-        distinct = (sizes[:1] if sizes.min() == sizes.max() else np.unique(sizes)).tolist()
-    else:
-        sizes = sizes if isinstance(sizes, list) else list(sizes)
-        try:
-            alike = not sizes or sizes.count(sizes[0]) == len(sizes)
-            distinct = sizes[:1] if alike else list(set(sizes))
-        except (TypeError, ValueError):  # Something here is not a number, and is refused below.
-            distinct = sizes
+    if type(sizes) is np.ndarray and sizes.dtype.kind in "iuf" and sizes.size:
+        if (least := sizes.min()) == sizes.max():
+            return sizes.size, [least.item()], None
+        sizes = sizes.copy()
+        return sizes.size, np.unique(sizes).tolist(), sizes
+    sizes = sizes if type(sizes) is list else list(sizes)
+    try:
+        if sizes and sizes.count(first := sizes[0]) == len(sizes):
+            return len(sizes), [first], None
+        sizes = sizes.copy()
+        return len(sizes), list(set(sizes)), sizes
+    except (TypeError, ValueError):  # Something here is not a number, and will be refused.
+        return len(sizes), list(sizes), list(sizes)
+
+
+def _lay_out(given: Any, primitives: PrimitiveSet) -> tuple[np.ndarray, Ints, Ints]:
+    """Room for the nodes of trees packed end to end, their offsets, and room for their depths."""
+    count, distinct, sizes = _read_sizes(given)
     distinct = [require_tree(primitives, size) for size in distinct]
-    total = distinct[0] * len(sizes) if len(distinct) == 1 else np.sum(sizes, dtype=float)
-    needed = total * primitives.dtype.itemsize + 16 * len(sizes) + _BITS * max(distinct, default=0)
+    total = distinct[0] * count if len(distinct) == 1 else np.sum(sizes, dtype=float)
+    needed = total * primitives.dtype.itemsize + 16 * count + _BITS * max(distinct, default=0)
     require_memory(needed, "Building these trees")
     # One allocation, which the C library keeps for the next batch. It would hand three back to the
     # system, and touching fresh pages takes longer than making tiny trees.
-    count, total = len(sizes), int(total)
+    total = int(total)
     block = np.empty(2 * count + 2 + total * primitives.dtype.itemsize // 8, np.int64)
     offsets, depths, rest = block[: count + 1], block[count + 1 :][:count], block[2 * count + 1 :]
     offsets[0], offsets[1:] = 0, distinct[0] if len(distinct) == 1 else sizes
