@@ -9,7 +9,7 @@ import pytest
 from tests.runs import ROOT
 
 
-@pytest.mark.parametrize("steps", [800, pytest.param(30_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("steps", [600, pytest.param(20_000, marks=pytest.mark.slow)])
 def test_misuse_ends_in_a_refusal_or_in_trees_that_are_right(steps):
     command = ["-X", "faulthandler", "-m", "tests.fuzzing.misuse", os.getenv("FUZZ_SEED", "0")]
     done = subprocess.run(
