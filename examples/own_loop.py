@@ -15,9 +15,8 @@ def residuals(trees):
 
 
 # pygpquick breeds, and you score.
-evolution = gp.Evolution(
-    {"problem": "external", "primitives": PRIMITIVES, "selection": "epsilon_lexicase", "seed": 1}
-)
+config = {"problem": "external", "primitives": PRIMITIVES, "selection": "epsilon_lexicase"}
+evolution = gp.Evolution({**config, "init": {"max_size": 15}, "limits": {"size": 31}, "seed": 1})
 while programs := evolution.ask():
     evolution.tell(residuals(programs))
 result = evolution.result

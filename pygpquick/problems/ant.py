@@ -156,6 +156,8 @@ class Ant(Problem):
             raise InputError(
                 f"The ant problem has no use for the constant {entry.name}. Remove it."
             )
+        if entry.variable is not None and entry.variable in _ARITIES:
+            raise InputError(f"For the ant, {entry.variable} is a function. Remove its quotes.")
         return super()._check_primitive(entry)
 
     def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:

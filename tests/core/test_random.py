@@ -99,3 +99,11 @@ def test_a_bad_rng(rng):
 def test_a_bad_park_miller_seed(seed):
     with pytest.raises(InputError, match="from 1 to 2,147,483,646"):
         ParkMiller(seed)
+
+
+@pytest.mark.parametrize("kind", ["PCG64", "PCG64DXSM", "Philox", "SFC64", "MT19937"])
+def test_a_generators_key_is_its_next_64_bit_integer(kind):
+    ours, theirs = (np.random.Generator(getattr(np.random, kind)(1)) for _ in range(2))
+    for _ in range(20):
+        assert key_from(ours) % 2**64 == theirs.integers(2**64, dtype=np.uint64)
+        assert ours.random(dtype=np.float32) == theirs.random(dtype=np.float32)  # half a word

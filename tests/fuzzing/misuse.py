@@ -185,8 +185,8 @@ class Misuse:
 
     def try_odd_sizes(self):
         sizes = self.odd_array([self.pick([1, 3, 5, 7, 65, 4]) for _ in range(5)])
-        if not isinstance(sizes, np.ndarray) or np.ma.isMA(sizes) or sizes.dtype.kind == "O":
-            sizes = self.pick([sizes, np.ma.masked_greater([3, 3, 4000], 3)])
+        if self.rng.random() < 0.2:  # Under the mask lies a size that most sets lack.
+            sizes = np.ma.masked_greater([1, 3, self.pick([4, 70, 4000])], 3)
         small = np.ravel(np.array(sizes, object)).tolist()
         if any(isinstance(size, int | float) and size > 10**5 for size in small):
             return []
@@ -252,6 +252,17 @@ class Misuse:
             problem.train = data._replace(**dict([self.pick(list(changes.items()))]))
         with refusable():
             problem.error(self.pick([tree, self.trees()[0]]))
+        return []
+
+    def try_a_problem_with_other_primitives(self):
+        problem = gp.problem(self.pick(["quartic", "ant", "parity"]))
+        as_variables = [f'"{name}"' for name in problem.primitives.names[::2]]
+        primitives = gp.PrimitiveSet([*as_variables, *problem.primitives.names[1::2]])
+        with refusable():
+            problem.primitives = self.pick([primitives, self.primitives()])
+        for tree in gp.build_trees("grow", 20, problem.primitives, self.rng.getrandbits(32)):
+            with refusable():
+                problem.error(tree)
         return []
 
     def try_emptying_a_list_that_is_in_use(self):

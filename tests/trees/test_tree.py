@@ -80,3 +80,35 @@ def test_a_batch_pickles_after_its_set_was_used():
     trees = pickle.loads(pickle.dumps(gp.random_trees([7] * 9, PRIMITIVES, rng=1)))
     X = np.arange(3.0)
     np.testing.assert_array_equal(gp.evaluate(trees, X), gp.evaluate(list(trees), X))
+
+
+def test_a_batch_is_indexed_and_iterated_as_its_list_is():
+    for primitives in (PRIMITIVES, gp.PrimitiveSet(["ADD", *range(300)])):
+        trees = gp.random_trees([1, 9001, 5, 8191, 20_001, *[301] * 60], primitives, rng=1)
+        singly = [trees[index] for index in range(len(trees))]
+        assert list(trees) == singly and [t.depth for t in trees] == trees.depths.tolist()
+        chosen = trees[np.array([4, 0, -1, 4])]
+        assert isinstance(chosen, gp.Trees) and chosen == [singly[at] for at in (4, 0, -1, 4)]
+        assert trees[trees.sizes < 9] == trees[[0, 2]] == singly[:3:2] and trees[[]] == []
+        with pytest.raises(IndexError):
+            trees[[65]]
+
+
+def test_a_batch_takes_another_set_only_if_its_trees_stay_trees():
+    small = gp.PrimitiveSet("ADD X 1")
+    trees = gp.random_trees([21] * 5, small, rng=1)
+    texts = [str(tree).replace("ADD", "MUL") for tree in trees]
+    for wrong in ("ADD X", "X ADD 1", ["ADD", *range(300)]):
+        with pytest.raises(gp.InputError, match=r"use tree\.over"):
+            trees.primitives = gp.PrimitiveSet(wrong)
+    trees.primitives = gp.PrimitiveSet("MUL X 1 SIN")
+    assert list(map(str, trees)) == texts
+
+
+def test_a_set_is_fixed_but_may_carry_the_callers_own_attributes():
+    primitives = gp.PrimitiveSet("ADD X 1")
+    with pytest.raises(gp.InputError, match="arities cannot be changed"):
+        primitives.arities = (0, 0, 0)
+    primitives.note = 1
+    primitives.note += 1
+    assert primitives.note == 2
