@@ -147,7 +147,7 @@ class StructArray:
     def __init__(self, cls: type, count: int) -> None:
         self._fields, memory = layout(cls)
         self.records: Any = (memory * count)()
-        self._columns = np.frombuffer(memoryview(self.records), _as_dtype(memory))
+        self._columns: Any = np.frombuffer(memoryview(self.records), _as_dtype(memory))
         self._address = ctypes.addressof(self.records)
 
     def __getitem__(self, field: str) -> NDArray[Any]:

@@ -29,7 +29,11 @@ def _gap(stream: Stream, log_miss: float) -> int:
     """How many nodes are passed over before the next is hit. `log_miss` is log(1 - rate)."""
     if log_miss == 0:
         return LARGEST
-    return int(min(math.log1p(-uniform(stream)) / log_miss, LARGEST))
+    chance = uniform(stream)
+    gap = min(math.log(1 - chance) / log_miss, LARGEST)
+    if int(gap * (1 - 1e-14)) != int(gap * (1 + 1e-14)):  # The slower log1p decides a close call.
+        gap = min(math.log1p(-chance) / log_miss, LARGEST)
+    return int(gap)
 
 
 @helper

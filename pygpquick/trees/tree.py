@@ -41,7 +41,7 @@ class Tree:
     """
 
     __slots__ = ("_address", "_depth", "_locator", "_memory", "_primitives", "_size")
-    _memory: Any  # the opcodes: `bytes`, or a `read_only` array
+    _memory: Any  # the opcodes: `bytes`, or a `read_only` array of them
     _address: int
     _size: int
     _primitives: PrimitiveSet
@@ -54,8 +54,16 @@ class Tree:
         if hasattr(self, "_memory"):  # A kernel may hold its address.
             raise InputError("A Tree never changes. Make a new one.")
         checked = unchecked_tree(checked_copy(nodes, primitives), primitives)
-        for name in Tree.__slots__:
-            setattr(self, name, getattr(checked, name))
+        self._take(checked._memory, checked._address, primitives, 0)
+
+    def _take(self, memory: Any, address: int, primitives: PrimitiveSet, depth: int) -> "Tree":
+        self._memory = memory
+        self._address = address
+        self._size = size = len(memory) >> primitives.wide
+        self._primitives = primitives
+        self._depth = depth
+        self._locator = _LOCATOR.pack(address, size, depth, id(primitives))
+        return self
 
     @property
     def nodes(self) -> np.ndarray:
@@ -226,26 +234,13 @@ def unchecked_tree(nodes: np.ndarray, primitives: PrimitiveSet, depth: int = 0) 
     """A tree from an array that is known to be well formed and that nobody will change."""
     if nodes.nbytes <= SMALL_BYTES:
         return tree_from_bytes(nodes.tobytes(), primitives, depth)
-    tree = object.__new__(Tree)
-    tree._memory = read_only(nodes)
-    tree._address = nodes.ctypes.data
-    tree._size = nodes.size
-    tree._primitives = primitives
-    tree._depth = depth
-    tree._locator = _LOCATOR.pack(tree._address, tree._size, depth, id(primitives))
-    return tree
+    memory = read_only(nodes.view(np.uint8))
+    return object.__new__(Tree)._take(memory, nodes.ctypes.data, primitives, depth)
 
 
 def tree_from_bytes(opcodes: bytes, primitives: PrimitiveSet, depth: int) -> Tree:
     """A tree from opcodes that are known to be well formed."""
-    tree = object.__new__(Tree)
-    tree._memory = opcodes
-    tree._address = address = id(opcodes) + BYTES_HEADER
-    tree._size = size = len(opcodes) >> primitives.wide
-    tree._primitives = primitives
-    tree._depth = depth
-    tree._locator = _LOCATOR.pack(address, size, depth, id(primitives))
-    return tree
+    return object.__new__(Tree)._take(opcodes, id(opcodes) + BYTES_HEADER, primitives, depth)
 
 
 def place_of(tree: Tree) -> tuple[int, int, int, PrimitiveSet]:
