@@ -4,6 +4,7 @@ from typing import ClassVar
 
 from pygpquick.core.random import below, uniform
 from pygpquick.core.settings import Share, default
+from pygpquick.native.memory import pick
 from pygpquick.operators.edits import OPERATORS, Operator, Variation, replace, subtree_at
 from pygpquick.operators.points import Point, any_function_node, choose_point
 from pygpquick.trees.scans import subtree_end
@@ -44,10 +45,14 @@ class OnePointCrossover(Crossover):
         here = there = seen = start = taken = 0
         while here < parent.size:
             seen += 1
-            if below(variation.stream, seen) == 0:
-                start, taken = here, there
+            is_chosen = below(variation.stream, seen) == 0
+            start, taken = pick(is_chosen, here, start), pick(is_chosen, there, taken)
             if arities.of[parent[here]] == arities.of[donor[there]]:
                 here, there = here + 1, there + 1
+            elif arities.of[parent[here]] == 0:
+                here, there = here + 1, subtree_end(arities, donor, there)
+            elif arities.of[donor[there]] == 0:
+                here, there = subtree_end(arities, parent, here), there + 1
             else:
                 here, there = subtree_end(arities, parent, here), subtree_end(arities, donor, there)
         return replace(variation, start, subtree_at(variation, donor, taken))

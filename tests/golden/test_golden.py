@@ -40,6 +40,10 @@ def test_released_pickles_of_trees_and_sets_load():
     assert gp.evaluate(unpickled("edit").apply(), [[0.0, 2.0]]).tolist() == [3.0]
 
 
+def test_a_released_pickle_of_a_generator_loads():
+    assert unpickled("park-miller").state == 7
+
+
 def test_released_pickles_of_problems_and_results_load():
     problem, result = unpickled("problem"), unpickled("result")
     assert problem.plain() == gp.problem("parity", bits=3).plain()
