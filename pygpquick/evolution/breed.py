@@ -14,6 +14,7 @@ from pygpquick.evolution.individual import (
     ensure_capacity,
     tree_of,
 )
+from pygpquick.evolution.memory_limit import claim
 from pygpquick.evolution.population import copy_fitness
 from pygpquick.evolution.state import NO_ANNEALING, RunState, ThreadState
 from pygpquick.native.jit import helper, inlined, invoke, pointer_cast
@@ -107,9 +108,13 @@ def breed_child(
     child.outcome = propose(_as_operator(state.operators.addresses[operator]), variation)
     if child.outcome != EDITED:
         child.parent = parent
+        if individuals[parent].size <= build_up_to:
+            claim(state, thread, child.storage, individuals[parent].size)
         copy_parent(state, child, build_up_to)
         return
     child.parent = donor if variation.reversed else parent
+    stored = variation.size if variation.size <= build_up_to else variation.insert.size
+    claim(state, thread, child.storage, stored)
     _store_edit(variation, child, build_up_to)
     if state.operators.temperatures[operator] != NO_ANNEALING:
         child.annealing_draw = uniform(variation.stream)

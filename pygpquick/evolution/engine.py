@@ -13,6 +13,7 @@ from pygpquick.evolution.evaluate import evaluate_offspring, evaluate_population
 from pygpquick.evolution.fitness_first import build_selected
 from pygpquick.evolution.individual import DROPPED
 from pygpquick.evolution.initialise import LimitsUnmet, initialise
+from pygpquick.evolution.memory_limit import MemoryLimit
 from pygpquick.evolution.parallel import Step, Threads
 from pygpquick.evolution.population import Population, column, compile_copying, put_tree
 from pygpquick.evolution.resampling import Judge, sample_key
@@ -50,7 +51,6 @@ class Engine:
         self.is_steady = config.population.model == "steady_state"
         self.is_bred = False  # whether the offspring are children that have yet to survive
         self.stats = PopulationStats()
-        self.claim_memory: Callable[[int], None] = lambda size: None  # It may raise MemoryError.
         self._seed_trees = seed_trees
         self._score_outside = score_outside
         self._order: Ints | None = None  # of the slots, when some are much slower than others
@@ -69,6 +69,7 @@ class Engine:
         count = min(thread_count(threads), config.population.size)
         states = [make_thread_state(config, self.evaluator) for _ in range(count)]
         self._threads = Threads(self.state, states)
+        self.memory = MemoryLimit(self.state, self.stats, count, self._context.callbacks)
         self._compile()
 
     def advance(self) -> None:
@@ -93,7 +94,7 @@ class Engine:
         else:
             self._prepare_selection()
             if self.stats.unbuilt_count:
-                self._order = build_selected(self.state, self._threads, self.claim_memory)
+                self._order = build_selected(self.state, self._threads)
             self._threads.for_each(generational.breed, self._order)
         self.is_bred = True
 
@@ -160,6 +161,7 @@ class Engine:
     def _send_outside(self, population: Population, slots: Ints) -> None:
         if slots.size and self._score_outside:
             sample = sample_key(self.state) if self.state.resamples else None
+            self.memory.claim(int(column(population, "size")[slots].sum()) << population.wide)
             self._score_outside(Batch(population, slots, self.primitives, sample))
 
     def _initialise(self) -> None:

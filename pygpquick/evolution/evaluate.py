@@ -5,6 +5,7 @@ Evaluation draws no random numbers, and gives the same bits in full as increment
 
 from pygpquick.evaluation.evaluator import EvalContext, evaluate_program, score_values
 from pygpquick.evolution.individual import BUILT, NO_PARENT, Individual, insert_of, tree_of
+from pygpquick.evolution.memory_limit import claim
 from pygpquick.evolution.population import Population, copy_fitness, write_tree
 from pygpquick.evolution.state import AUTO, INCREMENTAL, RunState, ThreadState
 from pygpquick.interpreters.incremental import estimate_cost, evaluate_edit
@@ -23,9 +24,12 @@ def _take_score(individual: Individual, evaluation: EvalContext) -> None:
 
 
 @inlined
-def _evaluate_in_full(thread: ThreadState, population: Population, individual: Individual) -> None:
+def _evaluate_in_full(
+    state: RunState, thread: ThreadState, population: Population, individual: Individual
+) -> None:
     tree = tree_of(individual, population.wide)
     if individual.form != BUILT:
+        claim(state, thread, thread.whole_tree, individual.size)
         tree = reserve_nodes(thread.whole_tree, individual.size, population.wide)
         write_tree(tree, population, individual)
     evaluate_program(thread.evaluation, tree, individual.depth)
@@ -73,7 +77,7 @@ def evaluate_individual(
     if _prefers_incremental(state, thread, individual):
         _evaluate_incrementally(thread, population, individual)
     else:
-        _evaluate_in_full(thread, population, individual)
+        _evaluate_in_full(state, thread, population, individual)
     if peek(state.halt) == ABANDONED:
         raise Halted
     individual.evaluated_nodes = individual.size

@@ -5,8 +5,6 @@ selection, run in advance, shows that it is needed. Parents with no such child a
 the last child of any other is built in its parent's memory. So only one population is ever held.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from pygpquick.errors import InputError
@@ -22,6 +20,7 @@ from pygpquick.evolution.individual import (
     swap_storage,
     tree_of,
 )
+from pygpquick.evolution.memory_limit import claim
 from pygpquick.evolution.parallel import Threads
 from pygpquick.evolution.population import column
 from pygpquick.evolution.state import RunState, ThreadState
@@ -46,10 +45,12 @@ def preselect(state: RunState, thread: ThreadState, slot: int) -> int:
 
 @inlined
 def _build(
-    thread: ThreadState, child: Individual, parent: Individual, in_place: bool, wide: int
+    state: RunState, thread: ThreadState, child: Individual, parent: Individual, in_place: bool
 ) -> None:
+    wide = state.population.wide
     insert = insert_of(child, parent, wide)
     storage = parent.storage if in_place else thread.whole_tree
+    claim(state, thread, storage, child.size)
     if in_place and child.size < parent.size:
         tree = reserve_nodes(storage, child.size, wide)  # It may shrink only after the splice.
     else:
@@ -68,16 +69,16 @@ def build_children(state: RunState, thread: ThreadState, slot: int) -> int:
     for index in range(state.to_build_from[slot], last + 1):
         poll(state.halt)
         child = state.population.individuals[state.to_build[index]]
-        _build(thread, child, parent, index == last, state.population.wide)
+        _build(state, thread, child, parent, index == last)
     if parent.storage.capacity > 4 * SMALL:
         release(parent.storage)
     return 0
 
 
-def build_selected(state: RunState, threads: Threads, claim_memory: Callable[[int], None]) -> Ints:
+def build_selected(state: RunState, threads: Threads) -> Ints:
     """Build the individuals that will be parents, and drop the other unbuilt ones.
 
-    Return the children's slots, the slowest first. `claim_memory(bytes)` may refuse the work.
+    Return the children's slots, the slowest first.
     """
     population = state.population
     previous = state.offspring  # It holds the generation before, until breeding refills it.
@@ -93,8 +94,6 @@ def build_selected(state: RunState, threads: Threads, claim_memory: Callable[[in
         )
 
     to_build = np.flatnonzero(is_selected & (form == UNBUILT))
-    freed = int(column(previous, "storage")["capacity"].sum())
-    claim_memory((int(size[to_build].sum()) << population.wide) - freed)
     form[~is_selected & (form == UNBUILT)] = DROPPED
 
     state.to_build = to_build[np.argsort(parent[to_build], kind="stable")]

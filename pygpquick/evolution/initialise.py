@@ -2,6 +2,7 @@
 
 from pygpquick.evolution.breed import begin_child
 from pygpquick.evolution.individual import Individual, ensure_capacity
+from pygpquick.evolution.memory_limit import claim
 from pygpquick.evolution.state import RunState, ThreadState
 from pygpquick.native.jit import inlined, invoke, kernel
 from pygpquick.native.memory import paste
@@ -27,6 +28,7 @@ def _build_within_limits(state: RunState, thread: ThreadState, individual: Indiv
             tree = build.built
             individual.depth = depth_of(build.depth_scan, tree)
             if individual.depth <= build.limits.depth:
+                claim(state, thread, individual.storage, tree.size)
                 paste(ensure_capacity(individual.storage, tree.size, tree.wide), 0, tree)
                 individual.size = tree.size
                 return

@@ -10,6 +10,7 @@ from pygpquick.evolution.archive import make_archive
 from pygpquick.evolution.population import Population, make_population
 from pygpquick.evolution.selection import Selection, SelectionContext
 from pygpquick.evolution.settings import EvolutionConfig
+from pygpquick.native.jit import Closure
 from pygpquick.native.structs import Buffer, Bytes, Floats, Ints, Struct, address_of
 from pygpquick.native.threads import shared_counter
 from pygpquick.operators.edits import Operator, Variation, make_variation
@@ -65,6 +66,9 @@ class RunState(Struct):
     births: int
     evaluations: int
     evaluated_nodes: int
+    # For the memory limit; see `memory_limit.py`.
+    allowance: Ints  # bytes that kernels may yet take, before they must ask for more
+    renew_allowance: Closure
     # For building only the individuals that are selected; see `fitness_first.py`.
     selected: Ints  # each child's parent and donor
     to_build: Ints  # slots, sorted by parent
@@ -77,6 +81,7 @@ class ThreadState(Struct):
     evaluation: EvalContext
     saving: float  # a running sum of what incremental evaluation has saved, in nodes
     whole_tree: Buffer  # a big child, while it is built or evaluated in full
+    claimed: int  # bytes that it last took from the allowance
 
 
 def _make_operator_table(operators: tuple[Operator, ...], compiled: list[Struct]) -> OperatorTable:
@@ -131,6 +136,7 @@ def make_run_state(
         archive=make_archive(wide),
         least_error=np.inf,
         generation=-1,
+        allowance=shared_counter(),
     )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
+from joblib.parallel import get_active_backend  # type: ignore[import-untyped]
 from scipy.special import expit
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.linear_model import LogisticRegression
@@ -60,7 +61,8 @@ class _Symbolic(BaseEstimator):
             seed = seed.integers(2**31)
         elif not isinstance(seed, numbers.Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
-        threads = 1 if self.n_jobs is None else self.n_jobs
+        _, configured = get_active_backend()  # by joblib's `parallel_config`
+        threads: int = (configured or 1) if self.n_jobs is None else self.n_jobs
         if isinstance(threads, numbers.Integral) and threads < 0:
             threads = max(1, thread_count(None) + 1 + threads)
         settings: dict[str, Any] = {"seed": int(seed), "threads": threads}
@@ -69,6 +71,16 @@ class _Symbolic(BaseEstimator):
         given = {key: getattr(self, name) for name, key in _KEYS.items()}
         settings |= {key: value for key, value in given.items() if value is not None}
         return settings | dict(self.overrides or {})
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """If this fails or is interrupted, the estimator stays as it was."""
+        before = vars(self).copy()
+        try:
+            self._fit(X, y)
+        except BaseException:
+            self.__dict__ = before
+            raise
+        return self
 
     def _evolve(self, X: np.ndarray, y: np.ndarray) -> None:
         numbered = (f"X{number + 1}" for number in range(X.shape[1]))
@@ -102,7 +114,8 @@ class SymbolicRegressor(RegressorMixin, _Symbolic):
     max_size : the most nodes in the formula.
     functions : names, such as "ADD MUL SIN" or a list.
     overrides : any other settings by dotted key, such as {"problem.fitness": "absolute"}.
-    n_jobs : threads, where None is one and -1 is every core. It changes only the speed.
+    n_jobs : threads, where -1 is every core, and None is one outside joblib's `parallel_config`.
+        It changes only the speed.
     random_state : a seed or a generator. Without `seconds`, a seed fixes the model.
 
     Attributes
@@ -112,10 +125,9 @@ class SymbolicRegressor(RegressorMixin, _Symbolic):
     summary_ : what a run's summary.json holds, including the size-error `front`.
     """
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def _fit(self, X: Any, y: Any) -> None:
         X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
         self._evolve(X, y)
-        return self
 
     def predict(self, X: Any) -> np.ndarray:
         return self._values(X)
@@ -133,7 +145,7 @@ class SymbolicClassifier(ClassifierMixin, _Symbolic):
         tags.classifier_tags.multi_class = False
         return tags
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def _fit(self, X: Any, y: Any) -> None:
         X, y = validate_data(self, X, y, dtype=np.float64, ensure_min_samples=2)
         check_classification_targets(y)
         classes, labels = np.unique(y, return_inverse=True)
@@ -149,7 +161,6 @@ class SymbolicClassifier(ClassifierMixin, _Symbolic):
         prefix: Formula = ["ADD", float(line.intercept_[0]), "MUL", float(line.coef_[0, 0])]
         symbols = Symbols(self.program_.primitives, self._inputs)
         self.program_ = symbols.wrap(prefix, self.program_, {})
-        return self
 
     def decision_function(self, X: Any) -> np.ndarray:
         return self._values(X)

@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from pygpquick.core.resources import ALWAYS_FITS
+from pygpquick.errors import InputError
 from pygpquick.evolution import snapshots
 from pygpquick.evolution.archive import BEST
 from pygpquick.evolution.engine import Engine
@@ -42,12 +44,19 @@ def reading_into(engine: Engine, path: Path) -> Iterator[storage.SealedReader]:
     try:
         with storage.read_sealed(path, FORMAT) as reader:
             yield reader
+            if reader.left > ALWAYS_FITS:
+                engine.memory.claim(reader.left)
             read = _read_version_1 if reader.version == 1 else _read_version_2
             named = read(engine, reader)
             restore(engine, reader.header["counters"], named)
         watched(lambda: restore_scores(engine, named), engine.state.halt, abandon=engine.abandon)
     except Inconsistent as problem:
         raise reader.damaged(str(problem)) from None
+    except MemoryError:
+        raise InputError(
+            f"{path} does not fit in the {engine.memory.limit / 1e6:,.0f} MB that the run may use. "
+            "Raise limits.memory, or use a larger machine."
+        ) from None
 
 
 def _read_trees(engine: Engine, reader: storage.SealedReader, name: str, stored: Any) -> None:

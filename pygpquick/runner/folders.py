@@ -131,7 +131,8 @@ def write_config(folder: Path, setup: RunSetup, places: dict[str, str] | None = 
 
 def write_best(folder: Path, best: Tree) -> None:
     if best.size <= LONGEST_TEXT:
-        storage.write_text(folder / BEST_TEXT, f"{best}\n")
+        with storage.atomic(folder / BEST_TEXT, durable=False) as file:
+            best.write(file)
         (folder / BEST_BINARY).unlink(missing_ok=True)
     else:
         best.save(folder / BEST_BINARY)

@@ -1,7 +1,6 @@
 """The one run loop: generations until a stop condition, under a clock and a memory limit."""
 
 import contextlib
-import functools
 import math
 import threading
 import time
@@ -9,7 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from pygpquick.config.schema import RunSetup
-from pygpquick.core.resources import available_memory, used_memory, would_exceed
+from pygpquick.core.resources import available_memory, used_memory
 from pygpquick.core.settings import LARGEST
 from pygpquick.errors import InputError
 from pygpquick.evolution.archive import BEST
@@ -81,10 +80,9 @@ class Run:
         self._reserved_seconds = self._finaliser.reserved_seconds(config.stop.seconds or 0.0)
         self._started: float | None = None  # when this process began to evolve
         self._result: tuple[object, Result] | None = None
-        self._memory_limit = config.limits.memory or (
+        self.engine.memory.limit = config.limits.memory or (
             used_memory() + _MEMORY_SHARE * available_memory()
         )
-        self.engine.claim_memory = functools.partial(_claim_memory, self._memory_limit)
 
     def evolve(
         self,
@@ -206,7 +204,7 @@ class Run:
 
     def _watch_limits(self) -> None:
         self._watch_clock()
-        if would_exceed(self._memory_limit):
+        if not self.engine.memory.has_room():
             self.halt("memory")
 
     def _watch(self) -> None:
@@ -263,8 +261,3 @@ class Run:
             extra_summary=final.extra_summary,
             files=final.files,
         )
-
-
-def _claim_memory(limit: float, size: int) -> None:
-    if size > 0 and would_exceed(limit, size):
-        raise MemoryError

@@ -2,15 +2,19 @@
 
 import pickle
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import pygpquick as gp
+from pygpquick.core import resources
+from pygpquick.models import estimators
 from pygpquick.sklearn import SymbolicClassifier, SymbolicRegressor
 
 QUICK = {"generations": 10, "population_size": 300, "random_state": 1}
@@ -80,3 +84,47 @@ def test_a_constant_target_is_predicted():
 def test_a_wrong_parameter_is_named(options, message):
     with pytest.raises(gp.InputError, match=message):
         SymbolicRegressor(**options).fit(X, Y)
+
+
+def interrupt(*arguments, **options):
+    raise KeyboardInterrupt
+
+
+@pytest.mark.parametrize(
+    ("kind", "step"),
+    [
+        (SymbolicRegressor, "fit_arrays"),
+        (SymbolicClassifier, "fit_arrays"),
+        (SymbolicClassifier, "LogisticRegression"),
+    ],
+)
+def test_a_fit_that_fails_changes_nothing(monkeypatch, kind, step):
+    frame = pd.DataFrame(X, columns=["a", "b", "c"])
+    fresh, fitted = kind(**TINY), kind(**TINY).fit(frame, Y > 5)
+    before, predictions = vars(fitted).copy(), fitted.predict(frame)
+    monkeypatch.setattr(estimators, step, interrupt)
+    for model in (fresh, fitted):
+        with pytest.raises(KeyboardInterrupt):
+            model.fit(X[:, :2], np.where(Y > 3, 7, 9))
+    with pytest.raises(NotFittedError):
+        fresh.predict(X[:, :2])
+    assert vars(fitted).keys() == before.keys()
+    assert all(vars(fitted)[name] is before[name] for name in before)
+    assert np.array_equal(fitted.predict(frame), predictions)
+
+
+def test_joblib_sets_the_threads(monkeypatch):
+    def threads(n_jobs):
+        return SymbolicRegressor(n_jobs=n_jobs)._settings()["threads"]
+
+    def threads_on_eight_cores(n_jobs):
+        resources.cores = lambda: 8
+        return threads(n_jobs)
+
+    monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
+    assert threads(None) == 1
+    with joblib.parallel_config(n_jobs=5):
+        assert [threads(None), threads(2)] == [5, 2]
+    with joblib.parallel_config("loky", n_jobs=2, inner_max_num_threads=3):
+        jobs = map(joblib.delayed(threads_on_eight_cores), [None, -1, -2, 6])
+        assert joblib.Parallel()(jobs) == [1, 3, 2, 6]
