@@ -21,7 +21,7 @@ _MEMORY_FILES = (
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
 )
 _QUOTA_FILES = (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
-ALWAYS_FITS = 2**25  # bytes that are not worth a check
+_ALWAYS_FITS = 2**25
 
 
 def _control_groups() -> Iterator[Path]:
@@ -109,7 +109,7 @@ def available_memory() -> int:
 
 def require_memory(size: float, what: str, remedy: str = "Ask for less.") -> None:
     """Refuse, before allocating, what will not fit."""
-    if size > ALWAYS_FITS and size > (room := available_memory()):
+    if size > _ALWAYS_FITS and size > (room := available_memory()):
         raise InputError(
             f"{what} needs {min(size, 1e300) / 1e9:,.3g} GB of memory, and {room / 1e9:,.3g} GB "
             f"is available. {remedy}"

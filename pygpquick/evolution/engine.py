@@ -13,7 +13,7 @@ from pygpquick.evolution.evaluate import evaluate_offspring, evaluate_population
 from pygpquick.evolution.fitness_first import build_selected
 from pygpquick.evolution.individual import DROPPED
 from pygpquick.evolution.initialise import LimitsUnmet, initialise
-from pygpquick.evolution.memory_limit import MemoryLimit
+from pygpquick.evolution.memory_limit import MemoryLimit, require_room_for_slots
 from pygpquick.evolution.parallel import Step, Threads
 from pygpquick.evolution.population import Population, column, compile_copying, put_tree
 from pygpquick.evolution.resampling import Judge, sample_key
@@ -61,6 +61,7 @@ class Engine:
         if self._context.callbacks and not score_outside:  # Let a wrong function show at once.
             self.evaluator.score(Tree([primitives.arities.index(0)], primitives))
         self._operators = [operator.to_native(self._context) for operator in config.operators]
+        require_room_for_slots(config)
         self.state = make_run_state(config, problem, self.evaluator, self._operators, seed)
         self._judge = Judge(self.state, self.evaluator) if self.state.resamples else None
 
@@ -236,6 +237,12 @@ class Engine:
         """Whether the steady state has made only some of a generation's births."""
         state = self.state
         return state.births != (state.generation + 1) * state.population.size
+
+    @property
+    def unwritten_bytes(self) -> int:
+        """Before the first `advance`: the tables of case errors that take no memory yet."""
+        tables = (self.state.generation < 0) + (not self.is_steady) - self.is_bred
+        return tables * self.state.population.case_errors.nbytes
 
     @property
     def has_dropped_individuals(self) -> bool:

@@ -10,6 +10,8 @@ import threading
 from typing import Any
 
 from pygpquick.core.resources import used_memory, would_exceed
+from pygpquick.core.settings import SettingError
+from pygpquick.evolution.settings import EvolutionConfig
 from pygpquick.evolution.state import RunState, ThreadState
 from pygpquick.evolution.statistics import PopulationStats
 from pygpquick.native.callbacks import Callbacks
@@ -18,11 +20,14 @@ from pygpquick.native.structs import Buffer
 from pygpquick.native.threads import fetch_add
 
 _BLOCK_OVERHEAD = 96  # bytes: a block's spare capacity, and the allocator's own
+_SLOT_BYTES = 256  # a parent's and a child's
 _LEAST_ALLOWANCE = 2**20
-# Room is kept for writing a checkpoint and the result, and for reading the checkpoint again.
-_KEPT_BYTES = 24 * 10**6
-_KEPT_PER_INDIVIDUAL = 300
-_KEPT_COPIES = 4  # of the largest tree
+# Room is kept for what is never claimed. Keeping more would stop runs that fit.
+_KEPT_BYTES = 3 * 10**6  # for the result
+_KEPT_PER_INDIVIDUAL = 40  # for ranking a generation
+_KEPT_COPIES = 3  # of the largest tree: an operator's, the archive's and the result's
+_PRINTING_BYTES = 9  # for each node of the best program, up to `_PRINTED_NODES`
+_PRINTED_NODES = 10**6
 
 
 @inlined
@@ -36,22 +41,35 @@ def claim(state: RunState, thread: ThreadState, storage: Buffer, size: int) -> N
             raise MemoryError
 
 
+def require_room_for_slots(config: EvolutionConfig) -> None:
+    """A run cannot stop in good order before its two populations exist."""
+    size = config.population.size * _SLOT_BYTES
+    if config.limits.memory and size > _KEPT_BYTES and would_exceed(config.limits.memory, size):
+        raise SettingError(
+            ("population", "size"),
+            f"Its empty slots need {size / 1e6:,.0f} MB, which would take the process over "
+            "limits.memory. Ask for fewer, or raise the limit.",
+        )
+
+
 class MemoryLimit:
-    """Renews a run's allowance, for as long as the process would stay under `limit` bytes."""
+    """Renews a run's allowance, for as long as the process would stay under `limit` bytes.
+
+    Add to `kept` the bytes that must still be free once the run has stopped.
+    """
 
     def __init__(
         self, state: RunState, stats: PopulationStats, threads: int, callbacks: Callbacks
     ) -> None:
         population = state.population
         self.limit = math.inf
+        self.kept = _KEPT_BYTES + _KEPT_PER_INDIVIDUAL * population.size
+        self.kept += population.case_errors.size  # for a mask of them
         self._allowance = state.allowance
         self._stats = stats
         self._threads = threads
         self._wide = population.wide
-        self._kept = (
-            _KEPT_BYTES + _KEPT_PER_INDIVIDUAL * population.size + 2 * population.case_errors.nbytes
-        )
-        self._largest_claim = 0
+        self._largest = 0  # bytes in one tree
         self._is_reached = False
         self._lock = threading.Lock()
         state.renew_allowance = callbacks.closure(ThreadState, self._renew_for, is_rare=True)
@@ -59,8 +77,9 @@ class MemoryLimit:
     def has_room(self, size: int = 0) -> bool:
         """Whether the process can take `size` more bytes. After one refusal, it never can."""
         with self._lock:
-            largest = max(self._stats.max_size << self._wide, self._largest_claim)
-            limit = self.limit - self._kept - _KEPT_COPIES * largest
+            largest = self._largest = max(self._largest, self._stats.max_size << self._wide)
+            printing = _PRINTING_BYTES * min(largest, _PRINTED_NODES)
+            limit = self.limit - self.kept - _KEPT_COPIES * largest - printing
             self._is_reached = self._is_reached or would_exceed(limit, size)
             room = min(limit - size - used_memory(), 2**62)
             self._allowance[0] = 0 if self._is_reached else max(room // 2, _LEAST_ALLOWANCE)
@@ -73,5 +92,5 @@ class MemoryLimit:
             raise MemoryError
 
     def _renew_for(self, thread: Any) -> bool:
-        self._largest_claim = max(self._largest_claim, thread.claimed)
+        self._largest = max(self._largest, thread.claimed)
         return self.has_room(self._threads * thread.claimed)  # The others may be filling theirs.

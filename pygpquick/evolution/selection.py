@@ -231,6 +231,10 @@ class EpsilonLexicase(Lexicase):
         is_finite = np.isfinite(population.case_errors).all(axis=1)
         if not is_finite.any():
             return np.zeros(population.cases)
-        by_case = population.case_errors[is_finite].T.astype(np.float64, order="C")
-        deviations = abs(by_case - np.median(by_case, axis=1, keepdims=True))
-        return np.median(deviations, axis=1)
+        margins = np.empty(population.cases)
+        step = max(1, 2**16 // population.size)  # A few cases at a time, to bound the memory.
+        for cases in (slice(start, start + step) for start in range(0, population.cases, step)):
+            by_case = population.case_errors[is_finite, cases].T.astype(np.float64, order="C")
+            deviations = abs(by_case - np.median(by_case, axis=1, keepdims=True))
+            margins[cases] = np.median(deviations, axis=1)
+        return margins

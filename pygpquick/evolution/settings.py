@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 import pydantic
 
 from pygpquick.builders.base import Builder, require_buildable
-from pygpquick.core.resources import ALWAYS_FITS, require_memory
+from pygpquick.core.resources import require_memory
 from pygpquick.core.settings import LARGEST, Count, Natural, SettingError, Settings, default, under
 from pygpquick.errors import InputError, brief
 from pygpquick.evolution.selection import Entrants, Selection
@@ -121,13 +121,7 @@ class EvolutionConfig(Settings):
         cases = problem.case_count * self.selection.reads_cases
         with under("population", "size"):
             each = typical + _INDIVIDUAL_BYTES + 8 * cases
-            needed = self.population.size * each
-            require_memory(needed, "The population")
-            if needed > max(self.limits.memory or needed, ALWAYS_FITS):
-                raise InputError(
-                    f"The population needs {needed / 1e6:,.0f} MB, which is over limits.memory. "
-                    "Ask for less, or raise the limit."
-                )
+            require_memory(self.population.size * each, "The population")
 
     def seed_trees(self, primitives: PrimitiveSet) -> list[Tree]:
         """The programs of `population.seeds`, parsed and checked against the limits."""

@@ -5,7 +5,6 @@ without a new version. The arrays follow in that order, and then the opcodes.
 """
 
 import contextlib
-import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -14,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from pygpquick.core.resources import ALWAYS_FITS
 from pygpquick.errors import InputError
 from pygpquick.evolution import snapshots
 from pygpquick.evolution.archive import BEST
@@ -25,6 +23,8 @@ from pygpquick.io import storage
 from pygpquick.native.threads import watched
 
 FORMAT = storage.FileFormat("checkpoint", b"\x89GPCHKP\n", 2)
+WORKING_BYTES = 140  # for each individual, while a checkpoint is written
+_WORTH_CLAIMING = 2**22  # A smaller checkpoint opens under any limit.
 _TYPES = ("<i8", "<f8", "<f4", "|b1")
 _VERSION_1_FIELDS = ("size", "depth", "born", "parent", "start", "end", "solved", "stored")
 _VERSION_1_ROW = np.dtype([*((name, "<i8") for name in _VERSION_1_FIELDS), ("error", "<f8")])
@@ -44,8 +44,8 @@ def reading_into(engine: Engine, path: Path) -> Iterator[storage.SealedReader]:
     try:
         with storage.read_sealed(path, FORMAT) as reader:
             yield reader
-            if reader.left > ALWAYS_FITS:
-                engine.memory.claim(reader.left)
+            if reader.left > _WORTH_CLAIMING:  # Case errors are read, and then copied.
+                engine.memory.claim(reader.left + engine.unwritten_bytes)
             read = _read_version_1 if reader.version == 1 else _read_version_2
             named = read(engine, reader)
             restore(engine, reader.header["counters"], named)
@@ -60,7 +60,11 @@ def reading_into(engine: Engine, path: Path) -> Iterator[storage.SealedReader]:
 
 
 def _read_trees(engine: Engine, reader: storage.SealedReader, name: str, stored: Any) -> None:
-    read = functools.partial(reader.array, dtype=engine.primitives.dtype)
+    def read(count: int) -> np.ndarray:
+        if _WORTH_CLAIMING < (size := count << engine.primitives.wide) <= reader.left:
+            engine.memory.claim(2 * size)  # It too is read, and then copied.
+        return reader.array(count, engine.primitives.dtype)
+
     restore_trees(engine, name, stored, read)
 
 

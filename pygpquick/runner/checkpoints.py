@@ -72,6 +72,7 @@ class RunWriter:
         self._saved = self._flushed = time.monotonic()
         self._unwritten = bytearray()  # rows
         self._failed_files: set[str] = set()
+        run.engine.memory.kept += checkpoint_file.WORKING_BYTES * run.engine.state.population.size
 
     def start(self) -> None:
         """Restore the checkpoint if there is one, and drop the rows written after it."""

@@ -111,7 +111,7 @@ class Run:
             self._started = time.perf_counter()
             self._first_progress = self._progress()
             self._last_row = self._work_done()
-            self._watch_limits()
+            self._watch_limits(self.engine.unwritten_bytes)
         with self.setup.raw.blame(), contextlib.suppress(Halted):
             watched(loop, halt, self._watch, self.engine.abandon)
 
@@ -202,9 +202,9 @@ class Run:
         if not is_starting or self._seconds_spent() >= _INITIAL_SECONDS:
             self.halt("seconds")
 
-    def _watch_limits(self) -> None:
+    def _watch_limits(self, coming_bytes: int = 0) -> None:
         self._watch_clock()
-        if not self.engine.memory.has_room():
+        if not self.engine.memory.has_room(coming_bytes):
             self.halt("memory")
 
     def _watch(self) -> None:

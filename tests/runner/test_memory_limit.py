@@ -10,7 +10,7 @@ import pygpquick as gp
 from tests.runs import MODELS, config, saved_course
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it reads the peak from /proc")
-ROOM = 100 * 10**6  # beyond what the process has before it starts
+ROOM = 40 * 10**6  # beyond what the process has before it starts
 SCRIPT = """
 import json, re, sys
 from pathlib import Path
@@ -20,16 +20,38 @@ from pygpquick.core.resources import collect_garbage
 def status(name):
     return 1024 * int(re.search(name + r":\\s*(\\d+)", Path("/proc/self/status").read_text())[1])
 
-settings, folder, room = json.loads(sys.argv[1])
-gp.run(settings, out=folder + "-compiled", overrides={"population.size": 2, "stop.generations": 1})
-gp.resume(folder + "-compiled")
-collect_garbage()
-limit = {"limits.memory": status("VmRSS") + room}
-Path("/proc/self/clear_refs").write_text("5")  # Forget the peak so far.
-reasons = [gp.run(settings, out=folder, overrides=limit).stop_reason]
-reasons += [gp.resume(folder).stop_reason]
-print(json.dumps([reasons, status("VmHWM") - limit["limits.memory"]]))
+def measured(function, *arguments, **options):
+    collect_garbage()
+    Path("/proc/self/clear_refs").write_text("5")  # Forget the peak so far.
+    try:
+        outcome = function(*arguments, **options, overrides={"limits.memory": limit}).stop_reason
+    except gp.InputError as error:
+        outcome = str(error)
+    return outcome, status("VmHWM") - limit
+
+for line in sys.stdin:
+    settings, folder, room = json.loads(line)
+    gp.run(settings, out=folder + "0", overrides={"population.size": 2, "stop.generations": 1})
+    gp.resume(folder + "0")  # All is now compiled.
+    collect_garbage()
+    limit = status("VmRSS") + room
+    outcomes = [measured(gp.run, settings, out=folder), measured(gp.resume, folder)]
+    print(json.dumps(outcomes), flush=True)
 """
+
+
+@pytest.fixture(scope="module")
+def limited():
+    """Run and then resume in a process that does nothing else. Each gives (outcome, excess)."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", SCRIPT], **pipes) as process:
+
+        def limited(settings, folder, room=ROOM):
+            print(json.dumps([settings, str(folder), room]), file=process.stdin, flush=True)
+            return json.loads(process.stdout.readline())
+
+        yield limited
+        process.kill()
 
 
 def uniform(size):
@@ -42,27 +64,47 @@ def growing(generations, size, init, insert, **more):
     return config(generations, size, init=uniform(init), operators=operators, **more)
 
 
+def lexicase(cases):
+    problem = {"name": "sextic", "cases": cases}
+    return config(1, 500, problem=problem, selection="epsilon_lexicase", init=uniform(21))
+
+
 @pytest.mark.parametrize(
     "settings",
     [
-        pytest.param(growing(0, 200, 700_001, 3), id="generation 0"),
-        *(pytest.param(growing(1, 200, 3, 1_000_001, model=m), id=f"{m} leap") for m in MODELS),
-        pytest.param(growing(9, 200, 3, 100_001), id="steady growth"),
+        pytest.param(growing(0, 200, 250_001, 3), id="generation 0"),
+        *(pytest.param(growing(1, 200, 3, 300_001, model=m), id=f"{m} leap") for m in MODELS),
+        pytest.param(growing(9, 200, 3, 40_001), id="steady growth"),
+        pytest.param(growing(1, 70_000, 101, 3), id="many individuals"),
+        pytest.param(lexicase(11_000), id="case errors"),
     ],
 )
-def test_the_peak_stays_under_the_limit_and_the_run_is_the_same(tmp_path, settings):
-    arguments = json.dumps([settings, str(tmp_path / "stopped"), ROOM])
-    printed = subprocess.check_output([sys.executable, "-c", SCRIPT, arguments])
-    reasons, excess = json.loads(printed)
-    assert reasons == ["memory", "memory"]
-    assert -0.6 * ROOM < excess <= 0
+def test_the_peak_stays_under_the_limit_and_the_run_is_the_same(tmp_path, limited, settings):
+    (reason, excess), (resumed, resumed_excess) = limited(settings, tmp_path / "stopped")
+    assert reason == "memory"
+    assert resumed == "memory" or "Raise limits.memory" in resumed
+    assert max(excess, resumed_excess) <= 0
     gp.resume(tmp_path / "stopped", overrides={"limits.memory": None})
     gp.run(settings, out=tmp_path / "whole")
     assert saved_course(tmp_path / "stopped") == saved_course(tmp_path / "whole")
 
 
+@pytest.mark.parametrize(
+    ("settings", "room"),
+    [
+        pytest.param(config(30, 500), 6 * 10**6, id="ordinary"),
+        pytest.param(growing(0, 200, 140_001, 3), ROOM, id="big trees"),
+        pytest.param(lexicase(6000), ROOM, id="case errors"),
+    ],
+)
+def test_a_run_that_fits_is_not_stopped(tmp_path, limited, settings, room):
+    for reason, excess in limited(settings, tmp_path / "run", room):
+        assert reason == "generations"
+        assert excess <= 0
+
+
 def test_a_checkpoint_that_would_pass_the_limit_is_not_loaded(tmp_path):
-    gp.run(growing(0, 100, 400_001, 3), out=tmp_path)
+    gp.run(growing(0, 20, 400_001, 3), out=tmp_path)
     with pytest.raises(gp.InputError, match="does not fit in the 50 MB"):
         gp.resume(tmp_path, overrides={"limits.memory": "50MB"})
 
