@@ -77,9 +77,9 @@ class MemoryLimit:
     def has_room(self, size: int = 0) -> bool:
         """Whether the process can take `size` more bytes. After one refusal, it never can."""
         with self._lock:
-            largest = self._largest = max(self._largest, self._stats.max_size << self._wide)
-            printing = _PRINTING_BYTES * min(largest, _PRINTED_NODES)
-            limit = self.limit - self.kept - _KEPT_COPIES * largest - printing
+            self.expect_tree(self._stats.max_size << self._wide)
+            printing = _PRINTING_BYTES * min(self._largest, _PRINTED_NODES)
+            limit = self.limit - self.kept - _KEPT_COPIES * self._largest - printing
             self._is_reached = self._is_reached or would_exceed(limit, size)
             room = min(limit - size - used_memory(), 2**62)
             self._allowance[0] = 0 if self._is_reached else max(room // 2, _LEAST_ALLOWANCE)
@@ -91,6 +91,10 @@ class MemoryLimit:
         if self._allowance[0] < 0 and not self.has_room(size):
             raise MemoryError
 
+    def expect_tree(self, size: int) -> None:
+        """From now on, keep room for the copies of a tree of so many bytes."""
+        self._largest = max(self._largest, size)
+
     def _renew_for(self, thread: Any) -> bool:
-        self._largest = max(self._largest, thread.claimed)
+        self.expect_tree(thread.claimed)
         return self.has_room(self._threads * thread.claimed)  # The others may be filling theirs.

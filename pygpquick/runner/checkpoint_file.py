@@ -5,6 +5,7 @@ without a new version. The arrays follow in that order, and then the opcodes.
 """
 
 import contextlib
+import functools
 import itertools
 import math
 from collections.abc import Iterator
@@ -45,7 +46,7 @@ def reading_into(engine: Engine, path: Path) -> Iterator[storage.SealedReader]:
         with storage.read_sealed(path, FORMAT) as reader:
             yield reader
             if reader.left > _WORTH_CLAIMING:  # Case errors are read, and then copied.
-                engine.memory.claim(reader.left + engine.unwritten_bytes)
+                engine.memory.claim(reader.left + engine.state.population.case_errors.nbytes)
             read = _read_version_1 if reader.version == 1 else _read_version_2
             named = read(engine, reader)
             restore(engine, reader.header["counters"], named)
@@ -60,11 +61,12 @@ def reading_into(engine: Engine, path: Path) -> Iterator[storage.SealedReader]:
 
 
 def _read_trees(engine: Engine, reader: storage.SealedReader, name: str, stored: Any) -> None:
-    def read(count: int) -> np.ndarray:
-        if _WORTH_CLAIMING < (size := count << engine.primitives.wide) <= reader.left:
-            engine.memory.claim(2 * size)  # It too is read, and then copied.
-        return reader.array(count, engine.primitives.dtype)
-
+    largest = int(stored.max(initial=0)) << engine.primitives.wide
+    if reader.left > _WORTH_CLAIMING and 0 < largest <= reader.left:
+        engine.memory.expect_tree(largest)
+        if not engine.memory.has_room(reader.left + reader.left // 32):  # with spare capacity
+            raise MemoryError
+    read = functools.partial(reader.array, dtype=engine.primitives.dtype)
     restore_trees(engine, name, stored, read)
 
 

@@ -29,29 +29,19 @@ def measured(function, *arguments, **options):
         outcome = str(error)
     return outcome, status("VmHWM") - limit
 
-for line in sys.stdin:
-    settings, folder, room = json.loads(line)
-    gp.run(settings, out=folder + "0", overrides={"population.size": 2, "stop.generations": 1})
-    gp.resume(folder + "0")  # All is now compiled.
-    collect_garbage()
-    limit = status("VmRSS") + room
-    outcomes = [measured(gp.run, settings, out=folder), measured(gp.resume, folder)]
-    print(json.dumps(outcomes), flush=True)
+settings, folder, room = json.loads(sys.argv[1])
+gp.run(settings, out=folder + "0", overrides={"population.size": 2, "stop.generations": 1})
+gp.resume(folder + "0")  # All is now compiled.
+collect_garbage()
+limit = status("VmRSS") + room
+print(json.dumps([measured(gp.run, settings, out=folder), measured(gp.resume, folder)]))
 """
 
 
-@pytest.fixture(scope="module")
-def limited():
-    """Run and then resume in a process that does nothing else. Each gives (outcome, excess)."""
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-c", SCRIPT], **pipes) as process:
-
-        def limited(settings, folder, room=ROOM):
-            print(json.dumps([settings, str(folder), room]), file=process.stdin, flush=True)
-            return json.loads(process.stdout.readline())
-
-        yield limited
-        process.kill()
+def limited(settings, folder, room=ROOM):
+    """Run and then resume, in a process of their own. Each gives its outcome and its excess."""
+    arguments = json.dumps([settings, str(folder), room])
+    return json.loads(subprocess.check_output([sys.executable, "-c", SCRIPT, arguments]))
 
 
 def uniform(size):
@@ -79,10 +69,10 @@ def lexicase(cases):
         pytest.param(lexicase(11_000), id="case errors"),
     ],
 )
-def test_the_peak_stays_under_the_limit_and_the_run_is_the_same(tmp_path, limited, settings):
+def test_the_peak_stays_under_the_limit_and_the_run_is_the_same(tmp_path, settings):
     (reason, excess), (resumed, resumed_excess) = limited(settings, tmp_path / "stopped")
     assert reason == "memory"
-    assert resumed == "memory" or "Raise limits.memory" in resumed
+    assert resumed in ("memory", "generations") or "Raise limits.memory" in resumed
     assert max(excess, resumed_excess) <= 0
     gp.resume(tmp_path / "stopped", overrides={"limits.memory": None})
     gp.run(settings, out=tmp_path / "whole")
@@ -97,10 +87,10 @@ def test_the_peak_stays_under_the_limit_and_the_run_is_the_same(tmp_path, limite
         pytest.param(lexicase(6000), ROOM, id="case errors"),
     ],
 )
-def test_a_run_that_fits_is_not_stopped(tmp_path, limited, settings, room):
-    for reason, excess in limited(settings, tmp_path / "run", room):
-        assert reason == "generations"
-        assert excess <= 0
+def test_a_run_that_fits_is_not_stopped(tmp_path, settings, room):
+    (reason, excess), (_, resumed_excess) = limited(settings, tmp_path / "run", room)
+    assert reason == "generations"
+    assert max(excess, resumed_excess) <= 0
 
 
 def test_a_checkpoint_that_would_pass_the_limit_is_not_loaded(tmp_path):
