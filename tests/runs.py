@@ -1,11 +1,17 @@
 """Shared by the tests that do whole runs."""
 
+import contextlib
 import csv
 import subprocess
 import sys
 from pathlib import Path
 
 import pygpquick as gp
+from pygpquick.config.schema import prepare
+from pygpquick.native.threads import Halted
+from pygpquick.runner import folders
+from pygpquick.runner.checkpoints import writing
+from pygpquick.runner.loop import Run
 from tests.golden.cases import TIMINGS
 
 ROOT = Path(__file__).parents[1]
@@ -50,3 +56,19 @@ def command(*arguments, **options):
 def score(problem, tree, case_errors=None):
     """All that the problem's scorer says of a tree."""
     return problem._evaluator_for(tree).score(tree, case_errors)
+
+
+def stop_midway(settings, folder, generations, scores):
+    """Leave a folder as a kill would, after so many generations and so many more evaluations."""
+    setup = prepare(settings | {"threads": 1})
+    folder.mkdir()
+    folders.copy_inputs(folder, setup)
+    run = Run(setup)
+    with writing(folder, run) as writer:
+        run.evolve(writer.add, generations)
+        run.engine.state.pause[0] = 1  # Each `advance` now ends after one score.
+        for _ in range(scores):
+            with contextlib.suppress(Halted):
+                run.engine.advance()
+        writer.save_progress()
+    return folder
