@@ -5,10 +5,12 @@ import pytest
 
 from tests.fuzzing import harness
 
+LONG = int(os.getenv("FUZZ_COUNT", "10000"))
 
-@pytest.fixture(params=[150, pytest.param(10_000, marks=pytest.mark.slow)], ids=["quick", "long"])
+
+@pytest.fixture(params=[150, pytest.param(LONG, marks=pytest.mark.slow)], ids=["quick", "long"])
 def fuzz(request):
-    """`harness.run`, briefly or at length. Set FUZZ_SEED for other mutants."""
+    """`harness.run`, briefly or at length. FUZZ_COUNT is the length; FUZZ_SEED varies it."""
     return functools.partial(harness.run, count=request.param, seed=os.getenv("FUZZ_SEED", "0"))
 
 

@@ -77,6 +77,13 @@ def mutate_sealed(data, rng, samples, words):
     return body + struct.pack("<I", zlib.crc32(body))
 
 
+def mutate_json(data, rng, samples, words):
+    """Most often valid JSON, with one value changed or missing."""
+    if rng.random() < 0.3:
+        return mutate(data, rng, samples, words)
+    return json.dumps(_with_odd_value(json.loads(data), rng)).encode()
+
+
 def _with_odd_value(value, rng):
     if not isinstance(value, dict | list) or not value or rng.random() < 0.15:
         return rng.choice(JSON_VALUES)
@@ -112,8 +119,12 @@ def capped(seconds=CPU_SECONDS, memory=MEMORY):
         signal.signal(signal.SIGPROF, handler)
 
 
-def run(check, samples, words=(), mutate=mutate, *, count, seed):
-    """Check `count` mutants, and fail with the shortest input for each kind of failure."""
+def run(check, samples, words=(), mutate=mutate, *, count, seed, share=1):
+    """Check `count` mutants, and fail with the shortest input for each kind of failure.
+
+    A slow check takes only a `share` of them.
+    """
+    count = round(count * share)
     failures = {}
     accepted = 0
     with warnings.catch_warnings():
