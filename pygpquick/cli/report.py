@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pygpquick import reports
 from pygpquick.cli import terminal
+from pygpquick.core.resources import collect_garbage
 from pygpquick.sweeps.api import read_result
 from pygpquick.sweeps.manifest import MANIFEST, read_manifest
 
@@ -26,6 +27,7 @@ def write_if_possible(folder: Path | None) -> None:
     if folder is None or not reports.is_available():
         return
     sys.stdout.flush()
+    collect_garbage()  # The population may have filled limits.memory.
     try:
         reports.write_report(folder)
     except (Exception, KeyboardInterrupt) as error:

@@ -72,7 +72,6 @@ class Run:
         self.history = History()  # Whoever drives the run may fill it, or a file instead.
         self.stop_reason: str | None = None
         self.seconds = 0.0  # spent evolving
-        self.checkpoints: Checkpoints | None = None
         self._evolving = threading.Lock()
         self._cases = config.problem.case_count
         self._finaliser = Finaliser(config.problem)
@@ -98,7 +97,7 @@ class Run:
         def loop() -> None:
             with self._evolving:
                 made = 0
-                while made < generations and (stats := self._next_generation()):
+                while made < generations and (stats := self._next_generation(checkpoints)):
                     listener(stats)
                     made += 1
 
@@ -106,14 +105,13 @@ class Run:
             raise InputError("A function of yours has still not returned. Start a new run.")
         halt = self.engine.state.halt
         halt[0] = 0
-        self.checkpoints = checkpoints
         if self._started is None:
             self._started = time.perf_counter()
             self._first_progress = self._progress()
             self._last_row = self._work_done()
             self._watch_limits(self.engine.unwritten_bytes)
         with self.setup.raw.blame(), contextlib.suppress(Halted):
-            watched(loop, halt, self._watch, self.engine.abandon)
+            watched(loop, halt, lambda: self._watch(checkpoints), self.engine.abandon)
 
     def halt(self, reason: str) -> None:
         """Stop soon. Signal handlers and other threads may call this."""
@@ -122,7 +120,7 @@ class Run:
         halt = self.engine.state.halt
         halt[0] = halt[0] or HALTED
 
-    def _next_generation(self) -> Stats | None:
+    def _next_generation(self, checkpoints: Checkpoints | None) -> Stats | None:
         """Make a generation and return its row, or None once the run has stopped."""
         if (reason := self._goal_reached()) and self.stop_reason not in _SIGNALLED:
             self.stop_reason = reason
@@ -132,9 +130,9 @@ class Run:
         while not self.stop_reason:
             if self._advance():
                 return self._row()
-            if state.halt[0] or not (state.pause[0] and self.checkpoints):
+            if state.halt[0] or not (state.pause[0] and checkpoints):
                 break
-            self.checkpoints.save_progress()  # It was only a pause.
+            checkpoints.save_progress()  # It was only a pause.
             state.pause[0] = 0
         return None
 
@@ -207,11 +205,11 @@ class Run:
         if not self.engine.memory.has_room(coming_bytes):
             self.halt("memory")
 
-    def _watch(self) -> None:
+    def _watch(self, checkpoints: Checkpoints | None) -> None:
         if self.stop_reason in _SIGNALLED:
             raise Halted  # From now on, a user's function that does not return is abandoned.
         self._watch_limits()
-        if self.checkpoints and self.checkpoints.is_overdue():
+        if checkpoints and checkpoints.is_overdue():
             self.engine.state.pause[0] = 1
 
     def best_so_far(self) -> Tree | None:

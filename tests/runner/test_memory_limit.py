@@ -7,6 +7,7 @@ import sys
 import pytest
 
 import pygpquick as gp
+from pygpquick import reports
 from tests.runs import MODELS, config, saved_course
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it reads the peak from /proc")
@@ -15,6 +16,7 @@ SCRIPT = """
 import json, re, sys
 from pathlib import Path
 import pygpquick as gp
+from pygpquick.cli.report import write_if_possible
 from pygpquick.core.resources import collect_garbage
 
 def status(name):
@@ -25,11 +27,13 @@ def measured(function, *arguments, **options):
     Path("/proc/self/clear_refs").write_text("5")  # Forget the peak so far.
     try:
         outcome = function(*arguments, **options, overrides={"limits.memory": limit}).stop_reason
+        if with_report:
+            write_if_possible(Path(folder))
     except gp.InputError as error:
         outcome = str(error)
     return outcome, status("VmHWM") - limit
 
-settings, folder, room = json.loads(sys.argv[1])
+settings, folder, room, with_report = json.loads(sys.argv[1])
 gp.run(settings, out=folder + "0", overrides={"population.size": 2, "stop.generations": 1})
 gp.resume(folder + "0")  # All is now compiled.
 collect_garbage()
@@ -38,9 +42,9 @@ print(json.dumps([measured(gp.run, settings, out=folder), measured(gp.resume, fo
 """
 
 
-def limited(settings, folder, room=ROOM):
+def limited(settings, folder, room=ROOM, with_report=False):
     """Run and then resume, in a process of their own. Each gives its outcome and its excess."""
-    arguments = json.dumps([settings, str(folder), room])
+    arguments = json.dumps([settings, str(folder), room, with_report])
     return json.loads(subprocess.check_output([sys.executable, "-c", SCRIPT, arguments]))
 
 
@@ -91,6 +95,13 @@ def test_a_run_that_fits_is_not_stopped(tmp_path, settings, room):
     (reason, excess), (_, resumed_excess) = limited(settings, tmp_path / "run", room)
     assert reason == "generations"
     assert max(excess, resumed_excess) <= 0
+
+
+@pytest.mark.skipif(not reports.is_available(), reason="needs the plot extra")
+def test_the_report_is_written_in_the_memory_that_the_population_had(tmp_path):
+    (reason, excess), _ = limited(growing(0, 2000, 60_001, 3), tmp_path / "a", 2 * ROOM, True)
+    assert (reason, (tmp_path / "a/report.html").exists()) == ("memory", True)
+    assert excess <= 0
 
 
 def test_a_checkpoint_that_would_pass_the_limit_is_not_loaded(tmp_path):
