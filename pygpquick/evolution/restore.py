@@ -34,7 +34,12 @@ def _fill(target: np.ndarray, saved: Arrays, name: str) -> None:
     array = saved.get(name)
     if array is None or array.shape != target.shape or array.dtype != target.dtype:
         raise Inconsistent(f"its array {name} does not suit the run")
-    _require(array == array, f"its array {name} holds NaN")
+    if array.dtype == bool:
+        _require(array.view(np.uint8) <= 1, f"its array {name} holds more than true and false")
+    elif array.size:
+        least = array.min()
+        may_overflow = array.dtype == np.float32
+        _require(least > -np.inf or (may_overflow and least < 0), f"its array {name} is wrong")
     target[:] = array
 
 
@@ -69,6 +74,7 @@ def restore(engine: Engine, counters: dict[str, int], saved: Arrays) -> None:
     least_error = np.zeros(1)
     _fill(least_error, saved, "least_error")
     state.least_error = least_error[0]
+    _require(state.resamples or state.least_error <= state.population.errors, "an error is wrong")
     if engine.is_within_generation:
         prepared = engine.config.selection.prepare(state.population).copy()
         _fill(prepared, saved, "selection.prepared")
@@ -97,7 +103,8 @@ def _restore_counters(engine: Engine, counters: dict[str, int]) -> None:
     state = engine.state
     for name in snapshots.COUNTERS:
         value = counters[name]
-        _require(type(value) is int and -1 <= value < _MOST, f"its count of {name} is wrong")
+        least = -1 if name == "generation" else 0
+        _require(type(value) is int and least <= value < _MOST, f"its count of {name} is wrong")
         setattr(state, name, value)
     extra_births = state.births - (state.generation + 1) * state.population.size
     most = state.population.size if engine.is_steady and state.generation >= 0 else 0
@@ -114,7 +121,10 @@ def _check_groups(engine: Engine, saved: Arrays) -> None:
     _require(parents["form"] == BUILT, problem)
     _require(archive["form"] == BUILT, problem)
     _require(population["size"] > 0, problem)
+    _require(population["valid"] | engine.state.resamples, problem)
     _require(archive["size"][BEST] > 0, problem)
+    by_size = np.flatnonzero(archive["size"])[1:]
+    _require(archive["size"][by_size] == by_size, problem)
 
     edit = {field: array[population["form"] == UNBUILT] for field, array in population.items()}
     _require((edit["parent"] >= 0) & (edit["parent"] < parents["size"].size), problem)

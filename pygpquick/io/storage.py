@@ -151,7 +151,7 @@ def read_sealed(path: Path, kind: FileFormat) -> Iterator[SealedReader]:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
     except InputError:
         raise
-    except (ValueError, LookupError, TypeError, RecursionError):
+    except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
         raise DamagedFile(
             f"{path}: the {kind.noun} is damaged: its header is unreadable. Restore it from a copy."
         ) from None

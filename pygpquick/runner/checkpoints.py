@@ -21,6 +21,7 @@ from pygpquick.runner.loop import Run
 CHANGEABLE = ("stop", "checkpoint", "threads", "evaluation", "limits.memory")
 _FLUSH_SECONDS = 0.25
 _LEAST_WITHIN_GENERATION = 1.0  # seconds between checkpoints that pause a generation
+_MOST_SECONDS = 1e12
 _WORTH_SYNCING = 1.0  # Less work than this many seconds is not worth waiting for the disk.
 
 
@@ -81,12 +82,12 @@ class RunWriter:
         if path.exists():
             with checkpoint_file.reading_into(self._run.engine, path) as reader:
                 header = reader.header
-                self._require_same(header["identity"], reader)
+                self._require_same(dict(header["identity"]), reader)
                 self._run.seconds = float(header["seconds"])
-                length = int(header["stats_bytes"])
-            is_within = 0 < length <= os.fstat(self._stats.fileno()).st_size
-            self._stats.seek(length - 1 if is_within else 0)
-            if not is_within or self._stats.read(1) != b"\n":
+                length = header["stats_bytes"]
+                if type(length) is not int or not 0 <= self._run.seconds < _MOST_SECONDS:
+                    raise reader.damaged("its header is wrong")
+            if not self._rows_end_at(length):
                 raise InputError(
                     f"{self._folder / folders.STATS} is not as it was at the checkpoint. "
                     "Restore it from a copy."
@@ -95,6 +96,15 @@ class RunWriter:
         self._stats.seek(length)
         self._unwritten += b"" if length else HEADER.encode()
         self._flush()
+
+    def _rows_end_at(self, length: int) -> bool:
+        """Whether that much of `stats.csv` has a line for each generation, and ends with one."""
+        lines, piece = 0, b""
+        while length > 0 and (piece := self._stats.read(min(length, 2**20))):
+            lines += piece.count(b"\n")
+            length -= len(piece)
+        expected = self._run.engine.state.generation + 2  # The header, and generation 0.
+        return length == 0 and piece.endswith(b"\n") and lines == expected
 
     def _require_same(self, saved: dict[str, Any], reader: storage.SealedReader) -> None:
         files = self._run.setup.files()

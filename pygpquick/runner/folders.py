@@ -154,6 +154,12 @@ def require_run(folder: Path) -> None:
         raise InputError(f"{folder} is not a run folder: it has no {CONFIG}. Check the path.")
 
 
+def _is_plausible(summary: dict[str, Any]) -> bool:
+    counts = [value for key, value in summary.items() if type(value) is int and key != "seed"]
+    has_reason = isinstance(summary.get("stop_reason"), str | None)
+    return has_reason and all(abs(count) < 2**63 for count in counts)
+
+
 def read_summary(folder: Path) -> dict[str, Any]:
     path = folder / SUMMARY
     require_run(folder)
@@ -164,6 +170,8 @@ def read_summary(folder: Path) -> dict[str, Any]:
     try:
         summary = json.loads(path.read_bytes())
         newer = summary["format"] > FORMAT
+        if not newer and not _is_plausible(summary):
+            raise ValueError
     except (ValueError, LookupError, TypeError, RecursionError):
         raise InputError(
             f"{path} is damaged. Write it again with `pygpquick resume {folder}`."

@@ -40,6 +40,18 @@ class Stats(dict[str, Any]):
         return ",".join(map(repr, self.values())) + "\n"
 
 
+def _read_table(names: list[str], rows: bytes) -> np.ndarray:
+    """The columns that are ours. Raises ValueError if a cell is not of its column's type."""
+    wanted = [names.index(column) for column in COLUMNS]
+    table = np.loadtxt(io.BytesIO(rows), delimiter=",", comments=None, usecols=wanted, ndmin=2)
+    counts = table[:, [kind is int for kind in COLUMNS.values()]]
+    if not np.all((abs(counts) < 2**63) & (counts == np.floor(counts))):
+        raise ValueError
+    if rows.count(b",") != len(table) * (len(names) - 1):  # Two rows may have run together.
+        raise ValueError
+    return table
+
+
 class History(Sequence[Stats]):
     """The rows of `stats.csv`. `history[3]` is a row, and `history["best_error"]` a column."""
 
@@ -55,9 +67,7 @@ class History(Sequence[Stats]):
         try:
             names = header.decode("utf-8-sig").strip().split(",")
             if rows.strip():
-                wanted = [names.index(column) for column in COLUMNS]
-                table = np.loadtxt(io.BytesIO(rows), delimiter=",", usecols=wanted, ndmin=2)
-                history._values.frombytes(table.tobytes())
+                history._values.frombytes(_read_table(names, rows).tobytes())
         except ValueError:
             raise InputError(
                 f"{path} is not as the run wrote it. Restore it from a copy."

@@ -92,7 +92,7 @@ def test_checkpoints(fuzz, copy_with, tmp_path, monkeypatch, name):
         assert result.history["generation"].tolist() == list(range(result.generations + 1))
         assert result.error > -np.inf
         assert 0 <= result.seconds < np.inf
-        assert all(0 <= row.best_size <= row.max_size < 10**6 for row in result.history)
+        assert all(0 < row.best_size <= row.max_size < 10**6 for row in result.history)
         assert_well_formed(result.best)
         with must_succeed():
             assert gp.resume(result.folder).best == result.best
@@ -153,7 +153,10 @@ def test_a_sweeps_results(fuzz, copy_with, name):
 
     def check(data):
         folder = copy_with(source, name, data)
-        result = read_result(folder, read_manifest(folder))
+        manifest = read_manifest(folder)
+        if any(len(str(seed)) > 200 for seed in manifest.seeds):
+            return  # No folder can have that name, and the system says so.
+        result = read_result(folder, manifest)
         assert str(result)
         for row in result.rows:
             summary = json.loads((folder / row["folder"] / "summary.json").read_bytes())
