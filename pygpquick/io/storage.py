@@ -9,6 +9,8 @@ import json
 import os
 import secrets
 import struct
+import sys
+import time
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -23,6 +25,8 @@ from pygpquick.errors import InputError
 _PREAMBLE = struct.Struct("<8sII")
 _CHECKSUM = struct.Struct("<I")
 _PIECE = 2**22
+# Windows refuses to replace a file that is open, as it briefly is in a reader or a virus scanner.
+_RETRY_SECONDS = (0.01, 0.05, 0.2, 0.75) if sys.platform == "win32" else ()
 
 
 class DamagedFile(InputError):
@@ -33,6 +37,35 @@ class FileFormat(NamedTuple):
     noun: str
     magic: bytes
     version: int
+
+
+def sync(descriptor: int) -> None:
+    """Wait until an open file is on the disk."""
+    if sys.platform == "darwin":  # There `fsync` leaves it in the drive's cache.
+        import fcntl
+
+        with contextlib.suppress(OSError):  # Not every file system can do this.
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
+
+
+def sync_path(path: Path) -> None:
+    """Sync a file or a folder, where the system allows. Windows cannot open a folder."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(path, os.O_RDWR if sys.platform == "win32" else os.O_RDONLY)
+        try:
+            sync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    for seconds in _RETRY_SECONDS:
+        with contextlib.suppress(PermissionError):
+            return os.replace(draft, path)
+        time.sleep(seconds)
+    os.replace(draft, path)
 
 
 @contextlib.contextmanager
@@ -53,8 +86,10 @@ def atomic(path: Path, durable: bool = True) -> Iterator[BinaryIO]:
             yield file
             if durable:
                 file.flush()
-                os.fsync(file.fileno())
-        os.replace(draft, path)
+                sync(file.fileno())
+        _replace(draft, path)
+        if durable:
+            sync_path(path.parent)  # The new name is the folder's data.
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:

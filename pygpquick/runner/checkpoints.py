@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import time
 import warnings
 from collections.abc import Iterator, Mapping
@@ -70,6 +69,7 @@ class RunWriter:
         self._stats = stats
         self._identity = identity(run.setup)
         self._has_summary = (folder / folders.SUMMARY).exists()
+        self._has_synced_inputs = False
         self._saved = self._flushed = time.monotonic()
         self._unwritten = bytearray()  # rows
         self._failed_files: set[str] = set()
@@ -153,6 +153,9 @@ class RunWriter:
         durable = self._run.seconds >= _WORTH_SYNCING
         with self._warning_on_failure():
             self._flush(durable)
+            if durable and not self._has_synced_inputs:
+                folders.sync_inputs(self._folder)
+                self._has_synced_inputs = True
             header = {
                 "identity": self._identity,
                 "seconds": self._run.seconds,
@@ -167,7 +170,7 @@ class RunWriter:
             while self._unwritten:
                 del self._unwritten[: self._stats.write(self._unwritten)]
             if durable:
-                os.fsync(self._stats.fileno())
+                storage.sync(self._stats.fileno())
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(self._folder / folders.STATS)) from None
 

@@ -61,7 +61,8 @@ def locked(folder: Path) -> Iterator[None]:
         ) from None
     try:
         for unfinished in folder.glob(".*.????????.part"):
-            unfinished.unlink()
+            with contextlib.suppress(OSError):  # Windows refuses while a scanner has it open.
+                unfinished.unlink()
         yield
     finally:
         lock.release()
@@ -70,7 +71,8 @@ def locked(folder: Path) -> Iterator[None]:
 def _is_ours(folder: Path) -> bool:
     """Whether a run began here. A user's own folder may have a config.yaml too."""
     with contextlib.suppress(OSError), (folder / CONFIG).open("rb") as config:
-        return (folder / CHECKPOINT).exists() or config.readline(200) == _BANNER.encode()
+        first_line = config.readline(200).decode("utf-8-sig", "replace")
+        return (folder / CHECKPOINT).exists() or first_line.rstrip() == _BANNER.rstrip()
     return False
 
 
@@ -118,15 +120,30 @@ def copy_inputs(folder: Path, setup: RunSetup, link: bool = False) -> None:
     write_config(folder, setup, places)
 
 
+def sync_inputs(folder: Path) -> None:
+    """A checkpoint that outlasts a power cut is of no use without these."""
+    for path in (*(folder / INPUTS).glob("*"), folder / INPUTS, folder / CONFIG, folder.parent):
+        storage.sync_path(path)
+
+
+def _place_of(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # On Windows, it is on another drive.
+        return path.absolute().as_posix()
+
+
 def write_config(folder: Path, setup: RunSetup, places: dict[str, str] | None = None) -> None:
     """Write every setting, with each file where `places` says, or else relative to the folder."""
     data = setup.resolved()
     for key, path in setup.files().items():
         block, name = key.split(".")
-        place = places[key] if places else Path(os.path.relpath(path, folder)).as_posix()
+        place = places[key] if places else _place_of(path, folder)
         data[block][int(name) if name.isdigit() else name] = place
     with setup.raw.blame():
-        storage.write_text(folder / CONFIG, _BANNER + config_text(data))
+        text = _BANNER + config_text(data)
+    with storage.atomic(folder / CONFIG, durable=(folder / CHECKPOINT).exists()) as file:
+        file.write(text.encode())
 
 
 def write_best(folder: Path, best: Tree) -> None:

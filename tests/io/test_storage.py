@@ -1,6 +1,8 @@
 """Atomic writes and sealed files."""
 
+import contextlib
 import errno
+import itertools
 import os
 import zlib
 
@@ -61,3 +63,32 @@ def test_a_reader_must_take_exactly_what_was_written(kind, count, message, tmp_p
     storage.write_sealed(path := tmp_path / "file", KIND, {}, [np.arange(4)])
     with pytest.raises(storage.DamagedFile, match=message), storage.read_sealed(path, kind) as file:
         file.array(count, np.int64)
+
+
+@pytest.mark.parametrize("refusals", [2, 3])
+def test_a_file_that_windows_holds_open_is_tried_again(refusals, tmp_path, monkeypatch):
+    storage.write_text(path := tmp_path / "file", "old")
+    replace, calls = os.replace, itertools.count()
+
+    def refuse_at_first(draft, path):
+        if next(calls) < refusals:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        replace(draft, path)
+
+    monkeypatch.setattr(storage, "_RETRY_SECONDS", (0, 0))
+    monkeypatch.setattr(os, "replace", refuse_at_first)
+    with pytest.raises(PermissionError) if refusals == 3 else contextlib.nullcontext():
+        storage.write_text(path, "new")
+    assert path.read_text() == ("old" if refusals == 3 else "new")
+    assert os.listdir(tmp_path) == ["file"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows cannot open a folder")
+def test_a_durable_file_is_synced_and_then_its_name(tmp_path, monkeypatch):
+    path, synced = tmp_path / "file", []
+    monkeypatch.setattr(
+        storage, "sync", lambda number: synced.append((os.fstat(number).st_ino, path.exists()))
+    )
+    with storage.atomic(path) as file:
+        file.write(b"new")
+    assert synced == [(path.stat().st_ino, False), (tmp_path.stat().st_ino, True)]
