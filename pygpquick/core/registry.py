@@ -82,6 +82,10 @@ class Registry(Mapping[str, T], Generic[T]):
     def is_built_in(self, name: str) -> bool:
         return name in self._built_in
 
+    def is_shipped(self, name: str) -> bool:
+        """Whether the name is built in, and no user has replaced it."""
+        return name in self._shipped and self[name] is self._shipped[name]
+
     def latest_registrations(self) -> Iterator[tuple[str, Registration]]:
         """What users have last registered, anywhere in the process."""
         for name, entry in self._entries.copy().items():
