@@ -11,8 +11,10 @@ from pygpquick.builders.base import BUILDERS
 from pygpquick.core.registry import Registry
 from pygpquick.core.settings import SettingError, Settings
 from pygpquick.errors import InputError, brief
+from pygpquick.evolution.selection import SELECTIONS
 from pygpquick.io.yaml import Key
 from pygpquick.operators.edits import OPERATORS
+from pygpquick.operators.points import POINTS
 from pygpquick.problems.base import PROBLEMS
 
 _BUILDER_KEYS = ("init", "builder", "first", "second")
@@ -37,9 +39,13 @@ def may_be_plugin(key: Key, name: object) -> bool:
         registry = OPERATORS
     elif key and key[-1] in _BUILDER_KEYS:
         registry = BUILDERS
+    elif key == ("selection",):
+        registry = SELECTIONS
+    elif key and key[-1] == "point":
+        registry = POINTS
     else:
         return False
-    return not registry.is_built_in(str(name).lower())
+    return not registry.is_shipped(str(name).lower())
 
 
 def _as_block(value: Any) -> dict[Any, Any]:

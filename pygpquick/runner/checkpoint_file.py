@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from pygpquick.errors import InputError
 from pygpquick.evolution import snapshots
 from pygpquick.evolution.archive import BEST
 from pygpquick.evolution.engine import Engine
@@ -23,6 +24,8 @@ from pygpquick.io import storage
 from pygpquick.native.threads import watched
 
 FORMAT = storage.FileFormat("checkpoint", b"\x89GPCHKP\n", 2)
+WORKING_BYTES = 140  # for each individual, while a checkpoint is written
+_WORTH_CLAIMING = 2**22  # A smaller checkpoint opens under any limit.
 _TYPES = ("<i8", "<f8", "<f4", "|b1")
 _VERSION_1_FIELDS = ("size", "depth", "born", "parent", "start", "end", "solved", "stored")
 _VERSION_1_ROW = np.dtype([*((name, "<i8") for name in _VERSION_1_FIELDS), ("error", "<f8")])
@@ -42,15 +45,27 @@ def reading_into(engine: Engine, path: Path) -> Iterator[storage.SealedReader]:
     try:
         with storage.read_sealed(path, FORMAT) as reader:
             yield reader
+            if reader.left > _WORTH_CLAIMING:  # Case errors are read, and then copied.
+                engine.memory.claim(reader.left + engine.state.population.case_errors.nbytes)
             read = _read_version_1 if reader.version == 1 else _read_version_2
             named = read(engine, reader)
             restore(engine, reader.header["counters"], named)
         watched(lambda: restore_scores(engine, named), engine.state.halt, abandon=engine.abandon)
     except Inconsistent as problem:
         raise reader.damaged(str(problem)) from None
+    except MemoryError:
+        raise InputError(
+            f"{path} does not fit in the {engine.memory.limit / 1e6:,.0f} MB that the run may use. "
+            "Raise limits.memory, or use a larger machine."
+        ) from None
 
 
 def _read_trees(engine: Engine, reader: storage.SealedReader, name: str, stored: Any) -> None:
+    largest = int(stored.max(initial=0)) << engine.primitives.wide
+    if reader.left > _WORTH_CLAIMING and 0 < largest <= reader.left:
+        engine.memory.expect_tree(largest)
+        if not engine.memory.has_room(reader.left + reader.left // 32):  # with spare capacity
+            raise MemoryError
     read = functools.partial(reader.array, dtype=engine.primitives.dtype)
     restore_trees(engine, name, stored, read)
 

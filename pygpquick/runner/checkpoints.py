@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import time
 import warnings
 from collections.abc import Iterator, Mapping
@@ -21,6 +20,7 @@ from pygpquick.runner.loop import Run
 CHANGEABLE = ("stop", "checkpoint", "threads", "evaluation", "limits.memory")
 _FLUSH_SECONDS = 0.25
 _LEAST_WITHIN_GENERATION = 1.0  # seconds between checkpoints that pause a generation
+_MOST_SECONDS = 1e12
 _WORTH_SYNCING = 1.0  # Less work than this many seconds is not worth waiting for the disk.
 
 
@@ -69,9 +69,11 @@ class RunWriter:
         self._stats = stats
         self._identity = identity(run.setup)
         self._has_summary = (folder / folders.SUMMARY).exists()
+        self._has_synced_inputs = False
         self._saved = self._flushed = time.monotonic()
         self._unwritten = bytearray()  # rows
         self._failed_files: set[str] = set()
+        run.engine.memory.kept += checkpoint_file.WORKING_BYTES * run.engine.state.population.size
 
     def start(self) -> None:
         """Restore the checkpoint if there is one, and drop the rows written after it."""
@@ -80,13 +82,13 @@ class RunWriter:
         if path.exists():
             with checkpoint_file.reading_into(self._run.engine, path) as reader:
                 header = reader.header
-                self._require_same(header["identity"], reader)
+                self._require_same(dict(header["identity"]), reader)
                 self._run.seconds = float(header["seconds"])
-                length = int(header["stats_bytes"])
-            is_within = 0 < length <= os.fstat(self._stats.fileno()).st_size
-            self._stats.seek(length - 1 if is_within else 0)
-            if not is_within or self._stats.read(1) != b"\n":
-                raise InputError(
+                length = header["stats_bytes"]
+                if type(length) is not int or not 0 <= self._run.seconds < _MOST_SECONDS:
+                    raise reader.damaged("its header is wrong")
+            if not self._rows_end_at(length):
+                raise storage.DamagedFile(
                     f"{self._folder / folders.STATS} is not as it was at the checkpoint. "
                     "Restore it from a copy."
                 )
@@ -94,6 +96,15 @@ class RunWriter:
         self._stats.seek(length)
         self._unwritten += b"" if length else HEADER.encode()
         self._flush()
+
+    def _rows_end_at(self, length: int) -> bool:
+        """Whether that much of `stats.csv` has a line for each generation, and ends with one."""
+        lines, piece = 0, b""
+        while length > 0 and (piece := self._stats.read(min(length, 2**20))):
+            lines += piece.count(b"\n")
+            length -= len(piece)
+        expected = self._run.engine.state.generation + 2  # The header, and generation 0.
+        return length == 0 and piece.endswith(b"\n") and lines == expected
 
     def _require_same(self, saved: dict[str, Any], reader: storage.SealedReader) -> None:
         files = self._run.setup.files()
@@ -142,6 +153,9 @@ class RunWriter:
         durable = self._run.seconds >= _WORTH_SYNCING
         with self._warning_on_failure():
             self._flush(durable)
+            if durable and not self._has_synced_inputs:
+                folders.sync_inputs(self._folder)
+                self._has_synced_inputs = True
             header = {
                 "identity": self._identity,
                 "seconds": self._run.seconds,
@@ -156,7 +170,7 @@ class RunWriter:
             while self._unwritten:
                 del self._unwritten[: self._stats.write(self._unwritten)]
             if durable:
-                os.fsync(self._stats.fileno())
+                storage.sync(self._stats.fileno())
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(self._folder / folders.STATS)) from None
 
