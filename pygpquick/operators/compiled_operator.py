@@ -19,7 +19,7 @@ from pygpquick.errors import InputError, suggest
 from pygpquick.native.jit import inlined, kernel, nodes_at
 from pygpquick.native.memory import span
 from pygpquick.native.structs import Ints, Nodes, Struct, address_of
-from pygpquick.native.threads import peek
+from pygpquick.native.threads import inherited, peek
 from pygpquick.operators.edits import EDITED, Operator, Variation, make_variation, propose, splice
 from pygpquick.trees.batch import Trees, TreeTable, tree_at, unchecked_trees
 from pygpquick.trees.depth import depth_of
@@ -234,11 +234,8 @@ def borrow_operator(
 ) -> tuple[CompiledOperator, list[CompiledOperator]]:
     """One that nobody is using, and the list to append it to once its work has been read."""
     key = _as_key(options) if options else ()
-    idle = (
-        []
-        if key is None
-        else _idle(cls, key, primitives, primitives.definitions, Registry.revision)
-    )
+    names = Registry.revision, id(inherited.get())  # Each run has its own users' components.
+    idle = [] if key is None else _idle(cls, key, primitives, primitives.definitions, names)
     try:
         return idle.pop(), idle
     except IndexError:

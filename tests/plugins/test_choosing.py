@@ -2,12 +2,15 @@
 
 import gc
 import itertools
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
 import pytest
 
 import pygpquick as gp
+from pygpquick.core.registry import snapshot, using
 from tests import runs
 from tests.operators.support import MIXED, WIDE, fits, parse, sizes, some_trees
 from tests.plugins.support import line_of, run
@@ -142,6 +145,25 @@ def test_a_users_name_wins_over_a_built_in_one():
     gp.register_selection(lambda errors, rng: errors.argmax(), "tournament")
     assert gp.operators.insert_mutation(tree, 1, point="leaves", return_edit=True).start == 0
     assert gp.select([1, 3, 2], 2, "tournament").tolist() == [1, 1]
+
+
+def test_threads_that_use_other_components_do_not_share_a_compiled_operator():
+    tree, meanings = parse("(ADD X 1)"), []
+    for node in (1, 2):
+        gp.register_point_chooser(lambda tree, rng, node=node: node, "mine")
+        meanings.append(snapshot())
+    barrier, turn = threading.Barrier(2, timeout=200), threading.Lock()
+
+    def point_under(components):
+        with using(components):
+            barrier.wait()
+            with turn:
+                edit = gp.operators.insert_mutation(tree, 1, point="mine", return_edit=True)
+            barrier.wait()
+        return edit.start
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(point_under, meanings)) == [1, 2]
 
 
 def after(calls, outcome):
