@@ -13,6 +13,7 @@ from pygpquick.evolution.evaluate import evaluate_offspring, evaluate_population
 from pygpquick.evolution.fitness_first import build_selected
 from pygpquick.evolution.individual import DROPPED
 from pygpquick.evolution.initialise import LimitsUnmet, initialise
+from pygpquick.evolution.memory_limit import MemoryLimit, require_room_for_slots
 from pygpquick.evolution.parallel import Step, Threads
 from pygpquick.evolution.population import Population, column, compile_copying, put_tree
 from pygpquick.evolution.resampling import Judge, sample_key
@@ -50,7 +51,6 @@ class Engine:
         self.is_steady = config.population.model == "steady_state"
         self.is_bred = False  # whether the offspring are children that have yet to survive
         self.stats = PopulationStats()
-        self.claim_memory: Callable[[int], None] = lambda size: None  # It may raise MemoryError.
         self._seed_trees = seed_trees
         self._score_outside = score_outside
         self._order: Ints | None = None  # of the slots, when some are much slower than others
@@ -61,6 +61,7 @@ class Engine:
         if self._context.callbacks and not score_outside:  # Let a wrong function show at once.
             self.evaluator.score(Tree([primitives.arities.index(0)], primitives))
         self._operators = [operator.to_native(self._context) for operator in config.operators]
+        require_room_for_slots(config)
         self.state = make_run_state(config, problem, self.evaluator, self._operators, seed)
         self._judge = Judge(self.state, self.evaluator) if self.state.resamples else None
 
@@ -69,6 +70,7 @@ class Engine:
         count = min(thread_count(threads), config.population.size)
         states = [make_thread_state(config, self.evaluator) for _ in range(count)]
         self._threads = Threads(self.state, states)
+        self.memory = MemoryLimit(self.state, self.stats, count, self._context.callbacks)
         self._compile()
 
     def advance(self) -> None:
@@ -93,7 +95,7 @@ class Engine:
         else:
             self._prepare_selection()
             if self.stats.unbuilt_count:
-                self._order = build_selected(self.state, self._threads, self.claim_memory)
+                self._order = build_selected(self.state, self._threads)
             self._threads.for_each(generational.breed, self._order)
         self.is_bred = True
 
@@ -160,6 +162,7 @@ class Engine:
     def _send_outside(self, population: Population, slots: Ints) -> None:
         if slots.size and self._score_outside:
             sample = sample_key(self.state) if self.state.resamples else None
+            self.memory.claim(int(column(population, "size")[slots].sum()) << population.wide)
             self._score_outside(Batch(population, slots, self.primitives, sample))
 
     def _initialise(self) -> None:
@@ -234,6 +237,12 @@ class Engine:
         """Whether the steady state has made only some of a generation's births."""
         state = self.state
         return state.births != (state.generation + 1) * state.population.size
+
+    @property
+    def unwritten_bytes(self) -> int:
+        """Before the first `advance`: the tables of case errors that take no memory yet."""
+        tables = (self.state.generation < 0) + (not self.is_steady) - self.is_bred
+        return tables * self.state.population.case_errors.nbytes
 
     @property
     def has_dropped_individuals(self) -> bool:
