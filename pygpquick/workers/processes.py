@@ -146,7 +146,11 @@ class _Process:
         with line, stop:
             while call := self._calls.get():
                 message, then = call
-                then(self._answer(line, message))
+                answer = self._answer(line, message)
+                if answer is Death.SUSPECTED and not self._is_stopping:
+                    self.kill()
+                    self._process.join()  # Its pipe may close before its locks are freed.
+                then(answer)
             with contextlib.suppress(OSError):
                 stop.send(None)
                 line.send(None)

@@ -1,9 +1,12 @@
 """Running a sweep again deletes nothing that holds work, and repeats as little as it can."""
 
 import json
+import os
 import shutil
+import sys
 import time
 
+import psutil
 import pytest
 
 import pygpquick as gp
@@ -109,6 +112,21 @@ def test_what_is_damaged_is_set_aside(name, where, tmp_path):
     assert (run / "set-aside/1/best.txt").exists() == starts_again
     gp.run(run / "config.yaml", out=tmp_path / "alone")
     assert saved_course(run) == saved_course(tmp_path / "alone")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it finds the worker's pipe as Linux shows it")
+def test_a_run_is_not_tried_again_while_its_dying_worker_still_has_the_lock(tmp_path):
+    def dies_slowly(tree):
+        if not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            for connection in psutil.Process().net_connections("unix"):
+                os.close(connection.fd)
+            time.sleep(60)
+        return tree.size
+
+    gp.register_problem(dies_slowly, primitives="ADD X")
+    (row,) = gp.sweep(SMALL | {"problem": "dies_slowly", "sweep": {"repeats": 1}}).rows
+    assert (row["failure"], row["stop_reason"]) == (None, "generations")
 
 
 def test_what_a_cluster_returns_to_a_locked_folder_is_kept(tmp_path):
