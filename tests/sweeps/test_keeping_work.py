@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import signal
 import sys
 import time
 
@@ -119,6 +120,7 @@ def test_a_run_is_not_tried_again_while_its_dying_worker_still_has_the_lock(tmp_
     def dies_slowly(tree):
         if not (tmp_path / "died").exists():
             (tmp_path / "died").touch()
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
             for connection in psutil.Process().net_connections("unix"):
                 os.close(connection.fd)
             time.sleep(60)
