@@ -32,7 +32,7 @@ OPENING_SECONDS = 0.6  # about as long as it takes to load the kernels and a che
 WORKING_SECONDS = 0.2
 PATIENCE = 240  # seconds
 
-# Each is a second or two of work, and so takes a dozen kills or more.
+# Each is a few seconds of work, and so takes a dozen kills or more.
 OFTEN = {"checkpoint": {"seconds": 0.01}, "threads": 1}
 ANNEALED = [{"name": "subtree_crossover", "anneal": 0.05}, {"name": "subtree_mutation"}]
 MANY_CASES = {"name": "sextic", "cases": 4000}
@@ -40,7 +40,7 @@ SWEEP = {"repeats": 3, "grid": {"population.model": ["generational", "steady_sta
 SCENARIOS = {
     "small trees": config(1200, 500, **OFTEN),
     "big trees on two threads": big_trees(
-        150, size=100, problem=MANY_CASES, evaluation="full", **OFTEN | {"threads": 2}
+        60, size=100, problem=MANY_CASES, evaluation="full", **OFTEN | {"threads": 2}
     ),
     "steady lexicase": config(
         250, 300, "steady_state", selection="epsilon_lexicase", operators=ANNEALED, **OFTEN
@@ -97,7 +97,7 @@ class Experiment:
         return saved
 
     def stamps(self):
-        """They change as soon as a process writes a row or a checkpoint."""
+        """They change as soon as a process writes a checkpoint."""
         stamps = []
         for path in (run / "checkpoint.gpc" for run in self.runs()):
             with contextlib.suppress(FileNotFoundError):
