@@ -27,6 +27,7 @@ ARRAYS: dict[Any, str] = {
     Floats32: "float32",
 }
 CACHE_LINE = 64
+BYTES_HEADER = bytes.__basicsize__ - 1  # The contents of a `bytes` lie this far from its `id`.
 
 _free = ctypes.PYFUNCTYPE(None, ctypes.c_int64)(("PyMem_RawFree", ctypes.pythonapi))
 
@@ -94,6 +95,18 @@ def aligned(size: int) -> Bytes:
     return block[start : start + size]
 
 
+class _ReadOnlyMemory:
+    def __init__(self, array: NDArray[Any]) -> None:
+        interface = array.__array_interface__
+        self.__array_interface__ = interface | {"data": (interface["data"][0], True)}
+        self._array = array
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A view that cannot be made writeable, and whose `base` does not lead back to the array."""
+    return np.asarray(_ReadOnlyMemory(array))
+
+
 class Struct:
     """Base of the structs. Fields start at zero, and keep alive what they point to."""
 
@@ -125,13 +138,16 @@ class Struct:
                     free(getattr(self._memory, name).address)
 
 
+_as_dtype = functools.cache(np.dtype)  # NumPy takes long to read a ctypes class.
+
+
 class StructArray:
     """Zeroed structs side by side. `array[field]` is a NumPy view of one field of them all."""
 
     def __init__(self, cls: type, count: int) -> None:
         self._fields, memory = layout(cls)
         self.records: Any = (memory * count)()
-        self._columns = np.frombuffer(memoryview(self.records), np.dtype(memory))
+        self._columns: Any = np.frombuffer(memoryview(self.records), _as_dtype(memory))
         self._address = ctypes.addressof(self.records)
 
     def __getitem__(self, field: str) -> NDArray[Any]:
@@ -140,7 +156,7 @@ class StructArray:
     def __del__(self, free: Any = _free, buffer: type = Buffer) -> None:
         for name, kind in self._fields.items():
             if kind is buffer and hasattr(self, "_columns"):
-                for address in self[name]["address"].tolist():
+                for address in filter(None, self[name]["address"].tolist()):
                     free(address)
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import inspect
+import operator
 import re
 import traceback
 from collections.abc import Callable, Iterator
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from pygpquick.errors import InputError, brief
+from pygpquick.plugins.repeating import register_repeatably
 
 _NAME = re.compile(r"[^\W\d][\w-]*")
 
@@ -66,6 +68,16 @@ class UserFunction:
             f"{' or '.join(f'({form})' for form in forms)}; give any other argument a default."
         )
 
+    def checked_index(self, result: Any, count: int, what: str) -> int:
+        """What it returned, if that is the index of one of `count` things."""
+        is_whole = isinstance(result, int | np.integer) and not isinstance(result, bool)
+        if not (is_whole and 0 <= (index := operator.index(result)) < count):
+            raise self.refuse(
+                f"returned {brief(result)}. It must return the index of {what}: a whole number "
+                f"from 0 to {count - 1}."
+            )
+        return index
+
     @contextlib.contextmanager
     def blamed(self, failing: str = "failed") -> Iterator[None]:
         """Turn whatever goes wrong in this block into a message that names the function."""
@@ -98,7 +110,7 @@ def decorator(kind: str, add: Callable[[UserFunction], None], function: Any, nam
         function, name = name, function
 
     def register(function: Any) -> Any:
-        add(UserFunction(kind, function, name))
+        register_repeatably(lambda function: add(UserFunction(kind, function, name)), function)
         return function
 
     return register if function is None else register(function)

@@ -88,7 +88,7 @@ class RunWriter:
                 if type(length) is not int or not 0 <= self._run.seconds < _MOST_SECONDS:
                     raise reader.damaged("its header is wrong")
             if not self._rows_end_at(length):
-                raise InputError(
+                raise storage.DamagedFile(
                     f"{self._folder / folders.STATS} is not as it was at the checkpoint. "
                     "Restore it from a copy."
                 )
