@@ -12,7 +12,8 @@ import pytest
 import pygpquick as gp
 from pygpquick.io import storage
 from pygpquick.models.saved import load_model
-from pygpquick.runner.history import COLUMNS, History
+from pygpquick.runner import checkpoint_file
+from pygpquick.runner.history import COLUMNS, HEADER, History
 from pygpquick.sweeps.api import read_result
 from pygpquick.sweeps.manifest import read_manifest
 from pygpquick.trees.export import export
@@ -163,3 +164,41 @@ def test_a_sweeps_results(fuzz, copy_with, name):
             assert row["evaluations"] == summary["evaluations"]
 
     fuzz(check, [(source / name).read_bytes()], WORDS, mutate_json, share=0.3)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("population.valid", 0),  # A copy of it would be evaluated as an edit of nothing.
+        ("population.solved", 2),
+        ("population.objectives", -np.inf),
+        ("least_error", 1e9),
+        ("seconds", np.inf),
+        ("stats_bytes", len(HEADER)),  # A generation's row would go missing.
+        ("stats_bytes", np.inf),
+        ("identity", [1]),
+    ],
+)
+def test_what_no_run_writes_is_refused_whatever_the_checksum(copy_with, name, value):
+    source = FIXTURES / "run-v2-unbuilt"
+    data = (source / "checkpoint.gpc").read_bytes()
+    start = 16 + int.from_bytes(data[12:16], "little")
+    header, body, offset = json.loads(data[16:start]), bytearray(data[start:-4]), 0
+    for listed, dtype, shape in header["arrays"]:
+        array = np.frombuffer(body, dtype.replace("b1", "u1"), np.prod(shape), offset)
+        if listed == name:
+            array[0] = value
+        offset += array.nbytes
+    if name in header:
+        header[name] = value
+    folder = copy_with(source, "checkpoint.gpc", b"")
+    storage.write_sealed(folder / "checkpoint.gpc", checkpoint_file.FORMAT, header, [body], False)
+    with pytest.raises(gp.InputError, match=r"damaged|not as it was"):
+        gp.resume(folder)
+
+
+@pytest.mark.parametrize("cell", [b"inf", b"40.5", b"4#0", b"40,1"])
+def test_a_count_that_is_not_one_is_refused(file_of, cell):
+    data = (FIXTURES / "run-v1-unbuilt/stats.csv").read_bytes()
+    with pytest.raises(gp.InputError, match="not as the run wrote it"):
+        History.read(file_of(data.replace(b"\n0,40,", b"\n0,%b," % cell)))
