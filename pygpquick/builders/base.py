@@ -5,61 +5,33 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pydantic
 
-from pygpquick.builders.sampling import SamplingTables, sampling_tables
+from pygpquick.builders.branches import for_each_tree
+from pygpquick.builders.context import BuildContext, make_build_context
+from pygpquick.builders.sampling import sampling_tables
 from pygpquick.core.component import CompileContext, Component
 from pygpquick.core.random import Rng, Stream, key_from
 from pygpquick.core.registry import Registry
 from pygpquick.core.resources import require_memory
-from pygpquick.core.settings import LARGEST, Count, SettingError, under, whole_number
-from pygpquick.native.jit import inlined, invoke, kernel
+from pygpquick.core.settings import Count, SettingError, under, whole_number
+from pygpquick.errors import InputError
+from pygpquick.native.jit import invoke, kernel
 from pygpquick.native.memory import paste, reserve_nodes
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 from pygpquick.trees.batch import Trees, unchecked_trees
-from pygpquick.trees.depth import DepthScan, depth_of, make_depth_scan
-from pygpquick.trees.primitives import PrimitiveSet, arity_table, as_primitives
+from pygpquick.trees.depth import depth_of
+from pygpquick.trees.primitives import PrimitiveSet, as_primitives, each_tree, in_tree
 
 _PIECE = 2**22  # nodes built in one call
-
-
-class TreeLimits(Struct):
-    size: int
-    depth: int
-
-
-class BuildContext(Struct):
-    """One thread's means of building. A builder leaves its tree in `built`."""
-
-    tables: SamplingTables
-    stream: Stream
-    depth_scan: DepthScan
-    limits: TreeLimits  # A builder may give up on, or never start, a tree beyond these.
-    built: Nodes
-    storage: Buffer
-    scratch: Buffer
-    counts: Buffer
-
-
-def make_build_context(primitives: PrimitiveSet, key: int = 0) -> BuildContext:
-    return BuildContext(
-        tables=sampling_tables(primitives),
-        stream=Stream(key=key),
-        depth_scan=make_depth_scan(arity_table(primitives)),
-        limits=TreeLimits(size=LARGEST, depth=LARGEST),
-    )
-
-
-@inlined
-def make_room(build: BuildContext, size: int) -> Nodes:
-    """Make `built` this long, keeping what it holds."""
-    build.built = reserve_nodes(build.storage, size, build.tables.wide)
-    return build.built
 
 
 BUILDERS: Registry[type["Builder"]] = Registry("builder")
 
 
 class Builder(Component):
-    """`run(self, build)` builds a tree and returns 1, or gives up at a limit and returns 0."""
+    """`run(self, build)` builds a tree and returns 1, or gives up at a limit and returns 0.
+
+    On a typed set, `run_typed` builds one of the type `build.wanted`.
+    """
 
     registry: ClassVar[Registry[Any]] = BUILDERS
     default_name: ClassVar[str] = "uniform"
@@ -71,6 +43,21 @@ class Builder(Component):
     def most(self, primitives: PrimitiveSet) -> float:
         """About the size of its largest trees."""
         return 1
+
+
+def least_typed(primitives: PrimitiveSet) -> tuple[int, int]:
+    """The least size and depth of a well-typed program."""
+    tables = sampling_tables(primitives).typed
+    return int(tables.least_size[0]), int(tables.least_depth[0])
+
+
+def compile_builder(builder: Builder, context: CompileContext[PrimitiveSet]) -> Struct:
+    """A closure that builds whole individuals, of one tree or several."""
+    primitives = context.primitives
+    if not primitives.branches:
+        return builder.to_native(context)
+    sets = primitives.trees.values()
+    return for_each_tree(primitives, [builder.to_native(context.over(each)) for each in sets])
 
 
 def require_order(low: int, high: int, what: str) -> None:
@@ -100,8 +87,10 @@ def require_buildable(component: Component, primitives: PrimitiveSet) -> None:
     for name in type(component).model_fields:
         if isinstance(builder := getattr(component, name), Builder):
             with under(name):
-                builder.least(primitives)
-                require_memory(builder.most(primitives), "Its largest tree", "Make it smaller.")
+                for _, each, *_ in each_tree(primitives):
+                    if not each.is_typed:  # A subtree's type may have sizes that the root's lacks.
+                        builder.least(each)
+                    require_memory(builder.most(each), "Its largest tree", "Make it smaller.")
 
 
 class _Batch(Struct):
@@ -131,13 +120,18 @@ def build_trees(builder: Any, count: int, primitives: PrimitiveSet, rng: Rng = N
     """`count` trees from a builder, given as in a config: "grow" or {"name": "ptc2", ...}."""
     builder, primitives = Builder.read(builder), as_primitives(primitives)
     count = whole_number(count, "The number of trees", least=0)
-    builder.least(primitives)
-    require_memory(count * (builder.most(primitives) + 16), "Building these trees")
+    for branch in each_tree(primitives):
+        with in_tree(primitives, branch):
+            builder.least(branch.primitives)
+        require_memory(count * (builder.most(branch.primitives) + 16), "Building these trees")
     context = CompileContext(primitives)
-    closure, build = builder.to_native(context), make_build_context(primitives, key_from(rng))
+    closure: Any = compile_builder(builder, context)
+    build = make_build_context(primitives, Stream(key=key_from(rng)))
     batch = _Batch(offsets=np.zeros(count + 1, np.int64), depths=np.empty(count, np.int64))
     done = 0
     while done < count:
         done = _build_some(closure, build, batch, done, count)
         context.callbacks.raise_failure()
+        if done < 0:
+            raise InputError(f"Hardly any tree from {builder.name} is within its tree's limits.")
     return unchecked_trees(batch.nodes.copy(), batch.offsets, batch.depths, primitives)

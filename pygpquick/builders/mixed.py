@@ -1,6 +1,7 @@
 """A mixture of two builders."""
 
-from pygpquick.builders.base import BUILDERS, BuildContext, Builder
+from pygpquick.builders.base import BUILDERS, Builder
+from pygpquick.builders.context import BuildContext
 from pygpquick.core.random import uniform
 from pygpquick.core.settings import Share, default
 from pygpquick.native.jit import invoke

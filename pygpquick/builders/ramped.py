@@ -5,15 +5,10 @@ from typing import Annotated, Self
 import numpy as np
 import pydantic
 
-from pygpquick.builders.base import (
-    BUILDERS,
-    BuildContext,
-    Builder,
-    build_trees,
-    make_room,
-    require_order,
-)
+from pygpquick.builders.base import BUILDERS, Builder, build_trees, least_typed, require_order
+from pygpquick.builders.context import BuildContext, make_room
 from pygpquick.builders.sampling import any_function, any_of_arity, any_primitive, weights
+from pygpquick.builders.typed.growing import grow_typed
 from pygpquick.core.random import Rng, below
 from pygpquick.native.jit import helper, inlined
 from pygpquick.native.memory import reserve_ints
@@ -73,6 +68,8 @@ class _Ramp(Builder):
         return self
 
     def least(self, primitives: PrimitiveSet) -> tuple[int, int]:
+        if primitives.is_typed:
+            return least_typed(primitives)
         if not any(primitives.arities):
             return 1, 1
         lowest = min(filter(None, primitives.arities))
@@ -80,7 +77,8 @@ class _Ramp(Builder):
 
     def most(self, primitives: PrimitiveSet) -> float:
         branching = [arity for arity in primitives.arities if arity] or [0]
-        return _geometric_sum(sum(branching) / len(branching), self.max_depth)
+        depth = max(self.max_depth, least_typed(primitives)[1] if primitives.is_typed else 1)
+        return _geometric_sum(sum(branching) / len(branching), depth)
 
 
 @BUILDERS.register("full")
@@ -91,6 +89,10 @@ class Full(_Ramp):
         depth = _any_depth(build, self.min_depth, self.max_depth)
         return _build(build, depth, depth)
 
+    def run_typed(self, build: BuildContext) -> int:
+        depth = _any_depth(build, self.min_depth, self.max_depth)
+        return grow_typed(build, depth, depth)
+
 
 @BUILDERS.register("grow")
 class Grow(_Ramp):
@@ -98,12 +100,17 @@ class Grow(_Ramp):
     is drawn from all the primitives by weight (Koza 1992)."""
 
     def most(self, primitives: PrimitiveSet) -> float:
+        if primitives.is_typed:  # A type may have few terminals, or none.
+            return super().most(primitives)
         top = Full(min_depth=1, max_depth=self.min_depth).most(primitives)
         branching = sum(primitives.arities) / float(sum(weights(primitives)))
         return top * _geometric_sum(branching, self.max_depth - self.min_depth + 1)
 
     def run(self, build: BuildContext) -> int:
         return _build(build, self.min_depth, _any_depth(build, self.min_depth, self.max_depth))
+
+    def run_typed(self, build: BuildContext) -> int:
+        return grow_typed(build, self.min_depth, _any_depth(build, self.min_depth, self.max_depth))
 
 
 @BUILDERS.register("ramped_half_and_half")
@@ -113,6 +120,10 @@ class RampedHalfAndHalf(_Ramp):
     def run(self, build: BuildContext) -> int:
         depth = _any_depth(build, self.min_depth, self.max_depth)
         return _build(build, depth if below(build.stream, 2) else self.min_depth, depth)
+
+    def run_typed(self, build: BuildContext) -> int:
+        depth = _any_depth(build, self.min_depth, self.max_depth)
+        return grow_typed(build, depth if below(build.stream, 2) else self.min_depth, depth)
 
 
 def ramped_half_and_half(

@@ -9,11 +9,12 @@ from fractions import Fraction
 import numpy as np
 
 from pygpquick.builders.labelling import LabelTable, make_label_table
+from pygpquick.builders.typed.tables import TypedTables, make_typed_tables
 from pygpquick.core.random import Stream, below, weighted
 from pygpquick.errors import InputError
 from pygpquick.native.jit import helper, inlined
 from pygpquick.native.structs import Floats, Ints, Struct
-from pygpquick.trees.primitives import PrimitiveSet, arity_table
+from pygpquick.trees.primitives import PrimitiveSet, arity_table, type_table
 from pygpquick.trees.scans import Arities
 
 _NEVER = 2**62
@@ -34,27 +35,32 @@ class SamplingTables(Struct):
     period: int  # the lowest arity of a function
     least_edges: Ints  # by remainder modulo `period`, the fewest edges that a tree can have
     constants: int
-    constant_opcodes: Ints  # by ascending value
+    constant_opcodes: Ints  # by type, and then by ascending value
     constant_values: Floats
     constant_rank: Ints  # by opcode; -1 for anything but a constant
+    constants_from: Ints  # by type, the rank of its first
+    type_of: Ints  # by opcode
+    takes_alike: Ints  # by opcode: equal for primitives whose arguments have the same types
+    typed: TypedTables  # null if the set is untyped
 
 
 def weights(primitives: PrimitiveSet) -> list[Fraction]:
-    """Everything weighs 1, except that `constant_share` sets the weight of the constants."""
-    entries = primitives.entries
-    constants = sum(entry.value is not None for entry in entries)
-    variables = primitives.arities.count(0) - constants  # with any actions that are terminals
-    of_variable = of_constant = Fraction(1)
-    if primitives.constant_share is not None and constants and variables:
+    """Everything weighs 1, except that `constant_share` sets the weight of each type's constants."""
+    result = [Fraction(1)] * len(primitives)
+    terminals: dict[str, tuple[list[int], list[int]]] = {}
+    for opcode, entry in enumerate(primitives.entries):
+        if not entry.arity:  # An action that is a terminal counts as a variable.
+            terminals.setdefault(entry.gives, ([], []))[entry.value is not None].append(opcode)
+    for variables, constants in terminals.values():
+        if primitives.constant_share is None or not constants or not variables:
+            continue
         share = Fraction(primitives.constant_share)
-        if share == 1:
-            of_variable = Fraction(0)
-        else:
-            of_constant = share / (1 - share) * variables / constants
-    return [
-        Fraction(1) if entry.arity else of_variable if entry.value is None else of_constant
-        for entry in entries
-    ]
+        weight = (
+            Fraction(0) if share == 1 else share / (1 - share) * len(variables) / len(constants)
+        )
+        for opcode in variables if share == 1 else constants:
+            result[opcode] = weight
+    return result
 
 
 def _critical_tilt(arities: Ints, totals: Floats) -> Floats:
@@ -91,8 +97,10 @@ def sampling_tables(primitives: PrimitiveSet) -> SamplingTables:
     opcodes, kinds = np.argsort(arity, kind="stable"), np.unique(arity)
     totals = np.bincount(arity, weight)[kinds]
     values = [entry.value for entry in primitives.entries]
-    constants = sorted((v, opcode) for opcode, v in enumerate(values) if v is not None)
-    constant_opcodes = np.array([opcode for _, opcode in constants], np.int64)
+    type_of = type_table(primitives).gives
+    constants = sorted((type_of[op], v, op) for op, v in enumerate(values) if v is not None)
+    constant_opcodes = np.array([opcode for *_, opcode in constants], np.int64)
+    typed = make_typed_tables(primitives, weight.tolist()) if primitives.is_typed else None
     rank = np.full(len(values), -1)
     rank[constant_opcodes] = np.arange(len(constants))
     least_edges = _least_edges(kinds[1:].tolist())
@@ -113,8 +121,12 @@ def sampling_tables(primitives: PrimitiveSet) -> SamplingTables:
         least_edges=np.array(least_edges),
         constants=len(constants),
         constant_opcodes=constant_opcodes,
-        constant_values=np.array([value for value, _ in constants], np.float64),
+        constant_values=np.array([value for _, value, _ in constants], np.float64),
         constant_rank=rank,
+        constants_from=np.searchsorted(type_of[constant_opcodes], np.arange(type_of.max() + 2)),
+        type_of=type_of,
+        takes_alike=typed.arguments[typed.group_of] if typed else scan.of,
+        typed=typed,
     )
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from pygpquick.runner.results import Result
 from pygpquick.trees.export import infix, protection_note
-from pygpquick.trees.primitives import spell_variable
+from pygpquick.trees.tokens import spell_variable
 
 _WIDTH = 62  # of a formula in the table
 LONGEST_PRINTED = 400  # nodes; a longer program is left to its file

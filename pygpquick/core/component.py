@@ -1,5 +1,6 @@
 """`Component`: one class is a named thing's options, its description and its kernel."""
 
+import copy
 import functools
 from collections.abc import Mapping
 from typing import Any, ClassVar, Generic, Self, TypeVar
@@ -25,6 +26,12 @@ class CompileContext(Generic[P]):
         self.halt = shared_counter()
         self.callbacks = Callbacks(self.halt)
 
+    def over(self, primitives: P) -> "CompileContext[P]":
+        """The same job, for one of an individual's trees."""
+        context = copy.copy(self)
+        context.primitives = primitives
+        return context
+
 
 class Component(Settings):
     """Something that a config names, with options: `{name: tournament, size: 7}`.
@@ -32,6 +39,7 @@ class Component(Settings):
     Each kind has a base class that holds its `registry`, and a field of that class accepts any
     registered name. A compiled component has a method `run(self, job) -> int`, which kernels reach
     through `invoke`. In it, `self` is a struct of the options that are numbers or components.
+    One that works differently on a typed set has `run_typed` too.
     """
 
     name: ClassVar[str]
@@ -66,7 +74,9 @@ class Component(Settings):
 
     def to_native(self, context: CompileContext[Any]) -> Struct:
         """This component as kernels see it, compiling it if need be."""
-        closure = Struct(type(self), code=_kernel_of(type(self)).address)
+        is_typed = getattr(context.primitives, "is_typed", False) and hasattr(self, "run_typed")
+        kernel = _kernel_of(type(self), "run_typed" if is_typed else "run")
+        closure = Struct(type(self), code=kernel.address)
         for name in list(layout(type(self)).fields)[1:]:
             value = getattr(self, name)
             setattr(
@@ -76,5 +86,5 @@ class Component(Settings):
 
 
 @functools.cache
-def _kernel_of(cls: Any) -> Kernel[Any, int]:
-    return Kernel(cls.run, owner=cls)
+def _kernel_of(cls: Any, method: str) -> Kernel[Any, int]:
+    return Kernel(getattr(cls, method), owner=cls)

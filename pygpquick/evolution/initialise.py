@@ -20,19 +20,21 @@ class LimitsUnmet(Exception):
 @inlined
 def _build_within_limits(state: RunState, thread: ThreadState, individual: Individual) -> None:
     build = thread.variation.build
+    limits = build.whole_limits
+    build.wanted = 0
     tries = nodes = 0
     while tries < _LEAST_TRIES or nodes < _LEAST_NODES:
         poll(state.halt)
-        if invoke(state.init, build) and build.built.size <= build.limits.size:
+        if invoke(state.init, build) and build.built.size <= limits.size:
             tree = build.built
             individual.depth = depth_of(build.depth_scan, tree)
-            if individual.depth <= build.limits.depth:
+            if individual.depth <= limits.depth:
                 paste(ensure_capacity(individual.storage, tree.size, tree.wide), 0, tree)
                 individual.size = tree.size
                 return
             nodes += tree.size + 16
         else:
-            nodes += build.limits.size + 16
+            nodes += min(limits.size, _LEAST_NODES) + 16
         tries += 1
     raise LimitsUnmet
 

@@ -5,13 +5,17 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from pygpquick.trees.functions import BUILT_IN
-from pygpquick.trees.primitives import Primitive, PrimitiveSet, read_primitive, spell_variable
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tokens import Primitive, read_primitive, spell_variable
 from pygpquick.trees.tree import Tree, unchecked_tree
 
 Token = str | float  # A name is spelt as in program text.
 Formula = list[Token]
 
-_BUILT_IN_PRIMITIVES = {name: read_primitive(name) for name in BUILT_IN}
+_BUILT_IN_PRIMITIVES = {
+    name: Primitive(name, function.arity, definition=function)
+    for name, function in BUILT_IN.items()
+}
 
 
 def constants(formula: Formula) -> list[float]:

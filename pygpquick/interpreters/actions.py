@@ -16,7 +16,7 @@ import numpy as np
 from pygpquick.errors import InputError, brief
 from pygpquick.interpreters.recursive import deeper_recursion
 from pygpquick.trees.functions import Function
-from pygpquick.trees.primitives import Primitive
+from pygpquick.trees.tokens import Primitive
 from pygpquick.trees.tree import Tree
 
 Node = Callable[[Any, tuple[float, ...]], float]  # of the world and the inputs

@@ -28,7 +28,8 @@ from pygpquick.native.python_calls import python_function
 from pygpquick.native.structs import Buffer, Nodes, Struct, address_of
 from pygpquick.native.threads import shared_counter
 from pygpquick.trees.functions import Function
-from pygpquick.trees.primitives import Primitive, PrimitiveSet
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tokens import Primitive
 from pygpquick.trees.tree import Tree, view_of
 
 _NEVER_HALTED = shared_counter()

@@ -10,7 +10,7 @@ import numpy as np
 
 from pygpquick.errors import InputError
 from pygpquick.trees.functions import Function
-from pygpquick.trees.primitives import Primitive
+from pygpquick.trees.tokens import Primitive
 from pygpquick.trees.tree import Tree
 
 MAX_DEPTH = 2_000_000

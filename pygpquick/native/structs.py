@@ -141,6 +141,17 @@ class Struct:
 _as_dtype = functools.cache(np.dtype)  # NumPy takes long to read a ctypes class.
 
 
+class _AddressTable(np.ndarray):
+    structs: list[Struct]
+
+
+def address_table(structs: list[Struct]) -> Ints:
+    """The addresses of some structs, in an array that keeps them alive as `structs`."""
+    table = np.array([address_of(each) for each in structs], np.int64).view(_AddressTable)
+    table.structs = structs
+    return table
+
+
 class StructArray:
     """Zeroed structs side by side. `array[field]` is a NumPy view of one field of them all."""
 

@@ -7,18 +7,20 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from pygpquick.core.random import Rng, key_from, keys_from
 from pygpquick.core.settings import LARGEST, whole_number
 from pygpquick.errors import InputError, brief
+from pygpquick.native.structs import Nodes
 from pygpquick.operators.compiled_operator import (
     KEPT_SCRATCH,
     ROOM,
     borrow_operator,
     build_child,
 )
-from pygpquick.operators.edits import Operator
+from pygpquick.operators.edits import Operator, Variation
 from pygpquick.trees.batch import Trees, TreeTable, locate
-from pygpquick.trees.checking import is_well_formed
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree, place_of, tree_from_bytes, unchecked_tree, view_of
 
@@ -44,19 +46,39 @@ class Edit:
             raise InputError("An edit's parent and insert must be Trees.")
         whole = isinstance(start, Integral) and isinstance(end, Integral)
         inside = whole and 0 <= start < end <= parent.size
-        if not inside or not is_well_formed(parent.nodes[start:end], parent.primitives):
+        if not inside or (old := parent.subtree(start)).size != end - start:
             raise InputError(
                 f"Nodes {start}:{end} are not a subtree. Use Tree.subtree to find one."
             )
-        return Edit(parent, int(start), int(end), self.insert.over(parent.primitives))
+        return Edit(parent, int(start), int(end), self.insert.over(old.primitives))
 
     def apply(self) -> Tree:
         """The child."""
         edit = self.check()
         if self.insert is self.parent and self.start == 0:
             return self.parent
-        parent, insert = view_of(edit.parent), view_of(edit.insert)
+        inserted = _in_whole_set(edit.insert, edit.parent, edit.start)
+        parent, insert = view_of(edit.parent), Nodes.of(inserted)
         return build_child(parent, edit.start, edit.end, insert, edit.parent.primitives)
+
+
+def _offset_at(parent: Tree, start: int) -> int:
+    """What is added to the opcodes of the tree that a node is in. It is 0 for a single tree."""
+    offsets = [branch.offset for branch in parent.primitives.branches]
+    return max([0, *(offset for offset in offsets if offset <= parent.nodes[start])])
+
+
+def _in_whole_set(insert: Tree, parent: Tree, start: int) -> np.ndarray:
+    offset = _offset_at(parent, start)
+    return insert.nodes.astype(parent.primitives.dtype) + offset if offset else insert.nodes
+
+
+def _edit_of(variation: Variation, parent: Tree) -> Edit:
+    primitives, nodes = parent.primitives, variation.insert.copy()
+    if primitives.is_typed:
+        primitives = parent.subtree(variation.start).primitives
+        nodes = (nodes - _offset_at(parent, variation.start)).astype(primitives.dtype)
+    return Edit(parent, variation.start, variation.end, unchecked_tree(nodes, primitives))
 
 
 def _limit(limit: Any, name: str) -> int:
@@ -98,9 +120,7 @@ def _vary_one(
     if child_size == 0:
         result = Edit.none(tree) if return_edit else tree
     elif return_edit:
-        parent = donor if edit.reversed else tree
-        insert = unchecked_tree(edit.insert.copy(), parent.primitives)
-        result = Edit(parent, edit.start, edit.end, insert)
+        result = _edit_of(edit, donor if edit.reversed else tree)
     elif child_size <= ROOM:
         result = tree_from_bytes(operator.room[:child_size].tobytes(), primitives, child_depth)
     else:

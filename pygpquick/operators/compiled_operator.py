@@ -20,6 +20,7 @@ from pygpquick.native.jit import inlined, kernel, nodes_at
 from pygpquick.native.memory import span
 from pygpquick.native.structs import Ints, Nodes, Struct, address_of
 from pygpquick.native.threads import peek
+from pygpquick.operators.branches import compile_operator
 from pygpquick.operators.edits import EDITED, Operator, Variation, make_variation, propose, splice
 from pygpquick.trees.batch import Trees, TreeTable, tree_at, unchecked_trees
 from pygpquick.trees.depth import depth_of
@@ -139,7 +140,7 @@ class CompiledOperator:
         self.variation = make_variation(primitives)
         room = np.empty(ROOM, primitives.dtype)
         self._job = _Job(
-            operator=operator.to_native(self._context),
+            operator=compile_operator(operator, self._context),
             variation=self.variation,
             halt=self._context.halt,
             room=Nodes.of(room),

@@ -4,9 +4,28 @@ from typing import ClassVar
 
 from pygpquick.core.random import below, uniform
 from pygpquick.core.settings import Share, default
-from pygpquick.operators.edits import OPERATORS, Operator, Variation, replace, subtree_at
-from pygpquick.operators.points import Point, any_function_node, choose_point
+from pygpquick.native.jit import inlined
+from pygpquick.native.structs import Nodes
+from pygpquick.operators.edits import (
+    FAILED,
+    OPERATORS,
+    Operator,
+    Variation,
+    replace,
+    subtree_at,
+    type_at,
+)
+from pygpquick.operators.points import Point, any_function_node, any_of_type, choose_point
 from pygpquick.trees.scans import subtree_end
+
+_DONOR_TRIES = 200
+
+
+@inlined
+def _choose(point: Point, variation: Variation, nodes: Nodes, is_function: bool) -> int:
+    if is_function:
+        return any_function_node(variation, nodes)
+    return choose_point(point, variation, nodes)
 
 
 class Crossover(Operator):
@@ -23,15 +42,26 @@ class SubtreeCrossover(Crossover):
 
     def run(self, variation: Variation) -> int:
         parent, donor = variation.parent, variation.donor
-        if self.both_functions > 0 and uniform(variation.stream) < self.both_functions:
-            start, taken = any_function_node(variation, parent), any_function_node(variation, donor)
-        else:
-            start, taken = (
-                choose_point(self.point, variation, parent),
-                choose_point(self.point, variation, donor),
-            )
+        functions = self.both_functions > 0 and uniform(variation.stream) < self.both_functions
+        start = _choose(self.point, variation, parent, functions)
+        taken = _choose(self.point, variation, donor, functions)
         variation.reversible = True
         return replace(variation, start, subtree_at(variation, donor, taken))
+
+    def run_typed(self, variation: Variation) -> int:
+        """The donor's point is chosen again until it has the type of the parent's."""
+        parent, donor = variation.parent, variation.donor
+        functions = self.both_functions > 0 and uniform(variation.stream) < self.both_functions
+        start = _choose(self.point, variation, parent, functions)
+        kind = type_at(variation, parent, start)
+        if any_of_type(variation, donor, 0, kind) < 0:
+            return FAILED
+        for _ in range(_DONOR_TRIES):
+            taken = _choose(self.point, variation, donor, functions)
+            if type_at(variation, donor, taken) == kind:
+                variation.reversible = True
+                return replace(variation, start, subtree_at(variation, donor, taken))
+        return FAILED
 
 
 @OPERATORS.register("one_point_crossover")
@@ -41,12 +71,13 @@ class OnePointCrossover(Crossover):
 
     def run(self, variation: Variation) -> int:
         parent, donor, arities = variation.parent, variation.donor, variation.arities
+        takes = variation.build.tables.takes_alike
         here = there = seen = start = taken = 0
         while here < parent.size:
             seen += 1
             if below(variation.stream, seen) == 0:
                 start, taken = here, there
-            if arities.of[parent[here]] == arities.of[donor[there]]:
+            if takes[parent[here]] == takes[donor[there]]:
                 here, there = here + 1, there + 1
             else:
                 here, there = subtree_end(arities, parent, here), subtree_end(arities, donor, there)

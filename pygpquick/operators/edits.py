@@ -8,14 +8,14 @@ from typing import Annotated, Any, ClassVar
 
 import pydantic
 
-from pygpquick.builders.base import BuildContext, TreeLimits, make_build_context
+from pygpquick.builders.context import BuildContext, TreeLimits, make_build_context
 from pygpquick.core.component import Component
 from pygpquick.core.random import Stream
 from pygpquick.core.registry import Registry
 from pygpquick.core.settings import default
 from pygpquick.native.jit import helper, inlined, invoke
 from pygpquick.native.memory import paste, span
-from pygpquick.native.structs import Buffer, Nodes, Struct
+from pygpquick.native.structs import Buffer, Ints, Nodes, Struct, address_table
 from pygpquick.trees.depth import begin_scan, depth_of, scan_depth
 from pygpquick.trees.primitives import PrimitiveSet, arity_table
 from pygpquick.trees.scans import Arities, level_of, subtree_end
@@ -49,13 +49,17 @@ class Variation(Struct):
     needs_depth: bool
     scratch: Buffer
     tally: Buffer
+    branches: Ints  # with several trees, the address of each one's own variation
 
 
-def make_variation(primitives: PrimitiveSet) -> Variation:
-    build = make_build_context(primitives)
-    return Variation(
+def make_variation(primitives: PrimitiveSet, stream: Stream | None = None) -> Variation:
+    build = make_build_context(primitives, stream)
+    variation = Variation(
         build=build, limits=build.limits, arities=arity_table(primitives), stream=build.stream
     )
+    if sets := primitives.trees.values():
+        variation.branches = address_table([make_variation(each, build.stream) for each in sets])
+    return variation
 
 
 OPERATORS: Registry[type["Operator"]] = Registry("operator")
@@ -88,6 +92,12 @@ def replace(variation: Variation, start: int, insert: Nodes) -> int:
 
 
 @inlined
+def type_at(variation: Variation, nodes: Nodes, node: int) -> int:
+    """In an untyped set, it is always 0. An edit must not change it."""
+    return variation.build.tables.type_of[nodes[node]]
+
+
+@inlined
 def subtree_at(variation: Variation, nodes: Nodes, start: int) -> Nodes:
     return span(nodes, start, subtree_end(variation.arities, nodes, start))
 
@@ -106,11 +116,11 @@ def _reverse(variation: Variation) -> None:
     taken, removed = variation.insert, span(variation.parent, variation.start, variation.end)
     variation.start = (taken.address - variation.donor.address) >> taken.wide
     variation.end, variation.insert = variation.start + taken.size, removed
-    _exchange_parents(variation)
+    exchange_parents(variation)
 
 
 @inlined
-def _exchange_parents(variation: Variation) -> None:
+def exchange_parents(variation: Variation) -> None:
     variation.parent, variation.donor = variation.donor, variation.parent
     variation.parent_depth, variation.donor_depth = variation.donor_depth, variation.parent_depth
     variation.reversed = not variation.reversed
@@ -141,7 +151,7 @@ def _child_depth(variation: Variation) -> int:
 @helper
 def propose(operator: Operator, variation: Variation) -> int:
     """Ask an operator for edits until one gives a child within the limits."""
-    limits = variation.limits
+    limits = variation.build.whole_limits
     variation.reversed = False
     for _ in range(TRIES):
         variation.reversible = False
@@ -158,5 +168,5 @@ def propose(operator: Operator, variation: Variation) -> int:
             if variation.depth <= limits.depth:
                 return EDITED
         if variation.reversed:
-            _exchange_parents(variation)
+            exchange_parents(variation)
     return FAILED

@@ -3,10 +3,10 @@
 from pygpquick.core.random import Stream, below, uniform
 from pygpquick.core.settings import default
 from pygpquick.native.jit import helper, inlined
-from pygpquick.native.memory import reserve_ints, span
+from pygpquick.native.memory import address, reserve_ints, span
 from pygpquick.native.structs import Ints
 from pygpquick.operators.crossovers import Crossover
-from pygpquick.operators.edits import FAILED, OPERATORS, Variation, replace, subtree_at
+from pygpquick.operators.edits import FAILED, OPERATORS, Variation, replace, subtree_at, type_at
 from pygpquick.operators.points import Point, choose_point
 from pygpquick.trees.scans import SHORT, parent_of, subtree_sizes
 
@@ -81,7 +81,7 @@ def _path_from(variation: Variation, node: int) -> tuple[Ints, int]:
 
 
 @helper
-def _nearest_sized(variation: Variation, sizes: Ints, start: int, size: int) -> int:
+def _nearest_sized(variation: Variation, sizes: Ints, offered: Ints, start: int, size: int) -> int:
     """Among the donor's subtrees of that size, one whose path follows `start`'s the furthest."""
     arities, node = variation.arities, 0
     turns, depth = _path_from(variation, start)
@@ -91,25 +91,39 @@ def _nearest_sized(variation: Variation, sizes: Ints, start: int, size: int) -> 
         depth, child = depth - 1, node + 1
         for _ in range(turns[depth]):
             child += sizes[child]
-        while candidate < child + sizes[child] and (candidate < child or sizes[candidate] != size):
+        while candidate < child + sizes[child] and (
+            candidate < child or offered[candidate] != size
+        ):
             candidate += 1
         if candidate >= child + sizes[child]:
             break
         node = child
-    return _any_sized(variation.stream, sizes, node, node + sizes[node], size)
+    return _any_sized(variation.stream, offered, node, node + sizes[node], size)
+
+
+@inlined
+def _sizes_of_type(variation: Variation, sizes: Ints, kind: int) -> Ints:
+    """The sizes of the donor's subtrees, with 0 for those of other types."""
+    offered = reserve_ints(variation.build.scratch, variation.donor.size)
+    for node in range(variation.donor.size):
+        offered[node] = sizes[node] * (type_at(variation, variation.donor, node) == kind)
+    return offered
 
 
 @helper
 def _cross(point: Point, variation: Variation, homologous: bool) -> int:
     start, donor = choose_point(point, variation, variation.parent), variation.donor
     sizes = subtree_sizes(variation.arities, donor, variation.scratch)
-    size = _fair_size(variation, sizes, subtree_at(variation, variation.parent, start).size)
+    offered = sizes
+    if address(variation.build.tables.typed):
+        offered = _sizes_of_type(variation, sizes, type_at(variation, variation.parent, start))
+    size = _fair_size(variation, offered, subtree_at(variation, variation.parent, start).size)
     if size == 0:
         return FAILED
     if homologous:
-        taken = _nearest_sized(variation, sizes, start, size)
+        taken = _nearest_sized(variation, sizes, offered, start, size)
     else:
-        taken = _any_sized(variation.stream, sizes, 0, donor.size, size)
+        taken = _any_sized(variation.stream, offered, 0, donor.size, size)
     return replace(variation, start, span(donor, taken, taken + size))
 
 

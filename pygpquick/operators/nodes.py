@@ -5,12 +5,13 @@ from typing import Annotated
 
 import pydantic
 
-from pygpquick.builders.base import make_room
+from pygpquick.builders.context import make_room
 from pygpquick.builders.sampling import SamplingTables, any_of_arity
+from pygpquick.builders.typed.tables import any_of_group
 from pygpquick.core.random import Stream, below, normal, uniform
 from pygpquick.core.settings import LARGEST, Share, default
 from pygpquick.native.jit import helper, inlined
-from pygpquick.native.memory import paste, span
+from pygpquick.native.memory import address, paste, span
 from pygpquick.operators.edits import (
     EDITED,
     FAILED,
@@ -19,9 +20,13 @@ from pygpquick.operators.edits import (
     Operator,
     Variation,
     replace,
+    subtree_at,
+    type_at,
 )
-from pygpquick.operators.points import CONSTANT, any_of_sort
+from pygpquick.operators.points import CONSTANT, Point, any_of_sort, choose_point
 from pygpquick.trees.scans import SHORT, fill_slots, parent_of, subtree_end, subtree_sizes
+
+_REDRAWS = 40  # With one other primitive to choose, all fail once in 10**12 tries.
 
 
 @inlined
@@ -49,6 +54,35 @@ def _enclosing(variation: Variation, first: int, last: int) -> tuple[int, int]:
     return start, end
 
 
+@inlined
+def _any_alike(tables: SamplingTables, stream: Stream, opcode: int) -> int:
+    """A random primitive with the arity and types of this one. It may be the same."""
+    if address(tables.typed):
+        return any_of_group(tables.typed, stream, tables.typed.group_of[opcode])
+    return any_of_arity(tables, stream, tables.arities.of[opcode])
+
+
+@OPERATORS.register("point_mutation", replaceable=True)
+class PointMutation(Operator):
+    """Exactly one node becomes a different primitive of its arity. It is
+    DEAP's `mutNodeReplacement`, but for never choosing the same primitive again."""
+
+    point: Point = default("any", "The point chooser.")
+
+    def run(self, variation: Variation) -> int:
+        parent, build = variation.parent, variation.build
+        start = choose_point(self.point, variation, parent)
+        for _ in range(_REDRAWS):
+            opcode = _any_alike(build.tables, variation.stream, parent[start])
+            if opcode != parent[start]:
+                old = subtree_at(variation, parent, start)
+                new = make_room(build, old.size)
+                paste(new, 0, old)
+                new[0] = opcode
+                return replace(variation, start, new)
+        return FAILED
+
+
 @OPERATORS.register("node_mutation")
 class NodeMutation(Operator):
     """Each node, with chance `rate`, becomes a random primitive of its arity (Singleton 1994)."""
@@ -64,7 +98,7 @@ class NodeMutation(Operator):
         child = make_room(build, parent.size)
         paste(child, 0, parent)
         while node < parent.size:
-            child[node] = any_of_arity(build.tables, stream, variation.arities.of[parent[node]])
+            child[node] = _any_alike(build.tables, stream, parent[node])
             last, node = node, node + 1 + _gap(stream, log_miss)
         variation.start, variation.end = _enclosing(variation, first, last)
         variation.insert = span(child, variation.start, variation.end)
@@ -72,16 +106,19 @@ class NodeMutation(Operator):
 
 
 @helper
-def _nearest_other(tables: SamplingTables, stream: Stream, rank: int, value: float) -> int:
-    """The rank of the constant nearest `value`, leaving out the one at `rank`."""
-    values, above, last = tables.constant_values, 0, tables.constants
+def _nearest_other(
+    tables: SamplingTables, stream: Stream, kind: int, rank: int, value: float
+) -> int:
+    """The rank of the type's constant that is nearest `value`, leaving out the one at `rank`."""
+    first, end = tables.constants_from[kind], tables.constants_from[kind + 1]
+    values, above, last = tables.constant_values, first, end
     while above < last:
         middle = (above + last) >> 1
         above, last = (middle + 1, last) if values[middle] < value else (above, middle)
     under = above - 1 - (above - 1 == rank)
     above += above == rank
-    if under < 0 or above >= tables.constants:
-        return above if under < 0 else under
+    if under < first or above >= end:
+        return above if under < first else under
     lead = (values[above] - value) - (value - values[under])
     return under if lead > 0 or (lead == 0 and below(stream, 2) == 0) else above
 
@@ -100,8 +137,11 @@ class ConstantMutation(Operator):
         node = any_of_sort(variation, variation.parent, CONSTANT) if tables.constants > 1 else -1
         if node < 0:
             return FAILED
+        kind = type_at(variation, variation.parent, node)
+        if tables.constants_from[kind + 1] - tables.constants_from[kind] == 1:
+            return FAILED
         rank = tables.constant_rank[variation.parent[node]]
         value = tables.constant_values[rank] * (1 + self.noise * normal(stream))
         leaf = make_room(variation.build, 1)
-        leaf[0] = tables.constant_opcodes[_nearest_other(tables, stream, rank, value)]
+        leaf[0] = tables.constant_opcodes[_nearest_other(tables, stream, kind, rank, value)]
         return replace(variation, node, leaf)

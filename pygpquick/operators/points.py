@@ -9,7 +9,7 @@ from pygpquick.core.settings import Share
 from pygpquick.native.jit import helper, inlined, invoke
 from pygpquick.native.memory import reserve_ints
 from pygpquick.native.structs import Nodes
-from pygpquick.operators.edits import Variation
+from pygpquick.operators.edits import Variation, type_at
 from pygpquick.trees.depth import depth_of
 
 POINTS: Registry[type["Point"]] = Registry("point chooser")
@@ -53,6 +53,21 @@ def any_of_sort(variation: Variation, nodes: Nodes, sort: int) -> int:
         if wanted < 0:
             return node
     return -1
+
+
+@helper
+def any_of_type(variation: Variation, nodes: Nodes, start: int, kind: int) -> int:
+    """A uniform choice among the nodes from `start` on that have a type, or -1."""
+    for _ in range(_GUESSES):
+        node = start + below(variation.stream, nodes.size - start)
+        if type_at(variation, nodes, node) == kind:
+            return node
+    chosen, seen = -1, 0
+    for node in range(start, nodes.size):
+        if type_at(variation, nodes, node) == kind:
+            seen += 1
+            chosen = node if below(variation.stream, seen) == 0 else chosen
+    return chosen
 
 
 @inlined

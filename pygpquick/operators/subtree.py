@@ -6,12 +6,21 @@ import pydantic
 
 from pygpquick.builders.base import Builder
 from pygpquick.builders.sampling import size_exists
+from pygpquick.builders.typed.counting import build_typed, typed_size_exists
 from pygpquick.builders.uniform.api import build_uniform
 from pygpquick.core.random import below
 from pygpquick.core.settings import default
 from pygpquick.native.jit import invoke
-from pygpquick.operators.edits import FAILED, OPERATORS, Operator, Variation, replace, subtree_at
-from pygpquick.operators.points import Point, choose_point
+from pygpquick.operators.edits import (
+    FAILED,
+    OPERATORS,
+    Operator,
+    Variation,
+    replace,
+    subtree_at,
+    type_at,
+)
+from pygpquick.operators.points import Point, any_of_type, choose_point
 
 
 @OPERATORS.register("subtree_mutation")
@@ -23,6 +32,7 @@ class SubtreeMutation(Operator):
 
     def run(self, variation: Variation) -> int:
         start = choose_point(self.point, variation, variation.parent)
+        variation.build.wanted = type_at(variation, variation.parent, start)
         if not invoke(self.builder, variation.build):
             return FAILED
         return replace(variation, start, variation.build.built)
@@ -57,6 +67,22 @@ class FairMutation(Operator):
                 break
         return replace(variation, start, build_uniform(variation.build, size, False))
 
+    def run_typed(self, variation: Variation) -> int:
+        parent, stream, build = variation.parent, variation.stream, variation.build
+        start = below(stream, parent.size)
+        kind = type_at(variation, parent, start)
+        model = any_of_type(variation, parent, 0, kind) if self.like_a_subtree else start
+        size = subtree_at(variation, parent, model).size
+        if not typed_size_exists(build, kind, size):
+            return FAILED
+        while not self.like_a_subtree:
+            change = below(stream, 2 * (size // 2) + 1) - size // 2
+            has_opposite = typed_size_exists(build, kind, size - change)
+            if has_opposite and typed_size_exists(build, kind, size + change):
+                size += change
+                break
+        return replace(variation, start, build_typed(build, kind, size))
+
 
 @OPERATORS.register("same_size_mutation")
 class SameSizeMutation(Operator):
@@ -68,3 +94,11 @@ class SameSizeMutation(Operator):
         start = choose_point(self.point, variation, variation.parent)
         size = subtree_at(variation, variation.parent, start).size
         return replace(variation, start, build_uniform(variation.build, size, False))
+
+    def run_typed(self, variation: Variation) -> int:
+        start = choose_point(self.point, variation, variation.parent)
+        kind = type_at(variation, variation.parent, start)
+        size = subtree_at(variation, variation.parent, start).size
+        if not typed_size_exists(variation.build, kind, size):
+            return FAILED
+        return replace(variation, start, build_typed(variation.build, kind, size))

@@ -4,7 +4,7 @@ from typing import Any
 
 from pygpquick.plugins.user_code import UserFunction, decorator
 from pygpquick.trees.functions import FUNCTIONS, Function
-from pygpquick.trees.primitives import MAX_ARITY
+from pygpquick.trees.tokens import MAX_ARITY
 
 
 def register_action(function: Any = None, name: str | None = None) -> Any:

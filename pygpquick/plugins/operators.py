@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pygpquick import operators
-from pygpquick.builders.base import BuildContext, Builder, make_room
-from pygpquick.builders.sampling import next_size, sampling_tables
-from pygpquick.builders.uniform.api import random_trees
+from pygpquick.builders.base import Builder
+from pygpquick.builders.context import BuildContext, make_room
+from pygpquick.builders.uniform.api import trial_trees
 from pygpquick.core.component import CompileContext
 from pygpquick.core.random import generator_at
 from pygpquick.errors import brief
@@ -20,11 +20,9 @@ from pygpquick.operators.edits import FAILED, OPERATORS, UNCHANGED, Operator, Va
 from pygpquick.operators.points import Point
 from pygpquick.plugins.options import add_component, chosen_options
 from pygpquick.plugins.user_code import UserFunction, decorator
-from pygpquick.trees.batch import Trees
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree, unchecked_tree, view_of
-
-_TRIAL_SIZE = 7
+from pygpquick.trees.types import type_numbers
 
 
 def register_builder(function: Any = None, name: str | None = None) -> Any:
@@ -69,12 +67,6 @@ def _add_operator(user: UserFunction) -> None:
     add_component(_UsersOperator, user, SHARED_OPTIONS, parents=parents)
 
 
-def trial_trees(primitives: PrimitiveSet, count: int) -> Trees:
-    """Small trees on which to try a user's function before a run depends on it."""
-    size = next_size(sampling_tables(primitives), _TRIAL_SIZE) or 1
-    return random_trees([size] * count, primitives, rng=0)
-
-
 def _checked_tree(user: UserFunction, tree: Any, primitives: PrimitiveSet, wanted: str) -> Tree:
     if not isinstance(tree, Tree):
         raise user.refuse(
@@ -106,11 +98,14 @@ class _UsersBuilder(Builder):
     def to_native(self, context: CompileContext[PrimitiveSet]) -> Struct:
         user, primitives, options = self.user, context.primitives, chosen_options(self.user, self)
 
-        def call(rng: np.random.Generator) -> Tree:
-            return _checked_tree(user, user(primitives, rng, **options), primitives, "a Tree")
+        types = list(type_numbers(primitives.entries, primitives.returns))
+
+        def call(rng: np.random.Generator, kind: int = 0) -> Tree:
+            wanted = primitives.returning(types[kind])
+            return _checked_tree(user, user(wanted, rng, **options), wanted, "a Tree")
 
         def run(build: Any) -> int:
-            tree = call(generator_at(build.stream))
+            tree = call(generator_at(build.stream), build.wanted)
             return _take_tree(build, view_of(tree))
 
         call(np.random.default_rng(0))

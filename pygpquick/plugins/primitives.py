@@ -9,7 +9,7 @@ import numpy as np
 
 from pygpquick.plugins.user_code import UserFunction, decorator
 from pygpquick.trees.functions import FUNCTIONS, Function, Rule
-from pygpquick.trees.primitives import MAX_ARITY
+from pygpquick.trees.tokens import MAX_ARITY
 
 _WIDEST_GATE = 6
 

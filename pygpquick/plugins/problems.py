@@ -7,19 +7,20 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pydantic
 
+from pygpquick.builders.uniform.api import trial_trees
 from pygpquick.core.component import CompileContext
 from pygpquick.core.settings import whole_number
 from pygpquick.data.dataset import Dataset
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.evaluation.evaluator import Evaluator, python_scorer
 from pygpquick.evaluation.losses import FITNESSES, Fitness, record
-from pygpquick.plugins.operators import trial_trees
 from pygpquick.plugins.options import add_component, chosen_options
 from pygpquick.plugins.user_code import UserFunction, decorator
 from pygpquick.problems.base import Problem
 from pygpquick.problems.regression import Regression
 from pygpquick.trees.functions import Function
-from pygpquick.trees.primitives import PrimitiveSet, as_primitives, read_primitive
+from pygpquick.trees.primitives import PrimitiveSet, as_primitives
+from pygpquick.trees.tokens import read_primitive
 from pygpquick.trees.tree import unchecked_tree
 
 

@@ -3,11 +3,11 @@
 import functools
 from typing import TYPE_CHECKING, Any
 
+from pygpquick.builders.uniform.api import trial_trees
 from pygpquick.core.component import CompileContext
 from pygpquick.core.settings import default
 from pygpquick.evaluation.evaluator import Evaluator
 from pygpquick.interpreters.one_case import Signature
-from pygpquick.plugins.operators import trial_trees
 from pygpquick.plugins.options import add_component, chosen_options
 from pygpquick.plugins.problems import GivenPrimitives, ProblemWithPrimitives
 from pygpquick.plugins.user_code import UserFunction, decorator

@@ -23,7 +23,8 @@ from pygpquick.native.threads import poll
 from pygpquick.problems.base import PROBLEMS, Problem
 from pygpquick.problems.trails import Trail, read_trail, santa_fe
 from pygpquick.trees.functions import Function
-from pygpquick.trees.primitives import Primitive, PrimitiveSet
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tokens import Primitive
 
 _MOVE, _LEFT, _RIGHT, _TEST, _SEQUENCE = range(5)
 _ROLES = {"MOVE": _MOVE, "LEFT": _LEFT, "RIGHT": _RIGHT, "IF_FOOD_AHEAD": _TEST}

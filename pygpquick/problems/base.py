@@ -10,7 +10,8 @@ from pygpquick.core.settings import SettingError
 from pygpquick.errors import InputError, suggest
 from pygpquick.evaluation.evaluator import Evaluator
 from pygpquick.trees.functions import FUNCTIONS, Function
-from pygpquick.trees.primitives import Primitive, PrimitiveSet, spell_variable
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tokens import Primitive, spell_variable
 from pygpquick.trees.tree import Tree
 
 PROBLEMS: Registry[type["Problem"]] = Registry("problem")

@@ -16,7 +16,8 @@ from pygpquick.native.memory import address, as_ints, popcount
 from pygpquick.native.structs import Ints, Struct
 from pygpquick.problems.base import PROBLEMS, Problem
 from pygpquick.trees.functions import Function
-from pygpquick.trees.primitives import PrimitiveSet, spell_variable
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tokens import spell_variable
 
 
 class _TruthTable(Struct):

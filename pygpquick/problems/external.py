@@ -7,7 +7,8 @@ from pygpquick.errors import InputError
 from pygpquick.evaluation.evaluator import Evaluator, python_scorer
 from pygpquick.problems.base import PROBLEMS, Problem
 from pygpquick.trees.functions import Function
-from pygpquick.trees.primitives import Primitive, PrimitiveSet
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tokens import Primitive
 
 
 @PROBLEMS.register("external", replaceable=True)

@@ -18,7 +18,8 @@ from pygpquick.evaluation.resampled_rows import RowsEvaluator
 from pygpquick.interpreters.vector import Cases
 from pygpquick.problems.base import Problem
 from pygpquick.trees.functions import Function
-from pygpquick.trees.primitives import PrimitiveSet, spell_variable
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tokens import spell_variable
 from pygpquick.trees.tree import Tree, unchecked_tree
 
 _BUILT_IN_ONLY = ("linear_scaling", "rescale", "avoid_poles", "tuning")

@@ -11,7 +11,7 @@ from pygpquick.sweeps import analysis, outcomes, summary
 from pygpquick.sweeps.analysis import Comparison, Group, Sample
 from pygpquick.sweeps.manifest import Manifest, read_manifest
 from pygpquick.sweeps.statistics import ALPHA
-from pygpquick.trees.primitives import visible
+from pygpquick.trees.tokens import visible
 
 COMPARISONS_FILE = "comparisons.csv"
 _MOST_SETTINGS = 40  # of a problem, to be drawn or tested in pairs

@@ -6,7 +6,7 @@ from rich.cells import cell_len
 
 from pygpquick.sweeps.analysis import Group, Sample
 from pygpquick.sweeps.statistics import Estimate
-from pygpquick.trees.primitives import visible
+from pygpquick.trees.tokens import visible
 
 LEGEND = "Error, evaluations and size are medians. Brackets hold 95% intervals."
 Cell = tuple[str, str]  # a value, and its interval if it has one

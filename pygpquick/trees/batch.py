@@ -12,7 +12,7 @@ from pygpquick.errors import InputError
 from pygpquick.native.jit import inlined, kernel, nodes_at
 from pygpquick.native.memory import paste
 from pygpquick.native.structs import Ints, Nodes, Struct, read_only
-from pygpquick.trees.checking import checked_copy, count_well_formed
+from pygpquick.trees.checking import checked_copy, count_well_formed, type_flaw
 from pygpquick.trees.depth import PIECE, DepthScan, depth_of, make_depth_scan
 from pygpquick.trees.primitives import PrimitiveSet, arity_table, as_primitives
 from pygpquick.trees.tree import SMALL_BYTES, Tree, locators, tree_from_bytes, unchecked_tree
@@ -70,6 +70,8 @@ class Trees(Sequence[Tree]):
                         f"These trees use opcode {opcode} for {old.names[opcode]}, and {new!r} has "
                         f"nothing of that arity there. {remedy}"
                     )
+        if new.is_typed and not _all_well_formed(self._nodes, self._offsets, new):
+            raise InputError(f"These trees do not have the types of {new!r}. {remedy}")
         self._primitives = new
 
     @property
@@ -146,7 +148,10 @@ class Trees(Sequence[Tree]):
 
 def _all_well_formed(nodes: np.ndarray, offsets: Ints, primitives: PrimitiveSet) -> bool:
     count = offsets.size - 1
-    return count_well_formed(arity_table(primitives), Nodes.of(nodes), offsets, count) == count
+    if count_well_formed(arity_table(primitives), Nodes.of(nodes), offsets, count) < count:
+        return False
+    bounds = itertools.pairwise(offsets.tolist() if primitives.is_typed else ())
+    return not any(type_flaw(nodes[start:end], primitives) for start, end in bounds)
 
 
 def _checked_batch(nodes: Any, offsets: Any, primitives: PrimitiveSet) -> tuple[np.ndarray, Ints]:

@@ -8,8 +8,9 @@ from pygpquick.errors import InputError
 from pygpquick.native.jit import helper, kernel
 from pygpquick.native.memory import span
 from pygpquick.native.structs import Ints, Nodes
-from pygpquick.trees.primitives import PrimitiveSet, arity_table, as_primitives
+from pygpquick.trees.primitives import PrimitiveSet, arity_table, as_primitives, type_table
 from pygpquick.trees.scans import Arities, at_least, fill_slots
+from pygpquick.trees.types import find_misfit, type_numbers
 
 _STRETCH = 2**12  # nodes that stay in the nearest cache between the two scans
 _PIECE = 2**24
@@ -89,10 +90,26 @@ def find_flaw(nodes: Any, primitives: PrimitiveSet) -> Flaw | None:
         at = start + scanned
         if open_slots == 0:
             surplus = f"the tree is complete, but {nodes.size - at:,} more nodes follow"
-            return Flaw(at, surplus) if at < nodes.size else None
+            if at < nodes.size:
+                return Flaw(at, surplus)
+            return type_flaw(nodes, primitives) if primitives.is_typed else None
         if scanned < piece.size:
             return Flaw(at, f"opcode {nodes[at]} is not among the set's {len(primitives)}")
     return Flaw(nodes.size, f"the array ends with {open_slots:,} arguments still missing")
+
+
+def type_flaw(nodes: np.ndarray, primitives: PrimitiveSet, may_choose: bool = False) -> Flaw | None:
+    """The first node of a wrong type, in a tree whose arities are right.
+
+    If it `may_choose`, a constant that the set has in several types becomes the one that fits.
+    """
+    opcodes = np.require(nodes, primitives.dtype, "CA")
+    node, wanted = find_misfit(type_table(primitives), opcodes, may_choose)
+    if node < 0:
+        return None
+    entry = primitives.entries[opcodes[node]]
+    name = list(type_numbers(primitives.entries, primitives.returns))[wanted]
+    return Flaw(node, f"{entry.name} gives the type {entry.gives} where {name} is needed")
 
 
 def checked_copy(nodes: Any, primitives: PrimitiveSet) -> np.ndarray:
@@ -117,5 +134,5 @@ def _narrow(piece: np.ndarray, primitives: PrimitiveSet) -> np.ndarray:
 
 
 def is_well_formed(nodes: Any, primitives: PrimitiveSet) -> bool:
-    """Whether an integer array is exactly one tree over the primitives, in prefix order."""
+    """Whether an integer array is exactly one tree over the primitives, with the right types."""
     return find_flaw(nodes, primitives) is None

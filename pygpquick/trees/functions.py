@@ -1,5 +1,6 @@
 """The built-in functions. Each is defined once, as NumPy code that also runs on `Lanes`."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ from pygpquick.core.registry import Registry
 from pygpquick.trees import elementary
 
 Rule = Callable[..., Any]
+FLOAT = "float"  # the type of whatever is given no other
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,10 @@ class Function:
     test: Rule | None = None  # for a conditional: which of its last two arguments runs
     scalar: Any = None  # for a user's function: what compiles it into a loop
     action: Callable[..., Any] | None = None  # for a user's action: their function
+    annotations: tuple[str, ...] = ()  # of a user's function: each argument's type, then its own
+    on_values: Callable[..., Any] | None = None  # that function, if some of those are not numbers
+    value_types: frozenset[str] = frozenset()  # the ones that are not
+    is_call: bool = False  # It runs the tree of that name: an automatically defined function.
 
     @property
     def on_one_case(self) -> Rule | None:
@@ -86,4 +92,37 @@ for _arity in (2, 3, 4):
 _ANTS_TEST = Function("IF_FOOD_AHEAD", 2, "for the ant: a if it faces food, else b")
 FUNCTIONS.add(_ANTS_TEST.name, _ANTS_TEST, replaceable=True)  # A user's own ant will want the name.
 
-BUILT_IN = dict(FUNCTIONS)
+
+def _comparison(name: str, sign: str, holds: Rule) -> Function:
+    def on_numbers(a: Any, b: Any) -> Any:
+        return holds(a, b).astype(a.dtype)
+
+    return Function(name, 2, f"1 if a {sign} b, else 0", on_numbers)
+
+
+# A released program may have a variable of one of these names. So the name is a function only where
+# it could not have been a variable: as `LT/2`, after a bracket, in a typed set, or for a problem
+# that has no such variable. A user's function of that name wins.
+ON_REQUEST = {
+    function.name: function
+    for function in (
+        _comparison("LT", "<", lambda a, b: a < b),
+        _comparison("LE", "<=", lambda a, b: a <= b),
+        _comparison("GT", ">", lambda a, b: a > b),
+        _comparison("GE", ">=", lambda a, b: a >= b),
+        _comparison("EQ", "==", lambda a, b: a == b),
+    )
+}
+BUILT_IN = dict(FUNCTIONS) | ON_REQUEST
+
+
+def known_functions() -> dict[str, Function]:
+    """Every function that a set could hold now, by name."""
+    return dict(FUNCTIONS) | {
+        name: ON_REQUEST[name] for name in ON_REQUEST if name not in FUNCTIONS
+    }
+
+
+@functools.cache
+def call_of(tree: str, arity: int) -> Function:
+    return Function(tree, arity, f"the tree {tree}", is_call=True)

@@ -6,22 +6,17 @@ may come first. Brackets that are given must be in the right places.
 
 import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from pygpquick.errors import InputError, brief, nearest, suggest
 from pygpquick.native.jit import kernel
 from pygpquick.native.structs import Ints, Struct
+from pygpquick.trees.checking import type_flaw
 from pygpquick.trees.functions import FUNCTIONS
-from pygpquick.trees.primitives import (
-    MAX_ARITY,
-    MAX_PRIMITIVES,
-    QUOTED,
-    Primitive,
-    PrimitiveSet,
-    read_primitive,
-)
+from pygpquick.trees.primitives import MAX_PRIMITIVES, PrimitiveSet
+from pygpquick.trees.tokens import MAX_ARITY, QUOTED, Primitive, read_primitive, requested
 
 PIECE = 2**20
 _TOKEN = re.compile(rf'{QUOTED}|%.*|[()]|[^\s():%"]+')
@@ -100,17 +95,23 @@ class _Symbols(dict[str, int]):
     def __init__(self, primitives: PrimitiveSet | None) -> None:
         super().__init__({"(": _OPEN, ")": _CLOSE})
         self.given = primitives
+        self.calls: Mapping[str, int] = {}
         self.entries = list(primitives.entries) if primitives else []
         self.codes = dict(primitives.opcodes) if primitives else {}
         self.arity = np.full(len(self.entries) or 256, _UNKNOWN)
         if primitives:
             self.arity[:] = primitives.arities
-            self.update({name: opcode for opcode, name in enumerate(primitives.names)})
+            named = zip(primitives.names, primitives.identities, strict=True)
+            self.update({name: self.codes[identity] for name, identity in named})
 
     def __missing__(self, token: str) -> int:
         if token[0] == "%":
             return _COMMENT
         entry = read_primitive(token)
+        if self.calls.get(token):
+            entry = Primitive(token, self.calls[token])
+        function = requested(token) if self.given and entry.identity not in self.codes else None
+        entry = function if function and function.identity in self.codes else entry
         if entry.identity not in self.codes:
             if self.given:
                 raise InputError(
@@ -132,7 +133,11 @@ class _Symbols(dict[str, int]):
         """The primitives met, as functions, variables and constants, and each code's opcode."""
         entries = list(self.entries)
         for code, entry in enumerate(entries):
-            if (arity := int(self.arity[code])) != entry.arity:
+            arity = int(self.arity[code])
+            function = requested(entry.name)
+            if function and function.arity == arity and entry.name == function.name:
+                entries[code] = function
+            elif arity != entry.arity:
                 if (meant := nearest(entry.name, FUNCTIONS, cutoff=0.7)) or arity > MAX_ARITY:
                     advice = f"Did you mean {meant!r}? " if meant else ""
                     raise MalformedText(
@@ -221,10 +226,18 @@ class _Parser:
 
 
 def parse(
-    pieces: Iterable[str], primitives: PrimitiveSet | None
+    pieces: Iterable[str],
+    primitives: PrimitiveSet | None,
+    line: int = 1,
+    calls: Mapping[str, int] | None = None,
 ) -> tuple[np.ndarray, PrimitiveSet, int]:
-    """The nodes, primitives and depth of the program whose text comes in `pieces`."""
+    """The nodes, primitives and depth of the program whose text comes in `pieces`.
+
+    The text starts on that `line`. `calls` gives the arity of each earlier tree that it may call.
+    """
     parser = _Parser(primitives)
+    parser.line = line
+    parser.symbols.calls = calls or {}
     pieces = iter(pieces)
     first = next(pieces, "").removeprefix("\ufeff")
     text = _TITLE.sub(lambda title: title[1] + " " * len(title[2]), first)
@@ -235,4 +248,7 @@ def parse(
         primitives, opcodes = parser.symbols.as_set()
         for index, piece in enumerate(parser.pieces):
             parser.pieces[index] = opcodes[piece]
-    return np.concatenate(parser.pieces), primitives, parser.state.deepest
+    nodes = np.concatenate(parser.pieces)
+    if primitives.is_typed and (flaw := type_flaw(nodes, primitives, may_choose=True)):
+        raise MalformedText(f"The program is not well typed: {flaw}.")
+    return nodes, primitives, parser.state.deepest

@@ -1,173 +1,47 @@
 """Primitive sets: what each opcode stands for."""
 
+import contextlib
 import functools
 import json
-import math
 import numbers
 import os
-import re
 from collections import Counter
-from collections.abc import Iterable, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from pygpquick.core.random import Rng, key_from
 from pygpquick.errors import InputError, brief
 from pygpquick.io.text import read_text
-from pygpquick.trees.functions import BUILT_IN, FUNCTIONS, Function
+from pygpquick.trees import branches as branching
+from pygpquick.trees.branches import MAIN, ROOT, Branch
+from pygpquick.trees.functions import FLOAT, FUNCTIONS, Function
+from pygpquick.trees.random_constants import draw_constants
 from pygpquick.trees.scans import Arities, make_arities
+from pygpquick.trees.tokens import Primitive, read_items, read_lines
+from pygpquick.trees.types import (
+    Types,
+    assign_types,
+    make_types,
+    require_every_type,
+    spell_types,
+    type_name,
+)
 
 MAX_PRIMITIVES = 2**16
-MAX_ARITY = 255
-QUOTED = r'"(?:[^"\\\n]|\\.?)*"?'
-_FIXED = "entries opcodes identities names arities variables constant_share dtype wide".split()  # noqa: SIM905
-_LINE_END = re.compile(r"\r\n?|\n")
-_DOS_END = "\x1a"
-_NAME = re.compile(r"[^\W\d]\w*")
-_TOKEN = re.compile(rf'{QUOTED}|[%#].*|[^\s"%;]+')
-_NUMBER = re.compile(r"[-+]?(\d++\.?\d*+|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-_MINUSES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")  # as word processors write them
-_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?,?")
-
-
-class Primitive(NamedTuple):
-    """A function, a variable or a constant. `name` is how program text spells it."""
-
-    name: str
-    arity: int = 0
-    variable: str | None = None
-    value: float | None = None
-    definition: Function | None = None  # what the name meant when it was read
-
-    @property
-    def identity(self) -> tuple[str, Any]:
-        """What it means, however it is spelt: `1` and `1.0` are one constant."""
-        if self.value is not None:
-            return "constant", self.value.hex()
-        if self.variable is not None:
-            return "variable", self.variable
-        return "function", (self.name, self.arity)
-
-    @property
-    def is_function(self) -> bool:
-        """An action is a function, even if it takes no arguments."""
-        return self.variable is None and self.value is None
-
-    @property
-    def is_built_in(self) -> bool:
-        return self.definition is not None and self.definition is BUILT_IN.get(self.name)
-
-    @property
-    def function(self) -> Function | None:
-        """Its definition. One declared by arity alone takes what is later registered."""
-        if not self.is_function:
-            return None
-        known = self.definition or FUNCTIONS.get(self.name)
-        return known if known and known.arity == self.arity else None
-
-
-def visible(text: str) -> str:
-    """Text with JSON's escapes for whatever does not print, such as a line break."""
-    return "".join(c if c.isprintable() else json.dumps(c)[1:-1] for c in text)
-
-
-def quote(name: str) -> str:
-    """A name as a JSON string on one line."""
-    return visible(json.dumps(name, ensure_ascii=False))
-
-
-def spell_variable(variable: str) -> str:
-    """A variable's name as a token: in double quotes, unless it could mean nothing else."""
-    plain = _NAME.fullmatch(variable) and variable.upper() not in FUNCTIONS
-    return variable if plain else quote(variable)
-
-
-def read_primitive(token: Any) -> Primitive:
-    """The primitive that one token or number stands for."""
-    if isinstance(token, numbers.Real) and not isinstance(token, bool):
-        token = str(token) if isinstance(token, numbers.Integral) else repr(float(token))
-        token = token.replace("inf", "1e999").replace("nan", ".nan")
-    if not isinstance(token, str) or not token:
-        raise InputError(f"{brief(token)} is not a primitive. Give a name or a number.")
-    if token[0] == '"':
-        try:
-            variable = json.loads(token, strict=False)
-        except ValueError:
-            raise InputError(
-                f'{brief(token)} is not a well-quoted name. Close it with ".'
-            ) from None
-        return Primitive(spell_variable(variable), variable=variable)
-    if not token.isprintable():
-        raise InputError(
-            f"{brief(token)} holds an invisible character. Remove it, or put the name in "
-            "double quotes."
-        )
-    if _NUMBER.fullmatch(plain := token.translate(_MINUSES)):
-        token = plain
-    if token[0] in "0123456789+-.":
-        if not _NUMBER.fullmatch(token) or not math.isfinite(float(token)):
-            raise InputError(
-                f"{brief(token)} starts like a constant but is not a finite number. Write a "
-                "number such as -0.5 or 1e-3, or put a name in double quotes."
-            )
-        return Primitive(token, value=float(token))
-    name, slash, arity = token.partition("/")
-    known = FUNCTIONS.get(name.upper())
-    if slash and _NAME.fullmatch(name):
-        if not re.fullmatch("[0-9]{1,3}", arity) or int(arity) > MAX_ARITY:
-            raise InputError(f"{brief(token)}: give an arity from 0 to {MAX_ARITY} after the /.")
-        if known and known.arity != int(arity):
-            raise InputError(f"{token}: {known.name} takes {known.arity} arguments. Drop the /.")
-        if not known and int(arity):
-            return Primitive(name, int(arity))
-        token = name
-    if known:
-        return Primitive(known.name, known.arity, definition=known)
-    return Primitive(spell_variable(token), variable=token)
-
-
-def _read_lines(text: str, source: str) -> list[Primitive]:
-    primitives: list[Primitive] = []
-    for number, line in enumerate(_LINE_END.split(text.removesuffix(_DOS_END)), 1):
-        tokens = [token for token in _TOKEN.findall(line) if token[0] not in "%#"]
-        for token in tokens:
-            lone_comma = token[0] == '"' or _DECIMAL_COMMA.fullmatch(token.translate(_MINUSES))
-            try:
-                parts = [token] if lone_comma else filter(None, token.split(","))
-                primitives += map(read_primitive, parts)
-            except InputError as error:
-                raise InputError(f"{source}, line {number}: {error}" if source else error) from None
-    return primitives
-
-
-def _checked_entry(entry: Primitive) -> Primitive:
-    """One that a caller made, or altered with `_replace`, may be anything."""
-    arity, is_variable, is_constant = (
-        entry.arity,
-        entry.variable is not None,
-        entry.value is not None,
-    )
-    if (
-        not (isinstance(arity, int) and 0 <= arity <= MAX_ARITY and isinstance(entry.name, str))
-        or is_variable + is_constant + (arity > 0) > 1
-        or (is_constant and not isinstance(entry.value, float))
-        or (entry.is_function and arity == 0 and entry.function is None)
-    ):
-        raise InputError(f"{brief(entry)} is not a primitive. Give a name or a number.")
-    return entry
+_FIXED = """entries opcodes identities names arities variables constant_share dtype wide returns
+    is_typed branches""".split()  # noqa: SIM905
+_DRAWN_SHARE = 0.5  # of the leaves, so that hundreds of random constants do not swamp the variables
 
 
 def _checked_share(share: Any) -> float | None:
     if share is None:
         return None
-    if (
-        isinstance(share, bool)
-        or not isinstance(share, numbers.Real)
-        or share < 0
-        or not share <= 1
-    ):
+    is_number = isinstance(share, numbers.Real) and not isinstance(share, bool)
+    if not is_number or not 0 <= share <= 1:
         raise InputError(f"constant_share must be from 0 to 1, not {brief(share)}.")
     return float(share)
 
@@ -182,39 +56,152 @@ def _require_changeable(name: str) -> None:
         raise Unchangeable(f"A PrimitiveSet's {name} cannot be changed. Make a new set.")
 
 
+def _read_entries(primitives: Any, types: Any, returns: Any) -> list[Primitive]:
+    is_typed = types is not None or returns is not None
+    if isinstance(primitives, PrimitiveSet) and not primitives.branches:
+        entries = list(primitives.entries)
+    elif isinstance(primitives, str):
+        entries = read_lines(primitives, is_typed=is_typed)
+    elif isinstance(primitives, Iterable) and not isinstance(primitives, bytes | Set):
+        entries = read_items(primitives, is_typed)
+    else:
+        raise InputError(f"Give primitives as text or a list, not {brief(primitives)}.")
+    return assign_types(entries, {} if types is None else types) if is_typed else entries
+
+
+@contextlib.contextmanager
+def _naming_tree(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"The tree {name}: {error}") from None
+
+
+def in_tree(primitives: "PrimitiveSet", branch: Branch) -> contextlib.AbstractContextManager[None]:
+    """Errors in this block name the tree, if the set has several."""
+    return _naming_tree(branch.name) if primitives.branches else contextlib.nullcontext()
+
+
+def _read_trees(trees: Any, share: float | None, rng: Rng) -> list[Branch]:
+    branching.require_tree_names(trees)
+    key = None if rng is None else key_from(rng) % 2**64
+    read: list[Branch] = []
+    for name, given in trees.items():
+        with _naming_tree(name):
+            settings, *limits = branching.read_branch(given)
+            shares = [_checked_share(settings.pop("constant_share")), share]
+            shares.append(getattr(settings["primitives"], "constant_share", None))
+            entries = branching.with_calls(_read_entries(**settings), name, list(trees), read)
+            returns = settings["returns"] or getattr(settings["primitives"], "returns", None)
+            own_share = next((each for each in shares if each is not None), None)
+            primitives = _from_entries(entries, own_share, returns)
+            if key is not None:
+                primitives = primitives.with_seed(key + len(read))
+            read.append(Branch(name, primitives, *limits))
+    return read
+
+
+def _from_entries(
+    entries: Sequence[Primitive], share: float | None, returns: Any, rng: Rng = None
+) -> "PrimitiveSet":
+    """A set of entries whose types are settled."""
+    primitives = object.__new__(PrimitiveSet)
+    primitives._take_entries(entries, share, returns, rng)
+    return primitives
+
+
+def from_branches(branches: Sequence[Branch], share: float | None) -> "PrimitiveSet":
+    primitives = object.__new__(PrimitiveSet)
+    primitives._take_branches(branches, share)
+    return primitives
+
+
 class PrimitiveSet:
     """Functions, variables and constants, numbered in the order given.
 
     `primitives` is text such as "ADD MUL X 1", or a list of such tokens and numbers. A name that
     is not a known function is a variable, and `NAME/3` declares a function by its arity alone.
+    `uniform(-1, 1)`, `normal(0, 5)` and `randint(1, 9)` stand for constants that `rng` draws.
     With `constant_share`, the constants together fill that share of the leaves of random trees.
     A set keeps the functions that it was made with, even if their names are registered again.
+
+    `types`, as in {"LT": "float float -> bool"}, or `returns` makes it typed. `trees` stands in
+    place of `primitives`, and maps the name of each of an individual's trees to its primitives.
     """
 
     def __init__(
-        self, primitives: "str | Iterable[Any] | PrimitiveSet", constant_share: float | None = None
+        self,
+        primitives: "str | Iterable[Any] | PrimitiveSet | None" = None,
+        constant_share: float | None = None,
+        *,
+        types: Mapping[Any, Any] | None = None,
+        returns: Any = None,
+        trees: Mapping[str, Any] | None = None,
+        rng: Rng = None,
     ) -> None:
-        if isinstance(primitives, PrimitiveSet):
-            entries = list(primitives.entries)
-        elif isinstance(primitives, str):
-            entries = _read_lines(primitives, "")
-        elif isinstance(primitives, Iterable) and not isinstance(primitives, bytes | Set):
-            entries = [p if isinstance(p, Primitive) else read_primitive(p) for p in primitives]
+        share = _checked_share(constant_share)
+        if trees is None and isinstance(primitives, PrimitiveSet) and primitives.branches:
+            primitives, trees = None, primitives.trees_as_given(lambda each: {"primitives": each})
+        if trees is None:
+            entries = _read_entries(primitives, types, returns)
+            self._take_entries(entries, share, returns or getattr(primitives, "returns", None), rng)
+        elif primitives is None and types is None and returns is None:
+            self._take_branches(_read_trees(trees, share, rng), share)
         else:
-            raise InputError(f"Give primitives as text or a list, not {brief(primitives)}.")
-        self.entries: tuple[Primitive, ...] = tuple(map(_checked_entry, entries))
-        self.opcodes = MappingProxyType({entry.identity: at for at, entry in enumerate(entries)})
+            raise InputError(
+                "With `trees`, each tree has its own primitives, types and returns, as in "
+                "trees: {main: {primitives: [...], types: {...}, returns: bool}}."
+            )
+
+    def _take_entries(
+        self, entries: Sequence[Primitive], share: float | None, returns: Any, rng: Rng
+    ) -> None:
+        if any(entry.drawn_from for entry in entries):
+            share = _DRAWN_SHARE if share is None else share
+            if rng is not None or any(entry.drawn_from == entry.name for entry in entries):
+                entries = draw_constants(entries, key_from(rng or 0), for_good=rng is not None)
+        self.branches: tuple[Branch, ...] = ()
+        self.returns = type_name(returns or FLOAT)
+        self._take(entries, [entry.identity for entry in entries], share)
+        self._validate()
+
+    def _take_branches(self, branches: Sequence[Branch], share: float | None) -> None:
+        self.branches = branching.lay_out(branches)
+        self.returns = ROOT
+        identities = [(ROOT, tuple(branch.name for branch in branches))]
+        for branch in branches:
+            identities += [(branch.name, identity) for identity in branch.primitives.identities]
+        self._take(branching.joined_entries(self.branches), identities, share)
+
+    def _take(
+        self, entries: Sequence[Primitive], identities: Sequence[Any], share: float | None
+    ) -> None:
+        if len(entries) > MAX_PRIMITIVES:
+            raise InputError(
+                f"A set holds at most {MAX_PRIMITIVES:,} primitives, not {len(entries):,}."
+            )
+        self.entries: tuple[Primitive, ...] = tuple(entries)
+        self.identities = tuple(identities)  # Constants of different types may share one.
+        first: dict[Any, int] = {}
+        for opcode, identity in enumerate(identities):
+            first.setdefault(identity, opcode)
+        self.opcodes = MappingProxyType(first)
         self.names = tuple(entry.name for entry in entries)
         self.arities = tuple(entry.arity for entry in entries)
-        self.variables = tuple(entry.variable for entry in entries if entry.variable is not None)
-        self.constant_share = _checked_share(constant_share)
+        variables = (entry.variable for entry in entries if entry.variable is not None)
+        self.variables = tuple(dict.fromkeys(variables))
+        self.constant_share = share
         self.dtype = np.dtype(np.uint8 if len(entries) <= 256 else np.uint16)
         self.wide = self.dtype.itemsize - 1  # as kernels take it: 1 for two-byte opcodes
-        self._validate()
-        self.identities = tuple(self.opcodes)
-        self._key = (self.identities, self.constant_share)
+        self.is_typed = self.returns != FLOAT or any(e.takes or e.gives != FLOAT for e in entries)
+        types = self.is_typed and (self.returns, *((entry.gives, entry.takes) for entry in entries))
+        self._key = (self.identities, share, types, self.branches)
         self._hash = hash(self._key)
-        self._users_functions = [e for e in entries if e.is_function and not e.is_built_in]
+        self._users_functions = [
+            entry
+            for entry in entries
+            if entry.is_function and not (entry.definition and entry.is_built_in)
+        ]
 
     def __setattr__(self, name: str, value: object) -> None:
         if hasattr(self, name):
@@ -226,41 +213,111 @@ class PrimitiveSet:
         super().__delattr__(name)
 
     def _validate(self) -> None:
-        if len(self) > MAX_PRIMITIVES:
-            raise InputError(
-                f"A set holds at most {MAX_PRIMITIVES:,} primitives, not {len(self):,}."
-            )
-        for opcode, entry in enumerate(self.entries):
-            if self.opcodes[entry.identity] != opcode:
+        seen = set()
+        for entry in self.entries:
+            key = entry.identity, entry.value is not None and entry.gives
+            if key in seen:
                 raise InputError(f"{entry.name} is in the set twice. List each primitive once.")
-        for name, count in Counter(self.names).most_common(1):
+            seen.add(key)
+        named = Counter(entry.name for entry in self.entries if entry.value is None)
+        for name, count in named.most_common(1):
             if count > 1:
                 raise InputError(f"{name} has two arities. Give each function its own name.")
         if 0 not in self.arities:
             raise InputError("The set has no terminals. Add a variable or a constant, such as X.")
+        if self.is_typed:
+            require_every_type(self.entries, self.returns)
 
     @classmethod
     def load(
         cls, path: str | os.PathLike[str], constant_share: float | None = None
     ) -> "PrimitiveSet":
         """Read a GPquick prim.dat: tokens over any number of lines, with `%` for comments."""
-        entries = _read_lines(read_text(Path(path), limit=2**23), str(path))
+        entries = read_file(path)
         try:
             return cls(entries, constant_share)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
+    @property
+    def trees(self) -> dict[str, "PrimitiveSet"]:
+        """The set of each tree, by name. It is empty if an individual is a single tree."""
+        return {branch.name: branch.primitives for branch in self.branches}
+
+    def returning(self, kind: Any) -> "PrimitiveSet":
+        """The same primitives, for trees of another type, such as the subtrees of a program."""
+        if (name := type_name(kind)) == self.returns:
+            return self
+        if self.branches:
+            raise InputError("Take one of the trees first, as in tree['main'].")
+        if name not in self._returning:
+            self._returning[name] = _from_entries(self.entries, self.constant_share, name)
+        return self._returning[name]
+
+    def with_seed(self, seed: int) -> "PrimitiveSet":
+        """The set with its random constants drawn by a seed, unless `rng` has fixed them."""
+        if not any(entry.drawn_from for entry in self.entries):
+            return self
+        return PrimitiveSet(self, self.constant_share, rng=seed)
+
+    def with_entries(self, change: Callable[[Primitive, Branch], Primitive]) -> "PrimitiveSet":
+        """The set with each entry changed. A single tree counts as the branch `main`."""
+        changed = []
+        for branch in each_tree(self):
+            old = branch.primitives
+            with in_tree(self, branch):
+                entries = tuple(change(entry, branch) for entry in old.entries)
+                if entries != old.entries:
+                    new = _from_entries(entries, old.constant_share, old.returns)
+                    branch = branch._replace(primitives=new)
+            changed.append(branch)
+        if not self.branches:
+            return changed[0].primitives
+        return from_branches(changed, self.constant_share)
+
     def tokens(self, lasting: bool = False) -> list[str]:
-        """Tokens that rebuild the set. `lasting` ones do so whatever functions are then known."""
+        """Tokens that rebuild the set, but for the types of its functions and variables.
+        `lasting` ones do so whatever functions are then known."""
         tokens = []
         for entry in self.entries:
-            if entry.arity and (lasting or not entry.function):
+            if entry.arity and (lasting or not entry.function or entry.name not in FUNCTIONS):
                 tokens.append(f"{entry.name}/{entry.arity}")
-            elif lasting and entry.variable is not None:
+            elif entry.variable is not None and (lasting or self._needs_quotes(entry)):
                 tokens.append(json.dumps(entry.variable))
+            elif entry.value is not None and entry.gives != FLOAT:
+                tokens.append(f"{entry.name}:{entry.gives}")
             else:
                 tokens.append(entry.name)
         return tokens
+
+    def _needs_quotes(self, entry: Primitive) -> bool:
+        return self.is_typed and read_items([entry.name], is_typed=True)[0].is_function
+
+    def settings(self, lasting: bool = False) -> dict[str, Any]:
+        """The keywords that make this set, but for `constant_share`, as plain data."""
+        if self.branches:
+            return {"trees": self.trees_as_given(lambda each: each.settings(lasting))}
+        if not self.is_typed:
+            return {"primitives": self.tokens(lasting)}
+        types = {
+            entry.variable or entry.name: spell_types(entry)
+            for entry in self.entries
+            if entry.value is None and not entry.is_call
+            if entry.takes
+            or entry.gives != FLOAT
+            or (entry.function and entry.function.annotations)
+        }
+        return {"primitives": self.tokens(lasting), "types": types, "returns": self.returns}
+
+    def trees_as_given(self, describe: Callable[["PrimitiveSet"], Any]) -> dict[str, Any]:
+        """A value for `trees`, from a description of each tree's set."""
+        trees = {branch.name: describe(branch.primitives) for branch in self.branches}
+        for name, primitives, size, depth, *_ in self.branches:
+            if primitives.constant_share != self.constant_share:
+                trees[name]["constant_share"] = primitives.constant_share
+            if size or depth:
+                trees[name]["limits"] = {"size": size, "depth": depth}
+        return trees
 
     @property
     def definitions(self) -> tuple[Function | None, ...]:
@@ -271,8 +328,16 @@ class PrimitiveSet:
         return tuple([entry.function for entry in self._users_functions])
 
     @functools.cached_property
+    def _returning(self) -> dict[str, "PrimitiveSet"]:
+        return {}
+
+    @functools.cached_property
     def _arity_table(self) -> Arities:
         return make_arities(self.arities)
+
+    @functools.cached_property
+    def _type_table(self) -> Types:
+        return make_types(self.entries, self.identities, self.returns)
 
     def __len__(self) -> int:
         return len(self.entries)
@@ -284,20 +349,39 @@ class PrimitiveSet:
         return self._hash
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return PrimitiveSet, (self.tokens(lasting=True), self.constant_share)
+        if not self.is_typed:
+            return PrimitiveSet, (self.tokens(lasting=True), self.constant_share)
+        make = functools.partial(PrimitiveSet, constant_share=self.constant_share)
+        return functools.partial(make, **self.settings(lasting=True)), ()
 
     def __deepcopy__(self, memo: object) -> "PrimitiveSet":
         return self  # It never changes, and a copy made by name might mean something else.
 
     def __repr__(self) -> str:
+        if self.branches:
+            return f"PrimitiveSet(trees={self.trees!r})"
         text = " ".join(self.tokens()[:12]) + (" ..." if len(self) > 12 else "")
         share = "" if self.constant_share is None else f", constant_share={self.constant_share}"
-        return f"PrimitiveSet({text!r}{share})"
+        types = f", types=..., returns={self.returns!r}" if self.is_typed else ""
+        return f"PrimitiveSet({text!r}{share}{types})"
+
+
+def read_file(path: str | os.PathLike[str], is_typed: bool = False) -> list[Primitive]:
+    return read_lines(read_text(Path(path), limit=2**23), str(path), is_typed)
 
 
 def arity_table(primitives: PrimitiveSet) -> Arities:
     """The set's arities, as kernels read them."""
     return primitives._arity_table
+
+
+def type_table(primitives: PrimitiveSet) -> Types:
+    return primitives._type_table
+
+
+def each_tree(primitives: PrimitiveSet) -> tuple[Branch, ...]:
+    """Its branches. A single tree counts as the branch `main`."""
+    return primitives.branches or (Branch(MAIN, primitives),)
 
 
 def as_primitives(primitives: Any) -> PrimitiveSet:

@@ -13,31 +13,31 @@ from pygpquick.core.settings import whole_number
 from pygpquick.errors import InputError, brief
 from pygpquick.io import storage
 from pygpquick.io.text import detect_encoding
-from pygpquick.native.jit import kernel
 from pygpquick.native.structs import BYTES_HEADER, Nodes, read_only
 from pygpquick.trees import parsing
-from pygpquick.trees.checking import checked_copy, find_flaw
+from pygpquick.trees.branch_text import find_subtree_end, parse_whole, split, whole_text
+from pygpquick.trees.checking import checked_copy, find_flaw, type_flaw
 from pygpquick.trees.depth import PIECE, measure_depth
 from pygpquick.trees.primitives import PrimitiveSet, arity_table, as_primitives
 from pygpquick.trees.printing import text_pieces
-from pygpquick.trees.scans import subtree_end
 
 if TYPE_CHECKING:
     from pygpquick.interpreters.program import Program
 
-TREE_FILE = storage.FileFormat("tree file", b"\x89GPTREE\n", 1)
+TREE_FILE = storage.FileFormat("tree file", b"\x89GPTREE\n", 2)
+_SET_KEYS = ("primitives", "constant_share", "types", "returns", "trees")  # in a file's header
 _HEAD = 2**16  # bytes from which to tell a file's kind
 _LOCATOR = struct.Struct("=4q")  # address, size, depth or 0, and the identity of the primitives
 SMALL_BYTES = 2**14  # Opcodes up to this length are kept as `bytes`, which is quickest to make.
 _SHOWN = 40  # nodes in a repr
 _HASHED = 1024  # nodes, evenly spaced
-_subtree_end = kernel(subtree_end)
 
 
 class Tree:
     """A program: a read-only array of opcodes in prefix order, and the primitives they stand for.
 
     Two trees are equal when they are the same program, even over different primitive sets.
+    An individual of several trees is one `Tree` too, and `tree[name]` gives each.
     """
 
     __slots__ = ("_address", "_depth", "_locator", "_memory", "_primitives", "_size")
@@ -80,8 +80,32 @@ class Tree:
         start = whole_number(start, "A node's index", least=0)
         if start >= self.size:
             raise InputError(f"A tree of {self.size:,} nodes has no node {start}.")
-        end = _subtree_end(arity_table(self._primitives), view_of(self), start)
-        return unchecked_tree(self.nodes[start:end], self._primitives)
+        primitives = self._primitives
+        if start and primitives.branches:
+            for tree in self.trees.values():
+                if start <= tree.size:
+                    return tree.subtree(start - 1)
+                start -= tree.size
+        end = find_subtree_end(arity_table(primitives), view_of(self), start)
+        if primitives.is_typed:
+            primitives = primitives.returning(primitives.entries[self.nodes[start]].gives)
+        return unchecked_tree(self.nodes[start:end], primitives)
+
+    @property
+    def trees(self) -> dict[str, "Tree"]:
+        """For an individual of several trees: each, by name, over its own set."""
+        pairs = zip(self._primitives.branches, split(self.nodes, self._primitives), strict=True)
+        return {branch.name: unchecked_tree(nodes, branch.primitives) for branch, nodes in pairs}
+
+    def __getitem__(self, name: str) -> "Tree":
+        if not isinstance(name, str):
+            raise TypeError("A Tree is indexed by a tree's name. Use .nodes or .subtree(index).")
+        if name not in (trees := self.trees):
+            advice = suggest(name, trees) if trees else "It is a single tree."
+            raise InputError(f"The program has no tree {brief(name)}. {advice}")
+        return trees[name]
+
+    __iter__ = None  # `__getitem__` would make it look like a sequence.
 
     @classmethod
     def parse(cls, text: str, primitives: PrimitiveSet | None = None) -> "Tree":
@@ -90,7 +114,7 @@ class Tree:
             raise InputError(f"A program's text must be a string, not {brief(text)}.")
         pieces = (text[at : at + parsing.PIECE] for at in range(0, len(text), parsing.PIECE))
         given = None if primitives is None else as_primitives(primitives)
-        return unchecked_tree(*parsing.parse(pieces, given))
+        return unchecked_tree(*parse_whole(pieces, given))
 
     def compile(self) -> "Program":
         """The tree as a function of its set's variables, for Python and for `numba.njit` code."""
@@ -112,7 +136,7 @@ class Tree:
 
     def write(self, file: BinaryIO) -> None:
         """Stream the text, and a line feed, to a binary file."""
-        for piece in text_pieces(self.nodes, self._primitives):
+        for piece in whole_text(self.nodes, self._primitives):
             file.write(piece)
         file.write(b"\n")
 
@@ -124,10 +148,11 @@ class Tree:
                 return self.write(file)
         header = {
             "size": self.size,
-            "primitives": self._primitives.tokens(lasting=True),
+            **self._primitives.settings(lasting=True),
             "constant_share": self._primitives.constant_share,
         }
-        storage.write_sealed(path, TREE_FILE, header, [self.nodes])
+        kind = TREE_FILE if self._primitives.is_typed else TREE_FILE._replace(version=1)
+        storage.write_sealed(path, kind, header, [self.nodes])
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], primitives: PrimitiveSet | None = None) -> "Tree":
@@ -139,7 +164,7 @@ class Tree:
                 if path.suffix.lower() != ".gpt" and not head.startswith(TREE_FILE.magic):
                     with io.TextIOWrapper(file, detect_encoding(head, path)) as text:
                         pieces = iter(lambda: text.read(parsing.PIECE), "")
-                        return unchecked_tree(*parsing.parse(pieces, given))
+                        return unchecked_tree(*parse_whole(pieces, given))
                 if not file.seekable():
                     raise InputError(f"{path}: a .gpt file cannot come by a pipe. Name the file.")
             tree = cls._load_binary(path)
@@ -155,9 +180,8 @@ class Tree:
     def _load_binary(cls, path: Path) -> "Tree":
         with storage.read_sealed(path, TREE_FILE) as reader:
             try:
-                primitives = PrimitiveSet(
-                    reader.header["primitives"], reader.header["constant_share"]
-                )
+                keys = _SET_KEYS if reader.version > 1 else _SET_KEYS[:2]
+                primitives = PrimitiveSet(**{key: reader.header.get(key) for key in keys})
             except InputError as error:
                 raise reader.damaged(f"its primitives are wrong ({error})") from None
             nodes = reader.array(reader.header["size"], primitives.dtype)
@@ -167,7 +191,7 @@ class Tree:
 
     def _translation(self, primitives: PrimitiveSet) -> np.ndarray:
         """For each opcode here, the one in another set that means the same, or -1."""
-        return np.array([primitives.opcodes.get(key, -1) for key in self._primitives.opcodes])
+        return np.array([primitives.opcodes.get(key, -1) for key in self._primitives.identities])
 
     def pieces(self) -> Iterator[np.ndarray]:
         """The opcodes a few million at a time, for work that would copy a giant tree."""
@@ -181,13 +205,17 @@ class Tree:
     def over(self, primitives: PrimitiveSet) -> "Tree":
         """The same program over another set."""
         primitives = as_primitives(primitives)
-        if primitives.identities == self._primitives.identities:
+        is_alike = primitives.identities == self._primitives.identities
+        if is_alike and (not primitives.is_typed or primitives == self._primitives):
             return unchecked_tree(self.nodes, primitives, self._depth)
         opcodes = self._translation(primitives)
         for opcode in self.used_opcodes():
             if opcodes[opcode] < 0:
                 raise InputError(f"{self._primitives.names[opcode]} is not in {primitives!r}.")
-        return unchecked_tree(opcodes.astype(primitives.dtype)[self.nodes], primitives, self._depth)
+        nodes = opcodes.astype(primitives.dtype)[self.nodes]
+        if primitives.is_typed and (flaw := type_flaw(nodes, primitives, may_choose=True)):
+            raise InputError(f"The program is not well typed: {flaw}.")
+        return unchecked_tree(nodes, primitives, self._depth)
 
     def __len__(self) -> int:
         return self.size
@@ -198,9 +226,12 @@ class Tree:
         if self.size != other.size:
             return False
         mine = self.pieces()
+        theirs = other.pieces()
         if self._primitives != other._primitives:
             mine = map(self._translation(other._primitives).take, mine)
-        return all(map(np.array_equal, mine, other.pieces()))
+            if other._primitives.is_typed:  # It may have a constant in several types.
+                theirs = map(other._translation(other._primitives).take, theirs)
+        return all(map(np.array_equal, mine, theirs))
 
     def __hash__(self) -> int:
         meanings, sample = self._primitives.identities, self.nodes[:: 1 + self.size // _HASHED]
@@ -210,7 +241,7 @@ class Tree:
         return Tree, (self.nodes, self._primitives)
 
     def __str__(self) -> str:
-        return b"".join(text_pieces(self.nodes, self._primitives)).decode()
+        return b"".join(whole_text(self.nodes, self._primitives)).decode()
 
     def __repr__(self) -> str:
         if self.size <= _SHOWN:

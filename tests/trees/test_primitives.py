@@ -8,7 +8,7 @@ import pytest
 
 import pygpquick as gp
 from pygpquick.trees.functions import BUILT_IN, FUNCTIONS
-from pygpquick.trees.primitives import spell_variable
+from pygpquick.trees.tokens import spell_variable
 from tests.trees import naive
 
 ROOT = Path(__file__).parents[2]

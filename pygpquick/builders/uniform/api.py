@@ -6,28 +6,28 @@ from typing import Any, Literal
 import numpy as np
 import pydantic
 
-from pygpquick.builders.base import (
-    BUILDERS,
-    BuildContext,
-    SizeRange,
-    make_room,
-)
+from pygpquick.builders.base import BUILDERS, SizeRange, least_typed
+from pygpquick.builders.context import BuildContext, make_room
 from pygpquick.builders.labelling import label
 from pygpquick.builders.sampling import next_size, require_size, sampling_tables, size_exists
+from pygpquick.builders.typed import api as typed
+from pygpquick.builders.typed.counting import build_typed, next_typed_size, typed_size_exists
 from pygpquick.builders.uniform import batches, giant, park_miller
 from pygpquick.builders.uniform.batches import GIANT
 from pygpquick.builders.uniform.shapes import draw_shape
 from pygpquick.builders.uniform.words import draw_word, unpack_word
+from pygpquick.core.component import CompileContext
 from pygpquick.core.random import ParkMiller, Rng, below, key_from
 from pygpquick.core.resources import require_memory, thread_count
-from pygpquick.core.settings import SettingError, whole_number
+from pygpquick.core.settings import SettingError, under, whole_number
 from pygpquick.errors import InputError, brief
 from pygpquick.native.jit import helper
 from pygpquick.native.memory import span
-from pygpquick.native.structs import Ints, Nodes
+from pygpquick.native.structs import Ints, Nodes, Struct
 from pygpquick.trees.batch import Trees, unchecked_trees
 from pygpquick.trees.primitives import PrimitiveSet, as_primitives
 from pygpquick.trees.tree import Tree, unchecked_tree
+from pygpquick.trees.types import MAX_TYPED_SIZE
 
 Over = Literal["programs", "shapes"]
 _BITS = 0.13  # bytes a node for the shape of a giant tree, while it is built
@@ -58,6 +58,8 @@ class Uniform(SizeRange):
         return self.over == "shapes"
 
     def least(self, primitives: PrimitiveSet) -> tuple[int, int]:
+        if primitives.is_typed:
+            return self._least_typed(primitives)
         tables = sampling_tables(primitives)
         size = next_size(tables, self.min_size)
         if not 0 < size <= self.max_size:
@@ -69,6 +71,34 @@ class Uniform(SizeRange):
         while capacity < size and branching > 1:
             depth, capacity = depth + 1, 1 + capacity * branching
         return size, depth if branching > 1 else size
+
+    def _least_typed(self, primitives: PrimitiveSet) -> tuple[int, int]:
+        with under("max_size"):
+            typed.require_within_limit(self.max_size)
+        size = typed.first_size(primitives, range(self.min_size, self.max_size + 1))
+        if not size:
+            with under("min_size"):
+                typed.require_typed_size(primitives, self.min_size)
+        return size, least_typed(primitives)[1]
+
+    def to_native(self, context: CompileContext[PrimitiveSet]) -> Struct:
+        if context.primitives.is_typed and self.over_shapes:
+            raise InputError('The uniform builder\'s over="shapes" is only for an untyped set.')
+        return super().to_native(context)
+
+    def run_typed(self, build: BuildContext) -> int:
+        """A type that has no size in the range gets the nearest one below it, or else its least."""
+        kind = build.wanted
+        largest = min(self.max_size, build.limits.size, MAX_TYPED_SIZE)
+        smallest = next_typed_size(build, kind, self.min_size, largest + 1, 1)
+        size = 0
+        if not smallest:
+            size = next_typed_size(build, kind, min(self.min_size, largest), 0, -1)
+            size = size or build.tables.typed.least_size[kind]
+        while not typed_size_exists(build, kind, size):
+            size = smallest + below(build.stream, largest - smallest + 1)
+        build_typed(build, kind, size)
+        return 1
 
     def run(self, build: BuildContext) -> int:
         smallest = next_size(build.tables, self.min_size)
@@ -91,6 +121,9 @@ def _over_shapes(over: str) -> bool:
 def require_tree(primitives: PrimitiveSet, size: Any) -> int:
     """A size that some tree has, and that fits in memory."""
     size = whole_number(size, "A size")
+    if primitives.is_typed:
+        typed.require_typed_size(primitives, size)
+        return size
     require_memory(min(size, 10**30) * (primitives.dtype.itemsize + _BITS), "A tree of that size")
     require_size(sampling_tables(primitives), size)
     return size
@@ -138,6 +171,10 @@ def random_trees(
     """An independent uniform tree for each size, made in one call. See `random_tree`."""
     primitives, over_shapes = as_primitives(primitives), _over_shapes(over)
     nodes, offsets, depths = _lay_out(sizes, primitives)
+    if primitives.is_typed:
+        typed.fill(primitives, nodes, offsets, rng, over_shapes)
+        depths[:] = 0
+        return unchecked_trees(nodes, offsets, depths, primitives)
     if isinstance(rng, ParkMiller):
         park_miller.fill(rng, primitives, nodes, offsets, depths)
         return unchecked_trees(nodes, offsets, depths, primitives)
@@ -163,7 +200,7 @@ def random_tree(
     threads: int | None = 1,
     progress: Callable[[float], object] = lambda done: None,
 ) -> Tree:
-    """A tree of exactly `size` nodes, with every program of that size equally likely.
+    """A tree of exactly `size` nodes, with every well-typed program of that size equally likely.
 
     `over="shapes"` makes every unlabelled shape equally likely instead. `threads` does not change
     the tree. For a big tree, `progress` is called with the share done.
@@ -173,6 +210,8 @@ def random_tree(
         threads = thread_count(threads)
     if type(size) is not int or size < 1:
         size = whole_number(size, "A size")
+    if primitives.is_typed:
+        return random_trees([size], primitives, rng, over=over)[0]
     if size < GIANT and not isinstance(rng, ParkMiller):
         return batches.build_one(primitives, size, rng, over_shapes)
     nodes = np.empty(require_tree(primitives, size), primitives.dtype)
@@ -181,3 +220,12 @@ def random_tree(
     else:
         depth = giant.fill(key_from(rng), primitives, nodes, over_shapes, threads, progress)
     return unchecked_tree(nodes, primitives, depth)
+
+
+def trial_trees(primitives: PrimitiveSet, count: int, size: int = 7) -> Trees:
+    """Small trees on which to try a user's function before a run depends on it."""
+    if primitives.is_typed:
+        found = typed.first_size(primitives, range(size, size + 64)) or least_typed(primitives)[0]
+    else:
+        found = next_size(sampling_tables(primitives), size) or 1
+    return random_trees([found] * count, primitives, rng=0)

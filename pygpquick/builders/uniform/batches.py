@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 
-from pygpquick.builders.base import BuildContext, make_build_context, make_room
+from pygpquick.builders.context import BuildContext, make_build_context, make_room
 from pygpquick.builders.labelling import label
 from pygpquick.builders.sampling import require_size, sampling_tables
 from pygpquick.builders.uniform.bitstring import draw_ring

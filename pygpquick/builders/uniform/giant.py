@@ -12,7 +12,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from pygpquick.builders.base import BuildContext, make_build_context
+from pygpquick.builders.context import BuildContext, make_build_context
 from pygpquick.builders.labelling import LabelTable, label, make_label_table
 from pygpquick.builders.sampling import SamplingTables
 from pygpquick.builders.uniform import bitstring

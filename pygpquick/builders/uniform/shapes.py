@@ -5,7 +5,7 @@ in prefix order (the cycle lemma). So each tree comes from the same number of ar
 uniform arrangement gives a uniform tree.
 """
 
-from pygpquick.builders.base import BuildContext
+from pygpquick.builders.context import BuildContext
 from pygpquick.builders.uniform.counts import draw_counts
 from pygpquick.core.random import below
 from pygpquick.native.jit import helper

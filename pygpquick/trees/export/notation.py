@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
-from pygpquick.trees.primitives import Primitive
+from pygpquick.trees.tokens import Primitive
 
 ANY, SUM, PRODUCT, SIGNED, POWER, ATOM = range(6)  # ever more tightly bound
 _OPPOSITE = {" + ": " - ", " - ": " + "}

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pygpquick.errors import InputError, brief, suggest
-from pygpquick.trees.primitives import Primitive
+from pygpquick.trees.tokens import Primitive
 from pygpquick.trees.tree import Tree
 
 MAX_SIZE = 1_000_000

@@ -8,7 +8,7 @@ import numpy as np
 from pygpquick.trees.export.program import ExportedProgram
 from pygpquick.trees.export.statements import Definition, Language, calls, definitions, rounded
 from pygpquick.trees.export.tracing import ARGUMENTS, Term
-from pygpquick.trees.primitives import quote
+from pygpquick.trees.tokens import quote
 
 _FILE = """\
 // A program exported by pygpquick, computed in {dtype}. Compile it without -ffast-math.

@@ -1,7 +1,7 @@
 """A Graphviz graph of the tree."""
 
 from pygpquick.trees.export.program import ExportedProgram
-from pygpquick.trees.primitives import Primitive, visible
+from pygpquick.trees.tokens import Primitive, visible
 
 _ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;"})
 

@@ -15,7 +15,7 @@ from pygpquick.trees.export.notation import (
     write_formula,
 )
 from pygpquick.trees.export.program import ExportedProgram, prepare_export
-from pygpquick.trees.primitives import Primitive, quote
+from pygpquick.trees.tokens import Primitive, quote
 from pygpquick.trees.tree import Tree
 
 _FUNCTIONS = {

@@ -15,7 +15,7 @@ from pygpquick.trees.export.notation import (
     write_formula,
 )
 from pygpquick.trees.export.program import ExportedProgram, protection_note
-from pygpquick.trees.primitives import Primitive, visible
+from pygpquick.trees.tokens import Primitive, visible
 
 _OPEN, _CLOSE = r"\left(", r"\right)"
 _BAR, _END_BAR = r"\left|", r"\right|"

@@ -13,7 +13,7 @@ from pygpquick.errors import InputError, how_to_install
 from pygpquick.trees.export.program import ExportedProgram
 from pygpquick.trees.export.tracing import ARGUMENTS, COMPARISONS, Term, trace
 from pygpquick.trees.functions import Rule
-from pygpquick.trees.primitives import Primitive
+from pygpquick.trees.tokens import Primitive
 
 _MAX_SYMPY_SIZE = 5_000
 _EXACT = 2**53  # Whole numbers beyond this become floats, or repeated squaring would never end.

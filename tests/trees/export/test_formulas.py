@@ -14,7 +14,7 @@ import sympy
 import pygpquick as gp
 from pygpquick.trees.export import infix, protection_note
 from pygpquick.trees.functions import FUNCTIONS
-from pygpquick.trees.primitives import visible
+from pygpquick.trees.tokens import visible
 from tests.trees import naive
 
 parse = gp.Tree.parse

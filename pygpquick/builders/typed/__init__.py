@@ -1,0 +1,1 @@
+"""Building well-typed trees."""
