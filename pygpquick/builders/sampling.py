@@ -45,7 +45,7 @@ class SamplingTables(Struct):
 
 
 def weights(primitives: PrimitiveSet) -> list[Fraction]:
-    """Everything weighs 1, except that `constant_share` sets the weight of each type's constants."""
+    """Everything weighs 1, but `constant_share` sets the weight of each type's constants."""
     result = [Fraction(1)] * len(primitives)
     terminals: dict[str, tuple[list[int], list[int]]] = {}
     for opcode, entry in enumerate(primitives.entries):

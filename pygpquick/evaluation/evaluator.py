@@ -6,7 +6,8 @@ from typing import Any
 
 from pygpquick.core.component import CompileContext
 from pygpquick.interpreters.api import depth_bound
-from pygpquick.interpreters.vector import Cases, Interpreter, compute, reserve_vectors
+from pygpquick.interpreters.cases import Cases
+from pygpquick.interpreters.vector import Interpreter, compute, reserve_vectors
 from pygpquick.native.jit import Closure, helper, inlined, invoke, kernel
 from pygpquick.native.memory import address
 from pygpquick.native.structs import Buffer, Floats32, Nodes, Struct

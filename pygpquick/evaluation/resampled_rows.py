@@ -5,7 +5,7 @@ import numpy as np
 from pygpquick.core.component import CompileContext
 from pygpquick.data.dataset import draw_rows
 from pygpquick.evaluation.evaluator import Evaluator
-from pygpquick.interpreters.vector import Cases
+from pygpquick.interpreters.cases import Cases
 from pygpquick.native.structs import Floats, Struct
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree

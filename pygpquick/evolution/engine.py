@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pygpquick.builders.uniform.api import trial_trees
 from pygpquick.core.component import CompileContext
 from pygpquick.core.resources import thread_count
 from pygpquick.core.settings import SettingError
@@ -22,6 +23,7 @@ from pygpquick.evolution.statistics import PopulationStats, compute_stats
 from pygpquick.evolution.survival import choose_elite
 from pygpquick.native.structs import Floats, Ints
 from pygpquick.native.threads import ABANDONED
+from pygpquick.operators.branches import compile_operator
 from pygpquick.problems.base import Problem
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
@@ -59,8 +61,8 @@ class Engine:
         self._context = CompileContext(primitives)
         self.evaluator = problem.make_evaluator(self._context)
         if self._context.callbacks and not score_outside:  # Let a wrong function show at once.
-            self.evaluator.score(Tree([primitives.arities.index(0)], primitives))
-        self._operators = [operator.to_native(self._context) for operator in config.operators]
+            self.evaluator.score(trial_trees(primitives, 1, size=1)[0])
+        self._operators = [compile_operator(each, self._context) for each in config.operators]
         self.state = make_run_state(config, problem, self.evaluator, self._operators, seed)
         self._judge = Judge(self.state, self.evaluator) if self.state.resamples else None
 

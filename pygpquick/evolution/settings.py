@@ -12,11 +12,14 @@ from pygpquick.errors import InputError, brief
 from pygpquick.evolution.selection import Entrants, Selection
 from pygpquick.operators.edits import Operator
 from pygpquick.problems.base import Problem
-from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.branches import Branch
+from pygpquick.trees.primitives import PrimitiveSet, each_tree, in_tree
 from pygpquick.trees.tree import Tree
 
 _MEMORY = re.compile(r"(\d[\d_]{0,30}\.?\d{0,30}(?:e\d\d?)?)\s*([kmgt]?)(i?)b?", re.IGNORECASE)
 _LEAST_MEMORY = 10**6
+_USUAL_SIZE = 200
+_MOST_WORK = 1e11  # nodes run for one case, through calls
 _INDIVIDUAL_BYTES = 400  # two slots, with their smallest storage
 
 
@@ -66,8 +69,8 @@ class PopulationSettings(Settings):
 
 
 class Limits(Settings):
-    size: Count | None = default(200, "The most nodes in a program; null is no limit.")
-    depth: Count | None = default(None, "The most levels in a program; null is no limit.")
+    size: Count | None = default(_USUAL_SIZE, "The most nodes in a tree; null is no limit.")
+    depth: Count | None = default(None, "The most levels in a tree; null is no limit.")
     memory: Annotated[Count | None, pydantic.BeforeValidator(_in_bytes)] = default(
         None, "Stop before the process uses more, such as `8GB`; null is most of what is available."
     )
@@ -94,15 +97,8 @@ class EvolutionConfig(Settings):
 
     def check(self, problem: Problem, primitives: PrimitiveSet) -> None:
         """Refuse settings that cannot work with this problem and set."""
-        with under("init"):
-            least = self.init.least(primitives)
-        for what, needed in zip(("size", "depth"), least, strict=True):
-            if needed > (limit := getattr(self.limits, what) or LARGEST):
-                raise SettingError(
-                    ("limits", what),
-                    f"It is {limit}, and every tree from `init` has a {what} of {needed} or more. "
-                    "Raise the limit, or ask `init` for smaller trees.",
-                )
+        typical = sum(self._check_init(primitives, branch) for branch in each_tree(primitives))
+        self._check_calls(primitives)
         for index, operator in enumerate(self.operators):
             with under("operators", index):
                 require_buildable(operator, primitives)
@@ -117,11 +113,46 @@ class EvolutionConfig(Settings):
                 ("evaluation",),
                 f"The {problem.name} problem must run whole programs. Use auto or full.",
             )
-        typical = max(least[0], min(self.init.most(primitives), self.limits.size or LARGEST) / 8)
+        if self.evaluation == "incremental" and primitives.branches:
+            raise SettingError(("evaluation",), "Several trees are run whole. Use auto or full.")
         cases = problem.case_count * self.selection.reads_cases
         with under("population", "size"):
             each = typical + _INDIVIDUAL_BYTES + 8 * cases
             require_memory(self.population.size * each, "The population")
+
+    def _limits_of(self, branch: Branch) -> dict[str, int]:
+        size, depth = branch.max_size or self.limits.size, branch.max_depth or self.limits.depth
+        return {"size": size or LARGEST, "depth": depth or LARGEST}
+
+    def _check_init(self, primitives: PrimitiveSet, branch: Branch) -> float:
+        """Return a low guess at the size of a first tree."""
+        with under("init"), in_tree(primitives, branch):
+            least = self.init.least(branch.primitives)
+        limits = self._limits_of(branch)
+        for (what, limit), needed in zip(limits.items(), least, strict=True):
+            if needed > limit:
+                is_own = getattr(branch, f"max_{what}")
+                raise SettingError(
+                    ("trees", branch.name, "limits", what) if is_own else ("limits", what),
+                    f"It is {limit}, and every tree from `init` has a {what} of {needed} or more. "
+                    "Raise the limit, or ask `init` for smaller trees.",
+                )
+        return max(least[0], min(self.init.most(branch.primitives), limits["size"]) / 8)
+
+    def _check_calls(self, primitives: PrimitiveSet) -> None:
+        """The work of calls within calls multiplies. A tree with no size limit counts as 200."""
+        work: dict[str, float] = {}
+        for branch in primitives.branches:
+            size = branch.max_size or self.limits.size or _USUAL_SIZE
+            calls = [entry for entry in branch.primitives.entries if entry.is_call]
+            by_call = [size / max(entry.arity, 1) * work[entry.name] for entry in calls]
+            work[branch.name] = size + max(by_call, default=0)
+            if calls and work[branch.name] > _MOST_WORK:
+                raise SettingError(
+                    ("trees", branch.name),
+                    f"Its calls within calls could run {work[branch.name]:.0e} nodes for each "
+                    "case. Lower the trees' size limits, or use fewer levels of calls.",
+                )
 
     def seed_trees(self, primitives: PrimitiveSet) -> list[Tree]:
         """The programs of `population.seeds`, parsed and checked against the limits."""
@@ -129,10 +160,12 @@ class EvolutionConfig(Settings):
         for index, text in enumerate(self.population.seeds):
             with under("population", "seeds", index):
                 trees.append(tree := Tree.parse(text, primitives))
-                for what in ("size", "depth"):
-                    if getattr(tree, what) > (getattr(self.limits, what) or LARGEST):
-                        raise InputError(
-                            f"Its {what} of {getattr(tree, what)} is over limits.{what}. "
-                            "Raise the limit."
-                        )
+                own_trees = tree.trees.values() or [tree]
+                for branch, own in zip(each_tree(primitives), own_trees, strict=True):
+                    for what, limit in self._limits_of(branch).items():
+                        if getattr(own, what) > limit:
+                            raise InputError(
+                                f"Its {what} of {getattr(own, what)} is over limits.{what}. "
+                                "Raise the limit."
+                            )
         return trees

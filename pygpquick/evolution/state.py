@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pygpquick.builders.base import Builder
+from pygpquick.builders.base import Builder, compile_builder
 from pygpquick.core.random import key_from
 from pygpquick.core.settings import LARGEST
 from pygpquick.evaluation.evaluator import EvalContext, Evaluator
@@ -103,7 +103,9 @@ def make_run_state(
     """The state before generation 0. The caller keeps `compiled_operators` alive."""
     settings = config.population
     context = evaluator.context
-    is_incremental = problem.by_values and not evaluator.resamples
+    is_incremental = (
+        problem.by_values and not evaluator.resamples and not context.primitives.branches
+    )
     wide = context.primitives.wide
     cases = problem.case_count if config.selection.reads_cases else 0
     population = make_population(settings.size, wide, cases)
@@ -114,7 +116,7 @@ def make_run_state(
         halt=context.halt,
         pause=shared_counter(),
         key=key_from(seed),
-        init=config.init.to_native(context),
+        init=compile_builder(config.init, context),
         selection=config.selection.to_native(context),
         operators=_make_operator_table(config.operators, compiled_operators),
         strategy=_STRATEGIES[config.evaluation] if is_incremental else FULL,

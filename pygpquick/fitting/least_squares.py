@@ -14,7 +14,8 @@ from pygpquick.data.dataset import Dataset
 from pygpquick.evaluation import intervals, losses
 from pygpquick.fitting.formulas import Formula, Symbols, constants, with_constants
 from pygpquick.interpreters.api import evaluate
-from pygpquick.interpreters.vector import Cases, Interpreter, compute
+from pygpquick.interpreters.cases import Cases
+from pygpquick.interpreters.vector import Interpreter, compute
 from pygpquick.native.jit import helper, kernel
 from pygpquick.native.memory import address, as_floats
 from pygpquick.native.routines import VECTOR_BYTES, call_routine

@@ -7,7 +7,7 @@ arguments run from left to right, except that a conditional runs only one of its
 import functools
 import numbers
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from typing import Any
 
@@ -61,6 +61,10 @@ def _function_node(apply: Callable[..., float], arguments: list[Node]) -> Node:
     return lambda world, inputs: apply(*[argument(world, inputs) for argument in arguments])
 
 
+def _call_node(callee: Node, arguments: list[Node]) -> Node:
+    return lambda world, inputs: callee(world, tuple([each(world, inputs) for each in arguments]))
+
+
 def _terminal_node(entry: Primitive, names: tuple[str, ...]) -> Node:
     if entry.variable is None:
         value: Any = entry.value
@@ -70,7 +74,10 @@ def _terminal_node(entry: Primitive, names: tuple[str, ...]) -> Node:
 
 
 def make_interpreter(
-    tree: Tree, names: tuple[str, ...], on_floats: Callable[[Function], Callable[..., float]]
+    tree: Tree,
+    names: tuple[str, ...],
+    on_floats: Callable[[Function], Callable[..., float]],
+    callees: Mapping[str, Node],
 ) -> Node:
     """The tree as a function of a world and the inputs that have these names."""
     entries = tree.primitives.entries
@@ -81,6 +88,8 @@ def make_interpreter(
         arguments = [stack.pop() for _ in range(entries[opcode].arity)]
         if function is None:
             nodes.append(_terminal_node(entries[opcode], names))
+        elif function.is_call:
+            nodes.append(_call_node(callees[function.name], arguments))
         elif function.action:
             nodes.append(_action_node(function, arguments))
         elif function.test:

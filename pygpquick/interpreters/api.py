@@ -11,13 +11,16 @@ import numpy as np
 from pygpquick.core.resources import require_memory, thread_count
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.interpreters import loops, recursive
+from pygpquick.interpreters.calls import require_tree
+from pygpquick.interpreters.cases import Cases
 from pygpquick.interpreters.rows import rows_for
-from pygpquick.interpreters.vector import DECODE_CHUNK, Cases, Interpreter, compute, reserve_vectors
+from pygpquick.interpreters.vector import DECODE_CHUNK, Interpreter, compute, reserve_vectors
 from pygpquick.native.jit import kernel
 from pygpquick.native.memory import move
 from pygpquick.native.structs import Struct
 from pygpquick.native.threads import in_pieces, shared_counter, watched
 from pygpquick.trees.batch import Trees, TreeTable, locate, tree_at
+from pygpquick.trees.branches import JOIN, MAIN, PARAMETER
 from pygpquick.trees.functions import Function
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree, known_depth, view_of
@@ -136,7 +139,11 @@ def _as_table(inputs: Any, variables: tuple[str, ...]) -> np.ndarray:
 @functools.lru_cache(maxsize=64)
 def _without_values(primitives: PrimitiveSet, with_actions: bool, definitions: object) -> set[int]:
     def has_value(function: Function | None) -> bool:
-        return bool(function and (function.on_numbers or (with_actions and function.action)))
+        if function is None or (function.on_values and primitives.is_typed):
+            return False
+        if function.is_call or function in (JOIN, PARAMETER):
+            return bool(primitives.branches)
+        return bool(function.on_numbers or (with_actions and function.action))
 
     entries = enumerate(primitives.entries)
     return {op for op, entry in entries if entry.is_function and not has_value(entry.function)}
@@ -155,22 +162,35 @@ def require_values(
                         f"{entry.name} is an action, so the program needs a world. Use "
                         "tree.compile()(world)."
                     )
+                if entry.is_call:
+                    raise InputError(
+                        f"{entry.name} is another tree of the individual. Use the whole "
+                        "individual, whose compile() has each tree as an attribute."
+                    )
+                if entry.function and entry.function.on_values:
+                    raise InputError(
+                        f"{entry.name} works on Python values. Give the set `types` or `returns`, "
+                        "and call tree.compile() from Python."
+                    )
                 raise InputError(
                     f"{entry.name} has no definition on numbers, so it cannot be "
                     "evaluated here. Define it with pygpquick.register_primitive."
                 )
 
 
-def evaluate_inputs(tree: Tree, inputs: tuple[str, ...], X: Any) -> np.ndarray:
-    """One tree on a table whose columns are `inputs`, which include its set's variables."""
+def evaluate_inputs(tree: Tree, inputs: tuple[str, ...], X: Any, name: str = MAIN) -> np.ndarray:
+    """One tree on a table whose columns are `inputs`, which include its set's variables.
+
+    Of an individual's several trees, it runs the one that has that `name`.
+    """
     primitives = tree.primitives
     require_values([tree], primitives)
     table = _as_table(X, inputs)
-    if tree.size * (len(table) + 32) * table.itemsize > _LONG_WORK:
+    if tree.size * (len(table) + 32) * table.itemsize > _LONG_WORK and not primitives.branches:
         return evaluate([tree], dict(zip(inputs, table.T, strict=False)) or table)[0]
     require_memory(len(table) * table.itemsize, "The result", "Evaluate fewer cases at once.")
     precision: type = np.float32 if table.itemsize == 4 else np.float64
-    rows = rows_for(primitives, inputs, precision, primitives.definitions)
+    rows = rows_for(primitives, inputs, precision, primitives.definitions, name)
     return rows.evaluate(view_of(tree), depth_bound(tree), table)
 
 
@@ -203,6 +223,7 @@ def evaluate(
         return np.empty((0, len(table)), table.dtype)
     primitives = sets[0]
     require_values(trees, primitives)
+    require_tree(primitives, MAIN)
     table = _as_table(X, primitives.variables)
     columns = list(table.T[: len(primitives.variables)])
     count, dtype = len(table), table.dtype

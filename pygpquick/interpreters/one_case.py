@@ -6,13 +6,12 @@ becomes a record for each node, which a recursive interpreter follows. `native/`
 
 import functools
 import sys
-from collections.abc import Callable
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from pygpquick.errors import InputError
 from pygpquick.interpreters.loops import one_nan
+from pygpquick.interpreters.signature import Signature
 from pygpquick.native import recursive_code, threaded_code
 from pygpquick.native.frames import RESULT_WORDS, frame_place
 from pygpquick.native.jit import helper, inlined
@@ -38,26 +37,6 @@ class TooDeep(InputError):
         )
 
 
-class Signature(NamedTuple):
-    """How a program is called: with a world if `actions` is not None, and then its inputs."""
-
-    inputs: tuple[str, ...]
-    actions: tuple[Function, ...] | None
-
-    @classmethod
-    def of(cls, primitives: PrimitiveSet, *others: PrimitiveSet) -> "Signature":
-        """The first set's own, with room for the actions of the others."""
-        functions = (function for each in (primitives, *others) for function in each.definitions)
-        actions = dict.fromkeys(function for function in functions if function and function.action)
-        return cls(primitives.variables, tuple(actions) or None)
-
-    @property
-    def action_functions(self) -> tuple[Callable[..., Any], ...] | None:
-        if self.actions is None:
-            return None
-        return tuple(each.action for each in self.actions if each.action)
-
-
 class Decoder(Struct):
     """What each opcode of a set becomes."""
 
@@ -68,6 +47,7 @@ class Decoder(Struct):
     places: Ints  # of each terminal's value
     handlers: Ints  # `VARIANTS` for each opcode or, with actions, one
     handler_places: Ints  # with actions: where each opcode's handler is found
+    callees: Ints  # the number of the tree that each opcode calls, or -1
     return_terminal: int  # These three are handlers of threaded code.
     return_latest: int
     heap_frame: int
@@ -83,7 +63,10 @@ def decoder_for(primitives: PrimitiveSet, signature: Signature, definitions: obj
     for opcode, entry in enumerate(entries):
         if entry.variable is not None:
             places[opcode] = frame_place(input_number[entry.variable])
+    earlier = [name for name, _ in signature.earlier]
+    callees = [earlier.index(e.name) if e.is_call and e.name in earlier else -1 for e in entries]
     decoder = Decoder(
+        callees=np.array(callees),
         arities=arity_table(primitives),
         inputs=len(signature.inputs),
         has_actions=signature.actions is not None,
@@ -98,6 +81,11 @@ def decoder_for(primitives: PrimitiveSet, signature: Signature, definitions: obj
         return decoder
     # One more entry, after the opcodes, is for the record that switches stacks.
     handlers = [*map(_recursive_handler, functions), recursive_code.own_stack_handler()]
+    for opcode, callee in enumerate(callees):
+        if callee >= 0:
+            actions = len(signature.actions) * signature.earlier[callee][1]
+            arity = entries[opcode].arity
+            handlers[opcode] = recursive_code.call_handler(arity, decoder.inputs, actions)
     decoder.handlers = np.array(handlers)
     decoder.handler_places = decoder.handlers.ctypes.data + 8 * np.arange(len(handlers))
     for opcode, function in enumerate(functions):
@@ -108,6 +96,8 @@ def decoder_for(primitives: PrimitiveSet, signature: Signature, definitions: obj
 
 
 def _threaded_handlers(function: Function | None) -> list[int]:
+    if function and function.is_call:
+        return [threaded_code.call_handler(function.arity)] * VARIANTS
     if function is None or function.on_one_case is None:
         return [0] * VARIANTS
     return threaded_code.function_handlers(function.on_one_case, function.arity)
@@ -122,7 +112,9 @@ def _recursive_handler(function: Function | None) -> int:
 
 
 @inlined
-def _write_threaded_code(decoder: Decoder, nodes: Nodes, code: Ints, stack: Ints) -> int:
+def _write_threaded_code(
+    decoder: Decoder, nodes: Nodes, starts: Ints, code: Ints, stack: Ints
+) -> int:
     """Reading backwards meets every argument before its function. The stack holds their places."""
     length = 3  # Leave room for the instruction that moves the frame.
     top = most_results = results = latest = 0
@@ -131,7 +123,8 @@ def _write_threaded_code(decoder: Decoder, nodes: Nodes, code: Ints, stack: Ints
         opcode = nodes[node]
         arity = decoder.arities.of[opcode]
         place = decoder.places[opcode]
-        if arity:
+        callee = decoder.callees[opcode]
+        if arity or callee >= 0:
             variant = 0
             for argument in range(arity):
                 top -= 1
@@ -145,6 +138,9 @@ def _write_threaded_code(decoder: Decoder, nodes: Nodes, code: Ints, stack: Ints
             code[length + HANDLER] = decoder.handlers[VARIANTS * opcode + variant]
             code[length + RESULT] = place
             length += ARGUMENTS + arity
+            if callee >= 0:
+                code[length] = starts[callee]
+                length += 1
         stack[top] = place
         top += 1
     code[length + HANDLER] = decoder.return_latest if results else decoder.return_terminal
@@ -158,7 +154,9 @@ def _write_threaded_code(decoder: Decoder, nodes: Nodes, code: Ints, stack: Ints
 
 
 @inlined
-def _write_records(decoder: Decoder, nodes: Nodes, depth: int, code: Ints, stack: Ints) -> int:
+def _write_records(
+    decoder: Decoder, nodes: Nodes, depth: int, starts: Ints, code: Ints, stack: Ints
+) -> int:
     """Reading backwards, the stack holds the address after each finished subtree."""
     if depth > MAX_ACTION_DEPTH:
         raise TooDeep
@@ -172,7 +170,8 @@ def _write_records(decoder: Decoder, nodes: Nodes, depth: int, code: Ints, stack
             stack[top] = address(code) + 8 * (record + RECORD_WORDS)
         code[record + recursive_code.HANDLER] = decoder.handler_places[opcode]
         code[record + AFTER] = stack[top]  # A function ends where its last argument does.
-        code[record + VALUE] = decoder.places[opcode]
+        callee = decoder.callees[opcode]
+        code[record + VALUE] = starts[callee] if callee >= 0 else decoder.places[opcode]
         top += 1
     if depth <= _SHALLOW:
         return address(code) + 8 * RECORD_WORDS
@@ -181,15 +180,18 @@ def _write_records(decoder: Decoder, nodes: Nodes, depth: int, code: Ints, stack
     return address(code)
 
 
-WORDS_PER_NODE = 4  # three of code, at most, and one of stack
+WORDS_PER_NODE = 5  # four of code, at most, and one of stack
 
 
 @helper
-def decode(decoder: Decoder, nodes: Nodes, depth: int, storage: Buffer) -> int:
-    """Write a tree's code into `storage`, and return the address at which it starts."""
-    words = 3 * nodes.size + 8
+def decode(decoder: Decoder, nodes: Nodes, depth: int, starts: Ints, storage: Buffer) -> int:
+    """Write a tree's code into `storage`, and return the address at which it starts.
+
+    `starts` has that address for each earlier tree that this one may call.
+    """
+    words = 4 * nodes.size + 8
     code = reserve_ints(storage, words + nodes.size)
     stack = as_ints(address(code) + 8 * words)
     if decoder.has_actions:
-        return _write_records(decoder, nodes, depth, code, stack)
-    return _write_threaded_code(decoder, nodes, code, stack)
+        return _write_records(decoder, nodes, depth, starts, code, stack)
+    return _write_threaded_code(decoder, nodes, starts, code, stack)

@@ -9,26 +9,29 @@ import numpy as np
 
 from pygpquick.core.resources import require_memory
 from pygpquick.errors import InputError, brief
-from pygpquick.interpreters.actions import make_interpreter
+from pygpquick.interpreters.actions import Node, make_interpreter
 from pygpquick.interpreters.api import depth_bound, evaluate_inputs, require_values
+from pygpquick.interpreters.calls import require_tree
 from pygpquick.interpreters.one_case import (
     MAX_ACTION_DEPTH,
     WORDS_PER_NODE,
     Decoder,
-    Signature,
     TooDeep,
     decode,
     decoder_for,
 )
+from pygpquick.interpreters.python_values import make_function, require_numbers, value_types
 from pygpquick.interpreters.rows import Rows, rows_for
+from pygpquick.interpreters.signature import Signature, Signatures, signatures_of, type_of_whole
 from pygpquick.native import jit
 from pygpquick.native.frames import NativeProgram
 from pygpquick.native.jit import kernel
 from pygpquick.native.python_calls import python_function
-from pygpquick.native.structs import Buffer, Nodes, Struct, address_of
+from pygpquick.native.structs import Buffer, Ints, Nodes, Struct, address_of
 from pygpquick.native.threads import shared_counter
+from pygpquick.trees.branches import MAIN
 from pygpquick.trees.functions import Function
-from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.primitives import PrimitiveSet, runnable_trees
 from pygpquick.trees.tokens import Primitive
 from pygpquick.trees.tree import Tree, view_of
 
@@ -39,24 +42,69 @@ _MOST_INPUTS = 255  # With more, a Python call goes by way of `evaluate`.
 class _Code(Struct):
     storage: Buffer
     decoder: Decoder  # It holds the constants.
+    starts: Ints
 
 
 @kernel
 def _decode(code: _Code, nodes: Nodes, depth: int) -> int:
-    return decode(code.decoder, nodes, depth, code.storage)
+    return decode(code.decoder, nodes, depth, code.starts, code.storage)
 
 
 def attach_rows(
-    program: NativeProgram, primitives: PrimitiveSet, signature: Signature
+    program: NativeProgram, primitives: PrimitiveSet, signature: Signature, name: str
 ) -> list[Rows]:
-    """Let compiled code call the program on tables, for as long as what is returned lives."""
-    if signature.actions is not None:
+    """Let compiled code call a tree on tables, for as long as what is returned lives."""
+    if signature.actions is not None or name not in runnable_trees(primitives):
         return []
-    single = rows_for(primitives, signature.inputs, np.float32, primitives.definitions)
-    double = rows_for(primitives, signature.inputs, np.float64, primitives.definitions)
+    single = rows_for(primitives, signature.inputs, np.float32, primitives.definitions, name)
+    double = rows_for(primitives, signature.inputs, np.float64, primitives.definitions, name)
     program.on_float32_rows = address_of(single.closure())
     program.on_float64_rows = address_of(double.closure())
     return [single, double]
+
+
+class _CompiledTree:
+    """One tree of a program. `earlier` are those that it may call."""
+
+    def __init__(
+        self, whole: Tree, name: str, tree: Tree, signature: Signature, earlier: dict[str, Any]
+    ) -> None:
+        self._tree = tree
+        self._signature = signature
+        self._earlier = earlier
+        self.start = 0  # of its machine code, once it has been decoded
+        inputs = signature.inputs
+        self.call: Callable[..., Any]
+        if types := value_types(whole.primitives):
+            callees = {name: each.call for name, each in earlier.items()}
+            self.call = make_function(tree, inputs, types, _on_floats, callees)
+        elif signature.actions is None:
+            self.decode()
+            self.call = otherwise = functools.partial(_call_on_columns, whole, name, inputs)
+            if len(inputs) <= _MOST_INPUTS:
+                self.call = python_function(self.start, len(inputs), otherwise, self._code)
+        elif tree.depth > MAX_ACTION_DEPTH:
+            raise TooDeep
+        else:
+            nodes = {name: each.as_node() for name, each in earlier.items()}
+            self._run = make_interpreter(tree, inputs, _on_floats, nodes)
+            self.call = _with_world(self._run, inputs)
+
+    def as_node(self) -> Node:
+        """For a tree with actions to call."""
+        call = self.call
+        return self._run if self._signature.actions else lambda world, inputs: call(*inputs)
+
+    def decode(self) -> None:
+        if self.start:
+            return
+        tree = self._tree
+        decoder = decoder_for(tree.primitives, self._signature, tree.primitives.definitions)
+        self._code = _Code(decoder=decoder)
+        if self._earlier:
+            self._code.starts = np.array([each.start for each in self._earlier.values()])
+            vars(self._code)["callees"] = self._earlier  # Their code must live as long.
+        self.start = _decode(self._code, view_of(tree), tree.depth if decoder.has_actions else 0)
 
 
 class Program:
@@ -65,37 +113,34 @@ class Program:
     `program(x, y)` takes a number for each of `tree.primitives.variables` and gives a float, and
     `program(X)` takes what `evaluate` does and gives an array. With actions, the world comes first.
     It can be passed to a `numba.njit` function and called there, on any number of threads.
+
+    With several trees, each is an attribute, as in `program.routing(x)`, and the whole is `main`.
     """
 
     # `__call__` is a slot, so that a call goes straight to machine code.
-    __slots__ = ("__call__", "_address", "_kept", "_signature", "_start", "_tree", "_type")
+    __slots__ = ("__call__", "__dict__")
     __call__: Callable[..., Any]
 
-    def __init__(self, tree: Tree, signature: Signature) -> None:
+    def __init__(self, tree: Tree, expected: PrimitiveSet | None = None) -> None:
+        """Where the `expected` set is given, its variables say how the program is called."""
         primitives = tree.primitives
-        require_values([tree], primitives, with_actions=signature.actions is not None)
+        definitions = primitives.definitions, expected and expected.definitions
+        signatures = self._signatures = _checked_signatures(primitives, expected, definitions)
+        if not value_types(primitives):
+            require_values([tree], primitives, with_actions=True)
         require_memory(8 * WORDS_PER_NODE * tree.size, "Compiling the tree", "Use `evaluate`.")
         self._tree = tree
-        self._signature = signature
+        self._expected = expected
         self._type = None
-        if signature.actions is None:
-            code = self._decode()
-            otherwise = functools.partial(_call_on_columns, tree, signature.inputs)
-            self.__call__ = otherwise
-            if len(signature.inputs) <= _MOST_INPUTS:
-                self.__call__ = python_function(self._start, len(signature.inputs), otherwise, code)
-        elif tree.depth > MAX_ACTION_DEPTH:
-            raise TooDeep
+        self._trees: dict[str, _CompiledTree] = {}
+        for name, own in (tree.trees if primitives.branches else {MAIN: tree}).items():
+            self._trees[name] = _CompiledTree(tree, name, own, signatures[name], dict(self._trees))
+            if primitives.branches:
+                setattr(self, name, self._trees[name].call)
+        if MAIN in self._trees:
+            self.__call__ = self._trees[MAIN].call
         else:
-            self.__call__ = _with_actions(tree, signature.inputs)
-
-    def _decode(self) -> _Code:
-        tree = self._tree
-        decoder = decoder_for(tree.primitives, self._signature, tree.primitives.definitions)
-        code = _Code(decoder=decoder)
-        self._start = _decode(code, view_of(tree), tree.depth if decoder.has_actions else 0)
-        self._kept: list[object] = [code]
-        return code
+            self.__call__ = lambda *arguments: require_tree(primitives, MAIN)
 
     @property
     def tree(self) -> Tree:
@@ -106,34 +151,47 @@ class Program:
         """Numba reads this as the program is passed to compiled code, and then `_address`."""
         with jit.lock:
             if self._type is None:
-                from pygpquick.native.programs import program_type
-
-                if self._signature.actions is not None:
-                    self._decode()
-                native = NativeProgram(
-                    start=self._start,
-                    halt=_NEVER_HALTED,
-                    nodes=view_of(self._tree),
-                    depth=depth_bound(self._tree),
-                )
-                self._kept += [native, attach_rows(native, self._tree.primitives, self._signature)]
-                self._address = address_of(native)
-                self._type = program_type(self._signature.inputs, self._signature.action_functions)
+                primitives = self._tree.primitives
+                require_numbers(primitives)
+                self._kept: list[object] = []
+                natives = {name: self._native(name) for name in self._trees}
+                whole = natives.get(MAIN) or NativeProgram()
+                whole.trees = np.array([address_of(each) for each in natives.values()])
+                self._kept.append(whole)
+                self._address = address_of(whole)
+                self._type = type_of_whole(self._signatures, primitives)
         return self._type
 
+    def _native(self, name: str) -> NativeProgram:
+        self._trees[name].decode()
+        native = NativeProgram(
+            start=self._trees[name].start,
+            halt=_NEVER_HALTED,
+            nodes=view_of(self._tree),
+            depth=depth_bound(self._tree),
+        )
+        rows = attach_rows(native, self._tree.primitives, self._signatures[name], name)
+        self._kept += [native, rows]
+        return native
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return _compile_again, (self._tree, self._signature.inputs)
+        return Program, (self._tree, self._expected)
 
     def __repr__(self) -> str:
         return f"{self._tree!r}.compile()"
 
 
-def compile_tree(tree: Tree) -> Program:
-    return Program(tree, Signature.of(tree.primitives))
-
-
-def _compile_again(tree: Tree, inputs: tuple[str, ...]) -> Program:
-    return Program(tree, Signature.of(tree.primitives)._replace(inputs=inputs))
+@functools.lru_cache(maxsize=64)
+def _checked_signatures(
+    primitives: PrimitiveSet, expected: PrimitiveSet | None, definitions: object
+) -> Signatures:
+    signatures = signatures_of(primitives, expected)
+    if value_types(primitives) and any(each.actions for each in signatures.values()):
+        raise InputError(
+            "A set cannot have both actions and primitives over Python values. Let the actions "
+            "keep such values in the world."
+        )
+    return signatures
 
 
 def _wrong_call(names: tuple[str, ...], arguments: tuple[Any, ...], more: str) -> InputError:
@@ -143,7 +201,7 @@ def _wrong_call(names: tuple[str, ...], arguments: tuple[Any, ...], more: str) -
     )
 
 
-def _call_on_columns(tree: Tree, inputs: tuple[str, ...], *arguments: Any) -> Any:
+def _call_on_columns(tree: Tree, name: str, inputs: tuple[str, ...], *arguments: Any) -> Any:
     """Any call but one on plain numbers: a table, or a column or number for each variable."""
     wrong = functools.partial(
         _wrong_call, inputs, arguments, ", or with a table that has a row for each case"
@@ -152,7 +210,7 @@ def _call_on_columns(tree: Tree, inputs: tuple[str, ...], *arguments: Any) -> An
         table = arguments[0]
         if isinstance(table, numbers.Number | str) or table is None:
             raise wrong()
-        return evaluate_inputs(tree, inputs, table)
+        return evaluate_inputs(tree, inputs, table, name)
     if len(arguments) != len(inputs):
         raise wrong()
     try:
@@ -161,13 +219,12 @@ def _call_on_columns(tree: Tree, inputs: tuple[str, ...], *arguments: Any) -> An
         raise wrong() from None
     if any(column.dtype.kind not in "biuf" for column in columns):
         raise wrong()
-    values = evaluate_inputs(tree, inputs, np.stack([column.ravel() for column in columns], 1))
+    table = np.stack([column.ravel() for column in columns], 1)
+    values = evaluate_inputs(tree, inputs, table, name)
     return values.reshape(columns[0].shape) if columns[0].ndim else float(values[0])
 
 
-def _with_actions(tree: Tree, inputs: tuple[str, ...]) -> Callable[..., float]:
-    run = make_interpreter(tree, inputs, _on_floats)
-
+def _with_world(run: Node, inputs: tuple[str, ...]) -> Callable[..., float]:
     def call(*arguments: Any) -> float:
         try:
             values = tuple(map(float, arguments[1:]))

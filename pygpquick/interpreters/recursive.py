@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from pygpquick.errors import InputError
+from pygpquick.trees.branches import MAIN
 from pygpquick.trees.functions import Function
 from pygpquick.trees.tokens import Primitive
 from pygpquick.trees.tree import Tree
@@ -19,6 +20,8 @@ _stack_lock = threading.RLock()
 
 class World(Protocol):
     """What a program can see and do. `cases` holds the numbers of the cases being run."""
+
+    dtype: Any
 
     def terminal(self, primitive: Primitive, cases: np.ndarray) -> np.ndarray: ...
 
@@ -41,8 +44,12 @@ class ColumnWorld:
         raise InputError(f"{function.name} has no value on a table of numbers.")
 
 
-def interpret(tree: Tree, world: World, count: int) -> np.ndarray:
-    """The program's value on each of `count` cases."""
+def interpret(
+    tree: Tree, world: World, count: int, callees: Mapping[str, Tree] | None = None
+) -> np.ndarray:
+    """The program's value on each of `count` cases. `callees` are the trees that it may call."""
+    if tree.primitives.branches:
+        return interpret(tree[MAIN], world, count, tree.trees)
     primitives = [(entry, entry.function) for entry in tree.primitives.entries]
     opcodes = iter(tree.nodes.data)
 
@@ -51,6 +58,10 @@ def interpret(tree: Tree, world: World, count: int) -> np.ndarray:
         primitive, function = primitives[next(opcodes)]
         if function is None:
             return world.terminal(primitive, cases)
+        if function.is_call and callees:
+            callee = callees[function.name]
+            columns = {name: value(cases) for name in callee.primitives.variables}
+            return interpret(callee, ColumnWorld(columns, world.dtype), cases.size, callees)
         conditional = function.test is not None or function.on_numbers is None
         arguments = []
         for _ in range(function.arity - 2 * conditional):

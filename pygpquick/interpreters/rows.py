@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from pygpquick.interpreters import loops
+from pygpquick.interpreters.cases import Cases
 from pygpquick.interpreters.loops import VARIABLE
-from pygpquick.interpreters.vector import Cases, Interpreter, compute, reserve_vectors
+from pygpquick.interpreters.vector import Interpreter, compute, reserve_vectors
 from pygpquick.native.frames import NativeProgram
 from pygpquick.native.jit import helper, inlined, kernel, pointer_cast
 from pygpquick.native.memory import (
@@ -110,20 +111,26 @@ _on_nodes = kernel(_evaluate)
 
 
 class Rows:
-    """For one set and precision. `inputs` name the table's columns."""
+    """For one set and precision. `inputs` name the table's columns, and `tree` the one to run."""
 
-    def __init__(self, primitives: PrimitiveSet, inputs: tuple[str, ...], dtype: Any) -> None:
+    def __init__(
+        self, primitives: PrimitiveSet, inputs: tuple[str, ...], dtype: Any, tree: str
+    ) -> None:
         self.dtype = np.dtype(dtype)
         count = _BLOCK_BYTES // self.dtype.itemsize
         self._cases = Cases(primitives, [0] * len(primitives.variables), count, dtype)
         column_of = {name: index for index, name in enumerate(inputs)}
-        opcodes = [primitives.opcodes["variable", name] for name in primitives.variables]
+        read = {  # Other trees of the individual may have other variables.
+            opcode: column_of[entry.variable]
+            for opcode, entry in enumerate(primitives.entries)
+            if entry.variable in column_of
+        }
         self._native = RowInterpreter(
-            template=self._cases.interpreter(shared_counter(), loops.one_nan),
+            template=self._cases.interpreter(shared_counter(), loops.one_nan, tree),
             itemsize=self.dtype.itemsize,
-            variables=len(opcodes),
-            opcodes=np.array(opcodes, np.int64),
-            columns=np.array([column_of[name] for name in primitives.variables], np.int64),
+            variables=len(read),
+            opcodes=np.array(list(read), np.int64),
+            columns=np.array(list(read.values()), np.int64),
         )
 
     def closure(self) -> RowInterpreter:
@@ -150,6 +157,6 @@ class Rows:
 
 @functools.lru_cache(maxsize=64)
 def rows_for(
-    primitives: PrimitiveSet, inputs: tuple[str, ...], dtype: Any, definitions: object
+    primitives: PrimitiveSet, inputs: tuple[str, ...], dtype: Any, definitions: object, tree: str
 ) -> Rows:
-    return Rows(primitives, inputs, dtype)
+    return Rows(primitives, inputs, dtype, tree)

@@ -22,6 +22,7 @@ class NativeProgram(Struct):
     depth: int
     on_float32_rows: int
     on_float64_rows: int
+    trees: Ints  # for an individual of several: the address of each one's own `NativeProgram`
 
 
 def frame_place(word: int) -> int:

@@ -51,21 +51,38 @@ ARGUMENT = ArgumentType("argument")
 
 
 class ProgramType(_Called):
-    """The address of a `NativeProgram`. `actions` is None if it takes no world."""
+    """The address of a `NativeProgram`. `actions` is None if it takes no world.
 
-    def __init__(self, inputs: tuple[str, ...], actions: tuple[Any, ...] | None) -> None:
+    With several `trees`, each has a name and a type, or None if only other trees may call it.
+    """
+
+    def __init__(
+        self, inputs: tuple[str, ...], actions: tuple[Any, ...] | None, trees: tuple[Any, ...]
+    ) -> None:
         self.inputs = inputs
         self.actions = actions
-        super().__init__(f"program({', '.join(self._parameters())})")
+        self.trees = {name: kind for name, kind in trees if kind}
+        self.numbers = {name: number for number, (name, _) in enumerate(trees)}
+        self._usage = f"program({', '.join(self._parameters())})"
+        super().__init__(
+            f"program with the trees {', '.join(self.trees)}" if trees else self._usage
+        )
 
     @property
     def key(self) -> Any:
-        return self.inputs, self.actions
+        """All that code which calls it depends on."""
+        trees = [(name, self.numbers[name], kind.key) for name, kind in self.trees.items()]
+        return self.inputs, self.actions, tuple(trees)
 
     def _parameters(self) -> tuple[str, ...]:
         return self.inputs if self.actions is None else ("world", *self.inputs)
 
     def get_call_type(self, context: Any, args: Any, keywords: Any) -> Any:
+        if self.trees and "main" not in self.trees:
+            raise errors.TypingError(
+                f"The program has the trees {', '.join(self.trees)}. Call one, as in "
+                f"program.{next(iter(self.trees))}(...)"
+            )
         args = [types.unliteral(kind) for kind in args]
         numbers = args if self.actions is None else args[1:]
         fits = not keywords and len(args) == len(self._parameters())
@@ -81,7 +98,7 @@ class ProgramType(_Called):
         table = ", or with a table that has a row for each case" if self.actions is None else ""
         raise errors.TypingError(
             f"The program is called with ({', '.join(map(str, [*args, *keywords]))}). "
-            f"Call it as {self.name}, with a number for each variable{table}"
+            f"Call it as {self._usage}, with a number for each variable{table}"
         )
 
     def _is_table(self, kind: Any) -> bool:
@@ -91,9 +108,11 @@ class ProgramType(_Called):
 
 
 @functools.cache
-def program_type(inputs: tuple[str, ...], actions: tuple[Any, ...] | None) -> ProgramType:
+def program_type(
+    inputs: tuple[str, ...], actions: tuple[Any, ...] | None, trees: tuple[Any, ...]
+) -> ProgramType:
     """`actions` are the user's functions, compiled or not."""
-    return ProgramType(inputs, actions and tuple(map(as_dispatcher, actions)))
+    return ProgramType(inputs, actions and tuple(map(as_dispatcher, actions)), trees)
 
 
 @functools.cache
@@ -129,6 +148,20 @@ def _constant_program(context: Any, builder: Any, kind: Any, program: Any) -> An
 
 def _field(program: Lanes, name: str) -> Lanes:
     return (program + getattr(layout(NativeProgram).memory, name).offset).load(np.int64)
+
+
+@templates.infer_getattr
+class _TreesByName(templates.AttributeTemplate):
+    key = ProgramType
+
+    def resolve(self, program: ProgramType, name: str) -> ProgramType | None:
+        return program.trees.get(name)
+
+
+@extending.lower_getattr_generic(ProgramType)
+def _get_tree(context: Any, builder: Any, kind: ProgramType, program: Any, name: str) -> Any:
+    trees = _field(Lanes(builder, program, np.int64), "trees")
+    return (trees + 8 * kind.numbers[name]).load(np.int64).value
 
 
 def _poll(context: Any, builder: Any, halt: Lanes) -> None:

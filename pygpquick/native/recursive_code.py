@@ -12,12 +12,14 @@ import numpy as np
 from llvmlite import ir
 
 from pygpquick.native import llvm
-from pygpquick.native.frames import STACK_LIMIT, address_of_place
+from pygpquick.native.frames import HEADER_WORDS, STACK_LIMIT, address_of_place, frame_place
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.llvm import BYTE, INT32, WORD
 from pygpquick.native.routines import compile_functions
+from pygpquick.native.threaded_code import emit_call
 
-# The place of the handler's address, the record after the subtree, and a terminal's place.
+# The place of the handler's address, the record after the subtree, and a terminal's place or the
+# start of a called tree's code.
 HANDLER, AFTER, VALUE, RECORD_WORDS = range(4)
 STACK_RESERVE = 2**19  # bytes that the deepest call may use
 _PROTOTYPE = ir.FunctionType(INT32, [WORD] * 4)  # a status <- result, exception, record, frame
@@ -100,6 +102,32 @@ def conditional_handler(test: Callable[..., Lanes], arity: int) -> int:
         with handler.builder.if_then(test(*map(handler.value_of, tested)).value):
             handler.give_value_of(first)
         handler.give_value_of(second)
+
+    return _compile(body)
+
+
+@functools.cache
+def call_handler(arity: int, inputs: int, actions: int) -> int:
+    """It runs every argument, and then another tree, which has `actions` unless that is 0.
+
+    `inputs` is the calling tree's count, which says where its frame has the actions' code.
+    """
+
+    def body(handler: _Handler) -> None:
+        arguments = list(map(handler.value_of, argument_records(handler.record, arity)))
+        start = _word(handler.record, VALUE)
+        if not actions:
+            return handler.give(emit_call(handler.builder, start, arguments))
+        frame = start.stack_space(arity + actions + HEADER_WORDS) + 8 * (arity + actions)
+        for index, argument in enumerate(arguments):
+            (frame + frame_place(index)).store(argument)
+        for index in range(actions):
+            code = (handler.frame + frame_place(inputs + index)).load(np.int64)
+            (frame + frame_place(arity + index)).store(code)
+        for index in range(HEADER_WORDS):
+            (frame + 8 * index).store(_word(handler.frame, index))
+        handler.frame = frame
+        handler.builder.ret(handler.call(start))
 
     return _compile(body)
 

@@ -142,7 +142,7 @@ def _compile(function: Any, program_type: Any, options: tuple[tuple[str, Any], .
     settings = function.targetoptions | _NO_WRAPPERS | {"parallel": False}
     simulation = numba.jit(locals=function.locals, **settings)(function.py_func)
 
-    key = fingerprint(simulation, forms, program_type.inputs, program_type.actions)
+    key = fingerprint(simulation, forms, program_type.key)
     ours = sources.digest_of([__name__, type(program_type).__module__])
     key = key and ours and key + ours
     closure = _closure_for(_caller(simulation, program_type, forms))

@@ -13,7 +13,7 @@ import numpy as np
 from llvmlite import ir
 
 from pygpquick.native import llvm
-from pygpquick.native.frames import address_of_place
+from pygpquick.native.frames import RESULT_WORDS, address_of_place, frame_place
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.llvm import DOUBLE, WORD
 from pygpquick.native.routines import compile_functions
@@ -60,6 +60,30 @@ def function_handlers(rule: Callable[..., Lanes], arity: int) -> list[int]:
     variants = range(min(VARIANTS, arity + 1))
     handlers = _compile(*(functools.partial(body, variant) for variant in variants))
     return handlers + [0] * (VARIANTS - len(handlers))
+
+
+def emit_call(builder: Any, start: Lanes, arguments: list[Lanes]) -> Lanes:
+    """Emit a run of another program, in a frame of its own."""
+    below = len(arguments) + RESULT_WORDS
+    frame = start.stack_space(below) + 8 * below
+    for index, argument in enumerate(arguments):
+        (frame + frame_place(index)).store(argument)
+    return Lanes(builder, emit_run(builder, start, frame), np.float64)
+
+
+@functools.cache
+def call_handler(arity: int) -> int:
+    """It calls another tree. A word after the arguments says where that tree's code starts."""
+
+    def body(builder: Any, instruction: Lanes, frame: Lanes, latest: Lanes) -> None:
+        places = [_word(instruction, ARGUMENTS + index) for index in range(arity)]
+        arguments = [address_of_place(place, frame).load(np.float64) for place in places]
+        value = emit_call(builder, _word(instruction, ARGUMENTS + arity), arguments)
+        (frame + _word(instruction, RESULT)).store(value)
+        following = instruction + 8 * (ARGUMENTS + arity + 1)
+        builder.ret(emit_run(builder, following, frame, value.value, tail=True))
+
+    return _compile(body)[0]
 
 
 @functools.cache

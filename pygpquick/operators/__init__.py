@@ -40,7 +40,7 @@ __all__ = [
     "insert_mutation",
     "node_mutation",
     "one_point_crossover",
-    "point_mutation",  # noqa: F822  It comes by `__getattr__`, as a user may have taken the name.
+    "point_mutation",  # It comes by `__getattr__`, as a user may have taken the name.
     "same_size_mutation",
     "shrink_mutation",
     "size_fair_crossover",

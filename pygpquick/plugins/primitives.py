@@ -1,15 +1,19 @@
 """A user's primitive: one scalar Python function, for every interpreter."""
 
+import dataclasses
 import functools
 import itertools
 import operator
+import typing
 from typing import Any
 
 import numpy as np
 
+from pygpquick.errors import InputError
 from pygpquick.plugins.user_code import UserFunction, decorator
-from pygpquick.trees.functions import FUNCTIONS, Function, Rule
+from pygpquick.trees.functions import FLOAT, FUNCTIONS, Function, Rule
 from pygpquick.trees.tokens import MAX_ARITY
+from pygpquick.trees.types import number_type, type_name
 
 _WIDEST_GATE = 6
 
@@ -19,6 +23,8 @@ def register_primitive(function: Any = None, name: str | None = None) -> Any:
 
     Its arity is its number of arguments without defaults. On a case for which it raises an
     exception, its value is NaN. If it turns 0s and 1s into 0 or 1, Boolean problems can use it too.
+
+    In a typed set, its annotations are its types. If some are not numbers, it runs in Python.
     """
     return decorator("primitive", _add, function, name)
 
@@ -32,9 +38,41 @@ def _add(user: UserFunction) -> None:
         raise user.refuse(f"must take from 1 to {MAX_ARITY} numbers, as in `def f(a, b)`.")
     if not name.isidentifier():
         raise user.refuse("has a hyphen in its name. Use an underscore.")
-    scalar = compile_scalar(user, arity)
-    function = Function(name, arity, user.meaning, scalar, _gate(scalar, arity), scalar=scalar)
+    annotations, value_types = _read_annotations(user)
+    function = Function(name, arity, user.meaning, annotations=annotations)
+    if value_types:
+        function = dataclasses.replace(function, on_values=user.function, value_types=value_types)
+    # An untyped set pays no heed to annotations, so a function that compiles serves there too.
+    try:
+        scalar = compile_scalar(user, arity)
+        on_bits = _gate(scalar, arity)
+        function = dataclasses.replace(function, on_numbers=scalar, on_bits=on_bits, scalar=scalar)
+    except InputError:
+        if not value_types:
+            raise
     FUNCTIONS.add(name, function, built_in=False)
+
+
+def _read_annotations(user: UserFunction) -> tuple[tuple[str, ...], frozenset[str]]:
+    """The names of its arguments' types and its own, or none if all are floats; and those of them
+    that are not numbers."""
+    function = getattr(user.function, "py_func", user.function)
+    try:
+        hints = typing.get_type_hints(function)
+    except Exception:  # Text names a class that is out of reach. The name is enough.
+        hints = getattr(function, "__annotations__", {})
+    names, value_types = [], set()
+    for key in [*(each.name for each in user.required), "return"]:
+        hint = hints.get(key, float)
+        hint = hint.rpartition(".")[2] if isinstance(hint, str) else hint
+        try:
+            name = FLOAT if hint is Any else type_name(hint)
+        except InputError:
+            name = FLOAT
+        names.append(name)
+        if name not in (FLOAT, "int", "bool") and not number_type(hint):
+            value_types.add(name)
+    return () if set(names) == {FLOAT} else tuple(names), frozenset(value_types)
 
 
 def _gate(on_numbers: Rule, arity: int) -> Rule | None:

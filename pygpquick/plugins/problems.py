@@ -18,9 +18,10 @@ from pygpquick.plugins.options import add_component, chosen_options
 from pygpquick.plugins.user_code import UserFunction, decorator
 from pygpquick.problems.base import Problem
 from pygpquick.problems.regression import Regression
+from pygpquick.trees.branches import Branch
 from pygpquick.trees.functions import Function
-from pygpquick.trees.primitives import PrimitiveSet, as_primitives
-from pygpquick.trees.tokens import read_primitive
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tokens import Primitive, read_primitive
 from pygpquick.trees.tree import unchecked_tree
 
 
@@ -38,18 +39,23 @@ def register_problem(
     *,
     primitives: Any = None,
     cases: int | None = None,
+    types: Any = None,
+    returns: Any = None,
+    trees: Any = None,
 ) -> Any:
     """Make a problem of `function(tree) -> error`, of `function() -> (X, y)`, or of `(X, y)`.
 
     The first needs `primitives`; with `cases`, it may return that many errors, as lexicase needs.
     The others are regression. The function's keyword defaults are the problem's options.
     Functions named in text or a list mean what is registered each time that the problem is made.
+    `types`, `returns` and `trees` are as for a `PrimitiveSet`.
     """
     if isinstance(function, str):
         function, name = name, function
     if isinstance(function, tuple):
         function = functools.partial(tuple, function)  # It takes nothing and returns the data.
-    add = functools.partial(_add_problem, primitives=primitives, cases=cases)
+    keywords = {"primitives": primitives, "types": types, "returns": returns, "trees": trees}
+    add = functools.partial(_add_problem, keywords=keywords, cases=cases)
     return decorator("problem", add, function, name)
 
 
@@ -74,22 +80,28 @@ class GivenPrimitives(NamedTuple):
     by_name: bool  # They came as text or a list, and not as a set.
 
     @classmethod
-    def of(cls, primitives: Any) -> "GivenPrimitives":
-        return cls(as_primitives(primitives), not isinstance(primitives, PrimitiveSet))
+    def of(cls, keywords: dict[str, Any]) -> "GivenPrimitives | None":
+        """From those of `primitives`, `types`, `returns` and `trees` that are not None."""
+        given = {key: value for key, value in keywords.items() if value is not None}
+        if list(given) == ["primitives"] and isinstance(given["primitives"], PrimitiveSet):
+            return cls(given["primitives"], False)
+        return cls(PrimitiveSet(**given), True) if given else None
 
     def current(self) -> PrimitiveSet:
         """The set, with functions that were given by name as they are registered now."""
-        if not self.by_name:
-            return self.primitives
-        return PrimitiveSet(
-            read_primitive(entry.name) if entry.definition else entry
-            for entry in self.primitives.entries
-        )
+        return self.primitives.with_entries(_as_registered) if self.by_name else self.primitives
 
 
-def _add_problem(user: UserFunction, primitives: Any, cases: int | None) -> None:
+def _as_registered(entry: Primitive, branch: Branch) -> Primitive:
+    if not entry.definition or entry.is_call:
+        return entry
+    new = read_primitive(entry.name)
+    return new._replace(gives=entry.gives, takes=entry.takes) if new.arity == entry.arity else new
+
+
+def _add_problem(user: UserFunction, keywords: dict[str, Any], cases: int | None) -> None:
     with user.blamed("has a wrong setting"):
-        given = None if primitives is None else GivenPrimitives.of(primitives)
+        given = GivenPrimitives.of(keywords)
         cases = None if cases is None else whole_number(cases, "cases")
     if not user.require_arguments("tree", ""):
         if cases:

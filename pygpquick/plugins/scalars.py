@@ -13,7 +13,8 @@ from pygpquick.plugins.user_code import UserFunction
 _FORMAT = InstructionFormat(result=RESULT, operands=OPERANDS, constant=CONSTANT, variable=VARIABLE)
 _ONE_CASE = (
     "A primitive sees one case at a time, never a column. For a running or centred value, add it "
-    "to your data as a column, or score whole trees with gp.register_problem."
+    "to your data as a column, or annotate the function with a class such as pandas.Series, to run "
+    "it in Python in a typed set."
 )
 
 

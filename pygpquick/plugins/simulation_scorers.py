@@ -10,13 +10,14 @@ import numpy as np
 from pygpquick.core.component import CompileContext
 from pygpquick.errors import InputError, brief
 from pygpquick.evaluation.evaluator import FAILED, EvalContext, Evaluator, python_scorer
-from pygpquick.interpreters.one_case import Decoder, Signature, decode, decoder_for
-from pygpquick.interpreters.program import Program, attach_rows
+from pygpquick.interpreters.compiled_trees import CompiledTrees, decode_program, make_compiled_trees
+from pygpquick.interpreters.program import Program
+from pygpquick.interpreters.python_values import require_numbers
+from pygpquick.interpreters.signature import signatures_of, type_of_whole
 from pygpquick.native.diagnostics import failure_place, failure_reason
 from pygpquick.native.frames import NativeProgram
 from pygpquick.native.jit import Closure, invoke, kernel
 from pygpquick.native.memory import address
-from pygpquick.native.programs import program_type
 from pygpquick.native.run_lock import RunLock
 from pygpquick.native.simulations import (
     ONE_NUMBER,
@@ -50,10 +51,10 @@ class Simulation:
         self.count = 0
 
     def evaluator(
-        self, context: CompileContext[PrimitiveSet], signature: Signature, resamples: bool
+        self, context: CompileContext[PrimitiveSet], expected: PrimitiveSet, resamples: bool
     ) -> Evaluator:
         kind = _CompiledEvaluator if is_compiled(self.user.function) else _PythonEvaluator
-        evaluator = kind(self, context, signature)
+        evaluator = kind(self, context, expected)
         evaluator.resamples = resamples
         return evaluator
 
@@ -111,14 +112,14 @@ class _SeededEvaluator(Evaluator):
 
 class _PythonEvaluator(_SeededEvaluator):
     def __init__(
-        self, simulation: Simulation, context: CompileContext[PrimitiveSet], signature: Signature
+        self, simulation: Simulation, context: CompileContext[PrimitiveSet], expected: PrimitiveSet
     ) -> None:
         seed = np.zeros(1, np.int64)
         primitives = context.primitives
         halt = context.halt
 
         def score(evaluation: Any) -> int:
-            program = Program(unchecked_tree(evaluation.program.copy(), primitives), signature)
+            program = Program(unchecked_tree(evaluation.program.copy(), primitives), expected)
             with _python_lock.held(halt), np.errstate(all="ignore"):
                 _record(evaluation, _simulate(simulation, program, int(seed[0])))
             return 0
@@ -159,7 +160,7 @@ class _Scorer(Struct):
     """Each thread has its own."""
 
     code: int
-    decoder: Decoder
+    trees: CompiledTrees
     seed: Ints
     count: int
     call: SimulationCall
@@ -170,9 +171,7 @@ class _Scorer(Struct):
 def _score(scorer: _Scorer, evaluation: EvalContext) -> int:
     call = scorer.call
     program = call.program
-    program.nodes = evaluation.program
-    program.depth = evaluation.depth
-    program.start = decode(scorer.decoder, program.nodes, program.depth, evaluation.scratch)
+    decode_program(scorer.trees, evaluation.program, evaluation.depth)
     call.seed = scorer.seed[0]
     call.case_errors = evaluation.case_errors
     call.room = scorer.count if address(evaluation.case_errors) else 0
@@ -199,9 +198,8 @@ def _check(simulation: Simulation, primitives: PrimitiveSet, call: Any) -> int:
     return 0
 
 
-def _compile(simulation: Simulation, signature: Signature) -> tuple[int, Ints]:
+def _compile(simulation: Simulation, kind: Any) -> tuple[int, Ints]:
     user = simulation.user
-    kind = program_type(signature.inputs, signature.action_functions)
     try:
         return compile_simulation(user.function, kind, simulation.options)
     except CompileFailed as failure:
@@ -221,32 +219,28 @@ def _compile(simulation: Simulation, signature: Signature) -> tuple[int, Ints]:
 
 class _CompiledEvaluator(_SeededEvaluator):
     def __init__(
-        self, simulation: Simulation, context: CompileContext[PrimitiveSet], signature: Signature
+        self, simulation: Simulation, context: CompileContext[PrimitiveSet], expected: PrimitiveSet
     ) -> None:
         primitives = context.primitives
+        require_numbers(primitives)
         self._simulation = simulation
-        self._signature = signature
-        self._code, self._options = _compile(simulation, signature)
-        self._decoder = decoder_for(primitives, signature, primitives.definitions)
+        self._signatures = signatures_of(primitives, expected)
+        kind = type_of_whole(self._signatures, primitives)
+        self._code, self._options = _compile(simulation, kind)
         check = functools.partial(_check, simulation, primitives)
         self._check = context.callbacks.closure(SimulationCall, check, is_rare=True)
-        self._tables = NativeProgram()
-        self._rows = attach_rows(self._tables, primitives, signature)
         super().__init__(context, Closure(code=_score.address), np.zeros(1, np.int64))
 
     def make_context(self) -> EvalContext:
-        program = NativeProgram(
-            halt=self.context.halt,
-            on_float32_rows=self._tables.on_float32_rows,
-            on_float64_rows=self._tables.on_float64_rows,
-        )
+        trees = make_compiled_trees(self.context.primitives, self._signatures, self.context.halt)
+        program = trees.whole
         call = SimulationCall(
             code=self._code, program=program, options=self._options, exception=np.zeros(3, np.int64)
         )
         evaluation = super().make_context()
         evaluation.scorer = _Scorer(  # type: ignore[assignment]
             code=_score.address,
-            decoder=self._decoder,
+            trees=trees,
             seed=self._seed,
             count=self._simulation.count,
             call=call,

@@ -7,7 +7,6 @@ from pygpquick.builders.uniform.api import trial_trees
 from pygpquick.core.component import CompileContext
 from pygpquick.core.settings import default
 from pygpquick.evaluation.evaluator import Evaluator
-from pygpquick.interpreters.one_case import Signature
 from pygpquick.plugins.options import add_component, chosen_options
 from pygpquick.plugins.problems import GivenPrimitives, ProblemWithPrimitives
 from pygpquick.plugins.user_code import UserFunction, decorator
@@ -20,23 +19,31 @@ if TYPE_CHECKING:
 
 
 def register_simulation(
-    function: Any = None, name: str | None = None, *, primitives: Any = None
+    function: Any = None,
+    name: str | None = None,
+    *,
+    primitives: Any = None,
+    types: Any = None,
+    returns: Any = None,
+    trees: Any = None,
 ) -> Any:
     """Make a problem of `function(program, seed) -> error`, or an array with one for each case.
 
     `program` is called as `Tree.compile()` is, with the variables of `primitives` in order. Under
     `numba.njit` the function runs compiled, on all threads. Its keyword defaults are the problem's
-    options, beside `resample`, which gives each generation a new seed.
+    options, beside `resample`, which gives each generation a new seed. `types`, `returns` and
+    `trees` are as for a `PrimitiveSet`.
     """
-    return decorator("simulation", functools.partial(_add, primitives=primitives), function, name)
+    keywords = {"primitives": primitives, "types": types, "returns": returns, "trees": trees}
+    return decorator("simulation", functools.partial(_add, keywords=keywords), function, name)
 
 
-def _add(user: UserFunction, primitives: Any) -> None:
+def _add(user: UserFunction, keywords: dict[str, Any]) -> None:
     user.require_arguments("program, seed")
-    if primitives is None:
-        raise user.refuse('needs primitives, as in primitives="ADD MUL X 1".')
     with user.blamed("has a wrong setting"):
-        given = GivenPrimitives.of(primitives)
+        given = GivenPrimitives.of(keywords)
+    if given is None:
+        raise user.refuse('needs primitives, as in primitives="ADD MUL X 1".')
     add_component(_SimulationProblem, user, _given=given)
 
 
@@ -65,11 +72,12 @@ class _SimulationProblem(ProblemWithPrimitives):
         return self._count() > 0
 
     def can_run(self, function: Function | None) -> bool:
-        return function is not None and bool(function.on_one_case or function.action)
+        return function is not None and bool(
+            function.on_one_case or function.action or function.on_values
+        )
 
     def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
-        signature = Signature.of(self.primitives, context.primitives)
-        return self._simulation.evaluator(context, signature, self.resample)
+        return self._simulation.evaluator(context, self.primitives, self.resample)
 
     def error(self, tree: Tree) -> float:
         try:

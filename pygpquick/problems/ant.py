@@ -22,6 +22,7 @@ from pygpquick.native.structs import Bytes, Ints, Struct
 from pygpquick.native.threads import poll
 from pygpquick.problems.base import PROBLEMS, Problem
 from pygpquick.problems.trails import Trail, read_trail, santa_fe
+from pygpquick.trees.branches import Branch
 from pygpquick.trees.functions import Function
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tokens import Primitive
@@ -152,12 +153,17 @@ class Ant(Problem):
             return False
         return function.arity == _ARITIES.get(function.name, 0)
 
-    def _check_primitive(self, entry: Primitive) -> Primitive:
+    def _check_primitive(self, entry: Primitive, branch: Branch) -> Primitive:
+        if branch.offset:
+            raise InputError(
+                "The built-in ant runs a single tree. For ADFs, write the ant from actions, as "
+                "examples/ant.py does."
+            )
         if entry.value is not None:
             raise InputError(
                 f"The ant problem has no use for the constant {entry.name}. Remove it."
             )
-        return super()._check_primitive(entry)
+        return super()._check_primitive(entry, branch)
 
     def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
         food, (row, column) = self._grid

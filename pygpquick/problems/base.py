@@ -9,9 +9,10 @@ from pygpquick.core.registry import Registry
 from pygpquick.core.settings import SettingError
 from pygpquick.errors import InputError, suggest
 from pygpquick.evaluation.evaluator import Evaluator
-from pygpquick.trees.functions import FUNCTIONS, Function
-from pygpquick.trees.primitives import PrimitiveSet
-from pygpquick.trees.tokens import Primitive, spell_variable
+from pygpquick.trees.branches import Branch
+from pygpquick.trees.functions import Function, known_functions
+from pygpquick.trees.primitives import PrimitiveSet, runnable_trees
+from pygpquick.trees.tokens import Primitive, requested, spell_variable
 from pygpquick.trees.tree import Tree
 
 PROBLEMS: Registry[type["Problem"]] = Registry("problem")
@@ -60,33 +61,52 @@ class Problem(Component):
 
         A function that was declared by its arity alone keeps the meaning that it has now.
         """
-        entries = [self._check_primitive(entry) for entry in primitives.entries]
-        same = tuple(entries) == primitives.entries
-        return primitives if same else PrimitiveSet(entries, primitives.constant_share)
+        self._require_trees(primitives)
+        return primitives.with_entries(self._check_primitive)
 
-    def _check_primitive(self, entry: Primitive) -> Primitive:
-        if entry.variable is None or entry.variable in self._supplied:
-            if entry.is_function and not self.can_run(entry.function):
-                raise InputError(
-                    f"The {self.name} problem cannot run {entry.name}. It can run "
-                    f"{', '.join(self._function_names())}."
-                )
-            return entry._replace(definition=entry.function) if entry.is_function else entry
-        supplied = self.primitives.variables
-        alike = [name for name in supplied if name.casefold() == entry.variable.casefold()]
-        if len(alike) != 1:
+    def _require_trees(self, primitives: PrimitiveSet) -> None:
+        given, scored = list(runnable_trees(primitives)), list(self._supplied)
+        if sorted(given) != sorted(scored):
+            has = ", ".join(given) if primitives.branches else "a single tree"
             raise InputError(
-                f"{entry.variable!r} is neither a function nor a variable of the {self.name} "
-                f"problem. {suggest(entry.variable, [*supplied, *self._function_names()])}"
+                f"The {self.name} problem scores {', '.join(scored)}, but this set has {has}. "
+                "Name the trees as it does. Any other tree must be one that they call."
             )
-        return Primitive(spell_variable(alike[0]), variable=alike[0])
+
+    def _check_primitive(self, entry: Primitive, branch: Branch) -> Primitive:
+        if entry.is_call and branch.offset:
+            return entry
+        is_input = entry.variable is not None and not branch.is_called
+        if is_input and entry.variable not in self._supplied[branch.name]:
+            entry = self._as_supplied(entry, list(self._supplied[branch.name]))
+        if entry.is_function and not self.can_run(entry.function):
+            raise InputError(
+                f"The {self.name} problem cannot run {entry.name}. It can run "
+                f"{', '.join(self._function_names())}."
+            )
+        return entry._replace(definition=entry.function) if entry.is_function else entry
+
+    def _as_supplied(self, entry: Primitive, supplied: list[str]) -> Primitive:
+        """What a name that is not quite one of the problem's variables means."""
+        name = entry.variable or ""
+        alike = [each for each in supplied if each.casefold() == name.casefold()]
+        if len(alike) == 1:
+            return entry._replace(name=spell_variable(alike[0]), variable=alike[0])
+        if function := requested(name):
+            return function
+        raise InputError(
+            f"{name!r} is neither a function nor a variable of the {self.name} "
+            f"problem. {suggest(name, [*supplied, *self._function_names()])}"
+        )
 
     @functools.cached_property
-    def _supplied(self) -> frozenset[str]:
-        return frozenset(self.primitives.variables)
+    def _supplied(self) -> dict[str, dict[str, None]]:
+        """Each tree's variables, in order."""
+        trees = runnable_trees(self.primitives)
+        return {name: dict.fromkeys(own.variables) for name, own in trees.items()}
 
     def _function_names(self) -> list[str]:
-        return [name for name, function in FUNCTIONS.items() if self.can_run(function)]
+        return [name for name, function in known_functions().items() if self.can_run(function)]
 
     @functools.cached_property
     def _evaluators(self) -> dict[tuple[object, ...], Evaluator]:

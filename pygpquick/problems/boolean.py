@@ -9,8 +9,8 @@ import pydantic
 from pygpquick.core.component import CompileContext
 from pygpquick.core.settings import default
 from pygpquick.evaluation.evaluator import EvalContext, Evaluator
+from pygpquick.interpreters.cases import Cases
 from pygpquick.interpreters.loops import BITS
-from pygpquick.interpreters.vector import Cases
 from pygpquick.native.jit import kernel
 from pygpquick.native.memory import address, as_ints, popcount
 from pygpquick.native.structs import Ints, Struct

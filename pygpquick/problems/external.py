@@ -8,7 +8,6 @@ from pygpquick.evaluation.evaluator import Evaluator, python_scorer
 from pygpquick.problems.base import PROBLEMS, Problem
 from pygpquick.trees.functions import Function
 from pygpquick.trees.primitives import PrimitiveSet
-from pygpquick.trees.tokens import Primitive
 
 
 @PROBLEMS.register("external", replaceable=True)
@@ -26,8 +25,8 @@ class External(Problem):
     def can_run(self, function: Function | None) -> bool:
         return True
 
-    def _check_primitive(self, entry: Primitive) -> Primitive:
-        return entry._replace(definition=entry.function)
+    def check_primitives(self, primitives: PrimitiveSet) -> PrimitiveSet:
+        return primitives.with_entries(lambda entry, _: entry._replace(definition=entry.function))
 
     def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
         def refuse(evaluation: Any) -> int:

@@ -9,13 +9,15 @@ import pydantic
 from pygpquick.core.component import CompileContext
 from pygpquick.core.settings import SettingError, default
 from pygpquick.data.dataset import Dataset, at_most
+from pygpquick.errors import InputError
 from pygpquick.evaluation import intervals
 from pygpquick.evaluation.evaluator import Evaluator
 from pygpquick.evaluation.losses import FITNESSES, make_scorer, padded
 from pygpquick.evaluation.metrics import mean_error, predict
 from pygpquick.evaluation.regression_cases import RegressionCases
 from pygpquick.evaluation.resampled_rows import RowsEvaluator
-from pygpquick.interpreters.vector import Cases
+from pygpquick.interpreters.cases import Cases
+from pygpquick.interpreters.python_values import require_numbers
 from pygpquick.problems.base import Problem
 from pygpquick.trees.functions import Function
 from pygpquick.trees.primitives import PrimitiveSet
@@ -90,6 +92,15 @@ class Regression(Problem):
 
     def can_run(self, function: Function | None) -> bool:
         return bool(function and function.on_numbers)
+
+    def check_primitives(self, primitives: PrimitiveSet) -> PrimitiveSet:
+        unsupported = _BUILT_IN_ONLY if primitives.branches else ("tuning",) * primitives.is_typed
+        for option in unsupported:
+            if getattr(self, option):
+                kind = "several trees" if primitives.branches else "types"
+                raise InputError(f"problem.{option} does not work with {kind}. Turn it off.")
+        require_numbers(primitives, f"The {self.name} problem")
+        return super().check_primitives(primitives)
 
     @functools.cached_property
     def regression_cases(self) -> RegressionCases:

@@ -16,8 +16,12 @@ from pygpquick.evaluation.evaluator import Evaluator
 from pygpquick.evaluation.resampled_rows import ResampledRows
 from pygpquick.problems.base import PROBLEMS
 from pygpquick.problems.regression import Regression
-from pygpquick.trees.functions import FUNCTIONS
+from pygpquick.trees.functions import FUNCTIONS, Function, known_functions
 from pygpquick.trees.primitives import PrimitiveSet
+
+
+def _find_function(name: Any) -> Function:
+    return known_functions().get(str(name).upper()) or FUNCTIONS.find(name)
 
 
 class ColumnsProblem(Regression):
@@ -44,7 +48,7 @@ class ColumnsProblem(Regression):
         names = given.replace(",", " ").split() if isinstance(given, str) else given
         if not isinstance(names, list | tuple):
             return given
-        if not (functions := list(map(FUNCTIONS.find, names))):
+        if not (functions := list(map(_find_function, names))):
             raise InputError("Give some functions, such as [ADD, MUL].")
         for function in functions:
             if not function.on_numbers:
@@ -64,7 +68,8 @@ class ColumnsProblem(Regression):
     def _functions_and_constants(self) -> tuple[str, list[float]]:
         sizes = [digit * 10.0**power for power in (-2, -1, 0, 1) for digit in range(1, 10)]
         constants = [round(sign * size, 2) for sign in (-1, 1) for size in sizes]
-        return " ".join(self.functions), constants
+        functions = map(_find_function, self.functions)
+        return " ".join(f"{each.name}/{each.arity}" for each in functions), constants
 
 
 class _Contents(NamedTuple):

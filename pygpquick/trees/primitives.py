@@ -384,5 +384,10 @@ def each_tree(primitives: PrimitiveSet) -> tuple[Branch, ...]:
     return primitives.branches or (Branch(MAIN, primitives),)
 
 
+def runnable_trees(primitives: PrimitiveSet) -> dict[str, PrimitiveSet]:
+    """The sets of the trees that no other calls."""
+    return {each.name: each.primitives for each in each_tree(primitives) if not each.is_called}
+
+
 def as_primitives(primitives: Any) -> PrimitiveSet:
     return primitives if isinstance(primitives, PrimitiveSet) else PrimitiveSet(primitives)

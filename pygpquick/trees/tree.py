@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, cast
 import numpy as np
 
 from pygpquick.core.settings import whole_number
-from pygpquick.errors import InputError, brief
+from pygpquick.errors import InputError, brief, suggest
 from pygpquick.io import storage
 from pygpquick.io.text import detect_encoding
 from pygpquick.native.structs import BYTES_HEADER, Nodes, read_only
@@ -118,9 +118,9 @@ class Tree:
 
     def compile(self) -> "Program":
         """The tree as a function of its set's variables, for Python and for `numba.njit` code."""
-        from pygpquick.interpreters.program import compile_tree
+        from pygpquick.interpreters.program import Program
 
-        return compile_tree(self)
+        return Program(self)
 
     def export(self, to: str) -> str:
         """The program as "infix", "latex", "sympy", "python", "c" or "dot" text."""

@@ -82,6 +82,8 @@ class Uniform(SizeRange):
         return size, least_typed(primitives)[1]
 
     def to_native(self, context: CompileContext[PrimitiveSet]) -> Struct:
+        if context.primitives.is_typed:
+            typed.require_within_limit(self.max_size)
         if context.primitives.is_typed and self.over_shapes:
             raise InputError('The uniform builder\'s over="shapes" is only for an untyped set.')
         return super().to_native(context)

@@ -165,7 +165,7 @@ def fill(
     progress: Progress = lambda done: None,
 ) -> int:
     """Fill `nodes` with a uniform tree, and return its depth."""
-    build = make_build_context(primitives, key)
+    build = make_build_context(primitives, Stream(key=key))
     tables, stream, depth_scan = build.tables, build.stream, build.depth_scan
     job = _Labelling(tables=tables, label_table=tables.label_table, size=nodes.size)
     arranging = 0 if arity_table(primitives).binary else 0.4  # its share of the time

@@ -1,0 +1,92 @@
+"""Fitness cases, laid out for the vector interpreter."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from pygpquick.interpreters import loops
+from pygpquick.interpreters.calls import loop_of_call, make_calls
+from pygpquick.interpreters.loops import CONSTANT, VARIABLE
+from pygpquick.interpreters.vector import Interpreter
+from pygpquick.native.routines import VECTOR_BYTES
+from pygpquick.native.structs import Ints, aligned
+from pygpquick.trees.branches import MAIN
+from pygpquick.trees.functions import Rule
+from pygpquick.trees.primitives import PrimitiveSet, arity_table
+
+
+def _table(rows: int, row_bytes: int, dtype: np.dtype[Any]) -> np.ndarray:
+    return aligned(rows * row_bytes).view(dtype).reshape(rows, row_bytes // dtype.itemsize)
+
+
+def _addresses(table: np.ndarray) -> Ints:
+    return table.ctypes.data + table.strides[0] * np.arange(len(table))
+
+
+@functools.lru_cache(maxsize=32)
+def _meanings(
+    primitives: PrimitiveSet, dtype: np.dtype[Any], shared: bool, definitions: object
+) -> list[np.ndarray]:
+    """By opcode: a function's loop and choice, a constant's value, and a variable's column or -1."""
+    entries = primitives.entries
+    column_of = {name: index for index, name in enumerate(primitives.variables)}
+    functions = [entry.function if entry.arity else None for entry in entries]
+    addresses, choices = loops.loops_for(functions, dtype, shared)
+    for opcode, entry in enumerate(entries):
+        if entry.is_call and entry.name in primitives.trees:
+            addresses[opcode] = loop_of_call(list(primitives.trees).index(entry.name))
+    values = np.array([0.0 if entry.value is None else entry.value for entry in entries])
+    return [
+        addresses,
+        choices,
+        -(values > 0).astype(np.int64) if dtype == loops.BITS else values,
+        np.array([-1 if each.variable is None else column_of[each.variable] for each in entries]),
+    ]
+
+
+class Cases:
+    """The value of every terminal on every case, laid out for the interpreter."""
+
+    def __init__(
+        self, primitives: PrimitiveSet, columns: list[Any], count: int, dtype: Any
+    ) -> None:
+        """`columns` has `count` numbers, or words of bits, for each of the set's variables."""
+        self.primitives, self.dtype, self.count = primitives, np.dtype(dtype), count
+        self.row_bytes = -(-count * self.dtype.itemsize // VECTOR_BYTES) * VECTOR_BYTES
+        shared = self.row_bytes <= loops.SHORT_ROW
+        self._loops, choices, values, columns_read = _meanings(
+            primitives, self.dtype, shared, primitives.definitions
+        )
+        self._rows = _table(len(columns), self.row_bytes, self.dtype)
+        self.constants = _table(len(primitives), VECTOR_BYTES, self.dtype)  # a vector an opcode
+        with np.errstate(over="ignore"):
+            self.constants[:] = values.astype(self.dtype)[:, None]
+            for row, column in zip(self._rows, columns, strict=True):
+                row[:count] = column
+                row[count:] = row[count - 1]  # Padding repeats a case, so it behaves like one.
+        self._operands = np.where(
+            arity_table(primitives).of, choices, _addresses(self.constants) + CONSTANT
+        )
+        is_variable = columns_read >= 0
+        self._operands[is_variable] = _addresses(self._rows)[columns_read[is_variable]] + VARIABLE
+
+    def copy_from(self, others: "Cases", chosen: Ints) -> None:
+        """Replace these cases with as many of the others. No interpreter may be running."""
+        self._rows[:, : self.count] = others._rows[:, chosen]
+        self._rows[:, self.count :] = others._rows[:, chosen[-1:]]
+
+    def interpreter(
+        self, halt: Ints, deliver: Rule = loops.unchanged, tree: str = MAIN
+    ) -> Interpreter:
+        """An interpreter, valid for as long as these cases live. Of several trees, it runs one."""
+        has_several = bool(self.primitives.branches)
+        return Interpreter(
+            arities=arity_table(self.primitives),
+            loops=self._loops,
+            operands=self._operands.copy() if has_several else self._operands,
+            calls=make_calls(self.primitives, tree) if has_several else None,
+            deliver=loops.loop_of((deliver,), 1, self.dtype),
+            row_bytes=self.row_bytes,
+            halt=halt,
+        )
