@@ -28,7 +28,7 @@ def _addresses(table: np.ndarray) -> Ints:
 def _meanings(
     primitives: PrimitiveSet, dtype: np.dtype[Any], shared: bool, definitions: object
 ) -> list[np.ndarray]:
-    """By opcode: a function's loop and choice, a constant's value, and a variable's column or -1."""
+    """By opcode: a function's loop and choice, a constant's value, a variable's column or -1."""
     entries = primitives.entries
     column_of = {name: index for index, name in enumerate(primitives.variables)}
     functions = [entry.function if entry.arity else None for entry in entries]

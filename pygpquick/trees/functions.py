@@ -109,7 +109,7 @@ ON_REQUEST = {
         _comparison("LT", "<", lambda a, b: a < b),
         _comparison("LE", "<=", lambda a, b: a <= b),
         _comparison("GT", ">", lambda a, b: a > b),
-        _comparison("GE", ">=", lambda a, b: a >= b),
+        _comparison("GE", ">=", lambda a, b: b <= a),
         _comparison("EQ", "==", lambda a, b: a == b),
     )
 }

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
+from pygpquick.trees.export.program import ExportedProgram
 from pygpquick.trees.tokens import Primitive
 
 ANY, SUM, PRODUCT, SIGNED, POWER, ATOM = range(6)  # ever more tightly bound
@@ -34,7 +35,7 @@ def _form_of(node: Primitive, notation: Notation, digits: int | None) -> Form:
         return form(min(size.binds, SIGNED), "-", *size.parts) if text[0] == "-" else size
     if node.variable is not None:
         return form(ATOM, notation.name(node))
-    if node.name in notation.functions:
+    if node.is_built_in and node.name in notation.functions:
         return notation.functions[node.name]
     arguments = (ANY, ", ") * node.arity
     opening, closing = notation.brackets
@@ -63,3 +64,21 @@ def write_formula(nodes: Iterable[Primitive], notation: Notation, digits: int | 
             in_term = part in _OPPOSITE
             after_operator = part.rstrip().endswith(("+", "-", "*", "/", r"\cdot"))
     return "".join(text)
+
+
+def write_formulas(
+    program: ExportedProgram, notation: Notation, digits: int | None = None
+) -> list[str]:
+    """The formula of a single tree, or a definition for each of several."""
+    if not program.tree.primitives.branches:
+        return [write_formula(program.nodes(), notation, digits)]
+    definitions = []
+    for branch, own in program.each_tree():
+        entries = branch.primitives.entries
+        parameters = [each for each in entries if branch.is_called and each.variable is not None]
+        name = Primitive(branch.name, len(parameters))
+        heading = (
+            write_formula([name, *parameters], notation) if parameters else notation.name(name)
+        )
+        definitions.append(f"{heading} = {write_formula(own.nodes(), notation, digits)}")
+    return definitions

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pygpquick.errors import InputError, brief, suggest
+from pygpquick.trees.branches import MAIN, Branch
 from pygpquick.trees.tokens import Primitive
 from pygpquick.trees.tree import Tree
 
@@ -26,6 +27,18 @@ class ExportedProgram(NamedTuple):
         """The tree in prefix order."""
         entries = self.tree.primitives.entries
         return [entries[opcode] for opcode in self.tree.nodes.tolist()]
+
+    def each_tree(self) -> list[tuple[Branch, "ExportedProgram"]]:
+        """Each tree by itself. Unless it is `main`, its inputs are its own variables."""
+        primitives = self.tree.primitives
+        if not primitives.branches:
+            return [(Branch(MAIN, primitives), self)]
+        result = []
+        for branch, tree in zip(primitives.branches, self.tree.trees.values(), strict=True):
+            is_main = branch.name == MAIN and not branch.is_called
+            inputs = self.inputs if is_main else branch.primitives.variables
+            result.append((branch, ExportedProgram(tree, inputs, self.dtype)))
+        return result
 
 
 def used(tree: Tree) -> list[Primitive]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pygpquick.errors import InputError
+from pygpquick.trees.branches import MAIN
 from pygpquick.trees.export.program import ExportedProgram, used
 from pygpquick.trees.export.tracing import Term, trace
 from pygpquick.trees.functions import Function
@@ -30,8 +31,11 @@ class Language(NamedTuple):
 
 def definitions(program: ExportedProgram, language: Language) -> Iterator[Definition]:
     """Each function that the tree uses."""
-    for entry in used(program.tree):
-        if not entry.is_function:
+    trees = program.each_tree()
+    for entry in {
+        each.name: each for _, own in trees for each in used(own.tree) if each.is_function
+    }.values():
+        if entry.is_call and len(trees) > 1:
             continue
         function = entry.function
         if not (function and function.on_numbers and entry.is_built_in):
@@ -80,6 +84,15 @@ class Calls(NamedTuple):
     slots: int
 
 
+def name_in_code(name: str, is_tree: bool) -> str:
+    return f"tree_{name}" if is_tree else name
+
+
+def entry_point(tree: str) -> str:
+    """The name of the function that gives the value of a tree that no other calls."""
+    return "predict" if tree == MAIN else f"predict_{tree}"
+
+
 def calls(
     program: ExportedProgram, column: str, slot: str, constant: Callable[[float], str]
 ) -> Calls:
@@ -102,7 +115,13 @@ def calls(
         taken += 1 - sum(in_slot for _, in_slot in arguments)
         slots = max(slots, taken)
         stack.append((slot.format(taken - 1), True))
-        steps.append((stack[-1][0], node.name, ", ".join(text for text, _ in arguments)))
+        steps.append(
+            (
+                stack[-1][0],
+                name_in_code(node.name, node.is_call),
+                ", ".join(text for text, _ in arguments),
+            )
+        )
     return Calls(steps, stack[0][0], slots)
 
 

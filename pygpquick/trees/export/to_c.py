@@ -5,8 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from pygpquick.trees.branches import Branch
 from pygpquick.trees.export.program import ExportedProgram
-from pygpquick.trees.export.statements import Definition, Language, calls, definitions, rounded
+from pygpquick.trees.export.statements import (
+    Definition,
+    Language,
+    calls,
+    definitions,
+    entry_point,
+    name_in_code,
+    rounded,
+)
 from pygpquick.trees.export.tracing import ARGUMENTS, Term
 from pygpquick.trees.tokens import quote
 
@@ -23,8 +32,10 @@ _FILE = """\
 #pragma STDC FP_CONTRACT OFF
 #endif
 
-{functions}// The value for one row of inputs.
-{inputs}double predict(const double *x)
+{functions}{trees}"""
+_PREDICT = """\
+// The value for one row of inputs.
+{inputs}double {name}(const double *x)
 {{
 {steps}    return (double){result};
 }}"""
@@ -100,23 +111,38 @@ def _function(definition: Definition, real: str) -> str:
     return "\n".join(lines) + "\n}\n\n"
 
 
-def write(program: ExportedProgram) -> str:
+def _tree(branch: Branch, program: ExportedProgram) -> str:
     real = _type(program.dtype)
-    functions = "".join(_function(definition, real) for definition in definitions(program, _C))
-    column = "x[{}]" if real == "double" else "(float)x[{}]"
+    column = "x{}" if branch.is_called else "x[{}]" if real == "double" else "(float)x[{}]"
     steps, result, slots = calls(
         program, column, "v[{}]", lambda value: _number(value, program.dtype)
     )
     lines = [f"{slot} = gp_{name}({given});" for slot, name, given in steps]
-    if not any("x[" in line for line in [*lines, result]):
+    parameters = [f"x{index}" for index in range(len(program.inputs))]
+    if branch.is_called:
+        lines[:0] = [f"(void){name};" for name in parameters]
+    elif not any("x[" in line for line in [*lines, result]):
         lines.insert(0, "(void)x;")
     if slots:
         lines.insert(0, f"{real} v[{slots}];")
-    return _FILE.format(
-        dtype=program.dtype,
-        functions=functions,
+    body = "".join(f"    {line}\n" for line in lines)
+    if branch.is_called:
+        declared = ", ".join(f"{real} {name}" for name in parameters) or "void"
+        name = name_in_code(branch.name, is_tree=True)
+        return f"{real} gp_{name}({declared})\n{{\n{body}    return {result};\n}}"
+    return _PREDICT.format(
+        name=entry_point(branch.name),
         # A quoted name holds no line break and cannot end in a backslash, so it stays a comment.
         inputs="".join(f"// x[{at}] is {quote(name)}\n" for at, name in enumerate(program.inputs)),
-        steps="".join(f"    {line}\n" for line in lines),
+        steps=body,
         result=result,
+    )
+
+
+def write(program: ExportedProgram) -> str:
+    real = _type(program.dtype)
+    return _FILE.format(
+        dtype=program.dtype,
+        functions="".join(_function(each, real) for each in definitions(program, _C)),
+        trees="\n\n".join(_tree(*each) for each in program.each_tree()),
     )

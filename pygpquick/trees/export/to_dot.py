@@ -15,9 +15,13 @@ def _attributes(node: Primitive) -> str:
 def write(program: ExportedProgram) -> str:
     lines = ["digraph tree {", "  ordering=out;"]
     parents: list[int] = []  # one for each open slot
+    names = iter(program.tree.primitives.trees)
     for number, node in enumerate(program.nodes()):
         lines.append(f"  n{number} [{_attributes(node)}];")
         if parents:
-            lines.append(f"  n{parents.pop()} -> n{number};")
+            parent = parents.pop()
+            name = next(names, None) if parent == 0 else None
+            label = f' [label="{name}"]' if name else ""
+            lines.append(f"  n{parent} -> n{number}{label};")
         parents += [number] * node.arity
     return "\n".join([*lines, "}"])

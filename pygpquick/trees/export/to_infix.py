@@ -12,12 +12,13 @@ from pygpquick.trees.export.notation import (
     SUM,
     Notation,
     form,
-    write_formula,
+    write_formulas,
 )
 from pygpquick.trees.export.program import ExportedProgram, prepare_export
 from pygpquick.trees.tokens import Primitive, quote
 from pygpquick.trees.tree import Tree
 
+_COMPARISONS = {"LT": "<", "LE": "<=", "GT": ">", "GE": ">=", "EQ": "=="}
 _FUNCTIONS = {
     "ADD": form(SUM, SUM, " + ", PRODUCT),
     "SUB": form(SUM, SUM, " - ", PRODUCT),
@@ -31,6 +32,7 @@ _FUNCTIONS = {
     **{f: form(ATOM, f"{f.lower()}(", ANY, ")") for f in ("ABS", "SIN", "COS", "EXP", "TANH")},
     **{f: form(ATOM, f"{f.lower()}(abs(", ANY, "))") for f in ("SQRT", "LOG")},
     **{f: form(ATOM, f"{f.lower()}(", ANY, ", ", ANY, ")") for f in ("MIN", "MAX")},
+    **{name: form(ATOM, "(", SUM, f" {sign} ", SUM, ")") for name, sign in _COMPARISONS.items()},
     "IF": form(ATOM, "where(", SUM, " > 0, ", ANY, ", ", ANY, ")"),
     "IFLTE": form(ATOM, "where(", SUM, " <= ", SUM, ", ", ANY, ", ", ANY, ")"),
 }
@@ -45,10 +47,10 @@ _NOTATION = Notation(_FUNCTIONS, _name, lambda digits: form(ATOM, digits), ("(",
 
 
 def write(program: ExportedProgram) -> str:
-    return write_formula(program.nodes(), _NOTATION)
+    return "\n".join(write_formulas(program, _NOTATION))
 
 
 def infix(tree: Tree, digits: int | None = None) -> str:
     """A tree as a formula. Constants are exact, or have `digits` digits."""
     digits = None if digits is None else min(whole_number(digits, "digits"), 17)
-    return write_formula(prepare_export(tree).nodes(), _NOTATION, digits)
+    return "; ".join(write_formulas(prepare_export(tree), _NOTATION, digits))

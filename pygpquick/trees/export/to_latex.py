@@ -12,7 +12,7 @@ from pygpquick.trees.export.notation import (
     Form,
     Notation,
     form,
-    write_formula,
+    write_formulas,
 )
 from pygpquick.trees.export.program import ExportedProgram, protection_note
 from pygpquick.trees.tokens import Primitive, visible
@@ -21,6 +21,7 @@ _OPEN, _CLOSE = r"\left(", r"\right)"
 _BAR, _END_BAR = r"\left|", r"\right|"
 _IF = r"\operatorname{if}" + _OPEN
 _THEN_ELSE = (r" \text{ then } ", ANY, r" \text{ else } ", ANY, _CLOSE)
+_SIGNS = {"LT": "<", "LE": r"\le", "GT": ">", "GE": r"\ge", "EQ": "="}
 _FUNCTIONS = {
     "ADD": form(SUM, SUM, " + ", SUM),
     "SUB": form(SUM, SUM, " - ", PRODUCT),
@@ -36,6 +37,7 @@ _FUNCTIONS = {
     "SINE": form(POWER, r"\sin" + _OPEN, ANY, _CLOSE),
     **{f: form(POWER, rf"\{f.lower()}{_OPEN}", ANY, _CLOSE) for f in ("SIN", "COS", "EXP", "TANH")},
     **{f: form(POWER, rf"\{f.lower()}{_OPEN}", ANY, ", ", ANY, _CLOSE) for f in ("MIN", "MAX")},
+    **{f: form(ATOM, r"\left[", SUM, f" {sign} ", SUM, r"\right]") for f, sign in _SIGNS.items()},
     "IF": form(ATOM, _IF, SUM, " > 0", *_THEN_ELSE),
     "IFLTE": form(ATOM, _IF, SUM, r" \le ", SUM, *_THEN_ELSE),
 }
@@ -70,6 +72,7 @@ def _number(digits: str) -> Form:
 
 
 def write(program: ExportedProgram) -> str:
-    formula = write_formula(program.nodes(), Notation(_FUNCTIONS, _name, _number, (_OPEN, _CLOSE)))
+    notation = Notation(_FUNCTIONS, _name, _number, (_OPEN, _CLOSE))
+    formula = " \\\\\n".join(write_formulas(program, notation))
     note = protection_note(program.tree)
     return f"% {note}\n{formula}" if note else formula

@@ -3,8 +3,16 @@
 import math
 import textwrap
 
+from pygpquick.trees.branches import MAIN, Branch
 from pygpquick.trees.export.program import ExportedProgram
-from pygpquick.trees.export.statements import Definition, Language, calls, definitions
+from pygpquick.trees.export.statements import (
+    Definition,
+    Language,
+    calls,
+    definitions,
+    entry_point,
+    name_in_code,
+)
 from pygpquick.trees.export.tracing import ARGUMENTS, Term
 
 _MODULE = '''\
@@ -12,16 +20,17 @@ _MODULE = '''\
 
 import numpy as np
 
-INPUTS = {inputs!r}
+{inputs}
 
-
-{functions}def predict(X):
-    """A float64 for each row of X, whose columns are INPUTS in that order."""
+{functions}{trees}'''
+_PREDICT = '''\
+def {name}(X):
+    """A float64 for each row of X, whose columns are {INPUTS} in that order."""
     X = np.asarray(X, np.float64)
-    if X.ndim == 1 and len(INPUTS) <= 1:
+    if X.ndim == 1 and len({INPUTS}) <= 1:
         X = X[:, None]
-    if X.ndim != 2 or (INPUTS and X.shape[1] != len(INPUTS)):
-        raise ValueError(f"X needs a column for each of {{INPUTS}}, but its shape is {{X.shape}}.")
+    if X.ndim != 2 or ({INPUTS} and X.shape[1] != len({INPUTS})):
+        raise ValueError(f"X needs a column for each of {{{INPUTS}}}, but its shape is {{X.shape}}.")
     with np.errstate(all="ignore"):
         x = X.T.astype(np.{dtype})
 {steps}        return np.broadcast_to({result}, len(X)).astype(np.float64)'''
@@ -59,15 +68,33 @@ def _function(definition: Definition) -> str:
     return "\n    ".join(lines) + "\n\n\n"
 
 
-def write(program: ExportedProgram) -> str:
-    functions = "".join(map(_function, definitions(program, _PYTHON)))
+def _inputs_name(tree: str) -> str:
+    return "INPUTS" if tree == MAIN else f"INPUTS_{tree}"
+
+
+def _tree(branch: Branch, program: ExportedProgram) -> str:
     steps, result, _ = calls(
         program, "x[{}]", "v{}", lambda value: f"np.{program.dtype}([{value!r}])"
     )
+    lines = [f"{slot} = {name}({given})" for slot, name, given in steps]
+    if branch.is_called:
+        heading = f"def {name_in_code(branch.name, is_tree=True)}(*x):"
+        return "\n    ".join([heading, *lines, f"return {result}"])
+    return _PREDICT.format(
+        name=entry_point(branch.name),
+        INPUTS=_inputs_name(branch.name),
+        dtype=program.dtype,
+        steps="".join(f"        {line}\n" for line in lines),
+        result=result,
+    )
+
+
+def write(program: ExportedProgram) -> str:
+    trees = program.each_tree()
+    inputs = {branch.name: own.inputs for branch, own in trees if not branch.is_called}
     return _MODULE.format(
         dtype=program.dtype,
-        inputs=program.inputs,
-        functions=functions,
-        steps="".join(f"        {slot} = {name}({given})\n" for slot, name, given in steps),
-        result=result,
+        inputs="".join(f"{_inputs_name(name)} = {each!r}\n" for name, each in inputs.items()),
+        functions="".join(map(_function, definitions(program, _PYTHON))),
+        trees="\n\n\n".join(_tree(*each) for each in trees),
     )

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pygpquick.errors import InputError, how_to_install
+from pygpquick.trees.branches import MAIN
 from pygpquick.trees.export.program import ExportedProgram
 from pygpquick.trees.export.tracing import ARGUMENTS, COMPARISONS, Term, trace
 from pygpquick.trees.functions import Rule
@@ -129,11 +130,34 @@ def expression(program: ExportedProgram) -> Any:
             f"Export to SymPy takes at most {_MAX_SYMPY_SIZE:,} nodes, and this tree has "
             f"{program.tree.size:,}. Export to infix instead."
         )
-    builder, stack = _Builder(), list[Any]()
+    builder = _Builder()
+    trees = {branch.name: own for branch, own in program.each_tree()}
+    if MAIN not in trees:
+        raise InputError(
+            f"SymPy takes one formula, and the program has no tree main. Take one of its trees, as "
+            f"in tree[{next(reversed(trees))!r}], or export to infix."
+        )
+    budget = [_MAX_SYMPY_SIZE]
+
+    def expand(own: ExportedProgram, parameters: dict[str | None, Any]) -> Any:
+        """A call is replaced by the formula of its tree."""
+        budget[0] -= own.tree.size
+        if budget[0] < 0:
+            raise InputError("With its calls expanded, it is too big for SymPy. Export to infix.")
+        stack: list[Any] = []
+        for node in reversed(own.nodes()):
+            arguments = [stack.pop() for _ in range(node.arity)]
+            if node.is_call and len(trees) > 1:
+                callee = trees[node.name]
+                stack.append(expand(callee, dict(zip(callee.inputs, arguments, strict=True))))
+            elif node.variable in parameters:
+                stack.append(parameters[node.variable])
+            else:
+                stack.append(builder.node(node, arguments))
+        return stack[0]
+
     with _within_sympys_depth():
-        for node in reversed(program.nodes()):
-            stack.append(builder.node(node, [stack.pop() for _ in range(node.arity)]))
-    return stack[0]
+        return expand(trees[MAIN], {})
 
 
 def write(program: ExportedProgram) -> str:
