@@ -6,19 +6,22 @@ import functools
 import hashlib
 import os
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import pydantic
 
-from pygpquick import plugins
 from pygpquick.config.raw import RawConfig
+from pygpquick.core import registry
 from pygpquick.core.random import fresh_seed
+from pygpquick.core.registry import Components
 from pygpquick.core.settings import Count, Natural, Seconds, Settings, Share, default, under
 from pygpquick.errors import InputError, brief
 from pygpquick.evolution.settings import EvolutionConfig
+from pygpquick.plugins import loading
 from pygpquick.problems.base import Problem
-from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.primitives import PrimitiveSet, read_file
 from pygpquick.trees.tree import Tree
 
 
@@ -42,6 +45,14 @@ class Config(EvolutionConfig):
     plugins: tuple[Path, ...] = default((), "Python files to run first, which register names.")
     problem: Problem = default(..., "What programs are scored on.")
     primitives: Any = default(None, "A prim.dat file or a list. Left out, the problem's own.")
+    types: Any = default(
+        None, "The [types](types.md) of primitives, as in `LT: float float -> bool`."
+    )
+    returns: Any = default(None, "The type of a whole program. Left out, it is `float`.")
+    trees: Any = default(
+        None,
+        "In place of `primitives`: those of each of [several trees](several-trees.md), by name.",
+    )
     constant_share: Share | None = default(
         0.5, "The share of random leaves that are constants. With null, every terminal is alike."
     )
@@ -51,7 +62,16 @@ class Config(EvolutionConfig):
     sweep: Any = default(None, "Read only by `pygpquick sweep`; see [Sweeps](sweeps.md).")
 
 
-FIRST_KEYS = ("seed", "plugins", "problem", "primitives", "constant_share")
+FIRST_KEYS = (
+    "seed",
+    "plugins",
+    "problem",
+    "primitives",
+    "types",
+    "returns",
+    "trees",
+    "constant_share",
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,9 +80,12 @@ class RunSetup:
 
     config: Config
     primitives: PrimitiveSet
+    unseeded_primitives: PrimitiveSet  # before the seed drew any random constants
     seed_trees: list[Tree]
     seed: int
     raw: RawConfig
+    components: Components  # what users' names meant then. Run it inside `registry.using` these.
+    by_plugin: list[Components]  # what each of its plugin files registered
     # Shared with the copies that `dataclasses.replace` makes, such as the runs of a sweep.
     _digests: dict[str, str] = dataclasses.field(default_factory=dict)
 
@@ -73,7 +96,8 @@ class RunSetup:
     @functools.cached_property
     def _resolved(self) -> dict[str, Any]:
         data = self.config.plain()
-        data |= {"seed": self.seed, "primitives": list(map(_plainly, self.primitives.tokens()))}
+        data |= dict.fromkeys(["primitives", "types", "returns", "trees"])
+        data |= {"seed": self.seed, **_with_numbers(self.primitives.settings())}
         data["population"]["elitism"] = self.config.population.elite_count
         del data["sweep"]
         return {key: data[key] for key in FIRST_KEYS} | data
@@ -83,6 +107,27 @@ class RunSetup:
         files = {f"problem.{key}": path for key, path in self.config.problem.file_options().items()}
         return files | {f"plugins.{index}": path for index, path in enumerate(self.config.plugins)}
 
+    def named_components(self) -> Components:
+        """The users' components that its settings mention."""
+        words = set(_words_in(self._resolved)) if self.components else set()
+        return {key: each for key, each in self.components.items() if key[1] in words}
+
+    def changed(self, **settings: Any) -> "RunSetup":
+        """A copy with other values, unchecked, for some of the config's top-level keys."""
+        config = self.config.model_copy(update=settings)
+        seed = settings.get("seed", self.seed)
+        primitives = self.unseeded_primitives.with_seed(seed)
+        trees = self.seed_trees if primitives is self.primitives else config.seed_trees(primitives)
+        return dataclasses.replace(
+            self, config=config, seed=seed, primitives=primitives, seed_trees=trees
+        )
+
+    def for_any_seed(self) -> "RunSetup":
+        """A copy whose settings give random constants as their distributions."""
+        if self.primitives is self.unseeded_primitives:
+            return self
+        return dataclasses.replace(self, primitives=self.unseeded_primitives)
+
     def digests(self) -> dict[str, str]:
         """The SHA-256 of each of those files."""
         for key, path in self.files().items():
@@ -90,6 +135,14 @@ class RunSetup:
                 with path.open("rb") as file:
                     self._digests[key] = hashlib.file_digest(file, "sha256").hexdigest()
         return dict(self._digests)
+
+
+def _words_in(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list | tuple):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _words_in(item)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -104,18 +157,26 @@ def _plainly(token: str) -> Any:
     return token
 
 
+def _with_numbers(settings: dict[str, Any]) -> dict[str, Any]:
+    if trees := settings.get("trees"):
+        return {"trees": {name: _with_numbers(own) for name, own in trees.items()}}
+    return settings | {"primitives": list(map(_plainly, settings["primitives"]))}
+
+
 def _read_primitives(config: Config) -> PrimitiveSet:
-    given = config.primitives
+    given, types, returns = config.primitives, config.types, config.returns
     with under("problem"):
         _ = config.problem.case_count  # It reads its data.
-        if given is None:
+        if given is None and config.trees is None:
             given = config.problem.primitives
-    with under("primitives"):
+    has_types = types is not None or returns is not None
+    with under("trees" if config.trees is not None else "primitives"):
         if isinstance(given, os.PathLike):
-            given = PrimitiveSet.load(given)
+            given = read_file(given, is_typed=True) if has_types else PrimitiveSet.load(given)
         elif isinstance(given, dict):
             raise InputError(f"Give a file or a list, not {brief(given)}.")
-        primitives = PrimitiveSet(given, config.constant_share)
+        share = config.constant_share
+        primitives = PrimitiveSet(given, share, types=types, returns=returns, trees=config.trees)
         return config.problem.check_primitives(primitives)
 
 
@@ -133,19 +194,23 @@ def prepare(source: Any) -> RunSetup:
     """Read and check a config: a file, a shipped config's name, a dict or a `RawConfig`."""
     raw = RawConfig.of(source)
     data = dict(raw.data)
-    with raw.blame():
+    by_plugin = []
+    with raw.blame(), registry.using(registry.snapshot()):
         given = data.get("plugins") or []
         data["plugins"] = given if isinstance(given, list) else [given]
         for index, path in enumerate(data["plugins"]):
             with under("plugins", index):
                 if not isinstance(path, Path):
                     raise InputError(f"Give the path of a Python file, not {brief(path)}.")
-                _warn_if_unlisted(path, plugins.load(path), data["plugins"])
+                _warn_if_unlisted(path, loading.load(path), data["plugins"])
+                by_plugin.append(loading.components_of(path))
         if getattr(data.get("primitives"), "constant_share", None) is not None:
             data.setdefault("constant_share", data["primitives"].constant_share)
         config = Config.read(data)
-        primitives = _read_primitives(config)
+        seed = fresh_seed() if config.seed is None else config.seed
+        unseeded = _read_primitives(config)
+        primitives = unseeded.with_seed(seed)
         config.check(config.problem, primitives)
         seed_trees = config.seed_trees(primitives)
-    seed = fresh_seed() if config.seed is None else config.seed
-    return RunSetup(config, primitives, seed_trees, seed, raw)
+        components = registry.snapshot()
+    return RunSetup(config, primitives, unseeded, seed_trees, seed, raw, components, by_plugin)

@@ -46,7 +46,9 @@ def _require_keys(given: Any, keys: Sequence[str], what: str) -> None:
 
 def read_branch(given: Any) -> tuple[dict[str, Any], int | None, int | None]:
     """The arguments of a tree's set, and its limits on size and depth."""
-    settings = given if isinstance(given, Mapping) else {"primitives": given}
+    settings = {"primitives": given}
+    if isinstance(given, Mapping):
+        settings = {str(key).lower(): value for key, value in given.items()}
     _require_keys(settings, _KEYS, "It")
     limits = settings.get("limits") or {}
     _require_keys(limits, ("size", "depth"), "limits")

@@ -284,8 +284,10 @@ class PrimitiveSet:
                 tokens.append(f"{entry.name}/{entry.arity}")
             elif entry.variable is not None and (lasting or self._needs_quotes(entry)):
                 tokens.append(json.dumps(entry.variable))
-            elif entry.value is not None and entry.gives != FLOAT:
-                tokens.append(f"{entry.name}:{entry.gives}")
+            elif entry.value is not None:
+                name = entry.name if lasting else entry.drawn_from or entry.name
+                token = name if entry.gives == FLOAT else f"{name}:{entry.gives}"
+                tokens += [token] * (tokens[-1:] != [token])  # One stands for all its draws.
             else:
                 tokens.append(entry.name)
         return tokens

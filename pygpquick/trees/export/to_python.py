@@ -30,7 +30,7 @@ def {name}(X):
     if X.ndim == 1 and len({INPUTS}) <= 1:
         X = X[:, None]
     if X.ndim != 2 or ({INPUTS} and X.shape[1] != len({INPUTS})):
-        raise ValueError(f"X needs a column for each of {{{INPUTS}}}, but its shape is {{X.shape}}.")
+        raise ValueError(f"X needs a column for each of {{{INPUTS}}}; its shape is {{X.shape}}.")
     with np.errstate(all="ignore"):
         x = X.T.astype(np.{dtype})
 {steps}        return np.broadcast_to({result}, len(X)).astype(np.float64)'''
