@@ -8,12 +8,12 @@ from pygpquick.evolution import snapshots
 from pygpquick.evolution.archive import BEST
 from pygpquick.evolution.engine import Engine
 from pygpquick.evolution.individual import BUILT, DROPPED, UNBUILT, insert_of, tree_of
-from pygpquick.evolution.population import Population, column, put_nodes
+from pygpquick.evolution.population import Population, column, copy_trees, put_nodes
 from pygpquick.evolution.snapshots import Arrays
 from pygpquick.evolution.statistics import compute_stats
 from pygpquick.native.jit import kernel
 from pygpquick.native.memory import span
-from pygpquick.trees.checking import is_well_formed
+from pygpquick.trees.checking import arity_flaw
 from pygpquick.trees.depth import DepthScan, begin_scan, depth_of, make_depth_scan, scan_depth
 from pygpquick.trees.primitives import arity_table
 from pygpquick.trees.scans import Arities, subtree_end
@@ -51,7 +51,7 @@ def restore_trees(
     _require(stored.shape == (group.size,), "it holds the wrong number of individuals")
     for slot in np.flatnonzero(stored).tolist():
         nodes = read(int(stored[slot]))
-        _require(is_well_formed(nodes, engine.primitives), "it holds a malformed tree")
+        _require(arity_flaw(nodes, engine.primitives) is None, "it holds a malformed tree")
         put_nodes(group, slot, nodes)
 
 
@@ -138,6 +138,11 @@ def _check_groups(engine: Engine, saved: Arrays) -> None:
         _require(saved[f"{name}.stored"] == snapshots.stored_sizes(table, parents["size"]), problem)
     for group in groups.values():
         _require(_edits_and_depths_are_right(group, arities, depth_scan), problem)
+        if engine.primitives.is_typed:
+            has_tree = (column(group, "size") > 0) & (column(group, "form") != DROPPED)
+            for slot in np.flatnonzero(has_tree)[:, None]:
+                is_right = copy_trees(group, slot, engine.primitives).all_well_formed()
+                _require(is_right, "it holds an ill-typed tree")
 
 
 @kernel

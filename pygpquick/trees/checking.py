@@ -71,6 +71,12 @@ def count_well_formed(arities: Arities, nodes: Nodes, offsets: Ints, count: int)
 def find_flaw(nodes: Any, primitives: PrimitiveSet) -> Flaw | None:
     """Where and why an integer array is not exactly one tree in prefix order; None if it is."""
     primitives = as_primitives(primitives)
+    flaw = arity_flaw(nodes, primitives)
+    return type_flaw(np.asarray(nodes), primitives) if primitives.is_typed and not flaw else flaw
+
+
+def arity_flaw(nodes: Any, primitives: PrimitiveSet) -> Flaw | None:
+    """The same, paying no heed to types."""
     try:
         nodes = np.asarray(nodes)
     except ValueError:
@@ -90,9 +96,7 @@ def find_flaw(nodes: Any, primitives: PrimitiveSet) -> Flaw | None:
         at = start + scanned
         if open_slots == 0:
             surplus = f"the tree is complete, but {nodes.size - at:,} more nodes follow"
-            if at < nodes.size:
-                return Flaw(at, surplus)
-            return type_flaw(nodes, primitives) if primitives.is_typed else None
+            return Flaw(at, surplus) if at < nodes.size else None
         if scanned < piece.size:
             return Flaw(at, f"opcode {nodes[at]} is not among the set's {len(primitives)}")
     return Flaw(nodes.size, f"the array ends with {open_slots:,} arguments still missing")
@@ -103,7 +107,7 @@ def type_flaw(nodes: np.ndarray, primitives: PrimitiveSet, may_choose: bool = Fa
 
     If it `may_choose`, a constant that the set has in several types becomes the one that fits.
     """
-    opcodes = np.require(nodes, primitives.dtype, "CA")
+    opcodes = np.require(nodes, primitives.dtype, ["C", "A"])
     node, wanted = find_misfit(type_table(primitives), opcodes, may_choose)
     if node < 0:
         return None

@@ -38,7 +38,7 @@ class Function:
 FUNCTIONS: Registry[Function] = Registry("function")
 
 
-def _define(name: str, arity: int, meaning: str, *rules: Rule | None) -> None:
+def _define(name: str, arity: int, meaning: str, *rules: Any) -> None:
     FUNCTIONS.add(name, Function(name, arity, meaning, *rules))
 
 

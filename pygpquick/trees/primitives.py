@@ -88,7 +88,7 @@ def _read_trees(trees: Any, share: float | None, rng: Rng) -> list[Branch]:
     read: list[Branch] = []
     for name, given in trees.items():
         with _naming_tree(name):
-            settings, *limits = branching.read_branch(given)
+            settings, max_size, max_depth = branching.read_branch(given)
             shares = [_checked_share(settings.pop("constant_share")), share]
             shares.append(getattr(settings["primitives"], "constant_share", None))
             entries = branching.with_calls(_read_entries(**settings), name, list(trees), read)
@@ -97,7 +97,7 @@ def _read_trees(trees: Any, share: float | None, rng: Rng) -> list[Branch]:
             primitives = _from_entries(entries, own_share, returns)
             if key is not None:
                 primitives = primitives.with_seed(key + len(read))
-            read.append(Branch(name, primitives, *limits))
+            read.append(Branch(name, primitives, max_size, max_depth))
     return read
 
 
@@ -141,7 +141,8 @@ class PrimitiveSet:
     ) -> None:
         share = _checked_share(constant_share)
         if trees is None and isinstance(primitives, PrimitiveSet) and primitives.branches:
-            primitives, trees = None, primitives.trees_as_given(lambda each: {"primitives": each})
+            trees = primitives.trees_as_given(lambda each: {"primitives": each})
+            primitives = None
         if trees is None:
             entries = _read_entries(primitives, types, returns)
             self._take_entries(entries, share, returns or getattr(primitives, "returns", None), rng)

@@ -93,7 +93,7 @@ def spell_variable(variable: str) -> str:
 def requested(name: str) -> Primitive | None:
     """The function of `ON_REQUEST` that has this name, if any."""
     function = ON_REQUEST.get(name.upper())
-    return function and Primitive(function.name, function.arity)
+    return Primitive(function.name, function.arity) if function else None
 
 
 def read_primitive(token: Any, is_typed: bool = False) -> Primitive:

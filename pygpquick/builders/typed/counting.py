@@ -9,8 +9,6 @@ float's 53 bits and an exponent of its own, and the chances are exact but for th
 
 import math
 
-import numpy as np
-
 from pygpquick.builders.context import BuildContext, make_room
 from pygpquick.builders.typed.tables import LEAST_EXPONENT, NO_ARGUMENTS, TypedTables, any_of_group
 from pygpquick.core.random import uniform
@@ -47,7 +45,7 @@ def _of_group(build: BuildContext, group: int, size: int) -> tuple[float, int]:
     column = tables.arguments[group]
     fraction, exponent = math.frexp(tables.weight[group])
     if column == NO_ARGUMENTS:
-        return (fraction, np.int64(exponent)) if size == 1 else (0.0, _OF_ZERO)
+        return fraction * (size == 1), exponent if size == 1 else _OF_ZERO
     fraction *= _fractions(build, column)[size - 1]
     return fraction, exponent + _exponents(build, column)[size - 1]
 
