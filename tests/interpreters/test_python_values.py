@@ -1,0 +1,126 @@
+"""Primitives over Python values, against a plain recursive reading of the tree."""
+
+import numba
+import numpy as np
+import pandas as pd
+import pytest
+
+import pygpquick as gp
+from tests.plugins.conftest import _forget_registrations  # noqa: F401
+from tests.runs import config, course
+
+PRICE = pd.Series(np.random.default_rng(1).normal(size=30), index=range(100, 130))
+TYPES = {"price": pd.Series, "SUB": "Series Series -> Series", "MAX": "Series float -> Series"}
+PRIMITIVES = "ROLLING SCALE LAST SUB MAX DIV price 2:int 5:int 2 0"
+calls = []
+
+
+def rolling(series: pd.Series, window: int) -> pd.Series:
+    calls.append(window)
+    return series.rolling(window, min_periods=1).mean()
+
+
+def scale(series: pd.Series, factor: float) -> pd.Series:
+    return series * factor
+
+
+def last(series: "pd.Series") -> float:
+    return series.iloc[-1]
+
+
+MEANINGS = {
+    "ROLLING": rolling,
+    "SCALE": scale,
+    "LAST": last,
+    "SUB": pd.Series.sub,
+    "MAX": np.maximum,
+    "DIV": lambda a, b: a / b if b else 1.0,
+}
+
+
+@pytest.fixture
+def primitives():
+    for function in (rolling, scale, last):
+        gp.register_primitive(function)
+    return gp.PrimitiveSet(PRIMITIVES, types=TYPES, returns=pd.Series)
+
+
+def read(tree):
+    entries = (tree.primitives.entries[opcode] for opcode in tree.nodes)
+
+    def value():
+        entry = next(entries)
+        if entry.arity:
+            return MEANINGS[entry.name](*[value() for _ in range(entry.arity)])
+        return PRICE if entry.variable else {"int": int, "float": float}[entry.gives](entry.name)
+
+    return value()
+
+
+def test_random_programs_agree(primitives):
+    for tree in gp.build_trees({"name": "uniform", "max_size": 20}, 100, primitives, 1):
+        pd.testing.assert_series_equal(tree.compile()(PRICE), read(tree))
+
+
+def test_a_repeated_subtree_is_worked_out_once_and_depth_is_no_limit(primitives):
+    calls.clear()
+    gp.Tree.parse("(SUB (ROLLING price 5) (ROLLING price 5))", primitives).compile()(PRICE)
+    assert calls == [5] and type(calls[0]) is int
+    deep = gp.Tree.parse("SUB " * 5000 + "price " * 5001, primitives)
+    assert deep.compile()(1) == -4999
+
+
+def test_any_class_is_a_type_and_adfs_take_its_values():
+    class Word(str):
+        pass
+
+    @gp.register_primitive
+    def join(first: Word, second: Word) -> Word:
+        return Word(first + second)
+
+    @gp.register_primitive
+    def letters(word: Word) -> list[str]:
+        return list(word)
+
+    trees = {
+        "TWICE": {"primitives": "JOIN w", "types": {"w": Word}, "returns": Word},
+        "main": {
+            "primitives": "TWICE JOIN LETTERS a b",
+            "types": {"a": Word, "b": "Word"},
+            "returns": list[str],
+        },
+    }
+    text = "TWICE = (JOIN w w)\nmain = (LETTERS (JOIN (TWICE a) b))"
+    program = gp.Tree.parse(text, gp.PrimitiveSet(trees=trees)).compile()
+    assert program(Word("x"), Word("y")) == ["x", "x", "y"]
+
+
+def test_a_run_is_the_same_in_workers(primitives, tmp_path):
+    @gp.register_simulation(primitives=PRIMITIVES, types=TYPES, returns=pd.Series)
+    def smooth(program, seed):
+        return abs(program(PRICE) - rolling(PRICE, 5) * 2).mean()
+
+    settings = config(3, 20, problem="smooth", init={"max_size": 9})
+    result = gp.run(settings, workers=2, out=tmp_path)
+    assert result.best == course(settings)[1] == gp.resume(tmp_path).best
+    assert result.error == smooth(result.best.compile(), 0)
+
+
+def test_what_needs_numbers_refuses_them(primitives):
+    tree = gp.Tree.parse("(SCALE price 2)", primitives)
+    gp.register_simulation(numba.njit(lambda program, seed: 0), name="fast", primitives=primitives)
+    gp.register_problem(({"price": [1, 2]}, [1, 2]), name="data")
+    for refused in (
+        lambda: gp.evaluate(tree, [[1.0]]),
+        lambda: gp.run({"problem": "fast"}),
+        lambda: gp.run({"problem": "data", "primitives": primitives}),
+        lambda: gp.Tree.parse("(ROLLING price 2)").compile(),
+    ):
+        with pytest.raises(gp.InputError, match="Python values"):
+            refused()
+    with pytest.raises(gp.InputError, match=r"Call it as program\(price\)"):
+        tree.compile()(PRICE, PRICE)
+
+
+def test_an_annotated_function_that_compiles_still_serves_an_untyped_set(primitives):
+    assert gp.evaluate(gp.Tree.parse("(SCALE X 2)"), [[4.0]]).tolist() == [8]
