@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from pygpquick.trees.functions import BUILT_IN
+from pygpquick.trees.functions import BUILT_IN, FLOAT
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tokens import Primitive, read_primitive, spell_variable
 from pygpquick.trees.tree import Tree, unchecked_tree
@@ -52,7 +52,9 @@ class Symbols:
         self.inputs = {name: spelt.get(name) or spell_variable(name) for name in inputs}  # tokens
         self.functions = [entry.name for entry in entries if entry.arity]  # only the set's
         self._named = dict(_BUILT_IN_PRIMITIVES)
-        self._named |= {entry.name: entry for entry in entries if entry.arity}
+        self._named |= {
+            entry.name: entry._replace(gives=FLOAT, takes=()) for entry in entries if entry.arity
+        }
         for name, token in self.inputs.items():
             self._named[token] = Primitive(token, variable=name)
 

@@ -20,7 +20,7 @@ from pygpquick.native.memory import move
 from pygpquick.native.structs import Struct
 from pygpquick.native.threads import in_pieces, shared_counter, watched
 from pygpquick.trees.batch import Trees, TreeTable, locate, tree_at
-from pygpquick.trees.branches import JOIN, MAIN, PARAMETER
+from pygpquick.trees.branches import MAIN, PARAMETER
 from pygpquick.trees.functions import Function
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree, known_depth, view_of
@@ -141,11 +141,11 @@ def _without_values(primitives: PrimitiveSet, with_actions: bool, definitions: o
     def has_value(function: Function | None) -> bool:
         if function is None or (function.on_values and primitives.is_typed):
             return False
-        if function.is_call or function in (JOIN, PARAMETER):
+        if function.is_call or function is PARAMETER:
             return bool(primitives.branches)
         return bool(function.on_numbers or (with_actions and function.action))
 
-    entries = enumerate(primitives.entries)
+    entries = list(enumerate(primitives.entries))[bool(primitives.branches) :]  # not their root
     return {op for op, entry in entries if entry.is_function and not has_value(entry.function)}
 
 

@@ -23,7 +23,6 @@ ROOT = "TREES"
 TREE_NAME = r"[A-Za-z][A-Za-z0-9_]*"
 MAX_TREES = 64
 PARAMETER = Function("parameter", 0, "an argument of the tree that it is in")
-JOIN = Function(ROOT, 0, "the root that joins an individual's trees")
 _KEYS = ("primitives", "types", "returns", "constant_share", "limits")
 
 
@@ -119,7 +118,7 @@ def lay_out(branches: Sequence[Branch]) -> tuple[Branch, ...]:
 def joined_entries(branches: Sequence[Branch]) -> list[Primitive]:
     """The root, and then each branch's primitives, with types that no other branch has."""
     takes = tuple(f"{branch.name}.{branch.primitives.returns}" for branch in branches)
-    entries = [Primitive(ROOT, len(branches), definition=JOIN, gives=ROOT, takes=takes)]
+    entries = [Primitive(ROOT, len(branches), gives=ROOT, takes=takes)]
     for branch in branches:
         for entry in branch.primitives.entries:
             if branch.is_called and entry.variable is not None:
