@@ -85,6 +85,11 @@ def _set_in(definitions: dict[str, tuple[str | None, str, int]]) -> PrimitiveSet
             entries = listed + others
         trees[name] = entries
         arities[name] = sum(e.variable is not None and e.name not in arities for e in entries)
+    *earlier, last = trees
+    for name in earlier:  # One with parameters is a function, even if this program never calls it.
+        is_listed = any(entry.name == name for entry in trees[last])
+        if definitions[name][0] is not None and not is_listed:
+            trees[last].append(Primitive(name, variable=name))
     return PrimitiveSet(trees=trees)
 
 
