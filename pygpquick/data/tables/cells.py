@@ -28,6 +28,7 @@ _NUMBER = {
     ",": _number_pattern(",", ". '"),
     None: _number_pattern(".", " '"),
 }
+_PLAIN_NUMBER = re.compile(r"-?[0-9]++(?:\.[0-9]*+)?(?:e[+-]?[0-9]++)?")  # the usual case
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u2019", "--'")
 _ACCOUNTING = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
 _UNIT_SIGNS = "$€£¥% "
@@ -64,11 +65,13 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number with either decimal mark."""
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return True
     return not is_missing(cell) and any(value_of(cell, mark) is not None for mark in ".,")
 
 
 def is_text(cell: str) -> bool:
-    return not is_missing(cell) and not is_number(cell)
+    return not is_number(cell) and not is_missing(cell)
 
 
 def find_decimal(cells: Iterable[tuple[int, str]], path: object) -> tuple[str | None, str | None]:

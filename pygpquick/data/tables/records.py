@@ -90,7 +90,7 @@ def split_columns(text: str, separator: str, width: int) -> list[list[str]] | No
 
 def filled(cells: list[str]) -> int:
     """The number of cells up to the last that is not blank."""
-    return max((at + 1 for at, cell in enumerate(cells) if cell.strip()), default=0)
+    return next((count for count in range(len(cells), 0, -1) if cells[count - 1].strip()), 0)
 
 
 def is_padded(text: str) -> bool:
