@@ -21,6 +21,7 @@ TELLING = {
     "fair_mutation": (1, 5, 4),
     "same_size_mutation": (1, 5, 5),
     "node_mutation": (0, 10, 10),
+    "point_mutation": (3, 3, 3),
     "constant_mutation": (9, 1, 1),
     "shrink_mutation": (1, 5, 3),
     "hoist_mutation": (0, 10, 5),
@@ -47,7 +48,7 @@ def panels(name: str) -> list[Panel]:
     edit = next(e for e in edits if (e.start, e.end - e.start, e.insert.size) == TELLING[name])
     child = edit.apply()
     removed, added = range(edit.start, edit.end), range(edit.start, edit.start + edit.insert.size)
-    if name in ("node_mutation", "copy"):
+    if name in ("node_mutation", "point_mutation", "copy"):
         removed = added = [node for node in added if child.nodes[node] != PARENT.nodes[node]]
     shown = [Panel("parent", PARENT, removed, OLD), Panel("child", child, added, NEW)]
     if len(parents) == 2:

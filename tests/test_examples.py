@@ -13,6 +13,10 @@ EXPECTED = {
     "cart_pole.py": r"in (9\d|100)\.\d% of 1,000 unseen episodes",
     "cart_pole_gymnasium.py": r"is (4\d\d|500) of 500",
     "job_shop.py 32 3": r"shortest processing time +923.7\n.* 905.2\n +the evolved rule +\d",
+    "parity_adfs.py": r"without ADFs: [1-9].*\nwith ADFs: 0 of 32 .*\nADF0\(ARG0 ARG1\) = ",
+    "routing_and_sequencing.py": r"routing = .*\nsequencing = .*\n(.*\n)+ +the evolved rules +\d",
+    "time_series_factor.py": r"MEAN\(.*\n.*its correlation is 0\.[34]",
+    "typed_classifier.py": r"and 9\d\.\d% of unseen ones",
     "own_loop.py": r"ask and tell: error 0 (.*\n)+by hand: error 0 with 1\d nodes",
 }
 

@@ -18,7 +18,8 @@ from pygpquick.operators.points import POINTS
 from pygpquick.problems.base import PROBLEMS
 
 _BUILDER_KEYS = ("init", "builder", "first", "second")
-_KEPT_AS_TYPED = (("sweep", "grid"), ("sweep", "variants"))  # until a sweep applies them
+# Their keys are users' names, or wait until a sweep applies them.
+_KEPT_AS_TYPED = (("types",), ("trees",), ("sweep", "grid"), ("sweep", "variants"))
 
 
 def split_key(dotted: object) -> Key:

@@ -21,7 +21,7 @@ from pygpquick.errors import InputError, brief
 from pygpquick.evolution.settings import EvolutionConfig
 from pygpquick.plugins import loading
 from pygpquick.problems.base import Problem
-from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.primitives import PrimitiveSet, read_file
 from pygpquick.trees.tree import Tree
 
 
@@ -45,6 +45,14 @@ class Config(EvolutionConfig):
     plugins: tuple[Path, ...] = default((), "Python files to run first, which register names.")
     problem: Problem = default(..., "What programs are scored on.")
     primitives: Any = default(None, "A prim.dat file or a list. Left out, the problem's own.")
+    types: Any = default(
+        None, "The [types](types.md) of primitives, as in `LT: float float -> bool`."
+    )
+    returns: Any = default(None, "The type of a whole program. Left out, it is `float`.")
+    trees: Any = default(
+        None,
+        "In place of `primitives`: those of each of [several trees](several-trees.md), by name.",
+    )
     constant_share: Share | None = default(
         0.5, "The share of random leaves that are constants. With null, every terminal is alike."
     )
@@ -54,7 +62,16 @@ class Config(EvolutionConfig):
     sweep: Any = default(None, "Read only by `pygpquick sweep`; see [Sweeps](sweeps.md).")
 
 
-FIRST_KEYS = ("seed", "plugins", "problem", "primitives", "constant_share")
+FIRST_KEYS = (
+    "seed",
+    "plugins",
+    "problem",
+    "primitives",
+    "types",
+    "returns",
+    "trees",
+    "constant_share",
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,6 +80,7 @@ class RunSetup:
 
     config: Config
     primitives: PrimitiveSet
+    unseeded_primitives: PrimitiveSet  # before the seed drew any random constants
     seed_trees: list[Tree]
     seed: int
     raw: RawConfig
@@ -78,7 +96,8 @@ class RunSetup:
     @functools.cached_property
     def _resolved(self) -> dict[str, Any]:
         data = self.config.plain()
-        data |= {"seed": self.seed, "primitives": list(map(_plainly, self.primitives.tokens()))}
+        data |= dict.fromkeys(["primitives", "types", "returns", "trees"])
+        data |= {"seed": self.seed, **_with_numbers(self.primitives.settings())}
         data["population"]["elitism"] = self.config.population.elite_count
         del data["sweep"]
         return {key: data[key] for key in FIRST_KEYS} | data
@@ -96,7 +115,18 @@ class RunSetup:
     def changed(self, **settings: Any) -> "RunSetup":
         """A copy with other values, unchecked, for some of the config's top-level keys."""
         config = self.config.model_copy(update=settings)
-        return dataclasses.replace(self, config=config, seed=settings.get("seed", self.seed))
+        seed = settings.get("seed", self.seed)
+        primitives = self.unseeded_primitives.with_seed(seed)
+        trees = self.seed_trees if primitives is self.primitives else config.seed_trees(primitives)
+        return dataclasses.replace(
+            self, config=config, seed=seed, primitives=primitives, seed_trees=trees
+        )
+
+    def for_any_seed(self) -> "RunSetup":
+        """A copy whose settings give random constants as their distributions."""
+        if self.primitives is self.unseeded_primitives:
+            return self
+        return dataclasses.replace(self, primitives=self.unseeded_primitives)
 
     def digests(self) -> dict[str, str]:
         """The SHA-256 of each of those files."""
@@ -127,18 +157,26 @@ def _plainly(token: str) -> Any:
     return token
 
 
+def _with_numbers(settings: dict[str, Any]) -> dict[str, Any]:
+    if trees := settings.get("trees"):
+        return {"trees": {name: _with_numbers(own) for name, own in trees.items()}}
+    return settings | {"primitives": list(map(_plainly, settings["primitives"]))}
+
+
 def _read_primitives(config: Config) -> PrimitiveSet:
-    given = config.primitives
+    given, types, returns = config.primitives, config.types, config.returns
     with under("problem"):
         _ = config.problem.case_count  # It reads its data.
-        if given is None:
+        if given is None and config.trees is None:
             given = config.problem.primitives
-    with under("primitives"):
+    has_types = types is not None or returns is not None
+    with under("trees" if config.trees is not None else "primitives"):
         if isinstance(given, os.PathLike):
-            given = PrimitiveSet.load(given)
+            given = read_file(given, is_typed=True) if has_types else PrimitiveSet.load(given)
         elif isinstance(given, dict):
             raise InputError(f"Give a file or a list, not {brief(given)}.")
-        primitives = PrimitiveSet(given, config.constant_share)
+        share = config.constant_share
+        primitives = PrimitiveSet(given, share, types=types, returns=returns, trees=config.trees)
         return config.problem.check_primitives(primitives)
 
 
@@ -169,9 +207,10 @@ def prepare(source: Any) -> RunSetup:
         if getattr(data.get("primitives"), "constant_share", None) is not None:
             data.setdefault("constant_share", data["primitives"].constant_share)
         config = Config.read(data)
-        primitives = _read_primitives(config)
+        seed = fresh_seed() if config.seed is None else config.seed
+        unseeded = _read_primitives(config)
+        primitives = unseeded.with_seed(seed)
         config.check(config.problem, primitives)
         seed_trees = config.seed_trees(primitives)
         components = registry.snapshot()
-    seed = fresh_seed() if config.seed is None else config.seed
-    return RunSetup(config, primitives, seed_trees, seed, raw, components, by_plugin)
+    return RunSetup(config, primitives, unseeded, seed_trees, seed, raw, components, by_plugin)

@@ -4,14 +4,18 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from pygpquick.trees.functions import BUILT_IN
-from pygpquick.trees.primitives import Primitive, PrimitiveSet, read_primitive, spell_variable
+from pygpquick.trees.functions import BUILT_IN, FLOAT
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tokens import Primitive, read_primitive, spell_variable
 from pygpquick.trees.tree import Tree, unchecked_tree
 
 Token = str | float  # A name is spelt as in program text.
 Formula = list[Token]
 
-_BUILT_IN_PRIMITIVES = {name: read_primitive(name) for name in BUILT_IN}
+_BUILT_IN_PRIMITIVES = {
+    name: Primitive(name, function.arity, definition=function)
+    for name, function in BUILT_IN.items()
+}
 
 
 def constants(formula: Formula) -> list[float]:
@@ -48,7 +52,9 @@ class Symbols:
         self.inputs = {name: spelt.get(name) or spell_variable(name) for name in inputs}  # tokens
         self.functions = [entry.name for entry in entries if entry.arity]  # only the set's
         self._named = dict(_BUILT_IN_PRIMITIVES)
-        self._named |= {entry.name: entry for entry in entries if entry.arity}
+        self._named |= {
+            entry.name: entry._replace(gives=FLOAT, takes=()) for entry in entries if entry.arity
+        }
         for name, token in self.inputs.items():
             self._named[token] = Primitive(token, variable=name)
 

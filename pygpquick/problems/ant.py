@@ -22,8 +22,10 @@ from pygpquick.native.structs import Bytes, Ints, Struct
 from pygpquick.native.threads import poll
 from pygpquick.problems.base import PROBLEMS, Problem
 from pygpquick.problems.trails import Trail, read_trail, santa_fe
+from pygpquick.trees.branches import Branch
 from pygpquick.trees.functions import Function
-from pygpquick.trees.primitives import Primitive, PrimitiveSet
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tokens import Primitive
 
 _MOVE, _LEFT, _RIGHT, _TEST, _SEQUENCE = range(5)
 _ROLES = {"MOVE": _MOVE, "LEFT": _LEFT, "RIGHT": _RIGHT, "IF_FOOD_AHEAD": _TEST}
@@ -151,14 +153,19 @@ class Ant(Problem):
             return False
         return function.arity == _ARITIES.get(function.name, 0)
 
-    def _check_primitive(self, entry: Primitive) -> Primitive:
+    def _check_primitive(self, entry: Primitive, branch: Branch) -> Primitive:
+        if branch.offset:
+            raise InputError(
+                "The built-in ant runs a single tree. For ADFs, write the ant from actions, as "
+                "examples/ant.py does."
+            )
         if entry.value is not None:
             raise InputError(
                 f"The ant problem has no use for the constant {entry.name}. Remove it."
             )
         if entry.variable is not None and entry.variable in _ARITIES:
             raise InputError(f"For the ant, {entry.variable} is a function. Remove its quotes.")
-        return super()._check_primitive(entry)
+        return super()._check_primitive(entry, branch)
 
     def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
         food, (row, column) = self._grid

@@ -147,7 +147,8 @@ def write_config(folder: Path, setup: RunSetup, places: dict[str, str] | None = 
 
 
 def write_best(folder: Path, best: Tree) -> None:
-    if best.size <= LONGEST_TEXT:
+    # Text is known to hold several trees by the second one's heading, which must come early.
+    if best.size <= (LONGEST_TEXT // 100 if best.primitives.branches else LONGEST_TEXT):
         with storage.atomic(folder / BEST_TEXT, durable=False) as file:
             best.write(file)
         (folder / BEST_BINARY).unlink(missing_ok=True)

@@ -81,7 +81,7 @@ def _scoring_plugins(setup: RunSetup) -> list[str]:
 
 
 def _entry(setting: SweepSetting) -> Entry:
-    config, fixed = setting.setup.config, identity(setting.setup)
+    config, fixed = setting.setup.config, identity(setting.setup.for_any_seed())
     del fixed["seed"]
     fixed |= {f"stop.{key}": value for key, value in config.stop.plain().items()}
     return Entry(

@@ -8,8 +8,9 @@ from pygpquick.errors import InputError
 from pygpquick.native.jit import helper, kernel
 from pygpquick.native.memory import span
 from pygpquick.native.structs import Ints, Nodes
-from pygpquick.trees.primitives import PrimitiveSet, arity_table, as_primitives
+from pygpquick.trees.primitives import PrimitiveSet, arity_table, as_primitives, type_table
 from pygpquick.trees.scans import Arities, at_least, fill_slots
+from pygpquick.trees.types import find_misfit, type_numbers
 
 _STRETCH = 2**12  # nodes that stay in the nearest cache between the two scans
 _PIECE = 2**24
@@ -70,6 +71,12 @@ def count_well_formed(arities: Arities, nodes: Nodes, offsets: Ints, count: int)
 def find_flaw(nodes: Any, primitives: PrimitiveSet) -> Flaw | None:
     """Where and why an integer array is not exactly one tree in prefix order; None if it is."""
     primitives = as_primitives(primitives)
+    flaw = arity_flaw(nodes, primitives)
+    return type_flaw(np.asarray(nodes), primitives) if primitives.is_typed and not flaw else flaw
+
+
+def arity_flaw(nodes: Any, primitives: PrimitiveSet) -> Flaw | None:
+    """The same, paying no heed to types."""
     try:
         nodes = np.asarray(nodes)
     except ValueError:
@@ -95,6 +102,20 @@ def find_flaw(nodes: Any, primitives: PrimitiveSet) -> Flaw | None:
     return Flaw(nodes.size, f"the array ends with {open_slots:,} arguments still missing")
 
 
+def type_flaw(nodes: np.ndarray, primitives: PrimitiveSet, may_choose: bool = False) -> Flaw | None:
+    """The first node of a wrong type, in a tree whose arities are right.
+
+    If it `may_choose`, a constant that the set has in several types becomes the one that fits.
+    """
+    opcodes = np.require(nodes, primitives.dtype, ["C", "A"])
+    node, wanted = find_misfit(type_table(primitives), opcodes, may_choose)
+    if node < 0:
+        return None
+    entry = primitives.entries[opcodes[node]]
+    name = list(type_numbers(primitives.entries, primitives.returns))[wanted]
+    return Flaw(node, f"{entry.name} gives the type {entry.gives} where {name} is needed")
+
+
 def checked_copy(nodes: Any, primitives: PrimitiveSet) -> np.ndarray:
     """The opcodes of a tree, in a new array. The copy is checked, as the original may change."""
     is_ready = isinstance(nodes, np.ndarray) and nodes.dtype == primitives.dtype
@@ -117,5 +138,5 @@ def _narrow(piece: np.ndarray, primitives: PrimitiveSet) -> np.ndarray:
 
 
 def is_well_formed(nodes: Any, primitives: PrimitiveSet) -> bool:
-    """Whether an integer array is exactly one tree over the primitives, in prefix order."""
+    """Whether an integer array is exactly one tree over the primitives, with the right types."""
     return find_flaw(nodes, primitives) is None

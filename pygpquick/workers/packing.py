@@ -97,7 +97,7 @@ class Packer:
             data = None
             if isinstance(problem, Regression) and not PROBLEMS.is_built_in(problem.name):
                 data = self._keep(id(problem), lambda: pickling.dumps(problem.train))
-            settings = pickling.dumps(setup.resolved())
+            settings = pickling.dumps(setup.for_any_seed().resolved())
             return Package(settings, list(setup.components), self._components(setup), data, files)
 
     def _keep(self, identity: object, dump: Callable[[], bytes]) -> str:

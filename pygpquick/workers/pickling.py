@@ -19,8 +19,8 @@ from typing import Any
 import cloudpickle
 
 from pygpquick.native import pickling as numba_pickling
-from pygpquick.trees.functions import FUNCTIONS
-from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.functions import known_functions
+from pygpquick.trees.primitives import PrimitiveSet, each_tree
 
 _lock = threading.Lock()  # cloudpickle has one list of modules for the whole process.
 
@@ -66,8 +66,10 @@ def _users_modules_by_value() -> Iterator[None]:
 
 def require_current(primitives: PrimitiveSet) -> None:
     """A set is sent as names, so they must still mean what they meant when it was made."""
-    for function in filter(None, primitives.definitions):
-        if function is not FUNCTIONS.get(function.name):
+    known = known_functions()
+    sets = (branch.primitives for branch in each_tree(primitives))
+    for function in (function for each in sets for function in each.definitions):
+        if function and not function.is_call and function is not known.get(function.name):
             raise pickle.PicklingError(f"a set has an earlier function named {function.name}")
 
 
