@@ -10,6 +10,7 @@ from typing import Any
 
 from pygpquick.cli import report, terminal
 from pygpquick.cli.formula import LONGEST_PRINTED, show_formula
+from pygpquick.cli.front import show_front
 from pygpquick.config.raw import read_assignments
 from pygpquick.config.schema import RunSetup, Stop
 from pygpquick.runner import folders
@@ -113,6 +114,7 @@ def _show_result(result: Result) -> None:
         f"{result.evaluations:,} evaluations and {result.seconds:,.2f} s, with seed {result.seed}."
     )
     show_best(result)
+    show_front(result)
 
 
 @contextlib.contextmanager

@@ -89,6 +89,10 @@ class RunSetup:
     # Shared with the copies that `dataclasses.replace` makes, such as the runs of a sweep.
     _digests: dict[str, str] = dataclasses.field(default_factory=dict)
 
+    @property
+    def objectives(self) -> tuple[str, ...]:
+        return self.config.objective_names(self.config.problem)
+
     def resolved(self) -> dict[str, Any]:
         """Every setting of this one run, as plain data. The caller may change any block."""
         return {key: copy.copy(block) for key, block in self._resolved.items()}
@@ -98,7 +102,8 @@ class RunSetup:
         data = self.config.plain()
         data |= dict.fromkeys(["primitives", "types", "returns", "trees"])
         data |= {"seed": self.seed, **_with_numbers(self.primitives.settings())}
-        data["population"]["elitism"] = self.config.population.elite_count
+        data["population"]["elitism"] = self.config.elite_count
+        data["objectives"] = list(self.objectives)
         del data["sweep"]
         return {key: data[key] for key in FIRST_KEYS} | data
 

@@ -1,8 +1,11 @@
 """How kernels ask a problem for a program's error."""
 
+import ctypes
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from pygpquick.core.component import CompileContext
 from pygpquick.interpreters.api import depth_bound
@@ -10,7 +13,7 @@ from pygpquick.interpreters.cases import Cases
 from pygpquick.interpreters.vector import Interpreter, compute, reserve_vectors
 from pygpquick.native.jit import Closure, helper, inlined, invoke, kernel
 from pygpquick.native.memory import address
-from pygpquick.native.structs import Buffer, Floats32, Nodes, Struct
+from pygpquick.native.structs import Buffer, Floats, Floats32, Nodes, Struct
 from pygpquick.native.threads import Halted
 from pygpquick.trees.primitives import PrimitiveSet, arity_table
 from pygpquick.trees.scans import Arities
@@ -24,7 +27,7 @@ class EvalContext(Struct):
 
     The `scorer` is the problem's fitness function, a kernel `(scorer, evaluation) -> 0`. It reads
     the program's `values` if there is an `interpreter` to compute them, and otherwise the
-    `program` itself. It sets `error` and `solved`.
+    `program` itself. It sets `error` and `solved`, and any `other_objectives`.
     """
 
     scorer: Closure
@@ -36,6 +39,7 @@ class EvalContext(Struct):
     values: int  # the address of the program's value on each case
     error: float
     solved: bool
+    other_objectives: Floats  # those that the problem names after the error
     case_errors: Floats32  # if not null, the scorer fills it too
     executed: int  # nodes run, each on every case, by a scorer that runs programs itself
     outputs: Buffer  # holds the values; a scorer that runs programs itself may use it
@@ -78,6 +82,17 @@ def python_scorer(context: CompileContext[PrimitiveSet], score: Callable[[Any], 
     return context.callbacks.closure(EvalContext, score, failed=FAILED)
 
 
+def record_others(evaluation: Any, others: Floats) -> None:
+    """For a `python_scorer`: give the objectives after the error."""
+    ctypes.memmove(evaluation.other_objectives, others.ctypes.data, others.nbytes)
+
+
+class Score(NamedTuple):
+    error: float
+    solved: bool
+    other_objectives: Floats
+
+
 class Evaluator:
     """A problem made ready for one primitive set: its scorer, and the cases to run programs on.
 
@@ -85,6 +100,7 @@ class Evaluator:
     """
 
     resamples = False
+    other_count = 0  # of the objectives that the scorer gives after the error
 
     def __init__(
         self, context: CompileContext[PrimitiveSet], scorer: Struct, cases: Cases | None = None
@@ -99,6 +115,7 @@ class Evaluator:
             scorer=self.scorer,
             interpreter=self.cases and self.cases.interpreter(self.context.halt),
             arities=arity_table(self.context.primitives),
+            other_objectives=np.zeros(self.other_count),
         )
 
     def draw_sample(self, key: int) -> None:
@@ -108,10 +125,10 @@ class Evaluator:
         """
         raise NotImplementedError
 
-    def judge(self, tree: Tree) -> tuple[float, bool]:
-        """The error on cases that stay fixed, and whether it solves them. No thread is scoring."""
+    def judge(self, tree: Tree) -> Score:
+        """The score on cases that stay fixed. No thread is scoring."""
         evaluation = self.score(tree)
-        return evaluation.error, evaluation.solved
+        return Score(evaluation.error, evaluation.solved, evaluation.other_objectives)
 
     def score(self, tree: Tree, case_errors: Floats32 | None = None) -> EvalContext:
         """Evaluate one tree from Python. The outcome is in the context that comes back."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from pygpquick.core.component import CompileContext
 from pygpquick.data.dataset import draw_rows
-from pygpquick.evaluation.evaluator import Evaluator
+from pygpquick.evaluation.evaluator import Evaluator, Score
 from pygpquick.interpreters.cases import Cases
 from pygpquick.native.structs import Floats, Struct
 from pygpquick.trees.primitives import PrimitiveSet
@@ -36,5 +36,5 @@ class ResampledRows(RowsEvaluator):
         self.cases.copy_from(self._whole.cases, rows)
         self.targets[:] = self._whole.targets[rows]
 
-    def judge(self, tree: Tree) -> tuple[float, bool]:
+    def judge(self, tree: Tree) -> Score:
         return self._whole.judge(tree)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pygpquick.evolution.population import Population, column, copy_trees
+from pygpquick.evolution.population import Population, column, copy_trees, record_objectives
 from pygpquick.native.structs import Ints
 from pygpquick.trees.primitives import PrimitiveSet
 
@@ -21,11 +21,19 @@ class Batch:
         self._population = population
         self._slots = slots
 
-    def record(self, start: int, errors: np.ndarray, solved: np.ndarray, case_errors: Any) -> None:
-        """Give their scores to the programs from number `start` on."""
+    def record(
+        self,
+        start: int,
+        errors: np.ndarray,
+        solved: np.ndarray,
+        case_errors: Any,
+        others: np.ndarray,
+    ) -> None:
+        """Give their scores to the programs from number `start` on. `others` has a row for each,
+        with the problem's objectives after the error."""
         population = self._population
         slots = self._slots[start : start + len(errors)]
-        population.objectives[slots, 0] = np.where(np.isfinite(errors), errors, np.inf)
+        record_objectives(population, slots, errors, others)
         if population.cases:
             with np.errstate(over="ignore"):
                 finite = np.where(np.isfinite(case_errors), case_errors, np.inf)

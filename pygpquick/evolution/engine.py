@@ -8,10 +8,11 @@ from pygpquick.builders.uniform.api import trial_trees
 from pygpquick.core.component import CompileContext
 from pygpquick.core.resources import thread_count
 from pygpquick.core.settings import SettingError
-from pygpquick.evolution import fitness_first, generational, steady_state
+from pygpquick.evolution import fitness_first, generational, nsga2, steady_state
 from pygpquick.evolution.batch import Batch
 from pygpquick.evolution.evaluate import evaluate_offspring, evaluate_population
 from pygpquick.evolution.fitness_first import build_selected
+from pygpquick.evolution.front import Front
 from pygpquick.evolution.individual import DROPPED
 from pygpquick.evolution.initialise import LimitsUnmet, initialise
 from pygpquick.evolution.memory_limit import MemoryLimit, require_room_for_slots
@@ -65,7 +66,6 @@ class Engine:
         self._operators = [compile_operator(each, self._context) for each in config.operators]
         require_room_for_slots(config)
         self.state = make_run_state(config, problem, self.evaluator, self._operators, seed)
-        self._judge = Judge(self.state, self.evaluator) if self.state.resamples else None
 
         if threads is None and (self._context.callbacks or score_outside):
             threads = 1  # More would only queue for the interpreter's lock.
@@ -73,6 +73,11 @@ class Engine:
         states = [make_thread_state(config, self.evaluator) for _ in range(count)]
         self._threads = Threads(self.state, states)
         self.memory = MemoryLimit(self.state, self.stats, count, self._context.callbacks)
+        sources = self.state.population.sources
+        self.front = Front(primitives, sources, self.memory) if sources.size else None
+        self._judge = (
+            Judge(self.state, self.evaluator, self.front) if self.state.resamples else None
+        )
         self._compile()
 
     def advance(self) -> None:
@@ -109,12 +114,21 @@ class Engine:
             self._send_outside(population, np.flatnonzero(~column(population, "valid")))
 
     def _survive(self) -> None:
-        """Make the offspring the population."""
+        """Make the offspring the population, or with NSGA-II those that earn a place."""
         state = self.state
+        replacements = None
+        if self.config.survival and state.generation >= 0:
+            replacements = nsga2.choose(state)
+            self.memory.claim(replacements.unbuilt_bytes)
         if self._judge:
             self._judge.judge_best(state.offspring)
-        generational.survive(state)
-        state.population, state.offspring = state.offspring, state.population
+        elif self.front:
+            self.front.offer(state.offspring)
+        if replacements:
+            nsga2.survive(state, self._threads.states[0], replacements)
+        else:
+            generational.survive(state)
+            state.population, state.offspring = state.offspring, state.population
         self.is_bred = False
 
     def _advance_birth_by_birth(self) -> None:
@@ -144,13 +158,14 @@ class Engine:
 
     def _resample(self) -> None:
         """Draw this generation's cases. Where children compete with the population itself, as in
-        the steady state and in annealing, score that on them too."""
+        the steady state, annealing and NSGA-II, score that on them too."""
         state = self.state
         if not state.resamples:
             return
         self.evaluator.draw_sample(sample_key(state))
-        anneals = any(operator.anneal is not None for operator in self.config.operators)
-        if state.generation < 0 or not (self.is_steady or anneals):
+        if state.generation < 0 or not (
+            self.is_steady or self.config.anneals or self.config.survival
+        ):
             return
         was_valid = column(state.population, "valid").copy()
         try:
@@ -204,6 +219,8 @@ class Engine:
         else:
             for step in (generational.breed, fitness_first.preselect, fitness_first.build_children):
                 step.compile()
+        if self.config.survival:
+            nsga2.compile_survival()
         compile_copying()
 
     def breed_again(self) -> None:

@@ -3,10 +3,12 @@
 Evaluation draws no random numbers, and gives the same bits in full as incrementally.
 """
 
+import math
+
 from pygpquick.evaluation.evaluator import EvalContext, evaluate_program, score_values
 from pygpquick.evolution.individual import BUILT, NO_PARENT, Individual, insert_of, tree_of
 from pygpquick.evolution.memory_limit import claim
-from pygpquick.evolution.population import Population, copy_fitness, write_tree
+from pygpquick.evolution.population import DEPTH, SIZE, Population, copy_fitness, write_tree
 from pygpquick.evolution.state import AUTO, INCREMENTAL, RunState, ThreadState
 from pygpquick.interpreters.incremental import estimate_cost, evaluate_edit
 from pygpquick.native.jit import helper, inlined, kernel
@@ -21,6 +23,21 @@ _SAMPLED = 32  # One child in so many is evaluated incrementally, to see whether
 def _take_score(individual: Individual, evaluation: EvalContext) -> None:
     individual.objectives[0] = evaluation.error
     individual.solved = evaluation.solved
+
+
+@inlined
+def _take_other_objectives(
+    population: Population, individual: Individual, evaluation: EvalContext
+) -> None:
+    for index in range(1, population.objective_count):
+        source = population.sources[index - 1]
+        if source == SIZE:
+            value = float(individual.size)
+        elif source == DEPTH:
+            value = float(individual.depth)
+        else:
+            value = evaluation.other_objectives[source]
+        individual.objectives[index] = value if abs(value) < math.inf else math.inf
 
 
 @inlined
@@ -80,6 +97,7 @@ def evaluate_individual(
         _evaluate_in_full(state, thread, population, individual)
     if peek(state.halt) == ABANDONED:
         raise Halted
+    _take_other_objectives(population, individual, thread.evaluation)
     individual.evaluated_nodes = individual.size
     individual.valid = True
 

@@ -25,6 +25,7 @@ _LEAST_ALLOWANCE = 2**20
 # Room is kept for what is never claimed. Keeping more would stop runs that fit.
 _KEPT_BYTES = 3 * 10**6  # for the result
 _KEPT_PER_INDIVIDUAL = 40  # for ranking a generation
+_KEPT_PER_OBJECTIVE = 200  # for each individual, to sort parents and children into fronts
 _KEPT_COPIES = 3  # of the largest tree: an operator's, the archive's and the result's
 _PRINTING_BYTES = 9  # for each node of the best program, up to `_PRINTED_NODES`
 _PRINTED_NODES = 10**6
@@ -64,6 +65,7 @@ class MemoryLimit:
         population = state.population
         self.limit = math.inf
         self.kept = _KEPT_BYTES + _KEPT_PER_INDIVIDUAL * population.size
+        self.kept += _KEPT_PER_OBJECTIVE * population.sources.size * population.size
         self.kept += population.case_errors.size  # for a mask of them
         self._allowance = state.allowance
         self._stats = stats

@@ -22,6 +22,9 @@ from pygpquick.trees.batch import Trees, unchecked_trees
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
 
+SIZE, DEPTH = -1, -2
+_ONLY_ERROR = np.zeros(0, np.int64)
+
 
 class Population(Struct):
     size: int
@@ -29,13 +32,17 @@ class Population(Struct):
     parents: Sequence[Individual]  # the generation before, which unbuilt individuals need
     wide: int  # 1 if an opcode takes two bytes
     objective_count: int
+    sources: Ints  # for each after the error: SIZE, DEPTH or an index in the scorer's others
     objectives: Floats  # a row for each individual
     errors: Floats  # the first objective again, side by side, once the generation is complete
     cases: int  # 0 unless selection reads case errors
     case_errors: Floats32  # a row for each individual
 
 
-def make_population(size: int, wide: int, cases: int = 0, objective_count: int = 1) -> Population:
+def make_population(
+    size: int, wide: int, cases: int = 0, sources: Ints = _ONLY_ERROR
+) -> Population:
+    objective_count = 1 + sources.size
     individuals = StructArray(Individual, size)
     objectives = np.zeros((size, objective_count))
     individuals["objectives"][:] = _row_addresses(objectives)
@@ -45,6 +52,7 @@ def make_population(size: int, wide: int, cases: int = 0, objective_count: int =
         parents=individuals,
         wide=wide,
         objective_count=objective_count,
+        sources=sources,
         objectives=objectives,
         errors=np.zeros(size),
     )
@@ -67,6 +75,17 @@ def column(population: Population, field: str) -> np.ndarray:
     """Outside kernels: one field of every individual, as an array that can be written to."""
     individuals: Any = population.individuals
     return individuals[field]
+
+
+def record_objectives(population: Population, slots: Ints, errors: Floats, others: Floats) -> None:
+    """`others` has a row for each slot, as a scorer gives it. What is not finite is the worst."""
+    built_in = {SIZE: "size", DEPTH: "depth"}
+    columns = [errors] + [
+        column(population, built_in[source])[slots] if source in built_in else others[:, source]
+        for source in population.sources.tolist()
+    ]
+    for index, values in enumerate(columns):
+        population.objectives[slots, index] = np.where(np.isfinite(values), values, np.inf)
 
 
 @inlined

@@ -2,19 +2,34 @@
 
 Errors on different samples cannot be compared. So every error stops being valid as its generation
 ends, and only a generation's best, judged on cases that stay fixed, may enter the archive.
+With several objectives, a few programs of its front are judged too.
 """
+
+import itertools
 
 import numpy as np
 
-from pygpquick.evaluation.evaluator import Evaluator
+from pygpquick.evaluation.evaluator import Evaluator, Score
 from pygpquick.evolution.archive import keep_if_best, keep_if_best_of_its_size
-from pygpquick.evolution.population import Population, column, copy_trees, make_population, put_tree
+from pygpquick.evolution.front import Front
+from pygpquick.evolution.pareto import least_crowded, non_dominated
+from pygpquick.evolution.population import (
+    Population,
+    column,
+    copy_trees,
+    make_population,
+    put_tree,
+    record_objectives,
+)
 from pygpquick.evolution.state import RunState
 from pygpquick.evolution.statistics import PopulationStats, compute_stats
 from pygpquick.native.jit import kernel
+from pygpquick.native.structs import Ints
 from pygpquick.native.threads import ABANDONED, Halted
+from pygpquick.trees.tree import Tree
 
 _LOWEST_KEY, _KEY_LIMIT = 2**16, 2**31  # Lower numbers are left for seeds that stay fixed.
+_MOST_JUDGED = 10  # of a generation's front
 
 
 def sample_key(state: RunState) -> int:
@@ -24,34 +39,61 @@ def sample_key(state: RunState) -> int:
 
 
 @kernel
-def _archive(archive: Population, judged: Population) -> None:
-    keep_if_best(archive, judged, judged.individuals[0])
-    keep_if_best_of_its_size(archive, judged, judged.individuals[0])
+def _archive(archive: Population, judged: Population, slot: int) -> None:
+    keep_if_best(archive, judged, judged.individuals[slot])
+    keep_if_best_of_its_size(archive, judged, judged.individuals[slot])
+
+
+def judged_population(trees: list[Tree], scores: list[Score], sources: Ints) -> Population:
+    population = make_population(len(trees), trees[0].primitives.wide, sources=sources)
+    for slot, tree in enumerate(trees):
+        put_tree(population, slot, tree)
+    errors, solved, others = map(np.array, zip(*scores, strict=True))
+    record_objectives(population, np.arange(len(trees)), errors, others)
+    column(population, "solved")[:] = solved
+    return population
 
 
 class Judge:
     """Scores the best of a generation on the fixed cases, and offers it to the archive."""
 
-    def __init__(self, state: RunState, evaluator: Evaluator) -> None:
+    def __init__(self, state: RunState, evaluator: Evaluator, front: Front | None) -> None:
         self.is_scoring = False
         self._state = state
         self._evaluator = evaluator
-        self._judged = make_population(1, state.archive.wide)
+        self._front = front
         self._stats = PopulationStats()
         _archive.compile()
 
     def judge_best(self, population: Population) -> None:
         compute_stats(population, self._stats)
         slots = np.array([self._stats.best_slot])
-        tree = copy_trees(population, slots, self._evaluator.context.primitives)[0]
+        trees = list(copy_trees(population, slots, self._evaluator.context.primitives))
+        if self._front:
+            trees += self._candidates(population, self._front, trees[0])
+        judged = judged_population(trees, list(map(self._judge, trees)), population.sources)
+        if self._front:
+            self._front.offer(judged)
+        for slot in range(judged.size):
+            _archive(self._state.archive, judged, slot)
+
+    def _candidates(self, population: Population, front: Front, best: Tree) -> list[Tree]:
+        """The least crowded programs on a generation's front that are not yet on the run's."""
+        primitives = self._evaluator.context.primitives
+        slots = non_dominated(population.objectives, column(population, "size"))
+        if not slots.size:
+            return []
+        slots = slots[least_crowded(population.objectives[slots])]
+        known = {best, *copy_trees(front.members, front.slots, primitives)}
+        trees = (copy_trees(population, slot, primitives)[0] for slot in slots[:, None])
+        return list(itertools.islice((tree for tree in trees if tree not in known), _MOST_JUDGED))
+
+    def _judge(self, tree: Tree) -> Score:
         try:
             self.is_scoring = True
-            error, solved = self._evaluator.judge(tree)
+            score = self._evaluator.judge(tree)
         finally:
             self.is_scoring = False
         if self._state.halt[0] == ABANDONED:
             raise Halted
-        put_tree(self._judged, 0, tree)
-        self._judged.objectives[0] = error
-        column(self._judged, "solved")[0] = solved
-        _archive(self._state.archive, self._judged)
+        return score

@@ -115,11 +115,12 @@ def _check_groups(engine: Engine, saved: Arrays) -> None:
     problem = "its individuals do not fit together"
     groups = snapshots.groups(engine)
     tables = {name: snapshots.group_arrays(group) for name, group in groups.items()}
-    population, parents, archive = tables.values()
-    forms = [BUILT] if engine.is_steady else [BUILT, UNBUILT, DROPPED]
+    population, parents, archive, *fronts = tables.values()
+    forms = [BUILT] if engine.is_steady or engine.config.survival else [BUILT, UNBUILT, DROPPED]
     _require(np.isin(population["form"], forms), problem)
     _require(parents["form"] == BUILT, problem)
-    _require(archive["form"] == BUILT, problem)
+    for kept in (archive, *fronts):
+        _require((kept["form"] == BUILT) & (kept["size"] >= 0), problem)
     _require(population["size"] > 0, problem)
     _require(population["valid"] | engine.state.resamples, problem)
     _require(archive["size"][BEST] > 0, problem)

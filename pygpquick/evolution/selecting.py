@@ -10,7 +10,7 @@ from pygpquick.core.random import Rng, Stream, draw_at, key_from, restart
 from pygpquick.core.resources import require_memory
 from pygpquick.core.settings import LARGEST, under, whole_number
 from pygpquick.errors import InputError, brief
-from pygpquick.evolution.population import Population, column, make_population
+from pygpquick.evolution.population import Population, column, make_population, record_objectives
 from pygpquick.evolution.selection import Selection, SelectionContext
 from pygpquick.native.jit import invoke, kernel
 from pygpquick.native.structs import Ints
@@ -53,6 +53,14 @@ def _read_sizes(given: Any, count: int) -> Ints:
     return sizes.astype(np.int64)
 
 
+def _population_with_objectives(table: np.ndarray, selection: Selection) -> Population:
+    if table.ndim == 1 or table.shape[1] == 1:
+        raise InputError(f"{selection.name} needs a row of several objectives for each individual.")
+    population = make_population(len(table), 0, sources=np.arange(table.shape[1] - 1))
+    record_objectives(population, np.arange(len(table)), table[:, 0], table[:, 1:])
+    return population
+
+
 def _population_of(errors: Any, sizes: Any, selection: Selection) -> Population:
     """Individuals that have a fitness and a size, but no program."""
     table = _as_numbers(errors, "errors")
@@ -65,6 +73,8 @@ def _population_of(errors: Any, sizes: Any, selection: Selection) -> Population:
         raise InputError(f"{selection.name} needs a row for each individual, an error a case.")
     if selection.reads_sizes and sizes is None:
         raise InputError(f"{selection.name} needs each individual's size. Give sizes=.")
+    if selection.reads_objectives:
+        return _population_with_objectives(table, selection)
     population = make_population(len(table), 0, table.shape[1] if selection.reads_cases else 0)
     with np.errstate(all="ignore"):
         means = table.mean(axis=1) if table.ndim == 2 else table
@@ -84,7 +94,8 @@ def select(
 
     `errors` has a number for each individual, or a row with one for each case, as lexicase needs.
     A row counts as its mean. Lower is better, and NaN or either infinity is the worst. The
-    parsimony methods need the individuals' `sizes`.
+    parsimony methods need the individuals' `sizes`. For `crowded_tournament`, a row holds the
+    individual's objectives instead.
     """
     with under("method"):
         selection = Selection.read(method)

@@ -11,7 +11,8 @@ from pygpquick.core.random import Stream, below, uniform
 from pygpquick.core.registry import Registry
 from pygpquick.core.settings import default
 from pygpquick.evolution.individual import beats
-from pygpquick.evolution.population import Population
+from pygpquick.evolution.pareto import rank
+from pygpquick.evolution.population import Population, column
 from pygpquick.native.jit import helper, inlined
 from pygpquick.native.memory import address, as_ints, pick, reserve_ints
 from pygpquick.native.structs import Buffer, Floats, Struct
@@ -60,6 +61,7 @@ class Selection(Component):
     default_name: ClassVar[str] = "tournament"
     reads_cases: ClassVar[bool] = False  # whether it needs `population.case_errors`
     reads_sizes: ClassVar[bool] = False
+    reads_objectives: ClassVar[bool] = False  # whether it needs several
 
     def prepare(self, population: Population) -> Floats:
         """In Python, as each generation starts: numbers for `run` to read as `context.prepared`.
@@ -70,15 +72,19 @@ class Selection(Component):
 
 
 @inlined
-def _tournament(context: SelectionContext, size: int) -> int:
-    errors = context.population.errors
+def _tournament_on(context: SelectionContext, costs: Floats, size: int) -> int:
     winner = random_slot(context)
-    least = errors[winner]
+    least = costs[winner]
     for _ in range(size - 1):
         rival = random_slot(context)
-        winner = pick(errors[rival] < least, rival, winner)
-        least = min(least, errors[rival])
+        winner = pick(costs[rival] < least, rival, winner)
+        least = min(least, costs[rival])
     return winner
+
+
+@inlined
+def _tournament(context: SelectionContext, size: int) -> int:
+    return _tournament_on(context, context.population.errors, size)
 
 
 @SELECTIONS.register("tournament", replaceable=True)
@@ -151,6 +157,26 @@ class DoubleTournament(Selection):
         if individuals[other].size < individuals[one].size:
             one, other = other, one
         return one if uniform(context.stream) < self.parsimony / 2 else other
+
+
+@SELECTIONS.register("crowded_tournament", replaceable=True)
+class CrowdedTournament(Selection):
+    """For several objectives: the lowest non-dominated rank among `size` individuals, and of
+    equals the least crowded (Deb et al. 2002)."""
+
+    reads_objectives: ClassVar[bool] = True
+
+    size: Entrants = default(2, _ENTRANTS)
+
+    def prepare(self, population: Population) -> Floats:
+        """One number for each slot: its rank, plus a fraction that grows as it is more crowded."""
+        ranking = rank(population.objectives, column(population, "born"))
+        costs = np.empty(population.size)
+        costs[ranking.rows] = ranking.ranks + 1 / (2 + ranking.crowding)
+        return costs
+
+    def run(self, context: SelectionContext) -> int:
+        return _tournament_on(context, context.prepared, self.size)
 
 
 @inlined

@@ -1,17 +1,24 @@
 """The settings that say how programs evolve."""
 
 import re
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 import pydantic
 
 from pygpquick.builders.base import Builder, require_buildable
 from pygpquick.core.resources import require_memory
 from pygpquick.core.settings import LARGEST, Count, Natural, SettingError, Settings, default, under
-from pygpquick.errors import InputError, brief
+from pygpquick.errors import InputError, brief, suggest
+from pygpquick.evaluation.objectives import BUILT_IN, read_names
+from pygpquick.evolution.population import DEPTH, SIZE
 from pygpquick.evolution.selection import Entrants, Selection
+from pygpquick.native.structs import Ints
 from pygpquick.operators.edits import Operator
 from pygpquick.problems.base import Problem
+from pygpquick.problems.external import External
+from pygpquick.problems.regression import Regression
 from pygpquick.trees.branches import Branch
 from pygpquick.trees.primitives import PrimitiveSet, each_tree, in_tree
 from pygpquick.trees.tree import Tree
@@ -32,13 +39,18 @@ def _in_bytes(memory: Any) -> Any:
     return memory
 
 
+def _objective_names(given: Any) -> tuple[str, ...] | None:
+    return None if given is None else read_names(given)
+
+
 class PopulationSettings(Settings):
     size: Count = default(500, "How many programs live at once.")
     model: Literal["generational", "steady_state"] = default(
         "generational", "Replace everyone together, or one victim at a time."
     )
     elitism: Natural | None = default(
-        None, "How many of the best always survive; by default 1, or 0 in the steady state."
+        None,
+        "How many of the best always survive; by default 1, or 0 in the steady state and NSGA-II.",
     )
     mate_radius: Natural = default(
         0, "The total width of the ring of slots that parents come from; 0 is everyone."
@@ -79,7 +91,16 @@ class Limits(Settings):
 class EvolutionConfig(Settings):
     population: PopulationSettings = default({})
     init: Builder = default("uniform", "The builder of generation 0.")
-    selection: Selection = default("tournament", "How parents are chosen.")
+    objectives: Annotated[Any, pydantic.AfterValidator(_objective_names)] = default(
+        None,
+        "The [objectives](objectives.md), such as `[error, size]`. Left out, the problem's own.",
+    )
+    survival: Literal["nsga2", None] = default(
+        None, "With `nsga2`, parents and children compete on all the objectives."
+    )
+    selection: Selection = default(
+        "tournament", "How parents are chosen. With `nsga2`, the default is `crowded_tournament`."
+    )
     operators: tuple[Operator, ...] = default(
         [{"name": "subtree_crossover", "weight": 90}, {"name": "subtree_mutation", "weight": 10}],
         "How children are made. Each child comes from one, chosen by weight.",
@@ -89,14 +110,94 @@ class EvolutionConfig(Settings):
         "auto", "How a child is scored. It changes only the speed."
     )
 
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _select_to_suit_survival(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping) or str(given.get("survival")).lower() != "nsga2":
+            return given
+        options = given.get("selection", {})
+        if not isinstance(options, Mapping):
+            return given
+        return {**given, "selection": {"name": "crowded_tournament", **options}}
+
     @pydantic.model_validator(mode="after")
     def _can_breed(self) -> Self:
         if not any(operator.weight for operator in self.operators):
             raise SettingError(("operators",), "No operator has a weight above zero. Give one.")
         return self
 
+    @property
+    def elite_count(self) -> int:
+        return 0 if self.survival else self.population.elite_count
+
+    @property
+    def anneals(self) -> bool:
+        return any(operator.anneal is not None for operator in self.operators)
+
+    def objective_names(self, problem: Problem) -> tuple[str, ...]:
+        return self.objectives or problem.objective_names
+
+    def scored_objectives(self, problem: Problem) -> list[str]:
+        """Those after the error that the problem's scorer gives, or that the caller tells."""
+        is_told = isinstance(problem, External)
+        names = self.objective_names(problem) if is_told else problem.objective_names
+        return [name for name in names[1:] if name not in BUILT_IN]
+
+    def objective_sources(self, problem: Problem) -> Ints:
+        """As a `Population` has them."""
+        known = {name: index for index, name in enumerate(self.scored_objectives(problem))}
+        known |= {"size": SIZE, "depth": DEPTH}
+        names = self.objective_names(problem)[1:]
+        for name in names:
+            if name not in known:
+                raise SettingError(
+                    ("objectives",),
+                    f"The {problem.name} problem has no objective {name!r}. {suggest(name, known)}",
+                )
+        return np.array([known[name] for name in names], np.int64)
+
+    def _check_objectives(self, problem: Problem) -> None:
+        if not self.objective_sources(problem).size:
+            advice = "needs several objectives. Add `objectives: [error, size]`."
+            if self.survival:
+                raise SettingError(("survival",), f"{self.survival} {advice}")
+            if self.selection.reads_objectives:
+                raise SettingError(("selection",), f"{self.selection.name} {advice}")
+        elif self.population.model == "steady_state":
+            raise SettingError(
+                ("population", "model"),
+                "The steady state has only one objective. Use generational, or "
+                "`objectives: [error]`.",
+            )
+        elif isinstance(problem, Regression) and problem.tuning:
+            raise SettingError(
+                ("problem", "tuning"),
+                "It makes a model of its own, which would not be on the front of several "
+                "objectives. Turn it off, or leave `objectives` out.",
+            )
+
+    def _check_survival(self) -> None:
+        if self.population.elitism:
+            raise SettingError(
+                ("population", "elitism"), "nsga2 always keeps the best. Leave this out, or give 0."
+            )
+        if self.population.mate_radius:
+            raise SettingError(
+                ("population", "mate_radius"),
+                "With nsga2 a child may take any slot, so slots have no neighbours. Give 0.",
+            )
+        for index, operator in enumerate(self.operators):
+            if operator.anneal is not None:
+                raise SettingError(
+                    ("operators", index, "anneal"),
+                    "With nsga2 a child already competes with its parent. Leave this out.",
+                )
+
     def check(self, problem: Problem, primitives: PrimitiveSet) -> None:
         """Refuse settings that cannot work with this problem and set."""
+        self._check_objectives(problem)
+        if self.survival:
+            self._check_survival()
         typical = sum(self._check_init(primitives, branch) for branch in each_tree(primitives))
         self._check_calls(primitives)
         for index, operator in enumerate(self.operators):

@@ -1,8 +1,9 @@
 """An engine's whole state as counters, named arrays and trees.
 
 Three groups of individuals are stored: the population, the parents that its unbuilt individuals
-need, and the archive. `GROUP.FIELD` names an array with an entry for each. After the arrays come
-the opcodes of every individual, group by group; `GROUP.stored` says how many each has.
+need, and the archive. With several objectives, the front is a fourth. `GROUP.FIELD` names an array
+with an entry for each. After the arrays come the opcodes of every individual, group by group;
+`GROUP.stored` says how many each has.
 
 Of a generation that is not finished, only the children's scores are stored, as `offspring.FIELD`.
 Breeding again gives the same children, and a checksum makes sure of that.
@@ -27,7 +28,8 @@ _COPIED_BYTES = 2**16  # A larger tree is written from where it lies.
 
 def groups(engine: Engine) -> dict[str, Population]:
     state = engine.state
-    return {"population": state.population, "parents": state.offspring, "archive": state.archive}
+    usual = {"population": state.population, "parents": state.offspring, "archive": state.archive}
+    return usual | ({"front": engine.front.members} if engine.front else {})
 
 
 def counters(engine: Engine) -> dict[str, int]:

@@ -113,8 +113,9 @@ def make_run_state(
     )
     wide = context.primitives.wide
     cases = problem.case_count if config.selection.reads_cases else 0
-    population = make_population(settings.size, wide, cases)
-    offspring = make_population(settings.size, wide, cases)
+    sources = config.objective_sources(problem)
+    population = make_population(settings.size, wide, cases, sources)
+    offspring = make_population(settings.size, wide, cases, sources)
     population.parents = offspring.individuals
     offspring.parents = population.individuals
     return RunState(
@@ -131,8 +132,8 @@ def make_run_state(
         population=population,
         offspring=offspring,
         elite=Elite(
-            count=settings.elite_count,
-            slots=np.zeros(settings.elite_count, np.int64),
+            count=config.elite_count,
+            slots=np.zeros(config.elite_count, np.int64),
             holds=np.zeros(settings.size, np.uint8),
         ),
         archive=make_archive(wide),

@@ -21,7 +21,7 @@ from pygpquick.native.frames import NativeProgram
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.llvm import WORD
 from pygpquick.native.numba_types import get_field, numba_type
-from pygpquick.native.structs import Floats32, Ints, Struct
+from pygpquick.native.structs import Floats, Floats32, Ints, Struct
 
 ONE_NUMBER = -1  # the `count` of an error that is not in an array
 _NUMBERS = (types.Float, types.Integer, types.Boolean)
@@ -43,6 +43,7 @@ class SimulationCall(Struct):
     room: int  # in `case_errors`
     count: int  # of the errors that it returned
     error: float  # their mean
+    other_objectives: Floats  # the rest of a tuple
     exception: Ints  # its type, value and traceback
 
 
@@ -51,7 +52,7 @@ class CompileFailed(Exception):
 
 
 class WrongResult(Exception):
-    """The simulation returns neither a number nor an array of them."""
+    """The simulation returns neither a number nor an array of them, or not the tuple it should."""
 
     def __init__(self, kind: Any) -> None:
         super().__init__("None" if kind == types.none else str(kind))
@@ -75,13 +76,13 @@ def raise_exception(call: Any) -> None:
 
 
 def compile_simulation(
-    function: Any, program_type: Any, options: Mapping[str, Any]
+    function: Any, program_type: Any, options: Mapping[str, Any], objective_count: int = 1
 ) -> tuple[int, Ints]:
     """The `code` and `options` of a `SimulationCall`. Other numbers need no more compiling."""
     values = {name: _for_numba(value) for name, value in options.items()}
     forms = tuple((name, _form_of(value)) for name, value in values.items())
     with jit.lock:
-        compiled = _compile(function, program_type, forms)
+        compiled = _compile(function, program_type, forms, objective_count)
     words = np.array(list(_words_of(tuple(values.values()))), np.int64)
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name), words
 
@@ -134,7 +135,9 @@ def _emit_value(context: Any, builder: Any, form: Any, words: Iterator[Lanes]) -
 
 
 @functools.cache  # for ever: a run may still hold the address of the code
-def _compile(function: Any, program_type: Any, options: tuple[tuple[str, Any], ...]) -> Any:
+def _compile(
+    function: Any, program_type: Any, options: tuple[tuple[str, Any], ...], objective_count: int
+) -> Any:
     backend.require_jit()
     parameters = list(inspect.signature(function.py_func).parameters.values())[2:]
     forms = tuple(dict(options).get(each.name, each.default) for each in parameters)
@@ -142,10 +145,10 @@ def _compile(function: Any, program_type: Any, options: tuple[tuple[str, Any], .
     settings = function.targetoptions | _NO_WRAPPERS | {"parallel": False}
     simulation = numba.jit(locals=function.locals, **settings)(function.py_func)
 
-    key = fingerprint(simulation, forms, program_type.key)
+    key = fingerprint(simulation, forms, program_type.key, objective_count)
     ours = sources.digest_of([__name__, type(program_type).__module__])
     key = key and ours and key + ours
-    closure = _closure_for(_caller(simulation, program_type, forms))
+    closure = _closure_for(_caller(simulation, program_type, forms, objective_count))
     closure.__qualname__ = f"simulate_{key}"  # Machine code is found by its name.
     signature = types.int64(numba_type(SimulationCall))
     with backend.announcing():
@@ -192,24 +195,45 @@ def _compile_for(simulation: Any, arguments: tuple[Any, ...]) -> Any:
         simulation.compile(arguments)
     except Exception as error:
         raise CompileFailed from error
-    compiled = simulation.overloads[arguments]
-    result = compiled.signature.return_type
-    is_row = isinstance(result, types.List) or (
-        isinstance(result, types.Array) and result.ndim == 1
+    return simulation.overloads[arguments]
+
+
+def _type_of_errors(result: Any, objective_count: int) -> Any:
+    """A simulation's whole result or, if it has several objectives, the first of its tuple."""
+    errors, others = result, []
+    if objective_count > 1:
+        if not isinstance(result, types.BaseTuple) or len(result) != objective_count:
+            raise WrongResult(result)
+        errors, *others = result
+    is_row = isinstance(errors, types.List) or (
+        isinstance(errors, types.Array) and errors.ndim == 1
     )
-    if not isinstance(result.dtype if is_row else result, _NUMBERS):
+    numbers = [errors.dtype if is_row else errors, *others]
+    if not all(isinstance(kind, _NUMBERS) for kind in numbers):
         raise WrongResult(result)
-    return compiled
+    return types.unliteral(errors)
 
 
-def _caller(simulation: Any, program_type: Any, forms: tuple[Any, ...]) -> Any:
-    """`run(call)`: whether the simulation raised an exception and, if not, what it returned."""
+def _emit_others(context: Any, builder: Any, kinds: Any, outcome: Any, others: Lanes) -> None:
+    """Store all but the first of a tuple, as floats."""
+    for index in range(1, len(kinds)):
+        item = builder.extract_value(outcome, index)
+        value = context.cast(builder, item, types.unliteral(kinds[index]), types.float64)
+        place = others + 8 * (index - 1)
+        builder.store(value, builder.inttoptr(place.value, value.type.as_pointer()))
+
+
+def _caller(
+    simulation: Any, program_type: Any, forms: tuple[Any, ...], objective_count: int
+) -> Any:
+    """`run(call)`: whether the simulation raised an exception and, if not, its errors."""
     arguments = (program_type, types.int64, *map(_type_of, forms))
 
     @extending.intrinsic
     def run(typing: Any, call: Any) -> Any:
         compiled = _compile_for(simulation, arguments)
-        result = types.Tuple([types.boolean, types.unliteral(compiled.signature.return_type)])
+        returned = compiled.signature.return_type
+        result = types.Tuple([types.boolean, _type_of_errors(returned, objective_count)])
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             def field(name: str) -> Lanes:
@@ -228,6 +252,9 @@ def _caller(simulation: Any, program_type: Any, forms: tuple[Any, ...]) -> Any:
             )
             with cgutils.if_unlikely(builder, status.is_error):
                 _emit_catch(context, builder, status, field("exception"))
+            if objective_count > 1:
+                _emit_others(context, builder, returned, outcome, field("other_objectives"))
+                outcome = builder.extract_value(outcome, 0)
             return context.make_tuple(builder, result, [status.is_error, outcome])
 
         return result(call), emit

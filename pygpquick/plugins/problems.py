@@ -12,8 +12,9 @@ from pygpquick.core.component import CompileContext
 from pygpquick.core.settings import whole_number
 from pygpquick.data.dataset import Dataset
 from pygpquick.errors import InputError, brief, suggest
-from pygpquick.evaluation.evaluator import Evaluator, python_scorer
+from pygpquick.evaluation.evaluator import Evaluator, python_scorer, record_others
 from pygpquick.evaluation.losses import FITNESSES, Fitness, record
+from pygpquick.evaluation.objectives import read_returned_names, split_objectives, tuple_wanted
 from pygpquick.plugins.options import add_component, chosen_options
 from pygpquick.plugins.user_code import UserFunction, decorator
 from pygpquick.problems.base import Problem
@@ -42,10 +43,12 @@ def register_problem(
     types: Any = None,
     returns: Any = None,
     trees: Any = None,
+    objectives: Any = None,
 ) -> Any:
     """Make a problem of `function(tree) -> error`, of `function() -> (X, y)`, or of `(X, y)`.
 
     The first needs `primitives`; with `cases`, it may return that many errors, as lexicase needs.
+    With `objectives`, such as ("error", "cost"), it returns a tuple of them.
     The others are regression. The function's keyword defaults are the problem's options.
     Functions named in text or a list mean what is registered each time that the problem is made.
     `types`, `returns` and `trees` are as for a `PrimitiveSet`.
@@ -55,7 +58,7 @@ def register_problem(
     if isinstance(function, tuple):
         function = functools.partial(tuple, function)  # It takes nothing and returns the data.
     keywords = {"primitives": primitives, "types": types, "returns": returns, "trees": trees}
-    add = functools.partial(_add_problem, keywords=keywords, cases=cases)
+    add = functools.partial(_add_problem, keywords=keywords, cases=cases, objectives=objectives)
     return decorator("problem", add, function, name)
 
 
@@ -63,13 +66,12 @@ def _add_fitness(user: UserFunction) -> None:
     user.require_arguments("values, targets")
 
     def fitness(values: np.ndarray, targets: np.ndarray) -> Any:
-        return _errors(user, values, targets)
+        return _errors(user, user(values, targets))
 
     FITNESSES.add(user.name, Fitness(user.meaning, fitness), built_in=False)
 
 
-def _errors(user: UserFunction, *args: Any, **options: Any) -> Any:
-    outcome = user(*args, **options)
+def _errors(user: UserFunction, outcome: Any) -> Any:
     with user.blamed("returned neither a number nor an array"):
         np.asarray(outcome)
     return outcome
@@ -99,13 +101,18 @@ def _as_registered(entry: Primitive, branch: Branch) -> Primitive:
     return new._replace(gives=entry.gives, takes=entry.takes) if new.arity == entry.arity else new
 
 
-def _add_problem(user: UserFunction, keywords: dict[str, Any], cases: int | None) -> None:
+def _add_problem(
+    user: UserFunction, keywords: dict[str, Any], cases: int | None, objectives: Any
+) -> None:
     with user.blamed("has a wrong setting"):
         given = GivenPrimitives.of(keywords)
         cases = None if cases is None else whole_number(cases, "cases")
+        names = read_returned_names(objectives)
     if not user.require_arguments("tree", ""):
         if cases:
             raise user.refuse("has as many cases as its data has rows. Remove `cases`.")
+        if names[1:]:
+            raise user.refuse("gives data, so it scores no objective. Remove `objectives`.")
         add_component(_UsersRegression, user, _given=given)
     elif given is None:
         raise user.refuse(
@@ -113,7 +120,14 @@ def _add_problem(user: UserFunction, keywords: dict[str, Any], cases: int | None
             f"data instead, give {user.required[0].name} a default."
         )
     else:
-        add_component(_UsersProblem, user, _given=given, _cases=cases, has_case_errors=bool(cases))
+        add_component(
+            _UsersProblem,
+            user,
+            _given=given,
+            _cases=cases,
+            has_case_errors=bool(cases),
+            objective_names=names,
+        )
 
 
 class ProblemWithPrimitives(Problem):
@@ -144,17 +158,23 @@ class _UsersProblem(ProblemWithPrimitives):
     def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
         user = self.user
         cases = self._cases
+        names = self.objective_names
         options = chosen_options(user, self)
         primitives = context.primitives
 
         def score(evaluation: Any) -> int:
             tree = unchecked_tree(evaluation.program.copy(), primitives)
             with np.errstate(all="ignore"):
-                return record(
-                    evaluation, _errors(user, tree, **options), cases, user.who + user.place
-                )
+                outcome = user(tree, **options)
+                if names[1:]:
+                    if not (parts := split_objectives(outcome, len(names))):
+                        raise user.refuse(f"returned {brief(outcome)}. {tuple_wanted(names)}")
+                    outcome, others = parts
+                    record_others(evaluation, others)
+                return record(evaluation, _errors(user, outcome), cases, user.who + user.place)
 
         evaluator = Evaluator(context, python_scorer(context, score))
+        evaluator.other_count = len(names) - 1
         evaluator.score(trial_trees(primitives, 1)[0])
         return evaluator
 

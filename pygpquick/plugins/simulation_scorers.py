@@ -9,7 +9,15 @@ import numpy as np
 
 from pygpquick.core.component import CompileContext
 from pygpquick.errors import InputError, brief
-from pygpquick.evaluation.evaluator import FAILED, EvalContext, Evaluator, python_scorer
+from pygpquick.evaluation.evaluator import (
+    FAILED,
+    EvalContext,
+    Evaluator,
+    Score,
+    python_scorer,
+    record_others,
+)
+from pygpquick.evaluation.objectives import split_objectives, tuple_wanted
 from pygpquick.interpreters.compiled_trees import CompiledTrees, decode_program, make_compiled_trees
 from pygpquick.interpreters.program import Program
 from pygpquick.interpreters.python_values import require_numbers
@@ -29,7 +37,7 @@ from pygpquick.native.simulations import (
     is_compiled,
     raise_exception,
 )
-from pygpquick.native.structs import Floats32, Ints, Struct, layout
+from pygpquick.native.structs import Floats, Floats32, Ints, Struct, layout
 from pygpquick.native.threads import Halted, peek, watched
 from pygpquick.plugins.user_code import UserFunction, explain
 from pygpquick.trees.primitives import PrimitiveSet
@@ -38,17 +46,22 @@ from pygpquick.trees.tree import Tree, unchecked_tree
 JUDGING_SEEDS = range(10)
 _MOST_SHOWN = 500  # nodes of a program, in a message
 _WANTED = "It must return an error, or an array with an error for each case."
-_NO_TUPLES = "a tuple, but a program has only one objective"
+_NO_TUPLES = "a tuple, but names only one objective"
+_NAME_THEM = 'For several, register it with their names, as in objectives=("error", "fuel").'
 _python_lock = RunLock()  # A simulation in Python may seed NumPy's one global generator.
 
 
 class Simulation:
     """A user's function with its options. Its first call fixes the `count` of its errors."""
 
-    def __init__(self, user: UserFunction, options: dict[str, Any]) -> None:
+    def __init__(
+        self, user: UserFunction, options: dict[str, Any], objectives: tuple[str, ...]
+    ) -> None:
         self.user = user
         self.options = options
+        self.objectives = objectives
         self.count = 0
+        self.wanted = tuple_wanted(objectives) if objectives[1:] else _WANTED
 
     def evaluator(
         self, context: CompileContext[PrimitiveSet], expected: PrimitiveSet, resamples: bool
@@ -56,6 +69,7 @@ class Simulation:
         kind = _CompiledEvaluator if is_compiled(self.user.function) else _PythonEvaluator
         evaluator = kind(self, context, expected)
         evaluator.resamples = resamples
+        evaluator.other_count = len(self.objectives) - 1
         return evaluator
 
     def failure(self, error: BaseException, tree: Tree, seed: int) -> InputError:
@@ -63,8 +77,10 @@ class Simulation:
         place = f" ({place})" if place else self.user.place
         return InputError(f"{self.user.who}{place} failed {_occasion(tree, seed)}: {cause}")
 
-    def wrong_result(self, found: str, tree: Tree, seed: int, wanted: str = _WANTED) -> InputError:
-        return self.user.refuse(f"returned {found}, {_occasion(tree, seed)}. {wanted}")
+    def wrong_result(self, found: str, tree: Tree, seed: int, wanted: str = "") -> InputError:
+        return self.user.refuse(
+            f"returned {found}, {_occasion(tree, seed)}. {wanted or self.wanted}"
+        )
 
     def require_count(self, count: int, tree: Tree, seed: int) -> None:
         if count == 0:
@@ -95,19 +111,21 @@ class _SeededEvaluator(Evaluator):
     def draw_sample(self, key: int) -> None:
         self._seed[0] = key
 
-    def judge(self, tree: Tree) -> tuple[float, bool]:
+    def judge(self, tree: Tree) -> Score:
         if not self.resamples:
             return super().judge(tree)
-        total = 0.0
-        with self._judging:
+        total, others = 0.0, np.zeros(self.other_count)
+        with self._judging, np.errstate(all="ignore"):
             drawn = self._seed[0]
             try:
                 for seed in JUDGING_SEEDS:
                     self._seed[0] = seed
-                    total += self.score(tree).error
+                    evaluation = self.score(tree)
+                    total += evaluation.error
+                    others += evaluation.other_objectives
             finally:
                 self._seed[0] = drawn
-        return total / len(JUDGING_SEEDS), total == 0
+        return Score(total / len(JUDGING_SEEDS), total == 0, others / len(JUDGING_SEEDS))
 
 
 class _PythonEvaluator(_SeededEvaluator):
@@ -121,21 +139,28 @@ class _PythonEvaluator(_SeededEvaluator):
         def score(evaluation: Any) -> int:
             program = Program(unchecked_tree(evaluation.program.copy(), primitives), expected)
             with _python_lock.held(halt), np.errstate(all="ignore"):
-                _record(evaluation, _simulate(simulation, program, int(seed[0])))
+                errors, others = _simulate(simulation, program, int(seed[0]))
+                _record(evaluation, errors)
+                record_others(evaluation, others)
             return 0
 
         super().__init__(context, python_scorer(context, score), seed)
 
 
-def _simulate(simulation: Simulation, program: Program, seed: int) -> np.ndarray:
-    """The simulation's errors, in an array of one dimension."""
+def _simulate(simulation: Simulation, program: Program, seed: int) -> tuple[Floats, Floats]:
+    """The simulation's errors, in an array of one dimension, and its other objectives."""
     tree = program.tree
     try:
         outcome = simulation.user.function(program, seed, **simulation.options)
     except (Exception, SystemExit) as error:
         raise simulation.failure(error, tree, seed) from error
-    if isinstance(outcome, tuple):
-        raise simulation.wrong_result(_NO_TUPLES, tree, seed)
+    others = np.zeros(0)
+    if simulation.objectives[1:]:
+        if not (parts := split_objectives(outcome, len(simulation.objectives))):
+            raise simulation.wrong_result(brief(outcome), tree, seed)
+        outcome, others = parts
+    elif isinstance(outcome, tuple):
+        raise simulation.wrong_result(_NO_TUPLES, tree, seed, f"{_WANTED} {_NAME_THEM}")
     try:
         errors = np.asarray(outcome)
     except Exception:
@@ -145,7 +170,7 @@ def _simulate(simulation: Simulation, program: Program, seed: int) -> np.ndarray
     if errors.ndim > 1:
         raise simulation.wrong_result(f"an array of shape {errors.shape}", tree, seed)
     simulation.require_count(errors.size if errors.ndim else ONE_NUMBER, tree, seed)
-    return errors.astype(np.float64).ravel()
+    return errors.astype(np.float64).ravel(), others
 
 
 def _record(evaluation: Any, errors: np.ndarray) -> None:
@@ -201,7 +226,9 @@ def _check(simulation: Simulation, primitives: PrimitiveSet, call: Any) -> int:
 def _compile(simulation: Simulation, kind: Any) -> tuple[int, Ints]:
     user = simulation.user
     try:
-        return compile_simulation(user.function, kind, simulation.options)
+        return compile_simulation(
+            user.function, kind, simulation.options, len(simulation.objectives)
+        )
     except CompileFailed as failure:
         report: Any = failure.__cause__
         raise InputError(
@@ -210,9 +237,9 @@ def _compile(simulation: Simulation, kind: Any) -> tuple[int, Ints]:
             "Python."
         ) from report
     except WrongResult as result:
-        raise user.refuse(
-            f"returns {_NO_TUPLES if result.is_tuple else result}. {_WANTED}"
-        ) from None
+        if result.is_tuple and not simulation.objectives[1:]:
+            raise user.refuse(f"returns {_NO_TUPLES}. {_WANTED} {_NAME_THEM}") from None
+        raise user.refuse(f"returns {result}. {simulation.wanted}") from None
     except WrongOption as reason:
         raise user.refuse(f"is compiled, so it cannot take {reason}") from None
 
@@ -238,6 +265,7 @@ class _CompiledEvaluator(_SeededEvaluator):
             code=self._code, program=program, options=self._options, exception=np.zeros(3, np.int64)
         )
         evaluation = super().make_context()
+        call.other_objectives = evaluation.other_objectives
         evaluation.scorer = _Scorer(  # type: ignore[assignment]
             code=_score.address,
             trees=trees,

@@ -7,6 +7,7 @@ from pygpquick.builders.uniform.api import trial_trees
 from pygpquick.core.component import CompileContext
 from pygpquick.core.settings import default
 from pygpquick.evaluation.evaluator import Evaluator
+from pygpquick.evaluation.objectives import read_returned_names
 from pygpquick.plugins.options import add_component, chosen_options
 from pygpquick.plugins.problems import GivenPrimitives, ProblemWithPrimitives
 from pygpquick.plugins.user_code import UserFunction, decorator
@@ -26,25 +27,29 @@ def register_simulation(
     types: Any = None,
     returns: Any = None,
     trees: Any = None,
+    objectives: Any = None,
 ) -> Any:
     """Make a problem of `function(program, seed) -> error`, or an array with one for each case.
 
     `program` is called as `Tree.compile()` is, with the variables of `primitives` in order. Under
     `numba.njit` the function runs compiled, on all threads. Its keyword defaults are the problem's
     options, beside `resample`, which gives each generation a new seed. `types`, `returns` and
-    `trees` are as for a `PrimitiveSet`.
+    `trees` are as for a `PrimitiveSet`. With `objectives`, such as ("error", "fuel"), it returns a
+    tuple of them.
     """
     keywords = {"primitives": primitives, "types": types, "returns": returns, "trees": trees}
-    return decorator("simulation", functools.partial(_add, keywords=keywords), function, name)
+    add = functools.partial(_add, keywords=keywords, objectives=objectives)
+    return decorator("simulation", add, function, name)
 
 
-def _add(user: UserFunction, keywords: dict[str, Any]) -> None:
+def _add(user: UserFunction, keywords: dict[str, Any], objectives: Any) -> None:
     user.require_arguments("program, seed")
     with user.blamed("has a wrong setting"):
         given = GivenPrimitives.of(keywords)
+        names = read_returned_names(objectives)
     if given is None:
         raise user.refuse('needs primitives, as in primitives="ADD MUL X 1".')
-    add_component(_SimulationProblem, user, _given=given)
+    add_component(_SimulationProblem, user, _given=given, objective_names=names)
 
 
 class _SimulationProblem(ProblemWithPrimitives):
@@ -54,7 +59,7 @@ class _SimulationProblem(ProblemWithPrimitives):
     def _simulation(self) -> "Simulation":
         from pygpquick.plugins.simulation_scorers import Simulation  # It imports Numba.
 
-        return Simulation(self.user, chosen_options(self.user, self))
+        return Simulation(self.user, chosen_options(self.user, self), self.objective_names)
 
     def _count(self) -> int:
         """How many errors the simulation returns, which only a call can tell."""

@@ -23,6 +23,7 @@ class Problem(Component):
 
     registry: ClassVar[Registry[Any]] = PROBLEMS
     has_case_errors: ClassVar[bool] = True
+    objective_names: ClassVar[tuple[str, ...]] = ("error",)  # what its scorer gives
 
     @property
     def primitives(self) -> PrimitiveSet:

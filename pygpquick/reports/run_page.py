@@ -12,7 +12,7 @@ from pygpquick.errors import InputError
 from pygpquick.fitting.summary import PREDICTIONS
 from pygpquick.io.text import read_text
 from pygpquick.io.yaml import read_document
-from pygpquick.reports import drawing, run_figures
+from pygpquick.reports import drawing, pareto, run_figures
 from pygpquick.reports.page import Page
 from pygpquick.runner import folders
 from pygpquick.runner.history import History
@@ -128,7 +128,7 @@ def _fill(page: Page) -> None:
     page.title = Path(problem["path"]).name if problem.get("path") else problem["name"]
     page.subtitle = (
         f"A run with seed {settings['seed']} and a {population['model'].replace('_', '-')} "
-        f"population of {population['size']:,}."
+        f"population of {population['size']:,}{' under NSGA-II' * bool(settings.get('survival'))}."
     )
     summary = folders.read_summary(folder) if (folder / folders.SUMMARY).exists() else {}
     if summary:
@@ -137,6 +137,8 @@ def _fill(page: Page) -> None:
         page.paragraph("This run has not ended. These are its generations so far.", caution=True)
     if summary.get("size"):
         _best(page)
+        if front := summary.get("pareto_front"):
+            pareto.add_front(page, summary["objectives"], front)
         _fit(page, summary.get("front") or [])
     history = History.read(folder / folders.STATS)
     if history:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from pygpquick.io.csv_files import write_csv
 from pygpquick.reports import sweep_figures
 from pygpquick.reports.canvas import COLOURS
 from pygpquick.reports.curves import read_curves
@@ -44,6 +45,7 @@ def _figures(page: Page, samples: Sequence[Sample], group: Group, suffix: str) -
     figure = sweep_figures.outcomes(shown, group.measures, hits)
     what = "Success rates and medians" if hits else "Medians"
     caption = f"{what}, with 95% intervals. Each small dot is a run."
+    caption += " Higher hypervolume is better." * bool(group.reference_point)
     page.figure(f"outcomes{suffix}", figure, caption + remark)
     shown, remark = _leading(samples, len(COLOURS), hits)
     last = int(max(max(sample.values("generations")) for sample in shown))
@@ -76,11 +78,13 @@ def _tests(page: Page, samples: Sequence[Sample], measures: Sequence[str]) -> li
         + [(f"{test.a12:.2f}", _p(test.holm_p)) for test in tests]
         for tests in pairs
     ]
+    exception = ", except on hypervolume" * (outcomes.HYPERVOLUME in measures)
     page.table(
         ["first", "second", *(f"{measure.replace('_', ' ')}, A₁₂" for measure in measures)],
         rows,
         "A₁₂ is the chance that a run of the first setting has a higher value than a run of the "
-        "second, so below 0.5 favours the first. P-values are from two-sided Mann-Whitney tests, "
+        f"second, so below 0.5 favours the first{exception}. P-values are from two-sided "
+        "Mann-Whitney tests, "
         f"with Holm's correction down each column; bold marks p < {ALPHA}. They are also in "
         f"{COMPARISONS_FILE}.",
         words=[0, 1],
@@ -131,13 +135,15 @@ def fill(page: Page) -> None:
         caption = summary.LEGEND
         if group.shares_hits and not any(sample.solved_at for sample in samples):
             caption += " No run solved the problem, so there is no estimate of effort."
-        page.table(*summary.main_table(group), caption)
+        page.table(
+            *summary.main_table(group), f"{caption} {summary.hypervolume_note(group)}".strip()
+        )
         if samples and number <= _MOST_DRAWN_PROBLEMS:
             _figures(page, samples, group, f"-{number}" if len(groups) > 1 else "")
         for test in _tests(page, samples, group.measures):
             tests.append({"problem": group.title, **test._asdict()})
     if tests:
-        outcomes.write_csv(page.folder / COMPARISONS_FILE, tests)
+        write_csv(page.folder / COMPARISONS_FILE, tests)
     _failures(page, groups)
     page.heading("Methods")
     page.paragraph(_METHODS_NOTE)

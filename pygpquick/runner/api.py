@@ -112,6 +112,8 @@ def start_run(
     if folder is None:
         return _evolve_in_memory(setup, listener, workers)
     folders.require_vacant(folder)
+    if setup.objectives[1:]:
+        folders.require_no_front(folder)
     folders.make_folder(folder)
     with contextlib.ExitStack() as after_unlocking, folders.locked(folder):
         folders.require_vacant(folder)

@@ -1,7 +1,7 @@
 """`Evolution`: a run that the caller drives."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -59,19 +59,23 @@ class Evolution:
             self._asked_at = time.perf_counter()
         return list(self._batches[0].trees)
 
-    def tell(self, errors: Any) -> None:
+    def tell(self, errors: Any, objectives: Mapping[str, Any] | None = None) -> None:
         """Give an error for each program that `ask` gave, or a row with an error for each case.
 
         Lower is better, 0 solves the problem, and NaN is the worst. A row counts as its mean.
+        `objectives` gives the config's others by name, as in {"fuel": [a number a program]}.
+        Size and depth need no telling.
         """
         if self._asked_at is None:
             raise InputError("No programs are waiting for their errors. Call `ask` first.")
         batch = self._batches[0]
         table = _read_errors(errors, len(batch.trees))
+        config = self._run.setup.config
+        others = _read_objectives(objectives, config.scored_objectives(config.problem), len(table))
         self._make_room_for_cases(table)
         with np.errstate(all="ignore"):
             means = table.cumsum(axis=1)[:, -1] / table.shape[1] if table.ndim == 2 else table
-        batch.record(0, means, means == 0, table)
+        batch.record(0, means, means == 0, table, others)
         self._run.seconds += time.perf_counter() - self._asked_at
         self._asked_at = None
         self._run.evolve(self._run.history.append, generations=1)
@@ -105,6 +109,33 @@ def _put_aside_in(batches: list[Batch]) -> Callable[[Batch], None]:
         raise Halted
 
     return put_aside
+
+
+def _read_objectives(given: Any, names: list[str], count: int) -> np.ndarray:
+    """A row for each program, and a column for each name."""
+    given = {} if given is None else given
+    if not isinstance(given, Mapping) or set(given) != set(names):
+        if not names:
+            raise InputError("The config's `objectives` lists none for `tell` to give. Add yours.")
+        form = ", ".join(f'"{name}": [...]' for name in names)
+        raise InputError(
+            f"`tell` needs objectives={{{form}}}, with a number for each program, not "
+            f"{brief(given)}."
+        )
+    table = np.empty((count, len(names)))
+    for index, name in enumerate(names):
+        values = list(given[name]) if isinstance(given[name], Iterator) else given[name]
+        try:
+            numbers = np.asarray(values)
+        except ValueError:
+            numbers = np.array(None)
+        if numbers.dtype.kind not in "biuf" or numbers.shape != (count,):
+            raise InputError(
+                f"The objective {name} needs a number for each of the {count:,} programs, not "
+                f"{brief(values)}."
+            )
+        table[:, index] = numbers
+    return table
 
 
 def _read_errors(errors: Any, count: int) -> np.ndarray:

@@ -1,14 +1,21 @@
 """Reading out of an engine what a result reports."""
 
+import contextlib
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from pygpquick.evaluation.objectives import BUILT_IN
 from pygpquick.evolution.archive import BEST, front_slots
 from pygpquick.evolution.engine import Engine
+from pygpquick.evolution.pareto import non_dominated
 from pygpquick.evolution.population import Population, column, copy_trees
+from pygpquick.evolution.resampling import judged_population
 from pygpquick.fitting.api import FinalModel
 from pygpquick.native.threads import Halted, poll_in_python, watched
+from pygpquick.runner.results import FrontMember
 from pygpquick.trees.tree import Tree
 
 
@@ -50,7 +57,40 @@ def best_judged_child(engine: Engine) -> FinalModel | None:
         score = watched(lambda: judge(child.tree), halt, lambda: poll_in_python(halt), lambda: True)
     except Halted:
         return None
-    return FinalModel(child.tree, *score)
+    if engine.front:
+        with contextlib.suppress(MemoryError):
+            sources = engine.front.members.sources
+            engine.front.offer(judged_population([child.tree], [score], sources))
+    return FinalModel(child.tree, score.error, score.solved)
+
+
+def final_front(
+    engine: Engine,
+    names: tuple[str, ...],
+    with_children: bool,
+    finalise: Callable[[FinalModel], FinalModel],
+) -> list[tuple[FinalModel, FrontMember]]:
+    """With several objectives: each non-dominated program as it evolved, and as it is reported.
+
+    Finalising may add scaling, or score on more rows. So the objectives are taken after it.
+    """
+    if engine.front is None:
+        return []
+    state = engine.state
+    children = engine.scored_children()[: None if with_children and not state.resamples else 0]
+    groups = engine.front.members, state.offspring
+    found = []
+    for group, slots in zip(groups, engine.front.merged(state.offspring, children), strict=True):
+        for slot in slots:
+            evolved = _model(engine, group, slot)
+            final = finalise(evolved)
+            values = dict(zip(names, group.objectives[slot].tolist(), strict=True))
+            values |= {name: getattr(final.tree, name) for name in BUILT_IN if name in names}
+            values["error"] = final.error if math.isfinite(final.error) else math.inf
+            found.append((evolved, FrontMember(final.tree, tuple(values.values()))))
+    points = np.array([member.objectives for _, member in found], float).reshape(-1, len(names))
+    sizes = np.array([member.program.size for _, member in found], np.int64)
+    return [found[row] for row in non_dominated(points, sizes)]
 
 
 def size_error_front(engine: Engine) -> list[Tree]:

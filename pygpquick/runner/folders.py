@@ -5,6 +5,7 @@ import datetime
 import itertools
 import json
 import os
+import re
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,12 +17,16 @@ from pygpquick.config.raw import RUN_BANNER
 from pygpquick.config.recording import config_text
 from pygpquick.config.schema import RunSetup
 from pygpquick.errors import InputError
+from pygpquick.evolution.front import LONGEST_LISTED
 from pygpquick.io import storage
+from pygpquick.io.csv_files import write_csv
 from pygpquick.runner.results import FORMAT, Result
 from pygpquick.trees.tree import Tree
 
 CONFIG, STATS, SUMMARY, CHECKPOINT = "config.yaml", "stats.csv", "summary.json", "checkpoint.gpc"
 BEST_TEXT, BEST_BINARY, INPUTS, LOCK = "best.txt", "best.gpt", "inputs", ".lock"
+FRONT = "front.csv"
+_FRONT_FILES = re.compile(r"front\.csv|front-\d+\.gpt")
 _OURS = (CONFIG, STATS, SUMMARY, CHECKPOINT, BEST_TEXT, BEST_BINARY, INPUTS)
 _ALSO_TAKEN = ("results.csv", "report.html", "predictions.csv")
 _BANNER = f"{RUN_BANNER}, in a folder of format {FORMAT}.\n"
@@ -98,6 +103,16 @@ def require_vacant(folder: Path) -> None:
             raise InputError(f"{folder} already holds {name}. Choose another folder.")
 
 
+def _front_files(folder: Path) -> list[Path]:
+    return [path for path in folder.glob("front*") if _FRONT_FILES.fullmatch(path.name)]
+
+
+def require_no_front(folder: Path) -> None:
+    """For a run with several objectives, which would overwrite these."""
+    if taken := _front_files(folder):
+        raise InputError(f"{folder} already holds {taken[0].name}. Choose another folder.")
+
+
 def clear(folder: Path) -> None:
     """Undo `copy_inputs`, for a run that could not start."""
     shutil.rmtree(folder / INPUTS, ignore_errors=True)
@@ -157,10 +172,29 @@ def write_best(folder: Path, best: Tree) -> None:
         (folder / BEST_TEXT).unlink(missing_ok=True)
 
 
+def _write_front(folder: Path, result: Result) -> None:
+    """A program that is too long for a cell has a file of its own, which the cell names."""
+    stale = set(_front_files(folder)) - {folder / FRONT}
+    rows = []
+    for number, (program, objectives) in enumerate(result.front, 1):
+        if program.size <= LONGEST_LISTED:
+            cell = str(program)
+        else:
+            cell = f"front-{number}.gpt"
+            program.save(folder / cell)
+            stale.discard(folder / cell)
+        rows.append(dict(zip(result.objectives, objectives, strict=True)) | {"program": cell})
+    write_csv(folder / FRONT, rows, [*result.objectives, "program"])
+    for path in stale:
+        path.unlink()
+
+
 def write_result(folder: Path, result: Result) -> None:
     """The summary comes last, so a folder that has one is complete."""
     if result.best:
         write_best(folder, result.best)
+    if result.objectives[1:]:
+        _write_front(folder, result)
     for name, text in result.files.items():
         storage.write_text(folder / name, text)
     text = json.dumps(result.summary, indent=2, ensure_ascii=False, allow_nan=False)

@@ -13,11 +13,15 @@ _COPIED_NODES = 2**24  # A population up to this size is copied as its generatio
 
 
 class Generation:
-    """One step of an `Evolution`: its `stats`, and its `population` with their `errors`."""
+    """One step of an `Evolution`: its `stats`, and its `population` with their `errors`.
+
+    `objectives` has a row for each program.
+    """
 
     def __init__(self, engine: Engine, stats: Stats) -> None:
         self.stats = stats
         self.errors: np.ndarray = engine.state.population.errors.copy()
+        self.objectives: np.ndarray = engine.state.population.objectives.copy()
         self._engine = engine
         self._births = engine.state.births
         self._best = engine.stats.best_slot

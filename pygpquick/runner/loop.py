@@ -21,11 +21,12 @@ from pygpquick.native.threads import HALTED, Halted, watched
 from pygpquick.runner.findings import (
     best_judged_child,
     best_scored,
+    final_front,
     operator_counts,
     size_error_front,
 )
 from pygpquick.runner.history import History, Stats
-from pygpquick.runner.results import Result
+from pygpquick.runner.results import Result, front_of_one
 from pygpquick.trees.tree import Tree
 
 Listener = Callable[[Stats], object]
@@ -241,9 +242,16 @@ class Run:
         best = best_scored(engine, with_children)
         if best is None and self.stop_reason == "seconds":
             best = best_judged_child(engine)
+        names, budget = self.setup.objectives, self._budget()
+        front = final_front(
+            engine, names, with_children, lambda model: self._finaliser.finalise(model, [], budget)
+        )
+        if front:  # Of programs with the lowest error, the other objectives choose.
+            best = front[0][0]
         final = FinalModel(None, math.inf, False)  # type: ignore[arg-type]
         if best is not None:
-            final = self._finaliser.finalise(best, size_error_front(engine), self._budget())
+            final = self._finaliser.finalise(best, size_error_front(engine), budget)
+        members = [member for _, member in front]
         searching = time.perf_counter() - started if self._finaliser.is_search else 0.0
         return Result(
             best=final.tree,
@@ -258,4 +266,6 @@ class Run:
             operators=operator_counts(engine),
             extra_summary=final.extra_summary,
             files=final.files,
+            objectives=names,
+            front=members if engine.front else front_of_one(final.tree, final.error),
         )

@@ -4,19 +4,30 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pygpquick.runner.history import History
 from pygpquick.trees.tree import Tree
 from pygpquick.version import __version__
 
 FORMAT = 1  # of a run folder
+_LONGEST_IN_SUMMARY = 400  # nodes of a program
 _RENAMED = {"_facts": "extra_summary", "_files": "files"}  # Released pickles have the old names.
+
+
+class FrontMember(NamedTuple):
+    """A program that no other dominates. `objectives` are in the order of the config's."""
+
+    program: Tree
+    objectives: tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class Result:
     """A run's outcome. `best` is None only if it stopped before any program was scored.
+
+    `front` has the non-dominated programs of the whole run by rising error, so `best` comes first.
+    `objectives` names their numbers.
 
     `extra_summary` holds the keys that the problem adds to `summary`, and `files` the texts that it
     adds to a run folder, by name. Both may be computed only when they are first read.
@@ -35,6 +46,8 @@ class Result:
     folder: Path | None = None
     extra_summary: Mapping[str, Any] = field(default_factory=dict, repr=False)
     files: Mapping[str, str] = field(default_factory=dict, repr=False)
+    objectives: tuple[str, ...] = field(default=("error",), repr=False)
+    front: list[FrontMember] = field(default_factory=list, repr=False)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -43,6 +56,15 @@ class Result:
         summary = {"format": FORMAT, "version": __version__}
         summary |= {name: getattr(self, name) for name in names}
         summary |= {"size": self.best and self.best.size, "depth": self.best and self.best.depth}
+        if self.objectives[1:]:
+            front = [
+                {
+                    "objectives": list(objectives),
+                    "program": str(program) if program.size <= _LONGEST_IN_SUMMARY else None,
+                }
+                for program, objectives in self.front
+            ]
+            summary |= {"objectives": list(self.objectives), "pareto_front": front}
         return _finite(summary | {"operators": self.operators} | dict(self.extra_summary))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -50,6 +72,12 @@ class Result:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({_RENAMED.get(name, name): value for name, value in state.items()})
+        vars(self).setdefault("front", front_of_one(self.best, self.error))
+
+
+def front_of_one(best: Tree | None, error: float) -> list[FrontMember]:
+    """The front of a run whose only objective is the error."""
+    return [FrontMember(best, (error,))] if best and error < math.inf else []
 
 
 class ResultNotSaved(OSError):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from pygpquick.sweeps import meanings, statistics
 from pygpquick.sweeps.labels import describe
 from pygpquick.sweeps.manifest import Entry, Manifest
-from pygpquick.sweeps.outcomes import FAILED, Row
+from pygpquick.sweeps.outcomes import FAILED, HYPERVOLUME, REFERENCE, Row
 from pygpquick.sweeps.statistics import Estimate
 
 Meaning = Callable[[Entry], dict[str, Any]]
@@ -74,13 +74,28 @@ class Group(NamedTuple):
         return self._agree(meanings.of_progress)
 
     @property
+    def reference_points(self) -> set[str | None]:
+        """Those of its runs' hypervolumes, as text. A run with one objective has None."""
+        return {run.get(REFERENCE) for sample in self.samples for run in sample.runs}
+
+    @property
+    def reference_point(self) -> str | None:
+        """The one that all its runs share, if they have the same objectives and several."""
+        points = self.reference_points
+        return points.pop() if len(points) == 1 else None
+
+    @property
     def measures(self) -> list[str]:
-        """The columns of results.csv on which its settings are compared. Lower is better."""
+        """The columns of results.csv on which its settings are compared.
+
+        Lower is better, except for hypervolume.
+        """
         runs = (run for sample in self.samples for run in sample.runs)
         tested = any(run.get("test_error") is not None for run in runs)
         # A run that stops when solved counts the evaluations that its own kind of hit took.
         counted = self.shares_hits or not any(each.stops_when_solved for each in self.samples)
-        return ["error", *["test_error"] * tested, *["evaluations"] * counted, "size"]
+        usual = ["error", *["test_error"] * tested, *["evaluations"] * counted, "size"]
+        return usual + [HYPERVOLUME] * bool(self.reference_point)
 
 
 class Comparison(NamedTuple):

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pygpquick.config.raw import RawConfig
+from pygpquick.io.csv_files import write_csv
 from pygpquick.runner import folders
 from pygpquick.sweeps import analysis, cluster, local, outcomes, summary
 from pygpquick.sweeps.design import Design, read_design
@@ -67,7 +68,7 @@ def _do_missing(work: Work, workers: Workers, listener: Listener) -> None:
 def _write_results(path: Path, rows: list[Row]) -> None:
     """On Windows a file cannot be replaced while a spreadsheet has it open."""
     try:
-        outcomes.write_csv(path, rows)
+        write_csv(path, rows)
     except OSError as error:
         warnings.warn(
             f"{path} could not be written: {error.strerror}. The same sweep into the same folder "

@@ -1,21 +1,23 @@
-"""What a sweep's folder holds so far, and `results.csv`."""
+"""What a sweep's folder holds so far, as the rows of `results.csv`."""
 
-import csv
-import io
+import json
 import math
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from pygpquick.io import storage
-from pygpquick.sweeps.manifest import Job, Manifest
-from pygpquick.sweeps.run_folders import FAILURE, MEASURES, read_finished
+import numpy as np
+
+from pygpquick.sweeps import meanings
+from pygpquick.sweeps.hypervolume import hypervolume, reference_point
+from pygpquick.sweeps.manifest import Entry, Job, Manifest
+from pygpquick.sweeps.run_folders import FAILURE, MEASURES, read_finished, read_front
 
 Row = dict[str, Any]
 FAILED = "failed"
+HYPERVOLUME, REFERENCE = "hypervolume", "reference_point"
+_FRONT = "front"  # A row holds it only until its hypervolume is known.
 _SCORES = ("train_", "test_")  # A problem's own measures, such as test_r2, begin so.
-_FORMULA = re.compile(r"\s*[-+=@]|[\t\r]")
 
 
 def _read_row(folder: Path, manifest: Manifest, job: Job) -> Row | None:
@@ -31,32 +33,36 @@ def _read_row(folder: Path, manifest: Manifest, job: Job) -> Row | None:
             if name.startswith(_SCORES) and isinstance(value, float | None)
         }
         row |= measures | {"stop_reason": summary["stop_reason"], "failure": None}
-        return row | {"folder": place.as_posix()} | scores
+        front = {_FRONT: read_front(summary)} if "pareto_front" in summary else {}
+        return row | {"folder": place.as_posix()} | scores | front
     if (folder / place / FAILURE).exists():
         reason = " ".join((folder / place / FAILURE).read_text("utf-8", "replace").split())
         return row | {"stop_reason": FAILED, "failure": reason, "folder": place.as_posix()}
     return None
 
 
+def _add_hypervolumes(settings: list[Entry], rows: list[list[Row]]) -> None:
+    """Settings with the same problem and objectives share one reference point."""
+    alike = defaultdict(list)
+    for entry, own in zip(settings, rows, strict=True):
+        problem = json.dumps(meanings.of_error(entry), sort_keys=True)
+        for row in own:
+            if columns := row.pop(_FRONT, None):
+                alike[problem, frozenset(columns)].append((row, columns))
+    for runs in alike.values():
+        names = list(runs[0][1])
+        fronts = [np.column_stack([columns[name] for name in names]) for _, columns in runs]
+        point = reference_point(fronts)
+        text = ", ".join(f"{name} {value:.12g}" for name, value in zip(names, point, strict=True))
+        for (row, _), front in zip(runs, fronts, strict=True):
+            row |= {HYPERVOLUME: hypervolume(front, point), REFERENCE: text}
+
+
 def read_rows(folder: Path, manifest: Manifest) -> list[list[Row]]:
     """For each setting, a row for every run that has finished or failed."""
-    return [
+    rows = [
         [row for seed in manifest.seeds if (row := _read_row(folder, manifest, Job(index, seed)))]
         for index in range(len(manifest.settings))
     ]
-
-
-def _cell(value: Any) -> Any:
-    """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
-
-
-def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
-    columns: Iterable[str] = dict.fromkeys(column for row in rows for column in row)
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(map(_cell, columns))
-    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
-    storage.write_text(path, text.getvalue())
+    _add_hypervolumes(manifest.settings, rows)
+    return rows

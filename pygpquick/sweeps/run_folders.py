@@ -9,6 +9,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pygpquick.config.schema import RunSetup
 from pygpquick.errors import InputError
 from pygpquick.io import storage
@@ -23,9 +25,18 @@ _MAY_BE_NULL = ("error", "size", "depth")
 _DRAFT = ".draft"
 
 
+def read_front(summary: dict[str, Any]) -> dict[str, np.ndarray]:
+    """Each objective's values on the front of a run that has several."""
+    names, front = summary["objectives"], summary["pareto_front"]
+    table = np.array([each["objectives"] for each in front], float).reshape(len(front), len(names))
+    return dict(zip(map(str, names), np.where(np.isfinite(table), table, np.inf).T, strict=True))
+
+
 def _read_sound_summary(folder: Path) -> dict[str, Any] | None:
-    with contextlib.suppress(InputError, LookupError):
+    with contextlib.suppress(InputError, LookupError, TypeError, ValueError, OverflowError):
         summary = folders.read_summary(folder)
+        if "pareto_front" in summary:
+            read_front(summary)
         given = [name for name in MEASURES if name not in _MAY_BE_NULL or summary.get(name)]
         has_numbers = all(isinstance(summary[name], int | float) for name in given)
         return summary if has_numbers and isinstance(summary["stop_reason"], str) else None

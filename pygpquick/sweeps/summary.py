@@ -1,10 +1,12 @@
 """A sweep's main table, in the words that the terminal and the report share."""
 
+import textwrap
 from collections.abc import Callable, Sequence
 
 from rich.cells import cell_len
 
 from pygpquick.sweeps.analysis import Group, Sample, every_sample
+from pygpquick.sweeps.hypervolume import MOST_EXACT
 from pygpquick.sweeps.statistics import Estimate
 from pygpquick.trees.tokens import visible
 
@@ -48,6 +50,17 @@ def main_table(group: Group) -> tuple[list[str], list[list[Cell]]]:
     return headings, [_row(sample, shares_hits, measures) for sample in group.samples]
 
 
+def hypervolume_note(group: Group) -> str:
+    """What the group's hypervolumes mean, if it has any."""
+    if not (point := group.reference_point):
+        return ""
+    is_exact = len(point.split(",")) <= MOST_EXACT
+    return (
+        f"Hypervolume is a median{'' if is_exact else ' of estimates'}, and higher is better. "
+        f"Its reference point is {point}."
+    )
+
+
 def cautions(groups: Sequence[Group], planned: int) -> list[str]:
     """Whatever a reader of the table must know about it."""
     samples = every_sample(groups)
@@ -70,6 +83,8 @@ def cautions(groups: Sequence[Group], planned: int) -> list[str]:
             "`rescale` changes what a hit is. So success is compared only between settings that "
             "agree on it, and a run that stops when solved stops at another error."
         )
+    if any(len(group.reference_points) > 1 for group in groups):
+        notes.append("Hypervolume is not compared where the settings differ in their objectives.")
     return notes
 
 
@@ -84,7 +99,12 @@ def _lines(group: Group) -> list[str]:
     for label, *figures in rows:
         padded = (text.rjust(width) for text, width in zip(figures, widths[1:], strict=True))
         lines.append("  ".join([label + " " * (widths[0] - cell_len(label)), *padded]).rstrip())
-    return [f"Problem: {visible(group.title)}", *lines, ""]
+    return [
+        f"Problem: {visible(group.title)}",
+        *lines,
+        *textwrap.wrap(hypervolume_note(group), 80),
+        "",
+    ]
 
 
 def as_text(groups: Sequence[Group], planned: int) -> str:

@@ -29,6 +29,7 @@ class Scores(NamedTuple):
     errors: np.ndarray
     solved: np.ndarray
     case_errors: np.ndarray
+    other_objectives: np.ndarray
     seconds: float
     failure: str | None
 
@@ -51,7 +52,7 @@ def score_chunk(
     cases: int,
 ) -> Scores:
     """In a worker. Each program is its opcodes and its depth."""
-    errors, solved = [], []
+    errors, solved, others = [], [], []
     case_errors = np.zeros((len(programs), cases), np.float32)
     failure = None
     started = time.perf_counter()
@@ -64,13 +65,16 @@ def score_chunk(
             evaluation = evaluator.score(tree, row if cases else None)
             errors.append(evaluation.error)
             solved.append(evaluation.solved)
+            others.append(evaluation.other_objectives)
             if time.perf_counter() - started > _MOST_SECONDS:
                 break
     except InputError as error:
         failure = worker.for_sender(str(error))
     seconds = time.perf_counter() - started
     done = case_errors[: len(errors)]
-    return Scores(np.array(errors, float), np.array(solved, bool), done, seconds, failure)
+    width = len(setup.config.problem.objective_names) - 1
+    table = np.array(others, float).reshape(len(errors), width)
+    return Scores(np.array(errors, float), np.array(solved, bool), done, table, seconds, failure)
 
 
 def _deadly(tree: Tree) -> str:
@@ -109,7 +113,9 @@ class _Chunks:
     def record(self, task: Task, outcome: Any) -> None:
         start, end = task.key
         if outcome is not Death.GUILTY:
-            self._batch.record(start, outcome.errors, outcome.solved, outcome.case_errors)
+            self._batch.record(
+                start, outcome.errors, outcome.solved, outcome.case_errors, outcome.other_objectives
+            )
             start += outcome.errors.size
             self._put_back(start, end)
             if outcome.failure:
