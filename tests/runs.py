@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pygpquick as gp
 from pygpquick.config.schema import prepare
+from pygpquick.evolution import selection
 from pygpquick.native.threads import Halted
 from pygpquick.runner import folders
 from pygpquick.runner.checkpoints import writing
@@ -17,6 +18,7 @@ from tests.golden.cases import TIMINGS
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 COMMAND = [sys.executable, "-m", "pygpquick"]
+SELECTIONS = [name for name, kind in selection.SELECTIONS.items() if not kind.reads_objectives]
 MODELS = ["generational", "steady_state"]
 
 

@@ -12,6 +12,7 @@ EXPECTED = {
     "ant.py": "89 of 89 pellets",
     "cart_pole.py": r"in (9\d|100)\.\d% of 1,000 unseen episodes",
     "cart_pole_gymnasium.py": r"is (4\d\d|500) of 500",
+    "error_and_size.py": r"nodes +error +formula\n +1 (.*\n){5,}The best has \d+ nodes",
     "job_shop.py 32 3": r"shortest processing time +923.7\n.* 905.2\n +the evolved rule +\d",
     "own_loop.py": r"ask and tell: error 0 (.*\n)+by hand: error 0 with 1\d nodes",
 }

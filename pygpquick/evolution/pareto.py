@@ -164,9 +164,8 @@ class Ranking(NamedTuple):
 
     rows: Ints
     fronts: Ints  # 0 for the non-dominated
-    copies: Ints  # how many equal rows come before it
-    crowding: Floats  # among the distinct rows of its front
     ranks: Ints  # what NSGA-II compares first
+    crowding: Floats  # among the distinct rows of its front
 
 
 def rank(points: Floats, born: Ints) -> Ranking:
@@ -187,13 +186,8 @@ def rank(points: Floats, born: Ints) -> Ranking:
     fronts = numbers[which]
     copies = np.arange(rows.size) - np.flatnonzero(is_new)[which]
     crowding = crowding_distances(distinct, numbers)[which]
-    import os
-
-    mode = os.environ.get("TIES", "add")
-    ranks = {"add": fronts + copies, "deb": fronts, "last": fronts + copies * (fronts.max() + 1)}[
-        mode
-    ]
-    return Ranking(rows, fronts, copies, crowding, ranks + rows.size**2 * has_failed[rows])
+    ranks = fronts + copies + rows.size * has_failed[rows]
+    return Ranking(rows, fronts, ranks, crowding)
 
 
 def compile_sorting() -> None:

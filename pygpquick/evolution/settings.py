@@ -4,21 +4,17 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 import pydantic
 
 from pygpquick.builders.base import Builder, require_buildable
 from pygpquick.core.resources import require_memory
 from pygpquick.core.settings import LARGEST, Count, Natural, SettingError, Settings, default, under
-from pygpquick.errors import InputError, brief, suggest
-from pygpquick.evaluation.objectives import BUILT_IN, read_names
-from pygpquick.evolution.population import DEPTH, SIZE
+from pygpquick.errors import InputError, brief
+from pygpquick.evaluation.objectives import read_names
+from pygpquick.evolution.objective_settings import check_objectives
 from pygpquick.evolution.selection import Entrants, Selection
-from pygpquick.native.structs import Ints
 from pygpquick.operators.edits import Operator
 from pygpquick.problems.base import Problem
-from pygpquick.problems.external import External
-from pygpquick.problems.regression import Regression
 from pygpquick.trees.branches import Branch
 from pygpquick.trees.primitives import PrimitiveSet, each_tree, in_tree
 from pygpquick.trees.tree import Tree
@@ -137,67 +133,9 @@ class EvolutionConfig(Settings):
     def objective_names(self, problem: Problem) -> tuple[str, ...]:
         return self.objectives or problem.objective_names
 
-    def scored_objectives(self, problem: Problem) -> list[str]:
-        """Those after the error that the problem's scorer gives, or that the caller tells."""
-        is_told = isinstance(problem, External)
-        names = self.objective_names(problem) if is_told else problem.objective_names
-        return [name for name in names[1:] if name not in BUILT_IN]
-
-    def objective_sources(self, problem: Problem) -> Ints:
-        """As a `Population` has them."""
-        known = {name: index for index, name in enumerate(self.scored_objectives(problem))}
-        known |= {"size": SIZE, "depth": DEPTH}
-        names = self.objective_names(problem)[1:]
-        for name in names:
-            if name not in known:
-                raise SettingError(
-                    ("objectives",),
-                    f"The {problem.name} problem has no objective {name!r}. {suggest(name, known)}",
-                )
-        return np.array([known[name] for name in names], np.int64)
-
-    def _check_objectives(self, problem: Problem) -> None:
-        if not self.objective_sources(problem).size:
-            advice = "needs several objectives. Add `objectives: [error, size]`."
-            if self.survival:
-                raise SettingError(("survival",), f"{self.survival} {advice}")
-            if self.selection.reads_objectives:
-                raise SettingError(("selection",), f"{self.selection.name} {advice}")
-        elif self.population.model == "steady_state":
-            raise SettingError(
-                ("population", "model"),
-                "The steady state has only one objective. Use generational, or "
-                "`objectives: [error]`.",
-            )
-        elif isinstance(problem, Regression) and problem.tuning:
-            raise SettingError(
-                ("problem", "tuning"),
-                "It makes a model of its own, which would not be on the front of several "
-                "objectives. Turn it off, or leave `objectives` out.",
-            )
-
-    def _check_survival(self) -> None:
-        if self.population.elitism:
-            raise SettingError(
-                ("population", "elitism"), "nsga2 always keeps the best. Leave this out, or give 0."
-            )
-        if self.population.mate_radius:
-            raise SettingError(
-                ("population", "mate_radius"),
-                "With nsga2 a child may take any slot, so slots have no neighbours. Give 0.",
-            )
-        for index, operator in enumerate(self.operators):
-            if operator.anneal is not None:
-                raise SettingError(
-                    ("operators", index, "anneal"),
-                    "With nsga2 a child already competes with its parent. Leave this out.",
-                )
-
     def check(self, problem: Problem, primitives: PrimitiveSet) -> None:
         """Refuse settings that cannot work with this problem and set."""
-        self._check_objectives(problem)
-        if self.survival:
-            self._check_survival()
+        check_objectives(self, problem)
         typical = sum(self._check_init(primitives, branch) for branch in each_tree(primitives))
         self._check_calls(primitives)
         for index, operator in enumerate(self.operators):

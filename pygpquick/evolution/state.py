@@ -7,6 +7,7 @@ from pygpquick.core.random import key_from
 from pygpquick.core.settings import LARGEST
 from pygpquick.evaluation.evaluator import EvalContext, Evaluator
 from pygpquick.evolution.archive import make_archive
+from pygpquick.evolution.objective_settings import objective_sources
 from pygpquick.evolution.population import Population, make_population
 from pygpquick.evolution.selection import Selection, SelectionContext
 from pygpquick.evolution.settings import EvolutionConfig
@@ -113,7 +114,7 @@ def make_run_state(
     )
     wide = context.primitives.wide
     cases = problem.case_count if config.selection.reads_cases else 0
-    sources = config.objective_sources(problem)
+    sources = objective_sources(config, problem)
     population = make_population(settings.size, wide, cases, sources)
     offspring = make_population(settings.size, wide, cases, sources)
     population.parents = offspring.individuals

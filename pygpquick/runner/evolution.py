@@ -9,6 +9,7 @@ import numpy as np
 from pygpquick.config.schema import prepare
 from pygpquick.errors import InputError, brief
 from pygpquick.evolution.batch import Batch
+from pygpquick.evolution.objective_settings import scored_objectives
 from pygpquick.evolution.population import allocate_case_errors
 from pygpquick.native.threads import Halted
 from pygpquick.problems.external import External
@@ -71,7 +72,7 @@ class Evolution:
         batch = self._batches[0]
         table = _read_errors(errors, len(batch.trees))
         config = self._run.setup.config
-        others = _read_objectives(objectives, config.scored_objectives(config.problem), len(table))
+        others = _read_objectives(objectives, scored_objectives(config, config.problem), len(table))
         self._make_room_for_cases(table)
         with np.errstate(all="ignore"):
             means = table.cumsum(axis=1)[:, -1] / table.shape[1] if table.ndim == 2 else table

@@ -6,7 +6,7 @@ import pytest
 
 import pygpquick as gp
 from pygpquick.operators.edits import OPERATORS
-from tests.runs import MODELS, big_trees, config, course
+from tests.runs import MODELS, SELECTIONS, big_trees, config, course
 
 EVERY_OPERATOR = [name for name in OPERATORS if name in gp.operators.__all__]
 MIXED = ["ADD", "DIV", "SIN", "LOG", "IF", "IFLTE", "X", 0, 1, -0.5]
@@ -170,7 +170,7 @@ def test_seeds_take_the_first_slots():
     assert (result.solved, result.stop_reason, result.generations) == (True, "solved", 0)
 
 
-@pytest.mark.parametrize("selection", list(gp.evolution.selection.SELECTIONS))
+@pytest.mark.parametrize("selection", SELECTIONS)
 def test_a_population_of_infinite_errors_is_no_success(selection):
     result = gp.run(
         config(3, primitives=["MUL", 1e39], selection=selection, stop={"generations": 3})

@@ -92,7 +92,8 @@ def test_proportionate_with_an_outlier_or_negative_errors(errors):
 
 
 def test_every_method_is_tested():
-    assert [options["name"] for options, _ in EXPECTED] == list(SELECTIONS)
+    """`test_pareto.py` has the one that needs several objectives."""
+    assert {options["name"] for options, _ in EXPECTED} == set(SELECTIONS) - {"crowded_tournament"}
 
 
 @pytest.mark.parametrize(("options", "chances"), EXPECTED[:5])

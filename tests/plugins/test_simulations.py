@@ -12,9 +12,8 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
-from pygpquick.evolution.selection import SELECTIONS
 from tests.plugins.support import line_of, run
-from tests.runs import COMMAND, MODELS, command, config, course, saved_course
+from tests.runs import COMMAND, MODELS, SELECTIONS, command, config, course, saved_course
 
 PRIMITIVES = "ADD SUB MUL DIV X V 0.5 1"
 
@@ -51,7 +50,7 @@ def parking(name, resample=True, generations=4, **more):
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("selection", list(SELECTIONS))
+@pytest.mark.parametrize("selection", SELECTIONS)
 def test_one_seed_gives_one_run(model, selection):
     settings = {"model": model, "selection": selection}
     expected = course(parking("python", **settings))

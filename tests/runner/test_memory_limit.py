@@ -12,6 +12,7 @@ from tests.runs import MODELS, config, saved_course
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it reads the peak from /proc")
 ROOM = 40 * 10**6  # beyond what the process has before it starts
+NSGA2 = {"objectives": ["error", "depth"], "survival": "nsga2"}
 SCRIPT = """
 import json, re, sys
 from pathlib import Path
@@ -70,6 +71,8 @@ def lexicase(cases):
         *(pytest.param(growing(1, 200, 3, 300_001, model=m), id=f"{m} leap") for m in MODELS),
         pytest.param(growing(9, 200, 3, 40_001), id="steady growth"),
         pytest.param(growing(1, 70_000, 101, 3), id="many individuals"),
+        pytest.param(growing(1, 200, 3, 300_001, **NSGA2), id="nsga2 leap"),
+        pytest.param(growing(1, 45_000, 51, 3, **NSGA2), id="nsga2 many"),
         pytest.param(lexicase(11_000), id="case errors"),
     ],
 )
