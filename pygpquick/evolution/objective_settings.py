@@ -23,9 +23,10 @@ def scored_objectives(config: "EvolutionConfig", problem: Problem) -> list[str]:
     names = config.objective_names(problem) if is_told else problem.objective_names
     return [name for name in names[1:] if name not in BUILT_IN]
 
+
 def objective_sources(config: "EvolutionConfig", problem: Problem) -> Ints:
     """As a `Population` has them."""
-    known = {name: index for index, name in enumerate(config: "EvolutionConfig".scored_objectives(problem))}
+    known = {name: index for index, name in enumerate(scored_objectives(config, problem))}
     known |= {"size": SIZE, "depth": DEPTH}
     names = config.objective_names(problem)[1:]
     for name in names:
@@ -35,6 +36,7 @@ def objective_sources(config: "EvolutionConfig", problem: Problem) -> Ints:
                 f"The {problem.name} problem has no objective {name!r}. {suggest(name, known)}",
             )
     return np.array([known[name] for name in names], np.int64)
+
 
 def check_objectives(config: "EvolutionConfig", problem: Problem) -> None:
     if config.survival:
@@ -48,8 +50,7 @@ def check_objectives(config: "EvolutionConfig", problem: Problem) -> None:
     elif config.population.model == "steady_state":
         raise SettingError(
             ("population", "model"),
-            "The steady state has only one objective. Use generational, or "
-            "`objectives: [error]`.",
+            "The steady state has only one objective. Use generational, or `objectives: [error]`.",
         )
     elif isinstance(problem, Regression) and problem.tuning:
         raise SettingError(
@@ -57,6 +58,7 @@ def check_objectives(config: "EvolutionConfig", problem: Problem) -> None:
             "It makes a model of its own, which would not be on the front of several "
             "objectives. Turn it off, or leave `objectives` out.",
         )
+
 
 def _check_survival(config: "EvolutionConfig") -> None:
     if config.population.elitism:
@@ -68,10 +70,9 @@ def _check_survival(config: "EvolutionConfig") -> None:
             ("population", "mate_radius"),
             "With nsga2 a child may take any slot, so slots have no neighbours. Give 0.",
         )
-    for index, operator in enumerate(config: "EvolutionConfig".operators):
+    for index, operator in enumerate(config.operators):
         if operator.anneal is not None:
             raise SettingError(
                 ("operators", index, "anneal"),
                 "With nsga2 a child already competes with its parent. Leave this out.",
             )
-
