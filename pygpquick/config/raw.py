@@ -32,6 +32,10 @@ def _as_data(value: Any, levels: int = 0) -> Any:
     return value
 
 
+class _Unnamed(str):
+    """The name of the default selection method, for as long as no config has named one."""
+
+
 class RawConfig:
     """Settings as plain data, with the place that each came from. Changes give a new one."""
 
@@ -45,10 +49,9 @@ class RawConfig:
         """The raw config of a file, a shipped name or a dict. `parameters` override a gp.ini's."""
         if isinstance(source, RawConfig):
             return source
-        usual = {
-            key: EvolutionConfig.model_fields[key].default
-            for key in ("init", "selection", "operators")
-        }
+        fields = EvolutionConfig.model_fields
+        usual = {key: fields[key].default for key in ("init", "selection", "operators")}
+        usual["selection"] = _Unnamed(usual["selection"])
         if isinstance(source, Mapping):
             return cls(usual, {}, "run").with_document(Document(_as_data(source), {}), Path(), ())
         if not isinstance(source, str | os.PathLike):
@@ -116,6 +119,16 @@ class RawConfig:
             places |= {key[:end]: place for end in range(1, len(key)) if key[:end] not in places}
             places[key] = place
         return RawConfig(data, places, self.name)
+
+    def with_usual_selection(self) -> dict[str, Any]:
+        """A copy of the data, in which a selection method that nobody named suits `survival`."""
+        given = self.data.get("selection")
+        block = given if isinstance(given, dict) else {"name": given}
+        if not isinstance(block.get("name"), _Unnamed):
+            return dict(self.data)
+        is_nsga2 = str(self.data.get("survival")).lower() == "nsga2"
+        name = "crowded_tournament" if is_nsga2 else str(block["name"])
+        return self.data | {"selection": block | {"name": name}}
 
     def blame(self) -> contextlib.AbstractContextManager[None]:
         """Say where the setting behind any mistake in this block was written."""

@@ -198,7 +198,7 @@ def _warn_if_unlisted(plugin: Path, neighbours: list[Path], listed: list[Any]) -
 def prepare(source: Any) -> RunSetup:
     """Read and check a config: a file, a shipped config's name, a dict or a `RawConfig`."""
     raw = RawConfig.of(source)
-    data = dict(raw.data)
+    data = raw.with_usual_selection()
     by_plugin = []
     with raw.blame(), registry.using(registry.snapshot()):
         given = data.get("plugins") or []

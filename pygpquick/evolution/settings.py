@@ -1,7 +1,6 @@
 """The settings that say how programs evolve."""
 
 import re
-from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import pydantic
@@ -105,16 +104,6 @@ class EvolutionConfig(Settings):
     evaluation: Literal["auto", "full", "incremental"] = default(
         "auto", "How a child is scored. It changes only the speed."
     )
-
-    @pydantic.model_validator(mode="before")
-    @classmethod
-    def _select_to_suit_survival(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping) or str(given.get("survival")).lower() != "nsga2":
-            return given
-        options = given.get("selection", {})
-        if not isinstance(options, Mapping):
-            return given
-        return {**given, "selection": {"name": "crowded_tournament", **options}}
 
     @pydantic.model_validator(mode="after")
     def _can_breed(self) -> Self:

@@ -189,6 +189,7 @@ def test_what_cannot_work_is_refused_before_any_work(tmp_path, changes, message)
     [
         ({}, {"name": "crowded_tournament", "size": 2}),
         ({"selection.size": 4}, {"name": "crowded_tournament", "size": 4}),
+        ({"selection.name": "tournament"}, {"name": "tournament", "size": 7}),
         ({"selection": "tournament"}, {"name": "tournament", "size": 7}),
     ],
 )
@@ -203,7 +204,9 @@ def test_the_front_goes_to_the_folder_the_terminal_and_the_report(tmp_path, caps
     assert main(["run", str(tmp_path / "run.yaml"), "--out", str(tmp_path / "out")]) == 0
     members = gp.run(settings).front
     lines = capsys.readouterr().out.partition("The front")[2].splitlines()[2:-1]
-    assert [int(line.split()[1]) for line in lines] == [tree.size for tree, _ in members]
+    sizes, shown = [tree.size for tree, _ in members], [int(line.split()[1]) for line in lines]
+    assert shown == [size for size in sizes if size in shown]
+    assert (shown[0], shown[-1], len(shown)) == (sizes[0], 1, min(len(sizes), 15))
     assert max(map(len, lines)) <= 80
     with (tmp_path / "out/front.csv").open() as file:
         rows = list(csv.DictReader(file))
