@@ -11,8 +11,10 @@ A ratio is DEAP's time divided by ours, so above 1 is faster than DEAP.
   crowding, and pairing each surviving child with a slot. Neither side copies a tree.
 - DEAP's individuals are made beforehand. `selNSGA2` is timed with its default sort, and with
   `nd="log"`, which is faster.
-- The default sort is quadratic, so it is timed on the first row only, unless you give `--all`.
-  There are five rounds in turn, and only our side is warmed up, since only it compiles.
+- There are five rounds in turn, and only our side is warmed up, since only it compiles.
+- The default sort is quadratic, and may take a minute or more. So it is timed on the first row
+  only, and sits out the rounds that would take it past four minutes in all. The table says how
+  many it ran. `--all` gives it every round of every row.
 """
 
 import argparse
@@ -30,6 +32,7 @@ from pygpquick.evolution.population import column, make_population
 from pygpquick.evolution.state import RunState
 
 ROUNDS = 5
+MOST_SECONDS = 240  # for the default sort
 
 
 def evolved(count: int) -> np.ndarray:
@@ -78,16 +81,18 @@ def rows(count: int, is_all: bool) -> Iterator[list[str]]:
         for _ in range(ROUNDS):
             ours.append(median_seconds(choose))
             log.append(seconds(partial(select, nd="log")))
-            if is_all or index == 0:
+            has_time = sum(standard) + max(standard, default=0) < MOST_SECONDS
+            if is_all or (index == 0 and has_time):
                 standard.append(seconds(select))
         milliseconds = with_range(1000 * each for each in ours)
-        yield [name, milliseconds, ratios(standard, ours) if standard else "-", ratios(log, ours)]
+        against = ratios(standard, ours[: len(standard)]) if standard else "-"
+        yield [name, milliseconds, against, str(len(standard)), ratios(log, ours)]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--individuals", type=int, default=10_000)
-    parser.add_argument("--all", action="store_true", help="time the default sort on every row")
+    parser.add_argument("--all", action="store_true", help="time the default sort in full")
     args = parser.parse_args()
-    header = ["objectives", "ours (ms)", "against selNSGA2", 'against nd="log"']
+    header = ["objectives", "ours (ms)", "against selNSGA2", "its rounds", 'against nd="log"']
     print_table(header, rows(args.individuals // 2 * 2, args.all))

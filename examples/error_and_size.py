@@ -23,7 +23,10 @@ result = gp.run(
     }
 )
 print("nodes     error  formula")
+last_shown = np.inf
 for member in reversed(result.front):
     error, size = member.objectives
-    print(f"{size:5} {error:9.4f}  {member.program.export('infix')}")
+    if error < 0.99 * last_shown:  # Some larger programs gain only by rounding.
+        print(f"{size:5} {error:9.4f}  {member.program.export('infix')}")
+        last_shown = error
 print(f"The best has {result.best.size} nodes, and an error of {result.error:.4f}.")

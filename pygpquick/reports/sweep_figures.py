@@ -11,6 +11,7 @@ from pygpquick.reports import canvas
 from pygpquick.reports.canvas import COLOURS
 from pygpquick.reports.curves import Curves
 from pygpquick.sweeps.analysis import Sample
+from pygpquick.sweeps.outcomes import HYPERVOLUME
 from pygpquick.sweeps.statistics import Estimate
 
 _MOST_DOTS = 200  # of one setting's runs
@@ -44,6 +45,9 @@ def outcomes(
     for axes, measure in zip(panels[with_success:], measures, strict=True):
         rows = [[*_ends(s.median(measure)), *s.values(measure)[:_MOST_DOTS]] for s in samples]
         drawn = canvas.scale(axes, "x", np.concatenate(rows))
+        is_drawable = np.max(np.concatenate(rows)) < canvas.HUGE
+        if measure == HYPERVOLUME and axes.get_xscale() == "linear" and is_drawable:
+            canvas.linear(axes, "x", drawn.min(), drawn.max())  # From 0, all would look alike.
         for row, values in enumerate(np.split(drawn, np.cumsum(list(map(len, rows)))[:-1])):
             spread = row + np.linspace(0.14, 0.36, len(values) - 3)
             dots = {"markersize": 1.8, "markeredgewidth": 0, "alpha": 0.5}

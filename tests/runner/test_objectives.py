@@ -109,6 +109,23 @@ def test_the_front_holds_finished_models(options):
     assert "chosen" in result.summary["front"][0]
 
 
+@pytest.mark.parametrize("resample", [False, True])
+def test_a_table_that_is_sampled_has_errors_on_all_its_rows(tmp_path, resample):
+    X = np.random.default_rng(1).uniform(1, 2, (300, 2))
+    table = np.c_[X, X[:, 0] ** 2 / X[:, 1] + np.sin(X[:, 1])]
+    np.savetxt(tmp_path / "t.csv", table, delimiter=",", header="a,b,y", comments="")
+    problem = {"name": "table", "path": tmp_path / "t.csv"}
+    settings = config(problem=problem | {"sample": 10, "resample": resample}, **NSGA2)
+    result = gp.run(settings)
+    assert result.front[0] == (result.best, (result.error, result.best.size))
+    assert len(result.front) > 2
+    for program, (error, _) in result.front:
+        assert gp.problem("table", path=problem["path"]).error(program) == pytest.approx(
+            error, rel=1e-4
+        )
+    assert outcome(gp.resume(stop_midway(settings, tmp_path / "cut", 3, 40))) == outcome(result)
+
+
 def test_no_finite_error_gives_an_empty_front(tmp_path):
     result = gp.run(config(3, primitives=["MUL", 1e39], **NSGA2), out=tmp_path)
     assert (result.front, result.error) == ([], np.inf)
@@ -240,11 +257,12 @@ def test_types_trees_and_objectives_with_threads_a_resume_and_a_sweep(tmp_path):
             "types": {"IF": "bool float float -> float"},
         },
     }
-    settings = config(8, trees=trees, objectives=["error", "size", "depth"], survival="nsga2")
+    names = ["error", "size", "depth"]
+    settings = config(8, problem="quartic", trees=trees, objectives=names, survival="nsga2")
     whole = gp.run(settings, out=tmp_path / "whole", threads=3)
     assert len(whole.front) > 2
     for program, objectives in whole.front:
-        assert objectives == (gp.problem("sextic").error(program), program.size, program.depth)
+        assert objectives == (gp.problem("quartic").error(program), program.size, program.depth)
         assert gp.Tree.parse(str(program), program.primitives) == program
         assert program["ADF0"].primitives.returns == "bool"
     assert outcome(gp.resume(stop_midway(settings, tmp_path / "cut", 4, 9))) == outcome(whole)
