@@ -12,6 +12,7 @@ EXPECTED = {
     "ant.py": "89 of 89 pellets",
     "cart_pole.py": r"in (9\d|100)\.\d% of 1,000 unseen episodes",
     "cart_pole_gymnasium.py": r"is (4\d\d|500) of 500",
+    "error_and_size.py": r"nodes +error +formula\n +1 (.*\n){5,}The best has \d+ nodes",
     "job_shop.py 32 3": r"shortest processing time +923.7\n.* 905.2\n +the evolved rule +\d",
     "parity_adfs.py": r"without ADFs: [1-9].*\nwith ADFs: 0 of 32 .*\nADF0\(ARG0 ARG1\) = ",
     "routing_and_sequencing.py": r"routing = .*\nsequencing = .*\n(.*\n)+ +the evolved rules +\d",

@@ -9,6 +9,8 @@ from pygpquick.builders.base import Builder, require_buildable
 from pygpquick.core.resources import require_memory
 from pygpquick.core.settings import LARGEST, Count, Natural, SettingError, Settings, default, under
 from pygpquick.errors import InputError, brief
+from pygpquick.evaluation.objectives import read_names
+from pygpquick.evolution.objective_settings import check_objectives
 from pygpquick.evolution.selection import Entrants, Selection
 from pygpquick.operators.edits import Operator
 from pygpquick.problems.base import Problem
@@ -32,13 +34,18 @@ def _in_bytes(memory: Any) -> Any:
     return memory
 
 
+def _objective_names(given: Any) -> tuple[str, ...] | None:
+    return None if given is None else read_names(given)
+
+
 class PopulationSettings(Settings):
     size: Count = default(500, "How many programs live at once.")
     model: Literal["generational", "steady_state"] = default(
         "generational", "Replace everyone together, or one victim at a time."
     )
     elitism: Natural | None = default(
-        None, "How many of the best always survive; by default 1, or 0 in the steady state."
+        None,
+        "How many of the best always survive; by default 1, or 0 in the steady state and NSGA-II.",
     )
     mate_radius: Natural = default(
         0, "The total width of the ring of slots that parents come from; 0 is everyone."
@@ -79,7 +86,16 @@ class Limits(Settings):
 class EvolutionConfig(Settings):
     population: PopulationSettings = default({})
     init: Builder = default("uniform", "The builder of generation 0.")
-    selection: Selection = default("tournament", "How parents are chosen.")
+    objectives: Annotated[Any, pydantic.AfterValidator(_objective_names)] = default(
+        None,
+        "The [objectives](objectives.md), such as `[error, size]`. Left out, the problem's own.",
+    )
+    survival: Literal["nsga2", None] = default(
+        None, "With `nsga2`, parents and children compete on all the objectives."
+    )
+    selection: Selection = default(
+        "tournament", "How parents are chosen. With `nsga2`, the default is `crowded_tournament`."
+    )
     operators: tuple[Operator, ...] = default(
         [{"name": "subtree_crossover", "weight": 90}, {"name": "subtree_mutation", "weight": 10}],
         "How children are made. Each child comes from one, chosen by weight.",
@@ -95,8 +111,20 @@ class EvolutionConfig(Settings):
             raise SettingError(("operators",), "No operator has a weight above zero. Give one.")
         return self
 
+    @property
+    def elite_count(self) -> int:
+        return 0 if self.survival else self.population.elite_count
+
+    @property
+    def anneals(self) -> bool:
+        return any(operator.anneal is not None for operator in self.operators)
+
+    def objective_names(self, problem: Problem) -> tuple[str, ...]:
+        return self.objectives or problem.objective_names
+
     def check(self, problem: Problem, primitives: PrimitiveSet) -> None:
         """Refuse settings that cannot work with this problem and set."""
+        check_objectives(self, problem)
         typical = sum(self._check_init(primitives, branch) for branch in each_tree(primitives))
         self._check_calls(primitives)
         for index, operator in enumerate(self.operators):

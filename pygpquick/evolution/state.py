@@ -7,6 +7,7 @@ from pygpquick.core.random import key_from
 from pygpquick.core.settings import LARGEST
 from pygpquick.evaluation.evaluator import EvalContext, Evaluator
 from pygpquick.evolution.archive import make_archive
+from pygpquick.evolution.objective_settings import objective_sources
 from pygpquick.evolution.population import Population, make_population
 from pygpquick.evolution.selection import Selection, SelectionContext
 from pygpquick.evolution.settings import EvolutionConfig
@@ -113,8 +114,9 @@ def make_run_state(
     )
     wide = context.primitives.wide
     cases = problem.case_count if config.selection.reads_cases else 0
-    population = make_population(settings.size, wide, cases)
-    offspring = make_population(settings.size, wide, cases)
+    sources = objective_sources(config, problem)
+    population = make_population(settings.size, wide, cases, sources)
+    offspring = make_population(settings.size, wide, cases, sources)
     population.parents = offspring.individuals
     offspring.parents = population.individuals
     return RunState(
@@ -131,8 +133,8 @@ def make_run_state(
         population=population,
         offspring=offspring,
         elite=Elite(
-            count=settings.elite_count,
-            slots=np.zeros(settings.elite_count, np.int64),
+            count=config.elite_count,
+            slots=np.zeros(config.elite_count, np.int64),
             holds=np.zeros(settings.size, np.uint8),
         ),
         archive=make_archive(wide),
