@@ -5,6 +5,7 @@ that it reads, and the same again for the compiled functions among those. A valu
 is not listed here means no fingerprint, and so no caching.
 """
 
+import builtins
 import dis
 import functools
 import hashlib
@@ -138,7 +139,7 @@ def _values_read(function: FunctionType, code: CodeType) -> Iterator[Any]:
         try:
             if step.opname == "LOAD_GLOBAL":
                 is_global = step.argval in function.__globals__
-                value = (function.__globals__ if is_global else function.__builtins__)[step.argval]
+                value = (function.__globals__ if is_global else vars(builtins))[step.argval]
             elif step.opname == "LOAD_DEREF" and step.argval in cells:
                 value = cells[step.argval].cell_contents
             else:
