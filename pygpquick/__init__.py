@@ -6,7 +6,7 @@ from pygpquick.builders.ramped import ramped_half_and_half
 from pygpquick.builders.uniform.api import random_tree, random_trees
 from pygpquick.core.random import ParkMiller
 from pygpquick.errors import InputError
-from pygpquick.evolution.selecting import select
+from pygpquick.evolution.select_function import select
 from pygpquick.interpreters.api import evaluate
 from pygpquick.interpreters.program import Program
 from pygpquick.plugins import (

@@ -19,7 +19,7 @@ from pygpquick.trees.primitives import PrimitiveSet, arity_table
 from pygpquick.trees.scans import Arities
 from pygpquick.trees.tree import Tree, view_of
 
-FAILED = -1  # what a scorer returns after an exception in a user's function
+SCORER_RAISED = -1  # what a scorer returns after an exception in a user's function
 
 
 class EvalContext(Struct):
@@ -53,7 +53,7 @@ def score_values(evaluation: EvalContext, values: int) -> None:
     evaluation.is_scoring = True
     status = invoke(evaluation.scorer, evaluation)
     evaluation.is_scoring = False
-    if status == FAILED:
+    if status == SCORER_RAISED:
         raise Halted
     if not abs(evaluation.error) < math.inf:
         evaluation.error = math.inf
@@ -79,7 +79,7 @@ _evaluate_program = kernel(evaluate_program)
 
 def python_scorer(context: CompileContext[PrimitiveSet], score: Callable[[Any], int]) -> Closure:
     """A scorer that calls a Python function with the fields of the `EvalContext`."""
-    return context.callbacks.closure(EvalContext, score, failed=FAILED)
+    return context.callbacks.closure(EvalContext, score, failed=SCORER_RAISED)
 
 
 def record_others(evaluation: Any, others: Floats) -> None:

@@ -55,7 +55,7 @@ SELECTIONS: Registry[type["Selection"]] = Registry("selection method")
 
 class Selection(Component):
     """`run(self, context)` is compiled. It returns a parent's slot, drawing only from
-    `context.stream`, and never prefers an infinite error to a finite one."""
+    `context.stream`. An infinite error loses every comparison with a finite one."""
 
     registry: ClassVar[Registry[Any]] = SELECTIONS
     default_name: ClassVar[str] = "tournament"
@@ -64,7 +64,7 @@ class Selection(Component):
     reads_objectives: ClassVar[bool] = False  # whether it needs several
 
     def prepare(self, population: Population) -> Floats:
-        """In Python, as each generation starts: numbers for `run` to read as `context.prepared`.
+        """In Python, as each generation starts: float64s for `run` to read as `context.prepared`.
 
         In the steady state, individuals are replaced while these numbers are in use.
         """

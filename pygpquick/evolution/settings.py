@@ -102,7 +102,8 @@ class EvolutionConfig(Settings):
     )
     limits: Limits = default({})
     evaluation: Literal["auto", "full", "incremental"] = default(
-        "auto", "How a child is scored. It changes only the speed."
+        "auto",
+        "How a child is scored. It never changes a result. Not every problem has `incremental`.",
     )
 
     @pydantic.model_validator(mode="after")

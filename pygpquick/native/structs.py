@@ -175,7 +175,10 @@ def address_of(value: Any, kind: Any = None) -> int:
     """Where a struct or array lies. An array must be what the annotation `kind` promises."""
     if isinstance(value, np.ndarray):
         if not value.flags.c_contiguous or value.dtype != ARRAYS.get(kind, value.dtype):
-            raise TypeError(f"expected a contiguous array of {ARRAYS.get(kind)}")
+            raise TypeError(
+                f"A struct's field needs a contiguous array of {ARRAYS.get(kind)}, and this one "
+                f"has {value.dtype} with strides {value.strides}."
+            )
         return value.ctypes.data
     if isinstance(value, ctypes.Structure):
         return ctypes.addressof(value)

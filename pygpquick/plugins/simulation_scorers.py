@@ -10,7 +10,7 @@ import numpy as np
 from pygpquick.core.component import CompileContext
 from pygpquick.errors import InputError, brief
 from pygpquick.evaluation.evaluator import (
-    FAILED,
+    SCORER_RAISED,
     EvalContext,
     Evaluator,
     Score,
@@ -204,7 +204,7 @@ def _score(scorer: _Scorer, evaluation: EvalContext) -> int:
     if is_suspect:
         invoke(scorer.check, call)
     if peek(program.halt):  # A failure sets it too. The simulation may have caught `Halted`.
-        return FAILED
+        return SCORER_RAISED
     evaluation.error = call.error
     evaluation.solved = call.error == 0
     return 0

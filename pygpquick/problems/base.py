@@ -95,6 +95,9 @@ class Problem(Component):
             return entry._replace(name=spell_variable(alike[0]), variable=alike[0])
         if function := requested(name):
             return function
+        for own in self.primitives.entries:
+            if own.is_function and own.name == name:
+                raise InputError(f"Write {name}/{own.arity} for the {self.name} problem's {name}.")
         raise InputError(
             f"{name!r} is neither a function nor a variable of the {self.name} "
             f"problem. {suggest(name, [*supplied, *self._function_names()])}"

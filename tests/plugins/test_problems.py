@@ -157,3 +157,9 @@ def test_a_wrong_error_function_is_named_before_the_run():
 def test_a_wrong_definition_is_refused_at_once(function, settings, message):
     with pytest.raises(gp.InputError, match=f"The problem 'bad' .*{message}"):
         gp.register_problem(function, "bad", **settings)
+
+
+def test_a_function_declared_by_its_arity_needs_it_in_a_config_too():
+    gp.register_problem(lambda tree: tree.size, name="joins", primitives="JOIN/2 X")
+    with pytest.raises(gp.InputError, match="Write JOIN/2"):
+        gp.run({"problem": "joins", "primitives": ["JOIN", "X"]})
