@@ -4,7 +4,8 @@ Primitives have no side effects, so a subtree that occurs twice is worked out on
 """
 
 import functools
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,6 @@ from pygpquick.trees.tree import Tree
 
 Apply = Callable[..., Any]
 _BY_OPERATORS = {"ADD", "SUB", "MUL", "ADD4", "NEG", "ABS", "SQUARE", "PROG2", "PROG3", "PROG4"}
-_CONVERSIONS: dict[str, Apply] = {"bool": lambda value: value > 0, "int": int}
 
 
 def value_types(primitives: PrimitiveSet) -> frozenset[str]:
@@ -36,20 +36,38 @@ def require_numbers(primitives: PrimitiveSet, who: str = "Compiled code") -> Non
         )
 
 
-def _constant(entry: Primitive) -> Any:
+def _as_type(value: float, kind: str) -> Any:
     """A whole number is an `int` in any type but float, as a window's length must be."""
-    value = entry.value or 0.0
-    if entry.gives == "bool":
+    if kind == "bool":
         return value > 0
-    return int(value) if entry.gives != FLOAT and value.is_integer() else value
+    is_whole = value.is_integer() or (kind == "int" and math.isfinite(value))
+    return int(value) if is_whole and kind != FLOAT else value
+
+
+def _as_numbers(value: Any) -> Any:
+    """Truth values become 1 and 0, on which `+` is a sum and not a logical or."""
+    kinds = value.dtypes.tolist() if hasattr(value, "columns") else [getattr(value, "dtype", None)]
+    return value * 1.0 if any(getattr(kind, "kind", "") == "b" for kind in kinds) else value
+
+
+def _aligned(arguments: tuple[Any, ...]) -> Sequence[Any]:
+    """Series, or frames, meet by their labels, as they do in `a + b`."""
+    labelled = [each for each in arguments if hasattr(each, "axes")]
+    if len(labelled) < 2 or len({each.ndim for each in labelled}) > 1:
+        return arguments
+    union = functools.reduce(lambda one, other: one.align(other)[0], labelled)
+    return [
+        each.align(union, join="right")[0] if hasattr(each, "axes") else each for each in arguments
+    ]
 
 
 def _on_arrays(function: Function, rule: Apply) -> Apply:
     """A function of numbers, on values that NumPy understands. A series or frame stays one."""
     if function.name in _BY_OPERATORS:
-        return rule
+        return lambda *arguments: rule(*map(_as_numbers, arguments))
 
-    def apply(*arguments: Any) -> Any:
+    def apply(*given: Any) -> Any:
+        arguments = _aligned(given)
         with np.errstate(all="ignore"):
             values = rule(*np.broadcast_arrays(*(np.asarray(each, float) for each in arguments)))
         for each in arguments:
@@ -58,6 +76,11 @@ def _on_arrays(function: Function, rule: Apply) -> Apply:
         return values
 
     return apply
+
+
+def _choosing(test: Apply) -> Apply:
+    """A conditional that tests plain numbers gives one of its last two arguments as it is."""
+    return lambda *arguments: arguments[-2] if test(*arguments[:-2]) else arguments[-1]
 
 
 def _meaning(
@@ -69,11 +92,13 @@ def _meaning(
     if not (function and function.on_numbers):
         return None
     if types & {entry.gives, *entry.argument_types}:
+        if function.test and types.isdisjoint(entry.argument_types[:-2]):
+            return _choosing(function.test)
         return _on_arrays(function, function.on_numbers)
     apply = on_floats(function)
-    if convert := _CONVERSIONS.get(entry.gives):
-        return lambda *arguments: convert(apply(*arguments))
-    return apply
+    if entry.gives == FLOAT:
+        return apply
+    return lambda *arguments: _as_type(apply(*arguments), entry.gives)
 
 
 @functools.lru_cache(maxsize=64)
@@ -107,7 +132,7 @@ def make_function(
         key = (opcode, *arguments)
         if key not in places:
             places[key] = len(names) + len(blank)
-            blank.append(None if entry.is_function else _constant(entry))
+            blank.append(None if entry.value is None else _as_type(entry.value, entry.gives))
             if entry.is_function:
                 apply = callees.get(entry.name) if entry.is_call else meanings[opcode]
                 if apply is None:

@@ -2,9 +2,11 @@
 
 import dataclasses
 import functools
+import inspect
 import itertools
 import operator
 import typing
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -53,18 +55,22 @@ def _add(user: UserFunction) -> None:
     FUNCTIONS.add(name, function, built_in=False)
 
 
+def _hint(function: Any, key: str) -> Any:
+    hint = getattr(function, "__annotations__", {}).get(key, float)
+    try:
+        holder = SimpleNamespace(__annotations__={key: hint})
+        return typing.get_type_hints(holder, inspect.unwrap(function).__globals__)[key]
+    except Exception:  # Text names a class that is out of reach. The name is enough.
+        return hint
+
+
 def _read_annotations(user: UserFunction) -> tuple[tuple[str, ...], frozenset[str]]:
     """The names of its arguments' types and its own, or none if all are floats; and those of them
     that are not numbers."""
     function = getattr(user.function, "py_func", user.function)
-    try:
-        hints = typing.get_type_hints(function)
-    except Exception:  # Text names a class that is out of reach. The name is enough.
-        hints = getattr(function, "__annotations__", {})
     names, value_types = [], set()
     for key in [*(each.name for each in user.required), "return"]:
-        hint = hints.get(key, float)
-        hint = hint.rpartition(".")[2] if isinstance(hint, str) else hint
+        hint = _hint(function, key)
         try:
             name = FLOAT if hint is Any else type_name(hint)
         except InputError:

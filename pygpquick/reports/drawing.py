@@ -31,7 +31,7 @@ def sketch(tree: Tree, budget: int) -> Node:
     waiting = deque([(root, tree)])
     while waiting:
         node, part = waiting.popleft()
-        entry = tree.primitives.entries[part.nodes[0]]
+        entry = part.primitives.entries[part.nodes[0]]
         if node.level and entry.arity and (entry.arity > spare or node.level >= LEVELS):
             node.label, node.kind = f"{part.size:,} nodes", "subtree"
             continue

@@ -93,6 +93,13 @@ def _set_in(definitions: dict[str, tuple[str | None, str, int]]) -> PrimitiveSet
     return PrimitiveSet(trees=trees)
 
 
+def _require_parameters(name: str, listed: Sequence[Primitive], own_set: PrimitiveSet) -> None:
+    """In another order, they would give every call another meaning."""
+    wanted = [entry.name for entry in own_set.entries if entry.variable is not None]
+    if [entry.name.casefold() for entry in listed] != [each.casefold() for each in wanted]:
+        raise MalformedText(f"In this set, the heading of {name} is {name}({' '.join(wanted)}).")
+
+
 def parse_whole(pieces: Iterable[str], primitives: PrimitiveSet | None) -> Parsed:
     """Read any program. Without a set, it has several trees if its text starts that way."""
     pieces = iter(pieces)
@@ -114,7 +121,9 @@ def parse_whole(pieces: Iterable[str], primitives: PrimitiveSet | None) -> Parse
     for name, own_set in primitives.trees.items():
         if name not in definitions:
             raise MalformedText(f"The tree {name} is missing. Add a line `{name} = ...`.")
-        _, body, line = definitions[name]
+        parameters, body, line = definitions[name]
+        if parameters is not None:
+            _require_parameters(name, read_lines(parameters), own_set)
         trees.append(parsing.parse([body], own_set, line))
     depth = 1 + max(depth for _, _, depth in trees)
     return join([nodes for nodes, _, _ in trees], primitives), primitives, depth

@@ -5,7 +5,7 @@ A branch that a later one names is an automatically defined function, or ADF (Ko
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pygpquick.core.settings import whole_number
@@ -113,6 +113,14 @@ def lay_out(branches: Sequence[Branch]) -> tuple[Branch, ...]:
         result.append(branch._replace(offset=offset, is_called=branch.name in called))
         offset += len(branch.primitives)
     return tuple(result)
+
+
+def identities_of(branch: Branch) -> Iterator[tuple[Any, ...]]:
+    """What its primitives mean in the whole set. A call fills parameters by position."""
+    own = branch.primitives
+    positions = {name: index for index, name in enumerate(own.variables) if branch.is_called}
+    for entry in own.entries:
+        yield branch.name, entry.identity, positions.get(entry.variable or "")
 
 
 def joined_entries(branches: Sequence[Branch]) -> list[Primitive]:

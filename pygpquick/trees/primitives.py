@@ -169,9 +169,9 @@ class PrimitiveSet:
     def _take_branches(self, branches: Sequence[Branch], share: float | None) -> None:
         self.branches = branching.lay_out(branches)
         self.returns = ROOT
-        identities = [(ROOT, tuple(branch.name for branch in branches))]
-        for branch in branches:
-            identities += [(branch.name, identity) for identity in branch.primitives.identities]
+        identities: list[Any] = [(ROOT, tuple(branch.name for branch in branches))]
+        for branch in self.branches:
+            identities += branching.identities_of(branch)
         self._take(branching.joined_entries(self.branches), identities, share)
 
     def _take(
@@ -303,7 +303,7 @@ class PrimitiveSet:
         if not self.is_typed:
             return {"primitives": self.tokens(lasting)}
         types = {
-            entry.variable or entry.name: spell_types(entry)
+            entry.name: spell_types(entry)
             for entry in self.entries
             if entry.value is None and not entry.is_call
             if entry.takes
@@ -352,6 +352,10 @@ class PrimitiveSet:
         return self._hash
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if any(entry.drawn_from for entry in self.entries):
+            sources = [e.drawn_from for each in each_tree(self) for e in each.primitives.entries]
+            fixed = self.with_entries(lambda entry, _: entry._replace(drawn_from=""))
+            return _with_distributions, (fixed, sources)
         if not self.is_typed:
             return PrimitiveSet, (self.tokens(lasting=True), self.constant_share)
         make = functools.partial(PrimitiveSet, constant_share=self.constant_share)
@@ -367,6 +371,12 @@ class PrimitiveSet:
         share = "" if self.constant_share is None else f", constant_share={self.constant_share}"
         types = f", types=..., returns={self.returns!r}" if self.is_typed else ""
         return f"PrimitiveSet({text!r}{share}{types})"
+
+
+def _with_distributions(primitives: PrimitiveSet, sources: Sequence[str]) -> PrimitiveSet:
+    """Pickles name this. It tells random constants again what they were drawn from."""
+    remaining = iter(sources)
+    return primitives.with_entries(lambda entry, _: entry._replace(drawn_from=next(remaining)))
 
 
 def read_file(path: str | os.PathLike[str], is_typed: bool = False) -> list[Primitive]:

@@ -46,7 +46,8 @@ def _draws(name: str, first: float, second: float, bits: np.random.PCG64) -> Ite
         if name == "randint":
             yield str(int(first) + int(share * (second - first + 1)))
         elif name == "normal":
-            yield repr(float(f"{statistics.NormalDist(first, second).inv_cdf(share):.{_DIGITS}g}"))
+            value = statistics.NormalDist(first, second).inv_cdf(share)
+            yield repr(round(value, _DIGITS - math.ceil(math.log10(second))) + 0.0)
         else:
             value = first + share * (second - first)
             rounded = round(value, _DIGITS - math.ceil(math.log10(second - first)))

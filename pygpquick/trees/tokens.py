@@ -90,6 +90,11 @@ def spell_variable(variable: str) -> str:
     return variable if plain else quote(variable)
 
 
+def without_modules(type_name: str) -> str:
+    """`pd.Series` and `pandas.Series` are both the type `Series`."""
+    return re.sub(r"\w+\.(?=\w)", "", type_name)
+
+
 def requested(name: str) -> Primitive | None:
     """The function of `ON_REQUEST` that has this name, if any."""
     function = ON_REQUEST.get(name.upper())
@@ -117,7 +122,7 @@ def read_primitive(token: Any, is_typed: bool = False) -> Primitive:
             "double quotes."
         )
     if typed := _TYPED.fullmatch(token):
-        return read_primitive(typed[1])._replace(gives=typed[2])
+        return read_primitive(typed[1])._replace(gives=without_modules(typed[2]))
     if _DRAW.fullmatch(token):  # `random_constants.py` will put constants in its place.
         token = token.replace(" ", "").translate(_MINUSES).lower()
         return Primitive(token, value=0.0, drawn_from=token)

@@ -113,7 +113,13 @@ class Tree:
             raise InputError(f"The program has no tree {brief(name)}. {advice}")
         return trees[name]
 
-    __iter__ = None  # `__getitem__` would make it look like a sequence.
+    # `__getitem__` would make it look like a sequence. To NumPy it is one object.
+    __iter__ = None
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        holder = np.empty((), object)
+        holder[()] = self
+        return holder
 
     @classmethod
     def parse(cls, text: str, primitives: PrimitiveSet | None = None) -> "Tree":

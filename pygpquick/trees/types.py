@@ -3,19 +3,21 @@
 A type is only a name. Every value is still a float, unless a user's primitive says otherwise.
 """
 
+import contextlib
 import numbers
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import numpy.typing
 
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.native.jit import kernel
 from pygpquick.native.memory import reserve_ints
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 from pygpquick.trees.functions import FLOAT
-from pygpquick.trees.tokens import TYPE_NAME, Primitive, read_primitive
+from pygpquick.trees.tokens import TYPE_NAME, Primitive, read_primitive, without_modules
 
 MAX_TYPED_SIZE = 20_000  # of a uniform tree. Counting the programs takes time in its square.
 _TYPE_NAME = re.compile(TYPE_NAME)
@@ -37,7 +39,9 @@ def number_type(kind: Any) -> str | None:
 def type_name(kind: Any) -> str:
     """The name of a type that is given as text, a class, or an annotation such as `list[int]`."""
     if isinstance(kind, str):
-        name = kind.strip()
+        name = without_modules(kind.strip())
+    elif getattr(kind, "__origin__", None) in (np.ndarray, np.typing.NDArray):
+        name = "ndarray"
     elif hasattr(kind, "__origin__") or not hasattr(kind, "__name__"):
         name = re.sub(r"\s|\w+\.", "", str(kind)).replace("|", "_or_") if kind is not None else ""
     elif kind.__module__ in ("builtins", "numpy", "numbers"):
@@ -68,12 +72,27 @@ def _read_signature(entry: Primitive, given: Any) -> list[str]:
     return [*map(type_name, arguments), type_name(gives)]
 
 
-def _is_named(entry: Primitive, key: Any) -> bool:
-    if entry.drawn_from:
-        return isinstance(key, str) and key.replace(" ", "").lower() == entry.drawn_from
-    name = str(key)
-    is_known = entry.function is not None and not entry.is_call
-    return name in (entry.name, entry.variable) or (is_known and name.upper() == entry.name)
+def _opcodes_by_key(entries: Sequence[Primitive]) -> dict[Any, list[int]]:
+    """The opcodes of each distribution, each constant, each variable and each function's name."""
+    opcodes: dict[Any, list[int]] = {}
+    for opcode, entry in enumerate(entries):
+        if entry.drawn_from:
+            key: Any = "distribution", entry.drawn_from
+        else:
+            key = ("function", entry.name) if entry.is_function else entry.identity
+        opcodes.setdefault(key, []).append(opcode)
+    return opcodes
+
+
+def _meanings_of(key: Any) -> Iterator[Any]:
+    """What a key of `types` may name, likeliest first."""
+    if isinstance(key, str):
+        yield "function", key
+    with contextlib.suppress(InputError):
+        entry = read_primitive(key)
+        yield ("distribution", entry.drawn_from) if entry.drawn_from else entry.identity
+    yield "variable", str(key)
+    yield "function", str(key).upper()
 
 
 def assign_types(entries: Sequence[Primitive], types: Any) -> list[Primitive]:
@@ -87,16 +106,10 @@ def assign_types(entries: Sequence[Primitive], types: Any) -> list[Primitive]:
         is_untyped = not entry.takes and entry.gives == FLOAT
         if is_untyped and entry.function and entry.function.annotations:
             typed[opcode] = _with_types(entry, entry.function.annotations)
-    places: dict[str, list[int]] = {}
-    for opcode, entry in enumerate(entries):
-        spellings = {entry.drawn_from or entry.name, entry.variable or entry.name}
-        for spelling in {each.replace(" ", "").lower() for each in spellings}:
-            places.setdefault(spelling, []).append(opcode)
+    known = _opcodes_by_key(entries)
     for key, given in types.items():
-        name = read_primitive(key).name if isinstance(key, numbers.Real) else key
-        alike = places.get(str(name).replace(" ", "").lower(), [])
-        if not (opcodes := [opcode for opcode in alike if _is_named(entries[opcode], name)]):
-            advice = suggest(str(name), [entry.drawn_from or entry.name for entry in entries])
+        if not (opcodes := next((known[each] for each in _meanings_of(key) if each in known), [])):
+            advice = suggest(str(key), [entry.drawn_from or entry.name for entry in entries])
             raise InputError(f"types has {brief(key)}, which is not in the set. {advice}")
         for opcode in opcodes:
             typed[opcode] = _with_types(entries[opcode], _read_signature(entries[opcode], given))

@@ -1,9 +1,12 @@
 """Primitives over Python values, against a plain recursive reading of the tree."""
 
+import typing
+
 import numba
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.typing import NDArray
 
 import pygpquick as gp
 from tests.plugins.conftest import _forget_registrations  # noqa: F401
@@ -124,3 +127,60 @@ def test_what_needs_numbers_refuses_them(primitives):
 
 def test_an_annotated_function_that_compiles_still_serves_an_untyped_set(primitives):
     assert gp.evaluate(gp.Tree.parse("(SCALE X 2)"), [[4.0]]).tolist() == [8]
+
+
+def run_on_price(text, names, **types):
+    primitives = gp.PrimitiveSet(names, types={"price": "pd.Series", **types}, returns=pd.Series)
+    return gp.Tree.parse(text, primitives).compile()(PRICE)
+
+
+def test_a_computed_window_is_an_int():
+    window = typing.NewType("Window", int)
+
+    @gp.register_primitive
+    def lag(series: pd.Series, by: window) -> pd.Series:
+        assert type(by) is int
+        return series.shift(by)
+
+    sum_of = "Window Window -> Window"
+    values = run_on_price("(LAG price (ADD 2 2))", "LAG ADD price 2:Window", ADD=sum_of)
+    pd.testing.assert_series_equal(values, PRICE.shift(4))
+
+
+def test_built_in_functions_count_truths_and_align_labels():
+    @gp.register_primitive
+    def rises(series: pd.Series) -> pd.Series:
+        return series > 0
+
+    @gp.register_primitive
+    def flip(series: pd.Series) -> pd.Series:
+        return series.iloc[::-1]
+
+    types = dict.fromkeys(["ADD", "DIV"], "Series Series -> Series")
+    names = "RISES FLIP ADD DIV price"
+    twice = run_on_price("(ADD (RISES price) (RISES price))", names, **types)
+    assert twice.tolist() == [2 * (price > 0) for price in PRICE]
+    assert set(run_on_price("(DIV price (FLIP price))", names, **types)) == {1}
+
+
+def test_a_conditional_chooses_between_any_values():
+    @gp.register_primitive
+    def shout(word: str) -> str:
+        return word.upper()
+
+    types = {"IF": "bool str str -> str", "loud": bool, "word": str}
+    primitives = gp.PrimitiveSet("IF SHOUT loud word", types=types, returns=str)
+    program = gp.Tree.parse("(IF loud (SHOUT word) word)", primitives).compile()
+    assert [program(True, "a"), program(False, "a")] == ["A", "a"]
+
+
+def test_an_annotation_out_of_reach_spoils_no_other():
+    class Image: ...
+
+    @gp.register_primitive
+    def pick(a: "Image", b: "list[pd.Series]", c: "np.float64") -> NDArray[np.float64]:
+        return np.array([a, b, c])
+
+    types = {"a": Image, "b": list[pd.Series]}
+    entry = gp.PrimitiveSet("PICK a b c", types=types, returns=np.ndarray).entries[0]
+    assert (*entry.takes, entry.gives) == ("Image", "list[Series]", "float", "ndarray")

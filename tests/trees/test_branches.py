@@ -3,10 +3,12 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import sympy
 
 import pygpquick as gp
+from pygpquick.reports.drawing import sketch
 from tests.trees.export.test_code import from_c, from_python
 
 ADFS = gp.PrimitiveSet(
@@ -120,3 +122,30 @@ def test_trees_that_nothing_calls_each_get_a_function():
     assert "double predict_routing(const double *x)" in tree.export("c")
     with pytest.raises(gp.InputError, match=r"compile\(\).routing"):
         gp.evaluate(tree, [[1, 2, 3]])
+
+
+def test_parameters_in_another_order_make_another_program():
+    one = gp.Tree.parse("F(B A) = (SUB A B)\nmain = (F X 1)")
+    other = gp.Tree.parse("F(A B) = (SUB A B)\nmain = (F X 1)")
+    assert (one.compile()(5), other.compile()(5)) == (-4, 4)
+    assert one != other
+    with pytest.raises(gp.InputError, match="is not in"):
+        one.over(other.primitives)
+    with pytest.raises(gp.InputError, match=r"the heading of F is F\(A B\)"):
+        gp.Tree.parse(str(one), other.primitives)
+
+
+def test_numpy_and_pandas_hold_a_tree_as_one_object():
+    trees = [gp.Tree.parse("(ADD X 1)"), gp.Tree.parse("(ADD X 2)")]
+    assert np.shape(trees[0]) == ()
+    for held in (np.array(trees), np.array(trees, object), pd.DataFrame({"t": trees})["t"]):
+        assert [type(tree) for tree in held] == [gp.Tree] * 2 and list(held) == trees
+    assert np.random.default_rng(1).choice(trees) in trees
+
+
+def test_a_drawing_names_each_node_by_its_own_tree():
+    def labels(node):
+        return [node.label, *(label for child in node.children for label in labels(child))]
+
+    tree = gp.Tree.parse("F(A B) = (MUL B 2)\nmain = (F X (NEG 1))")
+    assert labels(sketch(tree, 70)) == ["TREES", "MUL", "B", "2", "F", "X", "NEG", "1"]

@@ -1,6 +1,7 @@
 """Constants drawn from a distribution."""
 
 import multiprocessing
+import pickle
 
 import numpy as np
 import pytest
@@ -93,3 +94,19 @@ def test_each_run_of_a_sweep_has_those_of_its_own_seed(tmp_path, monkeypatch, me
     gp.run(settings, seed=rows[1]["seed"], out=tmp_path / "alone")
     (folder,) = (tmp_path / "sweep").glob(f"runs/*/seed-{rows[1]['seed']}")
     assert saved_course(folder) == saved_course(tmp_path / "alone")
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"primitives": "ADD X uniform(-1,1)"}, {"trees": {"F": "A normal(0,1)", "main": "F X 1"}}],
+)
+def test_a_pickled_set_still_draws_by_the_runs_seed(settings):
+    original = gp.PrimitiveSet(**settings)
+    copy = pickle.loads(pickle.dumps(original))
+    assert copy == original
+    assert original.with_seed(1) == copy.with_seed(1) != copy.with_seed(2)
+
+
+def test_a_narrow_normal_has_all_its_constants():
+    values = [entry.value for entry in gp.PrimitiveSet("normal(1e6, 0.001)").entries]
+    assert len(values) == 200 and 0.0008 < np.std(values) < 0.0012

@@ -142,3 +142,12 @@ def test_a_problem_without_such_a_variable_takes_the_name_as_a_function(tmp_path
     gp.register_problem(({"LT": [1, 2]}, [2, 3]), name="lead_time")
     result = gp.run({"problem": "lead_time", "primitives": "LT ADD 1", **brief})
     assert result.best.primitives.variables == ("LT",)
+
+
+def test_a_variable_named_like_a_function_or_a_number_keeps_its_type(tmp_path):
+    types = {'"min"': "a", '"1"': "b", 2: "c"}
+    primitives = gp.PrimitiveSet('MIN "min" "1" 1 2.0', types=types)
+    assert [entry.gives for entry in primitives.entries] == ["float", "a", "b", "float", "c"]
+    assert gp.PrimitiveSet(**primitives.settings()) == primitives
+    gp.Tree.parse("1", primitives).save(tmp_path / "a.gpt")
+    assert gp.Tree.load(tmp_path / "a.gpt").primitives == primitives
