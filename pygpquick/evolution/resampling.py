@@ -24,7 +24,6 @@ from pygpquick.evolution.population import (
 from pygpquick.evolution.state import RunState
 from pygpquick.evolution.statistics import PopulationStats, compute_stats
 from pygpquick.native.jit import kernel
-from pygpquick.native.structs import Ints
 from pygpquick.native.threads import ABANDONED, Halted
 from pygpquick.trees.tree import Tree
 
@@ -44,14 +43,13 @@ def _archive(archive: Population, judged: Population, slot: int) -> None:
     keep_if_best_of_its_size(archive, judged, judged.individuals[slot])
 
 
-def judged_population(trees: list[Tree], scores: list[Score], sources: Ints) -> Population:
-    population = make_population(len(trees), trees[0].primitives.wide, sources=sources)
-    for slot, tree in enumerate(trees):
-        put_tree(population, slot, tree)
-    errors, solved, others = map(np.array, zip(*scores, strict=True))
-    record_objectives(population, np.arange(len(trees)), errors, others)
-    column(population, "solved")[:] = solved
-    return population
+def put_judged(population: Population, slot: int, tree: Tree, score: Score) -> None:
+    put_tree(population, slot, tree)
+    population.objectives[slot, 0] = score.error
+    column(population, "solved")[slot] = score.solved
+    if population.sources.size:
+        errors, others = np.array([score.error]), score.other_objectives[None]
+        record_objectives(population, np.array([slot]), errors, others)
 
 
 class Judge:
@@ -62,6 +60,7 @@ class Judge:
         self._state = state
         self._evaluator = evaluator
         self._front = front
+        self._judged = make_population(1, state.archive.wide, sources=state.population.sources)
         self._stats = PopulationStats()
         _archive.compile()
 
@@ -71,7 +70,11 @@ class Judge:
         trees = list(copy_trees(population, slots, self._evaluator.context.primitives))
         if self._front:
             trees += self._candidates(population, self._front, trees[0])
-        judged = judged_population(trees, list(map(self._judge, trees)), population.sources)
+        judged = self._judged
+        if len(trees) > 1:
+            judged = make_population(len(trees), judged.wide, sources=judged.sources)
+        for slot, tree in enumerate(trees):
+            put_judged(judged, slot, tree, self._judge(tree))
         if self._front:
             self._front.offer(judged)
         for slot in range(judged.size):
