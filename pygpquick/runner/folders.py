@@ -209,7 +209,8 @@ def require_run(folder: Path) -> None:
 def _is_plausible(summary: dict[str, Any]) -> bool:
     counts = [value for key, value in summary.items() if type(value) is int and key != "seed"]
     has_reason = isinstance(summary.get("stop_reason"), str | None)
-    return has_reason and all(abs(count) < 2**63 for count in counts)
+    has_error = isinstance(summary.get("error"), int | float | None)
+    return has_reason and has_error and all(abs(count) < 2**63 for count in counts)
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

@@ -48,6 +48,14 @@ def copy_with(tmp_path):
     return copy_with
 
 
+def mutate_gently(data, rng, samples, words):
+    """Half of the time, one character. Hardly any larger change to these files is accepted."""
+    if rng.random() < 0.5:
+        return mutate(data, rng, samples, words)
+    at = rng.randrange(len(data))
+    return data[:at] + bytes([rng.choice(b"0123456789 #\n,.-e")]) + data[at + 1 :]
+
+
 def arrays_read_by(function, monkeypatch):
     """The offset, length and type of each array that a function reads from a sealed file."""
     places = []
@@ -117,7 +125,7 @@ def test_a_resume_gives_the_same_run_or_none(fuzz, copy_with, name):
             assert (result.best, len(rows)) == (whole.best, 5)
         assert rows[3:] == untimed(whole.history)[3 : len(rows)]
 
-    fuzz(check, [good], WORDS, share=0.3)
+    fuzz(check, [good], WORDS, mutate_gently, share=0.6)
 
 
 def test_history(fuzz, file_of):
@@ -144,7 +152,7 @@ def test_a_saved_model(fuzz, copy_with, name):
         assert set(model.tree.primitives.variables) <= set(model.inputs)
         assert export(model.tree, "python", inputs=model.inputs, precision=model.precision)
 
-    how = mutate_json if name.endswith(".json") else mutate
+    how = mutate_json if name.endswith(".json") else mutate_gently
     fuzz(check, [(source / name).read_bytes()], WORDS, how, share=0.3)
 
 
@@ -162,6 +170,8 @@ def test_a_sweeps_results(fuzz, copy_with, name):
         for row in result.rows:
             summary = json.loads((folder / row["folder"] / "summary.json").read_bytes())
             assert row["evaluations"] == summary["evaluations"]
+        if len(result.rows) < 2:
+            raise gp.InputError("A run counts as unfinished, so the sweep would resume it.")
 
     fuzz(check, [(source / name).read_bytes()], WORDS, mutate_json, share=0.3)
 
