@@ -207,8 +207,9 @@ class Engine:
 
     @prepared.setter
     def prepared(self, numbers: Floats) -> None:
-        for thread in self._threads.states:
-            thread.selection.prepared = numbers
+        if numbers is not self.prepared:  # Most methods prepare nothing.
+            for thread in self._threads.states:
+                thread.selection.prepared = numbers
 
     def _compile(self) -> None:
         """Compile now, rather than against the clock."""
@@ -247,9 +248,11 @@ class Engine:
     @property
     def awaits_survival(self) -> bool:
         """Whether the children have all been evaluated, so that little is left to do."""
+        if not self.is_bred:
+            return False
         is_one_child = self.is_steady and self.state.generation >= 0
         is_valid = column(self.state.offspring, "valid")
-        return self.is_bred and bool(is_valid[0] if is_one_child else is_valid.all())
+        return bool(is_valid[0] if is_one_child else is_valid.all())
 
     @property
     def is_within_generation(self) -> bool:

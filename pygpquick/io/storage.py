@@ -145,6 +145,8 @@ class SealedReader:
             )
         self.version = version
         self.header: dict[str, Any] = json.loads(self.array(length, np.uint8).tobytes())
+        if not isinstance(self.header, dict):
+            raise self.damaged("its header is unreadable")
 
     def damaged(self, how: str) -> DamagedFile:
         return DamagedFile(

@@ -19,7 +19,7 @@ from pygpquick.native import backend, cache, jit, llvm, sources
 from pygpquick.native.fingerprint import fingerprint
 from pygpquick.native.frames import NativeProgram
 from pygpquick.native.lanes import Lanes
-from pygpquick.native.llvm import WORD
+from pygpquick.native.llvm import WORD, pointer_type
 from pygpquick.native.numba_types import get_field, numba_type
 from pygpquick.native.structs import Floats, Floats32, Ints, Struct
 
@@ -220,7 +220,7 @@ def _emit_others(context: Any, builder: Any, kinds: Any, outcome: Any, others: L
         item = builder.extract_value(outcome, index)
         value = context.cast(builder, item, types.unliteral(kinds[index]), types.float64)
         place = others + 8 * (index - 1)
-        builder.store(value, builder.inttoptr(place.value, value.type.as_pointer()))
+        builder.store(value, builder.inttoptr(place.value, pointer_type(value.type)))
 
 
 def _caller(

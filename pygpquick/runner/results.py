@@ -72,6 +72,7 @@ class Result:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({_RENAMED.get(name, name): value for name, value in state.items()})
+        vars(self).setdefault("objectives", ("error",))
         vars(self).setdefault("front", front_of_one(self.best, self.error))
 
 

@@ -55,7 +55,9 @@ class Manifest(pydantic.BaseModel, defer_build=True):
     format: int
     version: str
     name: str
-    seeds: Annotated[list[int], pydantic.Field(min_length=1)]
+    seeds: Annotated[
+        list[Annotated[int, pydantic.Field(ge=0, lt=2**128)]], pydantic.Field(min_length=1)
+    ]
     settings: Annotated[list[Entry], pydantic.Field(min_length=1)]
 
     def jobs(self) -> list[Job]:

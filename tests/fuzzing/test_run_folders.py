@@ -163,8 +163,6 @@ def test_a_sweeps_results(fuzz, copy_with, name):
     def check(data):
         folder = copy_with(source, name, data)
         manifest = read_manifest(folder)
-        if any(len(str(seed)) > 200 for seed in manifest.seeds):
-            return  # No folder can have that name, and the system says so.
         result = read_result(folder, manifest)
         assert str(result)
         for row in result.rows:

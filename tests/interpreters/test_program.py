@@ -10,7 +10,7 @@ import pytest
 import pygpquick as gp
 from pygpquick.trees.functions import BUILT_IN
 
-FUNCTIONS = [name for name, function in BUILT_IN.items() if function.on_numbers]
+FUNCTIONS = [f"{name}/{each.arity}" for name, each in BUILT_IN.items() if each.on_numbers]
 PRIMITIVES = gp.PrimitiveSet([*FUNCTIONS, "X", "Y", 0, 1, -2.5])
 ODD = [0.0, -0.0, np.inf, -np.inf, np.nan, 5e-324, 1e308, 1.0]
 ROWS = np.vstack(

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
-from pygpquick.trees.functions import BUILT_IN, FUNCTIONS
+from pygpquick.trees.functions import BUILT_IN
 from pygpquick.trees.tokens import spell_variable
 from tests.trees import naive
 
@@ -113,5 +113,5 @@ def test_any_name_survives_text_and_pickling():
 
 def test_the_manual_gives_every_function():
     page = (ROOT / "docs/primitives.md").read_text("utf-8")
-    for function in map(FUNCTIONS.get, BUILT_IN):
+    for function in BUILT_IN.values():
         assert f"| `{function.name}` | {function.arity} | {function.meaning} |" in page

@@ -20,7 +20,7 @@ _MAX_SYMPY_SIZE = 5_000
 _EXACT = 2**53  # Whole numbers beyond this become floats, or repeated squaring would never end.
 _ARITHMETIC = {"+": "add", "-": "sub", "*": "mul", "negate": "neg"}
 _OPERATIONS = {">": "Gt", "<=": "Le", "&": "And", "|": "Or", "^": "Xor", "not": "Not"}
-_OPERATIONS |= {"abs": "Abs", "sqrt": "sqrt"}
+_OPERATIONS |= {"<": "Lt", "==": "Eq", "!=": "Ne", "abs": "Abs", "sqrt": "sqrt"}
 _NAMED = {"SINE": "sin", "MIN": "Min", "MAX": "Max"} | {
     name: name.lower() for name in ("SIN", "COS", "EXP", "TANH")
 }

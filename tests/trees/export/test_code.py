@@ -1,6 +1,8 @@
 """Exported Python and C compute what `evaluate` does, bit for bit."""
 
 import ctypes
+import itertools
+import operator
 import shutil
 import subprocess
 
@@ -113,3 +115,15 @@ def test_a_function_with_no_code_is_named(to):
     with pytest.raises(gp.InputError, match="IF_FOOD_AHEAD has no value on numbers"):
         gp.Tree.parse("(IF_FOOD_AHEAD MOVE LEFT)").export(to)
     assert "WIDGET" not in gp.Tree.parse("(NEG X)", "NEG WIDGET/3 X").export(to)
+
+
+@pytest.mark.parametrize("name", ["LT", "LE", "GT", "GE", "EQ"])
+def test_a_comparison_is_pythons_own(build, name):
+    tree = gp.Tree.parse(f"({name} a b)")
+    X = np.array(list(itertools.product([-1.0, 0.0, 2.0, np.inf, np.nan], repeat=2)))
+    truths = getattr(operator, name.lower())(*X.T).astype(float).tolist()
+    assert gp.evaluate(tree, X).tolist() == expected(tree, X).tolist() == truths
+    assert build(tree)(X).tolist() == truths
+    for (a, b), truth in zip(X, truths, strict=True):
+        if np.isfinite([a, b]).all():
+            assert tree.to_sympy().subs({"a": a, "b": b}) == int(truth)

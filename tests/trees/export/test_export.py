@@ -14,9 +14,9 @@ TREE = gp.Tree.parse("(DIV speed (ADD mass 1))")
 
 @pytest.mark.parametrize("to", FORMATS)
 def test_no_built_in_is_missing(to):
-    for name in BUILT_IN:
-        if FUNCTIONS[name].on_numbers or to not in ("python", "c"):
-            tree = gp.Tree.parse(name + " other" * (FUNCTIONS[name].arity - 1) + " last")
+    for name, function in BUILT_IN.items():
+        if function.on_numbers or to not in ("python", "c"):
+            tree = gp.Tree.parse(f"({name}{' other' * (function.arity - 1)} last)")
             assert "last" in tree.export(to)
 
 
