@@ -7,6 +7,7 @@ pairs, of this checkout's time divided by the other's. A seed gives both the sam
 
 import argparse
 import json
+import re
 import statistics
 import subprocess
 import sys
@@ -22,8 +23,14 @@ import pygpquick as gp
 for line in sys.stdin:
     config = json.loads(line)
     start = time.perf_counter()
-    result = gp.run(config)
-    print(json.dumps([time.perf_counter() - start, result.evaluations, result.error]), flush=True)
+    if "nodes" in config:
+        tree = gp.random_tree(config["nodes"], gp.problem("sextic").primitives, rng=1)
+        child = gp.operators.subtree_mutation(tree, rng=1)
+        outcome = [tree.depth, child.size, gp.is_well_formed(tree.nodes, tree.primitives)]
+    else:
+        result = gp.run(config)
+        outcome = [result.evaluations, result.error]
+    print(json.dumps([time.perf_counter() - start, *outcome]), flush=True)
 """
 
 
@@ -46,6 +53,7 @@ RUNS = {
     "multiplexer": config({"name": "multiplexer", "bits": 11}, 200),
     "ant": config("ant", 100),
     "steady state": config("sextic", 200, model="steady_state"),
+    "a giant tree: built, measured, checked and mutated": {"nodes": 100_000_001},
     "a long run": {
         "extends": "long-term-sextic",
         "seed": 4,
@@ -83,13 +91,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
     parser.add_argument("--pairs", type=int, default=15)
+    parser.add_argument("--only", default="", help="a regular expression for the rows to run")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", args.commit], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         old, new = Side(folder), Side(ROOT)
         header = ["run", "seconds before", "seconds now", "ratio", "range"]
-        print_table(header, (row(name, old, new, args.pairs) for name in RUNS))
+        names = [name for name in RUNS if re.search(args.only, name)]
+        print_table(header, (row(name, old, new, args.pairs) for name in names))
 
 
 if __name__ == "__main__":
