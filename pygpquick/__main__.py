@@ -1,6 +1,6 @@
 """`python -m pygpquick` is the `pygpquick` command."""
 
-from pygpquick.cli.main import main
+from pygpquick.cli.main import main_of_process
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(main_of_process())

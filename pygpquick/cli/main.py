@@ -5,6 +5,7 @@ import atexit
 import gc
 import importlib
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -70,3 +71,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         terminal.say("error: Out of memory. Ask for less, or use a larger machine.")
     return MISTAKE
+
+
+def _end_if_interrupted(ignored: Any) -> None:
+    """Python would print a Ctrl-C that lands in a `__del__` method, and carry on."""
+    if issubclass(ignored.exc_type, KeyboardInterrupt):
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        signal.raise_signal(signal.SIGINT)
+    sys.__unraisablehook__(ignored)
+
+
+def main_of_process() -> int:
+    """`main`, when the process is ours. Wherever Ctrl-C lands, it ends it without a traceback."""
+    sys.unraisablehook = _end_if_interrupted
+    try:
+        return main()
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    finally:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
