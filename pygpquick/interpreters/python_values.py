@@ -46,8 +46,9 @@ def _as_type(value: float, kind: str) -> Any:
 
 def _as_numbers(value: Any) -> Any:
     """Truth values become 1 and 0, on which `+` is a sum and not a logical or."""
-    kinds = value.dtypes.tolist() if hasattr(value, "columns") else [getattr(value, "dtype", None)]
-    return value * 1.0 if any(getattr(kind, "kind", "") == "b" for kind in kinds) else value
+    array = getattr(value, "values", value)  # A frame's `dtypes` takes longer than its sum.
+    is_truth = isinstance(array, np.ndarray) and array.dtype == bool
+    return value * 1.0 if is_truth else value
 
 
 def _aligned(arguments: tuple[Any, ...]) -> Sequence[Any]:

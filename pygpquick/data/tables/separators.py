@@ -48,6 +48,8 @@ def find_separator(text: str) -> str:
 
 
 def _score(records: list[Record]) -> tuple[float, ...]:
+    if all(len(record.cells) < 2 for record in records):  # Whole lines are slow to try as numbers.
+        return ()
     rows = typical_rows(records)
     if not rows or len(rows[0]) == 1:
         return ()
