@@ -3,23 +3,24 @@
 problem:
   name: table
   test_share: 0.25
-  sample: 2000
-  functions: [ADD, SUB, MUL, DIV, SQUARE, SQRT, LOG]
+  sample: 256
+  functions: [ADD, SUB, MUL, DIV, SQUARE, SQRT, LOG, EXP, SIN, COS]
   fitness: squared
   linear_scaling: true
   rescale: true
   avoid_poles: true
-  tuning: true
-constant_share: 0.25
-population: {size: 2000}
-init: {name: uniform, min_size: 1, max_size: 15}
-selection: {name: lexicographic_parsimony, size: 7}
+  tuning: throughout
+constant_share: 0.2
+population: {size: 1000}
+init: {name: uniform, min_size: 1, max_size: 9}
+selection: {name: pareto_parsimony, size: 4}
 operators:
-  - {name: subtree_crossover, weight: 30}
-  - {name: subtree_mutation, weight: 20, builder: {name: uniform, max_size: 7, over: shapes}}
-  - {name: insert_mutation, weight: 20}
-  - {name: node_mutation, weight: 10, rate: 0.04}
-  - {name: shrink_mutation, weight: 10}
-  - {name: constant_mutation, weight: 10, noise: 0.3}
+  - {name: subtree_crossover, weight: 25}
+  - {name: subtree_mutation, weight: 15, builder: {name: uniform, max_size: 5, over: shapes}}
+  - {name: insert_mutation, weight: 15}
+  - {name: point_mutation, weight: 15}
+  - {name: shrink_mutation, weight: 15}
+  - {name: weight_mutation, weight: 12}
+  - {name: constant_mutation, weight: 3, noise: 1}
 limits: {size: 100}
-stop: {generations: 200}
+stop: {generations: 600, after_solved: 25}

@@ -39,6 +39,8 @@ class SamplingTables(Struct):
     constant_values: Floats
     constant_rank: Ints  # by opcode; -1 for anything but a constant
     constants_from: Ints  # by type, the rank of its first
+    add: int  # the opcode of ADD in an untyped set, or -1
+    multiply: int
     type_of: Ints  # by opcode
     takes_alike: Ints  # by opcode: equal for primitives whose arguments have the same types
     typed: TypedTables  # null if the set is untyped
@@ -105,6 +107,7 @@ def sampling_tables(primitives: PrimitiveSet) -> SamplingTables:
     rank[constant_opcodes] = np.arange(len(constants))
     least_edges = _least_edges(kinds[1:].tolist())
     scan, alike = arity_table(primitives), np.ptp(weight[arity == 0]) == 0
+    opcode_of = {} if typed else {name: opcode for opcode, name in enumerate(primitives.names)}
     return SamplingTables(
         arities=scan,
         wide=primitives.wide,
@@ -124,6 +127,8 @@ def sampling_tables(primitives: PrimitiveSet) -> SamplingTables:
         constant_values=np.array([value for _, value, _ in constants], np.float64),
         constant_rank=rank,
         constants_from=np.searchsorted(type_of[constant_opcodes], np.arange(type_of.max() + 2)),
+        add=opcode_of.get("ADD", -1),
+        multiply=opcode_of.get("MUL", -1),
         type_of=type_of,
         takes_alike=typed.arguments[typed.group_of] if typed else scan.of,
         typed=typed,
@@ -175,6 +180,19 @@ def any_of_arity(tables: SamplingTables, stream: Stream, arity: int) -> int:
     if arity or tables.terminals_alike:
         return tables.opcodes[start + below(stream, end - start)]
     return tables.opcodes[weighted(stream, tables.cumulative, 0, end)]
+
+
+@helper
+def nearest_constant(tables: SamplingTables, value: float) -> int:
+    """An opcode. The set is untyped, and has a constant."""
+    values, low, high = tables.constant_values, 0, tables.constants - 1
+    while low < high:
+        middle = (low + high) >> 1
+        if value - values[middle] > values[middle + 1] - value:
+            low = middle + 1
+        else:
+            high = middle
+    return tables.constant_opcodes[low]
 
 
 @inlined

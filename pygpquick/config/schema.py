@@ -30,6 +30,9 @@ class Stop(Settings):
     evaluations: Count | None = default(None, "End the generation that reaches this many.")
     seconds: Seconds | None = default(None, "Stop after this long. Each resume has as long again.")
     solved: bool = default(True, "Stop once the best program solves the problem.")
+    after_solved: Natural = default(
+        0, "But first go on, until this many generations in a row have found no better solution."
+    )
 
 
 class Checkpoints(Settings):

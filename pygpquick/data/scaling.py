@@ -7,7 +7,7 @@ import numpy as np
 
 from pygpquick.data.dataset import Dataset
 
-_FAR = 4  # A column more than this many of its ranges away from zero is moved there.
+FAR = 4  # By default, a column more than this many of its ranges away from zero is moved there.
 _WIDEST = 1e12  # No rescaled value is larger.
 
 
@@ -18,10 +18,10 @@ def mean_and_spread(values: np.ndarray) -> tuple[float, float]:
     return float(scaled.mean() * unit), float(scaled.std() * unit)
 
 
-def _origin(column: np.ndarray) -> float:
+def _origin(column: np.ndarray, far: float) -> float:
     """Zero stays put unless it is far away, so that products and powers keep their form."""
     low, high = float(column.min()), float(column.max())
-    if not 0 < _FAR * (high - low) < min(abs(low), abs(high)):
+    if not 0 < far * (high - low) < min(abs(low), abs(high)):
         return 0.0
     half_range = (high - low) / 2 or high
     return round(low / 2 + high / 2, -math.floor(math.log10(half_range)))
@@ -34,8 +34,8 @@ class Unit(NamedTuple):
     scale: float = 1.0
 
     @classmethod
-    def of(cls, column: np.ndarray) -> "Unit":
-        origin = _origin(column)
+    def of(cls, column: np.ndarray, far: float = FAR) -> "Unit":
+        origin = _origin(column, far)
         sizes = abs(column[column != origin] - origin)
         if not sizes.size:
             return cls()
@@ -55,9 +55,9 @@ class Units(NamedTuple):
     target: Unit = Unit()
 
     @classmethod
-    def of(cls, data: Dataset) -> "Units":
+    def of(cls, data: Dataset, far: float = FAR) -> "Units":
         columns = zip(data.variables, data.X.T, strict=True)
-        return cls({name: Unit.of(column) for name, column in columns}, Unit.of(data.y))
+        return cls({name: Unit.of(column, far) for name, column in columns}, Unit.of(data.y, far))
 
     def apply(self, data: Dataset) -> Dataset:
         origins, scales = np.array([self.inputs[name] for name in data.variables]).T

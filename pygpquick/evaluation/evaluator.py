@@ -100,6 +100,7 @@ class Evaluator:
     """
 
     resamples = False
+    runs_programs_itself = False  # whether its scorer does, though it has `cases`
     other_count = 0  # of the objectives that the scorer gives after the error
 
     def __init__(
@@ -111,12 +112,17 @@ class Evaluator:
 
     def make_context(self) -> EvalContext:
         """Each thread needs its own."""
+        cases = None if self.runs_programs_itself else self.cases
         return EvalContext(
             scorer=self.scorer,
-            interpreter=self.cases and self.cases.interpreter(self.context.halt),
+            interpreter=cases and cases.interpreter(self.context.halt),
             arities=arity_table(self.context.primitives),
             other_objectives=np.zeros(self.other_count),
         )
+
+    def context_for_trees(self) -> EvalContext:
+        """One whose scorer never changes a program."""
+        return self.make_context()
 
     def draw_sample(self, key: int) -> None:
         """From now on, every context scores on the sample that `key` names. No thread is scoring.
@@ -132,9 +138,12 @@ class Evaluator:
 
     def score(self, tree: Tree, case_errors: Floats32 | None = None) -> EvalContext:
         """Evaluate one tree from Python. The outcome is in the context that comes back."""
-        evaluation = self.make_context()
+        evaluation = self.context_for_trees()
         if case_errors is not None:
             evaluation.case_errors = case_errors
+        return self.run(evaluation, tree)
+
+    def run(self, evaluation: EvalContext, tree: Tree) -> EvalContext:
         try:
             _evaluate_program(evaluation, view_of(tree), depth_bound(tree))
         finally:

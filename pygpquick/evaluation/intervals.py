@@ -21,9 +21,10 @@ _MARGIN = 0.1  # of an input's range, on each side, for rows not yet seen
 _VAST = 1e30
 _RULES = ("ADD", "SUB", "MUL", "DIV", "INV", "NEG", "ABS", "SQUARE", "SQRT", "LOG", "EXP", "TANH")
 _ADD, _SUB, _MUL, _DIV, _INV, _NEG, _ABS, _SQUARE, _SQRT, _LOG, _EXP, _TANH = range(len(_RULES))
-_WAVE, _CHOICE, _UNKNOWN = range(len(_RULES), len(_RULES) + 3)
+_WAVE, _POWER, _CHOICE, _UNKNOWN = range(len(_RULES), len(_RULES) + 4)
 _RULE_OF = (
     {name: rule for rule, name in enumerate(_RULES)}
+    | {"ROOT": _SQRT, "LN": _LOG, "POW": _POWER}
     | dict.fromkeys(("SIN", "SINE", "COS"), _WAVE)
     | dict.fromkeys(("MIN", "MAX", "IF", "IFLTE"), _CHOICE)
 )
@@ -54,7 +55,8 @@ def make_box(primitives: PrimitiveSet, ranges: Mapping[str, tuple[float, float]]
         for entry in primitives.entries
     ]
     low, high = np.array(ends).T.copy()
-    rules = np.array([_RULE_OF.get(name, _UNKNOWN) for name in primitives.names])
+    names = (entry.name if entry.is_built_in else "" for entry in primitives.entries)
+    rules = np.array([_RULE_OF.get(name, _UNKNOWN) for name in names])
     return Box(arity=arity_table(primitives).of, rule=rules, low=low, high=high)
 
 
@@ -97,6 +99,15 @@ def _of_one(rule: int, a: float, b: float) -> tuple[float, float]:
     return -1.0, 1.0  # a sine or cosine
 
 
+@inlined
+def _power(a: float, b: float, c: float, d: float) -> tuple[float, float]:
+    """The range for a base in [a, b] and an exponent in [c, d]."""
+    least, most = _of_one(_ABS, a, b)
+    low = min(min(least**c, least**d), min(most**c, most**d))
+    high = max(max(least**c, least**d), max(most**c, most**d))
+    return -high if a < 0 and not (c == d and c % 2 == 0) else low, high
+
+
 @helper
 def has_pole(box: Box, program: Nodes, scratch: Buffer) -> bool:
     """Whether any node's range is unbounded."""
@@ -112,6 +123,8 @@ def has_pole(box: Box, program: Nodes, scratch: Buffer) -> bool:
             low, high = _of_two(rule, lows[top], highs[top], lows[top - 1], highs[top - 1])
         elif rule <= _WAVE:
             low, high = _of_one(rule, lows[top], highs[top])
+        elif rule == _POWER:
+            low, high = _power(lows[top], highs[top], lows[top - 1], highs[top - 1])
         elif rule == _CHOICE:  # It is one of its last two arguments.
             last = top - arity + 1
             low, high = min(lows[last], lows[last + 1]), max(highs[last], highs[last + 1])

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pygpquick.data.dataset import Dataset
-from pygpquick.data.scaling import Unit, Units, mean_and_spread
+from pygpquick.data.scaling import FAR, Unit, Units, mean_and_spread
 from pygpquick.evaluation import intervals
 from pygpquick.evaluation.losses import HIT
 
 _RELATIVE_HIT = 1e-6  # of the target's standard deviation: about what float32 can resolve
+_EXACT = 1e-10  # the same for a fitted program, which can come very near without being right
+_FAR_WITH_POWERS = 50  # Moving an input would hide that it is a factor of the target.
 
 
 @dataclass(frozen=True)
@@ -21,12 +23,13 @@ class RegressionCases:
     sample: int | None  # the most rows that programs evolve on
     rescale: bool
     avoid_poles: bool
+    fits_terms: bool  # as each program is scored
 
     @functools.cached_property
     def units(self) -> Units:
         """Those that evolution works in."""
         if self.rescale:
-            return Units.of(self.train)
+            return Units.of(self.train, _FAR_WITH_POWERS if self.fits_terms else FAR)
         return Units(dict.fromkeys(self.train.variables, Unit()))
 
     @functools.cached_property
@@ -38,6 +41,11 @@ class RegressionCases:
     def hit(self) -> float:
         """The largest residual that counts as a hit."""
         return _RELATIVE_HIT * self.spread if self.rescale else HIT
+
+    @property
+    def exact_hit(self) -> float:
+        """The largest residual that is only rounding."""
+        return _EXACT * self.spread + 2**-49 * float(abs(self.train.y).max())
 
     @functools.cached_property
     def _ranges(self) -> list[np.ndarray]:

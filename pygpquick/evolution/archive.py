@@ -29,6 +29,7 @@ def _keep(archive: Population, slot: int, population: Population, individual: In
     write_tree(tree, population, individual)
     kept.size = individual.size
     kept.depth = individual.depth
+    kept.born = individual.born
     copy_fitness(archive, kept, individual)
 
 

@@ -198,7 +198,11 @@ class Engine:
         if self.state.resamples:
             self.state.least_error = self.state.population.errors[self.stats.best_slot]
         choose_elite(self.state, self.stats.best_slot)
-        self.prepared = self.config.selection.prepare(self.state.population)
+        selection = self.config.selection
+        self.prepared = prepared = selection.prepare(self.state.population, self.primitives)
+        slots = selection.surviving_slots(prepared)
+        if slots is not None and not self.is_steady and not self.config.survival:
+            self.state.elite.holds[slots] = 1
 
     @property
     def prepared(self) -> Floats:
@@ -222,6 +226,7 @@ class Engine:
                 step.compile()
         if self.config.survival:
             nsga2.compile_survival()
+        self.config.selection.compile_preparation()
         compile_copying()
 
     def breed_again(self) -> None:

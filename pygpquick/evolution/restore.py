@@ -76,7 +76,7 @@ def restore(engine: Engine, counters: dict[str, int], saved: Arrays) -> None:
     state.least_error = least_error[0]
     _require(state.resamples or state.least_error <= state.population.errors, "an error is wrong")
     if engine.is_within_generation:
-        prepared = engine.config.selection.prepare(state.population).copy()
+        prepared = engine.config.selection.prepare(state.population, engine.primitives).copy()
         _fill(prepared, saved, "selection.prepared")
         engine.prepared = prepared
 

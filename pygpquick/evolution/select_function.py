@@ -109,7 +109,7 @@ def select(
         width=population.size,
         stream=Stream(),
         least_error=population.errors.min(),
-        prepared=selection.prepare(population),
+        prepared=selection.prepare(population, None),
     )
     key, chosen = key_from(rng), np.empty(count, np.int64)
     step = min(_PIECE_DRAWS, 1 + _PIECE_WORK // (population.size * max(population.cases, 1)))

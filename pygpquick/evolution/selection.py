@@ -15,7 +15,8 @@ from pygpquick.evolution.pareto import rank
 from pygpquick.evolution.population import Population, column
 from pygpquick.native.jit import helper, inlined
 from pygpquick.native.memory import address, as_ints, pick, reserve_ints
-from pygpquick.native.structs import Buffer, Floats, Struct
+from pygpquick.native.structs import Buffer, Floats, Ints, Struct
+from pygpquick.trees.primitives import PrimitiveSet
 
 Entrants = Annotated[int, pydantic.Field(ge=1, le=10**6)]
 _ENTRANTS = "How many individuals compete, drawn with replacement."
@@ -63,16 +64,24 @@ class Selection(Component):
     reads_sizes: ClassVar[bool] = False
     reads_objectives: ClassVar[bool] = False  # whether it needs several
 
-    def prepare(self, population: Population) -> Floats:
+    def prepare(self, population: Population, primitives: PrimitiveSet | None) -> Floats:
         """In Python, as each generation starts: float64s for `run` to read as `context.prepared`.
 
-        In the steady state, individuals are replaced while these numbers are in use.
+        In the steady state, individuals are replaced while these numbers are in use. In
+        `gp.select` they have no programs, and `primitives` is None.
         """
         return _NOTHING
 
+    def surviving_slots(self, prepared: Floats) -> Ints | None:
+        """Those that the generational model keeps, as well as the elite."""
+        return None
+
+    def compile_preparation(self) -> None:
+        """Compile what `prepare` calls, rather than against the clock."""
+
 
 @inlined
-def _tournament_on(context: SelectionContext, costs: Floats, size: int) -> int:
+def tournament_on(context: SelectionContext, costs: Floats, size: int) -> int:
     winner = random_slot(context)
     least = costs[winner]
     for _ in range(size - 1):
@@ -84,7 +93,7 @@ def _tournament_on(context: SelectionContext, costs: Floats, size: int) -> int:
 
 @inlined
 def _tournament(context: SelectionContext, size: int) -> int:
-    return _tournament_on(context, context.population.errors, size)
+    return tournament_on(context, context.population.errors, size)
 
 
 @SELECTIONS.register("tournament", replaceable=True)
@@ -168,7 +177,7 @@ class CrowdedTournament(Selection):
 
     size: Entrants = default(2, _ENTRANTS)
 
-    def prepare(self, population: Population) -> Floats:
+    def prepare(self, population: Population, primitives: PrimitiveSet | None) -> Floats:
         """One number for each slot: its rank, plus a fraction that grows as it is more crowded."""
         ranking = rank(population.objectives, column(population, "born"))
         costs = np.empty(population.size)
@@ -176,7 +185,7 @@ class CrowdedTournament(Selection):
         return costs
 
     def run(self, context: SelectionContext) -> int:
-        return _tournament_on(context, context.prepared, self.size)
+        return tournament_on(context, context.prepared, self.size)
 
 
 @inlined
@@ -248,7 +257,7 @@ class Lexicase(Selection):
 
     reads_cases: ClassVar[bool] = True
 
-    def prepare(self, population: Population) -> Floats:
+    def prepare(self, population: Population, primitives: PrimitiveSet | None) -> Floats:
         return np.zeros(population.cases)
 
     def run(self, context: SelectionContext) -> int:
@@ -260,7 +269,7 @@ class EpsilonLexicase(Lexicase):
     """Lexicase that also keeps individuals within a margin of the best: the median absolute
     deviation of that case's errors as the generation starts (La Cava, Spector and Danai 2016)."""
 
-    def prepare(self, population: Population) -> Floats:
+    def prepare(self, population: Population, primitives: PrimitiveSet | None) -> Floats:
         is_finite = np.isfinite(population.case_errors).all(axis=1)
         if not is_finite.any():
             return np.zeros(population.cases)

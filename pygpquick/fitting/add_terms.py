@@ -10,19 +10,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pygpquick.fitting.formulas import Formula, Symbols
+from pygpquick.evaluation.normal_equations import dot_products, padded_rows
 from pygpquick.fitting.least_squares import MOST_CONSTANTS, Tuner
+from pygpquick.trees.algebra.formulas import Formula, Symbols
 
 _PAIRED = 12  # inputs that are also multiplied together and put through functions
 _SHORTLIST = 24  # the fewest additions that are checked closely
 _CHECKING = 2**21  # multiplications allowed for checking more
 _POSITIVE = 1e-9  # An input that stays above this has a logarithm and an inverse.
 _START = 1e-4  # for e
-
-
-def _dots(rows: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """`rows @ others.T`, but on one thread, so that sums are always taken in one order."""
-    return np.einsum("ik,jk->ij", rows, others)
 
 
 def _with_spare_constants(formula: Formula, symbols: Symbols) -> tuple[Formula, np.ndarray]:
@@ -50,30 +46,23 @@ class TermFinder:
                 features.append([*start, name])
         self._tuner = tuner
         self._features = features
-        self._values = np.array([tuner.values(feature) for feature in features])
+        self._values = padded_rows(np.array([tuner.values(feature) for feature in features]))
         self._squares = np.square(self._values)
         self.work = 0  # multiplications
 
     def additions(self, formula: Formula, count: int) -> list[Formula]:
         """The most promising larger formulas, not yet tuned."""
         probe, own = _with_spare_constants(formula, self._tuner.symbols)
-        residuals, slopes = self._tuner.derivatives(probe)
-        if not own.any() or not np.isfinite(slopes).all():
+        if not own.any() or (found := self._tuner.derivatives(probe, own)) is None:
             return []
+        residuals, slopes = found
         self.work += 3 * slopes.size * len(self._features) + _CHECKING
-        squared_gradients = np.square(_dots(slopes * residuals, self._values))
+        squared_gradients = np.square(dot_products(padded_rows(slopes * residuals), self._values))
         listed = max(_SHORTLIST, _CHECKING // (own.sum() * residuals.size))
-        sites, features = self._shortlist(squared_gradients, np.square(slopes), listed)
-        # What the formula's own constants could do anyway is taken out of each addition.
-        added = slopes[sites] * self._values[features]
-        basis = slopes[own]
-        basis = basis / (np.sqrt(np.square(basis).sum(axis=1, keepdims=True)) + 1e-100)
-        shared = _dots(basis, added)
-        whole = np.square(added).sum(axis=1)
-        explained = np.linalg.solve(_dots(basis, basis) + 1e-9 * np.eye(len(basis)), shared)
-        novel = np.maximum(whole - (shared * explained).sum(axis=0), 1e-6 * whole)
+        sites, features = self._shortlist(squared_gradients, padded_rows(np.square(slopes)), listed)
         added_nodes = [len(self._features[feature]) + 6 for feature in features]
-        gains = squared_gradients[sites, features] / novel / added_nodes
+        added = slopes[sites] * self._values[features, : residuals.size]
+        gains = self._tuner.gains(added) / added_nodes
         places = [at for at, token in enumerate(probe) if isinstance(token, float)]
         larger: list[Formula] = []
         for best in np.argsort(-gains, kind="stable")[:count]:
@@ -85,8 +74,8 @@ class TermFinder:
         self, squared_gradients: np.ndarray, weights: np.ndarray, count: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of a constant and a feature: each constant with 1, and the likeliest others."""
-        totals = _dots(weights, self._values)
-        variances = _dots(weights, self._squares) - np.square(totals) / totals[:, :1]
+        totals = dot_products(weights, self._values)
+        variances = dot_products(weights, self._squares) - np.square(totals) / totals[:, :1]
         rough = np.nan_to_num(squared_gradients / variances, posinf=0)
         rough[:, 0] = np.inf
         order = np.argsort(-rough, axis=None, kind="stable")[: len(rough) + count]

@@ -1,5 +1,6 @@
 """What a run asks of fitting."""
 
+from pygpquick.evaluation.term_regression import read_tuned
 from pygpquick.fitting import least_squares
 from pygpquick.fitting.finalise import Budget, FinalModel, RegressionFinaliser
 from pygpquick.problems.base import Problem
@@ -28,6 +29,8 @@ class Finaliser:
         """Compile now, rather than against the clock."""
         if self.is_search:
             least_squares.compile_all()
+            if self._regression and self._regression.fits_terms:
+                read_tuned.compile()
 
     def reserved_seconds(self, limit: float) -> float:
         """How much of a run's time limit to keep for `finalise`."""

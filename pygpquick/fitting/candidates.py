@@ -7,18 +7,23 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from pygpquick.core.component import CompileContext
+from pygpquick.data.dataset import Dataset, at_most
 from pygpquick.evaluation import intervals
 from pygpquick.evaluation.losses import FITNESSES, NOISE
 from pygpquick.evaluation.metrics import line_through, mean_error, predict, r_squared
-from pygpquick.fitting.formulas import Symbols
+from pygpquick.evaluation.term_evaluator import TermEvaluator, term_evaluator
+from pygpquick.fitting.description_length import Criterion
 from pygpquick.fitting.units import inverse_prefix, rescaled_inputs
+from pygpquick.fitting.weighted_terms import with_weights
 from pygpquick.problems.regression import Regression
+from pygpquick.trees.algebra.formulas import Formula, Symbols, formula_of
+from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
 
 T = TypeVar("T")
-_LEAST_RESIDUAL = 1e-12  # of the target's standard deviation; a smaller one is only rounding
-_MOST_EVIDENCE = 2000  # rows; more do not justify longer formulas
-_NODE_COST = 0.25  # as a share of a constant's
+_LEAST_RESIDUAL = 1e-11  # of the target's standard deviation; a smaller one is only rounding
+_TUNING_ROWS = 4000
 
 
 class Candidate(NamedTuple):
@@ -38,19 +43,6 @@ def thinned(front: Sequence[T], most: int) -> list[T]:
     return [front[int(place)] for place in places]
 
 
-def description_length(loss: float, power: int, rows: int, size: int, constants: int) -> float:
-    """The Bayesian information criterion, with a charge for each node too. Lower is better.
-
-    As in the corrected AIC, the charge rises steeply as the parameters near the rows in number.
-    """
-    if constants >= rows:
-        return math.inf
-    parameters = constants + _NODE_COST * size
-    charge = parameters * rows / max(rows - parameters, 0.5)
-    evidence = min(rows, _MOST_EVIDENCE)
-    return evidence * math.log(loss) * 2 / power + charge * math.log(evidence)
-
-
 class CandidateScorer:
     """Makes candidates of programs. It keeps the fitness function that was registered when it was
     made, as a run's evaluator does."""
@@ -58,9 +50,26 @@ class CandidateScorer:
     def __init__(self, problem: Regression) -> None:
         self.cases = problem.regression_cases
         self.fitness = FITNESSES.find(problem.fitness)
-        self.precision = problem.precision
-        self._linear_scaling = problem.linear_scaling
-        self.adds_scaling = problem.rescale or problem.linear_scaling
+        self.precision = "float64" if self.cases.fits_terms else problem.precision
+        self._fitness_name = problem.fitness
+        self._linear_scaling = problem.linear_scaling or self.cases.fits_terms
+        self.adds_scaling = problem.rescale or self._linear_scaling
+        self._term_evaluators: dict[PrimitiveSet, TermEvaluator] = {}
+
+    @functools.cached_property
+    def tuning_rows(self) -> Dataset:
+        sample = self.cases.sample
+        return at_most(self.cases.train, sample and max(2 * sample, _TUNING_ROWS))
+
+    def formula(self, tree: Tree, symbols: Symbols) -> Formula:
+        """An evolved program, with whatever scoring fits within it, in evolution's units."""
+        if not self.cases.fits_terms:
+            return formula_of(tree)
+        if (evaluator := self._term_evaluators.get(tree.primitives)) is None:
+            context = CompileContext(tree.primitives)
+            evaluator = term_evaluator(context, self.cases, self.tuning_rows, self._fitness_name)
+            self._term_evaluators = {tree.primitives: evaluator}
+        return with_weights(tree, evaluator, symbols) or formula_of(tree)
 
     @functools.cached_property
     def least_loss(self) -> float:
@@ -95,6 +104,8 @@ class CandidateScorer:
     def _with_scaling(self, tree: Tree, precision: str) -> Tree:
         variables, X, y = self.cases.train
         symbols = Symbols(tree.primitives, variables)
+        if self.cases.fits_terms:
+            tree = symbols.tree_of(self.formula(tree, symbols))
         tree = symbols.wrap([], tree, rescaled_inputs(self.cases.units, symbols))
         if not self._linear_scaling:
             return symbols.wrap(inverse_prefix(self.cases.units.target), tree, {})
@@ -104,12 +115,12 @@ class CandidateScorer:
             return symbols.tree_of([offset])
         return symbols.wrap(["ADD", offset, "MUL", slope] if slope else [], tree, {})
 
-    def with_length(self, candidate: Candidate, size: int, constants: int) -> Candidate:
-        """The candidate with the description length of a formula of this many of each."""
+    def with_length(
+        self, candidate: Candidate, criterion: Criterion, formula: Formula, snapped: int = 0
+    ) -> Candidate:
+        """The candidate with the description length of this formula of it."""
         loss = max(candidate.loss, self.least_loss)
         ranges = self.cases.ranges()
         if ranges and intervals.may_have_pole(candidate.tree, ranges):
             loss *= intervals.PENALTY
-        rows = self.cases.train.y.size
-        length = description_length(loss, self.fitness.power, rows, size, constants)
-        return candidate._replace(length=length)
+        return candidate._replace(length=criterion.length(formula, loss, snapped))

@@ -48,7 +48,8 @@ class RegressionFinaliser:
         self._problem = problem
         self._scorer = CandidateScorer(problem)
         self._cases = problem.regression_cases
-        self.tuning = problem.tuning
+        self.tuning = bool(problem.tuning)
+        self.fits_terms = self._cases.fits_terms
 
     def reserved_seconds(self, limit: float) -> float:
         if not self.tuning:

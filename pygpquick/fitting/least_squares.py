@@ -11,23 +11,35 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pygpquick.data.dataset import Dataset
-from pygpquick.evaluation import intervals, losses
-from pygpquick.fitting.formulas import Formula, Symbols, constants, with_constants
+from pygpquick.evaluation import intervals, normal_equations
+from pygpquick.evaluation.normal_equations import (
+    NormalEquations,
+    add_column,
+    find_variances,
+    gains_of,
+    make_equations,
+    padded_rows,
+    solve_damped,
+)
+from pygpquick.evaluation.term_regression import NUDGE
 from pygpquick.interpreters.api import evaluate
 from pygpquick.interpreters.cases import Cases
 from pygpquick.interpreters.vector import Interpreter, compute
 from pygpquick.native.jit import helper, kernel
 from pygpquick.native.memory import address, as_floats
-from pygpquick.native.routines import VECTOR_BYTES, call_routine
-from pygpquick.native.structs import Buffer, Floats, Nodes, Struct, aligned
+from pygpquick.native.routines import VECTOR_BYTES
+from pygpquick.native.structs import Buffer, Floats, Ints, Nodes, Struct, aligned
 from pygpquick.native.threads import shared_counter
+from pygpquick.trees.algebra.formulas import Formula, Symbols, constants, with_constants
+from pygpquick.trees.algebra.simple_numbers import simple_numbers
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
 
 MOST_CONSTANTS = 96
-_ALWAYS_USED = ("ADD", "SUB", "MUL", "DIV", "SQUARE", "ABS")  # Simplifying may write these.
+_ALWAYS_USED = ("ADD", "SUB", "MUL", "DIV", "SQUARE", "SQRT", "ABS")  # Simplifying may write these.
 _VECTOR_LENGTH = VECTOR_BYTES // 8
-_NUDGE = 1e-7  # of a constant, to find a derivative
+_FIXED, _FREE, _WATCHED = range(3)  # what becomes of a constant
+_LEAST_DAMPING = 1e-12
 _STALLED = 2e-4  # A step that gains a smaller share of the loss is the last.
 
 
@@ -46,8 +58,7 @@ class _Workspace(Struct):
     unit: float  # of a residual
     absolute: bool
     rows: int  # an address: the residuals, their weights, and the derivative by each constant
-    dot: int  # a summation
-    sums: Floats
+    equations: NormalEquations  # for a step: the weighted residuals, and those derivatives
     scratch: Buffer
 
 
@@ -90,16 +101,18 @@ def _loss(workspace: _Workspace) -> float:
 
 
 @kernel
-def _linearise(workspace: _Workspace, loss: float, products: Floats, size: int) -> None:
-    """Just after `_loss`: weight the residuals, find their derivatives, and fill `products`
-    with the dot products among the first `size` of those rows."""
+def _linearise(workspace: _Workspace, loss: float, uses: Ints) -> bool:
+    """Just after `_loss`: weight the residuals, and find their derivative by each constant that
+    is not `_FIXED`. Those that are `_FREE` become the equations' columns, if they are finite."""
     residuals, weights = _row(workspace, 0), _row(workspace, 1)
     for case in range(workspace.cases):
         magnitude = max(abs(residuals[case]), loss / 100)
         weights[case] = 1 / math.sqrt(magnitude) if workspace.absolute else 1
     for index in range(workspace.count):
+        if uses[index] == _FIXED:
+            continue
         value = workspace.constants[index]
-        step = _NUDGE * max(abs(value), 0.01)
+        step = NUDGE * max(abs(value), 0.01)
         _set_constant(workspace, index, value + step)
         row = _residuals(workspace, index + 2)
         inverse = 1 / step
@@ -108,11 +121,12 @@ def _linearise(workspace: _Workspace, loss: float, products: Floats, size: int) 
             row[case] = (row[case] - residuals[case]) * weights[case] * inverse
     for case in range(workspace.cases):
         weights[case] *= residuals[case]
-    for one in range(size):
-        for other in range(one + 1):
-            first, second = _row(workspace, one + 1), _row(workspace, other + 1)
-            call_routine(workspace.dot, first, second, workspace.cases, workspace.sums)
-            products[one * size + other] = products[other * size + one] = workspace.sums[0]
+    workspace.equations.count = 1
+    for index in range(workspace.count):
+        column = address(_row(workspace, index + 2))
+        if uses[index] == _FREE and not add_column(workspace.equations, column, _LEAST_DAMPING):
+            return False
+    return True
 
 
 def compile_all() -> None:
@@ -120,17 +134,20 @@ def compile_all() -> None:
     _loss.compile()
     _linearise.compile()
     intervals.compile_all()
+    normal_equations.compile_all()
     evaluate(Tree.parse('"X"'), [0.0])
-
-
-def _multiply(first: Any, second: Any, *_: Any) -> tuple[Any, Any]:
-    return first * second, first
 
 
 class Tuned(NamedTuple):
     formula: Formula
     loss: float
-    saliency: np.ndarray  # for each constant, about how much it would cost to make it 0
+    variances: np.ndarray  # of each constant, for residuals of variance 1
+
+    @property
+    def saliency(self) -> np.ndarray:
+        """For each constant, about how much it would cost to make it 0, when the others make up
+        for as much as they can (Hassibi and Stork 1993)."""
+        return np.square(constants(self.formula)) / self.variances
 
 
 class Tuner:
@@ -147,11 +164,14 @@ class Tuner:
         ranges: Mapping[str, tuple[float, float]] | None = None,
         unit: float = 1.0,
     ) -> None:
-        functions = dict.fromkeys([*_ALWAYS_USED, *symbols.functions])
+        functions = dict.fromkeys(
+            [*_ALWAYS_USED, *symbols.functions, *["POW"] * symbols.has("POW")]
+        )
         named = map(symbols.primitive, [*functions, *symbols.inputs.values()])
         self._primitives = primitives = PrimitiveSet([*range(MOST_CONSTANTS), *named])
         self.symbols = symbols
         self.power = power
+        self.rows = data.y.size
         self._opcodes = {name: opcode for opcode, name in enumerate(primitives.names)}
         self._cases = Cases(primitives, list(data.X.T), data.y.size, np.float64)
         self._rows = aligned((MOST_CONSTANTS + 2) * self._cases.row_bytes)
@@ -166,8 +186,11 @@ class Tuner:
             unit=unit,
             absolute=power == 1,
             rows=self._rows.ctypes.data,
-            dot=losses.summation(_multiply, np.dtype(np.float64)),
-            sums=np.zeros(5),
+            equations=make_equations(
+                self._rows.view(np.float64).reshape(MOST_CONSTANTS + 2, -1)[1],
+                padded_rows(np.ones(data.y.size)),
+                MOST_CONSTANTS + 1,
+            ),
         )
 
     @property
@@ -199,42 +222,52 @@ class Tuner:
         self.load(formula)
         return self._table(1)[0] * self._workspace.unit + self._workspace.targets
 
-    def derivatives(self, formula: Formula) -> tuple[np.ndarray, np.ndarray]:
-        """The weighted residuals of a formula with a finite loss, and their slopes by constant."""
-        loss = self.load(formula)
-        _linearise(self._workspace, loss, np.empty(0), 0)
-        table = self._table(self._workspace.count + 2)
-        return table[1], table[2:]
+    def residuals(self, formula: Formula) -> np.ndarray:
+        self.load(formula)
+        return self._table(1)[0]
 
-    def tune(self, formula: Formula, steps: int) -> Tuned:
+    def derivatives(
+        self, formula: Formula, is_free: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """The weighted residuals, and their slopes by each constant, if they are all finite."""
+        loss = self.load(formula)
+        if loss == math.inf:
+            return None
+        is_finite = _linearise(self._workspace, loss, np.where(is_free, _FREE, _WATCHED))
+        table = self._table(self._workspace.count + 2)
+        return (table[1], table[2:]) if is_finite and np.isfinite(table).all() else None
+
+    def gains(self, slopes: np.ndarray) -> np.ndarray:
+        """After `derivatives`: what one more free constant would gain, for each of these slopes."""
+        return gains_of(self._workspace.equations, slopes)
+
+    def tune(self, formula: Formula, steps: int, is_free: np.ndarray | None = None) -> Tuned:
         """The formula after at most `steps` steps, none of which raises its loss."""
         values = np.array(constants(formula))
+        is_free = np.ones(values.size, bool) if is_free is None else is_free
+        uses, free_count = np.where(is_free, _FREE, _FIXED), np.count_nonzero(is_free)
+        equations = self._workspace.equations
         loss = self.load(formula)
-        damping = 1e-4
-        products = np.empty((values.size + 1, values.size + 1))
-        curvature = identity = np.eye(values.size)
-        sizes = np.ones(values.size)
-        can_tune = values.size > 0 and loss < math.inf
-        for _ in range(steps if can_tune else 0):
-            _linearise(self._workspace, loss, products, len(products))
-            if not np.isfinite(products).all():
+        damping = 1e-6
+        variances = np.full(values.size, math.inf)
+        for _ in range(steps if free_count and loss < math.inf else 0):
+            if not _linearise(self._workspace, loss, uses):
                 break
-            sizes = np.sqrt(products.diagonal()[1:]) + 1e-100
-            curvature = products[1:, 1:] / np.outer(sizes, sizes)
-            slope = products[0, 1:] / sizes
+            find_variances(equations, found := np.empty(1 + free_count))
+            variances[is_free] = found[1:]
             before = loss
             while loss == before and damping < 1e3:
-                trial = values - np.linalg.solve(curvature + damping * identity, slope) / sizes
+                solve_damped(equations, damping)
+                trial = values.copy()
+                trial[is_free] -= equations.coefficients[1 : 1 + free_count]
                 if (new := self.loss(trial)) < loss:
                     values, loss = trial, new
-                    damping = max(damping / 10, 1e-11)
+                    damping = max(damping / 100, _LEAST_DAMPING)
                 else:
-                    damping *= 8
+                    damping *= 20
             if loss >= before * (1 - _STALLED):
                 break
-        # Hassibi and Stork (1993): the other constants make up for as much as they can.
-        freedom = np.linalg.inv(curvature + 1e-9 * identity).diagonal()
-        return Tuned(with_constants(formula, values), loss, np.square(values * sizes) / freedom)
+        return Tuned(with_constants(formula, values), loss, variances)
 
     def rounded(self, formula: Formula, slack: float, least: float) -> Formula:
         """The formula with as few digits as raise its loss by the share `slack`, or to `least`."""
@@ -243,6 +276,8 @@ class Tuner:
         if start == math.inf:
             return formula
         for index, value in enumerate(values):
+            if abs(value) in simple_numbers():
+                continue
             allowed = max(start * (1 + slack * (index + 1) / len(values)), least)
             for digits in range(18):  # The last leaves the value as it was.
                 values[index] = float(f"{value:.{digits - 1}e}") if digits else 0.0

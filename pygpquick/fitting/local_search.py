@@ -9,10 +9,12 @@ import numpy as np
 
 from pygpquick.data.dataset import Dataset
 from pygpquick.fitting.add_terms import TermFinder
-from pygpquick.fitting.candidates import description_length
-from pygpquick.fitting.formulas import Formula, constants, with_constants
+from pygpquick.fitting.description_length import Criterion
 from pygpquick.fitting.least_squares import Tuned, Tuner
-from pygpquick.fitting.simplify import simplify
+from pygpquick.fitting.signs import Signs
+from pygpquick.fitting.snapping import Snapper
+from pygpquick.trees.algebra.formulas import Formula, Symbols, constants, with_constants
+from pygpquick.trees.algebra.simplify import TO_TUNE, simplify
 
 _WORK = 4e9  # GP operations
 _PRODUCT_COST = 3  # in GP operations, of one of `TermFinder`'s multiplications
@@ -29,7 +31,7 @@ _MOST_LINEAR, _MOST_TERMS, _HIGHEST_DEGREE = 40, 20, 6  # of a polynomial
 def _strongest_first(data: Dataset) -> list[str]:
     """The inputs' names, with those most correlated with the target first."""
     X, y = data.X - data.X.mean(axis=0), data.y - data.y.mean()
-    strength = np.nan_to_num(abs(np.einsum("ij,i->j", X, y)) / X.std(axis=0), posinf=0)
+    strength = np.nan_to_num(abs((X * y[:, None]).sum(axis=0)) / X.std(axis=0), posinf=0)
     order = np.argsort(-strength, kind="stable")[:_MOST_INPUTS]
     return [data.variables[column] for column in order]
 
@@ -44,6 +46,17 @@ def _polynomial(inputs: list[str], terms: int, highest: int) -> Formula:
     return [*formula, 1e-3]
 
 
+def _exponents(formula: Formula, symbols: Symbols) -> np.ndarray:
+    """Which of a formula's constants are the second argument of POW."""
+    is_exponent, to_come = [], [False]
+    for token in formula:
+        place = to_come.pop()
+        if isinstance(token, float):
+            is_exponent.append(place)
+        to_come += [True, False] if token == "POW" else [False] * symbols.arity(token)
+    return np.array(is_exponent, bool)
+
+
 class LocalSearch:
     """Keeps the best tuned formula of each size. The search is for one of at most `limit` nodes,
     and ends early at `deadline`."""
@@ -52,7 +65,7 @@ class LocalSearch:
         self,
         tuner: Tuner,
         data: Dataset,
-        least_loss: float,
+        criterion: Criterion,
         limit: int,
         deadline: float,
     ) -> None:
@@ -60,7 +73,10 @@ class LocalSearch:
         self._symbols = symbols = tuner.symbols
         self._rows = data.y.size
         self._inputs = [symbols.inputs[name] for name in _strongest_first(data)]
-        self._least_loss = least_loss
+        self._criterion = criterion
+        self._least_loss = criterion.least_loss
+        self._signs = Signs(symbols, data)
+        self._snapper = Snapper(tuner, criterion.evidence, criterion.least_loss)
         self._limit = limit
         self._deadline = deadline
         self._terms = TermFinder(tuner, self._inputs) if "MUL" in symbols.functions else None
@@ -73,14 +89,15 @@ class LocalSearch:
         polynomial = self._tune(_polynomial(self._inputs, terms, degree), _FULL_STEPS)
         starts = [self._tune([0.5], _FULL_STEPS)]
         for formula in evolved:
-            starts.append(self._tune(["ADD", 1e-3, *formula], _FULL_STEPS))
+            starts.append(self._snap_powers(self._tune(formula, _FULL_STEPS)))
             if self._spent(0.3) and len(starts[-1].formula) <= self._limit:
                 break
         # Of starts with nearly the same loss, the earliest is kept.
         distinct = {f"{start.loss:.3e}": start for start in reversed(starts)}.values()
         first, *others = sorted(distinct, key=self._description_length)[:_SEARCHED]
         for start in (first, polynomial, *others):
-            self._prune(self._add_terms(self._prune(start)))
+            pruned = self._snap_powers(self._prune(start))
+            self._snap_powers(self._prune(self._add_terms(pruned)))
         best = min(self._best.values(), key=self._penalised_length)
         self._prune(self._tune(best.formula, _FULL_STEPS), patience=len(best.formula))
         return self._front()
@@ -100,19 +117,25 @@ class LocalSearch:
         return work > share * _WORK or time.perf_counter() > self._deadline
 
     def _description_length(self, tuned: Tuned) -> float:
-        loss = max(tuned.loss, self._least_loss)
-        size = len(tuned.formula)
-        return description_length(loss, self._tuner.power, self._rows, size, tuned.saliency.size)
+        return self._criterion.length(tuned.formula, tuned.loss)
 
     def _penalised_length(self, tuned: Tuned) -> float:
         excess = max(len(tuned.formula) - self._limit, 0)
         return self._description_length(tuned) + _OVER_THE_LIMIT * excess
 
+    def _simplified(self, formula: Formula) -> Formula:
+        return simplify(formula, self._symbols, TO_TUNE, self._signs.by_inputs)
+
+    def _snap_powers(self, tuned: Tuned) -> Tuned:
+        """A power that is whole, or a half, is then no longer a constant to tune."""
+        is_power = _exponents(tuned.formula, self._symbols)
+        if not is_power.any() or self._spent():
+            return tuned
+        formula, snapped = self._snapper.snap(tuned.formula, is_power)
+        return self._tune(formula, _QUICK_STEPS) if snapped else tuned
+
     def _tune(self, formula: Formula, steps: int) -> Tuned:
-        formula = simplify(formula, self._symbols, loose=True)
-        unsigned = [token for token in formula if token != "ABS"]
-        if unsigned != formula and self._tuner.load(unsigned) <= self._tuner.load(formula):
-            formula = simplify(unsigned, self._symbols, loose=True)
+        formula = self._simplified(formula)
         tuned = self._tuner.tune(formula, steps)
         rival = self._best.get(len(tuned.formula))
         if rival is None or tuned.loss < rival.loss:
@@ -149,7 +172,7 @@ class LocalSearch:
         for weakest in np.argsort(tuned.saliency, kind="stable")[:_TRIED]:
             values = constants(tuned.formula)
             values[weakest] = 0.0
-            pruned = simplify(with_constants(tuned.formula, values), self._symbols, loose=True)
+            pruned = self._simplified(with_constants(tuned.formula, values))
             if len(pruned) < len(tuned.formula):
                 smaller.append(pruned)
         return smaller

@@ -1,7 +1,7 @@
 """Changes of units, written as formulas."""
 
 from pygpquick.data.scaling import Unit, Units
-from pygpquick.fitting.formulas import Formula, Symbols, Token
+from pygpquick.trees.algebra.formulas import Formula, Symbols, Token
 
 _EXTREME = 1e9  # Powers of a scale beyond this could overflow a formula's constants.
 

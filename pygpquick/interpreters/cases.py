@@ -71,6 +71,10 @@ class Cases:
         is_variable = columns_read >= 0
         self._operands[is_variable] = _addresses(self._rows)[columns_read[is_variable]] + VARIABLE
 
+    def row_of(self, variable: str) -> np.ndarray:
+        """Its value on each case, with padding."""
+        return self._rows[self.primitives.variables.index(variable)]
+
     def copy_from(self, others: "Cases", chosen: Ints) -> None:
         """Replace these cases with as many of the others. No interpreter may be running."""
         self._rows[:, : self.count] = others._rows[:, chosen]

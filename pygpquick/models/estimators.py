@@ -17,8 +17,8 @@ from pygpquick.core.resources import thread_count
 from pygpquick.data.dataset import Dataset
 from pygpquick.errors import InputError, brief
 from pygpquick.evaluation.metrics import predict
-from pygpquick.fitting.formulas import Formula, Symbols
 from pygpquick.models.arrays import fit_arrays
+from pygpquick.trees.algebra.formulas import Formula, Symbols
 from pygpquick.trees.export import infix
 from pygpquick.trees.tree import Tree
 

@@ -9,7 +9,7 @@ Given a sequence of trees, and one of donors for a crossover, it gives their chi
 from typing import Any
 
 from pygpquick.errors import suggest
-from pygpquick.operators import crossovers, fair_crossovers, nodes, structure, subtree
+from pygpquick.operators import crossovers, fair_crossovers, nodes, structure, subtree, weights  # noqa: F401
 from pygpquick.operators.annealing import anneal
 from pygpquick.operators.api import Edit, as_crossover, as_mutation
 from pygpquick.operators.edits import OPERATORS
@@ -47,6 +47,7 @@ __all__ = [
     "subtree_crossover",
     "subtree_mutation",
     "swap_mutation",
+    "weight_mutation",  # by `__getattr__` too
 ]
 
 

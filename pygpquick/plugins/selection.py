@@ -17,6 +17,7 @@ from pygpquick.native.structs import Floats, Struct, address_of, read_only
 from pygpquick.native.threads import Halted
 from pygpquick.plugins.options import add_component, chosen_options
 from pygpquick.plugins.user_code import UserFunction, decorator
+from pygpquick.trees.primitives import PrimitiveSet
 
 _FAILED = -1
 # By address, which is all that a kernel passes. An array that the function keeps then stays valid.
@@ -59,9 +60,9 @@ def _select_or_halt(guard: _Guard, context: SelectionContext) -> int:
 class _UsersSelection(Selection):
     user: ClassVar[UserFunction]
 
-    def prepare(self, population: Population) -> Floats:
+    def prepare(self, population: Population, primitives: PrimitiveSet | None) -> Floats:
         _populations[address_of(population)] = population
-        return super().prepare(population)
+        return super().prepare(population, primitives)
 
     def to_native(self, context: CompileContext[Any]) -> Struct:
         user, options = self.user, chosen_options(self.user, self)

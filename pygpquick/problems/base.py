@@ -44,6 +44,11 @@ class Problem(Component):
         """Whether the error depends only on the program's value on each case."""
         return False
 
+    @property
+    def changes_programs(self) -> bool:
+        """Whether its scorer writes tuned constants into the programs of a population."""
+        return False
+
     def can_run(self, function: Function | None) -> bool:
         """Whether a set may hold this function. None is one declared only by its arity."""
         raise NotImplementedError

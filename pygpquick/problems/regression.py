@@ -16,6 +16,7 @@ from pygpquick.evaluation.losses import FITNESSES, make_scorer, padded
 from pygpquick.evaluation.metrics import mean_error, predict
 from pygpquick.evaluation.regression_cases import RegressionCases
 from pygpquick.evaluation.resampled_rows import RowsEvaluator
+from pygpquick.evaluation.term_evaluator import term_evaluator
 from pygpquick.interpreters.cases import Cases
 from pygpquick.interpreters.python_values import require_numbers
 from pygpquick.problems.base import Problem
@@ -39,8 +40,10 @@ class Regression(Problem):
     avoid_poles: bool = default(
         False, "Double the error of a program that may be unbounded within the inputs' ranges."
     )
-    tuning: bool = default(
-        False, "At the end, tune constants by least squares, prune, and choose by size and error."
+    tuning: bool | Literal["throughout"] = default(
+        False,
+        "At the end, tune constants by least squares, prune, and choose by size and error. With "
+        "`throughout`, each program's weights, powers and constants are fitted as it is scored too.",
     )
 
     @pydantic.field_validator("fitness")
@@ -90,6 +93,10 @@ class Regression(Problem):
     def by_values(self) -> bool:
         return not self.avoid_poles
 
+    @property
+    def changes_programs(self) -> bool:
+        return self.tuning == "throughout"
+
     def can_run(self, function: Function | None) -> bool:
         return bool(function and function.on_numbers)
 
@@ -105,12 +112,16 @@ class Regression(Problem):
     @functools.cached_property
     def regression_cases(self) -> RegressionCases:
         """The training rows, with the units and ranges that they are scored in."""
-        return RegressionCases(self.train, self._most_cases, self.rescale, self.avoid_poles)
+        return RegressionCases(
+            self.train, self._most_cases, self.rescale, self.avoid_poles, self.changes_programs
+        )
 
     def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
         return self._evaluator_on(at_most(self.train, self._most_cases), context)
 
     def _evaluator_on(self, data: Dataset, context: CompileContext[PrimitiveSet]) -> RowsEvaluator:
+        if self.changes_programs:
+            return term_evaluator(context, self.regression_cases, data, self.fitness)
         cases = self.regression_cases
         primitives = context.primitives
         dtype = np.dtype(self.precision)

@@ -66,8 +66,10 @@ class ColumnsProblem(Regression):
         return ResampledRows(sample, self._evaluator_on(self.train, context))
 
     def _functions_and_constants(self) -> tuple[str, list[float]]:
-        sizes = [digit * 10.0**power for power in (-2, -1, 0, 1) for digit in range(1, 10)]
-        constants = [round(sign * size, 2) for sign in (-1, 1) for size in sizes]
+        """Constants run from 0.01 to 100. Tuned ones need two digits, to be found again."""
+        digits = range(10, 100, 1 if self.changes_programs else 10)
+        sizes = [float(f"{each}e{power}") for power in (-3, -2, -1, 0) for each in digits]
+        constants = [sign * size for sign in (-1, 1) for size in sizes]
         functions = map(_find_function, self.functions)
         return " ".join(f"{each.name}/{each.arity}" for each in functions), constants
 

@@ -182,13 +182,16 @@ class Run:
         state = self.engine.state
         if state.generation < 0:
             return None
-        if stop.solved and column(state.archive, "solved")[BEST]:
-            return "solved"
+        reason = None
         if stop.generations is not None and state.generation >= stop.generations:
-            return "generations"
-        if stop.evaluations is not None and state.evaluations >= stop.evaluations:
-            return "evaluations"
-        return None
+            reason = "generations"
+        elif stop.evaluations is not None and state.evaluations >= stop.evaluations:
+            reason = "evaluations"
+        if stop.solved and column(state.archive, "solved")[BEST]:
+            found = column(state.archive, "born")[BEST] // state.population.size
+            if reason or state.generation >= found + stop.after_solved:
+                return "solved"
+        return reason
 
     def _seconds_spent(self) -> float:
         return 0.0 if self._started is None else time.perf_counter() - self._started

@@ -67,6 +67,12 @@ def opened(setup: RunSetup, workers: Workers = NO_WORKERS) -> Iterator[Run]:
             stacklevel=1,
         )
         workers = NO_WORKERS
+    if workers != NO_WORKERS and setup.config.problem.changes_programs:
+        warnings.warn(
+            f"Workers cannot send back tuned constants. {_IN_PROCESS} Threads do help.",
+            stacklevel=1,
+        )
+        workers = NO_WORKERS
     with registry.using(setup.components), contextlib.ExitStack() as stack:
         try:
             run = None if workers == NO_WORKERS else _spread(setup, workers, stack)

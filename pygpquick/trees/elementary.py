@@ -1,4 +1,4 @@
-"""Sine, cosine, exponential, logarithm and tanh, from arithmetic alone.
+"""Sine, cosine, exponential, logarithm, power and tanh, from arithmetic alone.
 
 Each reduces its argument to a small range and sums a Taylor series there. With no branches and no
 maths library they run on vectors, and give the same bits on NumPy arrays, on `Lanes`, and on any
@@ -122,6 +122,18 @@ def log(x: Values) -> Values:
     tail = s * s * _horner(s * s, [2 / (2 * n + 3) for n in range(form.log_terms)])
     value = k * high + (f - (s * (f - tail) - k * low))
     return np.where(size == 0, 0, np.where(size < math.inf, value, size))
+
+
+def log_of_positive(x: Values) -> Values:
+    return np.where(x < 0, np.sqrt(x), log(x))
+
+
+def power(x: Values, y: Values) -> Values:
+    """exp(y log|x|), with the sign that a whole y gives it."""
+    size = np.where((x == 0) & (y > 0), 0, exp(y * log(x)))
+    whole, half = _round(y)[0], _round(y * 0.5)[0]
+    if_negative = np.where(whole == y, np.where(half * 2 == y, size, -size), np.sqrt(x))
+    return np.where(x < 0, if_negative, size)
 
 
 def _turns_per_radian(words: int) -> Any:

@@ -1,7 +1,7 @@
 """The built-in functions. Each is defined once, as NumPy code that also runs on `Lanes`."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -100,6 +100,8 @@ def _comparison(name: str, sign: str, holds: Rule) -> Function:
     return Function(name, 2, f"1 if a {sign} b, else 0", on_numbers)
 
 
+_POWER_MEANING = "a to the b; NaN if a < 0 and b is not whole, and 1 if a is 0 and b <= 0"
+
 # A released program may have a variable of one of these names. So the name is a function only where
 # it could not have been a variable: as `LT/2`, after a bracket, in a typed set, or for a problem
 # that has no such variable. A user's function of that name wins.
@@ -111,9 +113,17 @@ ON_REQUEST = {
         _comparison("GT", ">", lambda a, b: a > b),
         _comparison("GE", ">=", lambda a, b: b <= a),
         _comparison("EQ", "==", lambda a, b: a == b),
+        Function("POW", 2, _POWER_MEANING, elementary.power),
+        Function("ROOT", 1, "the square root of a; NaN if a is negative", lambda a: np.sqrt(a)),
+        Function("LN", 1, "as LOG, but NaN if a is negative", elementary.log_of_positive),
     )
 }
 BUILT_IN = dict(FUNCTIONS) | ON_REQUEST
+
+
+def is_free(name: str, taken: Collection[str]) -> bool:
+    """Whether one of `ON_REQUEST` can join a set with these names, and be read back from text."""
+    return name not in FUNCTIONS and name not in taken
 
 
 def known_functions() -> dict[str, Function]:

@@ -8,8 +8,8 @@ from scipy.optimize import curve_fit
 
 from pygpquick import PrimitiveSet
 from pygpquick.data.dataset import Dataset
-from pygpquick.fitting.formulas import Symbols, constants
 from pygpquick.fitting.least_squares import Tuner
+from pygpquick.trees.algebra.formulas import Symbols, constants
 
 x = np.linspace(0, 2, 61)
 DATA = Dataset(

@@ -5,8 +5,8 @@ import pytest
 
 import pygpquick as gp
 from pygpquick.evaluation.intervals import may_have_pole
-from pygpquick.fitting.formulas import Symbols, formula_of
-from pygpquick.fitting.simplify import simplify
+from pygpquick.trees.algebra.formulas import Symbols, formula_of
+from pygpquick.trees.algebra.simplify import simplify
 
 INPUTS = ("X", "Y")
 POINTS = np.random.default_rng(1).uniform([0.5, -3], [2, -1], (20, 2))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from pygpquick.trees.functions import BUILT_IN, FLOAT
+from pygpquick.trees.functions import BUILT_IN, FLOAT, is_free
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tokens import Primitive, read_primitive, spell_variable
 from pygpquick.trees.tree import Tree, unchecked_tree
@@ -51,6 +51,7 @@ class Symbols:
         spelt = {entry.variable: entry.name for entry in entries}
         self.inputs = {name: spelt.get(name) or spell_variable(name) for name in inputs}  # tokens
         self.functions = [entry.name for entry in entries if entry.arity]  # only the set's
+        self._has_powers = "POW" in self.functions or {"EXP", "LOG"} <= set(self.functions)
         self._named = dict(_BUILT_IN_PRIMITIVES)
         self._named |= {
             entry.name: entry._replace(gives=FLOAT, takes=()) for entry in entries if entry.arity
@@ -63,6 +64,11 @@ class Symbols:
             return self._named[token]
         is_whole = token.is_integer() and abs(token) < 1e15
         return read_primitive(int(token) if is_whole else token)
+
+    def has(self, name: str) -> bool:
+        """Whether a rewriting may bring in POW, ROOT or LN."""
+        named = self._named[name]
+        return named.is_built_in and is_free(name, ()) and (name != "POW" or self._has_powers)
 
     def arity(self, token: Token) -> int:
         return self._named[token].arity if isinstance(token, str) else 0

@@ -1,0 +1,1 @@
+"""Programs as formulas: free constants, and rewriting by the rules of arithmetic."""
