@@ -44,11 +44,27 @@ def _as_type(value: float, kind: str) -> Any:
     return int(value) if is_whole and kind != FLOAT else value
 
 
+def _count_truths(value: Any) -> Any:
+    """For an array, a series or a frame of mixed types: only its truth values become numbers."""
+    if not hasattr(value, "columns"):
+        return _each_as_number(value) if value.dtype == object else value
+    value = value.copy(deep=False)
+    for index, dtype in enumerate(value.dtypes):
+        if dtype.kind in "bO":
+            value.isetitem(index, _as_numbers(value.iloc[:, index]))
+    return value
+
+
 def _as_numbers(value: Any) -> Any:
     """Truth values become 1 and 0, on which `+` is a sum and not a logical or."""
     array = getattr(value, "values", value)  # A frame's `dtypes` takes longer than its sum.
-    is_truth = isinstance(array, np.ndarray) and array.dtype == bool
-    return value * 1.0 if is_truth else value
+    kind = getattr(getattr(array, "dtype", None), "kind", None)
+    if kind == "b":
+        return value * 1.0
+    return _count_truths(value) if kind == "O" else value
+
+
+_each_as_number = np.frompyfunc(lambda each: float(each) if type(each) is np.bool_ else each, 1, 1)
 
 
 def _aligned(arguments: tuple[Any, ...]) -> Sequence[Any]:

@@ -163,6 +163,38 @@ def test_built_in_functions_count_truths_and_align_labels():
     assert set(run_on_price("(DIV price (FLIP price))", names, **types)) == {1}
 
 
+MIXED = pd.DataFrame({"up": [True, False], "price": [1.5, 2.0], "count": [1, 2]})
+
+
+def on_values(text, *values):
+    @gp.register_primitive
+    def same(value: object) -> object:
+        return value
+
+    types = dict.fromkeys(["ADD", "SUB"], "object object -> object") | {"a": object, "b": object}
+    primitives = gp.PrimitiveSet("SAME ADD SUB a b", types=types, returns=object)
+    return gp.Tree.parse(text, primitives).compile()(*values)
+
+
+@pytest.mark.parametrize(
+    ("value", "doubled"),
+    [
+        (np.True_, 2),
+        (np.array([np.True_, 0.5], object), [2, 1]),
+        (pd.Series([True, False], dtype="boolean"), [2, 0]),
+        (MIXED.iloc[0], [2, 3, 2]),
+        (MIXED, [[2, 3, 2], [0, 4, 4]]),
+        (MIXED.astype({"up": "boolean"}).set_axis(list("xxy"), axis=1), [[2, 3, 2], [0, 4, 4]]),
+    ],
+    ids=["scalar", "objects", "nullable", "row", "mixed frame", "repeated labels"],
+)
+def test_truths_count_wherever_they_are(value, doubled):
+    before = repr(value)
+    assert np.asarray(on_values("(ADD a b)", value, value), float).tolist() == doubled
+    assert not np.asarray(on_values("(SUB a b)", value, value), float).any()
+    assert repr(value) == before
+
+
 def test_a_conditional_chooses_between_any_values():
     @gp.register_primitive
     def shout(word: str) -> str:
