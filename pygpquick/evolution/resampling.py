@@ -6,6 +6,7 @@ With several objectives, a few programs of its front are judged too.
 """
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -43,13 +44,17 @@ def _archive(archive: Population, judged: Population, slot: int) -> None:
     keep_if_best_of_its_size(archive, judged, judged.individuals[slot])
 
 
-def put_judged(population: Population, slot: int, tree: Tree, score: Score) -> None:
-    put_tree(population, slot, tree)
-    population.objectives[slot, 0] = score.error
-    column(population, "solved")[slot] = score.solved
-    if population.sources.size:
-        errors, others = np.array([score.error]), score.other_objectives[None]
-        record_objectives(population, np.array([slot]), errors, others)
+def judged_population(
+    trees: Sequence[Tree], scores: Sequence[Score], like: Population
+) -> Population:
+    """Scored programs as a population, with the same objectives as another."""
+    judged = make_population(len(trees), like.wide, sources=like.sources)
+    for slot, tree in enumerate(trees):
+        put_tree(judged, slot, tree)
+    errors, solved, others = map(np.array, zip(*scores, strict=True))
+    column(judged, "solved")[:] = solved
+    record_objectives(judged, np.arange(len(trees)), errors, others)
+    return judged
 
 
 class Judge:
@@ -60,7 +65,6 @@ class Judge:
         self._state = state
         self._evaluator = evaluator
         self._front = front
-        self._judged = make_population(1, state.archive.wide, sources=state.population.sources)
         self._stats = PopulationStats()
         _archive.compile()
 
@@ -70,11 +74,7 @@ class Judge:
         trees = list(copy_trees(population, slots, self._evaluator.context.primitives))
         if self._front:
             trees += self._candidates(population, self._front, trees[0])
-        judged = self._judged
-        if len(trees) > 1:
-            judged = make_population(len(trees), judged.wide, sources=judged.sources)
-        for slot, tree in enumerate(trees):
-            put_judged(judged, slot, tree, self._judge(tree))
+        judged = judged_population(trees, [self._judge(tree) for tree in trees], population)
         if self._front:
             self._front.offer(judged)
         for slot in range(judged.size):

@@ -11,8 +11,8 @@ from pygpquick.evaluation.objectives import BUILT_IN
 from pygpquick.evolution.archive import BEST, front_slots
 from pygpquick.evolution.engine import Engine
 from pygpquick.evolution.pareto import non_dominated
-from pygpquick.evolution.population import Population, column, copy_trees, make_population
-from pygpquick.evolution.resampling import put_judged
+from pygpquick.evolution.population import Population, column, copy_trees
+from pygpquick.evolution.resampling import judged_population
 from pygpquick.fitting.api import FinalModel
 from pygpquick.native.threads import Halted, poll_in_python, watched
 from pygpquick.runner.results import FrontMember
@@ -59,11 +59,7 @@ def best_judged_child(engine: Engine) -> FinalModel | None:
         return None
     if engine.front:
         with contextlib.suppress(MemoryError):
-            judged = make_population(
-                1, engine.primitives.wide, sources=engine.front.members.sources
-            )
-            put_judged(judged, 0, child.tree, score)
-            engine.front.offer(judged)
+            engine.front.offer(judged_population([child.tree], [score], engine.front.members))
     return FinalModel(child.tree, score.error, score.solved)
 
 
