@@ -2,48 +2,36 @@
 
 import contextlib
 import functools
-import json
-import numbers
 import os
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
-from pathlib import Path
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from pygpquick.core.random import Rng, key_from
-from pygpquick.errors import InputError, brief
-from pygpquick.io.text import read_text
+from pygpquick.errors import InputError
 from pygpquick.trees import branches as branching
+from pygpquick.trees import set_writing
 from pygpquick.trees.branches import MAIN, ROOT, Branch
-from pygpquick.trees.functions import FLOAT, FUNCTIONS, Function
+from pygpquick.trees.functions import FLOAT, Function
 from pygpquick.trees.random_constants import draw_constants
 from pygpquick.trees.scans import Arities, make_arities
-from pygpquick.trees.tokens import Primitive, read_items, read_lines
-from pygpquick.trees.types import (
-    Types,
-    assign_types,
-    make_types,
-    require_every_type,
-    spell_types,
-    type_name,
+from pygpquick.trees.set_reading import (
+    check_entries,
+    checked_share,
+    naming_tree,
+    read_entries,
+    read_file,
+    read_trees,
 )
+from pygpquick.trees.tokens import Primitive
+from pygpquick.trees.types import Types, make_types, require_every_type, type_name
 
 MAX_PRIMITIVES = 2**16
 _FIXED = """entries opcodes identities names arities variables constant_share dtype wide returns
     is_typed branches""".split()  # noqa: SIM905
 _DRAWN_SHARE = 0.5  # of the leaves, so that hundreds of random constants do not swamp the variables
-
-
-def _checked_share(share: Any) -> float | None:
-    if share is None:
-        return None
-    is_number = isinstance(share, numbers.Real) and not isinstance(share, bool)
-    if not is_number or not 0 <= share <= 1:
-        raise InputError(f"constant_share must be from 0 to 1, not {brief(share)}.")
-    return float(share)
 
 
 class Unchangeable(InputError, AttributeError):
@@ -56,49 +44,9 @@ def _require_changeable(name: str) -> None:
         raise Unchangeable(f"A PrimitiveSet's {name} cannot be changed. Make a new set.")
 
 
-def _read_entries(primitives: Any, types: Any, returns: Any) -> list[Primitive]:
-    is_typed = types is not None or returns is not None
-    if isinstance(primitives, PrimitiveSet) and not primitives.branches:
-        entries = list(primitives.entries)
-    elif isinstance(primitives, str):
-        entries = read_lines(primitives, is_typed=is_typed)
-    elif isinstance(primitives, Iterable) and not isinstance(primitives, bytes | Set):
-        entries = read_items(primitives, is_typed)
-    else:
-        raise InputError(f"Give primitives as text or a list, not {brief(primitives)}.")
-    return assign_types(entries, {} if types is None else types) if is_typed else entries
-
-
-@contextlib.contextmanager
-def _naming_tree(name: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"The tree {name}: {error}") from None
-
-
 def in_tree(primitives: "PrimitiveSet", branch: Branch) -> contextlib.AbstractContextManager[None]:
     """Errors in this block name the tree, if the set has several."""
-    return _naming_tree(branch.name) if primitives.branches else contextlib.nullcontext()
-
-
-def _read_trees(trees: Any, share: float | None, rng: Rng) -> list[Branch]:
-    branching.require_tree_names(trees)
-    key = None if rng is None else key_from(rng) % 2**64
-    read: list[Branch] = []
-    for name, given in trees.items():
-        with _naming_tree(name):
-            settings, max_size, max_depth = branching.read_branch(given)
-            shares = [_checked_share(settings.pop("constant_share")), share]
-            shares.append(getattr(settings["primitives"], "constant_share", None))
-            entries = branching.with_calls(_read_entries(**settings), name, list(trees), read)
-            returns = settings["returns"] or getattr(settings["primitives"], "returns", None)
-            own_share = next((each for each in shares if each is not None), None)
-            primitives = _from_entries(entries, own_share, returns)
-            if key is not None:
-                primitives = primitives.with_seed(key + len(read))
-            read.append(Branch(name, primitives, max_size, max_depth))
-    return read
+    return naming_tree(branch.name) if primitives.branches else contextlib.nullcontext()
 
 
 def _from_entries(
@@ -139,15 +87,15 @@ class PrimitiveSet:
         trees: Mapping[str, Any] | None = None,
         rng: Rng = None,
     ) -> None:
-        share = _checked_share(constant_share)
+        share = checked_share(constant_share)
         if trees is None and isinstance(primitives, PrimitiveSet) and primitives.branches:
-            trees = primitives.trees_as_given(lambda each: {"primitives": each})
+            trees = set_writing.trees_as_given(primitives, lambda each: {"primitives": each})
             primitives = None
         if trees is None:
-            entries = _read_entries(primitives, types, returns)
+            entries = read_entries(primitives, types, returns)
             self._take_entries(entries, share, returns or getattr(primitives, "returns", None), rng)
         elif primitives is None and types is None and returns is None:
-            self._take_branches(_read_trees(trees, share, rng), share)
+            self._take_branches(read_trees(trees, share, rng, _from_entries), share)
         else:
             raise InputError(
                 "With `trees`, each tree has its own primitives, types and returns, as in "
@@ -164,7 +112,9 @@ class PrimitiveSet:
         self.branches: tuple[Branch, ...] = ()
         self.returns = type_name(returns or FLOAT)
         self._take(entries, [entry.identity for entry in entries], share)
-        self._validate()
+        check_entries(self.entries)
+        if self.is_typed:
+            require_every_type(self.entries, self.returns)
 
     def _take_branches(self, branches: Sequence[Branch], share: float | None) -> None:
         self.branches = branching.lay_out(branches)
@@ -212,22 +162,6 @@ class PrimitiveSet:
     def __delattr__(self, name: str) -> None:
         _require_changeable(name)
         super().__delattr__(name)
-
-    def _validate(self) -> None:
-        seen = set()
-        for entry in self.entries:
-            key = entry.identity, entry.value is not None and entry.gives
-            if key in seen:
-                raise InputError(f"{entry.name} is in the set twice. List each primitive once.")
-            seen.add(key)
-        named = Counter(entry.name for entry in self.entries if entry.value is None)
-        for name, count in named.most_common(1):
-            if count > 1:
-                raise InputError(f"{name} has two arities. Give each function its own name.")
-        if 0 not in self.arities:
-            raise InputError("The set has no terminals. Add a variable or a constant, such as X.")
-        if self.is_typed:
-            require_every_type(self.entries, self.returns)
 
     @classmethod
     def load(
@@ -279,48 +213,11 @@ class PrimitiveSet:
     def tokens(self, lasting: bool = False) -> list[str]:
         """Tokens that rebuild the set, but for the types of its functions and variables.
         `lasting` ones do so whatever functions are then known."""
-        tokens = []
-        for entry in self.entries:
-            if entry.arity and (lasting or not entry.function or entry.name not in FUNCTIONS):
-                tokens.append(f"{entry.name}/{entry.arity}")
-            elif entry.variable is not None and (lasting or self._needs_quotes(entry)):
-                tokens.append(json.dumps(entry.variable))
-            elif entry.value is not None:
-                name = entry.name if lasting else entry.drawn_from or entry.name
-                token = name if entry.gives == FLOAT else f"{name}:{entry.gives}"
-                tokens += [token] * (tokens[-1:] != [token])  # One stands for all its draws.
-            else:
-                tokens.append(entry.name)
-        return tokens
-
-    def _needs_quotes(self, entry: Primitive) -> bool:
-        return self.is_typed and read_items([entry.name], is_typed=True)[0].is_function
+        return set_writing.tokens_of(self, lasting)
 
     def settings(self, lasting: bool = False) -> dict[str, Any]:
         """The keywords that make this set, but for `constant_share`, as plain data."""
-        if self.branches:
-            return {"trees": self.trees_as_given(lambda each: each.settings(lasting))}
-        if not self.is_typed:
-            return {"primitives": self.tokens(lasting)}
-        types = {
-            entry.name: spell_types(entry)
-            for entry in self.entries
-            if entry.value is None and not entry.is_call
-            if entry.takes
-            or entry.gives != FLOAT
-            or (entry.function and entry.function.annotations)
-        }
-        return {"primitives": self.tokens(lasting), "types": types, "returns": self.returns}
-
-    def trees_as_given(self, describe: Callable[["PrimitiveSet"], Any]) -> dict[str, Any]:
-        """A value for `trees`, from a description of each tree's set."""
-        trees = {branch.name: describe(branch.primitives) for branch in self.branches}
-        for name, primitives, size, depth, *_ in self.branches:
-            if primitives.constant_share != self.constant_share:
-                trees[name]["constant_share"] = primitives.constant_share
-            if size or depth:
-                trees[name]["limits"] = {"size": size, "depth": depth}
-        return trees
+        return set_writing.settings_of(self, lasting)
 
     @property
     def definitions(self) -> tuple[Function | None, ...]:
@@ -365,22 +262,13 @@ class PrimitiveSet:
         return self  # It never changes, and a copy made by name might mean something else.
 
     def __repr__(self) -> str:
-        if self.branches:
-            return f"PrimitiveSet(trees={self.trees!r})"
-        text = " ".join(self.tokens()[:12]) + (" ..." if len(self) > 12 else "")
-        share = "" if self.constant_share is None else f", constant_share={self.constant_share}"
-        types = f", types=..., returns={self.returns!r}" if self.is_typed else ""
-        return f"PrimitiveSet({text!r}{share}{types})"
+        return set_writing.describe(self)
 
 
 def _with_distributions(primitives: PrimitiveSet, sources: Sequence[str]) -> PrimitiveSet:
     """Pickles name this. It tells random constants again what they were drawn from."""
     remaining = iter(sources)
     return primitives.with_entries(lambda entry, _: entry._replace(drawn_from=next(remaining)))
-
-
-def read_file(path: str | os.PathLike[str], is_typed: bool = False) -> list[Primitive]:
-    return read_lines(read_text(Path(path), limit=2**23), str(path), is_typed)
 
 
 def arity_table(primitives: PrimitiveSet) -> Arities:
