@@ -8,20 +8,19 @@ import os
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
-
-import pydantic
+from typing import Any
 
 from pygpquick.config.raw import RawConfig
 from pygpquick.core import registry
 from pygpquick.core.random import fresh_seed
 from pygpquick.core.registry import Components
-from pygpquick.core.settings import Count, Natural, Seconds, Settings, Share, default, under
+from pygpquick.core.settings import Count, Natural, Seconds, Seed, Settings, Share, default, under
 from pygpquick.errors import InputError, brief
 from pygpquick.evolution.settings import EvolutionConfig
 from pygpquick.plugins import loading
 from pygpquick.problems.base import Problem
-from pygpquick.trees.primitives import PrimitiveSet, read_file
+from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.set_reading import read_file
 from pygpquick.trees.tree import Tree
 
 
@@ -39,7 +38,7 @@ class Checkpoints(Settings):
 
 
 class Config(EvolutionConfig):
-    seed: Annotated[int, pydantic.Field(ge=0, lt=2**128)] | None = default(
+    seed: Seed | None = default(
         None, "Fixes the run. Left out, it is drawn at random and recorded."
     )
     plugins: tuple[Path, ...] = default((), "Python files to run first, which register names.")

@@ -14,8 +14,10 @@ import pydantic
 from pygpquick.errors import InputError, brief, suggest
 
 LARGEST = 2**60
+SEED_LIMIT = 2**128
 Count = Annotated[int, pydantic.Field(ge=1, le=LARGEST)]
 Natural = Annotated[int, pydantic.Field(ge=0, le=LARGEST)]
+Seed = Annotated[int, pydantic.Field(ge=0, lt=SEED_LIMIT)]
 Share = Annotated[float, pydantic.Field(ge=0, le=1)]
 Seconds = Annotated[float, pydantic.Field(ge=0)]
 _NUMBERS = (int, float, Count | None, Natural | None, Seconds | None)

@@ -9,13 +9,21 @@ from pygpquick.config.merging import lay_over, split_key
 from pygpquick.config.raw import RawConfig
 from pygpquick.config.schema import Config, RunSetup, prepare
 from pygpquick.core import registry
-from pygpquick.core.settings import Count, SettingError, Settings, default, under, whole_number
+from pygpquick.core.settings import (
+    SEED_LIMIT,
+    Count,
+    SettingError,
+    Settings,
+    default,
+    under,
+    whole_number,
+)
 from pygpquick.errors import InputError, brief
 from pygpquick.plugins.loading import without_plugins
 from pygpquick.problems.base import Problem
 from pygpquick.sweeps.labels import describe, tell_apart
 
-MAX_SETTINGS, MAX_RUNS, SEED_LIMIT = 10_000, 1_000_000, 2**128
+MAX_SETTINGS, MAX_RUNS = 10_000, 1_000_000
 _SHARED_KEYS = ("seed", "sweep", "extends")
 
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any, NamedTuple
 import pydantic
 
 from pygpquick.config.schema import RunSetup
+from pygpquick.core.settings import Seed
 from pygpquick.errors import InputError, brief
 from pygpquick.evaluation.losses import FITNESSES
 from pygpquick.io import storage
@@ -55,9 +56,7 @@ class Manifest(pydantic.BaseModel, defer_build=True):
     format: int
     version: str
     name: str
-    seeds: Annotated[
-        list[Annotated[int, pydantic.Field(ge=0, lt=2**128)]], pydantic.Field(min_length=1)
-    ]
+    seeds: Annotated[list[Seed], pydantic.Field(min_length=1)]
     settings: Annotated[list[Entry], pydantic.Field(min_length=1)]
 
     def jobs(self) -> list[Job]:

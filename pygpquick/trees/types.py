@@ -43,7 +43,8 @@ def type_name(kind: Any) -> str:
     elif getattr(kind, "__origin__", None) in (np.ndarray, np.typing.NDArray):
         name = "ndarray"
     elif hasattr(kind, "__origin__") or not hasattr(kind, "__name__"):
-        name = re.sub(r"\s|\w+\.", "", str(kind)).replace("|", "_or_") if kind is not None else ""
+        spelling = "" if kind is None else "".join(str(kind).split())
+        name = without_modules(spelling).replace("|", "_or_")
     elif kind.__module__ in ("builtins", "numpy", "numbers"):
         name = number_type(kind) or kind.__name__
     else:
