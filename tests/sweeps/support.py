@@ -10,6 +10,7 @@ import time
 import warnings
 
 import psutil
+import pytest
 
 from pygpquick.io.yaml import write_document
 
@@ -66,7 +67,7 @@ def use_workers(kind, monkeypatch):
 @contextlib.contextmanager
 def local_cluster(folder, threads_per_worker=1, **options):
     """A real scheduler and worker processes, on loopback. It blames tasks at the first death."""
-    import dask
+    import dask.config
     import distributed
 
     with (
@@ -82,6 +83,14 @@ def local_cluster(folder, threads_per_worker=1, **options):
         ) as workers,
     ):
         yield workers
+
+
+@pytest.fixture(scope="module")
+def dask(tmp_path_factory):
+    """The address of a scheduler that has two workers."""
+    pytest.importorskip("distributed")
+    with local_cluster(tmp_path_factory.mktemp("workers"), n_workers=2) as workers:
+        yield workers.scheduler_address
 
 
 def has_ended(pid):

@@ -14,18 +14,12 @@ from pygpquick.sweeps import api, cluster
 from pygpquick.sweeps.design import read_design
 from pygpquick.workers import cluster as connection
 from pygpquick.workers.choosing import chosen
-from tests.sweeps.support import SMALL, local_cluster, moody, results, stalled
+from tests.sweeps.support import SMALL, moody, results, stalled
 
 distributed = pytest.importorskip("distributed")
 
 
-@pytest.fixture(scope="module")
-def address(tmp_path_factory):
-    with local_cluster(tmp_path_factory.mktemp("workers"), n_workers=2) as workers:
-        yield workers.scheduler_address
-
-
-def test_files_travel_and_results_come_back(address, tmp_path):
+def test_files_travel_and_results_come_back(dask, tmp_path):
     (tmp_path / "t.csv").write_text("x,y\n" + "".join(f"{x},{x * x + 1}\n" for x in range(20)))
     (tmp_path / "prim.dat").write_text("ADD MUL x 1 0.5")
     (tmp_path / "p.py").write_text(
@@ -42,7 +36,7 @@ def test_files_travel_and_results_come_back(address, tmp_path):
         for name in ("t.csv", "prim.dat", "p.py"):
             (tmp_path / name).unlink(missing_ok=True)
 
-    with chosen(None, address) as run:
+    with chosen(None, dask) as run:
         row = api.run_sweep(read_design(config), tmp_path / "there", run, remove_originals).rows[0]
     assert results(tmp_path / "there") == results(tmp_path / "here")
     here, there = (tmp_path / side / row["folder"] for side in ("here", "there"))
@@ -50,12 +44,12 @@ def test_files_travel_and_results_come_back(address, tmp_path):
     assert gp.resume(there, overrides={"stop.generations": 4}).error <= row["error"]
 
 
-def test_a_lost_workers_runs_are_done_again(address, tmp_path):
+def test_a_lost_workers_runs_are_done_again(dask, tmp_path):
     config = moody(tmp_path)
     gp.sweep(config, out=tmp_path / "here")
     (tmp_path / "hold").touch()
     with ThreadPoolExecutor(1) as pool:
-        sweep = pool.submit(gp.sweep, config, out=tmp_path / "there", scheduler=address)
+        sweep = pool.submit(gp.sweep, config, out=tmp_path / "there", scheduler=dask)
         try:
             os.kill(stalled(tmp_path, 1)[0], signal.SIGKILL)
         finally:
@@ -65,18 +59,18 @@ def test_a_lost_workers_runs_are_done_again(address, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_only_the_run_that_kills_workers_is_blamed(address, tmp_path):
+def test_only_the_run_that_kills_workers_is_blamed(dask, tmp_path):
     config = moody(tmp_path, 1, **{"problem.mood": ["deadly", "calm", "cross"]})
-    deadly, calm, cross = gp.sweep(config, scheduler=address).rows
+    deadly, calm, cross = gp.sweep(config, scheduler=dask).rows
     assert "died" in deadly["failure"] and calm["failure"] is None
     assert f"{tmp_path / 'moody.py'}, line" in cross["failure"]
 
 
-def test_a_scripts_names_travel_or_get_a_message(address):
+def test_a_scripts_names_travel_or_get_a_message(dask):
     lock = threading.Lock()
     gp.register_problem(lambda tree: 42.0, "only_here", primitives="ADD X")
     gp.register_problem(lambda tree: lock.locked(), "locked", primitives="ADD X")
-    with distributed.Client(address) as client:
+    with distributed.Client(dask) as client:
         rows = gp.sweep(SMALL | {"problem": "only_here"}, scheduler=client).rows
         assert [row["error"] for row in rows] == [42] * 6
         with pytest.raises(gp.InputError, match=r"'locked' cannot be sent.*`plugins` files"):

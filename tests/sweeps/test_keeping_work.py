@@ -37,13 +37,6 @@ def counted(tree, signals=""):
 """
 
 
-@pytest.fixture(scope="module")
-def dask(tmp_path_factory):
-    pytest.importorskip("distributed")
-    with local_cluster(tmp_path_factory.mktemp("workers"), n_workers=1) as workers:
-        yield workers.scheduler_address
-
-
 @pytest.fixture(params=["here", "dask"])
 def where(request):
     return {"scheduler": request.getfixturevalue("dask")} if request.param == "dask" else {}
@@ -151,7 +144,9 @@ def test_a_timed_run_goes_on_with_the_time_that_it_has_left(tmp_path):
     assert "seconds: 1000" in (run / "config.yaml").read_text()
 
 
-def test_workers_share_memory_and_a_run_that_they_stopped_goes_on(tmp_path, monkeypatch):
+def register_hungry():
+    """A problem that keeps another megabyte for each program."""
+
     def hungry(tree):
         held.append(b"x" * 2**20)
         time.sleep(0.002)
@@ -159,6 +154,10 @@ def test_workers_share_memory_and_a_run_that_they_stopped_goes_on(tmp_path, monk
 
     held = []
     gp.register_problem(hungry, primitives="ADD X")
+
+
+def test_workers_share_memory_and_a_run_that_they_stopped_goes_on(tmp_path, monkeypatch):
+    register_hungry()
     config = SMALL | {"problem": "hungry", "stop": {"generations": 14}, "sweep": {"repeats": 2}}
     config |= {"operators": ["subtree_mutation"]}
     with monkeypatch.context() as patch:
@@ -175,13 +174,7 @@ def test_workers_share_memory_and_a_run_that_they_stopped_goes_on(tmp_path, monk
 def test_a_dask_workers_memory_limit_stops_its_run_and_binds_no_resume(tmp_path):
     pytest.importorskip("distributed")
 
-    def hungry(tree):
-        held.append(b"x" * 2**20)
-        time.sleep(0.002)
-        return tree.size
-
-    held = []
-    gp.register_problem(hungry, primitives="ADD X")
+    register_hungry()
     config = SMALL | {"problem": "hungry", "stop": {"generations": 60}, "sweep": {"repeats": 1}}
     with local_cluster(tmp_path / "workers", n_workers=1, memory_limit="700MB") as workers:
         (row,) = gp.sweep(config, out=tmp_path / "out", scheduler=workers.scheduler_address).rows

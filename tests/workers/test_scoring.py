@@ -16,7 +16,6 @@ from tests.runs import config, saved_course, untimed
 from tests.sweeps.support import (
     has_ended,
     launch,
-    local_cluster,
     save,
     stalled,
     use_workers,
@@ -60,13 +59,6 @@ def noisy(folder, generations=6, problem=(), **more):
 
 def course(result):
     return untimed(result.history), result.best, result.error, result.operators
-
-
-@pytest.fixture(scope="module")
-def dask(tmp_path_factory):
-    pytest.importorskip("distributed")
-    with local_cluster(tmp_path_factory.mktemp("workers"), n_workers=2) as workers:
-        yield workers.scheduler_address
 
 
 @pytest.fixture(params=["processes", "dask"])
