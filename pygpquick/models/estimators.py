@@ -19,6 +19,7 @@ from pygpquick.errors import InputError, brief
 from pygpquick.evaluation.metrics import predict
 from pygpquick.fitting.formulas import Formula, Symbols
 from pygpquick.models.arrays import fit_arrays
+from pygpquick.models.carrying import CarriesComponents
 from pygpquick.trees.export import infix
 from pygpquick.trees.tree import Tree
 
@@ -31,7 +32,7 @@ _KEYS = {
 }
 
 
-class _Symbolic(BaseEstimator):
+class _Symbolic(CarriesComponents, BaseEstimator):
     def __init__(
         self,
         *,
