@@ -195,13 +195,13 @@ def evaluate_inputs(tree: Tree, inputs: tuple[str, ...], X: Any, name: str = MAI
 
 
 def evaluate(
-    trees: Tree | Iterable[Tree],
+    trees: Tree | str | Iterable[Tree],
     X: Any,
     *,
     interpreter: Literal["vector", "recursive"] = "vector",
     threads: int | None = None,
 ) -> np.ndarray:
-    """The value of a tree on each case, or of many trees, shaped (trees, cases).
+    """The value of a tree or its text on each case, or of many trees, shaped (trees, cases).
 
     `X` has a row a case and a column for each of `primitives.variables`, or is a dict or data
     frame of named columns. float32 input is computed in float32, and anything else in float64.
@@ -209,6 +209,8 @@ def evaluate(
     if interpreter not in ("vector", "recursive"):
         raise InputError(f'interpreter must be "vector" or "recursive", not {brief(interpreter)}.')
     threads = threads if threads is None else thread_count(threads)
+    if isinstance(trees, str):
+        trees = Tree.parse(trees)
     if isinstance(trees, Tree):
         if interpreter == "vector":
             return evaluate_inputs(trees, trees.primitives.variables, X)

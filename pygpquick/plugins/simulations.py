@@ -84,7 +84,7 @@ class _SimulationProblem(ProblemWithPrimitives):
     def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
         return self._simulation.evaluator(context, self.primitives, self.resample)
 
-    def error(self, tree: Tree) -> float:
+    def error(self, tree: Tree | str) -> float:
         try:
             return super().error(tree)
         except KeyboardInterrupt:

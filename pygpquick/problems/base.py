@@ -7,10 +7,11 @@ from typing import Any, ClassVar
 from pygpquick.core.component import CompileContext, Component
 from pygpquick.core.registry import Registry
 from pygpquick.core.settings import SettingError
-from pygpquick.errors import InputError, suggest
+from pygpquick.errors import InputError, brief, suggest
 from pygpquick.evaluation.evaluator import Evaluator
 from pygpquick.trees.branches import Branch
 from pygpquick.trees.functions import Function, known_functions
+from pygpquick.trees.new_constants import with_constants_of
 from pygpquick.trees.primitives import PrimitiveSet, runnable_trees
 from pygpquick.trees.tokens import Primitive, requested, spell_variable
 from pygpquick.trees.tree import Tree
@@ -118,7 +119,7 @@ class Problem(Component):
 
     def _evaluator_for(self, tree: Tree) -> Evaluator:
         if not isinstance(tree, Tree):
-            raise InputError("error takes a Tree. Use Tree.parse on text.")
+            raise InputError(f"error takes a Tree or its text, not {brief(tree)}.")
         key = tree.primitives, tree.primitives.definitions, Registry.revision
         if (evaluator := self._evaluators.get(key)) is None:
             evaluator = self.make_evaluator(CompileContext(self.check_primitives(tree.primitives)))
@@ -126,8 +127,20 @@ class Problem(Component):
             self._evaluators[key] = evaluator
         return evaluator
 
-    def error(self, tree: Tree) -> float:
+    def _as_tree(self, program: Tree | str) -> Tree:
+        """Text is read with the problem's own names and types, or else with those that it has."""
+        if not isinstance(program, str):
+            return program
+        try:
+            return Tree.parse(program, with_constants_of(program, self.primitives))
+        except InputError:
+            if self.primitives.is_typed or "pi" in self.primitives.variables:
+                raise
+        return Tree.parse(program)
+
+    def error(self, tree: Tree | str) -> float:
         """The error that a run would give the program. NaN counts as infinity, the worst."""
+        tree = self._as_tree(tree)
         return self._evaluator_for(tree).judge(tree)[0]
 
     def __reduce__(self) -> tuple[Any, ...]:

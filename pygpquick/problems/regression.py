@@ -124,12 +124,13 @@ class Regression(Problem):
             scorer = intervals.guarded(scorer, intervals.make_box(primitives, ranges))
         return RowsEvaluator(context, scorer, Cases(primitives, columns, y.size, dtype), y)
 
-    def error(self, tree: Tree) -> float:
+    def error(self, tree: Tree | str) -> float:
         """The error that a run would give the program. NaN counts as infinity, the worst.
 
         With `rescale` or `tuning`, it is scored as a finished model is: as it stands, on the
         original columns of every training row, in float64.
         """
+        tree = self._as_tree(tree)
         if not (self.rescale or self.tuning) or not isinstance(tree, Tree):
             return super().error(tree)
         tree = unchecked_tree(tree.nodes, self.check_primitives(tree.primitives))

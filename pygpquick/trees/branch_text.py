@@ -13,18 +13,18 @@ import numpy as np
 from pygpquick.errors import InputError, suggest
 from pygpquick.native.jit import kernel
 from pygpquick.native.structs import Nodes
-from pygpquick.trees import parsing
-from pygpquick.trees.branches import TREE_NAME
-from pygpquick.trees.parsing import MalformedText
+from pygpquick.trees.branches import MAIN, TREE_NAME
+from pygpquick.trees.notations import parse_tree
+from pygpquick.trees.parsing import MalformedText, Parsed
 from pygpquick.trees.primitives import PrimitiveSet, arity_table
 from pygpquick.trees.printing import text_pieces
 from pygpquick.trees.scans import subtree_end
 from pygpquick.trees.tokens import QUOTED, Primitive, read_lines
 
-Parsed = tuple[np.ndarray, PrimitiveSet, int]  # nodes, their set, and the depth
 _HEADING = re.compile(
     rf"""^[ \t\ufeff]*+({TREE_NAME})[ \t]*+(?:\(((?:(?>{QUOTED})|[^()"\n])*+)\))?[ \t]*+=""", re.M
 )
+_SEMICOLON = re.compile(rf"(?>{QUOTED})|%.*|(;)(?=[ \t]++{TREE_NAME}(?:\(| = ))")
 find_subtree_end = kernel(subtree_end)
 
 
@@ -55,8 +55,16 @@ def whole_text(nodes: np.ndarray, primitives: PrimitiveSet) -> Iterator[bytes]:
         yield from text_pieces(tree, branch.primitives)
 
 
+def _in_lines(text: str) -> str:
+    """Formulas that share a line, as in `A(x) = x * x; main = A(X)`, each on its own."""
+    if ";" not in text or not _HEADING.match(text):
+        return text
+    return _SEMICOLON.sub(lambda found: "\n" if found[1] else found[0], text)
+
+
 def _definitions(text: str) -> dict[str, tuple[str | None, str, int]]:
     """By name: each tree's parameters, its text with the heading blanked out, and its line."""
+    text = _in_lines(text)
     headings = list(_HEADING.finditer(text))
     before = text[: headings[0].start()] if headings else text
     if not headings or re.sub("%.*", "", before).strip("\ufeff \t\r\n"):
@@ -71,12 +79,19 @@ def _definitions(text: str) -> dict[str, tuple[str | None, str, int]]:
     return found
 
 
+def text_by_tree(text: str, primitives: PrimitiveSet) -> dict[str, str]:
+    """The part of a program's text for each tree that it defines."""
+    if not primitives.branches:
+        return {MAIN: text}
+    return {name: body for name, (_, body, _) in _definitions(text).items()}
+
+
 def _set_in(definitions: dict[str, tuple[str | None, str, int]]) -> PrimitiveSet:
     """The set of the primitives that a text uses."""
     trees: dict[str, list[Primitive]] = {}
     arities: dict[str, int] = {}
     for name, (parameters, body, line) in definitions.items():
-        entries = list(parsing.parse([body], None, line, arities)[1].entries)
+        entries = list(parse_tree([body], None, line, arities)[1].entries)
         if parameters is not None:
             listed = read_lines(parameters)
             others = [entry for entry in entries if entry not in listed]
@@ -105,11 +120,11 @@ def parse_whole(pieces: Iterable[str], primitives: PrimitiveSet | None) -> Parse
     pieces = iter(pieces)
     first = next(pieces, "")
     if primitives is None:
-        has_several = "=" in first and len(_HEADING.findall(first)) > 1
+        has_several = "=" in first and len(_HEADING.findall(_in_lines(first))) > 1
     else:
         has_several = bool(primitives.branches)
     if not has_several:
-        return parsing.parse(itertools.chain([first], pieces), primitives)
+        return parse_tree(itertools.chain([first], pieces), primitives)
     definitions = _definitions(first + "".join(pieces))
     try:
         primitives = primitives or _set_in(definitions)
@@ -124,6 +139,6 @@ def parse_whole(pieces: Iterable[str], primitives: PrimitiveSet | None) -> Parse
         parameters, body, line = definitions[name]
         if parameters is not None:
             _require_parameters(name, read_lines(parameters), own_set)
-        trees.append(parsing.parse([body], own_set, line))
+        trees.append(parse_tree([body], own_set, line))
     depth = 1 + max(depth for _, _, depth in trees)
     return join([nodes for nodes, _, _ in trees], primitives), primitives, depth

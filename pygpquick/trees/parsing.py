@@ -1,4 +1,4 @@
-"""Reading program text, a piece at a time and without recursion.
+"""Reading prefix text, a piece at a time and without recursion.
 
 As in GPquick, brackets are optional, colons are white space, `%` starts a comment, and `name =`
 may come first. Brackets that are given must be in the right places.
@@ -6,7 +6,7 @@ may come first. Brackets that are given must be in the right places.
 
 import itertools
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from pygpquick.trees.functions import FUNCTIONS
 from pygpquick.trees.primitives import MAX_PRIMITIVES, PrimitiveSet
 from pygpquick.trees.tokens import MAX_ARITY, QUOTED, Primitive, read_primitive, requested
 
+Parsed = tuple[np.ndarray, PrimitiveSet, int]  # nodes, their set, and the depth
 PIECE = 2**20
 _TOKEN = re.compile(rf'{QUOTED}|%.*|[()]|[^\s():%"]+')
 _TITLE = re.compile(r'\A((?:\s|%.*+)*+)([^\n=()"%]*=)')
@@ -145,12 +146,12 @@ class _Symbols(dict[str, int]):
                         f"primitives that declare it as {entry.name}/{arity}."
                     )
                 entries[code] = Primitive(entry.name, arity)
-        order = sorted(range(len(entries)), key=lambda code: _natural_order(entries[code]))
+        order = sorted(range(len(entries)), key=lambda code: natural_order(entries[code]))
         primitives = PrimitiveSet([entries[code] for code in order])
         return primitives, np.argsort(order).astype(primitives.dtype)
 
 
-def _natural_order(entry: Primitive) -> tuple[int, float, str]:
+def natural_order(entry: Primitive) -> tuple[int, float, str]:
     """Sorts functions first and constants last, and X2 before X10."""
     name = re.sub(r"\d+", lambda digits: digits[0].zfill(20), entry.variable or entry.name)
     return 0 if entry.arity else 1 if entry.value is None else 2, entry.value or 0, name
@@ -225,12 +226,32 @@ class _Parser:
         return MalformedText(f"line {line}, column {column}: {problem}")
 
 
+def _without_title(text: str) -> str:
+    return _TITLE.sub(lambda title: title[1] + " " * len(title[2]), text.removeprefix("\ufeff"))
+
+
+def require_types(nodes: np.ndarray, primitives: PrimitiveSet) -> None:
+    """A constant that the set has in several types becomes the one that its place wants."""
+    if primitives.is_typed and (flaw := type_flaw(nodes, primitives, may_choose=True)):
+        raise MalformedText(f"The program is not well typed: {flaw}.")
+
+
+def prefix_nodes(text: str, primitives: PrimitiveSet) -> Iterator[Primitive]:
+    """What each word means, whatever the brackets say. A constant may be one that the set lacks."""
+    symbols = _Symbols(primitives)
+    for token in _TOKEN.findall(_without_title(text)):
+        if token not in symbols and token[0] != "%" and read_primitive(token).value is not None:
+            yield read_primitive(token)
+        elif (code := symbols[token]) >= 0:
+            yield symbols.entries[code]
+
+
 def parse(
     pieces: Iterable[str],
     primitives: PrimitiveSet | None,
     line: int = 1,
     calls: Mapping[str, int] | None = None,
-) -> tuple[np.ndarray, PrimitiveSet, int]:
+) -> Parsed:
     """The nodes, primitives and depth of the program whose text comes in `pieces`.
 
     The text starts on that `line`. `calls` gives the arity of each earlier tree that it may call.
@@ -239,8 +260,7 @@ def parse(
     parser.line = line
     parser.symbols.calls = calls or {}
     pieces = iter(pieces)
-    first = next(pieces, "").removeprefix("\ufeff")
-    text = _TITLE.sub(lambda title: title[1] + " " * len(title[2]), first)
+    text = _without_title(next(pieces, ""))
     for following in pieces:
         text = parser.feed(text, last=False) + following
     parser.feed(text, last=True)
@@ -249,6 +269,5 @@ def parse(
         for index, piece in enumerate(parser.pieces):
             parser.pieces[index] = opcodes[piece]
     nodes = np.concatenate(parser.pieces)
-    if primitives.is_typed and (flaw := type_flaw(nodes, primitives, may_choose=True)):
-        raise MalformedText(f"The program is not well typed: {flaw}.")
+    require_types(nodes, primitives)
     return nodes, primitives, parser.state.deepest

@@ -271,6 +271,16 @@ def _with_distributions(primitives: PrimitiveSet, sources: Sequence[str]) -> Pri
     return primitives.with_entries(lambda entry, _: entry._replace(drawn_from=next(remaining)))
 
 
+def extended(primitives: PrimitiveSet, more: Mapping[str, Sequence[Primitive]]) -> PrimitiveSet:
+    """The set with more entries after each tree's own. A single tree counts as `main`."""
+    branches = []
+    for branch in each_tree(primitives):
+        old = branch.primitives
+        new = _from_entries([*old.entries, *more[branch.name]], old.constant_share, old.returns)
+        branches.append(branch._replace(primitives=new))
+    return from_branches(branches, primitives.constant_share) if primitives.branches else new
+
+
 def arity_table(primitives: PrimitiveSet) -> Arities:
     """The set's arities, as kernels read them."""
     return primitives._arity_table

@@ -123,7 +123,7 @@ class Tree:
 
     @classmethod
     def parse(cls, text: str, primitives: PrimitiveSet | None = None) -> "Tree":
-        """Read text such as `(ADD X (MUL X 2))`. Without primitives, those in the text are used."""
+        """Read `(ADD X (MUL X 2))` or `X + X * 2`. Without primitives, those in it are used."""
         if not isinstance(text, str):
             raise InputError(f"A program's text must be a string, not {brief(text)}.")
         pieces = (text[at : at + parsing.PIECE] for at in range(0, len(text), parsing.PIECE))

@@ -65,7 +65,7 @@ def test_an_unused_function_needs_no_definition():
         ({"X": X.astype(str)}, "real numbers"),
         ({"X": X * 1j}, "real numbers"),
         ({"X": None}, "real numbers"),
-        ({"trees": "(SUB a b)"}, "Use Tree.parse"),
+        ({"trees": ["(SUB a b)"]}, "Use Tree.parse"),
         ({"trees": gp.Tree.parse("(WIDGET a b)")}, "WIDGET has no definition"),
         ({"trees": gp.Tree.parse("(IF_FOOD_AHEAD a b)")}, "no definition on numbers"),
         ({"interpreter": "fast"}, "vector"),

@@ -39,7 +39,7 @@ _FUNCTIONS = {
 
 
 def _name(node: Primitive) -> str:
-    reserved = keyword.iskeyword(node.name) or node.name == "where"
+    reserved = keyword.iskeyword(node.name) or node.name in ("where", "pi")
     return quote(node.name) if reserved and not node.arity else node.name
 
 
