@@ -32,6 +32,12 @@ def _as_data(value: Any, levels: int = 0) -> Any:
     return value
 
 
+def _mark_older_seeds(population: Any) -> None:
+    """A run that was saved before there was `rescaled_seeds` ran as if it were on."""
+    if isinstance(population, dict) and population.get("seeds"):
+        population.setdefault("rescaled_seeds", True)
+
+
 class _Unnamed(str):
     """The name of the default selection method, for as long as no config has named one."""
 
@@ -76,6 +82,7 @@ class RawConfig:
             document = read_document(text, str(path))
             if text.startswith(RUN_BANNER) and isinstance(document.data, dict):
                 mark_inputs(document.data, path.parent)
+                _mark_older_seeds(document.data.get("population"))
         if not isinstance(document.data, dict):
             raise InputError(
                 f"{path}: A config is lines of `key: value`, such as `problem: sextic`, "

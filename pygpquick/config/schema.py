@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from pygpquick.config.raw import RawConfig
+from pygpquick.config.seed_programs import read_seeds
 from pygpquick.core import registry
 from pygpquick.core.random import fresh_seed
 from pygpquick.core.registry import Components
@@ -79,7 +80,7 @@ class RunSetup:
 
     config: Config
     primitives: PrimitiveSet
-    unseeded_primitives: PrimitiveSet  # before the seed drew any random constants
+    unseeded_primitives: PrimitiveSet  # before random constants were drawn, or seeds added theirs
     seed_trees: list[Tree]
     seed: int
     raw: RawConfig
@@ -120,8 +121,9 @@ class RunSetup:
         """A copy with other values, unchecked, for some of the config's top-level keys."""
         config = self.config.model_copy(update=settings)
         seed = settings.get("seed", self.seed)
-        primitives = self.unseeded_primitives.with_seed(seed)
-        trees = self.seed_trees if primitives is self.primitives else config.seed_trees(primitives)
+        primitives, trees = self.unseeded_primitives.with_seed(seed), self.seed_trees
+        if primitives is not self.primitives:
+            primitives, trees = read_seeds(config, config.problem, primitives)
         return dataclasses.replace(
             self, config=config, seed=seed, primitives=primitives, seed_trees=trees
         )
@@ -213,8 +215,7 @@ def prepare(source: Any) -> RunSetup:
         config = Config.read(data)
         seed = fresh_seed() if config.seed is None else config.seed
         unseeded = _read_primitives(config)
-        primitives = unseeded.with_seed(seed)
+        primitives, seed_trees = read_seeds(config, config.problem, unseeded.with_seed(seed))
         config.check(config.problem, primitives)
-        seed_trees = config.seed_trees(primitives)
         components = registry.snapshot()
     return RunSetup(config, primitives, unseeded, seed_trees, seed, raw, components, by_plugin)

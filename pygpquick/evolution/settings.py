@@ -56,7 +56,10 @@ class PopulationSettings(Settings):
         "Steady state: one older than this many births loses any kill tournament; 0 is off.",
     )
     seeds: tuple[Annotated[str, pydantic.Field(coerce_numbers_to_str=True)], ...] = default(
-        (), "Programs, as text, that take the first slots of generation 0."
+        (), "[Programs or formulas](trees.md#seeds) that take the first slots of generation 0."
+    )
+    rescaled_seeds: bool = default(
+        False, "With `problem.rescale`: the seeds read the rescaled columns, not the table's."
     )
 
     @pydantic.model_validator(mode="after")
@@ -183,18 +186,12 @@ class EvolutionConfig(Settings):
                     "case. Lower the trees' size limits, or use fewer levels of calls.",
                 )
 
-    def seed_trees(self, primitives: PrimitiveSet) -> list[Tree]:
-        """The programs of `population.seeds`, parsed and checked against the limits."""
-        trees = []
-        for index, text in enumerate(self.population.seeds):
-            with under("population", "seeds", index):
-                trees.append(tree := Tree.parse(text, primitives))
-                own_trees = tree.trees.values() or [tree]
-                for branch, own in zip(each_tree(primitives), own_trees, strict=True):
-                    for what, limit in self._limits_of(branch).items():
-                        if getattr(own, what) > limit:
-                            raise InputError(
-                                f"Its {what} of {getattr(own, what)} is over limits.{what}. "
-                                "Raise the limit."
-                            )
-        return trees
+    def check_seed(self, tree: Tree) -> None:
+        own_trees = tree.trees.values() or [tree]
+        for branch, own in zip(each_tree(tree.primitives), own_trees, strict=True):
+            for what, limit in self._limits_of(branch).items():
+                if getattr(own, what) > limit:
+                    raise InputError(
+                        f"Its {what} of {getattr(own, what)} is over limits.{what}. "
+                        "Raise the limit."
+                    )

@@ -105,6 +105,12 @@ def read_manifest(folder: Path) -> Manifest:
     raise InputError(f"{folder} was written by a newer pygpquick. Upgrade pygpquick.")
 
 
+def _with_implied(saved: dict[str, Any]) -> dict[str, Any]:
+    """A sweep that was begun before there was `rescaled_seeds` ran as if it were on."""
+    matters = saved.get("population.seeds") and saved.get("problem.rescale")
+    return {"population.rescaled_seeds": True} | saved if matters else saved
+
+
 def _difference(saved: Manifest, new: Manifest, is_drawn: bool) -> str | None:
     if len(saved.seeds) != len(new.seeds):
         return f"it has {len(saved.seeds):,} repeats, not {len(new.seeds):,}"
@@ -116,7 +122,7 @@ def _difference(saved: Manifest, new: Manifest, is_drawn: bool) -> str | None:
     for old, entry in zip(saved.settings, new.settings, strict=True):
         if old.name != entry.name:
             return f"it has the setting {brief(old.name)} in place of {brief(entry.name)}"
-        for key, was in old.identity.items():
+        for key, was in _with_implied(old.identity).items():
             if json.dumps(was) != json.dumps(now := entry.identity.get(key)):
                 if key in old.files:
                     return f"the contents of its {key}, {old.files[key]}, were different"
