@@ -1,5 +1,6 @@
 """Reading one tree's text, which may be in prefix form or a formula in infix form."""
 
+import contextlib
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -101,8 +102,9 @@ def parse_tree(
             if _is_meant_as_formula(text):
                 raise
         raise
-    has_odd_name = primitives is None and any(map(_OPERATOR.search, parsed[1].variables))
-    is_doubtful = has_odd_name or (kept and _COMPARISON_FIRST.match(kept[0], 0, 1000))
-    if is_doubtful and _is_formula(text := "".join(kept)):
-        return _parse_formula(text, primitives, line, calls)
+    if primitives is None and any(map(_OPERATOR.search, parsed[1].variables)):
+        with contextlib.suppress(MalformedText):
+            return _parse_formula("".join(kept), primitives, line, calls)
+    elif kept and _COMPARISON_FIRST.match(kept[0], 0, 1000) and _is_formula("".join(kept)):
+        return _parse_formula("".join(kept), primitives, line, calls)
     return parsed

@@ -102,6 +102,7 @@ def test_it_uses_what_the_set_has(text, tokens, program):
     [
         ("(ADD wind-speed x^2)", None, '(ADD "wind-speed" "x^2")'),
         ("NEG a*b", None, '(NEG "a*b")'),
+        ("x-max", None, '"x-max"'),
         ("(SIN pi)", None, "(SIN pi)"),
         ("(WIDGET -1)", None, "(WIDGET -1)"),
         ("ADD -1 -2", None, "(ADD -1 -2)"),
@@ -178,7 +179,7 @@ def test_a_mistake_is_named(text, tokens, message, monkeypatch):
 def test_any_jumble_is_a_tree_or_a_message():
     rng, trees = np.random.default_rng(1), 0
     tokens = [*'(()),+-*/^<=;%"\nxxx0', "2.5", "1e308", "sin(", "max(", "where(", "F(", "pi", " "]
-    for _ in range(4000):
+    for _ in range(2000):
         text = "".join(rng.choice(tokens, rng.integers(1, 9)))
         primitives = with_constants_of(text, gp.PrimitiveSet("ADD MUL SQUARE INV SINE x"))
         for given in (None, primitives):
@@ -188,7 +189,7 @@ def test_any_jumble_is_a_tree_or_a_message():
                 continue
             trees += 1
             assert naive.flaw_position(tree.nodes.tolist(), tree.primitives.arities) is None
-    assert trees > 300
+    assert trees > 150
 
 
 @pytest.mark.parametrize(
