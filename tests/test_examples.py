@@ -1,12 +1,11 @@
 """Each example runs, and prints what it should."""
 
 import re
-import subprocess
-import sys
 
 import pytest
 
 from tests.runs import ROOT
+from tests.scripts import run_here
 
 EXPECTED = {
     "ant.py": "89 of 89 pellets",
@@ -29,9 +28,7 @@ def test_every_example_is_listed():
 
 
 @pytest.mark.parametrize("line", EXPECTED)
-def test_it_prints_its_result(line, tmp_path):
+def test_it_prints_its_result(line, tmp_path, capsys):
     script, *arguments = line.split()
-    command = [sys.executable, ROOT / "examples" / script, *arguments]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert re.search(EXPECTED[line], done.stdout)
+    run_here(ROOT / "examples" / script, *arguments, folder=tmp_path)
+    assert re.search(EXPECTED[line], capsys.readouterr().out)

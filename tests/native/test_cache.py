@@ -4,13 +4,12 @@ import ast
 import os
 import platform
 import shutil
-import subprocess
-import sys
 
 import pytest
 
 from pygpquick.native import sources
 from tests.runs import ROOT
+from tests.scripts import NUMBA, forking, run_afresh
 
 KERNEL = """
 from pygpquick.native.jit import kernel
@@ -51,8 +50,17 @@ print(answer(), "compiled" if compiled else "cached")
 """
 
 
+@pytest.fixture(scope="module")
+def fork():
+    with forking(NUMBA) as run:
+        yield run
+
+
 class Copy:
-    def __init__(self, folder, statement="from .inner.constants import VALUE", value="VALUE"):
+    def __init__(
+        self, folder, start, statement="from .inner.constants import VALUE", value="VALUE"
+    ):
+        self.start = start
         self.folder, self.probe = folder, folder / "pygpquick/probe"
         shutil.copytree(ROOT / "pygpquick/native", folder / "pygpquick/native")
         shutil.copy(ROOT / "pygpquick/errors.py", folder / "pygpquick")
@@ -67,13 +75,9 @@ class Copy:
         (self.probe / "inner/constants.py").write_text(f"VALUE = {value}\n")
 
     def run(self, script=SCRIPT, **variables):
-        variables = {**os.environ, "PYGPQUICK_CACHE": str(self.folder / "cache"), **variables}
-        command = [sys.executable, "-B", "-c", script]
-        done = subprocess.run(
-            command, cwd=self.folder, env=variables, capture_output=True, text=True
-        )
-        assert done.stderr == ""
-        return done.stdout.strip()
+        script = "import sys; sys.dont_write_bytecode = True\n" + script
+        cache = str(self.folder / "cache")
+        return self.start(script, folder=self.folder, PYGPQUICK_CACHE=cache, **variables).strip()
 
 
 @pytest.mark.parametrize(
@@ -86,15 +90,15 @@ class Copy:
     ],
     ids=["relative", "re-exported", "bracketed", "dotted"],
 )
-def test_an_edit_to_an_imported_file_is_noticed(tmp_path, statement, value):
-    copy = Copy(tmp_path, statement, value)
+def test_an_edit_to_an_imported_file_is_noticed(tmp_path, fork, statement, value):
+    copy = Copy(tmp_path, fork, statement, value)
     assert copy.run() == "1 compiled"
     copy.set_value(2)
     assert copy.run() == "2 compiled"
 
 
-def test_a_damaged_file_is_compiled_again(tmp_path):
-    copy = Copy(tmp_path)
+def test_a_damaged_file_is_compiled_again(tmp_path, fork):
+    copy = Copy(tmp_path, fork)
     assert copy.run() == "1 compiled"
     index, code = (next(tmp_path.glob(f"cache/*/*.{suffix}")) for suffix in ("nbi", "nbc"))
     whole = code.read_bytes()
@@ -107,7 +111,7 @@ def test_a_damaged_file_is_compiled_again(tmp_path):
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="It names an x86 processor.")
 def test_other_processors_and_compilers_get_files_of_their_own(tmp_path):
-    copy = Copy(tmp_path)
+    copy = Copy(tmp_path, run_afresh)
     older = "import numba; numba.config.CPU_NAME = 'x86-64'; numba.config.CPU_FEATURES = ''\n"
     newer = "import numba; numba.__version__ += '.post1'\n"
     for prefix in ("", older, newer):
@@ -116,8 +120,8 @@ def test_other_processors_and_compilers_get_files_of_their_own(tmp_path):
     assert copy.run() == "1 cached"
 
 
-def test_code_imported_before_an_edit_is_not_kept_for_the_edited_file(tmp_path):
-    copy = Copy(tmp_path)
+def test_code_imported_before_an_edit_is_not_kept_for_the_edited_file(tmp_path, fork):
+    copy = Copy(tmp_path, fork)
     edit_while_running = (
         "import pathlib, pygpquick.probe.kernels\n"
         "pathlib.Path('pygpquick/probe/inner/constants.py').write_text('VALUE = 2')\n"
@@ -126,19 +130,19 @@ def test_code_imported_before_an_edit_is_not_kept_for_the_edited_file(tmp_path):
     assert copy.run() == "2 compiled"
 
 
-def test_kernels_of_one_name_do_not_share_code(tmp_path):
-    copy = Copy(tmp_path)
+def test_kernels_of_one_name_do_not_share_code(tmp_path, fork):
+    copy = Copy(tmp_path, fork)
     (copy.probe / "kernels.py").write_text(NAMESAKES)
     assert copy.run("from pygpquick.probe.kernels import answers; print(answers)") == "[1, 2, 3, 4]"
 
 
 def test_a_table_is_kept_with_the_code_that_reads_it(tmp_path):
-    copy = Copy(tmp_path, TABLE, "third(2)")
+    copy = Copy(tmp_path, run_afresh, TABLE, "third(2)")
     assert [copy.run(), copy.run()] == ["30 compiled", "30 cached"]
 
 
-def test_settings_count_wherever_they_are_made_unless_they_leave_code_alone(tmp_path):
-    copy = Copy(tmp_path)
+def test_settings_count_wherever_they_are_made_unless_they_leave_code_alone(tmp_path, fork):
+    copy = Copy(tmp_path, fork)
     assert copy.run() == "1 compiled"
     assert copy.run(NUMBA_NUM_THREADS="7") == "1 cached"
     (tmp_path / ".numba_config.yaml").write_text("loop_vectorize: 0\n")
@@ -146,8 +150,8 @@ def test_settings_count_wherever_they_are_made_unless_they_leave_code_alone(tmp_
 
 
 @pytest.mark.skipif(os.name != "posix", reason="It sets POSIX permissions.")
-def test_a_folder_that_others_can_write_to_is_not_read(tmp_path):
-    copy = Copy(tmp_path)
+def test_a_folder_that_others_can_write_to_is_not_read(tmp_path, fork):
+    copy = Copy(tmp_path, fork)
     assert copy.run() == "1 compiled"
     next(tmp_path.glob("cache/*")).chmod(0o777)
     assert copy.run() == "1 compiled"

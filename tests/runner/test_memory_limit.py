@@ -1,7 +1,6 @@
 """The peak of a whole process, as the system measures it, stays under `limits.memory`."""
 
 import json
-import subprocess
 import sys
 
 import pytest
@@ -9,6 +8,7 @@ import pytest
 import pygpquick as gp
 from pygpquick import reports
 from tests.runs import MODELS, config, saved_course
+from tests.scripts import forking
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it reads the peak from /proc")
 ROOM = 40 * 10**6  # beyond what the process has before it starts
@@ -43,10 +43,16 @@ print(json.dumps([measured(gp.run, settings, out=folder), measured(gp.resume, fo
 """
 
 
-def limited(settings, folder, room=ROOM, with_report=False):
+@pytest.fixture(scope="module")
+def limited():
     """Run and then resume, in a process of their own. Each gives its outcome and its excess."""
-    arguments = json.dumps([settings, str(folder), room, with_report])
-    return json.loads(subprocess.check_output([sys.executable, "-c", SCRIPT, arguments]))
+
+    def limited(settings, folder, room=ROOM, with_report=False):
+        arguments = json.dumps([settings, str(folder), room, with_report])
+        return json.loads(fork(SCRIPT, arguments, folder=folder.parent))
+
+    with forking(f"import pygpquick as gp; gp.run({growing(1, 2, 3, 3) | {'threads': 1}})") as fork:
+        yield limited
 
 
 def uniform(size):
@@ -76,7 +82,7 @@ def lexicase(cases):
         pytest.param(lexicase(11_000), id="case errors"),
     ],
 )
-def test_the_peak_stays_under_the_limit_and_the_run_is_the_same(tmp_path, settings):
+def test_the_peak_stays_under_the_limit_and_the_run_is_the_same(tmp_path, limited, settings):
     (reason, excess), (resumed, resumed_excess) = limited(settings, tmp_path / "stopped")
     assert reason == "memory"
     assert resumed in ("memory", "generations") or "Raise limits.memory" in resumed
@@ -94,14 +100,14 @@ def test_the_peak_stays_under_the_limit_and_the_run_is_the_same(tmp_path, settin
         pytest.param(lexicase(6000), ROOM, id="case errors"),
     ],
 )
-def test_a_run_that_fits_is_not_stopped(tmp_path, settings, room):
+def test_a_run_that_fits_is_not_stopped(tmp_path, limited, settings, room):
     (reason, excess), (_, resumed_excess) = limited(settings, tmp_path / "run", room)
     assert reason == "generations"
     assert max(excess, resumed_excess) <= 0
 
 
 @pytest.mark.skipif(not reports.is_available(), reason="needs the plot extra")
-def test_the_report_is_written_in_the_memory_that_the_population_had(tmp_path):
+def test_the_report_is_written_in_the_memory_that_the_population_had(tmp_path, limited):
     (reason, excess), _ = limited(growing(0, 2000, 60_001, 3), tmp_path / "a", 2 * ROOM, True)
     assert (reason, (tmp_path / "a/report.html").exists()) == ("memory", True)
     assert excess <= 0

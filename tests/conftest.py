@@ -1,0 +1,14 @@
+"""Settings that make the whole suite quicker."""
+
+import gc
+import os
+
+# Idle BLAS threads spin in every process that imports NumPy or SciPy.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Numba keeps millions of objects, and by default Python searches them for garbage again and again.
+gc.set_threshold(50_000, 20, 20)
+
+
+def pytest_collection_finish():
+    gc.collect()
+    gc.freeze()
