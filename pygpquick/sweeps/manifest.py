@@ -9,6 +9,7 @@ from typing import Annotated, Any, NamedTuple
 import pydantic
 
 from pygpquick.config.schema import RunSetup
+from pygpquick.core.settings import Seed
 from pygpquick.errors import InputError, brief
 from pygpquick.evaluation.losses import FITNESSES
 from pygpquick.io import storage
@@ -55,9 +56,7 @@ class Manifest(pydantic.BaseModel, defer_build=True):
     format: int
     version: str
     name: str
-    seeds: Annotated[
-        list[Annotated[int, pydantic.Field(ge=0, lt=2**128)]], pydantic.Field(min_length=1)
-    ]
+    seeds: Annotated[list[Seed], pydantic.Field(min_length=1)]
     settings: Annotated[list[Entry], pydantic.Field(min_length=1)]
 
     def jobs(self) -> list[Job]:
@@ -106,6 +105,12 @@ def read_manifest(folder: Path) -> Manifest:
     raise InputError(f"{folder} was written by a newer pygpquick. Upgrade pygpquick.")
 
 
+def _with_implied(saved: dict[str, Any]) -> dict[str, Any]:
+    """A sweep that was begun before there was `rescaled_seeds` ran as if it were on."""
+    matters = saved.get("population.seeds") and saved.get("problem.rescale")
+    return {"population.rescaled_seeds": True} | saved if matters else saved
+
+
 def _difference(saved: Manifest, new: Manifest, is_drawn: bool) -> str | None:
     if len(saved.seeds) != len(new.seeds):
         return f"it has {len(saved.seeds):,} repeats, not {len(new.seeds):,}"
@@ -117,7 +122,7 @@ def _difference(saved: Manifest, new: Manifest, is_drawn: bool) -> str | None:
     for old, entry in zip(saved.settings, new.settings, strict=True):
         if old.name != entry.name:
             return f"it has the setting {brief(old.name)} in place of {brief(entry.name)}"
-        for key, was in old.identity.items():
+        for key, was in _with_implied(old.identity).items():
             if json.dumps(was) != json.dumps(now := entry.identity.get(key)):
                 if key in old.files:
                     return f"the contents of its {key}, {old.files[key]}, were different"
