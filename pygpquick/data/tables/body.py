@@ -21,7 +21,7 @@ from pygpquick.data.tables.records import (
     split_columns,
     split_records,
 )
-from pygpquick.data.tables.separators import is_comment
+from pygpquick.data.tables.separators import is_comment, sample
 from pygpquick.data.tables.table import Lines, Table, Words
 from pygpquick.data.tables.wording import counted, on_lines
 from pygpquick.errors import InputError, brief
@@ -36,6 +36,10 @@ def _blocks(text: str, stream: TextIO) -> Iterator[tuple[str, bool]]:
         yield text, False
         text, following = following, after
     yield text + following, True
+
+
+def _has_comment(text: str) -> bool:
+    return "#" in text and re.search(r"(?m)^[ \t]*#", text) is not None
 
 
 @dataclass
@@ -55,8 +59,7 @@ class Body:
         line = self.layout.first_line
         for text, last in _blocks(first, stream):
             if last:
-                records = list(split_records(text, self.layout.separator, line))
-                self._add_records(self._without_footer(records))
+                self._add_last(text, line)
             else:
                 line += self._add_block(text, line)
 
@@ -77,11 +80,21 @@ class Body:
 
     def _add_block(self, text: str, line: int) -> int:
         """Add a block by the quickest way that suits it, and return its number of lines."""
-        commented = "#" in text and re.search(r"(?m)^[ \t]*#", text)
-        if not commented and (rows := self._add_plain(text, line) or self._add_split(text, line)):
+        if not _has_comment(text) and (
+            rows := self._add_plain(text, line) or self._add_split(text, line)
+        ):
             return rows
         self._add_records(list(split_records(text, self.layout.separator, line)))
         return text.count("\n")
+
+    def _add_last(self, text: str, line: int) -> None:
+        """Add the last block. Only one that ends in a row of data can go the quick way."""
+        separator = self.layout.separator
+        rows = text.rstrip("\n")
+        ending = sample(rows.rpartition("\n")[2] + "\n", separator, line)
+        ends_in_data = ending and not self._is_footer(ending[0])
+        if not (ends_in_data and not _has_comment(text) and self._add_plain(rows + "\n", line)):
+            self._add_records(self._without_footer(list(split_records(text, separator, line))))
 
     def _add_plain(self, text: str, line: int) -> int:
         """Add a block of plain numbers and known text columns. Return its rows, or 0."""

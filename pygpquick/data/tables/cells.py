@@ -29,6 +29,8 @@ _NUMBER = {
     None: _number_pattern(".", " '"),
 }
 _PLAIN_NUMBER = re.compile(r"-?[0-9]++(?:\.[0-9]*+)?(?:e[+-]?[0-9]++)?")  # the usual case
+# Every spelling in ASCII has this outline, and a row of several numbers soon departs from it.
+_OUTLINE = re.compile(r"\D*+\d++(?:[.,' ]\d{3}(?!\d))*+[.,]?\d*+(?:[eEdD][+-]?\d++)?\D*+")
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u2019", "--'")
 _ACCOUNTING = re.compile(r"\(([\d.,' ]+)\)|([\d.,' ]+)-")
 _UNIT_SIGNS = "$€£¥% "
@@ -67,6 +69,8 @@ def is_number(cell: str) -> bool:
     """Whether a cell is a number with either decimal mark."""
     if _PLAIN_NUMBER.fullmatch(cell):
         return True
+    if cell.isascii() and not _OUTLINE.fullmatch(cell):
+        return False
     return not is_missing(cell) and any(value_of(cell, mark) is not None for mark in ".,")
 
 
@@ -74,22 +78,29 @@ def is_text(cell: str) -> bool:
     return not is_number(cell) and not is_missing(cell)
 
 
-def find_decimal(cells: Iterable[tuple[int, str]], path: object) -> tuple[str | None, str | None]:
-    """The decimal mark that (line, cell) pairs prove, if any, and a cell that might mislead.
+def find_decimal(
+    rows: Iterable[tuple[int, list[str]]], columns: list[int], path: object
+) -> tuple[str | None, str | None]:
+    """The decimal mark that these columns of numbered rows prove, and a cell that might mislead.
 
     `1,5` and `1.234,5` prove a comma. `1,234` proves nothing, and without proof is an error.
     `1.234` proves nothing either, but is the usual way to write a fraction.
     """
     proof: dict[str, str] = {}
     doubt: dict[str, str] = {}
-    for line, cell in cells:
-        if "," not in cell and ("." not in cell or "." in proof):
+
+    def may_tell(text: str) -> bool:
+        return "," in text or ("." in text and "." not in proof)
+
+    for line, cells in rows:
+        if not may_tell("".join(cells)):
             continue
-        marks = [mark for mark in ".," if value_of(cell, mark) is not None]
-        if len(marks) == 1:
-            proof.setdefault(marks[0], f"{cell.strip()} on line {line}")
-        elif marks and not is_missing(cell):
-            doubt.setdefault("," if "," in cell else ".", f"{cell.strip()} on line {line}")
+        for cell in filter(may_tell, map(cells.__getitem__, columns)):
+            marks = [mark for mark in ".," if value_of(cell, mark) is not None]
+            if len(marks) == 1:
+                proof.setdefault(marks[0], f"{cell.strip()} on line {line}")
+            elif marks and not is_missing(cell):
+                doubt.setdefault("," if "," in cell else ".", f"{cell.strip()} on line {line}")
     remedy = "Choose with --set problem.decimal=, or --set problem.decimal=."
     if len(proof) == 2:
         raise InputError(

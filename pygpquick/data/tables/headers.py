@@ -17,6 +17,12 @@ _UNIT = re.compile(
 )
 
 
+def _mostly_numbers(cells: Sequence[str]) -> bool:
+    if all(map(is_number, set(cells))):
+        return True
+    return sum(map(is_number, cells)) >= max(1, sum(map(is_text, cells)))
+
+
 class Top:
     """The first rows of a table, judged against rows that are surely data."""
 
@@ -38,7 +44,7 @@ class Top:
         self.numeric = [
             column
             for column, cells in enumerate(zip(*typical, strict=True))
-            if sum(map(is_number, cells)) >= max(1, sum(map(is_text, cells)))
+            if _mostly_numbers(cells)
         ]
         self.notes: list[str] = []
 

@@ -65,9 +65,8 @@ def _no_numbers(text: str, separator: str, line: int, path: Path) -> InputError:
 
 
 def _decimal(data: list[Record], top: Top) -> str | None:
-    rows = [record for record in data if len(record.cells) == top.width]
-    cells = ((row.line, row.cells[column]) for row in rows for column in top.numeric)
-    decimal, doubtful = find_decimal(cells, top.path)
+    rows = [(record.line, record.cells) for record in data if len(record.cells) == top.width]
+    decimal, doubtful = find_decimal(rows, top.numeric, top.path)
     if doubtful and top.separator == ";":
         top.notes.append(
             f"Took the point in {doubtful} as a decimal point. "

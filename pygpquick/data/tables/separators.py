@@ -2,7 +2,7 @@
 
 from collections import Counter
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
 
 from pygpquick.data.tables.cells import is_number, is_text
 from pygpquick.data.tables.format import SPACES
@@ -42,19 +42,26 @@ def is_comment(record: Record) -> bool:
 
 def find_separator(text: str) -> str:
     """The separator that gives rows of equal width with numbers in them."""
-    scores = {separator: _score(sample(text, separator, 1)) for separator in _CANDIDATES}
+    present = [mark for mark in _CANDIDATES if _occurs(mark, text)]
+    if present in ([], [","]):
+        return ","
+    scores = {separator: _score(sample(text, separator, 1)) for separator in present}
     best = max(scores, key=scores.__getitem__)
     return best if scores[best] else ","
 
 
+def _occurs(separator: str, text: str) -> bool:
+    if separator != SPACES:
+        return separator in text
+    return not text.isascii() or any(space in text for space in " \t\v\f\x1c\x1d\x1e\x1f")
+
+
 def _score(records: list[Record]) -> tuple[float, ...]:
-    if all(len(record.cells) < 2 for record in records):  # Whole lines are slow to try as numbers.
-        return ()
     rows = typical_rows(records)
     if not rows or len(rows[0]) == 1:
         return ()
     filled = [record for record in records if record.text.strip() and not is_comment(record)]
     regular = sum(len(record.cells) == len(rows[0]) for record in filled) / max(len(filled), 1)
     numeric = sum(any(map(is_number, record.cells)) for record in filled) / max(len(filled), 1)
-    only_numbers = not any(is_text(cell) for row in rows for cell in row)
+    only_numbers = not any(map(is_text, set(chain.from_iterable(rows))))
     return min(regular, numeric) >= 0.3, only_numbers, round(regular, 1)
