@@ -2,6 +2,7 @@
 # your own, extend this one and give problem.path, as planets.yaml does.
 problem:
   name: table
+  convert: true
   test_share: 0.25
   sample: 2000
   functions: [ADD, SUB, MUL, DIV, SQUARE, SQRT, LOG]

@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from pygpquick.models.saved import read_encoding
 from pygpquick.runner.results import Result
-from pygpquick.trees.export import infix, protection_note
+from pygpquick.trees.export import infix, input_notes, protection_note
 from pygpquick.trees.tokens import spell_variable
 
 _WIDTH = 62  # of a formula in the table
@@ -34,6 +35,8 @@ def show_formula(result: Result) -> None:
     print(*map(_row, summary["front"]), sep="\n")
     if best and best.size <= LONGEST_PRINTED:
         print(f"\n{spell_variable(summary['target'])} = {infix(best, digits=15)}")
+        for line in input_notes(best, read_encoding(summary)):
+            print(line)
         if note := protection_note(best):
             print(note)
     print()

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from pygpquick.cli import terminal
+from pygpquick.cli import piped, terminal
 from pygpquick.config.raw import read_assignments
 from pygpquick.data.tables import TableFormat
 from pygpquick.errors import InputError
@@ -15,7 +15,10 @@ _BLOCK = 2**14  # rows printed at a time
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="RUN_DIR", help="of a fit or regression run")
-    parser.add_argument("table", type=Path, metavar="TABLE", help="columns are matched by name")
+    parser.add_argument("table", metavar="TABLE", help=f"{piped.HELP}. Columns are matched by name")
+    parser.add_argument(
+        "--size", type=int, metavar="NODES", help="use the listed model of this size"
+    )
     parser.add_argument(
         "--set",
         action="append",
@@ -33,7 +36,9 @@ def main(args: argparse.Namespace) -> int:
             known = ", ".join(f"problem.{name}" for name in TableFormat.model_fields)
             raise InputError(f"--set {key}: Only these can be set for a prediction: {known}.")
         options[name] = value
-    values, notes = predict_table(load_model(args.folder), args.table, options)
+    model = load_model(args.folder, args.size)
+    with piped.table_file(args.table) as path:
+        values, notes = predict_table(model, path, options)
     for note in notes:
         terminal.say(f"note: {note}")
     print("prediction")

@@ -20,6 +20,7 @@ SMALLER_LISTED = 12  # models on the front, before the chosen one
 _LARGER_LISTED = 3
 _PREDICTED_ROWS = 2000  # of each set
 _DIGITS = 6
+_LONGEST_PROGRAM = 10_000  # nodes; a longer one is the chosen model, which has its own file
 
 
 def scores_on_test(chosen: Candidate, fitness: Fitness, test: Dataset | None) -> dict[str, Any]:
@@ -53,6 +54,8 @@ def describe_front(chosen: Candidate, others: list[Candidate]) -> list[dict[str,
             "error": one.error,
             "train_r2": one.r2,
             "formula": infix(one.tree, _DIGITS) if one.tree.size <= LONGEST_FORMULA else "...",
+            "program": str(one.tree) if one.tree.size <= _LONGEST_PROGRAM else None,
+            "precision": one.precision,
             "chosen": one is chosen,
         }
         for one in [*thinned(smaller, SMALLER_LISTED), chosen, *thinned(larger, _LARGER_LISTED)]

@@ -11,7 +11,7 @@ from typing import TextIO, cast
 from pygpquick.errors import InputError
 
 LEGACY = "cp1252"
-_HEAD = 2**16
+HEAD = 2**16
 _MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -21,9 +21,11 @@ _MARKS = {  # UTF-32 first: its little-endian mark begins with that of UTF-16
 }
 _SIGNATURES = {
     b"PK\x03\x04": "a workbook or zip archive, not text. Save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook or Office document, not text. Save it as CSV or text",
+    b"\xd0\xcf\x11\xe0": "an old or locked Office file, not text. Save it as CSV or text",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
     b"\xfd7zXZ": "compressed with xz. Unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it first",
+    b"PAR1\x15": "a Parquet file, not text. Save it as CSV",
     b"%PDF-": "a PDF document, not text. Save it as plain text or CSV",
     b"{\\rtf": "rich text (RTF). Save it as plain text",
 }
@@ -32,9 +34,9 @@ _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 def read_text(path: Path, limit: int | None = None) -> str:
     """The text of a file of at most `limit` bytes, with every line ending in a line feed."""
-    with _opened(path) as file:
+    with open_bytes(path) as file:
         data = file.read(-1 if limit is None else limit + 1)
-        encoding = detect_encoding(data[:_HEAD], path)
+        encoding = detect_encoding(data[:HEAD], path)
         if limit is not None and len(data) > limit:
             raise InputError(
                 f"{path}: the file is over the limit of {limit:,} bytes. Check the path."
@@ -46,13 +48,18 @@ def read_text(path: Path, limit: int | None = None) -> str:
 @contextmanager
 def open_text(path: Path, encoding: str | None = None) -> Iterator[TextIO]:
     """A stream of the text that `read_text` gives, or of the text in a given encoding."""
-    with _opened(path) as file:
-        errors = "strict"
-        if encoding is None:
-            encoding = detect_encoding(file.peek(_HEAD), path)
-            errors = _error_handler(encoding)
-        with io.TextIOWrapper(file, encoding, errors) as text:
-            yield text
+    with open_bytes(path) as file, as_text(file, path, encoding) as text:
+        yield text
+
+
+def as_text(
+    file: io.BufferedReader | io.BufferedRandom, path: Path, encoding: str | None
+) -> TextIO:
+    """What `open_text` gives, for a file that is open already."""
+    if encoding is not None:
+        return io.TextIOWrapper(file, encoding)
+    encoding = detect_encoding(file.peek(HEAD), path)
+    return io.TextIOWrapper(file, encoding, _error_handler(encoding))
 
 
 def detect_encoding(head: bytes, path: Path | str) -> str:
@@ -63,6 +70,8 @@ def detect_encoding(head: bytes, path: Path | str) -> str:
     for signature, kind in _SIGNATURES.items():
         if head.startswith(signature):
             raise InputError(f"{path}: the file is {kind}.")
+    if head[257:263] in (b"ustar\0", b"ustar ") and b"\0" in head[:257]:
+        raise InputError(f"{path}: the file is a tar archive. Take the file that you want out.")
     marked = next((codec for mark, codec in _MARKS.items() if head.startswith(mark)), None)
     encoding = marked or _wide_encoding(head) or _narrow_encoding(head)
     text = head.decode(encoding, "replace")
@@ -106,14 +115,14 @@ codecs.register_error("pygpquick.legacy", _read_as_legacy)
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[io.BufferedReader]:
+def open_bytes(path: Path) -> Iterator[io.BufferedReader]:
     """The open file, with any failure to read or decode it turned into a message."""
     try:
         if "\0" in str(path):
             raise InputError(f"{str(path)!r} is not a file name. Check the path.")
         if Path(path).is_dir():
             raise InputError(f"{path}: this is a folder. Name a file in it.")
-        with open(path, "rb", buffering=_HEAD) as file:
+        with open(path, "rb", buffering=HEAD) as file:
             yield cast(io.BufferedReader, file)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pygpquick.core.settings import Settings, under
+from pygpquick.data.encoding import read_encoded
 from pygpquick.data.tables import TableFormat, read_inputs
 from pygpquick.data.tables.wording import counted
 from pygpquick.errors import InputError
@@ -18,19 +19,26 @@ class _Format(Settings, TableFormat):
     """A format whose mistakes are explained as a config's are."""
 
 
+def _needed(model: SavedModel) -> list[str]:
+    variables = set(model.tree.primitives.variables)
+    return [name for name in model.inputs if name in variables]
+
+
 def _read(
     model: SavedModel, path: Path, options: Mapping[str, Any]
 ) -> tuple[np.ndarray, list[str]]:
     with under("problem"):
         format = _Format.read(options)
-    needed = model.tree.primitives.variables
+    needed = _needed(model)
+    if model.encoding is not None:
+        return read_encoded(path, model.encoding, format, model.columns, needed)
     return read_inputs(path, model.inputs, format, columns=model.columns, needed=needed)
 
 
 def predict_table(
     model: SavedModel, path: Path, options: Mapping[str, Any]
 ) -> tuple[np.ndarray, list[str]]:
-    """A prediction for each row, NaN where a needed value is missing, and notes.
+    """A prediction for each row, NaN where a gap cannot be filled, and notes.
 
     `options` are of `TableFormat`. The training table's are tried only if the file needs more.
     """
@@ -46,7 +54,7 @@ def predict_table(
         except InputError:
             raise error from None
         notes.insert(0, f"The table was read with the run's problem.{', problem.'.join(trained)}.")
-    values = predict(model.tree, model.tree.primitives.variables, X, model.precision)
+    values = predict(model.tree, _needed(model), X, model.precision)
     unknown = np.isnan(X).any(axis=1)
     if lost := np.count_nonzero(~np.isfinite(values) & ~unknown):
         notes.append(f"The formula has no finite value on {counted(int(lost), 'complete row')}.")

@@ -4,11 +4,14 @@ import functools
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
+import numpy as np
 import pydantic
 
 from pygpquick.core.component import CompileContext
 from pygpquick.core.settings import Natural, SettingError, default
 from pygpquick.data.dataset import Dataset, at_most, hold_out
+from pygpquick.data.encoding import Encoding, learn_encoding, read_examples
+from pygpquick.data.encoding.examples import about
 from pygpquick.data.tables import TableFormat, read_training
 from pygpquick.data.tables.training import FEWEST_ROWS
 from pygpquick.errors import InputError
@@ -78,6 +81,8 @@ class _Contents(NamedTuple):
     notes: list[str]
     target: str
     columns: tuple[str, ...]
+    encoding: Encoding | None = None
+    classes: tuple[str, ...] | None = None  # the labels, if `y` holds positions among them
 
 
 @PROBLEMS.register("table")
@@ -87,17 +92,55 @@ class TableProblem(ColumnsProblem, TableFormat):
     path: Path = default(..., "The file.")
     target: str | int | None = default(None, "The column to predict; by default the last.")
     ignore: tuple[str | int, ...] = default((), "Columns to leave out.")
+    convert: bool = default(
+        False, "Use categories, yes/no columns and dates, fill gaps, and leave out row counters."
+    )
+    keep: tuple[str | int, ...] = default(
+        (), "With `convert`: columns to use though they number the rows, or are mostly gaps."
+    )
     test_share: Annotated[float, pydantic.Field(ge=0, lt=1)] = default(
         0, "The share of rows that is held out, at random, to test the final model."
     )
     split_seed: Natural = default(0, "Fixes which rows those are. The run's seed does not.")
 
-    @functools.cached_property
-    def _contents(self) -> _Contents:
+    @pydantic.field_validator("keep", mode="before")
+    @classmethod
+    def _listed(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str | int) else given
+
+    @pydantic.model_validator(mode="after")
+    def _converts(self) -> Self:
+        for option in ("keep", "dates"):
+            if getattr(self, option) and not self.convert:
+                raise SettingError((option,), "It needs `convert: true`.")
+        return self
+
+    def _read_numbers(self) -> _Contents:
         table = read_training(self.path, self.target, self, [str(name) for name in self.ignore])
         data = Dataset(table.inputs, table.X, table.y)
         train, test = hold_out(data, self.test_share, self.split_seed)
-        notes = list(table.notes)
+        return _Contents(train, test, list(table.notes), table.target, table.columns)
+
+    def _read_converted(self, labels: bool | None = False) -> _Contents:
+        """The rows are split first, so that the test rows have no say in the encoding."""
+        ignore, keep = list(map(str, self.ignore)), list(map(str, self.keep))
+        table = read_examples(self.path, self.target, self, ignore, keep, labels)
+        numbered = Dataset(("row",), table.rows[:, None], table.y)
+        train, test = hold_out(numbered, self.test_share, self.split_seed)
+        rows = np.concatenate([part.X[:, 0] for part in (train, test) if part is not None])
+        count = train.y.size
+        with about(self.path):
+            encoding, choices = learn_encoding(table.columns, rows[:count], self.dates)
+            X, remarks = encoding.apply(table.columns, rows, self.dates)
+        train = Dataset(encoding.inputs, X[:count], train.y)
+        test = None if test is None else Dataset(encoding.inputs, X[count:], test.y)
+        notes = table.notes + choices + remarks
+        return _Contents(train, test, notes, table.target, table.names, encoding, table.classes)
+
+    @functools.cached_property
+    def _contents(self) -> _Contents:
+        contents = self._read_converted() if self.convert else self._read_numbers()
+        train, test, notes = contents.train, contents.test, contents.notes
         if self.test_share and test is None:
             notes.append("The table has too few rows to hold any out for testing.")
         if train.y.min() == train.y.max():
@@ -111,7 +154,7 @@ class TableProblem(ColumnsProblem, TableFormat):
                 f"rows{', new each generation' * self.resample} (problem.sample). The final model "
                 "is scored on all of them."
             )
-        return _Contents(train, test, notes, table.target, tuple(table.columns))
+        return contents
 
     @functools.cached_property
     def train(self) -> Dataset:
@@ -127,10 +170,12 @@ class TableProblem(ColumnsProblem, TableFormat):
 
     @property
     def table_summary(self) -> dict[str, Any]:
-        """The table's target, its columns, and how its rows are split."""
+        """The table's target, its columns and their encoding, and how its rows are split."""
+        encoding = self._contents.encoding
         return {
             "target": self._contents.target,
             "columns": list(self._contents.columns),
             "train_rows": self.train.y.size,
             "test_rows": 0 if self.test is None else self.test.y.size,
+            **({} if encoding is None else {"input_encoding": encoding.plain()}),
         }

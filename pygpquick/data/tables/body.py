@@ -12,7 +12,7 @@ from pygpquick.data.tables.cells import is_number
 from pygpquick.data.tables.format import SPACES
 from pygpquick.data.tables.layout import TableLayout
 from pygpquick.data.tables.names import default_names, header_names
-from pygpquick.data.tables.numbers import Floats, column_values, plain_block
+from pygpquick.data.tables.numbers import Floats, column_values, plain_block, plain_cells
 from pygpquick.data.tables.records import (
     Record,
     filled,
@@ -49,6 +49,8 @@ class Body:
     path: Path
     layout: TableLayout
     notes: list[str]
+    with_text: bool = False
+    rows: int = 0
     values: list[Floats] = field(default_factory=list)
     lines: list[Lines] = field(default_factory=list)
     comments: list[int] = field(default_factory=list)
@@ -107,8 +109,10 @@ class Body:
             return 0
         for column in skip:
             self.words[column].count += len(values)
-        self.values.append(values)
-        self.lines.append(np.arange(line, line + len(values)))
+        if self.with_text and skip:
+            for column, cells in plain_cells(text, layout.separator, layout.width, skip):
+                self.words[column].texts.add(self.rows, cells)
+        self._append(values, np.arange(line, line + len(values)))
         return len(values)
 
     def _add_split(self, text: str, line: int) -> int:
@@ -150,14 +154,29 @@ class Body:
         for column, cells in enumerate(columns):
             if column in self.text_columns:
                 self.words[column].count += len(cells)
+                self._keep_text(column, cells)
                 continue
             values[:, column], rows = column_values(cells, self.layout.decimal)
             if rows:
                 self._note_words(column, [(int(lines[row]), cells[row]) for row in rows])
+                self._keep_text(column, cells, rows)
             if len(rows) > 100 and not self.values and np.isnan(values[:, column]).all():
                 self.text_columns.add(column)  # it is not worth reading the rest
+        self._append(values, lines)
+
+    def _append(self, values: Floats, lines: Lines) -> None:
         self.values.append(values)
         self.lines.append(lines)
+        self.rows += len(lines)
+
+    def _keep_text(self, column: int, cells: list[str], rows: list[int] | None = None) -> None:
+        """Keep the cells in `rows`, or all of them."""
+        if not self.with_text:
+            return
+        if rows is not None and len(rows) < len(cells):
+            kept = set(rows)
+            cells = [cell if row in kept else "" for row, cell in enumerate(cells)]
+        self.words[column].texts.add(self.rows, cells)
 
     def _note_words(self, column: int, words: list[tuple[int, str]]) -> None:
         """Count text cells. A number with the other decimal mark is not text, but an error."""
@@ -175,7 +194,7 @@ class Body:
     def _without_footer(self, records: list[Record]) -> list[Record]:
         """The records without the empty rows, remarks and totals that end them."""
         footer = []
-        while records and self._is_footer(records[-1]):
+        while records and self._is_footer(records[-1]) and not self._is_category(records):
             if (record := records.pop()).text.strip():
                 footer.append(record.line)
         if footer:
@@ -183,6 +202,14 @@ class Body:
                 f"Left out {on_lines(footer[::-1])}: totals, text or empty cells below the data."
             )
         return records
+
+    def _is_category(self, records: list[Record]) -> bool:
+        """Whether the last row starts with a word such as `average` that other rows have too."""
+        last = records[-1].cells
+        if not self.with_text or len(last) != self.layout.cells_per_line or not filled(last):
+            return False
+        at = next(at for at, cell in enumerate(last) if cell.strip())
+        return any(row.cells[at : at + 1] == [last[at]] for row in records[-1000:-1])
 
     def _is_footer(self, record: Record) -> bool:
         cells = record.cells

@@ -4,6 +4,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+DateOrder = Literal["day_first", "month_first", "year_first"]
+
 SPACES = " "
 _SEPARATOR_NAMES = {
     "comma": ",",
@@ -35,6 +37,10 @@ class TableFormat(BaseModel):
     skip_lines: int | None = Field(
         default=None, ge=0, description="How many lines at the top of the file to pass over."
     )
+    sheet: str | int | None = Field(
+        default=None, description="The name of a workbook's sheet, or of a file in a zip archive."
+    )
+    dates: DateOrder | None = Field(default=None, description="How to read 01/02/03.")
 
     @field_validator("separator")
     @classmethod

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pygpquick.data.tables.cells import is_number, is_text
-from pygpquick.data.tables.names import folded
+from pygpquick.data.tables.format import SPACES
+from pygpquick.data.tables.names import default_names, folded
 from pygpquick.data.tables.records import Record, filled
 from pygpquick.data.tables.separators import is_comment, sample
-from pygpquick.data.tables.wording import counted, on_lines
+from pygpquick.data.tables.wording import counted, listed, on_lines
 from pygpquick.errors import InputError, brief
 
 _UNIT = re.compile(
@@ -17,7 +18,8 @@ _UNIT = re.compile(
 )
 
 
-def _mostly_numbers(cells: Sequence[str]) -> bool:
+def mostly_numbers(cells: Sequence[str]) -> bool:
+    """Whether a column has numbers, and no more text than that."""
     if all(map(is_number, set(cells))):
         return True
     return sum(map(is_number, cells)) >= max(1, sum(map(is_text, cells)))
@@ -33,7 +35,9 @@ class Top:
         typical: list[list[str]],
         records: list[Record],
         expected: Sequence[str],
+        with_text: bool,
     ) -> None:
+        self.with_text = with_text
         self.path = path
         self.separator = separator
         self.typical = typical
@@ -44,7 +48,7 @@ class Top:
         self.numeric = [
             column
             for column, cells in enumerate(zip(*typical, strict=True))
-            if _mostly_numbers(cells)
+            if mostly_numbers(cells)
         ]
         self.notes: list[str] = []
 
@@ -85,10 +89,28 @@ class Top:
             last = above[-1]
             for bare in sample(last.text[2:] + "\n", self.separator, last.line):
                 if self._could_name(bare):
-                    self.notes.append(f"Took the column names from the comment, line {last.line}.")
-                    return bare
+                    return self._from_comment(bare)
+        if self.with_text and above and not rows and (names := self._names_in_comment(above[-1])):
+            return self._from_comment(names)
         rows = [row for row in rows if not any(map(is_number, row.cells)) or row is above[-1]]
         return rows[-1] if rows and not self._is_data_commented_out(rows[-1]) else None
+
+    def _from_comment(self, names: Record) -> Record:
+        self.notes.append(f"Took the column names from the comment, line {names.line}.")
+        return names
+
+    def _names_in_comment(self, comment: Record) -> Record | None:
+        """A comment with a word for each column, though not between the table's separators."""
+        if not is_comment(comment):
+            return None
+        text = comment.text.lstrip("# \t").rstrip(self.separator) + "\n"
+        for separator in ("\t", ";", "|", ",", SPACES):
+            for row in sample(text, separator, comment.line):
+                names = set(map(folded, row.cells))
+                fits = len(row.cells) == len(names) == self.used and all(map(is_text, names))
+                if fits and (not self.expected or self.expected & names):
+                    return row
+        return None
 
     def _is_data_commented_out(self, row: Record) -> bool:
         return all(is_number(cell.lstrip("# ")) for cell in row.cells)
@@ -106,7 +128,11 @@ class Top:
 
     def _header_of_numbers(self, row: Record, wanted: bool | None) -> Record | None:
         """The first row of numbers, if it is known to be the header."""
-        if wanted or (self.expected and self.expected <= set(map(folded, row.cells))):
+        if wanted:
+            return row
+        if self.expected and self.expected <= set(map(folded, row.cells)):
+            if self.with_text and len(self.expected) == 1 and not self._counts_columns(row.cells):
+                raise self._name_or_value(row)
             return row
         if self._counts_columns(row.cells) and not self._counts_columns(self.typical[-1]):
             raise InputError(
@@ -114,6 +140,17 @@ class Top:
                 "Choose with --set problem.header=true or --set problem.header=false."
             )
         return None
+
+    def _name_or_value(self, row: Record) -> InputError:
+        (name,) = self.expected
+        names = default_names(self.used)
+        is_position = name.isdecimal() and len(name) < 9 and 1 <= int(name) <= len(names)
+        example = names[int(name) - 1] if is_position else names[0]
+        return InputError(
+            f"{self.path}, line {row.line}: {brief(name)} is in this line, but the line looks like "
+            f"data. Without a header, the columns are {listed(names)}: name one, as in "
+            f"--target {example}. If the line does hold names, use --set problem.header=true."
+        )
 
     def _counts_columns(self, cells: list[str]) -> bool:
         """Whether cells are rising years, or 0, 1, 2 and so on above fractions."""

@@ -1,6 +1,6 @@
 """A table as inputs to predict from."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -30,14 +30,7 @@ def read_inputs(
     names = list(names)
     needed = list(names if needed is None else needed)
     table = read_table(Path(path), format, names)
-    if table.layout.header is None:
-        positions = _by_position(table, names, list(columns or names))
-        for name, position in zip(names, positions, strict=True):
-            table.names[position] = name
-        positions = [positions[names.index(name)] for name in needed]
-        table.notes.append("The table has no header, so its columns were matched by position.")
-    else:
-        positions = [find_column(name, table.names, table.path, names) for name in needed]
+    positions = match_columns(table, names, list(columns or names), needed)
     X = table.values.take(positions, axis=1)
     unknown = np.isnan(X)
     for name, position, gaps in zip(needed, positions, unknown.T, strict=True):
@@ -51,7 +44,26 @@ def read_inputs(
     return X, table.notes
 
 
-def _by_position(table: Table, names: list[str], columns: list[str]) -> list[int]:
+def match_columns(
+    table: Table,
+    names: list[str],
+    columns: list[str],
+    needed: list[str],
+    wordy: Collection[str] = (),
+) -> list[int]:
+    """Where the `needed` inputs are. Those in `wordy` hold text, and the others numbers."""
+    if table.layout.header is not None:
+        return [find_column(name, table.names, table.path, names) for name in needed]
+    positions = dict(zip(names, _by_position(table, names, columns, wordy), strict=True))
+    for name, position in positions.items():
+        table.names[position] = name
+    table.notes.append("The table has no header, so its columns were matched by position.")
+    return [positions[name] for name in needed]
+
+
+def _by_position(
+    table: Table, names: list[str], columns: list[str], wordy: Collection[str]
+) -> list[int]:
     """Where the inputs are. The target, if absent, is one of the columns that are not inputs."""
     spare = [column for column in columns if column not in names]
     orders = [columns, names, *([name for name in columns if name != gone] for gone in spare)]
@@ -61,7 +73,9 @@ def _by_position(table: Table, names: list[str], columns: list[str]) -> list[int
         if len(order) == len(table.names) and set(names) <= set(order)
     }
     if len(matches) > 1:
-        matches = {match for match in matches if set(match) <= set(table.layout.numeric)}
+        numeric = set(table.layout.numeric)
+        kinds = [name not in wordy for name in names]
+        matches = {match for match in matches if [at in numeric for at in match] == kinds}
     if len(matches) != 1:
         raise InputError(
             f"{table.path}: the table has no header, and its {counted(len(table.names), 'column')} "

@@ -7,9 +7,11 @@ from pathlib import Path
 
 from pygpquick.data.tables.cells import find_decimal
 from pygpquick.data.tables.format import TableFormat
-from pygpquick.data.tables.headers import Top
+from pygpquick.data.tables.headers import Top, mostly_numbers
 from pygpquick.data.tables.records import Record, filled, split_records
 from pygpquick.data.tables.separators import find_separator, is_comment, sample, typical_rows
+from pygpquick.data.tables.wording import on_lines
+from pygpquick.data.tables.wordy import wordy_separator, wordy_top
 from pygpquick.errors import InputError
 
 _DECLARED = re.compile(r'"?sep=([^\w"\n.+-])"?\n', re.IGNORECASE)
@@ -30,16 +32,19 @@ class TableLayout:
 
 
 def find_layout(
-    text: str, line: int, path: Path, format: TableFormat, expected: Sequence[str]
+    text: str, line: int, path: Path, format: TableFormat, expected: Sequence[str], with_text: bool
 ) -> TableLayout:
     """The layout of a table whose `text` starts at `line`. `expected` names mark its header."""
     declared = _DECLARED.match(text)
     separator = format.separator or (declared[1] if declared else find_separator(text))
+    is_given = bool(format.separator or declared)
+    if with_text and (mark := wordy_separator(text, separator, is_given, expected)):
+        return _wordy_layout(text, mark, line, path, format, expected)
     records = sample(text, separator, line)
     rows = typical_rows(records)
     if not rows:
         raise _no_numbers(text, separator, line, path)
-    top = Top(path, separator, rows, records[1 if declared else 0 :], expected)
+    top = Top(path, separator, rows, records[1 if declared else 0 :], expected, with_text)
     header, first_line = top.find_header(format.header)
     data = [record for record in records if record.line >= first_line and not is_comment(record)]
     decimal = format.decimal or _decimal(data, top)
@@ -51,6 +56,30 @@ def find_layout(
     return TableLayout(
         separator, decimal, names, width, top.width, top.numeric, first_line, top.notes
     )
+
+
+def _wordy_layout(
+    text: str, separator: str, line: int, path: Path, format: TableFormat, expected: Sequence[str]
+) -> TableLayout:
+    declared = _DECLARED.match(text)
+    if declared and text[declared.end() :].strip():
+        text = text[declared.end() - 1 :]
+    first, is_header = wordy_top(text, separator, line, format.header, expected)
+    start = first.line + is_header
+    records = sample(text, separator, line)
+    above = [row.line for row in records if row.line < first.line and filled(row.cells)]
+    notes = [f"Left out {on_lines(above)}: text above the data."] if above else []
+    full = [row for row in records if row.line >= first.line and len(row.cells) == len(first.cells)]
+    width = max(filled(row.cells) for row in full)
+    data = [(row.line, row.cells) for row in full if row.line >= start]
+    numeric = [
+        column
+        for column in range(width)
+        if mostly_numbers([cells[column] for _, cells in data] or [""])
+    ]
+    decimal = format.decimal or find_decimal(data, numeric, path)[0]
+    header = first.cells[:width] if is_header else None
+    return TableLayout(separator, decimal, header, width, len(first.cells), numeric, start, notes)
 
 
 def _no_numbers(text: str, separator: str, line: int, path: Path) -> InputError:

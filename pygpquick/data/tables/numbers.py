@@ -50,6 +50,19 @@ def plain_block(
     return values.reshape(-1, width)
 
 
+def plain_cells(
+    text: str, separator: str, width: int, columns: Collection[int]
+) -> Iterator[tuple[int, list[str]]]:
+    """The cells of some columns of a block that `plain_block` has accepted."""
+    data = text.encode()
+    ends = _cell_ends(data, ord(separator), width)
+    assert ends is not None
+    for column in columns:
+        spans = _spans(ends, np.arange(column, len(ends), width))
+        cells = b"\n".join([data[start:end] for start, end in spans])
+        yield column, cells.replace(b'"', b"").decode().split("\n")
+
+
 def _spans(ends: NDArray[np.intp], cells: NDArray[np.intp]) -> Iterator[tuple[int, int]]:
     starts = np.where(cells > 0, ends[cells - 1] + 1, 0)
     return zip(starts.tolist(), ends[cells].tolist(), strict=True)

@@ -1,6 +1,6 @@
 """A table as it was read, before any column is chosen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from pygpquick.data.tables.layout import TableLayout
 from pygpquick.data.tables.numbers import Floats
+from pygpquick.data.tables.texts import Texts
 from pygpquick.data.tables.wording import counted, listed, on_lines
 
 Lines = NDArray[np.int64]
@@ -19,6 +20,7 @@ class Words:
 
     count: int = 0
     first: str = ""
+    texts: Texts = field(default_factory=Texts)  # empty, unless the reader was asked for them
 
 
 @dataclass

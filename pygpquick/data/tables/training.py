@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygpquick.data.tables.format import TableFormat
-from pygpquick.data.tables.names import find_column
+from pygpquick.data.tables.names import find_column, folded
 from pygpquick.data.tables.numbers import Floats
 from pygpquick.data.tables.reading import read_table
 from pygpquick.data.tables.table import Table
@@ -16,6 +16,7 @@ from pygpquick.data.tables.wording import counted, listed
 from pygpquick.errors import InputError, brief
 
 FEWEST_ROWS = 3
+_TARGET_NAMES = ("target", "label", "class", "outcome", "response", "output")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,31 @@ def read_training(
     ignore: Sequence[str] = (),
 ) -> TrainingTable:
     """Read a table. The target is the last column unless named; the other numbers are inputs."""
-    table = read_table(Path(path), format, [] if target is None else [str(target)])
+    table, output, ignored = read_with_target(Path(path), target, format, ignore)
+    names = table.names
+    known = np.asfortranarray(~np.isnan(table.values))
+    check_target(table, output, known)
+    inputs = _choose_inputs(table, output, ignored, known)
+    rows = _choose_rows(table, [*inputs, output], known)
+    y = table.values[rows, output]
+    if y.min() == y.max():
+        raise constant_target(table, output, f"{y[0]:g}")
+    X = table.values.take(inputs, axis=1)
+    if len(rows) < len(X):
+        X = X.take(rows, axis=0)
+    used = tuple(names[column] for column in inputs)
+    return TrainingTable(tuple(names), used, names[output], X, y, table.notes)
+
+
+def read_with_target(
+    path: Path,
+    target: str | int | None,
+    format: TableFormat | None,
+    ignore: Sequence[str],
+    with_text: bool = False,
+) -> tuple[Table, int, set[int]]:
+    """A table, the position of its target, and those of the ignored columns."""
+    table = read_table(path, format, [] if target is None else [str(target)], with_text)
     names = table.names
     if table.layout.header is None:
         shown = ", ".join(names if len(names) < 5 else [names[0], "...", *names[-2:]])
@@ -46,28 +71,37 @@ def read_training(
             "If its first row holds names, use --set problem.header=true."
         )
     _check_repeats(table)
-    known = np.asfortranarray(~np.isnan(table.values))
-    output = len(names) - 1 if target is None else find_column(str(target), names, table.path)
-    _check_target(table, output, known)
-    ignored = {find_column(str(name), names, table.path) for name in ignore}
+    output = len(names) - 1 if target is None else find_column(str(target), names, path)
+    ignored = {find_column(str(name), names, path) for name in ignore}
     if output in ignored:
         raise InputError(
             f"{path}: {brief(names[output])} is both the target and ignored. "
             "Choose another target with --target, or stop ignoring it."
         )
-    inputs = _choose_inputs(table, output, ignored, known)
-    rows = _choose_rows(table, [*inputs, output], known)
-    y = table.values[rows, output]
-    if y.min() == y.max():
-        raise InputError(
-            f"{path}: the target {brief(names[output])} is {y[0]:g} in every row used, so there "
-            "is nothing to learn. Choose another column with --target."
+    if target is None:
+        _note_likelier_target(table, ignored)
+    return table, output, ignored
+
+
+def _note_likelier_target(table: Table, ignored: set[int]) -> None:
+    *others, last = table.names
+    likely = [
+        name
+        for at, name in enumerate(others)
+        if at not in ignored and (folded(name) in _TARGET_NAMES or (at == 0 and name in "yY"))
+    ]
+    if likely and folded(last) not in (*_TARGET_NAMES, "y"):
+        table.notes.append(
+            f"The target is the last column, {brief(last)}. To predict {brief(likely[0])} "
+            f"instead, use --target {likely[0]}."
         )
-    X = table.values.take(inputs, axis=1)
-    if len(rows) < len(X):
-        X = X.take(rows, axis=0)
-    used = tuple(names[column] for column in inputs)
-    return TrainingTable(tuple(names), used, names[output], X, y, table.notes)
+
+
+def constant_target(table: Table, output: int, value: str) -> InputError:
+    return InputError(
+        f"{table.path}: the target {brief(table.names[output])} is {value} in every row used, so "
+        "there is nothing to learn. Choose another column with --target."
+    )
 
 
 def _check_repeats(table: Table) -> None:
@@ -89,7 +123,8 @@ def _not_numbers(table: Table, column: int, known: NDArray[np.bool_]) -> str | N
     return None if numbers else "has no values"
 
 
-def _check_target(table: Table, output: int, known: NDArray[np.bool_]) -> None:
+def check_target(table: Table, output: int, known: NDArray[np.bool_]) -> None:
+    """Refuse a target that is not a column of numbers."""
     if reason := _not_numbers(table, output, known):
         usable = [name for at, name in enumerate(table.names) if not _not_numbers(table, at, known)]
         choices = f": {listed(usable)}" if usable else ""
@@ -141,12 +176,19 @@ def _choose_rows(table: Table, columns: list[int], known: NDArray[np.bool_]) -> 
     if len(rows) < len(known):
         why = f"Left out {table.gaps(columns)}"
         table.notes.append(why)
+    return checked_rows(table, rows, columns, why)
+
+
+def checked_rows(
+    table: Table, rows: NDArray[np.intp], columns: list[int], why: str
+) -> NDArray[np.intp]:
+    """Enough rows, without a last one that sums these columns. `why` tells why others are gone."""
     if len(rows) < FEWEST_ROWS:
         raise InputError(
             f"{table.path}: the table has {counted(len(rows), 'complete row')}, and at least "
             f"{FEWEST_ROWS} are needed. {why + ' ' if why else ''}Add more rows."
         )
-    if _ends_in_totals(table.values, rows, columns):
+    if columns and _ends_in_totals(table.values, rows, columns):
         table.notes.append(f"Left out line {table.lines[rows[-1]]}: it sums the rows above it.")
         return rows[:-1]
     return rows

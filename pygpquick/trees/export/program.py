@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pygpquick.data.encoding import Encoding
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.trees.branches import MAIN, Branch
-from pygpquick.trees.tokens import Primitive
+from pygpquick.trees.tokens import Primitive, spell_variable
 from pygpquick.trees.tree import Tree
 
 MAX_SIZE = 1_000_000
@@ -22,6 +23,7 @@ class ExportedProgram(NamedTuple):
     tree: Tree
     inputs: tuple[str, ...]
     dtype: np.dtype[Any]
+    encoding: Encoding | None = None  # of the inputs that it reads, if not all are plain numbers
 
     def nodes(self) -> list[Primitive]:
         """The tree in prefix order."""
@@ -37,7 +39,8 @@ class ExportedProgram(NamedTuple):
         for branch, tree in zip(primitives.branches, self.tree.trees.values(), strict=True):
             is_main = branch.name == MAIN and not branch.is_called
             inputs = self.inputs if is_main else branch.primitives.variables
-            result.append((branch, ExportedProgram(tree, inputs, self.dtype)))
+            encoding = self.encoding if is_main else None
+            result.append((branch, ExportedProgram(tree, inputs, self.dtype, encoding)))
         return result
 
 
@@ -50,6 +53,7 @@ def prepare_export(
     tree: Tree,
     inputs: Iterable[str] | None = None,
     precision: str = "float64",
+    encoding: Encoding | None = None,
 ) -> ExportedProgram:
     """Check the arguments of an export."""
     if not isinstance(tree, Tree):
@@ -62,7 +66,13 @@ def prepare_export(
     if precision not in ("float32", "float64"):
         raise InputError(f'precision must be "float32" or "float64", not {brief(precision)}.')
     columns = tree.primitives.variables if inputs is None else _columns(tree, inputs)
-    return ExportedProgram(tree, columns, np.dtype(precision))
+    if encoding is not None:
+        encoding = encoding.only(_variables(tree)) if encoding.meanings() else None
+    return ExportedProgram(tree, columns, np.dtype(precision), encoding)
+
+
+def _variables(tree: Tree) -> set[str]:
+    return {entry.variable for entry in used(tree) if entry.variable is not None}
 
 
 def _columns(tree: Tree, inputs: Any) -> tuple[str, ...]:
@@ -76,6 +86,12 @@ def _columns(tree: Tree, inputs: Any) -> tuple[str, ...]:
             advice = suggest(entry.variable, columns) if columns else "Add it."
             raise InputError(f"The tree reads {entry.name}, which is not in inputs. {advice}")
     return tuple(map(str, columns))
+
+
+def input_notes(tree: Tree, encoding: Encoding | None) -> list[str]:
+    """What each variable of a tree is, unless it is simply a column's number."""
+    meanings = {} if encoding is None else encoding.only(_variables(tree)).meanings()
+    return [f"{spell_variable(name)} is {meaning}." for name, meaning in meanings.items()]
 
 
 def protection_note(tree: Tree) -> str | None:

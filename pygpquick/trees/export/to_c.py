@@ -17,7 +17,7 @@ from pygpquick.trees.export.statements import (
     rounded,
 )
 from pygpquick.trees.export.tracing import ARGUMENTS, Term
-from pygpquick.trees.tokens import quote
+from pygpquick.trees.tokens import quote, visible
 
 _FILE = """\
 // A program exported by pygpquick, computed in {dtype}. Compile it without -ffast-math.
@@ -111,13 +111,41 @@ def _function(definition: Definition, real: str) -> str:
     return "\n".join(lines) + "\n}\n\n"
 
 
+def _describe_inputs(program: ExportedProgram) -> str:
+    """A name is quoted, so no line is broken or ends in a backslash, and each stays a comment."""
+    meanings = {} if program.encoding is None else program.encoding.meanings()
+    return "".join(
+        f"// x[{at}] is {quote(name)}{f': {visible(meanings[name])}' if name in meanings else ''}\n"
+        for at, name in enumerate(program.inputs)
+    )
+
+
+def _filling(program: ExportedProgram) -> list[str]:
+    """Statements after which `x` is a copy of the row, with its gaps filled."""
+    rules = () if program.encoding is None else program.encoding.rules
+    fills = {name: rule.fill for rule in rules for name in rule.inputs if rule.fill is not None}
+    if not fills:
+        return []
+    count = len(program.inputs)
+    return [
+        f"double filled[{count}];  // A gap is NAN.",
+        f"for (int at = 0; at < {count}; at++) filled[at] = x[at];",
+        *(
+            f"if (isnan(x[{at}])) filled[{at}] = {fills[name]!r};"
+            for at, name in enumerate(program.inputs)
+            if name in fills
+        ),
+        "x = filled;",
+    ]
+
+
 def _tree(branch: Branch, program: ExportedProgram) -> str:
     real = _type(program.dtype)
     column = "x{}" if branch.is_called else "x[{}]" if real == "double" else "(float)x[{}]"
     steps, result, slots = calls(
         program, column, "v[{}]", lambda value: _number(value, program.dtype)
     )
-    lines = [f"{slot} = gp_{name}({given});" for slot, name, given in steps]
+    lines = [*_filling(program), *(f"{slot} = gp_{name}({given});" for slot, name, given in steps)]
     parameters = [f"x{index}" for index in range(len(program.inputs))]
     if branch.is_called:
         lines[:0] = [f"(void){name};" for name in parameters]
@@ -132,8 +160,7 @@ def _tree(branch: Branch, program: ExportedProgram) -> str:
         return f"{real} gp_{name}({declared})\n{{\n{body}    return {result};\n}}"
     return _PREDICT.format(
         name=entry_point(branch.name),
-        # A quoted name holds no line break and cannot end in a backslash, so it stays a comment.
-        inputs="".join(f"// x[{at}] is {quote(name)}\n" for at, name in enumerate(program.inputs)),
+        inputs=_describe_inputs(program),
         steps=body,
         result=result,
     )

@@ -5,6 +5,7 @@ import textwrap
 
 from pygpquick.trees.branches import MAIN, Branch
 from pygpquick.trees.export.program import ExportedProgram
+from pygpquick.trees.export.python_encoding import FILL_GAPS, TAKE_TABLE, write_encoding
 from pygpquick.trees.export.statements import (
     Definition,
     Language,
@@ -18,22 +19,22 @@ from pygpquick.trees.export.tracing import ARGUMENTS, Term
 _MODULE = '''\
 """A program exported by pygpquick, computed in {dtype}."""
 
-import numpy as np
+{imports}import numpy as np
 
 {inputs}
 
-{functions}{trees}'''
+{encoding}{functions}{trees}'''
 _PREDICT = '''\
 def {name}(X):
     """A float64 for each row of X, whose columns are {INPUTS} in that order."""
-    X = np.asarray(X, np.float64)
+{take_table}    X = np.asarray(X, np.float64)
     if X.ndim == 1 and len({INPUTS}) <= 1:
         X = X[:, None]
     if X.ndim != 2 or ({INPUTS} and X.shape[1] != len({INPUTS})):
         raise ValueError(f"X needs a column for each of {{{INPUTS}}}; its shape is {{X.shape}}.")
     with np.errstate(all="ignore"):
         x = X.T.astype(np.{dtype})
-{steps}        return np.broadcast_to({result}, len(X)).astype(np.float64)'''
+{fill_gaps}{steps}        return np.broadcast_to({result}, len(X)).astype(np.float64)'''
 _CALLS = {"abs": "abs({})", "sqrt": "np.sqrt({})", "where": "np.where({}, {}, {})"}
 _SUFFIXES = {"astype": "{}.astype(np.{dtype})", "view": "{}.view(np.{dtype})", "look_up": "{}[{}]"}
 _PREFIXES = {"negate": "-{}", "not": "~{}"}
@@ -83,6 +84,8 @@ def _tree(branch: Branch, program: ExportedProgram) -> str:
     return _PREDICT.format(
         name=entry_point(branch.name),
         INPUTS=_inputs_name(branch.name),
+        take_table="" if program.encoding is None else TAKE_TABLE,
+        fill_gaps="" if program.encoding is None else FILL_GAPS,
         dtype=program.dtype,
         steps="".join(f"        {line}\n" for line in lines),
         result=result,
@@ -92,7 +95,12 @@ def _tree(branch: Branch, program: ExportedProgram) -> str:
 def write(program: ExportedProgram) -> str:
     trees = program.each_tree()
     inputs = {branch.name: own.inputs for branch, own in trees if not branch.is_called}
+    imports, encoding = "", ""
+    if program.encoding is not None:
+        imports, encoding = write_encoding(program.encoding, program.inputs)
     return _MODULE.format(
+        imports=imports,
+        encoding=encoding,
         dtype=program.dtype,
         inputs="".join(f"{_inputs_name(name)} = {each!r}\n" for name, each in inputs.items()),
         functions="".join(map(_function, definitions(program, _PYTHON))),

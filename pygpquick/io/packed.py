@@ -1,0 +1,109 @@
+"""Compressed files and pipes, copied out within a limit."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from pygpquick.errors import InputError, brief, suggest
+
+MOST_BYTES = 10**9
+_ALWAYS_ALLOWED = 50 * 10**6
+_MOST_GROWTH = 200  # Tables shrink by far less, so a file that grows more is refused early.
+_PIECE = 2**20
+_ZIP = b"PK\x03\x04"
+_STREAMS: dict[bytes, Callable[[Any], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+# `zipfile` raises RuntimeError for a password, and for a method that it lacks.
+_DAMAGE = (EOFError, OSError, RuntimeError, lzma.LZMAError, zipfile.BadZipFile, zlib.error)
+
+
+def is_zip(head: bytes) -> bool:
+    return head.startswith(_ZIP)
+
+
+def is_compressed(head: bytes) -> bool:
+    """Whether a file that begins so is gzip, bzip2 or xz."""
+    return any(re.match(signature, head) for signature in _STREAMS)
+
+
+def unpacked_limit(file: IO[bytes]) -> int:
+    """How many bytes a packed file may hold."""
+    packed = os.fstat(file.fileno()).st_size
+    return min(max(_MOST_GROWTH * packed, _ALWAYS_ALLOWED), MOST_BYTES)
+
+
+def too_large(path: Path, limit: int) -> InputError:
+    return InputError(
+        f"{path}: the file unpacks to more than {limit / 1e6:,.0f} MB, which is the limit for a "
+        "file of its size. If it really is a table, unpack it or save it as CSV, and give that."
+    )
+
+
+def copy_at_most(source: IO[bytes], to: IO[bytes], limit: int) -> bool:
+    """Copy a stream, and tell whether it ended within `limit` bytes."""
+    while limit >= 0 and (piece := source.read(_PIECE)):
+        to.write(piece)
+        limit -= len(piece)
+    return limit >= 0
+
+
+@contextmanager
+def unpacking(path: Path) -> Iterator[None]:
+    """Turn a failure to unpack into a message."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (*_DAMAGE, ValueError) as error:
+        raise InputError(
+            f"{path}: the file could not be unpacked: {brief(str(error), 120)}. "
+            "Get it again, or save the table as CSV."
+        ) from None
+
+
+def decompress(file: io.BufferedReader, path: Path, to: IO[bytes]) -> None:
+    """Write out what a gzip, bzip2 or xz file holds."""
+    head, limit = file.peek(16), unpacked_limit(file)
+    opener = next(opener for signature, opener in _STREAMS.items() if re.match(signature, head))
+    with unpacking(path), opener(file) as source:
+        if not copy_at_most(source, to, limit):
+            raise too_large(path, limit)
+
+
+def extract(
+    archive: zipfile.ZipFile, name: str | None, path: Path, to: IO[bytes], limit: int
+) -> None:
+    """Write out an archive's only file, or the one of that name."""
+    members = {each.filename: each for each in archive.infolist() if _is_content(each)}
+    if not members:
+        raise InputError(f"{path}: the archive holds no file. Give a table.")
+    if name is None and len(members) > 1:
+        raise InputError(
+            f"{path}: the archive holds {len(members):,} files: {brief(list(members), 300)}. "
+            "Choose one with --set problem.sheet=NAME."
+        )
+    if name is not None and name not in members:
+        advice = suggest(name, members)
+        raise InputError(f"{path}: the archive has no file {brief(name)}. {advice}")
+    member = members[name or next(iter(members))]
+    with unpacking(path), archive.open(member) as source:
+        if member.file_size > limit or not copy_at_most(source, to, limit):
+            raise too_large(path, limit)
+
+
+def _is_content(member: zipfile.ZipInfo) -> bool:
+    """Not a folder, nor one of the hidden files that macOS adds."""
+    name = member.filename
+    return bool(name) and not (name.endswith("/") or PurePosixPath(name).name.startswith("."))
