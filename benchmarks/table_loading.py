@@ -19,6 +19,7 @@ from pathlib import Path
 
 import numpy as np
 
+import pygpquick as gp
 from pygpquick.cli.main import main as command_line
 from pygpquick.data.tables import read_training
 
@@ -31,7 +32,15 @@ KINDS = {
     "quoted text column": {"float_format": "%.6g"},
     "semicolons": {"float_format": "%.6g", "sep": ";"},
     "decimal commas": {"float_format": "%.6g", "sep": ";", "decimal": ","},
+    "categories, dates": {"float_format": "%.6g"},
 }
+
+
+def read(path: Path, kind: str) -> int:
+    """Read a table, and return its number of rows."""
+    if "dates" in kind:
+        return gp.problem("table", path=path, convert=True).train.y.size
+    return read_training(path).y.size
 
 
 def write(path: Path, kind: str, rows: int) -> None:
@@ -45,6 +54,12 @@ def write(path: Path, kind: str, rows: int) -> None:
     if "text" in kind:
         label = "site, {}" if "quoted" in kind else "site {}"
         frame["a"] = [label.format(row) for row in range(rows)]
+    if "dates" in kind:
+        frame["a"] = np.array([f"site {number}" for number in range(20)])[
+            rng.integers(20, size=rows)
+        ]
+        frame["b"] = frame["b"] > 0
+        frame["c"] = pd.to_datetime(rng.integers(15_000, 20_000, rows), unit="D")
     frame.to_csv(path, index=False, **KINDS[kind])
 
 
@@ -57,7 +72,7 @@ def best_seconds(path: Path, kind: str, repeats: int) -> tuple[float, float]:
     ours, theirs = [], []
     for _ in range(repeats):
         start = time.perf_counter()
-        read_training(path)
+        read(path, kind)
         middle = time.perf_counter()
         pd.read_csv(path, **options)
         ours.append(middle - start)
@@ -65,8 +80,8 @@ def best_seconds(path: Path, kind: str, repeats: int) -> tuple[float, float]:
     return min(ours), min(theirs)
 
 
-def peak_megabytes(path: Path) -> float:
-    read_training(path)
+def peak_megabytes(path: Path, kind: str) -> float:
+    read(path, kind)
     return megabytes_so_far()
 
 
@@ -103,7 +118,7 @@ def main() -> None:
         for kind in arguments.kind or KINDS:
             pool.submit(write, path, kind, arguments.rows).result()
             ours, theirs = pool.submit(best_seconds, path, kind, arguments.repeats).result()
-            peak = pool.submit(peak_megabytes, path).result()
+            peak = pool.submit(peak_megabytes, path, kind).result()
             print(f"{kind:<20}{ours:>12.2f}{theirs:>10.2f}{ours / theirs:>7.2f}{peak:>9.0f}")
         seconds, peak = pool.submit(whole_fit, path).result()
         print(f"\n`pygpquick fit` on one thread took {seconds:.1f} s and peaked at {peak:.0f} MB.")

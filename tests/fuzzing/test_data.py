@@ -1,10 +1,12 @@
 """Tables and trails."""
 
+import gzip
 import re
 
 import numpy as np
 
-from pygpquick.data.tables import read_inputs, read_training, records
+from pygpquick.data.encoding import Encoding, learn_encoding, read_encoded, read_examples
+from pygpquick.data.tables import TableFormat, read_inputs, read_training, records
 from pygpquick.data.tables.reading import read_table
 from pygpquick.problems.trails import MAX_CELLS, read_trail
 from tests.fuzzing.harness import capped, must_succeed
@@ -36,6 +38,23 @@ def test_tables(fuzz, file_of):
         read_inputs(path, table.inputs, columns=table.columns)
 
     fuzz(check, TABLES, TABLE_WORDS)
+
+
+def test_tables_with_text(fuzz, file_of):
+    rows = [f"{'abc'[n % 3]},{n + 9}/02/2024,{n % 2 == 1},{n % 4 or ''},{n}\n" for n in range(12)]
+    text = "".join(rows).encode()
+
+    def check(data):
+        path = file_of(data)
+        table = read_examples(path, labels=None)
+        encoding, _ = learn_encoding(table.columns, table.rows)
+        with must_succeed():
+            assert np.isfinite(encoding.apply(table.columns, table.rows)[0]).all()
+            assert Encoding.read(encoding.plain()) == encoding
+        read_encoded(path, encoding, TableFormat(), table.names, encoding.inputs)
+
+    samples = [text, b"c,d,e,f,y\n" + text, gzip.compress(text), b"c,y\n" + b"a,b\nc,d\n" * 3]
+    fuzz(check, [*samples, *TABLES], [*TABLE_WORDS, b" May ", b" 12:30", b"2024-"])
 
 
 def assert_plain_lines_are_read(data, table):

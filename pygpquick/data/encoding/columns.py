@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygpquick.data.encoding.words import category_key, yes_or_no
+from pygpquick.data.tables.cells import is_date
 from pygpquick.data.tables.dates import days_since_1970
 from pygpquick.data.tables.format import DateOrder
 from pygpquick.data.tables.numbers import Floats
@@ -24,6 +25,7 @@ Rows = NDArray[np.intp]
 
 MOST_VALUES = 1000  # different ones, in a column of categories or of class labels
 _SAMPLE = 200
+_REMEMBERED = 2**15  # dates, since each block of rows tends to have the same ones
 
 
 @dataclass(eq=False)
@@ -66,7 +68,7 @@ class Column:
         if words <= np.count_nonzero(~np.isnan(self.numbers)):
             return "number"
         sample = list(islice(self.texts.different(), _SAMPLE))
-        return "date" if sum(map(_may_be_date, sample)) >= len(sample) / 2 else "category"
+        return "date" if sum(map(is_date, sample)) >= len(sample) / 2 else "category"
 
     def _is_yes_no(self) -> bool:
         if any(yes_or_no(text) is None for text in self.texts.different()):
@@ -93,7 +95,8 @@ class Column:
         if self.declared == "date":
             return self.numbers
         if order not in self._days:
-            self._days[order] = self.meanings(lambda text: days_since_1970(text, order), False)
+            read = functools.lru_cache(_REMEMBERED)(lambda text: days_since_1970(text, order))
+            self._days[order] = self.meanings(read, of_numbers=False)
         return self._days[order]
 
     def counts(self, rows: Rows | None = None) -> Counter[str] | None:
@@ -132,11 +135,6 @@ class Column:
 
 def spelling(number: float) -> str:
     return repr(number).removesuffix(".0")
-
-
-def _may_be_date(text: str) -> bool:
-    orders = ("day_first", "month_first", "year_first")
-    return any(days_since_1970(text, order) is not None for order in orders)
 
 
 def by_category(counts: Counter[str]) -> Counter[str]:

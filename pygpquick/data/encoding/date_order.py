@@ -20,6 +20,8 @@ def date_order(
     """
     if given:
         return given
+    if not np.isnan(column.days(None)[column.has_text]).any():
+        return usual
     match = next(filter(None, map(_NEEDS_ORDER.match, column.texts.different())), None)
     if match is None:
         return usual
@@ -43,7 +45,7 @@ def date_order(
         return first
     differs = readable & np.any([column.days(order) != column.days(first) for order in others], 0)
     if not differs.any():
-        return None if not readable.any() else first
+        return first
     options = " or ".join(f"--set problem.dates={order}" for order in fitting)
     raise InputError(
         f"The date {column.example(int(np.argmax(differs)))}, in column {brief(column.name)}, "

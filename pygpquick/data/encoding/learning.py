@@ -1,5 +1,6 @@
 """Choosing an encoding from the training rows."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
@@ -31,8 +32,8 @@ def learn_encoding(
     Categories and the values that fill gaps come from `rows` alone, which by default are all.
     Only a column that has a gap in some row gets such a value, unless `always_fill` is set.
     """
-    if rows is None:
-        rows = np.arange(len(columns[0].numbers) if columns else 0)
+    length = len(columns[0].numbers) if columns else 0
+    rows = np.arange(length) if rows is None else rows
     counts: dict[str, Counter[str]] = {}
     rules: dict[str, Rule] = {}
     notes = []
@@ -45,7 +46,7 @@ def learn_encoding(
         except _Unusable as reason:
             notes.append(f"Left out column {brief(column.name)}: it {reason}.")
     taken = {column.name for column in columns}
-    indicated = _indicated(counts, _MOST_INDICATOR_CELLS // max(len(rows), 1))
+    indicated = _indicated(counts, _MOST_INDICATOR_CELLS // max(length, 1))
     for column in columns:
         if (found := counts.get(column.name)) is not None:
             chosen = indicated[column.name]
@@ -122,7 +123,7 @@ def _category_rule(
         chosen = chosen[-1:]  # The other indicator would only be its opposite.
     inputs = []
     for category in chosen:
-        name = f"{column.name}={' '.join(category.split())}"
+        name = f"{column.name}={unicodedata.normalize('NFC', ' '.join(category.split()))}"
         while name in taken:
             name += "_"
         taken.add(name)

@@ -8,8 +8,9 @@ NO = ("no", "n", "false", "f", "off", "nein", "falsch", "non", "faux", "falso", 
 
 
 def category_key(text: str) -> str:
-    """What the spellings of a category share: `North` is `north `, and `2.0` is `2`."""
+    """What the spellings of a category share: `North` is `north.`, and `2.0` is `2`."""
     key = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    key = key.removesuffix(".") or key
     if number := re.fullmatch(r"(-?)0*([1-9][0-9]*|0)(?:(\.[0-9]*[1-9])0*|\.0*)?", key[:40]):
         return "".join(number.groups("")) + key[40:]
     return key

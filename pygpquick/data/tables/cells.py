@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from pygpquick.data.tables.dates import days_since_1970
 from pygpquick.errors import InputError
 
 _MISSING_WORDS = "? - -- . – — NA N/A NaN -NaN Null None Nil Missing <NA> \\N Inf -Inf +Inf ∞ -∞"  # noqa: RUF001
@@ -76,6 +77,12 @@ def is_number(cell: str) -> bool:
 
 def is_text(cell: str) -> bool:
     return not is_number(cell) and not is_missing(cell)
+
+
+def is_date(cell: str) -> bool:
+    """Whether a cell is a date, in any order of day, month and year."""
+    orders = ("day_first", "month_first", "year_first")
+    return any(days_since_1970(cell.strip(), order) is not None for order in orders)
 
 
 def find_decimal(

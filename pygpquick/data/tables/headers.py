@@ -1,10 +1,11 @@
 """Telling a table's header from its titles, comments, units and data."""
 
+import functools
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from pygpquick.data.tables.cells import is_number, is_text
+from pygpquick.data.tables.cells import is_date, is_number, is_text
 from pygpquick.data.tables.format import SPACES
 from pygpquick.data.tables.names import default_names, folded
 from pygpquick.data.tables.records import Record, filled
@@ -75,7 +76,33 @@ class Top:
         """Whether a row has text where the data have numbers."""
         return any(is_text(record.cells[at]) for at in self.numeric if at < len(record.cells))
 
+    def _like_data(self, record: Record) -> list[bool]:
+        """For each text in a row: whether it is a date above dates, or a category of its column.
+
+        Such a row may have no number at all, and yet be neither a header nor a row of units.
+        """
+        if not self.with_text or not self._fits(record) or is_comment(record):
+            return []
+        return [
+            is_date(cell) if is_date(self.typical[-1][at]) else self._recurs(record, at)
+            for at, cell in enumerate(record.cells[: self.width])
+            if is_text(cell)
+        ]
+
+    def _recurs(self, record: Record, at: int) -> bool:
+        """Whether a later row has the same cell. A header that is repeated whole does not count."""
+        line, text = self._last_rows[at].get(record.cells[at], (0, ""))
+        return line > record.line and text != record.text
+
+    @functools.cached_property
+    def _last_rows(self) -> list[dict[str, tuple[int, str]]]:
+        """For each column, the last line that has each of its cells."""
+        rows = [row for row in self.records if len(row.cells) == self.width]
+        return [{row.cells[at]: (row.line, row.text) for row in rows} for at in range(self.width)]
+
     def _is_data(self, record: Record) -> bool:
+        if self._has_labels(record) and len(likeness := self._like_data(record)) > 1:
+            return all(likeness)
         if not self._fits(record) or self._has_labels(record) or record.text.startswith("# "):
             return False
         return sum(is_number(record.cells[at]) for at in self.numeric) > len(self.numeric) / 2
@@ -124,7 +151,8 @@ class Top:
         names = {folded(cell) for cell in row.cells} - {""}
         words = sum(not is_number(name) for name in names)
         units = sum(bool(_UNIT.fullmatch(name)) for name in names)
-        return len(names & self.expected), len(names) + words, units <= len(names) / 2
+        is_new = not any(self._like_data(row))
+        return len(names & self.expected), len(names) + words, is_new, units <= len(names) / 2
 
     def _header_of_numbers(self, row: Record, wanted: bool | None) -> Record | None:
         """The first row of numbers, if it is known to be the header."""
@@ -167,6 +195,7 @@ class Top:
         """The first line after the header that is not blank, a rule or a row of units."""
         for row in self.records:
             words = self._has_labels(row) and not any(map(is_number, row.cells))
+            words = words and not any(self._like_data(row))
             if row.line > header.line and not (words and self.width > 1):
                 # With one column, a blank line is a row whose value is missing.
                 return header.line + 1 if self.width == 1 else row.line
@@ -194,5 +223,7 @@ class Top:
     def _is_partial(self, row: Record) -> bool:
         """Whether a row is data with something wrong, which the body's reader should see."""
         if self._fits(row) and sum(map(is_number, row.cells)) >= self.width / 2:
+            return True
+        if not self._has_labels(row) and any(self._like_data(row)):
             return True
         return not any(map(is_text, row.cells)) and filled(row.cells) > 0

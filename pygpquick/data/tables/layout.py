@@ -61,10 +61,11 @@ def find_layout(
 def _wordy_layout(
     text: str, separator: str, line: int, path: Path, format: TableFormat, expected: Sequence[str]
 ) -> TableLayout:
-    declared = _DECLARED.match(text)
-    if declared and text[declared.end() :].strip():
+    if declared := _DECLARED.match(text):
         text = text[declared.end() - 1 :]
-    first, is_header = wordy_top(text, separator, line, format.header, expected)
+    if (top := wordy_top(text, separator, line, format.header, expected)) is None:
+        raise _no_numbers(text, separator, line, path)
+    first, is_header = top
     start = first.line + is_header
     records = sample(text, separator, line)
     above = [row.line for row in records if row.line < first.line and filled(row.cells)]

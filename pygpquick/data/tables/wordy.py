@@ -3,8 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from pygpquick.data.tables.cells import is_number
-from pygpquick.data.tables.dates import days_since_1970
+from pygpquick.data.tables.cells import is_date, is_number
 from pygpquick.data.tables.format import SPACES
 from pygpquick.data.tables.names import folded
 from pygpquick.data.tables.records import Record, filled
@@ -52,20 +51,22 @@ def wordy_separator(text: str, found: str, is_given: bool, expected: Sequence[st
     if not is_wordy:
         return None
     spaced = _rows(text, SPACES)
-    is_spaced = spaced and _usual_width(spaced)[1] == 1 and not _is_date(rows[-1].text)
+    is_spaced = spaced and _usual_width(spaced)[1] == 1 and not is_date(rows[-1].text)
     return SPACES if is_spaced else "\t"
 
 
 def _is_spaced_data(row: Record) -> bool:
     """Whether a row is numbers between spaces, and so its mark is only part of some text."""
-    return any(map(is_number, row.text.split())) and not any(map(_is_date, row.cells))
+    numbers = list(map(is_number, row.text.split()))
+    return (numbers[0] or sum(numbers) > 1) and not any(map(is_date, row.cells))
 
 
 def wordy_top(
     text: str, separator: str, line: int, wanted: bool | None, expected: Sequence[str]
-) -> tuple[Record, bool]:
-    """The first full row, and whether it is a header."""
-    rows = _rows(text, separator, line)
+) -> tuple[Record, bool] | None:
+    """The first full row, if there is any, and whether it is a header."""
+    if not (rows := _rows(text, separator, line)):
+        return None
     width = _usual_width(rows)[0]
     rows = [row for row in rows if len(row.cells) == width]
     names = set(map(folded, expected))
@@ -78,12 +79,7 @@ def wordy_top(
         return first, wanted
     below = [row.cells for row in rows if row.line > first.line]
     is_data = any(
-        _is_date(cell) or (cell.strip() and any(cells[at] == cell for cells in below))
+        is_date(cell) or (cell.strip() and any(cells[at] == cell for cells in below))
         for at, cell in enumerate(first.cells)
     )
     return first, not is_data
-
-
-def _is_date(cell: str) -> bool:
-    orders = ("day_first", "month_first")
-    return any(days_since_1970(cell.strip(), order) is not None for order in orders)
