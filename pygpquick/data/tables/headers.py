@@ -1,20 +1,29 @@
 """Telling a table's header from its titles, comments, units and data."""
 
+import functools
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from pygpquick.data.tables.cells import is_number, is_text
-from pygpquick.data.tables.names import folded
+from pygpquick.data.tables.cells import is_date, is_number, is_text
+from pygpquick.data.tables.format import SPACES
+from pygpquick.data.tables.names import default_names, folded
 from pygpquick.data.tables.records import Record, filled
 from pygpquick.data.tables.separators import is_comment, sample
-from pygpquick.data.tables.wording import counted, on_lines
+from pygpquick.data.tables.wording import counted, listed, on_lines
 from pygpquick.errors import InputError, brief
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[/°%$€].*|-+|[kcmμ]?(m[23]?|g|s|l|w|wh|j|v|pa|hz|bar|mol)|[hk]|hpa|min|db"
     r"|deg|rad|rpm|ppm|usd|eur|pcs|units?|days?|years?"
 )
+
+
+def mostly_numbers(cells: Sequence[str]) -> bool:
+    """Whether a column has numbers, and no more text than that."""
+    if all(map(is_number, set(cells))):
+        return True
+    return sum(map(is_number, cells)) >= max(1, sum(map(is_text, cells)))
 
 
 class Top:
@@ -27,7 +36,9 @@ class Top:
         typical: list[list[str]],
         records: list[Record],
         expected: Sequence[str],
+        with_text: bool,
     ) -> None:
+        self.with_text = with_text
         self.path = path
         self.separator = separator
         self.typical = typical
@@ -38,7 +49,7 @@ class Top:
         self.numeric = [
             column
             for column, cells in enumerate(zip(*typical, strict=True))
-            if sum(map(is_number, cells)) >= max(1, sum(map(is_text, cells)))
+            if mostly_numbers(cells)
         ]
         self.notes: list[str] = []
 
@@ -65,7 +76,33 @@ class Top:
         """Whether a row has text where the data have numbers."""
         return any(is_text(record.cells[at]) for at in self.numeric if at < len(record.cells))
 
+    def _like_data(self, record: Record) -> list[bool]:
+        """For each text in a row: whether it is a date above dates, or a category of its column.
+
+        Such a row may have no number at all, and yet be neither a header nor a row of units.
+        """
+        if not self.with_text or not self._fits(record) or is_comment(record):
+            return []
+        return [
+            is_date(cell) if is_date(self.typical[-1][at]) else self._recurs(record, at)
+            for at, cell in enumerate(record.cells[: self.width])
+            if is_text(cell)
+        ]
+
+    def _recurs(self, record: Record, at: int) -> bool:
+        """Whether a later row has the same cell. A header that is repeated whole does not count."""
+        line, text = self._last_rows[at].get(record.cells[at], (0, ""))
+        return line > record.line and text != record.text
+
+    @functools.cached_property
+    def _last_rows(self) -> list[dict[str, tuple[int, str]]]:
+        """For each column, the last line that has each of its cells."""
+        rows = [row for row in self.records if len(row.cells) == self.width]
+        return [{row.cells[at]: (row.line, row.text) for row in rows} for at in range(self.width)]
+
     def _is_data(self, record: Record) -> bool:
+        if self._has_labels(record) and len(likeness := self._like_data(record)) > 1:
+            return all(likeness)
         if not self._fits(record) or self._has_labels(record) or record.text.startswith("# "):
             return False
         return sum(is_number(record.cells[at]) for at in self.numeric) > len(self.numeric) / 2
@@ -79,10 +116,28 @@ class Top:
             last = above[-1]
             for bare in sample(last.text[2:] + "\n", self.separator, last.line):
                 if self._could_name(bare):
-                    self.notes.append(f"Took the column names from the comment, line {last.line}.")
-                    return bare
+                    return self._from_comment(bare)
+        if self.with_text and above and not rows and (names := self._names_in_comment(above[-1])):
+            return self._from_comment(names)
         rows = [row for row in rows if not any(map(is_number, row.cells)) or row is above[-1]]
         return rows[-1] if rows and not self._is_data_commented_out(rows[-1]) else None
+
+    def _from_comment(self, names: Record) -> Record:
+        self.notes.append(f"Took the column names from the comment, line {names.line}.")
+        return names
+
+    def _names_in_comment(self, comment: Record) -> Record | None:
+        """A comment with a word for each column, though not between the table's separators."""
+        if not is_comment(comment):
+            return None
+        text = comment.text.lstrip("# \t").rstrip(self.separator) + "\n"
+        for separator in ("\t", ";", "|", ",", SPACES):
+            for row in sample(text, separator, comment.line):
+                names = set(map(folded, row.cells))
+                fits = len(row.cells) == len(names) == self.used and all(map(is_text, names))
+                if fits and (not self.expected or self.expected & names):
+                    return row
+        return None
 
     def _is_data_commented_out(self, row: Record) -> bool:
         return all(is_number(cell.lstrip("# ")) for cell in row.cells)
@@ -96,11 +151,16 @@ class Top:
         names = {folded(cell) for cell in row.cells} - {""}
         words = sum(not is_number(name) for name in names)
         units = sum(bool(_UNIT.fullmatch(name)) for name in names)
-        return len(names & self.expected), len(names) + words, units <= len(names) / 2
+        is_new = not any(self._like_data(row))
+        return len(names & self.expected), len(names) + words, is_new, units <= len(names) / 2
 
     def _header_of_numbers(self, row: Record, wanted: bool | None) -> Record | None:
         """The first row of numbers, if it is known to be the header."""
-        if wanted or (self.expected and self.expected <= set(map(folded, row.cells))):
+        if wanted:
+            return row
+        if self.expected and self.expected <= set(map(folded, row.cells)):
+            if self.with_text and len(self.expected) == 1 and not self._counts_columns(row.cells):
+                raise self._name_or_value(row)
             return row
         if self._counts_columns(row.cells) and not self._counts_columns(self.typical[-1]):
             raise InputError(
@@ -108,6 +168,17 @@ class Top:
                 "Choose with --set problem.header=true or --set problem.header=false."
             )
         return None
+
+    def _name_or_value(self, row: Record) -> InputError:
+        (name,) = self.expected
+        names = default_names(self.used)
+        is_position = name.isdecimal() and len(name) < 9 and 1 <= int(name) <= len(names)
+        example = names[int(name) - 1] if is_position else names[0]
+        return InputError(
+            f"{self.path}, line {row.line}: {brief(name)} is in this line, but the line looks like "
+            f"data. Without a header, the columns are {listed(names)}: name one, as in "
+            f"--target {example}. If the line does hold names, use --set problem.header=true."
+        )
 
     def _counts_columns(self, cells: list[str]) -> bool:
         """Whether cells are rising years, or 0, 1, 2 and so on above fractions."""
@@ -124,6 +195,7 @@ class Top:
         """The first line after the header that is not blank, a rule or a row of units."""
         for row in self.records:
             words = self._has_labels(row) and not any(map(is_number, row.cells))
+            words = words and not any(self._like_data(row))
             if row.line > header.line and not (words and self.width > 1):
                 # With one column, a blank line is a row whose value is missing.
                 return header.line + 1 if self.width == 1 else row.line
@@ -151,5 +223,7 @@ class Top:
     def _is_partial(self, row: Record) -> bool:
         """Whether a row is data with something wrong, which the body's reader should see."""
         if self._fits(row) and sum(map(is_number, row.cells)) >= self.width / 2:
+            return True
+        if not self._has_labels(row) and any(self._like_data(row)):
             return True
         return not any(map(is_text, row.cells)) and filled(row.cells) > 0
