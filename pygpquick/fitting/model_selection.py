@@ -1,6 +1,5 @@
 """Tuning evolved programs, bringing them into the data's own units, and choosing one."""
 
-
 from pygpquick.evaluation.losses import NOISE
 from pygpquick.evaluation.metrics import line_through
 from pygpquick.fitting.candidates import Candidate, CandidateScorer, thinned

@@ -18,8 +18,8 @@ from pygpquick.data.dataset import Dataset
 from pygpquick.errors import InputError, brief
 from pygpquick.evaluation.metrics import predict
 from pygpquick.models.arrays import fit_arrays
-from pygpquick.trees.algebra.formulas import Formula, Symbols
 from pygpquick.models.carrying import CarriesComponents
+from pygpquick.trees.algebra.formulas import Formula, Symbols
 from pygpquick.trees.export import infix
 from pygpquick.trees.tree import Tree
 

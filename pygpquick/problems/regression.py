@@ -43,7 +43,7 @@ class Regression(Problem):
     tuning: bool | Literal["throughout"] = default(
         False,
         "At the end, tune constants by least squares, prune, and choose by size and error. With "
-        "`throughout`, each program's weights, powers and constants are fitted as it is scored too.",
+        "`throughout`, scoring fits each program's weights, powers and constants too.",
     )
 
     @pydantic.field_validator("fitness")

@@ -114,9 +114,9 @@ class _Writer(NamedTuple):
     def factor(self, factor: Factor) -> Formula:
         parts = [self.sum(total, factor.name in _SCALE_FREE) for total in factor.arguments]
         arguments = [token for part in parts for token in part]
-        if factor.name == "LOG" and parts and self.may_use("LN"):
-            if self.is_nonnegative(Factor(BRACKET, factor.arguments)):
-                return ["LN", *arguments]
+        may_drop_abs = factor.name == "LOG" and parts and self.may_use("LN")
+        if may_drop_abs and self.is_nonnegative(Factor(BRACKET, factor.arguments)):
+            return ["LN", *arguments]
         return arguments if factor.name == BRACKET else [factor.name, *arguments]
 
 

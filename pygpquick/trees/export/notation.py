@@ -1,5 +1,6 @@
 """Writing a formula in operator notation, with brackets only where precedence needs them."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
@@ -26,9 +27,12 @@ class Notation(NamedTuple):
     name: Callable[[Primitive], str]
     number: Callable[[str], Form]  # from digits with no sign
     brackets: tuple[str, str]
+    pi: str | None
 
 
 def _form_of(node: Primitive, notation: Notation, digits: int | None) -> Form:
+    if node.value == math.pi and notation.pi:
+        return form(ATOM, notation.pi)
     if node.value is not None:
         text = repr(node.value).removesuffix(".0") if digits is None else f"{node.value:.{digits}g}"
         size = notation.number(text.removeprefix("-"))
@@ -70,6 +74,7 @@ def write_formulas(
     program: ExportedProgram, notation: Notation, digits: int | None = None
 ) -> list[str]:
     """The formula of a single tree, or a definition for each of several."""
+    notation = notation if program.may_name_pi else notation._replace(pi=None)
     if not program.tree.primitives.branches:
         return [write_formula(program.nodes(), notation, digits)]
     definitions = []

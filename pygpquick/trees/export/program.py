@@ -16,6 +16,8 @@ _LEFT_OUT = {
     "DIV": "a / b is 1 where b is 0",
     "INV": "1 / a is 1 where a is 0",
     "LOG": "log(abs(a)) is 0 where a is 0",
+    "LN": "log(a) is 0 where a is 0",
+    "POW": "a**b is 1 where a is 0 and b is negative",
 }
 
 
@@ -24,6 +26,11 @@ class ExportedProgram(NamedTuple):
     inputs: tuple[str, ...]
     dtype: np.dtype[Any]
     encoding: Encoding | None = None  # of the inputs that it reads, if not all are plain numbers
+
+    @property
+    def may_name_pi(self) -> bool:
+        """Whether a formula can write that constant as `pi`."""
+        return "pi" not in (*self.inputs, *self.tree.primitives.variables)
 
     def nodes(self) -> list[Primitive]:
         """The tree in prefix order."""

@@ -28,6 +28,9 @@ _FUNCTIONS = {
     "NEG": form(SIGNED, "-", SIGNED),
     "INV": form(PRODUCT, "1 / ", SIGNED),
     "SQUARE": form(POWER, ATOM, "**2"),
+    "POW": form(POWER, ATOM, "**", ATOM),
+    "ROOT": form(ATOM, "sqrt(", ANY, ")"),
+    "LN": form(ATOM, "log(", ANY, ")"),
     "SINE": form(ATOM, "sin(", ANY, ")"),
     **{f: form(ATOM, f"{f.lower()}(", ANY, ")") for f in ("ABS", "SIN", "COS", "EXP", "TANH")},
     **{f: form(ATOM, f"{f.lower()}(abs(", ANY, "))") for f in ("SQRT", "LOG")},
@@ -43,7 +46,7 @@ def _name(node: Primitive) -> str:
     return quote(node.name) if reserved and not node.arity else node.name
 
 
-_NOTATION = Notation(_FUNCTIONS, _name, lambda digits: form(ATOM, digits), ("(", ")"))
+_NOTATION = Notation(_FUNCTIONS, _name, lambda digits: form(ATOM, digits), ("(", ")"), "pi")
 
 
 def write(program: ExportedProgram) -> str:

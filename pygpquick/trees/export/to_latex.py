@@ -34,6 +34,9 @@ _FUNCTIONS = {
     "SQUARE": form(POWER, ATOM, "^{2}"),
     "SQRT": form(POWER, r"\sqrt{" + _BAR, ANY, _END_BAR + "}"),
     "LOG": form(POWER, r"\ln" + _BAR, ANY, _END_BAR),
+    "POW": form(POWER, ATOM, "^{", ANY, "}"),
+    "ROOT": form(POWER, r"\sqrt{", ANY, "}"),
+    "LN": form(POWER, r"\ln" + _OPEN, ANY, _CLOSE),
     "SINE": form(POWER, r"\sin" + _OPEN, ANY, _CLOSE),
     **{f: form(POWER, rf"\{f.lower()}{_OPEN}", ANY, _CLOSE) for f in ("SIN", "COS", "EXP", "TANH")},
     **{f: form(POWER, rf"\{f.lower()}{_OPEN}", ANY, ", ", ANY, _CLOSE) for f in ("MIN", "MAX")},
@@ -72,7 +75,7 @@ def _number(digits: str) -> Form:
 
 
 def write(program: ExportedProgram) -> str:
-    notation = Notation(_FUNCTIONS, _name, _number, (_OPEN, _CLOSE))
+    notation = Notation(_FUNCTIONS, _name, _number, (_OPEN, _CLOSE), r"\pi")
     formula = " \\\\\n".join(write_formulas(program, notation))
     note = protection_note(program.tree)
     return f"% {note}\n{formula}" if note else formula

@@ -21,7 +21,7 @@ _EXACT = 2**53  # Whole numbers beyond this become floats, or repeated squaring 
 _ARITHMETIC = {"+": "add", "-": "sub", "*": "mul", "negate": "neg"}
 _OPERATIONS = {">": "Gt", "<=": "Le", "&": "And", "|": "Or", "^": "Xor", "not": "Not"}
 _OPERATIONS |= {"<": "Lt", "==": "Eq", "!=": "Ne", "abs": "Abs", "sqrt": "sqrt"}
-_NAMED = {"SINE": "sin", "MIN": "Min", "MAX": "Max"} | {
+_NAMED = {"SINE": "sin", "ROOT": "sqrt", "LN": "log", "MIN": "Min", "MAX": "Max"} | {
     name: name.lower() for name in ("SIN", "COS", "EXP", "TANH")
 }
 
@@ -45,6 +45,8 @@ class _Builder:
                 f"Part of the tree is always {value}, which SymPy cannot carry through a formula. "
                 "Export to infix instead."
             )
+        if value == np.pi:
+            return self.sympy.pi
         whole = value.is_integer() and abs(value) <= _EXACT
         return self.sympy.Integer(value) if whole else self.sympy.Float(value)
 
@@ -77,6 +79,8 @@ class _Builder:
             return self.sympy.S.One if b.is_Number and b.is_zero else a / b
         if name == "INV":
             return 1 / a
+        if name == "POW":
+            return a**b
         if name == "LOG":
             return self.sympy.log(self.sympy.Abs(a, evaluate=False), evaluate=False)
         if name in _NAMED:
