@@ -31,8 +31,8 @@ KINDS = {
     "text column": {"float_format": "%.6g"},
     "quoted text column": {"float_format": "%.6g"},
     "semicolons": {"float_format": "%.6g", "sep": ";"},
-    "decimal commas": {"float_format": "%.6g", "sep": ";", "decimal": ","},
     "categories, dates": {"float_format": "%.6g"},
+    "decimal commas": {"float_format": "%.6g", "sep": ";", "decimal": ","},
 }
 
 

@@ -103,7 +103,7 @@ class TableProblem(ColumnsProblem, TableFormat):
     )
     split_seed: Natural = default(0, "Fixes which rows those are. The run's seed does not.")
 
-    @pydantic.field_validator("keep", mode="before")
+    @pydantic.field_validator("ignore", "keep", mode="before")
     @classmethod
     def _listed(cls, given: Any) -> Any:
         return [given] if isinstance(given, str | int) else given
