@@ -29,6 +29,7 @@ Mask = NDArray[np.bool_]
 
 # A filled gap is a wrong value, which hides an exact law. So rows go instead, up to this share.
 _SPARE_ROWS = 0.1
+_FEWEST_LEFT = 5
 
 
 class Examples(NamedTuple):
@@ -156,7 +157,8 @@ def _choose_rows(
 ) -> tuple[Rows, str]:
     """The rows with a target, less the gaps of the fullest columns; and a note on the others."""
     usable, lacking = has_target, [] if has_target.all() else [output]
-    fewest = (1 - _SPARE_ROWS) * np.count_nonzero(has_target)
+    count = int(np.count_nonzero(has_target))
+    fewest = max(count - max(_SPARE_ROWS * count, 1), _FEWEST_LEFT)
     for at in sorted(gaps, key=lambda at: np.count_nonzero(gaps[at])):
         if (has_target & gaps[at]).any() and np.count_nonzero(usable & ~gaps[at]) >= fewest:
             usable = usable & ~gaps[at]

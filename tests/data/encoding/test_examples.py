@@ -112,6 +112,7 @@ def test_a_few_gaps_cost_their_rows_and_many_are_filled(read):
     assert inputs == {"few": list(range(21, 40)), "many": [2, 3, 50, *[7] * 16]}
     assert "'few': line 2" in notes and "'many' (8 rows)" in notes and "18 of 20 rows" in notes
     assert read(columns, keep="most")[0]["most"] == [2] * 19
+    assert read({"x": ["", *MIXED]})[0] == {"x": MIXED}
 
 
 def test_test_rows_have_no_say_in_the_encoding(saved):
