@@ -6,6 +6,7 @@ from pathlib import Path
 from pygpquick.cli import terminal
 from pygpquick.errors import InputError
 from pygpquick.trees.export import FORMATS, export, input_notes, protection_note
+from pygpquick.trees.export.labels import class_note
 from pygpquick.trees.tree import Tree
 
 
@@ -36,8 +37,11 @@ def main(args: argparse.Namespace) -> int:
             inputs=model.inputs,
             precision=model.precision,
             encoding=model.encoding,
+            classes=model.classes,
         )
         notes = [] if FORMATS[args.to].is_code else input_notes(tree, model.encoding)
+        if model.classes and not FORMATS[args.to].is_code:
+            notes.append(class_note(tree, model.classes))
     elif args.size is not None:
         raise InputError(f"--size picks one of a run's models, and {args.source} is not a folder.")
     else:

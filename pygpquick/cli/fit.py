@@ -1,4 +1,5 @@
-"""Fit a formula to a table. It is an ordinary run, of the shipped config `fit`."""
+"""Fit a formula to a table. It is an ordinary run, of the shipped config `fit`, or
+`classify` if the target holds classes."""
 
 import argparse
 from pathlib import Path
@@ -6,7 +7,7 @@ from typing import Any
 
 from pygpquick.cli import piped, runs
 from pygpquick.config.raw import RawConfig, read_assignments
-from pygpquick.config.schema import prepare
+from pygpquick.config.schema import RunSetup, prepare
 from pygpquick.core import shipped
 
 
@@ -16,19 +17,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seconds", metavar="S", help="search for this long, instead of for set generations"
     )
+    parser.add_argument(
+        "--classify", action="store_true", help="the target's numbers stand for classes"
+    )
     runs.add_options(parser)
 
 
 def main(args: argparse.Namespace) -> int:
     with piped.table_file(args.table) as path:
-        return _fit(path, args)
+        setup = _prepare("classify" if args.classify else "fit", path, args)
+        if not args.classify and getattr(setup.config.problem, "classes", ()):
+            del setup  # Only reading the table could tell. This frees it for the second reading.
+            setup = _prepare("classify", path, args)
+        return runs.finish(runs.start(setup, args))
 
 
-def _fit(path: Path, args: argparse.Namespace) -> int:
-    raw = RawConfig(RawConfig.of(shipped.configs()["fit"]).data, {}, "fit")
+def _prepare(config: str, path: Path, args: argparse.Namespace) -> RunSetup:
+    raw = RawConfig(RawConfig.of(shipped.configs()[config]).data, {}, "fit")
     problem: dict[str, Any] = {"problem.path": path, "problem.target": args.target}
     raw = raw.set(problem, place="")
     if args.seconds is not None:
         limits = read_assignments([f"stop.seconds={args.seconds}", "stop.generations=null"])
         raw = raw.set(limits, "--seconds")
-    return runs.finish(runs.start(prepare(raw.set(runs.changes(args))), args))
+    return prepare(raw.set(runs.changes(args)))

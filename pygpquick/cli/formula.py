@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pygpquick.cli.classes import show_accuracy, show_scores
 from pygpquick.models.saved import read_encoding
 from pygpquick.runner.results import Result
 from pygpquick.trees.export import infix, input_notes, protection_note
@@ -20,10 +21,12 @@ def _format_r2(r2: float | None) -> str:
 
 
 def _row(entry: dict[str, Any]) -> str:
-    formula = entry["formula"]
+    formula = entry["formula"].replace("\n", "; ")
+    accuracy = entry.get("train_accuracy")
+    score = _format_r2(entry["train_r2"]) if accuracy is None else f"{accuracy:.4f}"
     return (
         f"{'*' if entry['chosen'] else ' '} {entry['size']:>5} "
-        f"{_number(entry['error'], '.4g'):>11} {_format_r2(entry['train_r2']):>13}  "
+        f"{_number(entry['error'], '.4g'):>11} {score:>13}  "
         f"{formula if len(formula) <= _WIDTH else formula[: _WIDTH - 4] + ' ...'}"
     )
 
@@ -31,15 +34,22 @@ def _row(entry: dict[str, Any]) -> str:
 def show_formula(result: Result) -> None:
     """For a run on a table."""
     summary, best = result.summary, result.best
-    print(f"\n{'nodes':>7} {'error':>11} {'training R^2':>13}  formula (* is the chosen one)")
+    has_classes = "classes" in summary
+    error, score = ("log loss", "accuracy") if has_classes else ("error", "training R^2")
+    print(f"\n{'nodes':>7} {error:>11} {score:>13}  formula (* is the chosen one)")
     print(*map(_row, summary["front"]), sep="\n")
-    if best and best.size <= LONGEST_PRINTED:
-        print(f"\n{spell_variable(summary['target'])} = {infix(best, digits=15)}")
+    if best and (has_classes or best.size <= LONGEST_PRINTED):
+        if has_classes:
+            show_scores(best, summary)
+        else:
+            print(f"\n{spell_variable(summary['target'])} = {infix(best, digits=15)}")
         for line in input_notes(best, read_encoding(summary)):
             print(line)
         if note := protection_note(best):
             print(note)
     print()
+    if has_classes:
+        return show_accuracy(summary)
     for label, name in (("Training", "train"), ("Test", "test")):
         rows, r2 = summary[f"{name}_rows"], summary[f"{name}_r2"]
         if r2 is not None:

@@ -1,12 +1,14 @@
 """Apply a run's formula to a table, and print a CSV column with a prediction for each row."""
 
 import argparse
+import math
 from pathlib import Path
 
 from pygpquick.cli import piped, terminal
 from pygpquick.config.raw import read_assignments
 from pygpquick.data.tables import TableFormat
 from pygpquick.errors import InputError
+from pygpquick.io.csv_files import label_cell
 from pygpquick.models.prediction import predict_table
 from pygpquick.models.saved import load_model
 
@@ -41,7 +43,12 @@ def main(args: argparse.Namespace) -> int:
         values, notes = predict_table(model, path, options)
     for note in notes:
         terminal.say(f"note: {note}")
+    labels = list(map(label_cell, model.classes))
+
+    def cell(value: float) -> str:
+        return labels[int(value)] if labels and not math.isnan(value) else repr(value)
+
     print("prediction")
     for start in range(0, values.size, _BLOCK):
-        print("\n".join(map(repr, values[start : start + _BLOCK].tolist())))
+        print("\n".join(map(cell, values[start : start + _BLOCK].tolist())))
     return 0

@@ -6,6 +6,8 @@ import numpy as np
 
 from pygpquick.data.tables.training import FEWEST_ROWS
 
+_LEAST_WEIGHT = 1e-30  # of the largest
+
 
 class Dataset(NamedTuple):
     """Cases: `X` has a row each, and a column for each of `variables`."""
@@ -14,12 +16,32 @@ class Dataset(NamedTuple):
     X: np.ndarray
     y: np.ndarray
 
+    @property
+    def weights(self) -> np.ndarray | None:
+        """How much each row counts, with a mean of 1, or None if all count alike."""
+        return None
+
+    def weighted(self, weights: np.ndarray | None) -> "Dataset":
+        """The same rows with these positive weights, of which only the ratios matter."""
+        if weights is None:
+            return Dataset(*self)
+        data, shares = _Weighted(*self), np.maximum(weights / weights.max(), _LEAST_WEIGHT)
+        data.weights = shares / shares.mean()
+        return data
+
     def take(self, rows: np.ndarray) -> "Dataset":
         """The rows in a mask. Each column is made contiguous, as the interpreter reads it."""
         X = np.empty((np.count_nonzero(rows), self.X.shape[1]), self.X.dtype, order="F")
         for to, column in zip(X.T, self.X.T, strict=True):
             column.compress(rows, out=to)
-        return Dataset(self.variables, X, self.y[rows])
+        weights = None if self.weights is None else self.weights[rows]
+        return Dataset(self.variables, X, self.y[rows]).weighted(weights)
+
+
+class _Weighted(Dataset):
+    """Weights are not a field, so that every data set unpacks as `variables, X, y`."""
+
+    weights: np.ndarray | None = None
 
 
 def draw_rows(count: int, wanted: int, seed: int) -> np.ndarray:

@@ -61,4 +61,5 @@ class Units(NamedTuple):
 
     def apply(self, data: Dataset) -> Dataset:
         origins, scales = np.array([self.inputs[name] for name in data.variables]).T
-        return Dataset(data.variables, (data.X - origins) / scales, self.target.apply(data.y))
+        scaled = Dataset(data.variables, (data.X - origins) / scales, self.target.apply(data.y))
+        return scaled.weighted(data.weights)

@@ -2,23 +2,29 @@
 
 from pygpquick.evaluation.term_regression import read_tuned
 from pygpquick.fitting import least_squares
+from pygpquick.fitting.classification import ClassFinaliser
 from pygpquick.fitting.finalise import Budget, FinalModel, RegressionFinaliser
 from pygpquick.problems.base import Problem
 from pygpquick.problems.regression import Regression
+from pygpquick.problems.table import ColumnsProblem
 from pygpquick.trees.tree import Tree
 
 __all__ = ["Budget", "FinalModel", "Finaliser"]
 
 
 class Finaliser:
-    """Turns the best programs that evolution found into a run's answer. Only regression has more
-    to do than report the best.
+    """Turns the best programs that evolution found into a run's answer. Only regression and
+    classification have more to do than report the best.
 
     Make it as the run is set up: it keeps the fitness function that is registered then.
     """
 
     def __init__(self, problem: Problem) -> None:
-        self._regression = RegressionFinaliser(problem) if isinstance(problem, Regression) else None
+        self._regression: RegressionFinaliser | ClassFinaliser | None = None
+        if isinstance(problem, ColumnsProblem) and problem.classes:
+            self._regression = ClassFinaliser(problem)
+        elif isinstance(problem, Regression):
+            self._regression = RegressionFinaliser(problem)
 
     @property
     def is_search(self) -> bool:
@@ -27,7 +33,9 @@ class Finaliser:
 
     def compile(self) -> None:
         """Compile now, rather than against the clock."""
-        if self.is_search:
+        if isinstance(self._regression, ClassFinaliser):
+            self._regression.compile()
+        elif self.is_search:
             least_squares.compile_all()
             if self._regression and self._regression.fits_terms:
                 read_tuned.compile()

@@ -18,7 +18,7 @@ from pygpquick.trees.tree import Tree
 PREDICTIONS = "predictions.csv"
 SMALLER_LISTED = 12  # models on the front, before the chosen one
 _LARGER_LISTED = 3
-_PREDICTED_ROWS = 2000  # of each set
+PREDICTED_ROWS = 2000  # of each set
 _DIGITS = 6
 _LONGEST_PROGRAM = 10_000  # nodes; a longer one is the chosen model, which has its own file
 
@@ -43,8 +43,11 @@ def _non_dominated(candidates: Iterable[Candidate]) -> list[Candidate]:
     return front
 
 
-def describe_front(chosen: Candidate, others: list[Candidate]) -> list[dict[str, Any]]:
-    """The chosen model among others, so that size rises and error falls."""
+def describe_front(
+    chosen: Candidate, others: list[Candidate], score: str = "train_r2"
+) -> list[dict[str, Any]]:
+    """The chosen model among others, so that size rises and error falls. `score` is the key for
+    each one's `r2`."""
     size, loss = chosen.tree.size, chosen.loss
     smaller = _non_dominated(one for one in others if one.tree.size < size and one.loss > loss)
     larger = _non_dominated(one for one in others if one.tree.size > size and one.loss < loss)
@@ -52,7 +55,7 @@ def describe_front(chosen: Candidate, others: list[Candidate]) -> list[dict[str,
         {
             "size": one.tree.size,
             "error": one.error,
-            "train_r2": one.r2,
+            score: one.r2,
             "formula": infix(one.tree, _DIGITS) if one.tree.size <= LONGEST_FORMULA else "...",
             "program": str(one.tree) if one.tree.size <= _LONGEST_PROGRAM else None,
             "precision": one.precision,
@@ -66,7 +69,7 @@ def predictions_csv(tree: Tree, precision: str, train: Dataset, test: Dataset | 
     lines = ["set,actual,predicted\n"]
     for name, data in (("train", train), ("test", test)):
         if data is not None:
-            variables, X, y = at_most(data, _PREDICTED_ROWS)
+            variables, X, y = at_most(data, PREDICTED_ROWS)
             pairs = np.stack([y, predict(tree, variables, X, precision)], 1)
             lines += [f"{name},{actual!r},{value!r}\n" for actual, value in pairs.tolist()]
     return "".join(lines)

@@ -10,6 +10,7 @@ from typing import Any
 from pygpquick.io import storage
 
 _FORMULA = re.compile(r"\s*[-+=@]|[\t\r]")
+_NEGATIVE = re.compile(r"-[0-9]+(\.[0-9]+)?(e[-+]?[0-9]+)?")
 
 
 def _cell(value: Any) -> Any:
@@ -17,6 +18,12 @@ def _cell(value: Any) -> Any:
     if isinstance(value, bool):
         return str(value).lower()
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def label_cell(label: str) -> str:
+    """A class's label as a cell, quoted if need be. A negative number stays as it is."""
+    text = label if _NEGATIVE.fullmatch(label) else _cell(label)
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",\r\n]', text) else text
 
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]], columns: Sequence[str] = ()) -> None:

@@ -21,25 +21,31 @@ _FILE_OPTIONS = {"name"} | TableProblem.model_fields.keys() - ColumnsProblem.mod
 class _Arrays(ColumnsProblem):
     name: ClassVar[str] = "table"
     _data: Dataset = pydantic.PrivateAttr()
+    _classes: tuple[str, ...] = pydantic.PrivateAttr()
 
     @classmethod
-    def of(cls, data: Dataset, options: Mapping[str, Any]) -> Self:
+    def of(cls, data: Dataset, classes: tuple[str, ...], options: Mapping[str, Any]) -> Self:
         problem = cls.read(options)
-        problem._data = data
+        problem._data, problem._classes = data, classes
         return problem
 
     @functools.cached_property
     def train(self) -> Dataset:
         return self._data
 
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return self._classes
 
-def fit_arrays(data: Dataset, settings: Mapping[str, Any]) -> Result:
-    """Fit every row, with `fit`'s defaults and then these dotted settings."""
-    defaults = RawConfig.of(shipped.configs()["fit"])
+
+def fit_arrays(data: Dataset, settings: Mapping[str, Any], classes: tuple[str, ...] = ()) -> Result:
+    """Fit every row, with `fit`'s defaults and then these dotted settings. With `classes`, the
+    target holds positions among them."""
+    defaults = RawConfig.of(shipped.configs()["classify" if classes else "fit"])
     options = {k: v for k, v in defaults.data["problem"].items() if k not in _FILE_OPTIONS}
     raw = RawConfig(defaults.data | {"problem": options}, {}, "fit").set(settings, "The estimator")
     with raw.blame(), under("problem"):
-        problem = _Arrays.of(data, raw.data["problem"])
+        problem = _Arrays.of(data, classes, raw.data["problem"])
     result = run(RawConfig(raw.data | {"problem": problem}, raw.places, raw.name))
     if result.best is None:
         raise InputError("No program was scored in time. Allow more seconds.")

@@ -11,6 +11,7 @@ from pygpquick.data.encoding import read_encoded
 from pygpquick.data.tables import TableFormat, read_inputs
 from pygpquick.data.tables.wording import counted
 from pygpquick.errors import InputError
+from pygpquick.evaluation.class_scores import likeliest, scores_of
 from pygpquick.evaluation.metrics import predict
 from pygpquick.models.saved import SavedModel
 
@@ -40,7 +41,8 @@ def predict_table(
 ) -> tuple[np.ndarray, list[str]]:
     """A prediction for each row, NaN where a gap cannot be filled, and notes.
 
-    `options` are of `TableFormat`. The training table's are tried only if the file needs more.
+    A class is given as its position. `options` are of `TableFormat`. The training table's are
+    tried only if the file needs more.
     """
     try:
         X, notes = _read(model, path, options)
@@ -54,7 +56,11 @@ def predict_table(
         except InputError:
             raise error from None
         notes.insert(0, f"The table was read with the run's problem.{', problem.'.join(trained)}.")
-    values = predict(model.tree, _needed(model), X, model.precision)
+    if model.classes:
+        scores = scores_of(model.tree, _needed(model), X)
+        values = np.where(np.isnan(scores).any(axis=0), np.nan, likeliest(scores))
+    else:
+        values = predict(model.tree, _needed(model), X, model.precision)
     unknown = np.isnan(X).any(axis=1)
     if lost := np.count_nonzero(~np.isfinite(values) & ~unknown):
         notes.append(f"The formula has no finite value on {counted(int(lost), 'complete row')}.")

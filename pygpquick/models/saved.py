@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from pygpquick.config.raw import RawConfig
 from pygpquick.data.encoding import Encoding
 from pygpquick.errors import InputError, brief
+from pygpquick.evaluation.class_scores import tree_count, trees_of
 from pygpquick.runner import folders
 from pygpquick.trees.tree import Tree
 
@@ -18,6 +19,7 @@ class SavedModel(NamedTuple):
     columns: tuple[str, ...]  # every column of the training table
     problem: dict[str, Any]  # the run's options for it
     encoding: Encoding | None = None  # how the inputs come from the columns, if the run converted
+    classes: tuple[str, ...] = ()  # the labels, if it is a classifier
 
 
 def _names(summary: dict[str, Any], key: str, otherwise: tuple[str, ...]) -> tuple[str, ...]:
@@ -69,9 +71,12 @@ def load_model(folder: Path, size: int | None = None) -> SavedModel:
             raise ValueError
         if encoding is not None and encoding.inputs != inputs:
             raise ValueError
+        classes = _names(summary, "classes", ())
+        if len(classes) == 1 or (classes and tree_count(len(classes)) != len(trees_of(tree))):
+            raise ValueError
     except ValueError:
         raise InputError(
             f"{folder / folders.SUMMARY} does not describe the run's best program. Write both "
             f"again with `pygpquick resume {folder}`."
         ) from None
-    return SavedModel(tree, inputs, precision, columns, problem, encoding)
+    return SavedModel(tree, inputs, precision, columns, problem, encoding, classes)

@@ -1,4 +1,4 @@
-"""Regression on a user's table."""
+"""Regression or classification on a user's table."""
 
 import functools
 from pathlib import Path
@@ -12,15 +12,25 @@ from pygpquick.core.settings import Natural, SettingError, default
 from pygpquick.data.dataset import Dataset, at_most, hold_out
 from pygpquick.data.encoding import Encoding, learn_encoding, read_examples
 from pygpquick.data.encoding.examples import about
+from pygpquick.data.strata import class_counts, hold_out_by_class, sample_by_class
 from pygpquick.data.tables import TableFormat, read_training
 from pygpquick.data.tables.training import FEWEST_ROWS
-from pygpquick.errors import InputError
+from pygpquick.data.tables.wording import listed
+from pygpquick.errors import InputError, brief
+from pygpquick.evaluation import intervals
+from pygpquick.evaluation.class_evaluator import ClassEvaluator
+from pygpquick.evaluation.class_scores import log_loss, scores_of, tree_count, trees_of
 from pygpquick.evaluation.evaluator import Evaluator
-from pygpquick.evaluation.resampled_rows import ResampledRows
+from pygpquick.evaluation.losses import FITNESSES
+from pygpquick.evaluation.resampled_rows import ResampledRows, RowsEvaluator
 from pygpquick.problems.base import PROBLEMS
 from pygpquick.problems.regression import Regression
+from pygpquick.trees.branches import MAX_TREES
 from pygpquick.trees.functions import FUNCTIONS, Function, known_functions
 from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.tree import Tree
+
+_FEW_VALUES, _ROWS_PER_VALUE = 10, 5  # of a target whose numbers may stand for classes
 
 
 def _find_function(name: Any) -> Function:
@@ -62,8 +72,62 @@ class ColumnsProblem(Regression):
     def _most_cases(self) -> int | None:
         return self.sample
 
+    @property
+    def classes(self) -> tuple[str, ...]:
+        """The labels, if the target holds positions among them."""
+        return ()
+
+    @property
+    def changes_programs(self) -> bool:
+        return super().changes_programs and not self.classes
+
+    @property
+    def by_values(self) -> bool:
+        return super().by_values and not self.classes
+
+    @functools.cached_property
+    def _sample(self) -> Dataset:
+        return (sample_by_class if self.classes else at_most)(self.train, self.sample)
+
+    @property
+    def case_count(self) -> int:
+        return self._sample.y.size if self.classes else super().case_count
+
+    def check_primitives(self, primitives: PrimitiveSet) -> PrimitiveSet:
+        if self.classes and primitives.branches:
+            raise InputError("The terms for all classes evolve in a single tree. Remove `trees`.")
+        if len(self.classes) > 2 and FITNESSES.find(self.fitness).function:
+            raise InputError("A fitness function of your own suits only two classes. Remove it.")
+        return super().check_primitives(primitives)
+
+    def _evaluator_on(self, data: Dataset, context: CompileContext[PrimitiveSet]) -> RowsEvaluator:
+        if not self.classes:
+            return super()._evaluator_on(data, context)
+        if FITNESSES.find(self.fitness).function:
+            return super()._evaluator_on(Dataset(data.variables, data.X, 2 * data.y - 1), context)
+        cases = self.regression_cases
+        ranges = cases.ranges(cases.units)
+        box = intervals.make_box(context.primitives, ranges) if ranges else None
+        scaled = Dataset(data.variables, cases.units.apply(data).X, data.y).weighted(data.weights)
+        return ClassEvaluator(context, scaled, len(self.classes), box)
+
+    def error(self, tree: Tree | str) -> float:
+        """As for any regression. With classes, it is a whole model's log loss."""
+        if not self.classes or not isinstance(tree := self._as_tree(tree), Tree):
+            return super().error(tree)
+        if len(trees_of(tree)) != (wanted := tree_count(len(self.classes))):
+            raise InputError(f"A model of {len(self.classes)} classes has {wanted} tree(s).")
+        variables, X, y = self.train
+        if unknown := [name for name in tree.primitives.variables if name not in variables]:
+            raise InputError(f"The table has no input {listed(unknown)}.")
+        return log_loss(scores_of(tree, variables, X), y, self.train.weights)
+
+    def _as_tree(self, program: Tree | str) -> Tree:
+        is_several = len(self.classes) > 2 and isinstance(program, str)
+        return Tree.parse(str(program)) if is_several else super()._as_tree(program)
+
     def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
-        sample = self._evaluator_on(at_most(self.train, self.sample), context)
+        sample = self._evaluator_on(self._sample, context)
         if not self.resample or self.case_count == self.train.y.size:
             return sample
         return ResampledRows(sample, self._evaluator_on(self.train, context))
@@ -87,6 +151,11 @@ class _Contents(NamedTuple):
     classes: tuple[str, ...] | None = None  # the labels, if `y` holds positions among them
 
 
+def _may_be_classes(y: np.ndarray) -> bool:
+    most = min(_FEW_VALUES, y.size // _ROWS_PER_VALUE)
+    return bool(np.all(y == np.round(y))) and np.unique(y).size <= most
+
+
 @PROBLEMS.register("table")
 class TableProblem(ColumnsProblem, TableFormat):
     """Predict one column of a file from the others."""
@@ -96,6 +165,11 @@ class TableProblem(ColumnsProblem, TableFormat):
     ignore: tuple[str | int, ...] = default((), "Columns to leave out.")
     convert: bool = default(
         False, "Use categories, yes/no columns and dates, fill gaps, and leave out row counters."
+    )
+    classify: bool | None = default(
+        None,
+        "With `convert`: whether the target holds [classes](classification.md). Left out, it does "
+        "if it is text, or yes and no.",
     )
     keep: tuple[str | int, ...] = default(
         (), "With `convert`: columns to use though they number the rows, or are mostly gaps."
@@ -112,7 +186,7 @@ class TableProblem(ColumnsProblem, TableFormat):
 
     @pydantic.model_validator(mode="after")
     def _converts(self) -> Self:
-        for option in ("keep", "dates"):
+        for option in ("keep", "dates", "classify"):
             if getattr(self, option) and not self.convert:
                 raise SettingError((option,), "It needs `convert: true`.")
         return self
@@ -123,12 +197,13 @@ class TableProblem(ColumnsProblem, TableFormat):
         train, test = hold_out(data, self.test_share, self.split_seed)
         return _Contents(train, test, list(table.notes), table.target, table.columns)
 
-    def _read_converted(self, labels: bool | None = False) -> _Contents:
+    def _read_converted(self) -> _Contents:
         """The rows are split first, so that the test rows have no say in the encoding."""
         ignore, keep = list(map(str, self.ignore)), list(map(str, self.keep))
-        table = read_examples(self.path, self.target, self, ignore, keep, labels)
+        table = read_examples(self.path, self.target, self, ignore, keep, self.classify)
+        split = hold_out_by_class if table.classes else hold_out
         numbered = Dataset(("row",), table.rows[:, None], table.y)
-        train, test = hold_out(numbered, self.test_share, self.split_seed)
+        train, test = split(numbered, self.test_share, self.split_seed)
         rows = np.concatenate([part.X[:, 0] for part in (train, test) if part is not None])
         count = train.y.size
         with about(self.path):
@@ -139,10 +214,31 @@ class TableProblem(ColumnsProblem, TableFormat):
         notes = table.notes + choices + remarks
         return _Contents(train, test, notes, table.target, table.names, encoding, table.classes)
 
+    def _check_classes(self, contents: _Contents, classes: tuple[str, ...]) -> list[str]:
+        """Refuse too many, and return notes."""
+        counts = class_counts(contents.train)
+        rows = counts.sum() + (0 if contents.test is None else contents.test.y.size)
+        if len(classes) > min(MAX_TREES, max(rows / 2, 2)):
+            raise InputError(
+                f"{self.path}: the target {brief(contents.target)} has {len(classes):,} different "
+                f"values in {rows:,} rows, too many for classes. There may be {MAX_TREES}, with "
+                "two rows each on average. Merge some, or choose another column with --target."
+            )
+        lone = [label for label, count in zip(classes, counts, strict=True) if count == 1]
+        note = f"These classes have just one training row, too few to learn from: {listed(lone)}."
+        return [note] if lone else []
+
     @functools.cached_property
     def _contents(self) -> _Contents:
         contents = self._read_converted() if self.convert else self._read_numbers()
         train, test, notes = contents.train, contents.test, contents.notes
+        if contents.classes:
+            notes += self._check_classes(contents, contents.classes)
+        elif self.convert and self.classify is None and _may_be_classes(train.y):
+            notes.append(
+                f"The target {brief(contents.target)} has only a few whole values, and is fitted "
+                "as a number. If they stand for classes, add --classify."
+            )
         if self.test_share and test is None:
             notes.append("The table has too few rows to hold any out for testing.")
         if train.y.min() == train.y.max():
@@ -165,6 +261,10 @@ class TableProblem(ColumnsProblem, TableFormat):
     @property
     def test(self) -> Dataset | None:
         return self._contents.test
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return self._contents.classes or ()
 
     @property
     def notes(self) -> list[str]:

@@ -18,8 +18,10 @@ from pygpquick.runner import folders
 from pygpquick.runner.history import History
 from pygpquick.sweeps.summary import number
 from pygpquick.trees.export import LONGEST_FORMULA, infix, protection_note
+from pygpquick.trees.export.labels import class_note
 
 _SCORE_LABELS = {"test_error": "test error", "train_r2": "training R²", "test_r2": "test R²"}
+_SCORE_LABELS |= {"train_accuracy": "training accuracy", "test_accuracy": "test accuracy"}
 
 
 def _format_error(value: float | None) -> str:
@@ -38,7 +40,7 @@ def _overview(page: Page, summary: dict[str, Any]) -> None:
         page.paragraph("No program had a finite error.", caution=True)
 
 
-def _best(page: Page) -> None:
+def _best(page: Page, classes: tuple[str, ...]) -> None:
     tree = folders.read_best(page.folder)
     page.heading("The best program")
     if tree.size > LONGEST_FORMULA:
@@ -48,6 +50,8 @@ def _best(page: Page) -> None:
         page.code(infix(tree, digits=6))
         if note := protection_note(tree):
             page.paragraph(note)
+    if classes:
+        page.paragraph(class_note(tree, classes))
     figure, is_whole = drawing.draw(tree)
     caption = f"The best program, of size {tree.size:,} and depth {tree.depth:,}."
     page.figure("tree", figure, caption + ("" if is_whole else " Grey boxes stand for subtrees."))
@@ -60,11 +64,28 @@ def _read_predictions(path: Path) -> dict[str, np.ndarray]:
     return {name: np.array(rows) for name, rows in sets.items()}
 
 
-def _fit(page: Page, models: list[dict[str, Any]]) -> None:
-    path = page.folder / PREDICTIONS
-    sets = _read_predictions(path) if path.exists() else {}
+def _confusion(page: Page, summary: dict[str, Any]) -> None:
+    classes = summary["classes"]
+    for name, key in (("test", "test_confusion"), ("training", "train_confusion")):
+        if counts := summary[key]:
+            pairs = zip(classes, counts, strict=True)
+            page.table(
+                ["actual class", *classes],
+                [[label, *(f"{count:,}" for count in row)] for label, row in pairs],
+                f"Confusion matrix of the {name} rows, with a column for each predicted class.",
+                strong=[(at, at + 1) for at in range(len(classes))],
+            )
+
+
+def _fit(page: Page, summary: dict[str, Any]) -> None:
+    path, models = page.folder / PREDICTIONS, summary.get("front") or []
+    has_classes = "classes" in summary
+    score = "train_accuracy" if has_classes else "train_r2"
+    sets = _read_predictions(path) if path.exists() and not has_classes else {}
     if sets or models:
         page.heading("The fit")
+    if has_classes:
+        _confusion(page, summary)
     if sets:
         caption = (
             "Predicted against actual, for the rows in predictions.csv. A diamond at the edge is a "
@@ -78,13 +99,13 @@ def _fit(page: Page, models: list[dict[str, Any]]) -> None:
             [
                 f"{m['size']:,}",
                 _format_error(m["error"]),
-                _format_score(m["train_r2"]),
+                _format_score(m[score]),
                 m["formula"] or "-",
             ]
             for m in models
         ]
         page.table(
-            ["size", "error", "training R²", "formula"],
+            ["size", "error", _SCORE_LABELS[score], "formula"],
             rows,
             "The chosen model is in bold.",
             words=[3],
@@ -136,10 +157,10 @@ def _fill(page: Page) -> None:
     else:
         page.paragraph("This run has not ended. These are its generations so far.", caution=True)
     if summary.get("size"):
-        _best(page)
+        _best(page, tuple(summary.get("classes", ())))
         if front := summary.get("pareto_front"):
             pareto.add_front(page, summary["objectives"], front)
-        _fit(page, summary.get("front") or [])
+        _fit(page, summary)
     history = History.read(folder / folders.STATS)
     if history:
         _evolution(page, history, summary.get("operators", []))

@@ -43,13 +43,15 @@ def export(
     inputs: Iterable[str] | None = None,
     precision: str = "float64",
     encoding: Encoding | None = None,
+    classes: tuple[str, ...] = (),
 ) -> str:
     """The text of a tree in a format, with no line feed at its end.
 
     Code computes the tree in `precision`. It reads the columns named by
     `inputs`, in that order; they default to the variables of the tree's set. `encoding` tells how
-    they come from a table's raw columns.
+    they come from a table's raw columns. With `classes`, the trees are a classifier's scores.
     """
     if not isinstance(to, str) or to.lower() not in FORMATS:
         raise InputError(f"There is no format {brief(to)}. {suggest(str(to), FORMATS)}")
-    return FORMATS[to.lower()].write(prepare_export(tree, inputs, precision, encoding))
+    program = prepare_export(tree, inputs, precision, encoding)
+    return FORMATS[to.lower()].write(program._replace(classes=classes))

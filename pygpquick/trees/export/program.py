@@ -26,6 +26,7 @@ class ExportedProgram(NamedTuple):
     inputs: tuple[str, ...]
     dtype: np.dtype[Any]
     encoding: Encoding | None = None  # of the inputs that it reads, if not all are plain numbers
+    classes: tuple[str, ...] = ()  # the labels, if its trees are a classifier's scores
 
     @property
     def may_name_pi(self) -> bool:
@@ -38,13 +39,13 @@ class ExportedProgram(NamedTuple):
         return [entries[opcode] for opcode in self.tree.nodes.tolist()]
 
     def each_tree(self) -> list[tuple[Branch, "ExportedProgram"]]:
-        """Each tree by itself. Unless it is `main`, its inputs are its own variables."""
+        """Each tree by itself. Unless it is `main` or a score, its inputs are its own variables."""
         primitives = self.tree.primitives
         if not primitives.branches:
-            return [(Branch(MAIN, primitives), self)]
+            return [(Branch("log_odds" if self.classes else MAIN, primitives), self)]
         result = []
         for branch, tree in zip(primitives.branches, self.tree.trees.values(), strict=True):
-            is_main = branch.name == MAIN and not branch.is_called
+            is_main = (branch.name == MAIN or bool(self.classes)) and not branch.is_called
             inputs = self.inputs if is_main else branch.primitives.variables
             encoding = self.encoding if is_main else None
             result.append((branch, ExportedProgram(tree, inputs, self.dtype, encoding)))

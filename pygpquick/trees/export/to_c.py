@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pygpquick.trees.branches import Branch
+from pygpquick.trees.export.labels import labels_in_c
 from pygpquick.trees.export.program import ExportedProgram
 from pygpquick.trees.export.statements import (
     Definition,
@@ -172,4 +173,4 @@ def write(program: ExportedProgram) -> str:
         dtype=program.dtype,
         functions="".join(_function(each, real) for each in definitions(program, _C)),
         trees="\n\n".join(_tree(*each) for each in program.each_tree()),
-    )
+    ) + (labels_in_c(program) if program.classes else "")

@@ -4,6 +4,7 @@ import math
 import textwrap
 
 from pygpquick.trees.branches import MAIN, Branch
+from pygpquick.trees.export.labels import labels_in_python
 from pygpquick.trees.export.program import ExportedProgram
 from pygpquick.trees.export.python_encoding import FILL_GAPS, TAKE_TABLE, write_encoding
 from pygpquick.trees.export.statements import (
@@ -73,7 +74,7 @@ def _inputs_name(tree: str) -> str:
     return "INPUTS" if tree == MAIN else f"INPUTS_{tree}"
 
 
-def _tree(branch: Branch, program: ExportedProgram) -> str:
+def _tree(branch: Branch, program: ExportedProgram, inputs_of: str) -> str:
     steps, result, _ = calls(
         program, "x[{}]", "v{}", lambda value: f"np.{program.dtype}([{value!r}])"
     )
@@ -83,7 +84,7 @@ def _tree(branch: Branch, program: ExportedProgram) -> str:
         return "\n    ".join([heading, *lines, f"return {result}"])
     return _PREDICT.format(
         name=entry_point(branch.name),
-        INPUTS=_inputs_name(branch.name),
+        INPUTS=_inputs_name(inputs_of),
         take_table="" if program.encoding is None else TAKE_TABLE,
         fill_gaps="" if program.encoding is None else FILL_GAPS,
         dtype=program.dtype,
@@ -95,6 +96,8 @@ def _tree(branch: Branch, program: ExportedProgram) -> str:
 def write(program: ExportedProgram) -> str:
     trees = program.each_tree()
     inputs = {branch.name: own.inputs for branch, own in trees if not branch.is_called}
+    inputs = {MAIN: program.inputs} if program.classes else inputs
+    code = (_tree(branch, own, MAIN if program.classes else branch.name) for branch, own in trees)
     imports, encoding = "", ""
     if program.encoding is not None:
         imports, encoding = write_encoding(program.encoding, program.inputs)
@@ -104,5 +107,5 @@ def write(program: ExportedProgram) -> str:
         dtype=program.dtype,
         inputs="".join(f"{_inputs_name(name)} = {each!r}\n" for name, each in inputs.items()),
         functions="".join(map(_function, definitions(program, _PYTHON))),
-        trees="\n\n\n".join(_tree(*each) for each in trees),
+        trees="\n\n\n".join(code) + (labels_in_python(program) if program.classes else ""),
     )

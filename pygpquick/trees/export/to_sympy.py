@@ -165,6 +165,9 @@ def expression(program: ExportedProgram) -> Any:
 
 
 def write(program: ExportedProgram) -> str:
+    if program.classes:  # The log-odds, or a list with each class's score.
+        scores = [write(own._replace(classes=())) for _, own in program.each_tree()]
+        return f"[{', '.join(scores)}]" if scores[1:] else scores[0]
     formula = expression(program)
     from sympy.core.function import AppliedUndef
     from sympy.printing.str import StrPrinter

@@ -1,0 +1,57 @@
+"""Showing a classifier's formulas, its accuracy and its confusion matrix."""
+
+from typing import Any
+
+from rich.cells import cell_len, set_cell_size
+
+from pygpquick.evaluation.class_scores import trees_of
+from pygpquick.trees.export import LONGEST_FORMULA, infix
+from pygpquick.trees.tokens import quote, spell_variable, visible
+from pygpquick.trees.tree import Tree
+
+_WIDEST_LABEL = 20
+_MOST_CLASSES = 20  # in a printed matrix
+
+
+def show_scores(model: Tree, summary: dict[str, Any]) -> None:
+    target, labels = spell_variable(summary["target"]), list(map(quote, summary["classes"]))
+    if len(labels) == 2:
+        print(f"\n{target} is {labels[1]} where the log-odds are above 0, and else {labels[0]}.")
+        names = ["log-odds"]
+    else:
+        print(f"\n{target} is the class with the highest score.")
+        names = [f"score of {label}" for label in labels]
+    for name, tree in zip(names, trees_of(model), strict=True):
+        is_short = tree.size <= LONGEST_FORMULA
+        print(f"{name} = {infix(tree, digits=15) if is_short else '... (see best.txt)'}")
+
+
+def _show_confusion(labels: list[str], counts: list[list[int]]) -> None:
+    """Columns are headed by the rows' numbers if their labels would not fit."""
+    names = [visible(label) for label in labels]
+    width = min(max(map(cell_len, names)), _WIDEST_LABEL)
+    headings = names
+    if width == _WIDEST_LABEL or width + sum(cell_len(name) + 2 for name in names) > 76:
+        headings = [f"({number + 1})" for number in range(len(names))]
+        names = [f"{heading:>4} {name}" for heading, name in zip(headings, names, strict=True)]
+        width += 5
+    rows = [headings, *([f"{count:,}" for count in row] for row in counts)]
+    widths = [max(map(cell_len, cells)) for cells in zip(*rows, strict=True)]
+    for name, cells in zip(["", *names], rows, strict=True):
+        padded = (" " * (w - cell_len(cell)) + cell for cell, w in zip(cells, widths, strict=True))
+        print("", set_cell_size(name, width), *padded, sep="  ")
+
+
+def show_accuracy(summary: dict[str, Any]) -> None:
+    label, name = ("test", "test") if summary["test_rows"] else ("training", "train")
+    if len(summary["classes"]) > _MOST_CLASSES:
+        print("The confusion matrix is in summary.json and the report.")
+    else:
+        print(f"Confusion matrix of the {label} rows (actual class down, predicted across):")
+        _show_confusion(summary["classes"], summary[f"{name}_confusion"])
+    print()
+    for label, name in (("Training", "train"), ("Test", "test")):
+        if rows := summary[f"{name}_rows"]:
+            print(f"{label} accuracy: {summary[f'{name}_accuracy']:.4f} on {rows:,} rows")
+        else:
+            print(f"{label} accuracy: none, since no rows were held out")
