@@ -15,11 +15,24 @@ from pygpquick.interpreters.signature import Signature
 from pygpquick.native import recursive_code, threaded_code
 from pygpquick.native.frames import RESULT_WORDS, frame_place
 from pygpquick.native.jit import helper, inlined
-from pygpquick.native.memory import address, as_ints, reserve_ints
+from pygpquick.native.memory import address, as_floats, as_ints, reserve_ints
 from pygpquick.native.recursive_code import AFTER, RECORD_WORDS, STACK_RESERVE, VALUE
+from pygpquick.native.routines import call_routine
 from pygpquick.native.structs import Buffer, Floats, Ints, Nodes, Struct
-from pygpquick.native.threaded_code import ARGUMENTS, HANDLER, RESULT, VARIANTS
-from pygpquick.trees.functions import Function
+from pygpquick.native.threaded_code import (
+    ANY_PLACE,
+    ARGUMENTS,
+    COPIES,
+    FORMS,
+    HANDLER,
+    HANDLERS_PER_FORM,
+    IN_MEMORY,
+    IN_REGISTERS,
+    LATEST_FIRST,
+    LATEST_SECOND,
+    SAVED,
+)
+from pygpquick.trees.functions import BUILT_IN, Function
 from pygpquick.trees.primitives import PrimitiveSet, arity_table
 from pygpquick.trees.scans import Arities
 
@@ -27,6 +40,10 @@ from pygpquick.trees.scans import Arities
 _SHALLOW = 2000 if sys.platform == "win32" else 200
 MAX_ACTION_DEPTH = _SHALLOW if sys.platform == "win32" else 200_000
 _LEVEL_BYTES = 2048  # of that stack
+# Their handlers take less time than a wrongly predicted jump, so they are worth copying.
+_ARITHMETIC = {BUILT_IN[name] for name in ("ADD", "SUB", "MUL", "DIV", "MIN", "MAX")}
+_PURE = set(BUILT_IN.values())  # A user's function might give another value each time.
+_COUNTERS = 32  # of whose turn it is among a handler's copies. Handlers may share one.
 
 
 class TooDeep(InputError):
@@ -45,12 +62,17 @@ class Decoder(Struct):
     has_actions: bool
     constants: Floats
     places: Ints  # of each terminal's value
-    handlers: Ints  # `VARIANTS` for each opcode or, with actions, one
+    handlers: Ints  # a table of `function_handlers` for each opcode or, with actions, one handler
     handler_places: Ints  # with actions: where each opcode's handler is found
     callees: Ints  # the number of the tree that each opcode calls, or -1
-    return_terminal: int  # These three are handlers of threaded code.
+    # The rest is for threaded code.
+    is_pure: Ints
+    ignores_one: Ints  # a bit for each of two arguments that, if it is 1, leaves the other's value
+    return_terminal: int
     return_latest: int
+    return_unchanged: int
     heap_frame: int
+    constant_routine: int
 
 
 @functools.lru_cache(maxsize=64)
@@ -75,9 +97,7 @@ def decoder_for(primitives: PrimitiveSet, signature: Signature, definitions: obj
     )
     functions = [entry.function for entry in entries]
     if signature.actions is None:
-        decoder.handlers = np.array([_threaded_handlers(function) for function in functions])
-        decoder.return_terminal, decoder.return_latest = threaded_code.return_handlers(one_nan)
-        decoder.heap_frame = threaded_code.heap_frame_handler()
+        _prepare_threaded_code(decoder, functions)
         return decoder
     # One more entry, after the opcodes, is for the record that switches stacks.
     handlers = [*map(_recursive_handler, functions), recursive_code.own_stack_handler()]
@@ -95,12 +115,23 @@ def decoder_for(primitives: PrimitiveSet, signature: Signature, definitions: obj
     return decoder
 
 
-def _threaded_handlers(function: Function | None) -> list[int]:
-    if function and function.is_call:
-        return [threaded_code.call_handler(function.arity)] * VARIANTS
-    if function is None or function.on_one_case is None:
-        return [0] * VARIANTS
-    return threaded_code.function_handlers(function.on_one_case, function.arity)
+def _prepare_threaded_code(decoder: Decoder, functions: list[Function | None]) -> None:
+    handlers = np.zeros((len(functions), FORMS, HANDLERS_PER_FORM), np.int64)
+    for opcode, function in enumerate(functions):
+        if function and function.is_call:
+            handlers[opcode] = threaded_code.call_handler(function.arity)
+        elif function and function.on_one_case:
+            handlers[opcode] = threaded_code.function_handlers(
+                function.on_one_case, function.arity, function in _ARITHMETIC
+            )
+    decoder.handlers = handlers.ravel()
+    decoder.is_pure = np.array([function in _PURE for function in functions], np.int64)
+    ignores_one: dict[Function | None, int] = {BUILT_IN["MUL"]: 0b11, BUILT_IN["DIV"]: 0b10}
+    decoder.ignores_one = np.array([ignores_one.get(function, 0) for function in functions])
+    returns = threaded_code.return_handlers(one_nan)
+    decoder.return_terminal, decoder.return_latest, decoder.return_unchanged = returns
+    decoder.heap_frame = threaded_code.heap_frame_handler()
+    decoder.constant_routine = threaded_code.constant_routine()
 
 
 def _recursive_handler(function: Function | None) -> int:
@@ -112,39 +143,110 @@ def _recursive_handler(function: Function | None) -> int:
 
 
 @inlined
+def _handler(decoder: Decoder, opcode: int, form: int, copy: int) -> int:
+    return decoder.handlers[(opcode * FORMS + form) * HANDLERS_PER_FORM + copy]
+
+
+@inlined
+def _next_copy(turns: Ints, opcode: int, form: int) -> int:
+    counter = (opcode * FORMS + form) % _COUNTERS
+    turns[counter] += 1
+    return turns[counter] % COPIES
+
+
+@inlined
+def _take_arguments(
+    instruction: Ints, arity: int, stack: Ints, top: int, first_result: int
+) -> tuple[int, int]:
+    """Copy their places from the stack. Return how many are constants, and how many results."""
+    constants = results = 0
+    for argument in range(arity):
+        place = instruction[ARGUMENTS + argument] = stack[top + arity - 1 - argument]
+        constants += place >= 0
+        results += place <= first_result
+    return constants, results
+
+
+@inlined
+def _fold(decoder: Decoder, opcode: int, instruction: Ints, place: int) -> None:
+    """Run an instruction on constants now, by its own handler, and put its value in `place`."""
+    instruction[HANDLER] = _handler(decoder, opcode, IN_MEMORY, ANY_PLACE)
+    instruction[SAVED] = 0  # `place` serves as the frame.
+    instruction[ARGUMENTS + decoder.arities.of[opcode]] = decoder.return_unchanged
+    call_routine(decoder.constant_routine, instruction, place)
+
+
+@inlined
+def _unchanged_argument(decoder: Decoder, opcode: int, instruction: Ints) -> int:
+    """The place of x in x * 1, 1 * x or x / 1, which are exactly x for every float. Otherwise 0."""
+    for argument in range(2):
+        if decoder.ignores_one[opcode] >> argument & 1:
+            place = instruction[ARGUMENTS + argument]
+            if place >= 0 and as_floats(place)[0] == 1:
+                return instruction[ARGUMENTS + 1 - argument]
+    return 0
+
+
+@inlined
+def _form_of(instruction: Ints, arity: int, latest: int, previous: int) -> int:
+    first = instruction[ARGUMENTS] if arity > 0 else -1  # No result has that place.
+    second = instruction[ARGUMENTS + 1] if arity > 1 else -1
+    if first == latest:
+        return IN_REGISTERS if second == previous else LATEST_FIRST
+    return LATEST_SECOND if second == latest else IN_MEMORY
+
+
+@inlined
 def _write_threaded_code(
-    decoder: Decoder, nodes: Nodes, starts: Ints, code: Ints, stack: Ints
+    decoder: Decoder, nodes: Nodes, starts: Ints, code: Ints, stack: Ints, turns: Ints
 ) -> int:
-    """Reading backwards meets every argument before its function. The stack holds their places."""
+    """Reading backwards meets every argument before its function. The stack holds their places.
+
+    Waiting results have consecutive places in the frame. The newest, `latest`, is only in its
+    register. An instruction that does not take it from there saves it, so all the others are in
+    their places. `previous` is the place of the one that is also in the second register, or 0.
+    A folded constant takes one word from the end of `code`, in place of its instruction's several.
+    """
+    for counter in range(_COUNTERS):
+        turns[counter] = 0
     length = 3  # Leave room for the instruction that moves the frame.
-    top = most_results = results = latest = 0
-    first_result = -8 * (decoder.inputs + 1)
+    folded = address(stack)
+    top = most_results = results = previous = 0
+    latest = first_result = -8 * (decoder.inputs + 1)
     for node in range(nodes.size - 1, -1, -1):
         opcode = nodes[node]
         arity = decoder.arities.of[opcode]
-        place = decoder.places[opcode]
         callee = decoder.callees[opcode]
-        if arity or callee >= 0:
-            variant = 0
-            for argument in range(arity):
-                top -= 1
-                code[length + ARGUMENTS + argument] = stack[top]
-                results -= stack[top] <= first_result
-                if stack[top] == latest and argument + 1 < VARIANTS:
-                    variant = argument + 1
-            place = latest = first_result - 8 * results
-            results += 1
-            most_results = max(most_results, results)
-            code[length + HANDLER] = decoder.handlers[VARIANTS * opcode + variant]
-            code[length + RESULT] = place
+        instruction = as_ints(address(code) + 8 * length)
+        top -= arity
+        constants, taken = _take_arguments(instruction, arity, stack, top, first_result)
+        if arity == 0 and callee < 0:
+            place = decoder.places[opcode]
+        elif constants == arity and decoder.is_pure[opcode]:
+            place = folded = folded - 8
+            _fold(decoder, opcode, instruction, place)
+        else:
+            place = _unchanged_argument(decoder, opcode, instruction)
+        if place == 0:
+            form = _form_of(instruction, arity, latest, previous) if callee < 0 else IN_MEMORY
+            copy = ANY_PLACE if constants else _next_copy(turns, opcode, form)
+            instruction[HANDLER] = _handler(decoder, opcode, form, copy)
+            instruction[SAVED] = latest
             length += ARGUMENTS + arity
             if callee >= 0:
                 code[length] = starts[callee]
                 length += 1
+            if taken == 0:
+                previous = latest
+            elif taken > 1 or form == IN_MEMORY:
+                previous = 0
+            results += 1 - taken
+            most_results = max(most_results, results)
+            place = latest = first_result - 8 * (results - 1)
         stack[top] = place
         top += 1
     code[length + HANDLER] = decoder.return_latest if results else decoder.return_terminal
-    code[length + RESULT] = stack[0]
+    code[length + ARGUMENTS] = stack[0]
     if most_results <= RESULT_WORDS:
         return address(code) + 24
     code[0] = decoder.heap_frame
@@ -190,8 +292,9 @@ def decode(decoder: Decoder, nodes: Nodes, depth: int, starts: Ints, storage: Bu
     `starts` has that address for each earlier tree that this one may call.
     """
     words = 4 * nodes.size + 8
-    code = reserve_ints(storage, words + nodes.size)
+    code = reserve_ints(storage, words + nodes.size + _COUNTERS)
     stack = as_ints(address(code) + 8 * words)
     if decoder.has_actions:
         return _write_records(decoder, nodes, depth, starts, code, stack)
-    return _write_threaded_code(decoder, nodes, starts, code, stack)
+    turns = as_ints(address(stack) + 8 * nodes.size)
+    return _write_threaded_code(decoder, nodes, starts, code, stack, turns)

@@ -31,21 +31,30 @@ def _engine() -> Any:
     return binding.create_mcjit_compiler(binding.parse_assembly(""), target)
 
 
-def compile_functions(prototype: Any, writers: Sequence[Callable[..., None]]) -> list[int]:
-    """The addresses of some functions. `write(builder, *arguments)` emits the whole of one."""
+def compile_functions(
+    prototype: Any, writers: Sequence[Callable[..., None]], copies: int = 1
+) -> list[int]:
+    """The addresses of some functions. `write(builder, *arguments)` emits the whole of one.
+
+    Each is followed by its other `copies`, which are the same code at other addresses.
+    """
     from llvmlite import binding
 
     with jit.lock:
         module = ir.Module()
         module.triple = binding.get_process_triple()
-        functions = [ir.Function(module, prototype, f"routine{next(_numbers)}") for _ in writers]
-        for function, write in zip(functions, writers, strict=True):
+        names, repeats = [], []
+        for write in writers:
+            function = ir.Function(module, prototype, f"routine{next(_numbers)}")
             write(ir.IRBuilder(function.append_basic_block()), *function.args)
-        parsed = binding.parse_assembly(str(module))
+            others = [f"{function.name}.{copy}" for copy in range(1, copies)]
+            repeats += [str(function).replace(function.name, name, 1) for name in others]
+            names += [function.name, *others]
+        parsed = binding.parse_assembly("\n".join([str(module), *repeats]))
         parsed.verify()
         _engine().add_module(parsed)
         _engine().finalize_object()
-        return [_engine().get_function_address(function.name) for function in functions]
+        return [_engine().get_function_address(name) for name in names]
 
 
 def compile_routine(body: Callable[..., None]) -> int:
