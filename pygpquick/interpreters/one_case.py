@@ -42,7 +42,7 @@ MAX_ACTION_DEPTH = _SHALLOW if sys.platform == "win32" else 200_000
 _LEVEL_BYTES = 2048  # of that stack
 # Their handlers take less time than a wrongly predicted jump, so they are worth copying.
 _ARITHMETIC = {BUILT_IN[name] for name in ("ADD", "SUB", "MUL", "DIV", "MIN", "MAX")}
-_PURE = set(BUILT_IN.values())  # A user's function might give another value each time.
+_PURE = set(BUILT_IN.values())  # Decoding runs these, and never a user's code.
 _COUNTERS = 32  # of whose turn it is among a handler's copies. Handlers may share one.
 
 
