@@ -17,7 +17,7 @@ from pygpquick.core.resources import require_memory
 from pygpquick.core.settings import LARGEST, SettingError
 from pygpquick.errors import InputError, suggest
 from pygpquick.native.jit import inlined, kernel, nodes_at
-from pygpquick.native.memory import span
+from pygpquick.native.memory import prefetch, span
 from pygpquick.native.structs import Ints, Nodes, Struct, address_of
 from pygpquick.native.threads import inherited, peek
 from pygpquick.operators.branches import compile_operator
@@ -32,6 +32,7 @@ SHARED_OPTIONS = ("rng", "max_size", "max_depth", "return_edit")  # of every ope
 ROOM = SMALL_BYTES // 2  # nodes; a child up to this size is written by the call that chooses it
 KEPT_SCRATCH = 2**20  # nodes; scratch space that has served bigger trees is thrown away
 _PIECE = 2**22  # nodes read and written in one call, so that Ctrl-C is seen
+_AHEAD = 4  # trees; they are asked for this early, as they may lie anywhere in memory
 _SCALARS = {bool, int, float, str, type(None)}
 _splice = kernel(splice)
 
@@ -82,6 +83,7 @@ def _vary_one(
     """The child's size, or 0 if it is the parent, and its depth if that is known."""
     variation = job.variation
     _set_limits(variation, max_size, max_depth)
+    variation.only_child = False
     variation.parent = nodes_at(parent, parent_size, job.room.wide)
     variation.parent_depth = parent_depth
     variation.donor = nodes_at(donor, donor_size, job.room.wide)
@@ -104,7 +106,11 @@ def _vary_many(job: _Job, many: _Many, done: int, max_size: int, max_depth: int)
     """
     variation, offsets, work = job.variation, many.offsets, 0
     _set_limits(variation, max_size, max_depth)
+    variation.only_child = True
     while done < many.count and work < _PIECE and not peek(job.halt):
+        ahead = min(done + _AHEAD, many.count - 1)
+        prefetch(many.parents.addresses[ahead])
+        prefetch(many.donors.addresses[ahead])
         variation.parent = tree_at(many.parents, done)
         variation.parent_depth = many.parents.depths[done]
         variation.donor = tree_at(many.donors, done)

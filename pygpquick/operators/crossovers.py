@@ -5,7 +5,7 @@ from typing import ClassVar
 from pygpquick.core.random import below, uniform
 from pygpquick.core.settings import Share, default
 from pygpquick.native.jit import inlined
-from pygpquick.native.memory import pick
+from pygpquick.native.memory import pick, span
 from pygpquick.native.structs import Nodes
 from pygpquick.operators.edits import (
     FAILED,
@@ -13,13 +13,15 @@ from pygpquick.operators.edits import (
     Operator,
     Variation,
     replace,
+    replace_span,
     subtree_at,
     type_at,
 )
 from pygpquick.operators.points import Point, any_function_node, any_of_type, choose_point
-from pygpquick.trees.scans import subtree_end
+from pygpquick.trees.scans import subtree_end, subtree_sizes
 
 _DONOR_TRIES = 200
+_FEW_NODES = 128  # in two trees; measuring them all is then quicker than skipping subtrees
 
 
 @inlined
@@ -65,6 +67,24 @@ class SubtreeCrossover(Crossover):
         return FAILED
 
 
+@inlined
+def _cross_small_at_one_point(variation: Variation) -> int:
+    """The same choice as for larger trees. With every size known, each step needs no branch."""
+    parent, donor, takes = variation.parent, variation.donor, variation.build.tables.takes_alike
+    parent_sizes = subtree_sizes(variation.arities, parent, variation.scratch)
+    donor_sizes = subtree_sizes(variation.arities, donor, variation.tally)
+    here = there = seen = start = taken = 0
+    while here < parent.size:
+        seen += 1
+        is_chosen = below(variation.stream, seen) == 0
+        start, taken = pick(is_chosen, here, start), pick(is_chosen, there, taken)
+        goes_down = takes[parent[here]] == takes[donor[there]]
+        here += pick(goes_down, 1, parent_sizes[here])
+        there += pick(goes_down, 1, donor_sizes[there])
+    insert = span(donor, taken, taken + donor_sizes[taken])
+    return replace_span(variation, start, start + parent_sizes[start], insert)
+
+
 @OPERATORS.register("one_point_crossover")
 class OnePointCrossover(Crossover):
     """Swap at one uniform point of the common region: the places whose ancestors have the same
@@ -72,6 +92,8 @@ class OnePointCrossover(Crossover):
 
     def run(self, variation: Variation) -> int:
         parent, donor, arities = variation.parent, variation.donor, variation.arities
+        if parent.size + donor.size <= _FEW_NODES:
+            return _cross_small_at_one_point(variation)
         takes = variation.build.tables.takes_alike
         here = there = seen = start = taken = 0
         while here < parent.size:

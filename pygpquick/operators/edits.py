@@ -47,6 +47,7 @@ class Variation(Struct):
     size: int
     depth: int  # found only if `needs_depth`
     needs_depth: bool
+    only_child: bool  # Nobody reads the edit, so it need not be the smallest that gives the child.
     scratch: Buffer
     tally: Buffer
     branches: Ints  # with several trees, the address of each one's own variation
@@ -88,6 +89,13 @@ def replace(variation: Variation, start: int, insert: Nodes) -> int:
     """Choose the edit that replaces the parent's subtree at `start`."""
     variation.start, variation.insert = start, insert
     variation.end = subtree_end(variation.arities, variation.parent, start)
+    return EDITED
+
+
+@inlined
+def replace_span(variation: Variation, start: int, end: int, insert: Nodes) -> int:
+    """`replace`, for an operator that knows where the subtree ends."""
+    variation.start, variation.end, variation.insert = start, end, insert
     return EDITED
 
 

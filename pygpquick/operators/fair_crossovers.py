@@ -1,12 +1,24 @@
-"""Langdon's size-fair and homologous crossovers."""
+"""Langdon's size-fair and homologous crossovers.
+
+Each step has two forms, which make the same choice from the same draws. For a small donor, a set of
+its sizes or nodes fits in a word, and that spares loops whose lengths cannot be predicted.
+"""
 
 from pygpquick.core.random import Stream, below, uniform
 from pygpquick.core.settings import default
+from pygpquick.native.bit_sets import CAPACITY, member_at, members_between, sum_of_members
 from pygpquick.native.jit import helper, inlined
-from pygpquick.native.memory import address, reserve_ints, span
+from pygpquick.native.memory import address, pick, popcount, reserve_ints, span
 from pygpquick.native.structs import Ints
 from pygpquick.operators.crossovers import Crossover
-from pygpquick.operators.edits import FAILED, OPERATORS, Variation, replace, subtree_at, type_at
+from pygpquick.operators.edits import (
+    FAILED,
+    OPERATORS,
+    Variation,
+    replace_span,
+    subtree_at,
+    type_at,
+)
 from pygpquick.operators.points import Point, choose_point
 from pygpquick.trees.scans import SHORT, parent_of, subtree_sizes
 
@@ -30,6 +42,13 @@ def _any_present(stream: Stream, present: Ints, start: int, count: int) -> int:
     return size
 
 
+@inlined
+def _takes_smaller(stream: Stream, old: int, smaller_mean: float, larger_mean: float) -> bool:
+    """True with the chance that makes the mean change zero."""
+    loss, gain = old - smaller_mean, larger_mean - old
+    return uniform(stream) * (loss + gain) < gain
+
+
 @helper
 def _fair_size(variation: Variation, sizes: Ints, old: int) -> int:
     """One of the donor's subtree sizes, chosen so that its mean is `old`; 0 if there is none."""
@@ -43,8 +62,7 @@ def _fair_size(variation: Variation, sizes: Ints, old: int) -> int:
     larger, larger_total = _survey(present, old + 1, end)
     if smaller == 0 or larger == 0 or (present[old] and below(stream, old) == 0):
         return present[old] * old
-    loss, gain = old - smaller_total / smaller, larger_total / larger - old
-    if uniform(stream) * (loss + gain) < gain:
+    if _takes_smaller(stream, old, smaller_total / smaller, larger_total / larger):
         return _any_present(stream, present, 1, smaller)
     return _any_present(stream, present, old + 1, larger)
 
@@ -80,6 +98,15 @@ def _path_from(variation: Variation, node: int) -> tuple[Ints, int]:
     return turns, depth
 
 
+@inlined
+def _argument_of(sizes: Ints, node: int, turn: int) -> int:
+    """Where one of a node's arguments starts. The first two are reached without a branch."""
+    child = node + 1 + pick(turn > 0, sizes[node + 1], 0)
+    for _ in range(1, turn):
+        child += sizes[child]
+    return child
+
+
 @helper
 def _nearest_sized(variation: Variation, sizes: Ints, offered: Ints, start: int, size: int) -> int:
     """Among the donor's subtrees of that size, one whose path follows `start`'s the furthest."""
@@ -88,9 +115,8 @@ def _nearest_sized(variation: Variation, sizes: Ints, offered: Ints, start: int,
     # Go down the donor for as long as the path exists and a candidate remains under it.
     candidate = -1
     while depth and turns[depth - 1] < arities.of[variation.donor[node]]:
-        depth, child = depth - 1, node + 1
-        for _ in range(turns[depth]):
-            child += sizes[child]
+        depth -= 1
+        child = _argument_of(sizes, node, turns[depth])
         while candidate < child + sizes[child] and (
             candidate < child or offered[candidate] != size
         ):
@@ -99,6 +125,52 @@ def _nearest_sized(variation: Variation, sizes: Ints, offered: Ints, start: int,
             break
         node = child
     return _any_sized(variation.stream, offered, node, node + sizes[node], size)
+
+
+@inlined
+def _any_member(stream: Stream, members: int) -> int:
+    return member_at(members, below(stream, popcount(members)))
+
+
+@inlined
+def _fair_size_in_small(variation: Variation, sizes: Ints, old: int) -> int:
+    if old >= variation.donor.size:  # There is none larger.
+        return old if old == sizes[0] else 0
+    stream, present = variation.stream, 0
+    for node in range(variation.donor.size):
+        present |= 1 << sizes[node]
+    has_old = present >> old & 1
+    smaller = members_between(present, 1, old)
+    larger = members_between(present, old + 1, min(2 * old + 2, CAPACITY))
+    if smaller == 0 or larger == 0 or (has_old and below(stream, old) == 0):
+        return has_old * old
+    smaller_mean = sum_of_members(smaller) / popcount(smaller)
+    larger_mean = sum_of_members(larger) / popcount(larger)
+    takes_smaller = _takes_smaller(stream, old, smaller_mean, larger_mean)
+    return _any_member(stream, pick(takes_smaller, smaller, larger))
+
+
+@inlined
+def _nodes_of_size(variation: Variation, sizes: Ints, size: int) -> int:
+    nodes = 0
+    for node in range(variation.donor.size):
+        nodes |= (sizes[node] == size) << node
+    return nodes
+
+
+@inlined
+def _nearest_in_small(variation: Variation, sizes: Ints, start: int, candidates: int) -> int:
+    """Those candidates whose paths follow `start`'s the furthest."""
+    turns, depth = _path_from(variation, start)
+    node = 0
+    while depth and turns[depth - 1] < variation.arities.of[variation.donor[node]]:
+        depth -= 1
+        node = _argument_of(sizes, node, turns[depth])
+        under = members_between(candidates, node, node + sizes[node])
+        if under == 0:
+            break
+        candidates = under
+    return candidates
 
 
 @inlined
@@ -117,14 +189,24 @@ def _cross(point: Point, variation: Variation, homologous: bool) -> int:
     offered = sizes
     if address(variation.build.tables.typed):
         offered = _sizes_of_type(variation, sizes, type_at(variation, variation.parent, start))
-    size = _fair_size(variation, offered, subtree_at(variation, variation.parent, start).size)
+    old = subtree_at(variation, variation.parent, start).size
+    is_small = donor.size < CAPACITY
+    if is_small:
+        size = _fair_size_in_small(variation, offered, old)
+    else:
+        size = _fair_size(variation, offered, old)
     if size == 0:
         return FAILED
-    if homologous:
+    if is_small:
+        candidates = _nodes_of_size(variation, offered, size)
+        if homologous and popcount(candidates) > 1:
+            candidates = _nearest_in_small(variation, sizes, start, candidates)
+        taken = _any_member(variation.stream, candidates)
+    elif homologous:
         taken = _nearest_sized(variation, sizes, offered, start, size)
     else:
         taken = _any_sized(variation.stream, offered, 0, donor.size, size)
-    return replace(variation, start, span(donor, taken, taken + size))
+    return replace_span(variation, start, start + old, span(donor, taken, taken + size))
 
 
 @OPERATORS.register("size_fair_crossover")

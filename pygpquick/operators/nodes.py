@@ -13,13 +13,13 @@ from pygpquick.core.settings import LARGEST, Share, default
 from pygpquick.native.jit import helper, inlined
 from pygpquick.native.memory import address, paste, span
 from pygpquick.operators.edits import (
-    EDITED,
     FAILED,
     OPERATORS,
     UNCHANGED,
     Operator,
     Variation,
     replace,
+    replace_span,
     subtree_at,
     type_at,
 )
@@ -66,6 +66,26 @@ def _any_alike(tables: SamplingTables, stream: Stream, opcode: int) -> int:
     return any_of_arity(tables, stream, tables.arities.of[opcode])
 
 
+@inlined
+def _label_and_gap(
+    tables: SamplingTables, stream: Stream, opcode: int, log_miss: float
+) -> tuple[int, int]:
+    """What `_any_alike` and then `_gap` give.
+
+    The slow logarithm is begun first, so that a wrongly predicted branch in choosing the label does
+    not hold it up. That assumes that the label takes one draw. If it does not, the gap is redrawn.
+    """
+    before = stream.drawn
+    stream.drawn = before + 1
+    gap = _gap(stream, log_miss)
+    after, stream.drawn = stream.drawn, before
+    label = _any_alike(tables, stream, opcode)
+    if stream.drawn != before + 1:
+        return label, _gap(stream, log_miss)
+    stream.drawn = after
+    return label, gap
+
+
 @OPERATORS.register("point_mutation", replaceable=True)
 class PointMutation(Operator):
     """Exactly one node becomes a different primitive of its arity. It is
@@ -93,20 +113,26 @@ class NodeMutation(Operator):
 
     rate: Share = default(100 / 1024, "The chance for each node.")
 
+    @pydantic.computed_field  # type: ignore[prop-decorator]
+    @property
+    def log_miss(self) -> float:
+        return math.log1p(-self.rate) if self.rate < 1 else -math.inf
+
     def run(self, variation: Variation) -> int:
         parent, stream, build = variation.parent, variation.stream, variation.build
-        log_miss = math.log1p(-self.rate)
+        log_miss = self.log_miss
         first = last = node = _gap(stream, log_miss)
         if first >= parent.size:
             return UNCHANGED
         child = make_room(build, parent.size)
         paste(child, 0, parent)
         while node < parent.size:
-            child[node] = _any_alike(build.tables, stream, parent[node])
-            last, node = node, node + 1 + _gap(stream, log_miss)
-        variation.start, variation.end = _enclosing(variation, first, last)
-        variation.insert = span(child, variation.start, variation.end)
-        return EDITED
+            child[node], gap = _label_and_gap(build.tables, stream, parent[node], log_miss)
+            last, node = node, node + 1 + gap
+        start, end = (
+            (0, parent.size) if variation.only_child else _enclosing(variation, first, last)
+        )
+        return replace_span(variation, start, end, span(child, start, end))
 
 
 @helper

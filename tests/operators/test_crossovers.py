@@ -71,6 +71,15 @@ def test_one_point_crossover_is_uniform_over_the_common_region():
     assert fits(pairs("one_point_crossover"), common_region(TREE, DONOR))
 
 
+@pytest.mark.parametrize("size", [63, 64, 65])  # Small trees have code of their own.
+def test_one_point_crossover_stays_in_the_common_region_of_random_trees(size):
+    for seed in range(4):
+        tree, donor = gp.random_trees([size] * 2, SETS["mixed"], rng=seed)
+        allowed = {(start, donor.subtree(node)) for start, node in common_region(tree, donor)}
+        found = {(e.start, e.insert) for e in edits("one_point_crossover", tree, donor, 200)}
+        assert found == allowed
+
+
 def fair_sizes(old, present):
     """Langdon's chances for the new size; empty if the point must be chosen again."""
     smaller = [size for size in present if size < old]
@@ -111,7 +120,8 @@ def test_the_fair_crossovers_follow_langdons_law_and_not_each_others(name):
 @pytest.mark.parametrize("kind", ["binary", "mixed", "wide", "ternary", "unary"])
 def test_homologous_crossover_takes_only_the_nearest_subtrees_of_random_trees(kind):
     for seed in range(20):
-        tree, donor = gp.random_trees([40 + (kind == "binary")] * 2, SETS[kind], rng=seed)
+        size = {"binary": (41, 63, 65), "ternary": (40, 61, 64)}.get(kind, (40, 63, 64))[seed % 3]
+        tree, donor = gp.random_trees([size] * 2, SETS[kind], rng=seed)
         allowed = {(start, donor.subtree(node)) for start, node in fair_law(tree, donor, True)}
         assert {
             (e.start, e.insert) for e in edits("homologous_crossover", tree, donor, 30)

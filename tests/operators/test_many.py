@@ -56,6 +56,14 @@ def test_children_far_bigger_than_their_parents(kind):
     assert children.sizes.sum() > 2**22 and children.all_well_formed() and children == expected
 
 
+def test_node_mutations_edits_are_as_small_after_a_call_on_many():
+    trees = some_trees(MIXED, 50)
+    before = gp.operators.node_mutation(trees, 1, return_edit=True, rate=0.11)
+    gp.operators.node_mutation(trees, 1, rate=0.11)
+    assert gp.operators.node_mutation(trees, 1, return_edit=True, rate=0.11) == before
+    assert any(edit.start for edit in before)
+
+
 def test_no_trees_have_no_children():
     assert gp.operators.hoist_mutation([]) == gp.operators.subtree_crossover([], ()) == []
     assert gp.operators.hoist_mutation(gp.random_trees([], MIXED)).primitives is MIXED
