@@ -47,17 +47,18 @@ def compute_stats(population: Population, stats: PopulationStats) -> None:
 def _median(errors: np.ndarray) -> float:
     """Quicker than `np.median`, and it cannot overflow."""
     upper = errors.size // 2
-    parted = np.partition(errors, upper)
-    lower = parted[: (errors.size + 1) // 2].max()
-    return float(lower / 2 + parted[upper] / 2)
+    parted = errors.copy()
+    parted.partition(upper)
+    lower = parted[: (errors.size + 1) // 2].argmax()  # It is quicker to call than `max`.
+    return parted.item(lower) / 2 + parted.item(upper) / 2
 
 
 def describe(population: Population, stats: PopulationStats) -> dict[str, float]:
     """The population's columns of `stats.csv`."""
     return {
-        "best_error": float(population.errors[stats.best_slot]),
+        "best_error": population.errors.item(stats.best_slot),
         "median_error": _median(population.errors),
-        "best_size": int(column(population, "size")[stats.best_slot]),
+        "best_size": column(population, "size").item(stats.best_slot),
         "best_share": stats.best_count / population.size,
         "mean_size": stats.total_size / population.size,
         "max_size": stats.max_size,

@@ -7,6 +7,8 @@ struct, or a `Sequence` of structs. Arrays are bare pointers, with no length and
 
 import ctypes
 import functools
+import inspect
+import operator
 import typing
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -109,6 +111,12 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
 
 class Struct:
     """Base of the structs. Fields start at zero, and keep alive what they point to."""
+
+    def __init_subclass__(cls) -> None:
+        """A property reads a field several times as fast as `__getattr__` does."""
+        for name, kind in inspect.get_annotations(cls).items():
+            if kind in _STORED:
+                setattr(cls, name, property(operator.attrgetter(f"_memory.{name}")))
 
     def __init__(self, laid_out_as: type | None = None, /, **values: Any) -> None:
         fields, memory = layout(laid_out_as or type(self))

@@ -94,8 +94,9 @@ class ThreadPool:
         """
         if len(self.states) == 1:
             return _work(job, self.states[0])
+        shared, closure = address_of(self._shared), address_of(job)  # for quicker calls
         try:
-            _open(self._shared, address_of(job))
+            _open.on_words(shared, closure)
             for index in range(1, len(self.states)):
                 if index not in self._workers:
                     thread = threading.Thread(
@@ -103,9 +104,9 @@ class ThreadPool:
                     )
                     self._workers[index] = thread
                     thread.start()
-            _work(job, self.states[0])
+            _work.on_words(closure, address_of(self.states[0]))
         finally:
-            _close(self._shared)
+            _close.on_words(shared)
             failures, self._failures = self._failures, []
         if failures:
             raise failures[0]
