@@ -12,7 +12,7 @@ from pygpquick.data.tables.cells import is_number
 from pygpquick.data.tables.format import SPACES
 from pygpquick.data.tables.layout import TableLayout
 from pygpquick.data.tables.names import default_names, header_names
-from pygpquick.data.tables.numbers import Floats, column_values, plain_block
+from pygpquick.data.tables.numbers import Floats, column_values, plain_block, plain_cells
 from pygpquick.data.tables.records import (
     Record,
     filled,
@@ -21,7 +21,7 @@ from pygpquick.data.tables.records import (
     split_columns,
     split_records,
 )
-from pygpquick.data.tables.separators import is_comment
+from pygpquick.data.tables.separators import is_comment, sample
 from pygpquick.data.tables.table import Lines, Table, Words
 from pygpquick.data.tables.wording import counted, on_lines
 from pygpquick.errors import InputError, brief
@@ -38,6 +38,10 @@ def _blocks(text: str, stream: TextIO) -> Iterator[tuple[str, bool]]:
     yield text + following, True
 
 
+def _has_comment(text: str) -> bool:
+    return "#" in text and re.search(r"(?m)^[ \t]*#", text) is not None
+
+
 @dataclass
 class Body:
     """The rows read so far."""
@@ -45,6 +49,8 @@ class Body:
     path: Path
     layout: TableLayout
     notes: list[str]
+    with_text: bool = False
+    rows: int = 0
     values: list[Floats] = field(default_factory=list)
     lines: list[Lines] = field(default_factory=list)
     comments: list[int] = field(default_factory=list)
@@ -55,8 +61,7 @@ class Body:
         line = self.layout.first_line
         for text, last in _blocks(first, stream):
             if last:
-                records = list(split_records(text, self.layout.separator, line))
-                self._add_records(self._without_footer(records))
+                self._add_last(text, line)
             else:
                 line += self._add_block(text, line)
 
@@ -77,11 +82,21 @@ class Body:
 
     def _add_block(self, text: str, line: int) -> int:
         """Add a block by the quickest way that suits it, and return its number of lines."""
-        commented = "#" in text and re.search(r"(?m)^[ \t]*#", text)
-        if not commented and (rows := self._add_plain(text, line) or self._add_split(text, line)):
+        if not _has_comment(text) and (
+            rows := self._add_plain(text, line) or self._add_split(text, line)
+        ):
             return rows
         self._add_records(list(split_records(text, self.layout.separator, line)))
         return text.count("\n")
+
+    def _add_last(self, text: str, line: int) -> None:
+        """Add the last block. Only one that ends in a row of data can go the quick way."""
+        separator = self.layout.separator
+        rows = text.rstrip("\n")
+        ending = sample(rows.rpartition("\n")[2] + "\n", separator, line)
+        ends_in_data = ending and not self._is_footer(ending[0])
+        if not (ends_in_data and not _has_comment(text) and self._add_plain(rows + "\n", line)):
+            self._add_records(self._without_footer(list(split_records(text, separator, line))))
 
     def _add_plain(self, text: str, line: int) -> int:
         """Add a block of plain numbers and known text columns. Return its rows, or 0."""
@@ -94,8 +109,10 @@ class Body:
             return 0
         for column in skip:
             self.words[column].count += len(values)
-        self.values.append(values)
-        self.lines.append(np.arange(line, line + len(values)))
+        if self.with_text and skip:
+            for column, cells in plain_cells(text, layout.separator, layout.width, skip):
+                self.words[column].texts.add(self.rows, cells)
+        self._append(values, np.arange(line, line + len(values)))
         return len(values)
 
     def _add_split(self, text: str, line: int) -> int:
@@ -137,14 +154,29 @@ class Body:
         for column, cells in enumerate(columns):
             if column in self.text_columns:
                 self.words[column].count += len(cells)
+                self._keep_text(column, cells)
                 continue
             values[:, column], rows = column_values(cells, self.layout.decimal)
             if rows:
                 self._note_words(column, [(int(lines[row]), cells[row]) for row in rows])
+                self._keep_text(column, cells, rows)
             if len(rows) > 100 and not self.values and np.isnan(values[:, column]).all():
                 self.text_columns.add(column)  # it is not worth reading the rest
+        self._append(values, lines)
+
+    def _append(self, values: Floats, lines: Lines) -> None:
         self.values.append(values)
         self.lines.append(lines)
+        self.rows += len(lines)
+
+    def _keep_text(self, column: int, cells: list[str], rows: list[int] | None = None) -> None:
+        """Keep the cells in `rows`, or all of them."""
+        if not self.with_text:
+            return
+        if rows is not None and len(rows) < len(cells):
+            kept = set(rows)
+            cells = [cell if row in kept else "" for row, cell in enumerate(cells)]
+        self.words[column].texts.add(self.rows, cells)
 
     def _note_words(self, column: int, words: list[tuple[int, str]]) -> None:
         """Count text cells. A number with the other decimal mark is not text, but an error."""
@@ -162,7 +194,7 @@ class Body:
     def _without_footer(self, records: list[Record]) -> list[Record]:
         """The records without the empty rows, remarks and totals that end them."""
         footer = []
-        while records and self._is_footer(records[-1]):
+        while records and self._is_footer(records[-1]) and not self._is_category(records):
             if (record := records.pop()).text.strip():
                 footer.append(record.line)
         if footer:
@@ -170,6 +202,14 @@ class Body:
                 f"Left out {on_lines(footer[::-1])}: totals, text or empty cells below the data."
             )
         return records
+
+    def _is_category(self, records: list[Record]) -> bool:
+        """Whether the last row starts with a word such as `average` that other rows have too."""
+        last = records[-1].cells
+        if not self.with_text or len(last) != self.layout.cells_per_line or not filled(last):
+            return False
+        at = next(at for at, cell in enumerate(last) if cell.strip())
+        return any(row.cells[at : at + 1] == [last[at]] for row in records[-1000:-1])
 
     def _is_footer(self, record: Record) -> bool:
         cells = record.cells
