@@ -13,6 +13,7 @@ from pygpquick.core.settings import whole_number
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.io import storage
 from pygpquick.io.text import detect_encoding
+from pygpquick.native.slots import words_in_slot
 from pygpquick.native.structs import BYTES_HEADER, Nodes, read_only
 from pygpquick.trees import parsing
 from pygpquick.trees.branch_text import find_subtree_end, parse_whole, split, whole_text
@@ -29,6 +30,7 @@ _SET_KEYS = ("primitives", "constant_share", "types", "returns", "trees")  # in 
 _HEAD = 2**16  # bytes from which to tell a file's kind
 _LOCATOR = struct.Struct("=4q")  # address, size, depth or 0, and the identity of the primitives
 SMALL_BYTES = 2**14  # Opcodes up to this length are kept as `bytes`, which is quickest to make.
+_MANY = 1000  # trees, for which a kernel is worth loading
 _SHOWN = 40  # nodes in a repr
 _HASHED = 1024  # nodes, evenly spaced
 
@@ -297,5 +299,8 @@ def known_depth(tree: Tree) -> int:
 
 def locators(trees: Iterable[Tree]) -> np.ndarray:
     """Four rows: each tree's address, size, depth or 0, and the identity of its primitives."""
+    trees = tuple(trees)
+    if len(trees) >= _MANY and (table := words_in_slot(trees, trees[0]._locator)) is not None:
+        return table
     packed = b"".join([tree._locator for tree in trees])
     return np.frombuffer(packed, np.int64).reshape(-1, 4).T.copy()

@@ -120,3 +120,12 @@ def test_options_that_compare_equal_are_not_confused_between_calls():
     assert gp.operators.subtree_mutation(X, 1, builder=builder).depth == 2
     builder.update(min_depth=3, max_depth=3)
     assert gp.operators.subtree_mutation(X, 1, builder=builder).depth == 3
+
+
+def test_a_long_list_is_read_by_a_kernel_and_checked_all_the_same():
+    packed = some_trees(MIXED, 1200)
+    trees = list(packed)
+    assert gp.operators.node_mutation(trees, 1) == gp.operators.node_mutation(packed, 1)
+    for last in ("X", None, parse("X", BINARY)):
+        with pytest.raises(gp.InputError, match=r"takes Trees|different primitive sets"):
+            gp.operators.copy([*trees, last])
