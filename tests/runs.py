@@ -49,6 +49,11 @@ def saved_course(folder):
         return untimed(csv.DictReader(file)), (folder / "best.txt").read_text()
 
 
+def compile_for(settings):
+    """Fill the cache from here. A new process would first compile every helper again."""
+    Run(prepare(settings))
+
+
 def command(*arguments, **options):
     return subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=240, **options

@@ -11,11 +11,12 @@ import pytest
 import pygpquick as gp
 from pygpquick.cli.main import main
 from pygpquick.io.yaml import write_document
-from tests.runs import COMMAND, MODELS, big_trees, command, config, saved_course
+from tests.runs import COMMAND, MODELS, big_trees, command, compile_for, config, saved_course
 
 
 def start(tmp_path, settings, *arguments):
     """Start a run, or a resume, and wait until it has written another row."""
+    compile_for(settings)
     (tmp_path / "run.yaml").write_text(write_document(settings))
     stats = tmp_path / "out/stats.csv"
     before = stats.stat().st_size if stats.exists() else 250
@@ -28,13 +29,13 @@ def start(tmp_path, settings, *arguments):
 
 
 def test_a_shipped_config_runs_in_an_empty_folder(tmp_path):
+    gp.run("quartic", seed=3, threads=1, out=tmp_path / "here")
     done = command("run", "quartic", "--seed", 3, "--threads", 2, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     (folder,) = (tmp_path / "runs").iterdir()
     assert (folder / "best.txt").read_text() in done.stdout
     assert f"runs/{folder.name}" in done.stdout
     assert "generation 0" in done.stderr
-    gp.run("quartic", seed=3, threads=1, out=tmp_path / "here")
     assert saved_course(folder) == saved_course(tmp_path / "here")
 
 

@@ -12,8 +12,9 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
+from pygpquick.cli.main import main
 from tests.plugins.support import line_of, run
-from tests.runs import COMMAND, MODELS, SELECTIONS, command, config, course, saved_course
+from tests.runs import COMMAND, MODELS, SELECTIONS, config, course, saved_course
 
 PRIMITIVES = "ADD SUB MUL DIV X V 0.5 1"
 
@@ -210,8 +211,7 @@ print(error, sum(each.data["dispatcher"].__name__ == "aim" for _, each in record
 def test_a_simulation_is_swept_and_reported(tmp_path):
     path = write_plugin(tmp_path)
     path.write_text(path.read_text() + "sweep: {repeats: 2, grid: {problem.x: [0.5, 3.0]}}\n")
-    done = command("sweep", path, "--out", tmp_path / "sweep", "--workers", 2)
-    assert done.returncode == 0, done.stderr
+    assert main(["sweep", str(path), "--out", str(tmp_path / "sweep"), "--workers", "2"]) == 0
     assert len(list((tmp_path / "sweep").rglob("summary.json"))) >= 4
     assert "aim" in (tmp_path / "sweep/report.html").read_text("utf-8")
 

@@ -83,12 +83,12 @@ def lexicase(cases):
     ],
 )
 def test_the_peak_stays_under_the_limit_and_the_run_is_the_same(tmp_path, limited, settings):
+    gp.run(settings, out=tmp_path / "whole")
     (reason, excess), (resumed, resumed_excess) = limited(settings, tmp_path / "stopped")
     assert reason == "memory"
     assert resumed in ("memory", "generations") or "Raise limits.memory" in resumed
     assert max(excess, resumed_excess) <= 0
     gp.resume(tmp_path / "stopped", overrides={"limits.memory": None})
-    gp.run(settings, out=tmp_path / "whole")
     assert saved_course(tmp_path / "stopped") == saved_course(tmp_path / "whole")
 
 
