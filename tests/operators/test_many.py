@@ -56,6 +56,14 @@ def test_children_far_bigger_than_their_parents(kind):
     assert children.sizes.sum() > 2**22 and children.all_well_formed() and children == expected
 
 
+def test_node_mutations_edits_are_as_small_after_a_call_on_many():
+    trees = some_trees(MIXED, 50)
+    before = gp.operators.node_mutation(trees, 1, return_edit=True, rate=0.11)
+    gp.operators.node_mutation(trees, 1, rate=0.11)
+    assert gp.operators.node_mutation(trees, 1, return_edit=True, rate=0.11) == before
+    assert any(edit.start for edit in before)
+
+
 def test_no_trees_have_no_children():
     assert gp.operators.hoist_mutation([]) == gp.operators.subtree_crossover([], ()) == []
     assert gp.operators.hoist_mutation(gp.random_trees([], MIXED)).primitives is MIXED
@@ -112,3 +120,12 @@ def test_options_that_compare_equal_are_not_confused_between_calls():
     assert gp.operators.subtree_mutation(X, 1, builder=builder).depth == 2
     builder.update(min_depth=3, max_depth=3)
     assert gp.operators.subtree_mutation(X, 1, builder=builder).depth == 3
+
+
+def test_a_long_list_is_read_by_a_kernel_and_checked_all_the_same():
+    packed = some_trees(MIXED, 1200)
+    trees = list(packed)
+    assert gp.operators.node_mutation(trees, 1) == gp.operators.node_mutation(packed, 1)
+    for last in ("X", None, parse("X", BINARY)):
+        with pytest.raises(gp.InputError, match=r"takes Trees|different primitive sets"):
+            gp.operators.copy([*trees, last])
