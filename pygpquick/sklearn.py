@@ -3,11 +3,15 @@
 from pygpquick.errors import how_to_install
 
 try:
-    from pygpquick.models.estimators import SymbolicClassifier, SymbolicRegressor
+    from pygpquick.models.estimators import (
+        SymbolicClassifier,
+        SymbolicRegressor,
+        SymbolicTransformer,
+    )
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError(
         f"The estimators need {error.name}. {how_to_install('sklearn')}",
         name=error.name,
     ) from None
 
-__all__ = ["SymbolicClassifier", "SymbolicRegressor"]
+__all__ = ["SymbolicClassifier", "SymbolicRegressor", "SymbolicTransformer"]

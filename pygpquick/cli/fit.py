@@ -9,6 +9,7 @@ from pygpquick.cli import piped, runs
 from pygpquick.config.raw import RawConfig, read_assignments
 from pygpquick.config.schema import RunSetup, prepare
 from pygpquick.core import shipped
+from pygpquick.problems.table import TableProblem
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,10 +27,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     with piped.table_file(args.table) as path:
         setup = _prepare("classify" if args.classify else "fit", path, args)
-        if not args.classify and getattr(setup.config.problem, "classes", ()):
+        if not args.classify and _has_classes(setup):
             del setup  # Only reading the table could tell. This frees it for the second reading.
             setup = _prepare("classify", path, args)
         return runs.finish(runs.start(setup, args))
+
+
+def _has_classes(setup: RunSetup) -> bool:
+    return isinstance(problem := setup.config.problem, TableProblem) and bool(problem.classes)
 
 
 def _prepare(config: str, path: Path, args: argparse.Namespace) -> RunSetup:

@@ -11,10 +11,14 @@ FAR = 4  # By default, a column more than this many of its ranges away from zero
 _WIDEST = 1e12  # No rescaled value is larger.
 
 
-def mean_and_spread(values: np.ndarray) -> tuple[float, float]:
+def mean_and_spread(values: np.ndarray, weights: np.ndarray | None = None) -> tuple[float, float]:
     """The mean and standard deviation, even of numbers whose squares would overflow."""
     unit = math.ldexp(0.5, math.frexp(abs(values).max())[1])
     scaled = values / unit
+    if weights is not None:
+        mean = np.average(scaled, weights=weights)
+        variance = np.average(np.square(scaled - mean), weights=weights)
+        return float(mean * unit), math.sqrt(variance) * unit
     return float(scaled.mean() * unit), float(scaled.std() * unit)
 
 

@@ -51,7 +51,7 @@ def telling_inputs(data: Dataset, most: int) -> list[int]:
 def _inverted(matrices: np.ndarray, least_pivots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Positive definite matrices' inverses and pivots, by the sweep operator."""
     pivots = np.empty(matrices.shape[:2])
-    for at in range(pivots.shape[1]):
+    for at in range(len(least_pivots)):
         column = matrices[:, at].copy()
         pivots[:, at] = np.maximum(column[:, at], least_pivots[at])
         scaled = column / pivots[:, at, None]
@@ -139,7 +139,9 @@ class Logistic:
             if (product := float(np.sum(step * (new_slope - slope)))) > 0:
                 history = [*history[1 - _REMEMBERED :], (step, new_slope - slope, product)]
             point, loss, slope = point + step, new_loss, new_slope
-        return point
+        if len(point) == 1:
+            return point
+        return point - point.mean(axis=0) * start.is_used.all(axis=0)  # Only the penalty changes.
 
     def _likelier_ridges(self, fit: Fit) -> np.ndarray:
         """For each kind, the number of coefficients that the data settle, over their squares."""

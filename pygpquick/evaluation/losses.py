@@ -16,7 +16,7 @@ from pygpquick.core.component import CompileContext
 from pygpquick.core.registry import Registry
 from pygpquick.errors import InputError, brief
 from pygpquick.evaluation.evaluator import EvalContext, python_scorer
-from pygpquick.native.jit import helper, kernel
+from pygpquick.native.jit import helper, inlined, kernel
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.memory import address, as_floats, as_floats32, reserve
 from pygpquick.native.routines import call_routine, compile_routine
@@ -93,6 +93,8 @@ class Loss(Struct):
     measure: int  # these three are summations
     totals: int  # 0 without linear scaling
     moments: int
+    weights: Floats  # of the cases, with a mean of 1; null if they count alike
+    squared: bool
 
 
 @helper
@@ -105,6 +107,45 @@ def _fit_line(loss: Loss, values: int, numbers: Floats) -> None:
     noise = loss.count * (mean_value * loss.noise) ** 2
     slope = 0.0 if numbers[_FIRST] <= noise else numbers[_SECOND] / numbers[_FIRST]
     numbers[_OFFSET], numbers[_SLOPE] = mean_target - slope * mean_value, slope
+
+
+@inlined
+def _value(loss: Loss, values: int, case: int) -> float:
+    return as_floats32(values)[case] if loss.single else as_floats(values)[case]
+
+
+@helper
+def _fit_weighted_line(loss: Loss, values: int, numbers: Floats) -> None:
+    mean_value = mean_target = squares = products = 0.0
+    for case in range(loss.count):
+        mean_value += loss.weights[case] * _value(loss, values, case)
+        mean_target += loss.weights[case] * loss.targets[case]
+    mean_value, mean_target = mean_value / loss.count, mean_target / loss.count
+    for case in range(loss.count):
+        deviation = _value(loss, values, case) - mean_value
+        squares += loss.weights[case] * deviation * deviation
+        products += loss.weights[case] * deviation * (loss.targets[case] - mean_target)
+    slope = 0.0 if squares <= loss.count * (mean_value * loss.noise) ** 2 else products / squares
+    numbers[_OFFSET], numbers[_SLOPE] = mean_target - slope * mean_value, slope
+
+
+@kernel
+def _score_weighted(loss: Loss, evaluation: EvalContext) -> int:
+    numbers = as_floats(reserve(evaluation.scratch, 40))
+    numbers[_OFFSET], numbers[_SLOPE] = 0, 1
+    if loss.totals:
+        _fit_weighted_line(loss, evaluation.values, numbers)
+    total, hits = 0.0, 0
+    for case in range(loss.count):
+        value = _value(loss, evaluation.values, case) * numbers[_SLOPE] + numbers[_OFFSET]
+        residual = abs(value - loss.targets[case])
+        total += loss.weights[case] * (residual * residual if loss.squared else residual)
+        hits += residual <= loss.hit
+        if address(evaluation.case_errors):
+            evaluation.case_errors[case] = residual if residual < math.inf else math.inf
+    evaluation.error = total / loss.count * loss.weight
+    evaluation.solved = hits == loss.count
+    return 0
 
 
 @kernel
@@ -140,17 +181,22 @@ def make_scorer(
     scaled: bool,
     hit: float = HIT,
     unit: float = 1.0,
+    weights: Floats | None = None,
 ) -> Struct:
-    """`targets` come from `padded`, and the scorer sees later changes to them.
+    """`targets` come from `padded`, and the scorer sees later changes to them and `weights`.
 
     They are multiples of `unit`. `hit` and the error are not, if float64 can hold it.
     """
     measure = FITNESSES.find(fitness)
     if measure.function:
+        if weights is not None:
+            raise InputError(f"The fitness function {fitness!r} takes no weights. Leave them out.")
         return _users_scorer(context, fitness, measure.function, targets, dtype)
     power = measure.power
     return Loss(
-        code=_score_residuals.address,
+        code=(_score_residuals if weights is None else _score_weighted).address,
+        weights=weights,
+        squared=power == 2,
         targets=targets,
         count=targets.size,
         single=dtype == np.float32,

@@ -10,6 +10,7 @@ from pygpquick.evaluation.losses import Fitness
 from pygpquick.interpreters.api import evaluate
 from pygpquick.trees.tree import Tree
 
+Weights = np.ndarray | None
 _ROWS_AT_ONCE = 2**15
 
 
@@ -26,41 +27,53 @@ def predict(tree: Tree, inputs: Sequence[str], X: np.ndarray, precision: str) ->
     return values
 
 
-def _mean_loss(values: np.ndarray, targets: np.ndarray, power: int, unit: float) -> float:
+def _mean_loss(
+    values: np.ndarray, targets: np.ndarray, power: int, unit: float, weights: Weights
+) -> float:
     """The mean of `abs(residual / unit) ** power`. NaN counts as infinity."""
-    loss = float(np.mean(abs((values - targets) / unit) ** power))
+    loss = float(np.average(abs((values - targets) / unit) ** power, weights=weights))
     return loss if loss < math.inf else math.inf
 
 
 def mean_error(
-    fitness: Fitness, values: np.ndarray, targets: np.ndarray, unit: float = 1.0
+    fitness: Fitness,
+    values: np.ndarray,
+    targets: np.ndarray,
+    unit: float = 1.0,
+    weights: Weights = None,
 ) -> float:
     """The error of some predictions. A built-in fitness measures residuals in `unit`."""
     if fitness.function is None:
-        return _mean_loss(values, targets, fitness.power, unit)
+        return _mean_loss(values, targets, fitness.power, unit, weights)
     error = float(np.mean(fitness.function(values.copy(), targets.copy())))
     return error if math.isfinite(error) else math.inf
 
 
-def r_squared(values: np.ndarray, targets: np.ndarray, spread: float = 0.0) -> float | None:
+def r_squared(
+    values: np.ndarray, targets: np.ndarray, spread: float = 0.0, weights: Weights = None
+) -> float | None:
     """The share of the targets' variance that is explained, or None if they do not vary.
 
     `spread` is their standard deviation, if that is known.
     """
     if targets.min() == targets.max():
         return None
-    return 1 - _mean_loss(values, targets, 2, spread or mean_and_spread(targets)[1])
+    return 1 - _mean_loss(
+        values, targets, 2, spread or mean_and_spread(targets, weights)[1], weights
+    )
 
 
-def line_through(values: np.ndarray, targets: np.ndarray, noise: float) -> tuple[float, float]:
+def line_through(
+    values: np.ndarray, targets: np.ndarray, noise: float, weights: Weights = None
+) -> tuple[float, float]:
     """The least-squares offset and slope. Values within a share `noise` count as a constant."""
-    value_mean, value_spread = mean_and_spread(values)
-    target_mean, target_spread = mean_and_spread(targets)
+    value_mean, value_spread = mean_and_spread(values, weights)
+    target_mean, target_spread = mean_and_spread(targets, weights)
     values_vary = value_spread > noise * abs(value_mean)
     if not values_vary or not target_spread:
         return target_mean, 0.0
     products = (values - value_mean) / value_spread * ((targets - target_mean) / target_spread)
-    slope = float(np.mean(products)) * target_spread / value_spread
+    slope = float(np.average(products, weights=weights)) * target_spread / value_spread
     if not math.isfinite(slope * value_mean):
         return target_mean, 0.0
     return target_mean - slope * value_mean, slope

@@ -35,7 +35,7 @@ class RegressionCases:
     @functools.cached_property
     def spread(self) -> float:
         """The target's standard deviation, or 1 if it has none."""
-        return mean_and_spread(self.train.y)[1] or 1.0
+        return mean_and_spread(self.train.y, self.train.weights)[1] or 1.0
 
     @property
     def hit(self) -> float:

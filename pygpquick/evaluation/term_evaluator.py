@@ -87,8 +87,9 @@ class TermEvaluator(RowsEvaluator):
         targets: Floats,
         with_powers: list[str],
         box: intervals.Box | None,
+        weights: Floats | None = None,
     ) -> None:
-        super().__init__(context, loss, cases, targets)
+        super().__init__(context, loss, cases, targets, weights)
         self._box = box
         self._with_powers = with_powers
         self._regressions: weakref.WeakSet[TermRegression] = weakref.WeakSet()
@@ -106,6 +107,8 @@ class TermEvaluator(RowsEvaluator):
             self._links[:, :count] = y, elementary.log(y), squares
             least = _NEAR_ZERO**2 * np.mean(squares) or 1.0
             self._weights[:, :count] = np.ones(count), squares, 1 / np.maximum(squares, least)
+            if self.weights is not None:
+                self._weights[:, :count] *= self.weights
             for row, name in zip(self._shared[1:], self._with_powers, strict=True):
                 row[:] = elementary.log(self.cases.row_of(name))
 
@@ -191,11 +194,13 @@ def term_evaluator(
     columns = [column_of[name] for name in primitives.variables]
     targets, unit = padded(rows.y), cases.units.target.scale
     ranges = cases.ranges(cases.units)
+    weights = None if rows.weights is None else rows.weights.copy()
     return TermEvaluator(
         context,
-        make_scorer(context, fitness, targets, dtype, True, cases.exact_hit, unit),
+        make_scorer(context, fitness, targets, dtype, True, cases.exact_hit, unit, weights),
         Cases(primitives, columns, targets.size, dtype),
         targets,
         _inputs_with_powers(rows, primitives.variables),
         intervals.make_box(primitives, ranges) if ranges else None,
+        weights,
     )

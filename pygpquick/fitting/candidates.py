@@ -79,13 +79,13 @@ class CandidateScorer:
 
     def score(self, tree: Tree, precision: str) -> Candidate:
         variables, X, y = self.cases.train
-        values = predict(tree, variables, X, precision)
+        values, weights = predict(tree, variables, X, precision), self.cases.train.weights
         return Candidate(
             tree,
             precision,
-            loss=mean_error(self.fitness, values, y, self.cases.spread),
-            error=mean_error(self.fitness, values, y),
-            r2=r_squared(values, y, self.cases.spread),
+            loss=mean_error(self.fitness, values, y, self.cases.spread, weights),
+            error=mean_error(self.fitness, values, y, weights=weights),
+            r2=r_squared(values, y, self.cases.spread, weights),
         )
 
     def untuned(self, tree: Tree) -> Candidate:
@@ -110,7 +110,7 @@ class CandidateScorer:
         if not self._linear_scaling:
             return symbols.wrap(inverse_prefix(self.cases.units.target), tree, {})
         values = predict(tree, variables, X, precision)
-        offset, slope = line_through(values, y, NOISE[self.precision])
+        offset, slope = line_through(values, y, NOISE[self.precision], self.cases.train.weights)
         if slope == 0 and np.isfinite(values).all():
             return symbols.tree_of([offset])
         return symbols.wrap(["ADD", offset, "MUL", slope] if slope else [], tree, {})

@@ -29,6 +29,8 @@ _MOST_INPUTS, _MOST_COEFFICIENTS = 250, 1500
 _MOST_TERMS, _PATIENCE = 20, 3  # Terms are added until this many in a row have not paid.
 _FUNCTION_NATS, _CONSTANT_NATS = 1.5, 2.5  # what it takes to name one
 _COEFFICIENT_NATS = 0.15  # a price on length, so that a coefficient near 0 goes
+_BOLDNESS = (0.4, 0.1)  # Pruning all that the evidence would costs a point of accuracy.
+_SHORT = 5  # nodes of a term
 _NODES_TO_JOIN = 3  # a sum, a product and a coefficient
 _ROUNDING = 0.02  # the most that a coefficient's last digit is worth, in typical log-odds
 
@@ -72,11 +74,11 @@ class ClassModels:
 
     def _length(self, model: Model) -> float:
         """Its description length."""
-        used = zip(model.terms, model.fit.is_used[:, 1:].any(axis=0), strict=True)
-        nats = math.fsum(self._nats(term) for term, is_used in used if is_used)
+        used = zip(model.terms, model.fit.is_used[:, 1:].sum(axis=0), strict=True)
+        nats = math.fsum(self._nats(term) for term, uses in used if uses)
         return model.fit.length + nats + _COEFFICIENT_NATS * int(model.fit.is_used.sum())
 
-    def linear(self) -> Model:
+    def _linear(self) -> Model:
         most = min(_MOST_INPUTS, _MOST_COEFFICIENTS // tree_count(self._classes))
         inputs = telling_inputs(self._data, most)
         regression = on_inputs(self._data, self._classes, inputs)
@@ -101,19 +103,30 @@ class ClassModels:
         fit = regression.refit(start, np.ones(start.shape, bool), model.fit.ridges, rounds=3)
         return Model(regression, [*model.terms, term], fit)
 
-    def extended(self, model: Model, pool: list[Formula], deadline: float) -> tuple[Model, Model]:
+    def _extended(self, model: Model, pool: list[Formula], deadline: float) -> tuple[Model, Model]:
         """Forward selection: the model with the shortest description, and the last one tried."""
         columns = np.array([standardised(self._values(term)) for term in pool])
         charges = np.array([self._nats(term) for term in pool])
         charges[[not column.any() for column in columns]] = math.inf
         best = model
-        for _ in range(min(_MOST_TERMS, np.count_nonzero(charges < math.inf))):
+        for _ in range(min(_MOST_TERMS, int(np.sum(charges < math.inf)))):
             if len(model.terms) >= len(best.terms) + _PATIENCE or time.perf_counter() > deadline:
                 break
             at = int(np.argmax(self._gains(model, columns) - charges))
             model, charges[at] = self._with_term(model, pool[at], columns[at]), math.inf
             best = min(best, model, key=self._length)
         return best, model
+
+    def search(self, pool: list[Formula], deadline: float) -> tuple[Model, Model]:
+        """The best model, and a longer one. One long term can hide several short ones that would
+        do better, so those get a start of their own."""
+        linear = self._linear()
+        best, longer = self._extended(linear, pool, deadline)
+        plain, _ = self._extended(linear, [term for term in pool if len(term) <= _SHORT], deadline)
+        if plain is not linear:
+            rest = [term for term in pool if term not in plain.terms]
+            best = min(self._extended(plain, rest, deadline)[0], best, key=self._length)
+        return best, longer
 
     def _sizes(self, model: Model) -> np.ndarray:
         return np.array([1, *(len(term) + _NODES_TO_JOIN for term in model.terms)])
@@ -129,8 +142,8 @@ class ClassModels:
             while (left := np.flatnonzero(used)[1:]).size:
                 variances = np.maximum(inverse[left, left], 1e-300)
                 losses = np.square(row[left]) / variances / 2
-                savings = _COEFFICIENT_NATS + charges[left] - _log(ridges[left] * variances) / 2
-                if (net := losses - boldness * savings).min() >= 0:
+                savings = _COEFFICIENT_NATS - _log(ridges[left] * variances) / 2
+                if (net := losses - boldness * (savings + charges[left])).min() >= 0:
                     if sizes[used].sum() <= limit:
                         break
                     net = losses / sizes[left]
@@ -146,7 +159,7 @@ class ClassModels:
 
     def pruned(self, model: Model) -> Model:
         """The guess at what a coefficient gives can be far out, so the result is checked."""
-        for boldness in (1, 0.3, 0.1):
+        for boldness in _BOLDNESS:
             smaller = self._without(model, boldness, self.largest_tree(model))
             if self._length(smaller) <= self._length(model):
                 return smaller

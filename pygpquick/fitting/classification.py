@@ -23,7 +23,7 @@ _PROGRAMS, _POOL = 30, 200  # the most that give terms, and the most terms
 _LARGEST_USED = 200  # nodes of a program
 _FEWEST_ROWS, _MOST_ROWS = 2000, 20_000  # that coefficients are fitted to
 _WORK = 10**8  # products in the Hessians, which sets the number of rows between those two
-_SECONDS, _SECONDS_PER_PRODUCT = 0.3, 3e-8  # about what finalising takes
+_SECONDS, _SECONDS_PER_PRODUCT = 0.4, 2e-8  # about what finalising takes
 _TIME_SHARE = 0.4  # the most of a time limit that is kept for it
 _SEARCH_SHARE = 0.6  # of that, for adding terms
 _SMALLER = (129, 65, 33, 17, 9, 5, 1)  # limits on a tree's size, for the models on the front
@@ -70,8 +70,7 @@ class ClassFinaliser:
         symbols = Symbols(best.tree.primitives, problem.train.variables)
         models = ClassModels(self._rows, self._classes, symbols)
         pool = self._pool([best.tree, *thinned(front, _PROGRAMS)], symbols, budget.size)
-        linear = models.linear()
-        shortest, longest = models.extended(linear, pool, deadline)
+        shortest, longest = models.search(pool, deadline)
         chosen = models.within(models.pruned(shortest), budget.size)
         scored = class_summary.scored(models.program(chosen), problem.train, self._classes)
 

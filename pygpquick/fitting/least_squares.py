@@ -56,6 +56,7 @@ class _Workspace(Struct):
     cases: int
     targets: Floats
     unit: float  # of a residual
+    scales: Floats  # by case: what its weight makes of its residual, in that unit
     absolute: bool
     rows: int  # an address: the residuals, their weights, and the derivative by each constant
     equations: NormalEquations  # for a step: the weighted residuals, and those derivatives
@@ -76,11 +77,10 @@ def _set_constant(workspace: _Workspace, index: int, value: float) -> None:
 @helper
 def _residuals(workspace: _Workspace, index: int) -> Floats:
     row = _row(workspace, index)
-    targets = workspace.targets
-    scale = 1 / workspace.unit
+    targets, scales = workspace.targets, workspace.scales
     compute(workspace.interpreter, workspace.program, workspace.program.size, address(row))
     for case in range(workspace.cases):
-        row[case] = (row[case] - targets[case]) * scale
+        row[case] = (row[case] - targets[case]) * scales[case]
     return row
 
 
@@ -175,6 +175,8 @@ class Tuner:
         self._opcodes = {name: opcode for opcode, name in enumerate(primitives.names)}
         self._cases = Cases(primitives, list(data.X.T), data.y.size, np.float64)
         self._rows = aligned((MOST_CONSTANTS + 2) * self._cases.row_bytes)
+        weights = np.ones(data.y.size) if data.weights is None else data.weights
+        self._roots = np.sqrt(weights) if power == 2 else weights
         self._workspace = _Workspace(
             interpreter=self._cases.interpreter(shared_counter()),
             constants=np.zeros(MOST_CONSTANTS),
@@ -184,6 +186,7 @@ class Tuner:
             cases=data.y.size,
             targets=np.ascontiguousarray(data.y),
             unit=unit,
+            scales=self._roots / unit,
             absolute=power == 1,
             rows=self._rows.ctypes.data,
             equations=make_equations(
@@ -220,7 +223,7 @@ class Tuner:
     def values(self, formula: Formula) -> np.ndarray:
         """On each case, to within the targets' rounding."""
         self.load(formula)
-        return self._table(1)[0] * self._workspace.unit + self._workspace.targets
+        return self._table(1)[0] / self._roots * self._workspace.unit + self._workspace.targets
 
     def residuals(self, formula: Formula) -> np.ndarray:
         self.load(formula)

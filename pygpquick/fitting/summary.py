@@ -28,11 +28,11 @@ def scores_on_test(chosen: Candidate, fitness: Fitness, test: Dataset | None) ->
         return {"test_r2": None, "test_error": None}
     values = predict(chosen.tree, test.variables, test.X, chosen.precision)
     try:
-        error = mean_error(fitness, values, test.y)
+        error = mean_error(fitness, values, test.y, weights=test.weights)
     except InputError as cause:  # A user's fitness function may suit only the training rows.
         warnings.warn(f"There is no test error. {cause}", stacklevel=1)
         error = math.inf
-    return {"test_r2": r_squared(values, test.y), "test_error": error}
+    return {"test_r2": r_squared(values, test.y, weights=test.weights), "test_error": error}
 
 
 def _non_dominated(candidates: Iterable[Candidate]) -> list[Candidate]:

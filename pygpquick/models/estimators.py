@@ -6,23 +6,36 @@ from typing import Any, Self
 
 import numpy as np
 from joblib.parallel import get_active_backend  # type: ignore[import-untyped]
-from scipy.special import expit
-from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
-from sklearn.linear_model import LogisticRegression
+from sklearn.base import (
+    BaseEstimator,
+    ClassifierMixin,
+    ClassNamePrefixFeaturesOutMixin,
+    RegressorMixin,
+    TransformerMixin,
+)
 from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted, check_X_y, validate_data
 
 from pygpquick.core.resources import thread_count
+from pygpquick.core.settings import whole_number
 from pygpquick.data.dataset import Dataset
+from pygpquick.data.encoding import Encoding
 from pygpquick.errors import InputError, brief
+from pygpquick.evaluation.class_scores import likeliest, softmax, trees_of
 from pygpquick.evaluation.metrics import predict
+from pygpquick.fitting.features import choose_features
+from pygpquick.models import frames
 from pygpquick.models.arrays import fit_arrays
 from pygpquick.models.carrying import CarriesComponents
-from pygpquick.trees.algebra.formulas import Formula, Symbols
+from pygpquick.models.rows import in_canonical_order, weighted_rows
+from pygpquick.trees.branches import MAX_TREES
 from pygpquick.trees.export import infix
 from pygpquick.trees.tree import Tree
 
+_Rows = tuple[np.ndarray, np.ndarray, np.ndarray | None]  # inputs, target and weights
+_TRAINING: dict[str, Any] = {"dtype": np.float64, "ensure_min_samples": 2}
+_MOST_COMPONENTS = 1000
 _KEYS = {
     "generations": "stop.generations",
     "seconds": "stop.seconds",
@@ -33,6 +46,8 @@ _KEYS = {
 
 
 class _Symbolic(CarriesComponents, BaseEstimator):
+    _encoding: Encoding | None = None  # of a data frame's columns. Released pickles have none.
+
     def __init__(
         self,
         *,
@@ -73,23 +88,50 @@ class _Symbolic(CarriesComponents, BaseEstimator):
         settings |= {key: value for key, value in given.items() if value is not None}
         return settings | dict(self.overrides or {})
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """If this fails or is interrupted, the estimator stays as it was."""
         before = vars(self).copy()
         try:
-            self._fit(X, y)
+            self._fit(*self._training_rows(X, y, sample_weight))
         except BaseException:
             self.__dict__ = before
             raise
         return self
 
-    def _evolve(self, X: np.ndarray, y: np.ndarray) -> None:
-        numbered = (f"X{number + 1}" for number in range(X.shape[1]))
-        self._inputs = tuple(map(str, getattr(self, "feature_names_in_", numbered)))
-        result = fit_arrays(Dataset(self._inputs, X, y.astype(np.float64)), self._settings())
+    @property
+    def _columns(self) -> tuple[str, ...]:
+        numbered = (f"X{number + 1}" for number in range(self.n_features_in_))
+        return tuple(map(str, getattr(self, "feature_names_in_", numbered)))
+
+    def _training_rows(self, given: Any, y: Any, sample_weight: Any) -> _Rows:
+        self._was_raw = is_raw = frames.is_raw(given)
+        X, y = validate_data(self, given, y, skip_check_array=is_raw, **_TRAINING)
+        rows, weights = weighted_rows(sample_weight, len(X))
+        self._encoding, self._inputs = None, self._columns
+        if frames.is_frame(given):  # Even one of plain numbers, since new rows may have gaps.
+            self._encoding = frames.learn(given, self._columns, rows)
+        if is_raw and self._encoding:
+            self._inputs = self._encoding.inputs
+            X, y = check_X_y(frames.encode(X, self._columns, self._encoding), y, **_TRAINING)
+        if rows.size < 2:
+            raise InputError("Only 1 sample has a weight. Give weights to more rows and classes.")
+        return (X, y, None) if sample_weight is None else (X[rows], y[rows], weights)
+
+    def _evolve(
+        self, X: np.ndarray, y: np.ndarray, weights: np.ndarray | None, classes: Sequence[Any] = ()
+    ) -> Dataset:
+        """Return the rows as they were fitted."""
+        if len(classes) == 1 or len(classes) > MAX_TREES:
+            found = "one class" if len(classes) == 1 else f"{len(classes):,} classes"
+            raise InputError(f"y has {found}. Give it from 2 to {MAX_TREES}.")
+        data = in_canonical_order(Dataset(self._inputs, X, y.astype(np.float64)).weighted(weights))
+        result = fit_arrays(data, self._settings(), tuple(map(str, classes)))
         assert result.best is not None
         self.program_: Tree = result.best
         self.summary_ = result.summary
+        if self._encoding:
+            self.summary_["input_encoding"] = self._encoding.plain()
+        return data
 
     @property
     def formula_(self) -> str:
@@ -97,10 +139,14 @@ class _Symbolic(CarriesComponents, BaseEstimator):
         check_is_fitted(self)
         return infix(self.program_)
 
-    def _values(self, X: Any) -> np.ndarray:
+    def _new_rows(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        X = validate_data(self, X, reset=False, dtype=np.float64)
-        return predict(self.program_, self._inputs, X, self.summary_["precision"])
+        encoding = self._encoding
+        if not encoding or not (self._was_raw or frames.is_raw(X)):
+            return validate_data(self, X, reset=False, dtype=np.float64)
+        X = X if frames.is_frame(X) else check_array(X, dtype=object, ensure_all_finite=False)
+        validate_data(self, X, reset=False, skip_check_array=True)
+        return frames.encode(X, self._columns, encoding)
 
 
 class SymbolicRegressor(RegressorMixin, _Symbolic):
@@ -126,49 +172,109 @@ class SymbolicRegressor(RegressorMixin, _Symbolic):
     summary_ : what a run's summary.json holds, including the size-error `front`.
     """
 
-    def _fit(self, X: Any, y: Any) -> None:
-        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
-        self._evolve(X, y)
+    def _fit(self, X: np.ndarray, y: np.ndarray, weights: np.ndarray | None) -> None:
+        self._evolve(X, check_array(y, ensure_2d=False, dtype=np.float64, input_name="y"), weights)
 
     def predict(self, X: Any) -> np.ndarray:
-        return self._values(X)
+        X = self._new_rows(X)
+        return predict(self.program_, self._inputs, X, self.summary_["precision"])
 
 
 class SymbolicClassifier(ClassifierMixin, _Symbolic):
-    """Tells two classes apart by a formula for the log-odds of the second of `classes_`.
+    """Tells classes apart by logistic regression on the inputs and on evolved terms.
 
-    The formula is fitted to targets of -1 and 1, then scaled by logistic regression. The
-    parameters and attributes are those of `SymbolicRegressor`; `summary_` tells of the first step.
+    The parameters and attributes are those of `SymbolicRegressor`. For two classes, `program_` is
+    the log-odds of the second of `classes_`. For more, it has a tree for each class's score, and
+    `max_size` applies to each.
     """
+
+    def _fit(self, X: np.ndarray, y: np.ndarray, weights: np.ndarray | None) -> None:
+        check_classification_targets(y)
+        self.classes_, labels = np.unique(y, return_inverse=True)
+        self._evolve(X, labels, weights, self.classes_.tolist())
+
+    def _scores(self, X: Any) -> np.ndarray:
+        X, trees = self._new_rows(X), trees_of(self.program_)
+        return np.array([predict(t, self._inputs, X, self.summary_["precision"]) for t in trees])
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        scores = self._scores(X)
+        return scores[0] if len(scores) == 1 else scores.T
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        return softmax(self._scores(X))[0].T
+
+    def predict(self, X: Any) -> np.ndarray:
+        positions = likeliest(self._scores(X))
+        return self.classes_[positions]
+
+
+class SymbolicTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Symbolic):
+    """Makes new features for another model, from the formulas and terms that a fit finds.
+
+    A target of text, or with just two values, is fitted as classes. The other parameters and
+    attributes are those of `SymbolicRegressor`, and describe that fit.
+
+    Parameters
+    ----------
+    n_components : how many features to make.
+
+    Attributes
+    ----------
+    programs_ : a `Tree` for each feature.
+    formulas_ : the same as text.
+    """
+
+    def __init__(
+        self,
+        *,
+        n_components: int = 10,
+        generations: int | None = None,
+        seconds: float | None = None,
+        population_size: int | None = None,
+        max_size: int | None = None,
+        functions: str | Sequence[str] | None = None,
+        overrides: Mapping[str, Any] | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.n_components = n_components
+        super().__init__(
+            generations=generations,
+            seconds=seconds,
+            population_size=population_size,
+            max_size=max_size,
+            functions=functions,
+            overrides=overrides,
+            n_jobs=n_jobs,
+            random_state=random_state,
+        )
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
+        tags.target_tags.required = True
         return tags
 
-    def _fit(self, X: Any, y: Any) -> None:
-        X, y = validate_data(self, X, y, dtype=np.float64, ensure_min_samples=2)
-        check_classification_targets(y)
-        classes, labels = np.unique(y, return_inverse=True)
-        if len(classes) != 2:
-            found = f"{len(classes)} classes. Wrap this in sklearn.multiclass.OneVsRestClassifier"
-            if len(classes) == 1:
-                found = "one class. Add another"
-            raise InputError(f"Only binary classification is supported, and y has {found}.")
-        self.classes_ = classes
-        self._evolve(X, 2.0 * labels - 1)
-        scores = predict(self.program_, self._inputs, X, self.summary_["precision"])
-        line = LogisticRegression(C=10).fit(scores[:, None], labels)
-        prefix: Formula = ["ADD", float(line.intercept_[0]), "MUL", float(line.coef_[0, 0])]
-        symbols = Symbols(self.program_.primitives, self._inputs)
-        self.program_ = symbols.wrap(prefix, self.program_, {})
+    def _fit(self, X: np.ndarray, y: np.ndarray, weights: np.ndarray | None) -> None:
+        count = whole_number(self.n_components, "n_components")
+        if count > _MOST_COMPONENTS:
+            raise InputError(f"n_components is {brief(count)}. Give at most {_MOST_COMPONENTS:,}.")
+        is_text = y.dtype.kind in "OSU" and not all(isinstance(v, numbers.Real) for v in y)
+        y = y.astype(str) if is_text else check_array(y, ensure_2d=False, dtype=np.float64)
+        values, labels = np.unique(y, return_inverse=True)
+        classes = values.tolist() if is_text or len(values) == 2 else []
+        data = self._evolve(X, labels if classes else y, weights, classes)
+        texts = [each["program"] for each in self.summary_["front"] if not each["chosen"]]
+        others = list(map(Tree.parse, filter(None, texts)))
+        self.programs_ = choose_features(self.program_, others, data, bool(classes), count)
+        self._n_features_out = count
 
-    def decision_function(self, X: Any) -> np.ndarray:
-        return self._values(X)
+    @property
+    def formulas_(self) -> list[str]:
+        """`programs_` in infix notation."""
+        check_is_fitted(self)
+        return list(map(infix, self.programs_))
 
-    def predict_proba(self, X: Any) -> np.ndarray:
-        return expit(np.outer(self._values(X), [-1, 1]))
-
-    def predict(self, X: Any) -> np.ndarray:
-        second = self._values(X) > 0
-        return self.classes_[second.astype(int)]
+    def transform(self, X: Any) -> np.ndarray:
+        X = self._new_rows(X)
+        return np.column_stack([predict(t, self._inputs, X, "float64") for t in self.programs_])

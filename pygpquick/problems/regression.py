@@ -130,10 +130,13 @@ class Regression(Problem):
         columns = [column_of[name] for name in primitives.variables]
         y = padded(y)
         unit = cases.units.target.scale
-        scorer = make_scorer(context, self.fitness, y, dtype, self.linear_scaling, cases.hit, unit)
+        weights = None if data.weights is None else data.weights.copy()
+        scorer = make_scorer(
+            context, self.fitness, y, dtype, self.linear_scaling, cases.hit, unit, weights
+        )
         if ranges := cases.ranges(cases.units):
             scorer = intervals.guarded(scorer, intervals.make_box(primitives, ranges))
-        return RowsEvaluator(context, scorer, Cases(primitives, columns, y.size, dtype), y)
+        return RowsEvaluator(context, scorer, Cases(primitives, columns, y.size, dtype), y, weights)
 
     def error(self, tree: Tree | str) -> float:
         """The error that a run would give the program. NaN counts as infinity, the worst.
@@ -148,4 +151,4 @@ class Regression(Problem):
         variables, X, y = self.train
         with np.errstate(all="ignore"):
             values = predict(tree, variables, X, "float64")
-            return mean_error(FITNESSES.find(self.fitness), values, y)
+            return mean_error(FITNESSES.find(self.fitness), values, y, weights=self.train.weights)

@@ -10,10 +10,11 @@ import pydantic
 from pygpquick.core.component import CompileContext
 from pygpquick.core.settings import Natural, SettingError, default
 from pygpquick.data.dataset import Dataset, at_most, hold_out
-from pygpquick.data.encoding import Encoding, learn_encoding, read_examples
+from pygpquick.data.encoding import Encoding, Examples, learn_encoding, read_examples
 from pygpquick.data.encoding.examples import about
 from pygpquick.data.strata import class_counts, hold_out_by_class, sample_by_class
 from pygpquick.data.tables import TableFormat, read_training
+from pygpquick.data.tables.names import find_column
 from pygpquick.data.tables.training import FEWEST_ROWS
 from pygpquick.data.tables.wording import listed
 from pygpquick.errors import InputError, brief
@@ -104,7 +105,11 @@ class ColumnsProblem(Regression):
         if not self.classes:
             return super()._evaluator_on(data, context)
         if FITNESSES.find(self.fitness).function:
-            return super()._evaluator_on(Dataset(data.variables, data.X, 2 * data.y - 1), context)
+            signs = Dataset(data.variables, data.X, 2 * data.y - 1)
+            is_weighted = self.train.weights is not None
+            return super()._evaluator_on(
+                signs.weighted(data.weights if is_weighted else None), context
+            )
         cases = self.regression_cases
         ranges = cases.ranges(cases.units)
         box = intervals.make_box(context.primitives, ranges) if ranges else None
@@ -113,7 +118,8 @@ class ColumnsProblem(Regression):
 
     def error(self, tree: Tree | str) -> float:
         """As for any regression. With classes, it is a whole model's log loss."""
-        if not self.classes or not isinstance(tree := self._as_tree(tree), Tree):
+        tree = self._as_tree(tree)
+        if not self.classes or not isinstance(tree, Tree):
             return super().error(tree)
         if len(trees_of(tree)) != (wanted := tree_count(len(self.classes))):
             raise InputError(f"A model of {len(self.classes)} classes has {wanted} tree(s).")
@@ -174,6 +180,9 @@ class TableProblem(ColumnsProblem, TableFormat):
     keep: tuple[str | int, ...] = default(
         (), "With `convert`: columns to use though they number the rows, or are mostly gaps."
     )
+    weights: str | int | None = default(
+        None, "With `convert`: a column of positive numbers, for how much each row counts."
+    )
     test_share: Annotated[float, pydantic.Field(ge=0, lt=1)] = default(
         0, "The share of rows that is held out, at random, to test the final model."
     )
@@ -186,7 +195,7 @@ class TableProblem(ColumnsProblem, TableFormat):
 
     @pydantic.model_validator(mode="after")
     def _converts(self) -> Self:
-        for option in ("keep", "dates", "classify"):
+        for option in ("keep", "dates", "classify", "weights"):
             if getattr(self, option) and not self.convert:
                 raise SettingError((option,), "It needs `convert: true`.")
         return self
@@ -197,20 +206,37 @@ class TableProblem(ColumnsProblem, TableFormat):
         train, test = hold_out(data, self.test_share, self.split_seed)
         return _Contents(train, test, list(table.notes), table.target, table.columns)
 
+    def _take_weights(self, table: Examples) -> np.ndarray | None:
+        """Their column is removed from those that give inputs."""
+        if self.weights is None:
+            return None
+        name = table.names[find_column(str(self.weights), list(table.names), self.path)]
+        for at, column in enumerate(table.columns):
+            if column.name == name and np.all(column.numbers[table.rows] > 0):
+                return table.columns.pop(at).numbers[table.rows]
+        raise InputError(
+            f"{self.path}: the weights in {brief(name)} must be positive numbers, in a column that "
+            "is neither the target nor ignored. Remove the rows that should not count."
+        )
+
     def _read_converted(self) -> _Contents:
         """The rows are split first, so that the test rows have no say in the encoding."""
         ignore, keep = list(map(str, self.ignore)), list(map(str, self.keep))
+        keep += [] if self.weights is None else [str(self.weights)]
         table = read_examples(self.path, self.target, self, ignore, keep, self.classify)
         split = hold_out_by_class if table.classes else hold_out
-        numbered = Dataset(("row",), table.rows[:, None], table.y)
+        numbered = Dataset(("row",), table.rows[:, None], table.y).weighted(
+            self._take_weights(table)
+        )
         train, test = split(numbered, self.test_share, self.split_seed)
         rows = np.concatenate([part.X[:, 0] for part in (train, test) if part is not None])
         count = train.y.size
         with about(self.path):
             encoding, choices = learn_encoding(table.columns, rows[:count], self.dates)
             X, remarks = encoding.apply(table.columns, rows, self.dates)
-        train = Dataset(encoding.inputs, X[:count], train.y)
-        test = None if test is None else Dataset(encoding.inputs, X[count:], test.y)
+        train = Dataset(encoding.inputs, X[:count], train.y).weighted(train.weights)
+        if test is not None:
+            test = Dataset(encoding.inputs, X[count:], test.y).weighted(test.weights)
         notes = table.notes + choices + remarks
         return _Contents(train, test, notes, table.target, table.names, encoding, table.classes)
 

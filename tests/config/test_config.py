@@ -130,8 +130,11 @@ def test_text_that_looks_like_something_else_survives_writing():
 
 
 @pytest.mark.parametrize("name", shipped.configs())
-def test_every_shipped_config_runs_and_its_resolved_form_is_stable(name):
+def test_every_shipped_config_runs_and_its_resolved_form_is_stable(name, tmp_path):
     raw = RawConfig.of(name)
+    if name == "classify":
+        (tmp_path / "t.csv").write_text("x,y\n" + "1,0\n2,1\n3,1\n" * 3)
+        raw = raw.set({"problem.path": tmp_path / "t.csv"})
     if raw.data.get("problem", {}).get("name") == "table" and "path" not in raw.data["problem"]:
         raw = raw.set({"problem.path": next(shipped.CONFIGS.glob("*.csv"))})
     setup = prepare(raw.set({"population.size": 20, "stop.generations": 2, "stop.solved": False}))

@@ -51,3 +51,15 @@ def test_scaling_finds_any_line_but_does_not_magnify_rounding():
     assert problem.error(gp.Tree.parse(f"SUB 3 MUL 0.1 {shape}")) < 1e-5
     flat = abs(problem.train.y - problem.train.y.mean()).mean()
     assert problem.error(gp.Tree.parse("SUB ADD X 5 X")) == pytest.approx(flat)
+
+
+@pytest.mark.parametrize("tuning", [False, "throughout"])
+def test_a_weight_counts_as_that_many_rows(tmp_path, tuning):
+    a, b, noise = np.random.default_rng(1).uniform(1, 3, (3, 30))
+    rows, errors = np.c_[a, b, np.arange(30) % 4 + 1, a * b + noise], []
+    for table, option in ((rows, "weights"), (rows.repeat(rows[:, 2].astype(int), 0), "ignore")):
+        np.savetxt(tmp_path / "t.csv", table, delimiter=",", header="a,b,w,y")
+        options = {"fitness": "squared", "linear_scaling": True, "tuning": tuning, option: "w"}
+        problem = gp.problem("table", path=tmp_path / "t.csv", convert=True, **options)
+        errors.append(score(problem, gp.Tree.parse("a * a + b / a")).error)
+    assert errors[0] == pytest.approx(errors[1], rel=1e-6)

@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 
 import pygpquick as gp
 from pygpquick.models import carrying
-from pygpquick.sklearn import SymbolicRegressor
+from pygpquick.sklearn import SymbolicClassifier, SymbolicRegressor, SymbolicTransformer
 from pygpquick.trees.functions import FUNCTIONS
 from tests.plugins.conftest import _forget_registrations  # noqa: F401
 
@@ -54,6 +54,19 @@ def test_a_saved_model_brings_only_what_it_names_and_replaces_nothing(monkeypatc
         pickle.loads(saved)
         assert "STEP" not in FUNCTIONS
     np.testing.assert_allclose(pickle.loads(saved).predict(X), Y, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("kind", "method"), [(SymbolicClassifier, "predict_proba"), (SymbolicTransformer, "transform")]
+)
+def test_the_other_estimators_bring_them_too(kind, method):
+    register_step(0.0)
+    points = np.random.default_rng(1).uniform(-1, 1, (200, 2))
+    model = kind(**QUICK).fit(points, np.digitize((points[:, 0] > 0) * points[:, 1], [-0.1, 0.1]))
+    assert "STEP" in str(model.program_)
+    expected, saved = getattr(model, method)(X), pickle.dumps(model)
+    del FUNCTIONS._entries["STEP"]
+    assert np.array_equal(getattr(pickle.loads(saved), method)(X), expected)
 
 
 def test_what_cannot_be_pickled_is_left_behind_with_a_warning():
