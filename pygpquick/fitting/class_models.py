@@ -19,6 +19,7 @@ from pygpquick.evaluation.logistic import (
     telling_inputs,
 )
 from pygpquick.evaluation.metrics import predict
+from pygpquick.evaluation.normal_equations import dot_products, padded_rows
 from pygpquick.trees import elementary
 from pygpquick.trees.algebra.formulas import Formula, Symbols
 from pygpquick.trees.branches import Branch
@@ -29,7 +30,8 @@ _MOST_INPUTS, _MOST_COEFFICIENTS = 250, 1500
 _MOST_TERMS, _PATIENCE = 20, 3  # Terms are added until this many in a row have not paid.
 _FUNCTION_NATS, _CONSTANT_NATS = 1.5, 2.5  # what it takes to name one
 _COEFFICIENT_NATS = 0.15  # a price on length, so that a coefficient near 0 goes
-_BOLDNESS = (0.4, 0.1)  # Pruning all that the evidence would costs a point of accuracy.
+_BOLDNESS = (0.25, 0.05)  # At 1, the evidence prunes so much that accuracy falls by a point.
+_SAME = 1 - 1e-9  # a correlation
 _SHORT = 5  # nodes of a term
 _NODES_TO_JOIN = 3  # a sum, a product and a coefficient
 _ROUNDING = 0.02  # the most that a coefficient's last digit is worth, in typical log-odds
@@ -107,7 +109,11 @@ class ClassModels:
         """Forward selection: the model with the shortest description, and the last one tried."""
         columns = np.array([standardised(self._values(term)) for term in pool])
         charges = np.array([self._nats(term) for term in pool])
-        charges[[not column.any() for column in columns]] = math.inf
+        known = padded_rows(model.regression.columns)
+        for at, column in enumerate(columns):  # A constant, or an input in disguise, is no use.
+            overlap = abs(dot_products(padded_rows(column[None]), known)).max()
+            if not column.any() or overlap > _SAME * column.size:
+                charges[at] = math.inf
         best = model
         for _ in range(min(_MOST_TERMS, int(np.sum(charges < math.inf)))):
             if len(model.terms) >= len(best.terms) + _PATIENCE or time.perf_counter() > deadline:
@@ -117,10 +123,10 @@ class ClassModels:
             best = min(best, model, key=self._length)
         return best, model
 
-    def search(self, pool: list[Formula], deadline: float) -> tuple[Model, Model]:
+    def search(self, pool: list[Formula], limit: int, deadline: float) -> tuple[Model, Model]:
         """The best model, and a longer one. One long term can hide several short ones that would
         do better, so those get a start of their own."""
-        linear = self._linear()
+        linear, pool = self._linear(), [term for term in pool if len(term) + _NODES_TO_JOIN < limit]
         best, longer = self._extended(linear, pool, deadline)
         plain, _ = self._extended(linear, [term for term in pool if len(term) <= _SHORT], deadline)
         if plain is not linear:

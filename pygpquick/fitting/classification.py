@@ -49,15 +49,14 @@ class ClassFinaliser:
         needed = _SECONDS + _SECONDS_PER_PRODUCT * self._row_work * self._rows.y.size
         return min(_TIME_SHARE * limit, needed)
 
-    def _pool(self, trees: list[Tree], symbols: Symbols, limit: int) -> list[Formula]:
+    def _pool(self, trees: list[Tree], symbols: Symbols) -> list[Formula]:
         cases = self._problem.regression_cases
         inputs, ranges = rescaled_inputs(cases.units, symbols), cases.ranges()
         small = (tree for tree in trees if tree.size <= _LARGEST_USED)
         return [
             term
             for term in pool_of((substitute(formula_of(t), inputs) for t in small), symbols, _POOL)
-            if len(term) < limit
-            and np.isfinite([token for token in term if isinstance(token, float)]).all()
+            if np.isfinite([token for token in term if isinstance(token, float)]).all()
             and not (ranges and intervals.may_have_pole(symbols.tree_of(term), ranges))
         ]
 
@@ -69,8 +68,8 @@ class ClassFinaliser:
         problem, deadline = self._problem, time.perf_counter() + _SEARCH_SHARE * budget.seconds
         symbols = Symbols(best.tree.primitives, problem.train.variables)
         models = ClassModels(self._rows, self._classes, symbols)
-        pool = self._pool([best.tree, *thinned(front, _PROGRAMS)], symbols, budget.size)
-        shortest, longest = models.search(pool, deadline)
+        pool = self._pool([best.tree, *thinned(front, _PROGRAMS)], symbols)
+        shortest, longest = models.search(pool, budget.size, deadline)
         chosen = models.within(models.pruned(shortest), budget.size)
         scored = class_summary.scored(models.program(chosen), problem.train, self._classes)
 

@@ -97,14 +97,14 @@ class ColumnsProblem(Regression):
     def check_primitives(self, primitives: PrimitiveSet) -> PrimitiveSet:
         if self.classes and primitives.branches:
             raise InputError("The terms for all classes evolve in a single tree. Remove `trees`.")
-        if len(self.classes) > 2 and FITNESSES.find(self.fitness).function:
-            raise InputError("A fitness function of your own suits only two classes. Remove it.")
         return super().check_primitives(primitives)
 
     def _evaluator_on(self, data: Dataset, context: CompileContext[PrimitiveSet]) -> RowsEvaluator:
         if not self.classes:
             return super()._evaluator_on(data, context)
         if FITNESSES.find(self.fitness).function:
+            if len(self.classes) > 2:
+                raise InputError("A problem.fitness of your own suits only two classes. Remove it.")
             signs = Dataset(data.variables, data.X, 2 * data.y - 1)
             is_weighted = self.train.weights is not None
             return super()._evaluator_on(
