@@ -20,34 +20,34 @@ class Finaliser:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self._regression: RegressionFinaliser | ClassFinaliser | None = None
+        self._fitter: RegressionFinaliser | ClassFinaliser | None = None
         if isinstance(problem, ColumnsProblem) and problem.classes:
-            self._regression = ClassFinaliser(problem)
+            self._fitter = ClassFinaliser(problem)
         elif isinstance(problem, Regression):
-            self._regression = RegressionFinaliser(problem)
+            self._fitter = RegressionFinaliser(problem)
 
     @property
     def is_search(self) -> bool:
         """Whether finalising goes on searching, and so counts toward the run's time."""
-        return self._regression is not None and self._regression.tuning
+        return self._fitter is not None and self._fitter.tuning
 
     def compile(self) -> None:
         """Compile now, rather than against the clock."""
-        if isinstance(self._regression, ClassFinaliser):
-            self._regression.compile()
+        if isinstance(self._fitter, ClassFinaliser):
+            self._fitter.compile()
         elif self.is_search:
             least_squares.compile_all()
-            if self._regression and self._regression.fits_terms:
+            if self._fitter and self._fitter.fits_terms:
                 read_tuned.compile()
 
     def reserved_seconds(self, limit: float) -> float:
         """How much of a run's time limit to keep for `finalise`."""
-        return self._regression.reserved_seconds(limit) if self._regression else 0.0
+        return self._fitter.reserved_seconds(limit) if self._fitter else 0.0
 
     def with_scaling(self, tree: Tree) -> Tree:
         """An evolved program together with whatever the problem adds to it in scoring."""
-        return self._regression.with_scaling(tree) if self._regression else tree
+        return self._fitter.with_scaling(tree) if self._fitter else tree
 
     def finalise(self, best: FinalModel, front: list[Tree], budget: Budget) -> FinalModel:
         """`front` holds the small programs that no smaller one matches, by rising size."""
-        return self._regression.finalise(best, front, budget) if self._regression else best
+        return self._fitter.finalise(best, front, budget) if self._fitter else best
