@@ -28,7 +28,7 @@ _MOST_INPUTS = 100
 _MOST_LINEAR, _MOST_TERMS, _HIGHEST_DEGREE = 40, 20, 6  # of a polynomial
 
 
-def _strongest_first(data: Dataset) -> list[str]:
+def strongest_first(data: Dataset) -> list[str]:
     """The inputs' names, with those most correlated with the target first."""
     X, y = data.X - data.X.mean(axis=0), data.y - data.y.mean()
     strength = np.nan_to_num(abs((X * y[:, None]).sum(axis=0)) / X.std(axis=0), posinf=0)
@@ -72,7 +72,7 @@ class LocalSearch:
         self._tuner = tuner
         self._symbols = symbols = tuner.symbols
         self._rows = data.y.size
-        self._inputs = [symbols.inputs[name] for name in _strongest_first(data)]
+        self._inputs = [symbols.inputs[name] for name in strongest_first(data)]
         self._criterion = criterion
         self._least_loss = criterion.least_loss
         self._signs = Signs(symbols, data)
@@ -100,7 +100,16 @@ class LocalSearch:
             self._snap_powers(self._prune(self._add_terms(pruned)))
         best = min(self._best.values(), key=self._penalised_length)
         self._prune(self._tune(best.formula, _FULL_STEPS), patience=len(best.formula))
-        return self._front()
+        expanded = self._multiplied_out()
+        return list({tuple(each): each for each in [*self._front(), *expanded]}.values())
+
+    def _multiplied_out(self) -> list[Formula]:
+        """The best formula without its brackets, which may have fewer or simpler constants."""
+        best = min(self._best.values(), key=self._penalised_length).formula
+        formula = simplify(best, self._symbols, TO_TUNE, self._signs.by_inputs, multiply_out=True)
+        if formula == best or len(formula) > 2 * len(best):
+            return []
+        return [best, self._prune(self._tune(formula, _QUICK_STEPS)).formula]
 
     def _front(self) -> list[Formula]:
         front = []

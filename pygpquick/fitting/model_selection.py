@@ -1,23 +1,35 @@
 """Tuning evolved programs, bringing them into the data's own units, and choosing one."""
 
+import time
+
 from pygpquick.evaluation.losses import NOISE
 from pygpquick.evaluation.metrics import line_through
-from pygpquick.fitting.candidates import Candidate, CandidateScorer, thinned
+from pygpquick.fitting.candidates import Candidate, CandidateScorer
 from pygpquick.fitting.description_length import Criterion, evidence_of
 from pygpquick.fitting.finishing import Finisher
 from pygpquick.fitting.least_squares import Tuner
-from pygpquick.fitting.local_search import LocalSearch
+from pygpquick.fitting.local_search import LocalSearch, strongest_first
+from pygpquick.fitting.ridge import ridge
 from pygpquick.trees.algebra.formulas import Formula, Symbols, formula_of
 from pygpquick.trees.tree import Tree
 
-_STARTS = 24  # programs of the front that are tuned
+_STARTS = 24  # programs that the local search begins from
+_NODES_PER_TERM = 4
 _LARGEST_TUNED = 1000
 _DEEPEST_TUNED = 100
 
 
 def _starts(best: Tree, front: list[Tree]) -> list[Tree]:
-    trees = dict.fromkeys([*thinned(front, _STARTS), best])
+    trees = dict.fromkeys([best, *front])
     return [tree for tree in trees if tree.size <= _LARGEST_TUNED and tree.depth <= _DEEPEST_TUNED]
+
+
+def _distinct(formulas: list[Formula], tuner: Tuner) -> list[Formula]:
+    """Of formulas with nearly the same loss, the earliest."""
+    first: dict[str, Formula] = {}
+    for formula in formulas:
+        first.setdefault(f"{tuner.load(formula):.4e}", formula)
+    return list(first.values())
 
 
 def tuned_candidates(
@@ -34,18 +46,35 @@ def tuned_candidates(
         offset, slope = line_through(tuner.values(formula), scaled.y, NOISE["float64"])
         return ["ADD", offset or 1e-9, "MUL", slope, *formula]
 
-    starts = [with_line(scorer.formula(tree, symbols)) for tree in _starts(best, front)]
+    starts = []
+    halfway = (time.perf_counter() + deadline) / 2
+    for tree in _starts(best, front):
+        starts.append(with_line(scorer.formula(tree, symbols)))
+        if time.perf_counter() > halfway:
+            break
     closest = min([[float(scaled.y.mean())], *starts], key=tuner.load)
     evidence = evidence_of(tuner.residuals(closest), power)
     criterion = Criterion(symbols, power, cases.train.y.size, evidence, scorer.least_loss)
     starts.sort(key=lambda formula: criterion.length(formula, tuner.load(formula)))
-    formulas = LocalSearch(tuner, scaled, criterion, limit, deadline).run(starts)
+    formulas = LocalSearch(tuner, scaled, criterion, limit, deadline).run(
+        _distinct(starts, tuner)[:_STARTS]
+    )
 
     finisher = Finisher(scorer, criterion)
-    candidates = [candidate for formula in formulas if (candidate := finisher.finish(formula))]
+    finished = filter(None, map(finisher.finish, formulas))
+    candidates = [candidate for candidate in finished if candidate.tree.size <= limit]
+    inputs = strongest_first(scaled)[: (limit - 1) // _NODES_PER_TERM]
+    if power == 2 and len(inputs) > 1:
+        length, formula = ridge(scaled, inputs, criterion, spread)
+        if length < shortest_description(candidates).length and (
+            candidate := finisher.finish(formula, may_tune=False)
+        ):
+            candidates.append(candidate._replace(length=length))
     # The best program stands too, in case it needs a protected division that simplifying loses.
-    if (untuned := scorer.untuned(best)).tree.size <= limit:
-        candidates.append(scorer.with_length(untuned, criterion, formula_of(untuned.tree)))
+    untuned = scorer.untuned(best)
+    untuned = scorer.with_length(untuned, criterion, formula_of(untuned.tree))
+    if untuned.length < shortest_description(candidates).length:
+        candidates.append(untuned)
     return [candidate for candidate in candidates if candidate.tree.size <= limit]
 
 

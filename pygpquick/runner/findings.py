@@ -10,13 +10,17 @@ import numpy as np
 from pygpquick.evaluation.objectives import BUILT_IN
 from pygpquick.evolution.archive import BEST, front_slots
 from pygpquick.evolution.engine import Engine
+from pygpquick.evolution.individual import SMALL
 from pygpquick.evolution.pareto import non_dominated
+from pygpquick.evolution.pareto_parsimony import ParetoParsimony
 from pygpquick.evolution.population import Population, column, copy_trees
 from pygpquick.evolution.resampling import judged_population
 from pygpquick.fitting.api import FinalModel
 from pygpquick.native.threads import Halted, poll_in_python, watched
 from pygpquick.runner.results import FrontMember
 from pygpquick.trees.tree import Tree
+
+_FAVOURED = 150
 
 
 def _model(engine: Engine, population: Population, slot: int) -> FinalModel:
@@ -96,6 +100,16 @@ def size_error_front(engine: Engine) -> list[Tree]:
     """The small programs whose error no smaller one matches, by rising size."""
     archive = engine.state.archive
     return list(copy_trees(archive, front_slots(archive), engine.primitives))
+
+
+def favoured_programs(engine: Engine) -> list[Tree]:
+    """The small programs that the selection method would keep, with its favourites first."""
+    population, selection = engine.state.population, engine.config.selection
+    if engine.state.generation < 0 or not isinstance(selection, ParetoParsimony):
+        return []
+    slots = selection.surviving_slots(selection.prepare(population, engine.primitives))
+    slots = slots[column(population, "size")[slots] <= SMALL][:_FAVOURED]
+    return list(copy_trees(population, slots, engine.primitives))
 
 
 def operator_counts(engine: Engine) -> list[dict[str, Any]]:

@@ -21,6 +21,7 @@ from pygpquick.native.threads import HALTED, Halted, watched
 from pygpquick.runner.findings import (
     best_judged_child,
     best_scored,
+    favoured_programs,
     final_front,
     operator_counts,
     size_error_front,
@@ -253,7 +254,9 @@ class Run:
             best = front[0][0]
         final = FinalModel(None, math.inf, False)  # type: ignore[arg-type]
         if best is not None:
-            final = self._finaliser.finalise(best, size_error_front(engine), budget)
+            others = size_error_front(engine)
+            others += favoured_programs(engine) if self._finaliser.is_search else []
+            final = self._finaliser.finalise(best, others, budget)
         members = [member for _, member in front]
         searching = time.perf_counter() - started if self._finaliser.is_search else 0.0
         return Result(

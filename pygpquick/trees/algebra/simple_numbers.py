@@ -1,5 +1,6 @@
 """Whole numbers, simple fractions, and their products with powers of pi."""
 
+import bisect
 import functools
 import math
 from typing import NamedTuple
@@ -32,8 +33,16 @@ class SimpleNumber(NamedTuple):
 
 @functools.cache
 def simple_numbers() -> dict[float, SimpleNumber]:
-    """The positive ones, by value."""
+    """The positive ones, by rising value."""
     parts = [*range(1, _LARGEST_PART + 1), 16, 32]
     pairs = [(top, bottom) for top in parts for bottom in parts if math.gcd(top, bottom) == 1]
     numbers = (SimpleNumber(*pair, power) for power in _RARITY_OF_PI for pair in pairs)
-    return {number.value: number for number in numbers}
+    return dict(sorted((number.value, number) for number in numbers))
+
+
+def simple_number(value: float, tolerance: float) -> SimpleNumber | None:
+    """The one that lies within this share of a positive value, if any."""
+    values = list(simple_numbers())
+    at = bisect.bisect_left(values, value * (1 - tolerance))
+    is_near = at < len(values) and values[at] <= value * (1 + tolerance)
+    return simple_numbers()[values[at]] if is_near else None

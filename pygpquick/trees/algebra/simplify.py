@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pygpquick.trees.algebra.formulas import Formula, Symbols
-from pygpquick.trees.algebra.simple_numbers import simple_numbers
+from pygpquick.trees.algebra.simple_numbers import simple_number
 from pygpquick.trees.algebra.sums import BRACKET, Factor, Reader, Sum, Term
 
 PLAIN, TO_TUNE, TO_READ = range(3)  # how the result is written
+_DRIFT = 1e-15  # as a share of a number: what rewriting may do to it
+_ROUNDED = 1e-10  # and what dropping the needless digits of an exact constant may
 _SCALE_FREE = (BRACKET, "LOG", "ABS", "MIN", "MAX")  # A weight on all of it has moved outside.
 
 
@@ -33,6 +35,33 @@ def _cleaned(weight: float) -> float:
     return short if abs(short - weight) <= 2 * math.ulp(weight) else weight
 
 
+def _negated(product: Formula) -> Formula:
+    """The sign goes on the first factor, where it needs no brackets."""
+    first = next(at for at, token in enumerate(product) if token not in ("MUL", "DIV"))
+    if product[first] == 1.0:
+        return [*product[:first], -1.0, *product[first + 1 :]]
+    return [*product[:first], "NEG", *product[first:]]
+
+
+def _neat(value: float) -> float | None:
+    """The short decimal or simple number that a value is, to within its own rounding."""
+    if abs((short := float(f"{value:.4g}")) - value) <= _ROUNDED * abs(value):
+        return short
+    number = simple_number(abs(value), _ROUNDED)
+    return math.copysign(number.value, value) if number else None
+
+
+def _absorbed(term: Term, weight: float) -> tuple[Term, float]:
+    """A weight such as sqrt(2) moves under a square root, if the numbers there are then neat."""
+    for index, (factor, power) in enumerate(term):
+        if factor.name == BRACKET and power == 0.5 and _neat(weight) is None:
+            total = [(part, _neat(each * weight * weight)) for part, each in factor.arguments[0]]
+            if len(neat := tuple((part, each) for part, each in total if each)) == len(total):
+                root = Factor(BRACKET, (neat,)), power
+                return (*term[:index], root, *term[index + 1 :]), math.copysign(1, weight)
+    return term, weight
+
+
 class _Writer(NamedTuple):
     symbols: Symbols
     style: int
@@ -50,14 +79,19 @@ class _Writer(NamedTuple):
         for term, weight in pairs:
             minus = bool(written) and weight < 0
             weight = -weight if minus else weight
+            if self.style == TO_READ:
+                term, weight = _absorbed(term, weight)
             is_bare = weight == 1 and (term == fixed or self.style != TO_TUNE)
-            part = self.term(term, *(([], []) if is_bare else self.weight(weight)))
+            if weight == -1 and term and self.style == TO_READ:
+                part = _negated(self.term(term, [], []))
+            else:
+                part = self.term(term, *(([], []) if is_bare else self.weight(weight)))
             written = ["SUB" if minus else "ADD", *written, *part] if written else part
         return written or [0.0]
 
     def weight(self, weight: float) -> tuple[list[Formula], list[Formula]]:
         """Its factors above and below the line: a third, or pi, is not written as a decimal."""
-        number = simple_numbers().get(abs(weight)) if self.style == TO_READ else None
+        number = simple_number(abs(weight), _DRIFT) if self.style == TO_READ else None
         if number is None or weight == float(f"{weight:.3g}"):
             return [[_cleaned(weight)]], []
         top = math.copysign(number.top, weight)
@@ -76,7 +110,7 @@ class _Writer(NamedTuple):
     def term(self, term: Term, above: list[Formula], below: list[Formula]) -> Formula:
         """Square roots are written as one."""
         roots = tuple((factor, 2 * power) for factor, power in term if abs(power) == 0.5)
-        for factor, power in term:
+        for factor, power in sorted(term, key=lambda pair: bool(pair[0].arguments)):
             if abs(power) != 0.5:
                 (above if power > 0 else below).extend(self.power(factor, abs(power)))
         if any(power > 0 for _, power in roots):
@@ -129,6 +163,7 @@ def simplify(
     symbols: Symbols,
     style: int = PLAIN,
     is_nonnegative: Callable[[Formula], bool] = _unknown,
+    multiply_out: bool = False,
 ) -> Formula:
     """`TO_TUNE` writes weights of 1 too. `TO_READ` writes powers, fractions and pi as people do.
 
@@ -146,6 +181,8 @@ def simplify(
     reader = Reader(symbols, is_known_nonnegative)
     try:
         with np.errstate(all="ignore"):
-            return _Writer(symbols, style, reader.is_nonnegative).sum(reader.read(formula))
+            total = reader.read(formula)
+            total = reader.multiplied_out(total) if multiply_out else total
+            return _Writer(symbols, style, reader.is_nonnegative).sum(total)
     except (ArithmeticError, ValueError):
         return [math.nan]
