@@ -10,8 +10,19 @@ from pygpquick.trees.algebra.formulas import Formula, Symbols
 _MOST_EVIDENCE = 2000  # rows; more do not justify longer formulas
 _LEAST_SHARE = 0.25  # of the rows, that count as evidence
 _NORMAL_KURTOSIS = 3
-_JOINING = ("ADD", "SUB", "MUL")
-P = dict(join=0.25, fn=4.0, var=1.0, varlog=1.0, const=1.0, snapped=0.5, small=0.5)
+# Charges, on the scale of chi-square. A constant's is the logarithm of the evidence, or half that
+# once it is snapped. An input's also has the logarithm of how many there are to choose from.
+_INPUT_CHARGE = 1
+_FUNCTION_CHARGES = {
+    "ADD": 0.25,
+    "SUB": 0.25,
+    "MUL": 0.25,
+    "SQUARE": 2,
+    "DIV": 2,
+    "SIN": 8,
+    "COS": 8,
+}
+_USUAL_CHARGE = 4
 
 
 def evidence_of(residuals: np.ndarray, power: int) -> float:
@@ -38,16 +49,14 @@ class Criterion(NamedTuple):
         names = [token for token in formula if isinstance(token, str)]
         constants = len(formula) - len(names)
         inputs = sum(not self.symbols.arity(name) for name in names)
-        joins = sum(name in _JOINING for name in names)
-        functions = len(names) - inputs - joins
+        charges = [_FUNCTION_CHARGES.get(n, _USUAL_CHARGE) for n in names if self.symbols.arity(n)]
         if constants - snapped >= self.rows:
             return math.inf
         charge = (
-            (constants - P["snapped"] * snapped) * P["const"] * math.log(max(self.evidence, 3))
-            + inputs * (P["var"] + P["varlog"] * math.log(len(self.symbols.inputs)))
-            + functions * P["fn"]
-            + joins * P["join"]
+            (constants - snapped / 2) * math.log(max(self.evidence, 3))
+            + inputs * (_INPUT_CHARGE + math.log(len(self.symbols.inputs)))
+            + sum(charges)
         )
-        parameters = constants - snapped + P["small"] * (inputs + functions)
+        parameters = constants - snapped + (inputs + sum(charge > 1 for charge in charges)) / 2
         charge *= self.rows / max(self.rows - parameters, 0.5)
         return self.evidence * math.log(max(loss, self.least_loss)) * 2 / self.power + charge

@@ -55,7 +55,7 @@ class Finisher:
         formula, free = self._snapped(formula, self._halfway, self._slack, may_tune)
         formula = plain = simplify(formula, symbols, PLAIN, by_inputs)
         loss = self._halfway.load(formula)
-        is_nonnegative = self._signs.by_rows if loss < _LIKE_A_LAW else self._signs.by_intervals
+        is_nonnegative = self._signs.by_rows if loss < _LIKE_A_LAW else self._signs.by_inputs
         spelt_out = substitute(formula, self._explicit_inputs)
         allowed = max(loss * (1 + self._slack), self._least)
         if spelt_out != formula:

@@ -1,7 +1,7 @@
 """Symbolic regression: what the classic problems and users' tables share."""
 
 import functools
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pydantic
@@ -46,6 +46,19 @@ class Regression(Problem):
         "`throughout`, scoring fits each program's weights, powers and constants too.",
     )
 
+    constants: bool = default(
+        True,
+        "With false, the usual set has none, and `linear_scaling`, `rescale` and `tuning`, which "
+        "bring them in, are off.",
+    )
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _without_constants(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("constants") is False:
+            return given | dict.fromkeys(["linear_scaling", "rescale", "tuning"], False)
+        return given
+
     @pydantic.field_validator("fitness")
     @classmethod
     def _registered(cls, name: str) -> str:
@@ -78,7 +91,7 @@ class Regression(Problem):
     def primitives(self) -> PrimitiveSet:
         functions, constants = self._functions_and_constants()
         variables = map(spell_variable, self.train.variables)
-        return PrimitiveSet([*functions.split(), *variables, *constants])
+        return PrimitiveSet([*functions.split(), *variables, *constants * self.constants])
 
     @property
     def case_count(self) -> int:

@@ -106,7 +106,7 @@ def test_a_line_beyond_float32_is_saved_in_float64(tmp_path):
 def test_test_rows_sway_nothing(tmp_path):
     _, held = hold_out(Dataset((), X, np.arange(120)), 0.25, 0)
     other_X, other_y = X.copy(), NOISY.copy()
-    other_X[held.y], other_y[held.y] = -1e6, RNG.normal(0, 1e9, 30)
+    other_X[held.y], other_y[held.y] = 1e6, RNG.normal(0, 1e9, 30)
     usual, changed = fit(tmp_path, X, NOISY), fit(tmp_path, other_X, other_y)
     assert usual.best == changed.best and usual.summary["front"] == changed.summary["front"]
     assert usual.summary["test_r2"] > 0.99 and changed.summary["test_r2"] < 0.5

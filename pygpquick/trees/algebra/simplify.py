@@ -82,10 +82,11 @@ class _Writer(NamedTuple):
             if self.style == TO_READ:
                 term, weight = _absorbed(term, weight)
             is_bare = weight == 1 and (term == fixed or self.style != TO_TUNE)
-            if weight == -1 and term and self.style == TO_READ:
-                part = _negated(self.term(term, [], []))
+            above, below = ([], []) if is_bare else self.weight(weight)
+            if above[:1] == [[-1.0]] and self.style == TO_READ:
+                part = _negated(self.term(term, above[1:], below))
             else:
-                part = self.term(term, *(([], []) if is_bare else self.weight(weight)))
+                part = self.term(term, above, below)
             written = ["SUB" if minus else "ADD", *written, *part] if written else part
         return written or [0.0]
 

@@ -67,9 +67,31 @@ def _lead(total: Sum) -> float:
     return max(total, key=lambda pair: (bool(pair[0]), abs(pair[1])))[1]
 
 
+def _common_factors(terms: list[Term]) -> Term:
+    """Those that every term has, with powers of one sign, each to the power nearest 0."""
+    common = dict(terms[0])
+    for powers in map(dict, terms[1:]):
+        shared = (factor for factor in common if common[factor] * powers.get(factor, 0) > 0)
+        common = {factor: min(common[factor], powers[factor], key=abs) for factor in shared}
+    return tuple(common.items())
+
+
+def _divided(total: Sum, common: Term) -> Sum:
+    taken = dict(common)
+
+    def rest(term: Term) -> Term:
+        left = ((factor, power - taken.get(factor, 0)) for factor, power in term)
+        return tuple(pair for pair in left if pair[1])
+
+    return _sum((rest(term), weight) for term, weight in total)
+
+
 def _factors(total: Sum) -> Term:
     """A normalised sum as a product."""
-    return total[0][0] if len(total) == 1 else ((Factor(BRACKET, (total,)), 1),)
+    if len(total) == 1:
+        return total[0][0]
+    common = _common_factors([term for term, _ in total])
+    return (*common, (Factor(BRACKET, (_divided(total, common),)), 1))
 
 
 def inside(factor: Factor) -> Sum:
@@ -159,7 +181,8 @@ class Reader:
             if factor.name == "EXP" and factor.arguments:
                 exponents.append(_times(factor.arguments[0], powers.pop(factor)))
             elif factor.name == "ABS" and factor.arguments and power % 2 == 0:
-                ((bare, _),) = _factors(factor.arguments[0])
+                (total,) = factor.arguments
+                bare = total[0][0][0][0] if len(total) == 1 else Factor(BRACKET, (total,))
                 powers[bare] = powers.get(bare, 0) + powers.pop(factor)
         if exponent := _added(exponents):
             powers[Factor("EXP", (exponent,))] = 1
@@ -175,6 +198,13 @@ class Reader:
         """`first * second ** power`, for a power of 1 or -1."""
         if not first or not second:
             return _number(1.0) if power < 0 and not second else ()
+        if _is_number(second):
+            return _sum(
+                (term, w * _offset(second) if power > 0 else w / _offset(second))
+                for term, w in first
+            )
+        if _is_number(first) and power > 0:
+            return _times(second, _offset(first))
         (first, first_lead), (second, second_lead) = map(self._normalised, (first, second))
         pairs = [*_factors(first), *((factor, times * power) for factor, times in _factors(second))]
         return self._merged(
@@ -232,6 +262,15 @@ class Reader:
         name = name if is_cosine_now == is_cosine else "COS" if is_cosine_now else "SIN"
         return lone(Factor(name, (angle,)), -sign if half_turns % 2 else sign)
 
+    def _extreme(self, name: str, arguments: list[Sum]) -> Sum:
+        """MIN or MAX, with a scale and any common factors that are not negative taken outside."""
+        scale = abs(_lead(next(total for total in arguments if not _is_number(total))))
+        common = _common_factors([term for total in arguments for term, _ in total])
+        common = tuple(pair for pair in common if self.is_nonnegative(pair[0]))
+        scaled = (tuple((term, weight / scale) for term, weight in total) for total in arguments)
+        factor = Factor(name, tuple(_divided(total, common) for total in scaled))
+        return self._merged([*common, (factor, 1)], scale)
+
     def _apply(self, name: str, function: Function | None, arguments: list[Sum]) -> Sum:
         first, last = arguments[0], arguments[-1]
         if function and function.on_numbers and all(map(_is_number, arguments)):
@@ -256,7 +295,5 @@ class Reader:
             case "SIN" | "SINE" | "COS":
                 return self._wave(name, first)
             case "MIN" | "MAX":
-                scale = abs(_lead(next(total for total in arguments if not _is_number(total))))
-                scaled = (tuple((term, w / scale) for term, w in total) for total in arguments)
-                return lone(Factor(name, tuple(scaled)), scale)
+                return self._extreme(name, arguments)
         return lone(Factor(name, tuple(arguments)))
