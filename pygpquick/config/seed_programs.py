@@ -1,8 +1,10 @@
 """`population.seeds`: from their text to the programs that start a run."""
 
+import contextlib
 import warnings
 
 from pygpquick.core.settings import under
+from pygpquick.errors import InputError
 from pygpquick.evolution.settings import EvolutionConfig
 from pygpquick.problems.base import Problem
 from pygpquick.problems.regression import Regression
@@ -10,6 +12,21 @@ from pygpquick.problems.rescaled_programs import CannotRescale, rescaled_text
 from pygpquick.trees.new_constants import with_constants_of
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
+
+
+def _parse(text: str, primitives: PrimitiveSet) -> Tree:
+    return Tree.parse(text, with_constants_of(text, primitives))
+
+
+def _in_own_functions(text: str, primitives: PrimitiveSet) -> tuple[str, Tree]:
+    """A fitted model may have functions that its run lacks. A formula is written in the set's."""
+    try:
+        return text, _parse(text, primitives)
+    except InputError:
+        with contextlib.suppress(InputError):
+            formula = Tree.parse(text).export("infix")
+            return formula, _parse(formula, primitives)
+        raise
 
 
 def _as_evolved(text: str, tree: Tree, problem: Problem) -> str:
@@ -35,7 +52,7 @@ def read_seeds(
     given = primitives
     for index, text in enumerate(config.population.seeds):
         with under("population", "seeds", index):
-            tree = Tree.parse(text, with_constants_of(text, primitives))
+            text, tree = _in_own_functions(text, primitives)
             config.check_seed(tree)
             if not config.population.rescaled_seeds:
                 text = _as_evolved(text, tree, problem)

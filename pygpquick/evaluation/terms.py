@@ -12,8 +12,6 @@ The third column is the link function of generalised linear models. In a product
 power without being named, and the terms of the sum under an EXP have weights.
 """
 
-import functools
-
 import numpy as np
 
 from pygpquick.interpreters.node_values import NodeValues, is_constant
@@ -32,7 +30,6 @@ def has_products(primitives: PrimitiveSet) -> bool:
     return {"EXP", "LOG"} <= set(primitives.names) and is_free("POW", primitives.names)
 
 
-@functools.lru_cache(maxsize=16)
 def function_roles(primitives: PrimitiveSet) -> Ints:
     """By opcode, for `link_of` and `find_terms`."""
     roles = {"ADD": _SUM, "SUB": _SUM, "ADD4": _SUM, "NEG": _SUM, "SQRT": _ROOT_OF_SUM}

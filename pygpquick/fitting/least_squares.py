@@ -36,7 +36,7 @@ from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
 
 MOST_CONSTANTS = 96
-_ALWAYS_USED = ("ADD", "SUB", "MUL", "DIV", "SQUARE", "SQRT", "ABS")  # Simplifying may write these.
+_ALWAYS_USED = ("ADD", "SUB", "MUL", "DIV", "SQUARE", "SQRT", "ABS", "LOG")  # by `simplify`
 _VECTOR_LENGTH = VECTOR_BYTES // 8
 _FIXED, _FREE, _WATCHED = range(3)  # what becomes of a constant
 _LEAST_DAMPING = 1e-12

@@ -128,11 +128,19 @@ def log_of_positive(x: Values) -> Values:
     return np.where(x < 0, np.sqrt(x), log(x))
 
 
+def _is_whole(x: Values) -> Values:
+    """Adding 2^mantissa rounds, and every number from there up is whole."""
+    size, shifter = abs(x), 2.0 ** _PRECISIONS[x.dtype.itemsize].mantissa
+    return (size > shifter) | ((size + shifter) - shifter == size)
+
+
 def power(x: Values, y: Values) -> Values:
     """exp(y log|x|), with the sign that a whole y gives it."""
-    size = np.where((x == 0) & (y > 0), 0, exp(y * log(x)))
-    whole, half = _round(y)[0], _round(y * 0.5)[0]
-    if_negative = np.where(whole == y, np.where(half * 2 == y, size, -size), np.sqrt(x))
+    logarithm = log(x)
+    exponent = np.where((logarithm == 0) | (y == 0), 0, y * logarithm)  # never 0 times infinity
+    size = np.where((x == 0) & (y > 0), 0, exp(exponent))
+    is_odd = ~_is_whole(y * 0.5)
+    if_negative = np.where(_is_whole(y), np.where(is_odd, -size, size), np.sqrt(x))
     return np.where(x < 0, if_negative, size)
 
 

@@ -14,7 +14,7 @@ _SUMS = {"+": ("ADD", "SUB"), "-": ("SUB", "ADD")}
 _MIRRORED = {"LT": "GT", "LE": "GE", "GT": "LT", "GE": "LE", "EQ": "EQ"}
 _DEEPEST_FOLDED = 20  # levels of an exponent that is all numbers
 # Functions of a formula that are not just a primitive's name in small letters, and their arities.
-CALLS = {"sqrt": 1, "log": 1, "ln": 1, "sin": 1, "where": 3}
+CALLS = {"sqrt": 1, "log": 1, "ln": 1, "sin": 1, "abs": 1, "where": 3}
 
 
 def _apply(name: str, place: Term, *arguments: Term) -> Term:
@@ -114,7 +114,8 @@ def _quotients(term: Term) -> Iterator[Term]:
     yield inverse if a.kind == NUMBER and float(a.text) == 1 else _apply("MUL", term, a, inverse)
 
 
-def _powers(term: Term) -> Iterator[Term]:
+def _powers(term: Term, has_set: bool) -> Iterator[Term]:
+    """A set that has POW gets it. Otherwise, products and roots are more accurate."""
     base, exponent = term.arguments
 
     def to_the(power: float) -> Term:
@@ -124,6 +125,10 @@ def _powers(term: Term) -> Iterator[Term]:
         return _apply("EXP", term, _apply("MUL", term, power, _apply("LOG", term, base)))
 
     power = _value(exponent)
+    if power == 2:
+        yield _apply("SQUARE", term, base)
+    if has_set or power is None or (power % 0.5 and _value(base) is None):
+        yield _apply("POW", term, base, exponent)
     if power is None:
         yield by_logarithm(exponent)
     elif power != 2 and _value(base) is not None:
@@ -159,26 +164,34 @@ def _choices(term: Term) -> Iterator[Term]:
     yield _apply("IF", term, test, then, otherwise)
 
 
-def _calls(term: Term) -> Iterator[Term]:
+def _calls(term: Term, has_set: bool) -> Iterator[Term]:
     name, argument = term.text, term.arguments[0]
     if name == "where":
         yield from _choices(term)
     elif name == "sin":
         yield _apply("SIN", term, argument)
         yield _apply("SINE", term, argument)
-    else:  # SQRT and LOG take the absolute value themselves.
+    elif name == "abs":
+        yield _apply("ABS", term, argument)
+        yield _apply("SQRT", term, _apply("SQUARE", term, argument))
+        yield _apply("SQRT", term, _apply("MUL", term, argument, argument))
+    else:
+        protected, plain = ("SQRT", "ROOT") if name == "sqrt" else ("LOG", "LN")
         if (argument.kind, argument.text, len(argument.arguments)) == (CALL, "abs", 1):
-            (argument,) = argument.arguments
-        yield _apply("SQRT" if name == "sqrt" else "LOG", term, argument)
+            yield _apply(protected, term, *argument.arguments)  # It takes the absolute value.
+        if has_set:
+            yield _apply(plain, term, argument)
+        yield _apply(protected, term, argument)
 
 
-def rewrites(term: Term) -> Iterator[Term]:
+def rewrites(term: Term, has_set: bool) -> Iterator[Term]:
     """What an operator, or a call of one of `CALLS`, may be written as."""
     if term.kind == "*":
         yield _apply("MUL", term, *term.arguments)
     elif name := COMPARISONS.get(term.kind):
         yield _apply(name, term, *term.arguments)
         yield _apply(_MIRRORED[name], term, *reversed(term.arguments))
+    elif term.kind in ("**", CALL):
+        yield from (_calls if term.kind == CALL else _powers)(term, has_set)
     else:
-        ways = {NEGATIVE: _negatives, "/": _quotients, "**": _powers, CALL: _calls}
-        yield from ways.get(term.kind, _sums)(term)
+        yield from {NEGATIVE: _negatives, "/": _quotients}.get(term.kind, _sums)(term)

@@ -121,3 +121,16 @@ def test_an_older_sweep_goes_on_only_with_its_own_meaning(tmp_path):
     with pytest.raises(gp.InputError, match="rescaled_seeds is True"):
         gp.sweep(settings, out=tmp_path / "out")
     assert gp.sweep(settings, out=tmp_path / "out", overrides=older).rows == rows
+
+
+def test_a_fitted_models_functions_are_written_in_the_sets_own(tmp_path):
+    seed = "(ADD (MUL (POW a 1.37) (ROOT b)) (NEG (MUL (LN b) (ABS (SUB a 500)))))"
+    y = A**1.37 * B**0.5 - np.log(B) * abs(A - 500)
+    functions = "ADD SUB MUL DIV SQUARE SQRT LOG EXP"
+    settings = on_table(tmp_path, y, seed, problem={"functions": functions, "rescale": False})
+    setup = prepare(settings)
+    assert {e.name for e in setup.primitives.entries if e.arity} == set(functions.split())
+    np.testing.assert_allclose(gp.evaluate(setup.seed_trees[0], {"a": A, "b": B, "t": TIME}), y)
+    assert prepare(setup.resolved()).seed_trees == setup.seed_trees
+    with pytest.raises(gp.InputError, match="'POW' is not in the set"):
+        prepare(on_table(tmp_path, y, seed, problem={"functions": "ADD MUL"}))

@@ -25,6 +25,18 @@ RANGES = {"X": (-1.0, 2.0), "Y": (1.0, 3.0)}
         ("INV MAX Y EXP X", False),
         ("INV IF Y X Y", True),
         ("EXP EXP EXP Y", True),
+        ("(LN X)", True),
+        ("INV (LN ADD Y 0.5)", False),
+        ("INV (ROOT X)", True),
+        ("INV (ROOT Y)", False),
+        ("(POW X -2)", True),
+        ("(POW Y X)", False),
+        ("(POW ABS X X)", True),
+        ("INV ADD 0.1 (POW X 2)", False),
+        ("INV ADD 0.1 (POW X 3)", True),
+        ("INV SUB 0.4 (POW Y X)", True),
+        ("INV SUB 0.3 (POW Y X)", False),
+        ("(POW Y 1000)", True),
     ],
 )
 def test_known_cases(text, pole):
@@ -33,8 +45,9 @@ def test_known_cases(text, pole):
 
 def test_a_divisor_that_changes_sign_is_never_missed():
     functions = "ADD SUB MUL DIV INV NEG ABS SQUARE SQRT LOG EXP TANH SIN MIN IFLTE"
+    functions += " POW/2 ROOT/1 LN/1"
     grid = np.stack(np.meshgrid(*(np.linspace(*ends, 15) for ends in RANGES.values())), -1)
-    trees = gp.random_trees([2, 4, 6, 8] * 50, f"{functions} X Y 0.5 -2", rng=1)
+    trees = gp.random_trees([2, 4, 6, 8] * 70, f"{functions} X Y 0.5 -2", rng=1)
     passed = 0
     for tree, values in zip(trees, gp.evaluate(trees, grid.reshape(-1, 2)), strict=True):
         middle = values.min() / 2 + values.max() / 2

@@ -14,7 +14,11 @@ from pygpquick.trees.new_constants import with_constants_of
 from tests.trees import naive
 
 x, y = np.array([0.25, 1.5, 3.0]), np.array([2.0, 0.5, 7.0])
-EVERY_FUNCTION = [f"{name}/{each.arity}" for name, each in BUILT_IN.items() if each.on_numbers]
+EVERY_FUNCTION = [
+    f"{name}/{each.arity}"
+    for name, each in BUILT_IN.items()
+    if each.on_numbers and name not in ("POW", "ROOT", "LN")  # `test_powers.py` has those.
+]
 NAMES = ["x", '"wind speed"', '"a-b"', "pi", "where", "lambda", "lt", '"sin"', "e"]
 
 

@@ -74,9 +74,13 @@ def write_formulas(
     program: ExportedProgram, notation: Notation, digits: int | None = None
 ) -> list[str]:
     """The formula of a single tree, or a definition for each of several."""
-    notation = notation if program.may_name_pi else notation._replace(pi=None)
+
+    def formula(own: ExportedProgram) -> str:
+        fitting = notation if own.may_name_pi else notation._replace(pi=None)
+        return write_formula(own.nodes(), fitting, digits)
+
     if not program.tree.primitives.branches:
-        return [write_formula(program.nodes(), notation, digits)]
+        return [formula(program)]
     definitions = []
     for branch, own in program.each_tree():
         entries = branch.primitives.entries
@@ -85,5 +89,5 @@ def write_formulas(
         heading = (
             write_formula([name, *parameters], notation) if parameters else notation.name(name)
         )
-        definitions.append(f"{heading} = {write_formula(own.nodes(), notation, digits)}")
+        definitions.append(f"{heading} = {formula(own)}")
     return definitions

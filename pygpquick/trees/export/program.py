@@ -29,8 +29,10 @@ class ExportedProgram(NamedTuple):
 
     @property
     def may_name_pi(self) -> bool:
-        """Whether a formula can write that constant as `pi`."""
-        return "pi" not in (*self.inputs, *self.tree.primitives.variables)
+        """Whether a formula can write that constant as `pi`. Text such as `sin(pi)` is right in
+        prefix form too, and would be read back with a variable."""
+        is_taken = "pi" in (*self.inputs, *self.tree.primitives.names)
+        return not is_taken and any(entry.arity > 1 for entry in used(self.tree))
 
     def nodes(self) -> list[Primitive]:
         """The tree in prefix order."""
@@ -103,6 +105,6 @@ def input_notes(tree: Tree, encoding: Encoding | None) -> list[str]:
 
 def protection_note(tree: Tree) -> str | None:
     """What the formula forms of a tree leave unsaid, or None if they say everything."""
-    names = {entry.name for entry in used(tree) if entry.arity}
+    names = {entry.name for entry in used(tree) if entry.is_built_in}
     cases = "; ".join(case for name, case in _LEFT_OUT.items() if name in names)
     return f"The formula leaves protection out. In the program, {cases}." if cases else None

@@ -18,6 +18,8 @@ from pygpquick.trees.tokens import Primitive
 
 _MAX_SYMPY_SIZE = 5_000
 _EXACT = 2**53  # Whole numbers beyond this become floats, or repeated squaring would never end.
+_HIGHEST_EXACT_POWER = 64  # SymPy raises a whole factor of the base to it.
+_KEEP_PI = ("ADD", "SUB", "MUL", "DIV", "NEG", "INV", "SQUARE", "SQRT", "ROOT")
 _ARITHMETIC = {"+": "add", "-": "sub", "*": "mul", "negate": "neg"}
 _OPERATIONS = {">": "Gt", "<=": "Le", "&": "And", "|": "Or", "^": "Xor", "not": "Not"}
 _OPERATIONS |= {"<": "Lt", "==": "Eq", "!=": "Ne", "abs": "Abs", "sqrt": "sqrt"}
@@ -58,9 +60,11 @@ class _Builder:
         rule = node.function and node.is_built_in and node.function.on_numbers
         if not rule:
             return self.sympy.Function(node.name)(*arguments)
-        if all(argument.is_Number for argument in arguments):
+        if all(argument.is_number for argument in arguments):
             with np.errstate(all="ignore"):
-                return self.number(float(rule(*(np.array([float(a)]) for a in arguments))[0]))
+                value = self.number(float(rule(*(np.array([float(a)]) for a in arguments))[0]))
+            if node.name not in _KEEP_PI or all(argument.is_Number for argument in arguments):
+                return value
         result = self.unprotected(node.name, arguments)
         if result is None:
             try:
@@ -80,7 +84,8 @@ class _Builder:
         if name == "INV":
             return 1 / a
         if name == "POW":
-            return a**b
+            is_high = b.is_Rational and abs(b) > _HIGHEST_EXACT_POWER
+            return self.sympy.Pow(a, self.sympy.Float(b)) if is_high else a**b
         if name == "LOG":
             return self.sympy.log(self.sympy.Abs(a, evaluate=False), evaluate=False)
         if name in _NAMED:
