@@ -11,6 +11,7 @@ import pygpquick as gp
 from pygpquick.operators.edits import OPERATORS
 
 PRIMITIVES = gp.PrimitiveSet("ADD SUB MUL DIV SIN COS X Y 1 2 3 4 5")
+WITH_WEIGHT = gp.PrimitiveSet([*PRIMITIVES.names, 0.01])
 PARENT = gp.Tree.parse("(ADD (MUL X (SUB Y 2)) (DIV (SIN X) 3))", PRIMITIVES)
 DONOR = gp.Tree.parse("(SUB (DIV (COS 4) (MUL 5 (COS Y))) (ADD X 1))", PRIMITIVES)
 COLUMN, ROW, MARGIN, GAP = 44, 36, 12, 44
@@ -26,6 +27,7 @@ TELLING = {
     "shrink_mutation": (1, 5, 3),
     "hoist_mutation": (0, 10, 5),
     "insert_mutation": (3, 3, 5),
+    "weight_mutation": (7, 2, 7),
     "swap_mutation": (1, 5, 5),
     "copy": (0, 10, 10),
     "subtree_crossover": (9, 1, 4),
@@ -43,7 +45,8 @@ class Panel(NamedTuple):
 
 
 def panels(name: str) -> list[Panel]:
-    parents = (PARENT, DONOR)[: OPERATORS[name].parents]
+    parent = PARENT.over(WITH_WEIGHT) if name == "weight_mutation" else PARENT
+    parents = (parent, DONOR)[: OPERATORS[name].parents]
     edits = (getattr(gp.operators, name)(*parents, seed, return_edit=True) for seed in range(9999))
     edit = next(e for e in edits if (e.start, e.end - e.start, e.insert.size) == TELLING[name])
     child = edit.apply()
@@ -63,7 +66,7 @@ def lay_out(tree: gp.Tree) -> tuple[dict[int, tuple[float, int]], list[tuple[int
 
     def place(node: int, level: int) -> float:
         columns, child = [], node + 1
-        for _ in range(PRIMITIVES.arities[tree.nodes[node]]):
+        for _ in range(tree.primitives.arities[tree.nodes[node]]):
             columns.append(place(child, level + 1))
             edges.append((node, child))
             child += tree.subtree(child).size
@@ -87,7 +90,7 @@ def draw_panel(panel: Panel, left: float) -> tuple[list[str], float]:
         shapes += [
             f'<rect x="{x[node] - 19:g}" y="{y[node] - 10}" width="38" height="20" rx="6" '
             f'fill="{fill}" stroke="{stroke}" stroke-width="{1 + (node in panel.marked)}"/>',
-            f'<text x="{x[node]:g}" y="{y[node] + 4}">{PRIMITIVES.names[opcode]}</text>',
+            f'<text x="{x[node]:g}" y="{y[node] + 4}">{WITH_WEIGHT.names[opcode]}</text>',
         ]
     return shapes, max(x.values()) + COLUMN / 2
 

@@ -14,6 +14,7 @@ from pygpquick.core.random import Stream, below, weighted
 from pygpquick.errors import InputError
 from pygpquick.native.jit import helper, inlined
 from pygpquick.native.structs import Floats, Ints, Struct
+from pygpquick.trees.functions import FLOAT
 from pygpquick.trees.primitives import PrimitiveSet, arity_table, type_table
 from pygpquick.trees.scans import Arities
 
@@ -39,8 +40,9 @@ class SamplingTables(Struct):
     constant_values: Floats
     constant_rank: Ints  # by opcode; -1 for anything but a constant
     constants_from: Ints  # by type, the rank of its first
-    add: int  # the opcode of ADD in an untyped set, or -1
+    add: int  # the opcode of ADD if it takes and gives only floats, or -1
     multiply: int
+    float_type: int  # the number of that type, or 0 without ADD
     type_of: Ints  # by opcode
     takes_alike: Ints  # by opcode: equal for primitives whose arguments have the same types
     typed: TypedTables  # null if the set is untyped
@@ -107,7 +109,11 @@ def sampling_tables(primitives: PrimitiveSet) -> SamplingTables:
     rank[constant_opcodes] = np.arange(len(constants))
     least_edges = _least_edges(kinds[1:].tolist())
     scan, alike = arity_table(primitives), np.ptp(weight[arity == 0]) == 0
-    opcode_of = {} if typed else {name: opcode for opcode, name in enumerate(primitives.names)}
+    opcode_of = {
+        entry.name: opcode
+        for opcode, entry in enumerate(primitives.entries)
+        if entry.gives == FLOAT and not entry.takes and entry.is_built_in
+    }
     return SamplingTables(
         arities=scan,
         wide=primitives.wide,
@@ -129,6 +135,7 @@ def sampling_tables(primitives: PrimitiveSet) -> SamplingTables:
         constants_from=np.searchsorted(type_of[constant_opcodes], np.arange(type_of.max() + 2)),
         add=opcode_of.get("ADD", -1),
         multiply=opcode_of.get("MUL", -1),
+        float_type=type_of[opcode_of["ADD"]] if "ADD" in opcode_of else 0,
         type_of=type_of,
         takes_alike=typed.arguments[typed.group_of] if typed else scan.of,
         typed=typed,
@@ -184,8 +191,9 @@ def any_of_arity(tables: SamplingTables, stream: Stream, arity: int) -> int:
 
 @helper
 def nearest_constant(tables: SamplingTables, value: float) -> int:
-    """An opcode. The set is untyped, and has a constant."""
-    values, low, high = tables.constant_values, 0, tables.constants - 1
+    """An opcode. The set has a constant of `float_type`."""
+    values, kind = tables.constant_values, tables.float_type
+    low, high = tables.constants_from[kind], tables.constants_from[kind + 1] - 1
     while low < high:
         middle = (low + high) >> 1
         if value - values[middle] > values[middle + 1] - value:

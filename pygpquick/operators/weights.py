@@ -6,7 +6,15 @@ from pygpquick.core.random import below
 from pygpquick.core.settings import default
 from pygpquick.native.jit import invoke
 from pygpquick.native.memory import paste, reserve_nodes
-from pygpquick.operators.edits import FAILED, OPERATORS, Operator, Variation, replace, subtree_at
+from pygpquick.operators.edits import (
+    FAILED,
+    OPERATORS,
+    Operator,
+    Variation,
+    replace,
+    subtree_at,
+    type_at,
+)
 from pygpquick.operators.points import Point, choose_point
 
 _SMALL = 0.01
@@ -24,9 +32,13 @@ class WeightMutation(Operator):
 
     def run(self, variation: Variation) -> int:
         build, tables = variation.build, variation.build.tables
-        if tables.add < 0 or tables.multiply < 0 or not tables.constants:
+        kind = tables.float_type
+        has_constants = tables.constants_from[kind] < tables.constants_from[kind + 1]
+        if tables.add < 0 or tables.multiply < 0 or not has_constants:
             return FAILED
         start = choose_point(self.point, variation, variation.parent)
+        if type_at(variation, variation.parent, start) != kind:
+            return FAILED
         kept = subtree_at(variation, variation.parent, start)
         form = below(variation.stream, _FORMS)
         constant = nearest_constant(tables, 1.0 if form == _SCALE else _SMALL)
@@ -34,7 +46,7 @@ class WeightMutation(Operator):
             nodes = reserve_nodes(variation.scratch, 2 + kept.size, kept.wide)
             nodes[0], nodes[1] = tables.multiply if form == _SCALE else tables.add, constant
         else:
-            build.wanted = 0
+            build.wanted = kind
             if not invoke(self.builder, build):
                 return FAILED
             nodes = reserve_nodes(variation.scratch, 3 + build.built.size + kept.size, kept.wide)

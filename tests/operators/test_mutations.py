@@ -202,3 +202,24 @@ def test_swap_mutation_takes_every_other_order_equally_often():
 def test_with_nothing_to_do_the_parent_comes_back(name, text, kind):
     tree = parse(text, SETS[kind])
     assert all(child is tree for child in children(name, tree, count=10))
+
+
+def test_weight_mutation_keeps_the_subtree_beside_a_nearly_neutral_constant():
+    primitives = gp.PrimitiveSet("SIN MUL ADD X 5 0.02 -0.01 0.9 1.2")
+    forms = []
+    for edit in edits("weight_mutation", parse("(ADD (SIN X) 5)", primitives), count=1000):
+        kept, text = str(edit.parent.subtree(edit.start)), str(edit.insert)
+        assert text.endswith(f" {kept})")
+        form = text.removesuffix(f" {kept})")
+        if form.startswith("(ADD (MUL 0.02 "):
+            assert edit.insert.subtree(3).size <= 4
+            form = "term"
+        forms.append((edit.start, form))
+    chances = {"(MUL 0.9": 1, "(ADD 0.02": 1, "term": 2}
+    assert fits(forms, {(at, form): chances[form] for at in range(4) for form in chances})
+
+
+@pytest.mark.parametrize("tokens", ["ADD X 1", "MUL X 1", "ADD MUL X", '"ADD" MUL X 1'])
+def test_weight_mutation_fails_without_add_mul_and_a_constant(tokens):
+    tree = parse("X", gp.PrimitiveSet(tokens))
+    assert gp.operators.weight_mutation(tree, rng=1) is tree

@@ -15,7 +15,7 @@ from tests.typed_sets import CLASSIFIER, WEIGHTED, WINDOWS, is_well_typed, rando
 SEVERAL = gp.PrimitiveSet(
     trees={
         "TEST": {"primitives": CLASSIFIER, "limits": {"size": 12, "depth": 5}},
-        "wide": ["ADD", "NEG", "X", *range(300)],
+        "wide": ["ADD", "MUL", "NEG", "X", *range(300)],
         "main": {
             "primitives": "TEST IF ADD LT A B 1 2",
             "types": {"IF": "bool float float -> float", "LT": "float float -> bool"},
@@ -48,7 +48,7 @@ def test_children_are_well_typed_and_within_the_limits_on_random_sets(name):
                 assert is_well_typed(child.nodes, primitives)
                 assert child.size <= limits["max_size"] and child.depth <= limits["max_depth"]
                 changed += child != parent
-    assert changed > 100 or name == "copy"
+    assert changed > 100 or name in ("copy", "weight_mutation")  # These sets have no ADD.
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -62,7 +62,7 @@ def test_one_of_several_trees_changes_within_its_own_limits(name):
         differ = [tree for tree in SEVERAL.trees if child[tree] != edit.parent[tree]]
         assert len(differ) <= 1
         changed.update(differ)
-    assert len(changed) == {"copy": 0, "constant_mutation": 2}.get(name, 3)
+    assert len(changed) == {"copy": 0, "constant_mutation": 2, "weight_mutation": 1}.get(name, 3)
     assert vary(name, trees, 1) == [edit.apply() for edit in vary(name, trees, 1, return_edit=True)]
 
 
@@ -83,6 +83,18 @@ def test_a_constant_stays_in_its_type():
     tree = gp.Tree.parse("(MEAN price 20)", WINDOWS)
     children = gp.operators.constant_mutation([tree] * 200, rng=1, noise=2.0)
     assert set(map(str, children)) == {"(MEAN price 5)", "(MEAN price 60)"}
+
+
+def test_a_weight_is_a_float_and_goes_on_a_float():
+    types = {"IF": "bool float float -> float", "NOT": "bool -> bool", "wet": "bool"}
+    primitives = gp.PrimitiveSet("NOT wet 0:bool 1:bool IF ADD MUL X 0.1 2", types=types)
+    tree = gp.Tree.parse("(IF (NOT wet) X X)", primitives)
+    edits = gp.operators.weight_mutation([tree] * 200, rng=1, return_edit=True)
+    assert {edit.start for edit in edits} == {0, 3, 4}
+    assert all(is_well_typed(edit.apply().nodes, primitives) for edit in edits)
+    assert {"(MUL 0.1 X)", "(ADD 0.1 X)"} < {str(edit.insert) for edit in edits}
+    no_floats = gp.Tree.parse("X", gp.PrimitiveSet("IF ADD MUL X wet 1:bool NOT", types=types))
+    assert gp.operators.weight_mutation(no_floats, rng=1) is no_floats
 
 
 def test_only_arguments_of_one_type_are_swapped():
