@@ -202,7 +202,8 @@ class Engine:
         self.prepared = prepared = selection.prepare(self.state.population, self.primitives)
         slots = selection.surviving_slots(prepared)
         if slots is not None and not self.is_steady and not self.config.survival:
-            self.state.elite.holds[slots] = 1
+            room = self.state.population.size - self.state.elite.count - 1  # One child is bred.
+            self.state.elite.holds[slots[:room]] = 1
 
     @property
     def prepared(self) -> Floats:

@@ -77,7 +77,7 @@ class ParetoParsimony(Selection):
         is_new = errors[order] < np.inf
         is_new[1:] &= (errors[order[1:]] != errors[order[:-1]]) | (np.diff(groups[order]) != 0)
         distinct = order[is_new]
-        costs = np.full(population.size, _REPEATED)
+        costs = np.where(errors < np.inf, _REPEATED, np.inf)
         for link in LINKS:
             if (slots := distinct[groups[distinct] == link]).size:
                 ranking = rank(np.c_[errors[slots], complexities[slots]], slots)

@@ -77,6 +77,7 @@ class Judge:
         judged = judged_population(trees, [self._judge(tree) for tree in trees], population)
         if self._front:
             self._front.offer(judged)
+        column(judged, "born")[:] = (self._state.generation + 1) * population.size
         for slot in range(judged.size):
             _archive(self._state.archive, judged, slot)
 

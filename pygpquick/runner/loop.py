@@ -189,7 +189,7 @@ class Run:
             reason = "evaluations"
         if stop.solved and column(state.archive, "solved")[BEST]:
             found = column(state.archive, "born")[BEST] // state.population.size
-            if reason or state.generation >= found + stop.after_solved:
+            if reason or not stop.after_solved or state.generation >= found + stop.after_solved:
                 return "solved"
         return reason
 

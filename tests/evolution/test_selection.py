@@ -51,6 +51,19 @@ def lexicase(margins):
     return chances
 
 
+def pareto_parsimony(errors, parsimony):
+    """A rank is the length of the longest chain of individuals that dominate one another."""
+    simplest = {errors[i]: i for i in sorted(range(COUNT), key=SIZES.__getitem__)[::-1]}.values()
+
+    def rank(one):
+        if one not in simplest:
+            return 1e6
+        others = [i for i in simplest if errors[i] < errors[one] and SIZES[i] <= SIZES[one]]
+        return max((1 + rank(other) for other in others), default=0)
+
+    return tournament(lambda i: rank(i) + parsimony * SIZES[i] if errors[i] < np.inf else np.inf)
+
+
 def agrees(counts, chances):
     possible = chances > 0
     expected = chances[possible] / chances.sum() * DRAWS
@@ -67,6 +80,7 @@ EXPECTED = [
     ),
     ({"name": "double_tournament", "size": 3, "parsimony": 1.4}, double_tournament(0.7)),
     ({"name": "proportionate"}, 1 / (1 + ERRORS)),
+    ({"name": "pareto_parsimony", "size": 3, "parsimony": 0.07}, pareto_parsimony(ERRORS, 0.07)),
     ({"name": "lexicase"}, lexicase([0, 0, 0])),
     ({"name": "epsilon_lexicase"}, lexicase(np.median(abs(FINITE - np.median(FINITE, 0)), 0))),
 ]
@@ -91,12 +105,22 @@ def test_proportionate_with_an_outlier_or_negative_errors(errors):
     assert agrees(observed("proportionate", np.array(errors, float)), chances)
 
 
+def test_pareto_parsimony_with_negative_errors_and_nearly_equal_ones():
+    errors = np.array([-7, -2, -3, 1.5, -7, 2, np.inf])
+    options = {"name": "pareto_parsimony", "size": 3, "parsimony": 0.07}
+    assert agrees(
+        observed(options, errors - [0, 0, 0, 0, 1e-6, 0, 0]), pareto_parsimony(errors, 0.07)
+    )
+    errors[4] = -7.01
+    assert agrees(observed(options, errors), pareto_parsimony(errors, 0.07))
+
+
 def test_every_method_is_tested():
     """`test_pareto.py` has the one that needs several objectives."""
     assert {options["name"] for options, _ in EXPECTED} == set(SELECTIONS) - {"crowded_tournament"}
 
 
-@pytest.mark.parametrize(("options", "chances"), EXPECTED[:5])
+@pytest.mark.parametrize(("options", "chances"), EXPECTED[:6])
 def test_an_error_each_serves_as_well_as_rows(options, chances):
     assert agrees(observed(options, ERRORS.tolist()), chances)
 
@@ -110,7 +134,9 @@ def test_nan_either_infinity_and_a_masked_error_are_the_worst(options, chances):
     assert agrees(observed(options, hidden), chances)
 
 
-@pytest.mark.parametrize("name", ["tournament", "proportionate", "lexicase", "epsilon_lexicase"])
+@pytest.mark.parametrize(
+    "name", ["tournament", "proportionate", "lexicase", "epsilon_lexicase", "pareto_parsimony"]
+)
 def test_when_no_error_is_finite_all_are_alike(name):
     assert agrees(observed(name, np.full((COUNT, 2), np.nan)), np.ones(COUNT))
 
