@@ -136,6 +136,13 @@ class Tree:
 
         return Program(self)
 
+    def simplify(self) -> "Tree":
+        """A program that is no larger, with the same variables and, up to rounding and protection,
+        the same values. Its set is this one, with whatever else it needs at the end."""
+        from pygpquick.trees.algebra.shortening import shortened
+
+        return shortened(self)
+
     def export(self, to: str) -> str:
         """The program as "infix", "latex", "sympy", "python", "c" or "dot" text."""
         from pygpquick.trees.export import export
