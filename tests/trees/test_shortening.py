@@ -159,6 +159,7 @@ def test_new_primitives_go_at_the_end_of_the_set():
 
 def test_any_depth_works_and_too_many_nodes_are_refused():
     assert str(parse("ADD 0 NEG " * 2000 + "x").simplify()) == "x"
+    assert parse("ADD x ADD x ADD x " + "SIN " * 100 + "x").simplify().size == 105
     for text in ("SIN " * 1500 + "x", "(POW (ADD 1 " * 25 + "x" + ") 63)" * 25):
         assert parse(text).simplify() == parse(text)
     with pytest.raises(gp.InputError, match="at most 100,000 nodes"):

@@ -15,6 +15,7 @@ from pygpquick.trees.tokens import Primitive
 MOST_NODES = 2000
 _MOST_LEVELS = 60  # `simplify` recurses.
 _POWER_LEVELS = 15  # for a POW, or an EXP over a LOG: writing a power may repeat its base
+_WAVES = ("SIN", "SINE", "COS")  # No logarithm comes out from under these.
 _ARITHMETIC = """ADD SUB MUL DIV ADD4 NEG ABS INV SQUARE SQRT ROOT POW SIN SINE COS EXP LOG LN TANH
     MIN MAX""".split()  # noqa: SIM905
 
@@ -40,21 +41,19 @@ class Arithmetic:
 
         return self._shorter(build(self._subtrees.nodes(number), make))
 
-    def _read(self, number: int, leaves: dict[str, int]) -> Formula | None:
-        """The stretch that starts at a subtree, unless it is too deep. It names its leaves."""
+    def _read(self, number: int, leaves: dict[str, int]) -> Formula:
+        """The stretch that starts at a subtree, down to a depth limit. It names its leaves."""
         formula: Formula = []
-        to_come = [(number, 1, 0)]
+        to_come = [(number, 1, False)]
         while to_come:
-            number, level, exponentials = to_come.pop()
+            number, level, in_exponent = to_come.pop()
             root, arguments, *_ = self._subtrees[number]
-            if level > _MOST_LEVELS:
-                return None
-            if _is_arithmetic(root):
+            if _is_arithmetic(root) and level <= _MOST_LEVELS:
                 formula.append(root.name)
-                is_power = root.name == "POW" or (root.name in ("LOG", "LN") and exponentials > 0)
+                is_power = root.name == "POW" or (root.name in ("LOG", "LN") and in_exponent)
                 level += _POWER_LEVELS if is_power else 1
-                exponentials += root.name == "EXP"
-                to_come += [(each, level, exponentials) for each in reversed(arguments)]
+                in_exponent = root.name == "EXP" or (in_exponent and root.name not in _WAVES)
+                to_come += [(each, level, in_exponent) for each in reversed(arguments)]
             elif root.value is not None:
                 formula.append(root.value)
             else:  # Terms are sorted by these names.
@@ -73,8 +72,7 @@ class Arithmetic:
         if not (_is_arithmetic(subtrees[number].root) and subtrees[number].is_pure):
             return number
         leaves: dict[str, int] = {}
-        if (formula := self._read(number, leaves)) is None:
-            return number
+        formula = self._read(number, leaves)
         symbols = Symbols(self._functions, list(leaves))
         spelt = substitute(formula, {name: [token] for name, token in symbols.inputs.items()})
         formula = simplify(spelt, symbols)
