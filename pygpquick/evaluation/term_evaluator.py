@@ -135,6 +135,7 @@ class TermEvaluator(RowsEvaluator):
         return TermRegression(
             code=score_fitted.address,
             loss=self.scorer,
+            cases=self.targets.size,
             patience=patience,
             least_gain=least_gain,
             links=address_table(links),
@@ -175,8 +176,12 @@ class TermEvaluator(RowsEvaluator):
         link = regression.links.structs[terms.link]  # type: ignore[attr-defined]
         _, intercept, *others = link.equations.coefficients.tolist()
         names = self._with_powers if terms.link == LOGARITHM else []
-        columns = others[len(names) :], terms.nodes, ends, terms.is_factor != 0, lowest >= 0
-        found = [Term(*row) for row in zip(*columns, strict=False)][: terms.count]
+        found = [
+            Term(
+                others[len(names) + at], terms.nodes[at], int(ends[at]), is_factor, lowest[at] >= 0
+            )
+            for at, is_factor in enumerate(terms.is_factor[: terms.count] != 0)
+        ]
         powers = dict(zip(names, others, strict=False))
         return FittedProgram(terms.link, intercept, powers, found, constants)
 

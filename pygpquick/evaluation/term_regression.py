@@ -60,6 +60,7 @@ class TermRegression(Struct):
 
     code: int
     loss: Closure  # scores the fitted values
+    cases: int
     patience: int  # the most steps that do not halve the residuals' squares
     least_gain: float  # the share of them for which a step is worth taking
     tables: SamplingTables  # null to leave the program's constants as they are
@@ -227,7 +228,8 @@ def _predict(regression: TermRegression, result: Floats) -> None:
 
 @kernel
 def score_fitted(regression: TermRegression, evaluation: EvalContext) -> int:
-    """A program that solves the problem has no error, so that of two such the smaller wins."""
+    """A program that solves the problem has no error, so that of two such the smaller wins. With
+    more fitted numbers than half the cases, an exact fit proves nothing."""
     values = regression.values
     load(values, evaluation.program)
     find_terms(regression.terms, values)
@@ -247,6 +249,8 @@ def score_fitted(regression: TermRegression, evaluation: EvalContext) -> int:
             values.program[node] = nearest_constant(regression.tables, constant_at(values, node))
     evaluation.values = address(result)
     invoke(regression.loss, evaluation)
+    fitted = regression.link.equations.count - 1 + regression.constant_count
+    evaluation.solved = evaluation.solved and 2 * fitted <= regression.cases
     if evaluation.solved:
         evaluation.error = 0.0
     return 0

@@ -52,7 +52,8 @@ def tuned_candidates(
         starts.append(with_line(scorer.formula(tree, symbols)))
         if time.perf_counter() > halfway:
             break
-    closest = min([[float(scaled.y.mean())], *starts], key=tuner.load)
+    mean: Formula = [float(scaled.y.mean())]
+    closest = min([mean, *starts], key=tuner.load)
     evidence = evidence_of(tuner.residuals(closest), power)
     criterion = Criterion(symbols, power, cases.train.y.size, evidence, scorer.least_loss)
     starts.sort(key=lambda formula: criterion.length(formula, tuner.load(formula)))

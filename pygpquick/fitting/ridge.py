@@ -17,6 +17,7 @@ from pygpquick.fitting.description_length import Criterion
 from pygpquick.trees.algebra.formulas import Formula
 
 _DAMPINGS = [float(f"{digit}e{power}") for power in range(-3, 1) for digit in (1, 2, 5)]
+_CHARGE = 6  # for choosing one, so that noise alone seldom gets slopes
 
 
 class Ridge(NamedTuple):
@@ -45,6 +46,6 @@ def ridge(data: Dataset, inputs: list[str], criterion: Criterion, unit: float) -
         for name, weight in zip(inputs, weights.tolist(), strict=True):
             formula = ["ADD", *formula, "MUL", weight, criterion.symbols.inputs[name]]
         loss = squares / data.y.size / (unit * unit)
-        return Ridge(criterion.length([mean], loss) + volume, formula)
+        return Ridge(criterion.length([mean], loss) + volume + _CHARGE, formula)
 
     return min(map(fit, _DAMPINGS), key=lambda each: each.length)

@@ -26,7 +26,7 @@ _STEPS = 10
 class _Proposal(NamedTuple):
     margin: float  # the allowance, less the likely rise
     allowance: float  # the most that chi-square may rise
-    index: int
+    place: int  # among the constants
     value: float
 
 
@@ -87,12 +87,12 @@ class Snapper(NamedTuple):
             proposal := self._best_proposal(tuned, is_open, powers is not None)
         ):
             values = constants(tuned.formula)
-            values[proposal.index] = proposal.value
-            is_open[proposal.index] = is_free[proposal.index] = False
+            values[proposal.place] = proposal.value
+            is_open[proposal.place] = is_free[proposal.place] = False
             trial = self.tuner.tune(with_constants(formula, values), _STEPS, is_free)
             ratio = max(trial.loss, self.least_loss) / max(tuned.loss, self.least_loss)
             if self.evidence * math.log(ratio) * 2 / self.tuner.power <= proposal.allowance:
                 tuned = trial
             else:
-                is_free[proposal.index] = True
+                is_free[proposal.place] = True
         return tuned.formula, int(np.count_nonzero(~is_free))

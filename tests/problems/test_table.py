@@ -208,7 +208,9 @@ def test_a_fitness_that_suits_only_the_training_rows_does_not_lose_the_run(monke
 
 
 def test_the_planets_obey_kepler():
-    best = gp.run("planets", seed=1).best
+    result = gp.run("planets", seed=1, overrides={"stop.generations": 70})
+    best = result.best
+    assert result.stop_reason == "generations"  # though eight numbers could fit the eight rows
     distances = np.array([0.5, 3, 20, 68])
     np.testing.assert_allclose(gp.evaluate(best, distances), distances**1.5, rtol=0.01)
     assert best.size <= 6

@@ -52,13 +52,18 @@ def _neat(value: float) -> float | None:
 
 
 def _absorbed(term: Term, weight: float) -> tuple[Term, float]:
-    """A weight such as sqrt(2) moves under a square root, if the numbers there are then neat."""
+    """A weight moves into a bracket, or one under a square root, if the numbers there are then neat
+    and it takes the place of another."""
     for index, (factor, power) in enumerate(term):
-        if factor.name == BRACKET and power == 0.5 and _neat(weight) is None:
-            total = [(part, _neat(each * weight * weight)) for part, each in factor.arguments[0]]
-            if len(neat := tuple((part, each) for part, each in total if each)) == len(total):
-                root = Factor(BRACKET, (neat,)), power
-                return (*term[:index], root, *term[index + 1 :]), math.copysign(1, weight)
+        if factor.name == BRACKET and power in (0.5, 1):
+            scale = weight if power == 1 else weight * weight
+            total = [(part, _neat(each * scale)) for part, each in factor.arguments[0]]
+            neat = tuple((part, each) for part, each in total if each)
+            has_one = any(part and abs(each) == 1 for part, each in neat)
+            if len(neat) == len(total) and has_one and abs(weight) != 1:
+                moved = Factor(BRACKET, (neat,)), power
+                sign = 1 if power == 1 else math.copysign(1, weight)
+                return (*term[:index], moved, *term[index + 1 :]), sign
     return term, weight
 
 

@@ -103,8 +103,21 @@ def input_notes(tree: Tree, encoding: Encoding | None) -> list[str]:
     return [f"{spell_variable(name)} is {meaning}." for name, meaning in meanings.items()]
 
 
+def _has_only_positive_powers(tree: Tree) -> bool:
+    entries = tree.primitives.entries
+    is_exponent = [False]  # of each argument to come
+    for opcode in tree.nodes.tolist():
+        entry = entries[opcode]
+        if is_exponent.pop() and (entry.value or 0) <= 0:
+            return False
+        is_exponent += [True, False] if entry.name == "POW" else [False] * entry.arity
+    return True
+
+
 def protection_note(tree: Tree) -> str | None:
     """What the formula forms of a tree leave unsaid, or None if they say everything."""
     names = {entry.name for entry in used(tree) if entry.is_built_in}
+    if "POW" in names and _has_only_positive_powers(tree):
+        names.remove("POW")
     cases = "; ".join(case for name, case in _LEFT_OUT.items() if name in names)
     return f"The formula leaves protection out. In the program, {cases}." if cases else None
