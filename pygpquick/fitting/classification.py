@@ -8,7 +8,6 @@ from pygpquick.data.strata import sample_by_class
 from pygpquick.evaluation import intervals, normal_equations
 from pygpquick.evaluation.class_scores import tree_count
 from pygpquick.fitting import class_summary
-from pygpquick.fitting.candidates import thinned
 from pygpquick.fitting.class_models import ClassModels
 from pygpquick.fitting.finalise import Budget, FinalModel
 from pygpquick.fitting.lazy import LazyMapping
@@ -16,10 +15,10 @@ from pygpquick.fitting.summary import PREDICTIONS
 from pygpquick.fitting.term_pool import pool_of
 from pygpquick.fitting.units import rescaled_inputs
 from pygpquick.problems.table import ColumnsProblem, TableProblem
-from pygpquick.trees.algebra.formulas import Formula, Symbols, formula_of, substitute
+from pygpquick.trees.algebra.formulas import Formula, Symbols, Token, formula_of, substitute
 from pygpquick.trees.tree import Tree
 
-_PROGRAMS, _POOL = 30, 200  # the most that give terms, and the most terms
+_PROGRAMS, _POOL = 60, 200  # the most that give terms, and the most terms
 _LARGEST_USED = 200  # nodes of a program
 _FEWEST_ROWS, _MOST_ROWS = 2000, 20_000  # that coefficients are fitted to
 _WORK = 10**8  # products in the Hessians, which sets the number of rows between those two
@@ -27,6 +26,12 @@ _SECONDS, _SECONDS_PER_PRODUCT = 0.4, 2e-8  # about what finalising takes
 _TIME_SHARE = 0.4  # the most of a time limit that is kept for it
 _SEARCH_SHARE = 0.6  # of that, for adding terms
 _SMALLER = (129, 65, 33, 17, 9, 5, 1)  # limits on a tree's size, for the models on the front
+
+
+def _shortened(token: Token) -> Token:
+    """Simplifying works out constants such as tanh(0.5). An input's origin keeps its digits."""
+    is_long = isinstance(token, float) and abs(token) < 100 and token != float(f"{token:.13g}")
+    return float(f"{token:.4g}") if is_long else token
 
 
 class ClassFinaliser:
@@ -53,9 +58,10 @@ class ClassFinaliser:
         cases = self._problem.regression_cases
         inputs, ranges = rescaled_inputs(cases.units, symbols), cases.ranges()
         small = (tree for tree in trees if tree.size <= _LARGEST_USED)
+        pool = pool_of((substitute(formula_of(tree), inputs) for tree in small), symbols, _POOL)
         return [
             term
-            for term in pool_of((substitute(formula_of(t), inputs) for t in small), symbols, _POOL)
+            for term in (list(map(_shortened, each)) for each in pool)
             if np.isfinite([token for token in term if isinstance(token, float)]).all()
             and not (ranges and intervals.may_have_pole(symbols.tree_of(term), ranges))
         ]
@@ -68,7 +74,7 @@ class ClassFinaliser:
         problem, deadline = self._problem, time.perf_counter() + _SEARCH_SHARE * budget.seconds
         symbols = Symbols(best.tree.primitives, problem.train.variables)
         models = ClassModels(self._rows, self._classes, symbols)
-        pool = self._pool([best.tree, *thinned(front, _PROGRAMS)], symbols)
+        pool = self._pool([best.tree, *front[:_PROGRAMS]], symbols)
         shortest, longest = models.search(pool, budget.size, deadline)
         chosen = models.within(models.pruned(shortest), budget.size)
         scored = class_summary.scored(models.program(chosen), problem.train, self._classes)

@@ -28,8 +28,10 @@ class Ridge(NamedTuple):
 def ridge(data: Dataset, inputs: list[str], criterion: Criterion, unit: float) -> Ridge:
     """`unit` is that of the residuals whose mean square is the criterion's loss."""
     columns = data.X.T[[data.variables.index(name) for name in inputs]]
-    means, mean = columns.mean(axis=1), float(data.y.mean())
-    centred, target = padded_rows(columns - means[:, None]), padded_rows(data.y - mean)
+    means, mean = np.average(columns, 1, data.weights), float(np.average(data.y, 0, data.weights))
+    roots = 1.0 if data.weights is None else np.sqrt(data.weights)
+    centred = padded_rows((columns - means[:, None]) * roots)
+    target = padded_rows((data.y - mean) * roots)
     equations = make_equations(target, padded_rows(np.ones(data.y.size)), len(inputs))
     start_with(equations, centred)
     used = slice(1, 1 + len(inputs))

@@ -208,3 +208,12 @@ def test_weights_decide_between_classes():
 def test_wrong_weights_are_refused(weights):
     with pytest.raises(gp.InputError, match="sample_weight"):
         SymbolicRegressor(**TINY).fit(X, Y, weights)
+
+
+def test_rows_of_almost_no_weight_do_not_sway_a_wide_fit():
+    rng = np.random.default_rng(5)
+    points, slopes = rng.normal(size=(120, 20)), rng.choice([-1, 1], 20)
+    y = points @ slopes * np.repeat([1, -1], 60) + rng.normal(size=120)
+    model = SymbolicRegressor(**TINY | {"max_size": 100, "random_state": 1})
+    model.fit(points, y, np.repeat([1, 1e-6], 60))
+    assert model.score(points[60:], -y[60:]) > 0.8
