@@ -13,8 +13,7 @@ A ratio is DEAP's time divided by ours, so above 1 is faster than DEAP.
   `nd="log"`, which is faster.
 - There are five rounds in turn, and only our side is warmed up, since only it compiles.
 - The default sort is quadratic, and may take a minute or more. So it is timed on the first row
-  only, and sits out the rounds that would take it past four minutes in all. The table says how
-  many it ran. `--all` gives it every round of every row.
+  only. `--all` gives it every row.
 """
 
 import argparse
@@ -32,7 +31,6 @@ from pygpquick.evolution.population import column, make_population
 from pygpquick.evolution.state import RunState
 
 ROUNDS = 5
-MOST_SECONDS = 240  # for the default sort
 
 
 def evolved(count: int) -> np.ndarray:
@@ -81,12 +79,11 @@ def rows(count: int, is_all: bool) -> Iterator[list[str]]:
         for _ in range(ROUNDS):
             ours.append(median_seconds(choose))
             log.append(seconds(partial(select, nd="log")))
-            has_time = sum(standard) + max(standard, default=0) < MOST_SECONDS
-            if is_all or (index == 0 and has_time):
+            if is_all or index == 0:
                 standard.append(seconds(select))
         milliseconds = with_range(1000 * each for each in ours)
-        against = ratios(standard, ours[: len(standard)]) if standard else "-"
-        yield [name, milliseconds, against, str(len(standard)), ratios(log, ours)]
+        against = ratios(standard, ours) if standard else "-"
+        yield [name, milliseconds, against, ratios(log, ours)]
 
 
 if __name__ == "__main__":
@@ -94,5 +91,5 @@ if __name__ == "__main__":
     parser.add_argument("--individuals", type=int, default=10_000)
     parser.add_argument("--all", action="store_true", help="time the default sort in full")
     args = parser.parse_args()
-    header = ["objectives", "ours (ms)", "against selNSGA2", "its rounds", 'against nd="log"']
+    header = ["objectives", "ours (ms)", "against selNSGA2", 'against nd="log"']
     print_table(header, rows(args.individuals // 2 * 2, args.all))

@@ -204,8 +204,9 @@ print(error, sum(each.data["dispatcher"].__name__ == "aim" for _, each in record
         printed = subprocess.check_output([COMMAND[0], "-c", script], cwd=tmp_path, text=True)
         return float(printed.split()[0]), int(printed.split()[1]) > 0
 
-    outcomes = [error_and_compilations(target) for target in (0.5, 0.5, 0.25)]
-    assert outcomes == [(1.5, True), (1.5, False), (1.75, True)]
+    new = time.time_ns() % 2**40 / 2**41  # An earlier run of this test has cached its own.
+    outcomes = [error_and_compilations(target) for target in (new, new, new / 2)]
+    assert outcomes == [(2 - new, True), (2 - new, False), (2 - new / 2, True)]
 
 
 def test_a_simulation_is_swept_and_reported(tmp_path):
