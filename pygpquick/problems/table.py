@@ -46,7 +46,7 @@ class ColumnsProblem(Regression):
         "Used with the columns and some constants, unless `primitives` is given.",
     )
     sample: Annotated[int, pydantic.Field(ge=FEWEST_ROWS)] | None = default(
-        None, "Evolve on at most this many training rows, and tune on twice as many."
+        None, "Evolve on at most this many training rows, and tune on 4,000 or twice as many."
     )
     resample: bool = default(False, "Draw a new `sample` of the rows for each generation.")
 
