@@ -217,7 +217,7 @@ def test_a_table_with_no_numbers_at_all(saved, top):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("x,y\n1,p\n2,q\n3,p\n", {}, "'y' holds text"),
+        ("x,y\n1,p\n2,q\n3,p\n", {"classify": False}, "'y' holds text"),
         ("x,y\np,1\nq,2\nr,3\n", {}, "No column can be an input.*'x'.*3 different values"),
         ("x,y\n,1\n,2\n,3\n", {}, "no column is left.*'x'.*no values"),
         ("x,y\n1,1\n2,2\n3,3\n", {"keep": "z"}, "no column 'z'"),
