@@ -3,9 +3,10 @@
 python benchmarks/srbench.py FOLDER RESULTS.csv [--seed N]... [--method NAME]... [--group NAME]...
 
 Each fit has one thread and at most 10 seconds. pygpquick has its defaults. The peers' own limits on
-generations and evaluations are lifted, so only the clock stops them. Each fit is added to the
-results file as it ends, and one that is already there is not repeated. The tables give the median
-over the seeds, with the range. All of it takes about seven hours.
+generations and evaluations are lifted, so only the clock stops them. They get tables with no known
+formula standardised, as in SRBench. Each fit is added to the results file as it ends, and one that
+is already there is not repeated. The tables give the median over the seeds, with the range. All of
+it takes about seven hours.
 """
 
 import argparse
@@ -84,7 +85,19 @@ METHODS = {
 }
 
 
+def standardised(problem):
+    inputs, mean, spread = StandardScaler().fit(problem.X), problem.y.mean(), problem.y.std()
+    return problem._replace(
+        X=inputs.transform(problem.X),
+        X_test=inputs.transform(problem.X_test),
+        y=(problem.y - mean) / spread,
+        y_test=(problem.y_test - mean) / spread,
+    )
+
+
 def trial(method, problem, seed):
+    if method in ("pyoperon", "RILS-ROLS") and not problem.truth:
+        problem = standardised(problem)
     X, X_test = np.ascontiguousarray(problem.X), np.ascontiguousarray(problem.X_test)
     start = time.perf_counter()
     model, formula, names = METHODS[method](X, problem.y, seed)
