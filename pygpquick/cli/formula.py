@@ -10,6 +10,9 @@ from pygpquick.trees.tokens import spell_variable
 
 _WIDTH = 62  # of a formula in the table
 LONGEST_PRINTED = 400  # nodes; a longer program is left to its file
+_AVERAGED = """\
+This averages the formula of {size} nodes with ridge regression, which is safer on so
+few rows. For that formula alone, give --size {size} to predict or export."""
 
 
 def _number(value: float | None, form: str) -> str:
@@ -43,6 +46,8 @@ def show_formula(result: Result) -> None:
             show_scores(best, summary)
         else:
             print(f"\n{spell_variable(summary['target'])} = {infix(best, digits=15)}")
+        if size := summary.get("averaged_size"):
+            print(_AVERAGED.format(size=size))
         for line in input_notes(best, read_encoding(summary)):
             print(line)
         if note := protection_note(best):

@@ -17,12 +17,14 @@ from pygpquick.fitting.description_length import Criterion
 from pygpquick.fitting.units import inverse_prefix, rescaled_inputs
 from pygpquick.fitting.weighted_terms import with_weights
 from pygpquick.problems.regression import Regression
+from pygpquick.trees.algebra.arithmetic import MOST_NODES
 from pygpquick.trees.algebra.formulas import Formula, Symbols, formula_of
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
 
 T = TypeVar("T")
 _LEAST_RESIDUAL = 1e-11  # of the target's standard deviation; a smaller one is only rounding
+_ROUNDING = 2**-50
 _TUNING_ROWS = 4000
 
 
@@ -35,6 +37,7 @@ class Candidate(NamedTuple):
     error: float
     r2: float | None
     length: float = math.inf  # its description length, where models are compared
+    averaged: "Candidate | None" = None  # the formula, if this is its average with ridge regression
 
 
 def thinned(front: Sequence[T], most: int) -> list[T]:
@@ -101,6 +104,14 @@ class CandidateScorer:
         is_better = wider.loss * 1.001 + 1e-6**self.fitness.power < candidate.loss
         return wider if is_better else candidate
 
+    def tidied(self, candidate: Candidate) -> Candidate:
+        """With its changes of units merged into its constants, unless that loses accuracy."""
+        if not self.cases.rescale or candidate.tree.size > MOST_NODES:
+            return candidate
+        shorter = self.score(candidate.tree.simplify(), candidate.precision)
+        is_as_good = shorter.loss <= candidate.loss * (1 + 1e-9) + self.least_loss
+        return shorter if is_as_good else candidate
+
     def _with_scaling(self, tree: Tree, precision: str) -> Tree:
         variables, X, y = self.cases.train
         symbols = Symbols(tree.primitives, variables)
@@ -113,7 +124,9 @@ class CandidateScorer:
         offset, slope = line_through(values, y, NOISE[self.precision], self.cases.train.weights)
         if slope == 0 and np.isfinite(values).all():
             return symbols.tree_of([offset])
-        return symbols.wrap(["ADD", offset, "MUL", slope] if slope else [], tree, {})
+        shift: Formula = ["ADD", offset] * (abs(offset) > _LEAST_RESIDUAL * self.cases.spread)
+        scale: Formula = ["MUL", slope] * (abs(slope - 1) > _ROUNDING)
+        return symbols.wrap(shift + scale if slope else [], tree, {})
 
     def with_length(
         self, candidate: Candidate, criterion: Criterion, formula: Formula, snapped: int = 0

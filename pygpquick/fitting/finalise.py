@@ -11,7 +11,7 @@ from pygpquick.evaluation.metrics import predict
 from pygpquick.fitting import summary
 from pygpquick.fitting.candidates import Candidate, CandidateScorer, thinned
 from pygpquick.fitting.lazy import LazyMapping
-from pygpquick.fitting.model_selection import shortest_description, tuned_candidates
+from pygpquick.fitting.model_selection import tuned_model
 from pygpquick.problems.regression import Regression
 from pygpquick.problems.table import TableProblem
 from pygpquick.trees.tree import Tree
@@ -72,14 +72,14 @@ class RegressionFinaliser:
                     return self._too_large_to_score(best)
                 if rows == self._problem.case_count:
                     return self._as_evolved(best, front)
-            chosen = scorer.untuned(best.tree)
+            chosen = scorer.tidied(scorer.untuned(best.tree))
             return self._rescored(chosen, lambda: self._smaller_than(best.tree, front))
 
     def _tuned(self, best: Tree, front: list[Tree], budget: Budget) -> FinalModel:
         deadline = time.perf_counter() + _SEARCH_SHARE * budget.seconds
-        candidates = tuned_candidates(self._scorer, best, front, budget.size, deadline)
+        chosen, candidates = tuned_model(self._scorer, best, front, budget.size, deadline)
         others = [one for one in candidates if one.length < math.inf]
-        return self._rescored(shortest_description(candidates), lambda: others)
+        return self._rescored(chosen, lambda: others)
 
     def _too_large_to_score(self, best: FinalModel) -> FinalModel:
         scores = dict.fromkeys(["test_error", "train_r2", "test_r2"])
@@ -103,8 +103,8 @@ class RegressionFinaliser:
         return self._with_reports(model, chosen.precision, lambda: (chosen, others()))
 
     def _smaller_than(self, best: Tree, front: list[Tree]) -> list[Candidate]:
-        smaller = [tree for tree in front if tree.size < best.size]
-        return [self._scorer.untuned(tree) for tree in thinned(smaller, summary.SMALLER_LISTED)]
+        listed = thinned([tree for tree in front if tree.size < best.size], summary.SMALLER_LISTED)
+        return [self._scorer.tidied(self._scorer.untuned(tree)) for tree in listed]
 
     def _describe_data(self, precision: str) -> dict[str, Any]:
         table = self._problem.table_summary if isinstance(self._problem, TableProblem) else {}
@@ -127,6 +127,7 @@ class RegressionFinaliser:
                 "train_r2": chosen.r2,
                 **summary.scores_on_test(chosen, fitness, problem.test),
                 "front": summary.describe_front(chosen, others),
+                **({"averaged_size": chosen.averaged.tree.size} if chosen.averaged else {}),
             }
 
         @np.errstate(all="ignore")

@@ -4,17 +4,16 @@ import time
 
 from pygpquick.evaluation.losses import NOISE
 from pygpquick.evaluation.metrics import line_through
+from pygpquick.fitting.averaging import RidgeRival
 from pygpquick.fitting.candidates import Candidate, CandidateScorer
 from pygpquick.fitting.description_length import Criterion, evidence_of
 from pygpquick.fitting.finishing import Finisher
 from pygpquick.fitting.least_squares import Tuner
-from pygpquick.fitting.local_search import LocalSearch, strongest_first
-from pygpquick.fitting.ridge import ridge
+from pygpquick.fitting.local_search import LocalSearch
 from pygpquick.trees.algebra.formulas import Formula, Symbols, formula_of
 from pygpquick.trees.tree import Tree
 
 _STARTS = 24  # programs that the local search begins from
-_NODES_PER_TERM = 4
 _LARGEST_TUNED = 1000
 _DEEPEST_TUNED = 100
 
@@ -32,10 +31,10 @@ def _distinct(formulas: list[Formula], tuner: Tuner) -> list[Formula]:
     return list(first.values())
 
 
-def tuned_candidates(
+def tuned_model(
     scorer: CandidateScorer, best: Tree, front: list[Tree], limit: int, deadline: float
-) -> list[Candidate]:
-    """Models of at most `limit` nodes with tuned constants, each with its description length."""
+) -> tuple[Candidate, list[Candidate]]:
+    """The chosen model, and those that it was chosen from. Each has at most `limit` nodes."""
     cases, power = scorer.cases, scorer.fitness.power
     symbols = Symbols(best.primitives, cases.train.variables)
     scaled = cases.units.apply(scorer.tuning_rows)
@@ -62,21 +61,22 @@ def tuned_candidates(
     )
 
     finisher = Finisher(scorer, criterion)
-    finished = filter(None, map(finisher.finish, formulas))
-    candidates = [candidate for candidate in finished if candidate.tree.size <= limit]
-    inputs = strongest_first(scaled)[: (limit - 1) // _NODES_PER_TERM]
-    if power == 2 and len(inputs) > 1:
-        length, formula = ridge(scaled, inputs, criterion, spread)
-        if length < shortest_description(candidates).length and (
-            candidate := finisher.finish(formula, may_tune=False)
-        ):
-            candidates.append(candidate._replace(length=length))
+    finished = {
+        candidate: formula
+        for formula in formulas
+        if (candidate := finisher.finish(formula)) and candidate.tree.size <= limit
+    }
+    candidates = list(finished)
     # The best program stands too, in case it needs a protected division that simplifying loses.
     untuned = scorer.untuned(best)
     untuned = scorer.with_length(untuned, criterion, formula_of(untuned.tree))
-    if untuned.length < shortest_description(candidates).length:
+    if untuned.tree.size <= limit and untuned.length < shortest_description(candidates).length:
         candidates.append(untuned)
-    return [candidate for candidate in candidates if candidate.tree.size <= limit]
+    chosen = shortest_description(candidates)
+    if power == 2:
+        rival = RidgeRival(scaled, spread, tuner, criterion, finisher, limit)
+        chosen = rival.alone(chosen) or rival.averaged(chosen, finished.get(chosen)) or chosen
+    return chosen, candidates
 
 
 def shortest_description(candidates: list[Candidate]) -> Candidate:

@@ -46,11 +46,15 @@ def _non_dominated(candidates: Iterable[Candidate]) -> list[Candidate]:
 def describe_front(
     chosen: Candidate, others: list[Candidate], score: str = "train_r2"
 ) -> list[dict[str, Any]]:
-    """The chosen model among others, so that size rises and error falls. `score` is the key for
-    each one's `r2`."""
-    size, loss = chosen.tree.size, chosen.loss
+    """The chosen model among others, so that size rises and error falls. An average with ridge
+    regression stands apart, at the end. `score` is the key for each one's `r2`."""
+    middle = chosen.averaged or chosen
+    size, loss = middle.tree.size, middle.loss
     smaller = _non_dominated(one for one in others if one.tree.size < size and one.loss > loss)
     larger = _non_dominated(one for one in others if one.tree.size > size and one.loss < loss)
+    listed = [*thinned(smaller, SMALLER_LISTED), middle, *thinned(larger, _LARGER_LISTED)]
+    if chosen.averaged:
+        listed = [*(one for one in listed if one.tree.size < chosen.tree.size), chosen]
     return [
         {
             "size": one.tree.size,
@@ -61,7 +65,7 @@ def describe_front(
             "precision": one.precision,
             "chosen": one is chosen,
         }
-        for one in [*thinned(smaller, SMALLER_LISTED), chosen, *thinned(larger, _LARGER_LISTED)]
+        for one in listed
     ]
 
 
