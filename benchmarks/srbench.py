@@ -4,9 +4,9 @@ python benchmarks/srbench.py FOLDER RESULTS.csv [--seed N]... [--method NAME]...
 
 Each fit has one thread and at most 10 seconds. pygpquick has its defaults. The peers' own limits on
 generations and evaluations are lifted, so only the clock stops them. They get tables with no known
-formula standardised, as in SRBench. Each fit is added to the results file as it ends, and one that
-is already there is not repeated. The tables give the median over the seeds, with the range. All of
-it takes about seven hours.
+formula standardised, as in SRBench. Of the Feynman problems, they get only the third held out. Each
+fit is added to the results file as it ends, and one that is already there is not repeated. The
+tables give the median over the seeds, with the range. All of it takes about three hours.
 """
 
 import argparse
@@ -29,6 +29,7 @@ from srbench_problems import GROUPS, is_solution, problems
 from threadpoolctl import threadpool_limits
 
 SECONDS = 10
+PEERS = ("pyoperon", "RILS-ROLS")
 COLUMNS = ("method", "group", "problem", "held_out", "seed", "r2", "solved", "seconds", "formula")
 
 
@@ -96,7 +97,7 @@ def standardised(problem):
 
 
 def trial(method, problem, seed):
-    if method in ("pyoperon", "RILS-ROLS") and not problem.truth:
+    if method in PEERS and not problem.truth:
         problem = standardised(problem)
     X, X_test = np.ascontiguousarray(problem.X), np.ascontiguousarray(problem.X_test)
     start = time.perf_counter()
@@ -107,6 +108,10 @@ def trial(method, problem, seed):
     solved = bool(problem.truth) and r2 > 0.5 and is_solution(problem, formula(), names)
     place = problem.group, problem.name, int(problem.is_held_out), seed
     return method, *place, r2, int(solved), round(taken, 2), formula()
+
+
+def takes_part(method, group, is_held_out):
+    return is_held_out or method not in PEERS or not group.startswith("Feynman")
 
 
 def read(path):
@@ -126,14 +131,16 @@ def measure(args):
         for group in args.group or GROUPS:
             for problem in problems(args.folder, group, seed):
                 for method in methods:
-                    if (method, group, problem.name, str(seed)) not in done:
+                    is_due = (method, group, problem.name, str(seed)) not in done
+                    if is_due and takes_part(method, group, problem.is_held_out):
                         row = trial(method, problem, seed)
                         with args.results.open("a", newline="", encoding="utf-8") as file:
                             csv.writer(file).writerow(row)
 
 
-def summary(rows):
+def summary(rows, held_out):
     """A row of the table for each measure, with a cell for each method."""
+    rows = [row for row in rows if row["held_out"] == "1" or not held_out]
     ridge_r2 = {(r["problem"], r["seed"]): float(r["r2"]) for r in rows if r["method"] == "ridge"}
 
     def solved(fits):
@@ -154,8 +161,9 @@ def summary(rows):
         cells = []
         for method in METHODS:
             by_seed = defaultdict(list)
+            is_complete = all(takes_part(method, group, held_out) for group in groups)
             for row in rows:
-                if row["method"] == method and row["group"] in groups:
+                if is_complete and row["method"] == method and row["group"] in groups:
                     by_seed[row["seed"]].append(row)
             figures = list(map(figure, by_seed.values()))
             cells.append(f"{with_range(figures)}, {len(figures)} seeds" if figures else "")
@@ -177,10 +185,8 @@ def main():
     with threadpool_limits(1):
         measure(args)
     rows = read(args.results)
-    print_table(["all problems", *METHODS], summary(rows))
-    print_table(
-        ["the third held out", *METHODS], summary([r for r in rows if r["held_out"] == "1"])
-    )
+    print_table(["all problems", *METHODS], summary(rows, held_out=False))
+    print_table(["the third held out", *METHODS], summary(rows, held_out=True))
 
 
 if __name__ == "__main__":
