@@ -1,12 +1,13 @@
 """The loop: a generation is breed, evaluate, survive."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from pygpquick.builders.uniform.api import trial_trees
 from pygpquick.core.component import CompileContext
-from pygpquick.core.resources import thread_count
+from pygpquick.core.resources import available_memory, thread_count
 from pygpquick.core.settings import SettingError
 from pygpquick.evolution import fitness_first, generational, nsga2, steady_state
 from pygpquick.evolution.batch import Batch
@@ -23,12 +24,20 @@ from pygpquick.evolution.settings import EvolutionConfig
 from pygpquick.evolution.state import make_run_state, make_thread_state
 from pygpquick.evolution.statistics import PopulationStats, compute_stats
 from pygpquick.evolution.survival import choose_elite
+from pygpquick.native.background import compiling
+from pygpquick.native.jit import Kernel
 from pygpquick.native.structs import Floats, Ints
 from pygpquick.native.threads import ABANDONED
 from pygpquick.operators.branches import compile_operator
 from pygpquick.problems.base import Problem
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
+
+_COMPILER_BYTES = 10**9  # free for each process that compiles, which takes a quarter of that
+
+
+def _spare_cores(threads: int | None) -> int:
+    return min(thread_count(threads) - 1, available_memory() // _COMPILER_BYTES)
 
 
 class Engine:
@@ -60,6 +69,11 @@ class Engine:
         self._victim = 0  # in the steady state, of a child that is being scored outside
 
         self._context = CompileContext(primitives)
+        with compiling(self._steps(), _spare_cores(threads)):  # now, rather than against the clock
+            self._assemble(problem, seed, threads)
+
+    def _assemble(self, problem: Problem, seed: int, threads: int | None) -> None:
+        config, primitives, score_outside = self.config, self.primitives, self._score_outside
         self.evaluator = problem.make_evaluator(self._context)
         if self._context.callbacks and not score_outside:  # Let a wrong function show at once.
             self.evaluator.score(trial_trees(primitives, 1, size=1)[0])
@@ -78,7 +92,10 @@ class Engine:
         self._judge = (
             Judge(self.state, self.evaluator, self.front) if self.state.resamples else None
         )
-        self._compile()
+        if config.survival:
+            nsga2.compile_survival()
+        config.selection.compile_preparation()
+        compile_copying()
 
     def advance(self) -> None:
         """Make the next generation, or finish one that was halted."""
@@ -216,19 +233,13 @@ class Engine:
             for thread in self._threads.states:
                 thread.selection.prepared = numbers
 
-    def _compile(self) -> None:
-        """Compile now, rather than against the clock."""
-        for step in (initialise, evaluate_offspring, generational.survive, compute_stats):
-            step.compile()
+    def _steps(self) -> list[Kernel[Any, Any]]:
+        """The engine's own kernels, with the slowest to compile first."""
+        steps: list[Kernel[Any, Any]] = [initialise, generational.survive, compute_stats]
         if self.is_steady:
-            steady_state.finish_generation.compile()
-        else:
-            for step in (generational.breed, fitness_first.preselect, fitness_first.build_children):
-                step.compile()
-        if self.config.survival:
-            nsga2.compile_survival()
-        self.config.selection.compile_preparation()
-        compile_copying()
+            return [steady_state.finish_generation, evaluate_offspring, *steps]
+        building = fitness_first.preselect, fitness_first.build_children
+        return [evaluate_offspring, generational.breed, *steps, *building]
 
     def breed_again(self) -> None:
         """Make the children that a saved run had made. The seed fixes them."""

@@ -1,3 +1,5 @@
-"""How Python becomes machine code here. Nothing imports Numba until a kernel is first called."""
+"""How Python becomes machine code here. Numba is imported only when there is code to compile."""
 
-from pygpquick.native import sources  # noqa: F401  (It must see the files as they are imported.)
+from pygpquick.native import processor, sources  # noqa: F401  (`sources` must see the files now.)
+
+processor.limit_numba()

@@ -1,17 +1,18 @@
 """Teaches Numba our helpers, and compiles kernels. Importing it imports Numba."""
 
-import inspect
+import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numba import extending, types
 from numba.core import callconv, cgutils, config, event
 from numba.core.typing import templates
 
-from pygpquick.native import cache, jit, llvm, sources
+from pygpquick.native import jit, llvm, pipeline
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.llvm import WORD
+from pygpquick.native.machine_code import MachineCode
 from pygpquick.native.numba_types import NODES, StructPointer, get_field, numba_type
 
 
@@ -70,12 +71,19 @@ def _register_cast(function: Any, kind: Any) -> None:
 
 
 def _register_helper(function: Any, inline: bool) -> None:
-    def choose(*args: Any) -> Any:
-        return function
+    @functools.cache
+    def compiled(*args: Any) -> Any:
+        return pipeline.compile_to_ir(function, args, inline=inline)
 
-    choose.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
-    options = {**jit.OPTIONS, "forceinline": inline}
-    extending.overload(function, jit_options=options, strict=False)(choose)
+    def signature_for(*args: Any) -> Any:
+        return compiled(*map(types.unliteral, args)).signature
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        result = compiled(*signature.args)
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, signature, args)
+
+    _define(function, signature_for, emit)
 
 
 _REGISTER: dict[str, Callable[[Any, Any], None]] = {
@@ -83,12 +91,6 @@ _REGISTER: dict[str, Callable[[Any, Any], None]] = {
     "traced": _register_traced,
     "cast": _register_cast,
 }
-
-
-class Compiled(NamedTuple):
-    call: Callable[..., Any]
-    address: int
-    dispatcher: Any  # owns the code
 
 
 class _Announcer(event.Listener):
@@ -108,34 +110,13 @@ def announcing() -> Any:
 def require_jit() -> None:
     config.reload_config()
     if config.DISABLE_JIT:
-        raise jit.JitDisabled(
-            "NUMBA_DISABLE_JIT is set, but pygpquick cannot run without compiling. "
-            "Unset it, or set it to 0, in the environment or in .numba_config.yaml."
-        )
+        raise jit.JitDisabled(jit.JIT_DISABLED)
 
 
-def _source_key(function: Any, signature: Any) -> str | None:
-    """What stands for a kernel's source in the cache, or None if its files do not determine it."""
-    structs = [kind.cls for kind in signature.args if isinstance(kind, StructPointer)]
-    definitions = [function, *structs]
-    if any("<locals>" in each.__qualname__ for each in definitions):  # Each may differ.
-        return None
-    digest = sources.digest_of([__name__, *(each.__module__ for each in definitions)])
-    if digest is None:
-        return None
-    return f"{function.__module__} {function.__code__.co_firstlineno} {digest}"
-
-
-def compile_kernel(function: Any, kinds: list[Any], result: Any) -> Compiled:
-    """Compile a kernel, or load it from the cache."""
+def compile_kernel(function: Any, kinds: list[Any], result: Any, name: str) -> MachineCode:
     require_jit()
     while jit.pending:
         role, marked, detail = jit.pending.pop()
         _REGISTER[role](marked, detail)
-    signature = templates.signature(numba_type(result), *map(numba_type, kinds))
-    key = _source_key(function, signature)
-    with announcing():
-        dispatcher = cache.compile_cached(function, signature, jit.OPTIONS, key)
-    compiled = dispatcher.overloads[signature.args]
-    address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-    return Compiled(compiled.entry_point, address, dispatcher)
+    arguments = tuple(map(numba_type, kinds))
+    return pipeline.compile_to_machine_code(function, arguments, numba_type(result), name)

@@ -3,25 +3,37 @@
 import contextlib
 import functools
 import gc
+import importlib.metadata
+import itertools
+import os
+import sys
 import threading
 import typing
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar
 
 from pygpquick.errors import InputError
-from pygpquick.native.structs import Struct, address_of
+from pygpquick.native import cache, sources
+from pygpquick.native.machine_code import Compiled, MachineCode, load
+from pygpquick.native.processor import cpu_and_features
+from pygpquick.native.structs import ARRAYS, Nodes, Struct, address_of, struct_class
 
 P = ParamSpec("P")
 R = TypeVar("R")
 F = TypeVar("F", bound=Callable[..., Any])
 
-# No fastmath, so that results do not depend on the machine. No Numba runtime, so that nothing
-# counts references: kernels cannot make arrays, and use `Buffer` instead.
-OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+JIT_DISABLED = (
+    "NUMBA_DISABLE_JIT is set, but pygpquick cannot run without compiling. "
+    "Unset it, or set it to 0, in the environment or in .numba_config.yaml."
+)
 
 pending: list[tuple[str, Callable[..., Any], Any]] = []  # what the backend has yet to register
 on_compile: list[Callable[[], None]] = []  # called whenever a kernel is not in the cache
 lock = threading.RLock()
+_BACKEND = f"{__package__}.backend"
+_NOT_STRUCTS = (int, float, bool, Nodes, *ARRAYS)
+_numbers = itertools.count()  # for the names of kernels that are not cached
 
 
 class JitDisabled(InputError):
@@ -68,13 +80,20 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+@functools.cache
+def _compiler() -> list[Any]:
+    """What a kernel's code depends on, besides its source. Numba's settings play no part."""
+    versions = list(map(importlib.metadata.version, ("numba", "llvmlite", "numpy")))
+    return [sys.version, sys.platform, versions, cpu_and_features()]
+
+
 class Kernel(Generic[P, R]):
     """A function that Python calls. It has one signature, its annotations, and frees the GIL."""
 
     def __init__(self, function: Callable[P, R], owner: type | None = None) -> None:
         self.python = function
         self._owner = owner
-        self._compiled: Any = None
+        self._compiled: Compiled | None = None
 
     @functools.cached_property
     def _kinds(self) -> list[Any]:
@@ -83,15 +102,45 @@ class Kernel(Generic[P, R]):
         kinds = list(hints.values())
         return [self._owner, *kinds] if self._owner else kinds
 
-    def compile(self) -> Any:
+    @functools.cached_property
+    def folder(self) -> Path | None:
+        """Its place in the cache, or None if the package's files do not determine its code."""
+        structs = [struct_class(kind) for kind in self._kinds if kind not in _NOT_STRUCTS]
+        definitions: list[Any] = [self.python, *structs]
+        if any("<locals>" in each.__qualname__ for each in definitions):  # Each may differ.
+            return None
+        digest = sources.digest_of([_BACKEND, *(each.__module__ for each in definitions)])
+        names = [(each.__module__, each.__qualname__) for each in definitions]
+        line = self.python.__code__.co_firstlineno
+        return cache.folder_for([digest, names, line, _compiler()]) if digest else None
+
+    def machine_code(self) -> MachineCode:
+        """From the cache, if it is there. The caller holds the lock."""
+        if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
+            raise JitDisabled(JIT_DISABLED)
+        if self.folder and (contents := cache.read(self.folder)):
+            return MachineCode.from_bytes(contents)
+        for announce in on_compile:
+            announce()
+        from pygpquick.native import backend
+
+        name = f"{self.python.__name__}.{self.folder.name if self.folder else next(_numbers)}"
+        result = typing.get_type_hints(self.python)["return"]
+        code = backend.compile_kernel(self.python, self._kinds, result, name)
+        if self.folder:
+            cache.write(self.folder, code.to_bytes())
+        return code
+
+    @property
+    def is_compiled(self) -> bool:
+        return self._compiled is not None
+
+    def compile(self) -> Compiled:
         if self._compiled is not None:
             return self._compiled
         with lock, _collector_paused():
-            from pygpquick.native import backend
-
             if self._compiled is None:  # Another thread may have held the lock first.
-                result = typing.get_type_hints(self.python)["return"]
-                self._compiled = backend.compile_kernel(self.python, self._kinds, result)
+                self._compiled = load(self.machine_code())
         return self._compiled
 
     @property

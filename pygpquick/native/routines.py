@@ -1,6 +1,5 @@
 """Stand-alone machine code from a function on `Lanes`. It takes milliseconds, so is not cached."""
 
-import functools
 import inspect
 import itertools
 from collections.abc import Callable, Sequence
@@ -12,23 +11,10 @@ from llvmlite import ir
 from pygpquick.native import jit
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.llvm import WORD
+from pygpquick.native.processor import engine
 
 VECTOR_BYTES = 64
 _numbers = itertools.count()  # Routines share one engine, so each needs a name of its own.
-
-
-@functools.cache
-def _engine() -> Any:
-    from llvmlite import binding
-
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    target = binding.Target.from_triple(binding.get_process_triple()).create_target_machine(
-        cpu=binding.get_host_cpu_name(),
-        features=binding.get_host_cpu_features().flatten(),
-        jit=True,
-    )
-    return binding.create_mcjit_compiler(binding.parse_assembly(""), target)
 
 
 def compile_functions(
@@ -52,9 +38,9 @@ def compile_functions(
             names += [function.name, *others]
         parsed = binding.parse_assembly("\n".join([str(module), *repeats]))
         parsed.verify()
-        _engine().add_module(parsed)
-        _engine().finalize_object()
-        return [_engine().get_function_address(name) for name in names]
+        engine().add_module(parsed)
+        engine().finalize_object()
+        return [engine().get_function_address(name) for name in names]
 
 
 def compile_routine(body: Callable[..., None]) -> int:

@@ -15,7 +15,7 @@ from numba import extending, types
 from numba.core import cgutils
 
 from pygpquick.errors import brief
-from pygpquick.native import backend, cache, jit, llvm, sources
+from pygpquick.native import backend, jit, llvm, numba_cache, sources
 from pygpquick.native.fingerprint import fingerprint
 from pygpquick.native.frames import NativeProgram
 from pygpquick.native.lanes import Lanes
@@ -152,7 +152,7 @@ def _compile(
     closure.__qualname__ = f"simulate_{key}"  # Machine code is found by its name.
     signature = types.int64(numba_type(SimulationCall))
     with backend.announcing():
-        dispatcher = cache.compile_cached(closure, signature, {"no_cfunc_wrapper": True}, key)
+        dispatcher = numba_cache.compile_cached(closure, signature, {"no_cfunc_wrapper": True}, key)
     return dispatcher.overloads[signature.args]
 
 

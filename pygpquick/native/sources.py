@@ -92,10 +92,15 @@ def _read(module: str) -> _Source:
 
 def import_statements(text: str) -> Iterator[ast.AST]:
     for statement in _IMPORT.findall(text):
-        try:
-            yield from ast.parse(statement).body
-        except SyntaxError:  # It was a line of prose.
-            continue
+        yield from _parse(statement)
+
+
+@functools.cache
+def _parse(statement: str) -> list[ast.stmt]:
+    try:
+        return ast.parse(statement).body
+    except SyntaxError:  # It was a line of prose.
+        return []
 
 
 def imported_modules(statements: Iterable[ast.AST], package: str) -> Iterator[str]:

@@ -11,8 +11,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from pygpquick.config.raw import RUN_BANNER
 from pygpquick.config.recording import config_text
 from pygpquick.config.schema import RunSetup
@@ -57,6 +55,8 @@ def make_folder(folder: Path) -> None:
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Be the only writer. The system frees the lock if the process dies."""
+    import filelock  # It is slow to import, and a run with no folder needs none.
+
     lock = filelock.FileLock(folder / LOCK, timeout=0)
     try:
         lock.acquire()

@@ -35,6 +35,15 @@ def answer() -> int:
     return 4
 answers.append(kernel(answer)())
 """
+RAISING = """
+from pygpquick.native.jit import kernel
+
+@kernel
+def half(number: int) -> int:
+    if number % 2:
+        raise KeyError("odd")
+    return number // 2
+"""
 TABLE = """
 import numpy as np
 from pygpquick.native.jit import traced
@@ -100,10 +109,9 @@ def test_an_edit_to_an_imported_file_is_noticed(tmp_path, fork, statement, value
 def test_a_damaged_file_is_compiled_again(tmp_path, fork):
     copy = Copy(tmp_path, fork)
     assert copy.run() == "1 compiled"
-    index, code = (next(tmp_path.glob(f"cache/*/*.{suffix}")) for suffix in ("nbi", "nbc"))
-    whole = code.read_bytes()
-    zeroed = whole[:1000] + bytes(1000) + whole[2000:]
-    for path, damaged in [(index, index.read_bytes()[:20]), (code, whole[:500]), (code, zeroed)]:
+    (path,) = tmp_path.glob("cache/*/*")
+    whole = path.read_bytes()
+    for damaged in [b"", whole[:500], whole[:1000] + bytes(200) + whole[1200:]]:
         path.write_bytes(damaged)
         assert copy.run() == "1 compiled"
     assert copy.run() == "1 cached"
@@ -112,10 +120,9 @@ def test_a_damaged_file_is_compiled_again(tmp_path, fork):
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="It names an x86 processor.")
 def test_other_processors_and_compilers_get_files_of_their_own(tmp_path):
     copy = Copy(tmp_path, run_afresh)
-    older = "import numba; numba.config.CPU_NAME = 'x86-64'; numba.config.CPU_FEATURES = ''\n"
-    newer = "import numba; numba.__version__ += '.post1'\n"
-    for prefix in ("", older, newer):
-        assert copy.run(prefix + SCRIPT) == "1 compiled"
+    newer = "import importlib.metadata as m; m.version = lambda name: '99'\n"
+    assert copy.run() == copy.run(newer + SCRIPT) == "1 compiled"
+    assert copy.run(NUMBA_CPU_NAME="generic") == "1 compiled"
     assert len(list(tmp_path.glob("cache/*"))) == 3
     assert copy.run() == "1 cached"
 
@@ -141,12 +148,36 @@ def test_a_table_is_kept_with_the_code_that_reads_it(tmp_path):
     assert [copy.run(), copy.run()] == ["30 compiled", "30 cached"]
 
 
-def test_settings_count_wherever_they_are_made_unless_they_leave_code_alone(tmp_path, fork):
-    copy = Copy(tmp_path, fork)
-    assert copy.run() == "1 compiled"
-    assert copy.run(NUMBA_NUM_THREADS="7") == "1 cached"
-    (tmp_path / ".numba_config.yaml").write_text("loop_vectorize: 0\n")
-    assert copy.run() == "1 compiled"
+def test_a_cached_kernel_runs_and_raises_without_numba(tmp_path):
+    copy = Copy(tmp_path, run_afresh)
+    (copy.probe / "kernels.py").write_text(RAISING)
+    script = """
+from pygpquick.probe.kernels import half
+try:
+    print(half(6), half(7))
+except KeyError as error:
+    print(half(6), error, "numba" in sys.modules)
+"""
+    assert [copy.run(script), copy.run(script)] == ["3 'odd' True", "3 'odd' False"]
+
+
+@pytest.mark.parametrize(("executable", "here"), [("sys.executable", 0), ("'missing'", 2)])
+def test_another_process_compiles_kernels_or_else_this_one(tmp_path, executable, here):
+    copy = Copy(tmp_path, run_afresh)
+    (copy.probe / "halves.py").write_text(RAISING)
+    script = f"""
+import time
+from pygpquick.native import background, cache, jit
+from pygpquick.probe.kernels import answer
+from pygpquick.probe.halves import half
+compiled, sys.executable = [], {executable}
+jit.on_compile.append(lambda: compiled.append(1))
+with background.compiling([answer, half], 1):
+    while {here} == 0 and not cache.read(half.folder):
+        time.sleep(0.05)
+print(answer(), half(4), len(compiled))
+"""
+    assert copy.run(script) == f"1 2 {here}"
 
 
 @pytest.mark.skipif(os.name != "posix", reason="It sets POSIX permissions.")

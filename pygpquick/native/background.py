@@ -1,0 +1,67 @@
+"""Compiling kernels on other cores. Numba compiles on one thread, so that takes other processes.
+
+They pass their work on through the cache. If one fails, its kernels are compiled as usual.
+"""
+
+import contextlib
+import os
+import pkgutil
+import subprocess
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from pygpquick.native import cache, jit
+
+_MOST_PROCESSES = 3
+_LOOK_SECONDS = 0.02
+
+
+def _start(kernels: Sequence[jit.Kernel[Any, Any]]) -> subprocess.Popen[bytes]:
+    names = [f"{each.python.__module__}:{each.python.__name__}" for each in kernels]
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__, *names],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+
+
+def _is_missing(kernel: jit.Kernel[Any, Any]) -> bool:
+    return not kernel.is_compiled and kernel.folder is not None and not cache.read(kernel.folder)
+
+
+@contextlib.contextmanager
+def compiling(kernels: Sequence[jit.Kernel[Any, Any]], spare_cores: int) -> Iterator[None]:
+    """Compile some kernels while the block does other work. Each must be its module's attribute.
+
+    Other processes take them from the first on. When the block ends, this one takes them from the
+    last back, until it meets theirs.
+    """
+    missing = list(filter(_is_missing, kernels)) if spare_cores else []
+    count = min(spare_cores, _MOST_PROCESSES, len(missing) - 1)
+    processes = []
+    try:
+        with contextlib.suppress(OSError):
+            for first in range(count):
+                processes.append(_start(missing[first::count]))
+        yield
+        for index, kernel in reversed(list(enumerate(missing[: len(missing) * bool(processes)]))):
+            is_begun = index < count or not _is_missing(missing[index - count])
+            process = processes[index % len(processes)]
+            while is_begun and process.poll() is None and _is_missing(kernel):
+                time.sleep(_LOOK_SECONDS)
+            kernel.compile()
+        for kernel in kernels:
+            kernel.compile()
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:]:
+        pkgutil.resolve_name(name).compile()

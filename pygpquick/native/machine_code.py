@@ -1,0 +1,90 @@
+"""A compiled kernel as bytes, and loading one. That needs no Numba, which is slow to import."""
+
+import ctypes
+import functools
+import json
+import pickle
+from collections.abc import Callable
+from typing import Any, NamedTuple, NoReturn
+
+from pygpquick.native.processor import engine
+
+ENTRY = ".entry"  # ends the name of the function that Python calls
+_FAST_CALL = 0x80  # CPython's METH_FASTCALL
+
+
+class MachineCode(NamedTuple):
+    name: str  # of the kernel's function
+    needs: list[str]  # the C functions and variables that it uses
+    object_file: bytes
+
+    def to_bytes(self) -> bytes:
+        return json.dumps([self.name, self.needs]).encode() + b"\n" + self.object_file
+
+    @classmethod
+    def from_bytes(cls, contents: bytes) -> "MachineCode":
+        header, _, object_file = contents.partition(b"\n")
+        name, needs = json.loads(header)
+        return cls(name, needs, object_file)
+
+
+class Compiled(NamedTuple):
+    call: Callable[..., Any]
+    address: int
+
+
+class _MethodDef(ctypes.Structure):
+    _fields_ = (
+        ("name", ctypes.c_char_p),
+        ("function", ctypes.c_void_p),
+        ("flags", ctypes.c_int),
+        ("doc", ctypes.c_char_p),
+    )
+
+
+class _Raised(ctypes.Structure):
+    """The start of Numba's record of a `raise` statement, which lies among the code's constants."""
+
+    _fields_ = (("data", ctypes.c_void_p), ("size", ctypes.c_int32))
+
+
+_new_function = ctypes.PYFUNCTYPE(
+    ctypes.py_object, ctypes.POINTER(_MethodDef), ctypes.py_object, ctypes.c_void_p
+)(("PyCFunction_NewEx", ctypes.pythonapi))
+_loaded: dict[str, Compiled] = {}
+_definitions: list[_MethodDef] = []  # CPython only borrows them.
+
+
+def _raise(record: int) -> NoReturn:
+    """An entry function calls this when its kernel has raised an exception."""
+    raised = _Raised.from_address(record)
+    kind, arguments, _ = pickle.loads(ctypes.string_at(raised.data, raised.size))
+    raise kind(*arguments or ())
+
+
+@functools.cache
+def _find(symbol: str) -> None:
+    """LLVM would end the process if it could not find a symbol. Numba supplies the unusual ones."""
+    from llvmlite import binding
+
+    if not binding.address_of_symbol(symbol):
+        from numba.core import registry
+
+        registry.cpu_target.target_context.refresh()
+
+
+def load(code: MachineCode) -> Compiled:
+    """The caller holds `jit.lock`."""
+    from llvmlite import binding
+
+    if code.name not in _loaded:
+        holder = engine()
+        for symbol in code.needs:
+            _find(symbol)
+        holder.add_object_file(binding.ObjectFileRef.from_data(code.object_file))
+        holder.finalize_object()
+        entry = holder.get_function_address(code.name + ENTRY)
+        _definitions.append(_MethodDef(code.name.encode(), entry, _FAST_CALL))
+        call = _new_function(_definitions[-1], _raise, None)
+        _loaded[code.name] = Compiled(call, holder.get_function_address(code.name))
+    return _loaded[code.name]
