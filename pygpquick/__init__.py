@@ -26,7 +26,7 @@ from pygpquick.runner.api import resume, run
 from pygpquick.runner.evolution import Evolution
 from pygpquick.runner.generation import Generation
 from pygpquick.runner.history import History, Stats
-from pygpquick.runner.results import Result
+from pygpquick.runner.results import Front, Result
 from pygpquick.sweeps.api import SweepResult, sweep
 from pygpquick.trees.batch import Trees
 from pygpquick.trees.checking import Flaw, find_flaw, is_well_formed
@@ -37,6 +37,7 @@ from pygpquick.version import __version__
 __all__ = [
     "Evolution",
     "Flaw",
+    "Front",
     "Generation",
     "History",
     "InputError",

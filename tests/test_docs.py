@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+import pygpquick as gp
 from pygpquick.config.schema import prepare
 from tests.runs import ROOT
 from tests.scripts import run_here
@@ -41,6 +42,13 @@ def test_the_config_page_is_current_and_its_example_is_valid(tmp_path):
     assert runpy.run_path(ROOT / "docs/write_config_page.py")["page"]() == page.read_text("utf-8")
     (tmp_path / "example.yaml").write_text(blocks(page, "yaml")[0])
     assert prepare(tmp_path / "example.yaml").config.stop.generations == 1000
+
+
+def test_the_reference_is_current_and_has_every_public_name():
+    for page, text in runpy.run_path(ROOT / "docs/write_reference.py")["pages"]().items():
+        assert text == page.read_text("utf-8")
+    listed = set(re.findall(r"^### gp\.(\w+)", (ROOT / "docs/api.md").read_text("utf-8"), re.M))
+    assert listed == {*gp.__all__, "plugins"} - {"__version__"}
 
 
 def test_the_components_in_the_architecture_page_work(tmp_path):

@@ -4,7 +4,9 @@ from typing import Any
 
 from rich.cells import cell_len, set_cell_size
 
+from pygpquick.cli import terminal
 from pygpquick.evaluation.class_scores import trees_of
+from pygpquick.io.columns import WIDTH, blocks_of
 from pygpquick.trees.export import LONGEST_FORMULA, infix
 from pygpquick.trees.tokens import quote, spell_variable, visible
 from pygpquick.trees.tree import Tree
@@ -16,14 +18,16 @@ _MOST_CLASSES = 20  # in a printed matrix
 def show_scores(model: Tree, summary: dict[str, Any]) -> None:
     target, labels = spell_variable(summary["target"]), list(map(quote, summary["classes"]))
     if len(labels) == 2:
-        print(f"\n{target} is {labels[1]} where the log-odds are above 0, and else {labels[0]}.")
+        terminal.show(
+            f"\n{target} is {labels[1]} where the log-odds are above 0, and else {labels[0]}."
+        )
         names = ["log-odds"]
     else:
-        print(f"\n{target} is the class with the highest score.")
+        terminal.show(f"\n{target} is the class with the highest score.")
         names = [f"score of {label}" for label in labels]
     for name, tree in zip(names, trees_of(model), strict=True):
         is_short = tree.size <= LONGEST_FORMULA
-        print(f"{name} = {infix(tree, digits=15) if is_short else '... (see best.txt)'}")
+        terminal.show(f"{name} = {infix(tree, digits=15) if is_short else '... (see best.txt)'}")
 
 
 def _show_confusion(labels: list[str], counts: list[list[int]]) -> None:
@@ -37,9 +41,10 @@ def _show_confusion(labels: list[str], counts: list[list[int]]) -> None:
         width += 5
     rows = [headings, *([f"{count:,}" for count in row] for row in counts)]
     widths = [max(map(cell_len, cells)) for cells in zip(*rows, strict=True)]
-    for name, cells in zip(["", *names], rows, strict=True):
-        padded = (" " * (w - cell_len(cell)) + cell for cell, w in zip(cells, widths, strict=True))
-        print("", set_cell_size(name, width), *padded, sep="  ")
+    for block in blocks_of(widths, WIDTH - 2 - width):
+        for name, cells in zip(["", *names], rows, strict=True):
+            padded = (" " * (widths[at] - cell_len(cells[at])) + cells[at] for at in block)
+            print("", set_cell_size(name, width), *padded, sep="  ")
 
 
 def show_accuracy(summary: dict[str, Any]) -> None:

@@ -2,17 +2,18 @@
 
 from typing import Any
 
+from pygpquick.cli import terminal
 from pygpquick.cli.classes import show_accuracy, show_scores
+from pygpquick.io.columns import cut
 from pygpquick.models.saved import read_encoding
 from pygpquick.runner.results import Result
 from pygpquick.trees.export import infix, input_notes, protection_note
 from pygpquick.trees.tokens import spell_variable
 
-_WIDTH = 62  # of a formula in the table
-LONGEST_PRINTED = 400  # nodes; a longer program is left to its file
+_LONGEST_PRINTED = 400  # nodes; a longer program is left to its file
 _AVERAGED = """\
-This averages the formula of {size} nodes with ridge regression, which is safer on so
-few rows. For that formula alone, give --size {size} to predict or export."""
+This averages the formula of {size} nodes with ridge regression, which is safer on
+so few rows. For that formula alone, give --size {size} to predict or export."""
 
 
 def _number(value: float | None, form: str) -> str:
@@ -27,10 +28,9 @@ def _row(entry: dict[str, Any]) -> str:
     formula = entry["formula"].replace("\n", "; ")
     accuracy = entry.get("train_accuracy")
     score = _format_r2(entry["train_r2"]) if accuracy is None else f"{accuracy:.4f}"
-    return (
-        f"{'*' if entry['chosen'] else ' '} {entry['size']:>5} "
-        f"{_number(entry['error'], '.4g'):>11} {score:>13}  "
-        f"{formula if len(formula) <= _WIDTH else formula[: _WIDTH - 4] + ' ...'}"
+    return cut(
+        f"{'*' if entry['chosen'] else ' '} {entry['size']:>4} "
+        f"{_number(entry['error'], '.4g'):>10} {score:>10}  {formula}"
     )
 
 
@@ -38,20 +38,20 @@ def show_formula(result: Result) -> None:
     """For a run on a table."""
     summary, best = result.summary, result.best
     has_classes = "classes" in summary
-    error, score = ("log loss", "accuracy") if has_classes else ("error", "training R^2")
-    print(f"\n{'nodes':>7} {error:>11} {score:>13}  formula (* is the chosen one)")
+    error, score = ("log loss", "accuracy") if has_classes else ("error", "train R^2")
+    print(f"\n{'nodes':>6} {error:>10} {score:>10}  formula (* is the chosen one)")
     print(*map(_row, summary["front"]), sep="\n")
-    if best and (has_classes or best.size <= LONGEST_PRINTED):
+    if best and (has_classes or best.size <= _LONGEST_PRINTED):
         if has_classes:
             show_scores(best, summary)
         else:
-            print(f"\n{spell_variable(summary['target'])} = {infix(best, digits=15)}")
+            terminal.show(f"\n{spell_variable(summary['target'])} = {infix(best, digits=15)}")
         if size := summary.get("averaged_size"):
             print(_AVERAGED.format(size=size))
         for line in input_notes(best, read_encoding(summary)):
-            print(line)
+            terminal.show(line)
         if note := protection_note(best):
-            print(note)
+            terminal.show(note)
     print()
     if has_classes:
         return show_accuracy(summary)

@@ -109,7 +109,7 @@ def _row(label: str, text: str, hang: int = 0) -> str:
     start = f"  {label} ".ljust(_INDENT)
     wrapped = textwrap.fill(
         text,
-        max(shutil.get_terminal_size((100, 24)).columns, 60),
+        max(shutil.get_terminal_size((80, 24)).columns, 60),
         initial_indent=start,
         subsequent_indent=" " * (_INDENT + hang),
         break_on_hyphens=False,

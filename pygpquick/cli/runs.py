@@ -3,33 +3,26 @@
 import argparse
 import contextlib
 import math
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from pygpquick.cli import report, terminal
-from pygpquick.cli.formula import LONGEST_PRINTED, show_formula
+from pygpquick.cli.formula import show_formula
 from pygpquick.cli.front import show_front
 from pygpquick.config.raw import read_assignments
-from pygpquick.config.schema import RunSetup, Stop
+from pygpquick.config.schema import RunSetup
+from pygpquick.io.columns import wrap
 from pygpquick.runner import folders
 from pygpquick.runner.api import SIGNALS, start_run
-from pygpquick.runner.history import Stats
-from pygpquick.runner.loop import Listener
+from pygpquick.runner.outcome import ending, failing_operators
+from pygpquick.runner.progress import showing_progress
 from pygpquick.runner.results import Result, ResultNotSaved
 from pygpquick.runner.spreading import NO_WORKERS
+from pygpquick.trees.display import short_formulas
 from pygpquick.workers.choosing import Workers
 
-_REASONS = {
-    "solved": "Solved",
-    "generations": "Reached the last generation",
-    "evaluations": "Reached stop.evaluations",
-    "seconds": "Reached stop.seconds",
-    "memory": "Stopped at the memory limit, limits.memory,",
-    "interrupted": "Interrupted",
-    "terminated": "Terminated",
-}
+_LARGEST_SIMPLIFIED = 1000  # nodes
 
 
 def add_options(parser: argparse.ArgumentParser, fresh: bool = True) -> None:
@@ -63,58 +56,33 @@ def changes(args: argparse.Namespace) -> dict[str, Any]:
     return read_assignments([*args.set, *(f"{name}={text}" for name, text in flags if text)])
 
 
-def _share_done(stats: Stats, stop: Stop, seconds: float) -> float:
-    goals = (
-        (stats.generation, stop.generations),
-        (stats.evaluations, stop.evaluations),
-        (seconds, stop.seconds),
-    )
-    return min(1, max((done / goal for done, goal in goals if goal), default=0))
-
-
-@contextlib.contextmanager
-def showing_progress(setup: RunSetup, quiet: bool) -> Iterator[Listener | None]:
-    """Say what there is to say about the data, and give a listener that shows each generation."""
+def show_notes(setup: RunSetup) -> None:
+    """Say what there is to say about the data."""
     for note in setup.config.problem.notes:
         terminal.say(f"note: {note}")
-    if quiet:
-        yield None
-        return
-    started = due = 0.0
-
-    def listen(stats: Stats) -> None:
-        nonlocal started, due
-        if (now := time.monotonic()) >= due:
-            started = started or now
-            due = now + 0.05
-            show(
-                _share_done(stats, setup.config.stop, now - started),
-                f"generation {stats.generation:,}, best error {stats.best_error:.4g}, "
-                f"mean size {stats.mean_size:,.0f}",
-            )
-
-    with terminal.progress("Evolving", delay=0) as show:
-        yield listen
 
 
 def show_best(result: Result) -> None:
     if "target" in result.extra_summary and result.extra_summary.get("front"):
         return show_formula(result)
-    if result.best is None or result.error == math.inf:
-        print("No program had a finite error." if result.best else "No program was scored.")
+    best = result.best
+    if best is None or result.error == math.inf:
+        print("No program had a finite error." if best else "No program was scored.")
         return
-    print(f"Best program ({result.best.size:,} nodes, depth {result.best.depth:,}):")
-    print(result.best if result.best.size <= LONGEST_PRINTED else "It is too long to show.")
+    shown = best.simplify() if best.size <= _LARGEST_SIMPLIFIED else best
+    simplified = f", simplified to {shown.size:,}" * (shown.size < best.size)
+    print(f"Best program ({best.size:,} nodes, depth {best.depth:,}){simplified}:")
+    for formula in short_formulas(shown if simplified else best):
+        print(*wrap(formula, indent="  "), sep="\n")
     print(f"Error: {result.error:.6g}")
 
 
 def _show_result(result: Result) -> None:
-    print(
-        f"{_REASONS[str(result.stop_reason)]} after {result.generations:,} generations, "
-        f"{result.evaluations:,} evaluations and {result.seconds:,.2f} s, with seed {result.seed}."
-    )
+    terminal.show(ending(result))
     show_best(result)
     show_front(result)
+    for sentence in failing_operators(result.operators):
+        terminal.say(f"warning: {sentence}")
 
 
 @contextlib.contextmanager
@@ -123,6 +91,8 @@ def showing_unsaved_result() -> Iterator[None]:
         yield
     except ResultNotSaved as error:
         _show_result(error.result)
+        if (best := error.result.best) and best.size <= _LARGEST_SIMPLIFIED:
+            print(f"The program could not be saved, so here it is exactly:\n{best}")
         raise
 
 
@@ -133,7 +103,7 @@ def finish(result: Result) -> int:
     print(f"Files: {result.folder}")
     if reason in ("memory", *SIGNALS):
         more = " --set limits.memory=MORE" if reason == "memory" else ""
-        terminal.say(f"Carry on with: pygpquick resume {result.folder}{more}")
+        terminal.say(f"Carry on with: pygpquick resume {result.folder}{more}", is_command=True)
     if reason in SIGNALS:
         return 128 + SIGNALS[reason]
     report.write_if_possible(result.folder)
@@ -143,6 +113,7 @@ def finish(result: Result) -> int:
 def start(setup: RunSetup, args: argparse.Namespace, workers: Workers = NO_WORKERS) -> Result:
     if args.out:
         folders.require_vacant(args.out)
-    with showing_unsaved_result(), showing_progress(setup, args.quiet) as listener:
+    show_notes(setup)
+    with showing_unsaved_result(), showing_progress(setup.config.stop, not args.quiet) as listener:
         folder = args.out or folders.fresh_folder(setup.raw.name)
         return start_run(setup, folder, listener, workers)

@@ -12,7 +12,7 @@ from pathlib import Path
 from pygpquick.cli import report, runs, terminal
 from pygpquick.config.raw import RawConfig
 from pygpquick.runner import folders
-from pygpquick.sweeps.api import SweepResult, run_sweep
+from pygpquick.sweeps.api import SweepResult, run_sweep, showing_progress
 from pygpquick.sweeps.design import Design, read_design
 from pygpquick.workers.choosing import chosen
 
@@ -38,7 +38,7 @@ def _stopping_in_order(folder: Path) -> Iterator[None]:
     try:
         yield
     except (KeyboardInterrupt, SystemExit):
-        terminal.say(f"Carry on by the same command, with: --out {folder}")
+        terminal.say(f"Carry on by the same command, with: --out {folder}", is_command=True)
         raise
     finally:
         if on_main:
@@ -48,14 +48,8 @@ def _stopping_in_order(folder: Path) -> Iterator[None]:
 def _run_sweep(design: Design, args: argparse.Namespace) -> SweepResult:
     with chosen(args.workers, args.scheduler) as workers:
         folder = args.out or folders.fresh_folder(design.settings[0].setup.raw.name)
-        with _stopping_in_order(folder), terminal.progress("Sweeping", delay=0) as show:
-
-            def listen(over: int, failed: int, total: int) -> None:
-                if not args.quiet:
-                    failures = f", {failed:,} failed" if failed else ""
-                    show(over / total, f"{over:,} of {total:,} runs{failures}")
-
-            return run_sweep(design, folder, workers, listen)
+        with _stopping_in_order(folder), showing_progress(not args.quiet) as listener:
+            return run_sweep(design, folder, workers, listener)
 
 
 def main(args: argparse.Namespace) -> int:

@@ -1,14 +1,14 @@
-"""Talking to the user on standard error, which leaves standard output to results."""
+"""Talking to the user. Results go to standard output, and all else to standard error."""
 
 import contextlib
 import functools
 import io
+import shutil
 import sys
-import time
-from collections.abc import Callable, Iterator
+from typing import TextIO
 
-_QUIET_SECONDS = 0.7  # Work that ends sooner shows no progress.
-_PLAIN_SECONDS = 2.0  # between lines, when there is no terminal
+from pygpquick.io.columns import wrap
+from pygpquick.io.progress import make_room
 
 
 def prepare_streams() -> None:
@@ -19,48 +19,26 @@ def prepare_streams() -> None:
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
 
 
-def say(text: str) -> None:
+def _fitted(text: str, stream: TextIO) -> str:
+    """On a terminal, long lines break between words. In a log, a message stays on one line."""
+    if not stream.isatty():
+        return text
+    width = shutil.get_terminal_size().columns
+    return "\n".join("\n".join(wrap(line, width, "  ")) for line in text.split("\n"))
+
+
+def show(text: str) -> None:
+    """Print a result that is a sentence or a formula."""
+    print(_fitted(text, sys.stdout))
+
+
+def say(text: str, is_command: bool = False) -> None:
+    """A command is never broken, so that it can be copied."""
+    make_room()
     with contextlib.suppress(OSError):  # A closed log must not end a run.
-        print(text, file=sys.stderr, flush=True)
+        print(text if is_command else _fitted(text, sys.stderr), file=sys.stderr, flush=True)
 
 
 @functools.cache
 def announce_compiling() -> None:
-    say("Compiling. This happens once: later runs start at once.")
-
-
-@contextlib.contextmanager
-def progress(label: str, delay: float = _QUIET_SECONDS) -> Iterator[Callable[..., None]]:
-    """Gives `show(share_done, detail="")`: a live bar on a terminal, and plain lines otherwise."""
-    due, bar = time.monotonic() + delay, None
-
-    def show(share: float, detail: str = "") -> None:
-        nonlocal due, bar
-        if time.monotonic() < due:
-            return
-        if not sys.stderr.isatty():
-            say(f"{label}: {share:.0%} {detail}".rstrip())
-            due = time.monotonic() + _PLAIN_SECONDS
-            return
-        if bar is None:
-            from rich import console, progress
-
-            bar = progress.Progress(
-                progress.TextColumn(label, markup=False),
-                progress.BarColumn(bar_width=16),
-                progress.TaskProgressColumn(),
-                progress.TextColumn("{task.description}", markup=False),
-                console=console.Console(stderr=True),
-                transient=True,
-                redirect_stdout=False,
-            )
-            bar.add_task(detail, total=1)
-            bar.start()
-        bar.update(bar.task_ids[0], completed=share, description=detail)
-        due = time.monotonic() + 0.05
-
-    try:
-        yield show
-    finally:
-        if bar is not None:
-            bar.stop()
+    say("Compiling the parts that have not been used before. They are kept for reuse.")

@@ -20,6 +20,7 @@ from pygpquick.core.settings import LARGEST, whole_number
 from pygpquick.core.shipped import PRIM_DAT
 from pygpquick.errors import InputError, brief
 from pygpquick.io import storage
+from pygpquick.io.progress import progress
 from pygpquick.trees.checking import is_well_formed
 from pygpquick.trees.functions import FUNCTIONS
 from pygpquick.trees.primitives import PrimitiveSet
@@ -126,7 +127,7 @@ def _save(tree: Tree, path: Path) -> None:
             terminal.say(f"Writing {tree.nodes.nbytes / 1e9:.1f} GB to {path}.")
         tree.save(path)
     else:
-        with terminal.progress("Writing") as show, storage.atomic(path) as file:
+        with progress("Writing") as show, storage.atomic(path) as file:
             _write_text(tree, file, show)
 
 
@@ -142,7 +143,7 @@ def _build(
 
     # A rehearsal takes the same path, so that compiling is over before the clock starts.
     attempt(min(size, next_size(sampling_tables(primitives), GIANT) or 1))
-    with terminal.progress("Building") as show:
+    with progress("Building") as show:
         start = time.perf_counter()
         return *attempt(size, progress=show), time.perf_counter() - start
 
@@ -172,8 +173,7 @@ def main(args: argparse.Namespace) -> int:
         if size > LARGEST_PRINTED:  # The formula is a limit, and far too high for a small tree.
             print(f"expected depth  {expected:,.0f}")
         print(f"check           {'well formed' if well_formed else 'NOT well formed'}")
-        print(
-            f"speed           {size / seconds / 1e6:,.1f} million nodes a second ({seconds:.3g} s)"
-        )
+        rate = size / seconds / 1e6
+        print(f"speed           {rate:,.1f} million nodes per second ({seconds:.3g} s)")
         print(f"seed            {seed}")
     return 0 if well_formed else 1

@@ -32,6 +32,7 @@ class ParkMiller:
 
     @property
     def state(self) -> int:
+        """The seed of the next use. It may be assigned."""
         return vars(self)["state"]  # where pickles have it
 
     @state.setter

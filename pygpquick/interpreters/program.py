@@ -144,6 +144,7 @@ class Program:
 
     @property
     def tree(self) -> Tree:
+        """The tree that was compiled."""
         return self._tree
 
     @property

@@ -46,7 +46,7 @@ def fit_arrays(data: Dataset, settings: Mapping[str, Any], classes: tuple[str, .
     raw = RawConfig(defaults.data | {"problem": options}, {}, "fit").set(settings, "The estimator")
     with raw.blame(), under("problem"):
         problem = _Arrays.of(data, classes, raw.data["problem"])
-    result = run(RawConfig(raw.data | {"problem": problem}, raw.places, raw.name))
+    result = run(RawConfig(raw.data | {"problem": problem}, raw.places, raw.name), progress=False)
     if result.best is None:
         raise InputError("No program was scored in time. Allow more seconds.")
     return result

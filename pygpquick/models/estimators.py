@@ -176,6 +176,7 @@ class SymbolicRegressor(RegressorMixin, _Symbolic):
         self._evolve(X, check_array(y, ensure_2d=False, dtype=np.float64, input_name="y"), weights)
 
     def predict(self, X: Any) -> np.ndarray:
+        """The formula's value on each row."""
         X = self._new_rows(X)
         return predict(self.program_, self._inputs, X, self.summary_["precision"])
 
@@ -198,13 +199,16 @@ class SymbolicClassifier(ClassifierMixin, _Symbolic):
         return np.array([predict(t, self._inputs, X, self.summary_["precision"]) for t in trees])
 
     def decision_function(self, X: Any) -> np.ndarray:
+        """The log-odds of the second of two classes, or a score for each of more."""
         scores = self._scores(X)
         return scores[0] if len(scores) == 1 else scores.T
 
     def predict_proba(self, X: Any) -> np.ndarray:
+        """The probability of each of `classes_`, for each row."""
         return softmax(self._scores(X))[0].T
 
     def predict(self, X: Any) -> np.ndarray:
+        """The most probable class of each row."""
         positions = likeliest(self._scores(X))
         return self.classes_[positions]
 
@@ -276,5 +280,6 @@ class SymbolicTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Sy
         return list(map(infix, self.programs_))
 
     def transform(self, X: Any) -> np.ndarray:
+        """A column for each of `programs_`."""
         X = self._new_rows(X)
         return np.column_stack([predict(t, self._inputs, X, "float64") for t in self.programs_])

@@ -28,6 +28,7 @@ class Problem(Component):
 
     @property
     def primitives(self) -> PrimitiveSet:
+        """The set that a run uses, unless its config gives another."""
         raise NotImplementedError
 
     @property

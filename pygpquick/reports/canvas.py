@@ -16,6 +16,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
+from pygpquick.io import markup
 from pygpquick.trees.tokens import visible
 
 # Okabe and Ito's colours, which stay distinct with any colour vision.
@@ -83,10 +84,8 @@ def panels(
 
 
 def shorten(text: str, width: int, lines: int = 1) -> str:
-    """A user's text, made to fit. Its middle goes, since names often differ at their ends."""
-    text, room = visible(text), width * lines
-    if len(text) > room:
-        text = f"{text[: room // 2 - 1]}…{text[-(room // 2) :]}"
+    """A user's text, made to fit."""
+    text = markup.shorten(visible(text), width * lines)
     return "\n".join(textwrap.wrap(text, width)) if len(text) > width else text
 
 

@@ -12,7 +12,7 @@ from pygpquick.reports import canvas
 from pygpquick.reports.canvas import COLOURS
 from pygpquick.reports.page import Page
 from pygpquick.runner.folders import FRONT
-from pygpquick.sweeps.summary import number
+from pygpquick.runner.outcome import number
 
 _MOST_PANELS = 3  # in a figure
 _MOST_ROWS = 100

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from pygpquick.reports import canvas
 from pygpquick.reports.canvas import COLOURS, GREY
 from pygpquick.runner.history import History
+from pygpquick.runner.outcome import extremes
 
 CURVE_POINTS = 1200  # in a curve; a page cannot show more
 _CURVES = {
@@ -19,22 +20,12 @@ _CURVES = {
 _COLOUR = {"best": COLOURS[1], "mean": COLOURS[0], "median": COLOURS[0]}
 
 
-def outline(values: np.ndarray) -> np.ndarray:
-    """Which points of a long curve to draw: its ends, and the extremes of each short stretch."""
-    if values.size <= CURVE_POINTS:
-        return np.arange(values.size)
-    starts = np.linspace(0, values.size, CURVE_POINTS // 2, endpoint=False).astype(int)
-    stretches = zip(starts, np.split(values, starts[1:]), strict=True)
-    extremes = [start + at for start, part in stretches for at in (part.argmin(), part.argmax())]
-    return np.unique([0, *extremes, values.size - 1])
-
-
 def progress(history: History) -> Figure:
     figure, panels = canvas.panels(3, gap=0.55, below=0.2)
     generations = history["generation"]
     for axes, (title, columns) in zip(panels, _CURVES.items(), strict=True):
         curves = [history[column] for column in columns.values()]
-        kept = list(map(outline, curves))
+        kept = [extremes(curve, CURVE_POINTS) for curve in curves]
         values = np.concatenate([curve[rows] for curve, rows in zip(curves, kept, strict=True)])
         drawn = np.split(canvas.scale(axes, "y", values), np.cumsum([len(rows) for rows in kept]))
         for name, rows, curve in zip(columns, kept, drawn, strict=False):

@@ -14,14 +14,19 @@ from pygpquick.io.text import read_text
 from pygpquick.io.yaml import read_document
 from pygpquick.reports import drawing, pareto, run_figures
 from pygpquick.reports.page import Page
-from pygpquick.runner import folders
+from pygpquick.runner import folders, outcome
 from pygpquick.runner.history import History
-from pygpquick.sweeps.summary import number
+from pygpquick.runner.outcome import SCORES, number
 from pygpquick.trees.export import LONGEST_FORMULA, infix, protection_note
 from pygpquick.trees.export.labels import class_note
 
-_SCORE_LABELS = {"test_error": "test error", "train_r2": "training R²", "test_r2": "test R²"}
-_SCORE_LABELS |= {"train_accuracy": "training accuracy", "test_accuracy": "test accuracy"}
+_CURVE_AND_FRONT = """\
+These errors are not those of the models above. The curve follows programs as they evolved, on the
+rows that evolution used, which may be a sample. The models were then scored on every training row,
+after any final tuning, and the chosen one weighs its error against its size."""
+_AVERAGED = """\
+The chosen model is the average of the formula of {} nodes and ridge regression. Its training error
+is higher, but on so few noisy rows it usually predicts new ones better."""
 
 
 def _format_error(value: float | None) -> str:
@@ -29,15 +34,22 @@ def _format_error(value: float | None) -> str:
 
 
 def _overview(page: Page, summary: dict[str, Any]) -> None:
-    scores = {name: summary.get(key) for key, name in _SCORE_LABELS.items()}
+    scores = {name: summary.get(key) for key, name in SCORES.items()}
+    figures = {name: outcome.score(score) for name, score in scores.items() if score is not None}
+    error = {"error": _format_error(summary["error"])}
+    if "target" in summary:  # A table seldom has an exact solution, so "solved" would mislead.
+        first = {"target": str(summary["target"])} | figures | error
+    else:
+        first = {"solved": "yes" if summary["solved"] else "no"} | error | figures
     page.key_values(
-        {"solved": "yes" if summary["solved"] else "no", "error": _format_error(summary["error"])}
-        | {name: _format_score(score) for name, score in scores.items() if score is not None}
+        first
         | {name: f"{summary[name] or 0:,}" for name in ("size", "generations", "evaluations")}
         | {"seconds": number(round(summary["seconds"], 3)), "stopped by": summary["stop_reason"]}
     )
     if summary["error"] is None and summary["size"]:
         page.paragraph("No program had a finite error.", caution=True)
+    for sentence in outcome.failing_operators(summary.get("operators", [])):
+        page.paragraph(sentence, caution=True)
 
 
 def _best(page: Page, classes: tuple[str, ...]) -> None:
@@ -93,19 +105,21 @@ def _fit(page: Page, summary: dict[str, Any]) -> None:
         )
         page.figure("predictions", run_figures.predictions(sets), caption)
     if models:
-        caption = "The trade-off between size and error: each model beats every smaller one."
+        caption = "The trade-off between size and error: each formula beats every smaller one."
+        if size := summary.get("averaged_size"):
+            caption += " " + _AVERAGED.format(size)
         page.figure("front", run_figures.front(models), caption)
         rows = [
             [
                 f"{m['size']:,}",
                 _format_error(m["error"]),
-                _format_score(m[score]),
+                outcome.score(m[score]),
                 m["formula"] or "-",
             ]
             for m in models
         ]
         page.table(
-            ["size", "error", _SCORE_LABELS[score], "formula"],
+            ["size", "error", SCORES[score], "formula"],
             rows,
             "The chosen model is in bold.",
             words=[3],
@@ -114,19 +128,15 @@ def _fit(page: Page, summary: dict[str, Any]) -> None:
         )
 
 
-def _format_score(value: float | None) -> str:
-    """More digits than usual near 1, where a good fit would otherwise look perfect."""
-    if value is None:
-        return "-"
-    return f"{value:.6f}" if 0.999 < value < 1 else number(value)
-
-
-def _evolution(page: Page, history: History, operators: list[dict[str, Any]]) -> None:
+def _evolution(page: Page, history: History, summary: dict[str, Any]) -> None:
+    operators = summary.get("operators", [])
     page.heading("Evolution")
     caption = "The population's error, size and depth in each generation."
     if len(history) > run_figures.CURVE_POINTS:
         caption += f" Of the {len(history):,} generations, each short stretch shows its extremes."
     page.figure("progress", run_figures.progress(history), caption)
+    if "target" in summary and summary.get("front"):
+        page.paragraph(_CURVE_AND_FRONT)
     caption = (
         "Depth against size, a dot for a generation. The dashed curve is the mean depth that "
         "uniform random binary trees approach as they grow (Flajolet and Odlyzko 1982); small ones "
@@ -163,7 +173,7 @@ def _fill(page: Page) -> None:
         _fit(page, summary)
     history = History.read(folder / folders.STATS)
     if history:
-        _evolution(page, history, summary.get("operators", []))
+        _evolution(page, history, summary)
     else:
         page.paragraph("No generation is complete, so there is nothing to plot.")
     page.code(config, folded_under="Every setting")

@@ -13,10 +13,12 @@ from typing import Any
 from pygpquick.config.raw import RawConfig
 from pygpquick.config.schema import RunSetup, prepare
 from pygpquick.errors import InputError
+from pygpquick.io.progress import is_wanted
 from pygpquick.runner import folders
 from pygpquick.runner.checkpoints import CHANGEABLE, RunWriter, is_changeable, writing
 from pygpquick.runner.history import History, Stats
 from pygpquick.runner.loop import INTERRUPTED, TERMINATED, Listener, Run
+from pygpquick.runner.progress import showing_progress
 from pygpquick.runner.results import Result, ResultNotSaved
 from pygpquick.runner.spreading import NO_WORKERS, opened
 from pygpquick.workers.choosing import Workers, chosen
@@ -180,20 +182,23 @@ def run(
     workers: int | None = None,
     scheduler: Any = None,
     overrides: Mapping[str, Any] | None = None,
+    progress: bool | None = None,
 ) -> Result:
     """Run a config: a file, the name of a shipped one, or a dict. Only `out` writes files.
 
     `overrides` sets dotted keys, as in {"population.size": 1000}. Programs are scored in
     `workers` processes if that is given, or through `scheduler`: the address of a Dask scheduler,
-    or a `distributed.Client`. Neither changes the result.
+    or a `distributed.Client`. Neither changes the result. `progress` is shown by default only in
+    a notebook.
     """
     given = {
         key: value for key, value in (("seed", seed), ("threads", threads)) if value is not None
     }
     setup = prepare(RawConfig.of(config).set({**(overrides or {}), **given}, "The call"))
     folder = None if out is None else Path(out)
-    with chosen(workers, scheduler) as where:
-        return _for_the_caller(lambda: start_run(setup, folder, workers=where))
+    shown = showing_progress(setup.config.stop, is_wanted(progress))
+    with chosen(workers, scheduler) as where, shown as listener:
+        return _for_the_caller(lambda: start_run(setup, folder, listener, where))
 
 
 def resume(
@@ -202,8 +207,10 @@ def resume(
     workers: int | None = None,
     scheduler: Any = None,
     overrides: Mapping[str, Any] | None = None,
+    progress: bool | None = None,
 ) -> Result:
     """Carry on with the run in a folder. {"stop.generations": 200} extends a finished one."""
     setup = reopen(Path(folder), overrides or {})
-    with chosen(workers, scheduler) as where:
-        return _for_the_caller(lambda: resume_run(setup, Path(folder), workers=where))
+    shown = showing_progress(setup.config.stop, is_wanted(progress))
+    with chosen(workers, scheduler) as where, shown as listener:
+        return _for_the_caller(lambda: resume_run(setup, Path(folder), listener, where))

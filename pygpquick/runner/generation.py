@@ -33,6 +33,7 @@ class Generation:
 
     @property
     def population(self) -> Trees:
+        """Its programs, in the order of `errors`."""
         if self._population is None:
             if self._engine.state.births != self._births or self._engine.has_dropped_individuals:
                 raise InputError(

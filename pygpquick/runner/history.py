@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from pygpquick.errors import InputError
+from pygpquick.io import markup
+from pygpquick.io.frames import data_frame
 
 COLUMNS: dict[str, type] = {
     "generation": int,
@@ -89,6 +91,15 @@ class History(Sequence[Stats]):
         start = range(len(self))[index] * len(COLUMNS)
         row = zip(COLUMNS.items(), self._values[start : start + len(COLUMNS)], strict=True)
         return Stats({column: kind(value) for (column, kind), value in row})
+
+    def to_frame(self) -> Any:
+        """A pandas data frame, with a row for each generation."""
+        return data_frame({column: self[column] for column in COLUMNS})
+
+    def _repr_html_(self) -> str:
+        from pygpquick.runner.display import history_html
+
+        return markup.display(history_html(self))
 
     def __repr__(self) -> str:
         return f"<History of {len(self):,} generations: {', '.join(COLUMNS)}>"

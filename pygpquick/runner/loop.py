@@ -27,7 +27,7 @@ from pygpquick.runner.findings import (
     size_error_front,
 )
 from pygpquick.runner.history import History, Stats
-from pygpquick.runner.results import Result, front_of_one
+from pygpquick.runner.results import Front, Result, front_of_one
 from pygpquick.trees.tree import Tree
 
 Listener = Callable[[Stats], object]
@@ -257,7 +257,7 @@ class Run:
             others = size_error_front(engine)
             others += favoured_programs(engine) if self._finaliser.is_search else []
             final = self._finaliser.finalise(best, others, budget)
-        members = [member for _, member in front]
+        members = Front((member for _, member in front), names)
         searching = time.perf_counter() - started if self._finaliser.is_search else 0.0
         return Result(
             best=final.tree,

@@ -1,11 +1,13 @@
 """What a run gives back."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pygpquick.io import markup
+from pygpquick.io.frames import data_frame
 from pygpquick.runner.history import History
 from pygpquick.trees.tree import Tree
 from pygpquick.version import __version__
@@ -22,15 +24,42 @@ class FrontMember(NamedTuple):
     objectives: tuple[float, ...]
 
 
+class Front(list[FrontMember]):
+    """A list of a run's non-dominated programs, by rising error: its Pareto front.
+
+    Each member has a `program`, and a tuple of `objectives` in the order of the config's.
+    """
+
+    def __init__(
+        self, members: Iterable[FrontMember] = (), objectives: tuple[str, ...] = ("error",)
+    ) -> None:
+        super().__init__(members)
+        self.objectives = objectives
+
+    def to_frame(self) -> Any:
+        """A pandas data frame, with a column for each objective, and `program` for the `Tree`."""
+        rows = [[*objectives, program] for program, objectives in self]
+        return data_frame(rows, columns=[*self.objectives, "program"])
+
+    def _repr_html_(self) -> str:
+        from pygpquick.runner.display import front_html
+
+        return markup.display(front_html(self))
+
+
 @dataclass(frozen=True)
 class Result:
-    """A run's outcome. `best` is None only if it stopped before any program was scored.
+    """A run's outcome.
 
-    `front` has the non-dominated programs of the whole run by rising error, so `best` comes first.
-    `objectives` names their numbers.
-
-    `extra_summary` holds the keys that the problem adds to `summary`, and `files` the texts that it
-    adds to a run folder, by name. Both may be computed only when they are first read.
+    - `best`: the best program of the whole run, or None if the run stopped before any was scored.
+    - `error`, `solved`: its error, and whether it solves the problem.
+    - `seed`, `generations`, `evaluations`, `seconds`: what the run used.
+    - `stop_reason`: why it ended, or None if it has not.
+    - `history`: a `History` of the generations.
+    - `operators`: for each, its `name`, and how often it was `used`, `improved` and `failed`.
+    - `front`: a `Front`, with `best` first. `objectives` names its numbers.
+    - `folder`: where its files are, or None.
+    - `extra_summary`, `files`: what the problem adds to `summary` and to the folder, by name.
     """
 
     best: Tree | None
@@ -47,7 +76,7 @@ class Result:
     extra_summary: Mapping[str, Any] = field(default_factory=dict, repr=False)
     files: Mapping[str, str] = field(default_factory=dict, repr=False)
     objectives: tuple[str, ...] = field(default=("error",), repr=False)
-    front: list[FrontMember] = field(default_factory=list, repr=False)
+    front: Front = field(default_factory=Front, repr=False)
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -75,10 +104,15 @@ class Result:
         vars(self).setdefault("objectives", ("error",))
         vars(self).setdefault("front", front_of_one(self.best, self.error))
 
+    def _repr_html_(self) -> str:
+        from pygpquick.runner.display import result_html
 
-def front_of_one(best: Tree | None, error: float) -> list[FrontMember]:
+        return markup.display(result_html(self))
+
+
+def front_of_one(best: Tree | None, error: float) -> Front:
     """The front of a run whose only objective is the error."""
-    return [FrontMember(best, (error,))] if best and error < math.inf else []
+    return Front([FrontMember(best, (error,))] if best and error < math.inf else [])
 
 
 class ResultNotSaved(OSError):

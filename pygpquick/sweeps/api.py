@@ -5,12 +5,15 @@ import dataclasses
 import os
 import tempfile
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from pygpquick.config.raw import RawConfig
+from pygpquick.io import markup
+from pygpquick.io import progress as progress_line
 from pygpquick.io.csv_files import write_csv
+from pygpquick.io.frames import data_frame
 from pygpquick.runner import folders
 from pygpquick.sweeps import analysis, cluster, local, outcomes, summary
 from pygpquick.sweeps.design import Design, read_design
@@ -30,20 +33,42 @@ class SweepResult:
     rows: list[Row] = dataclasses.field(repr=False)
     folder: Path | None
     _table: str = dataclasses.field(repr=False)
+    _html: str = dataclasses.field(default="", repr=False)
 
     @property
     def failures(self) -> list[Row]:
+        """The rows of the runs that failed."""
         return [row for row in self.rows if row["stop_reason"] == outcomes.FAILED]
 
-    def __str__(self) -> str:
+    def to_frame(self) -> Any:
+        """A pandas data frame, with a row for each run."""
+        return data_frame(self.rows)
+
+    def __repr__(self) -> str:
         return self._table
+
+    def _repr_html_(self) -> str:
+        return self._html or markup.display(markup.code(self._table))
 
 
 def read_result(folder: Path, manifest: Manifest) -> SweepResult:
     rows = outcomes.read_rows(folder, manifest)
     planned = len(manifest.seeds) * len(manifest.settings)
-    table = summary.as_text(analysis.group(manifest, rows), planned)
-    return SweepResult([row for own in rows for row in own], folder, table)
+    groups = analysis.group(manifest, rows)
+    tables = summary.as_text(groups, planned), summary.as_html(groups, planned)
+    return SweepResult([row for own in rows for row in own], folder, *tables)
+
+
+@contextlib.contextmanager
+def showing_progress(is_wanted: bool) -> Iterator[Listener]:
+    def listen(over: int, failed: int, total: int) -> None:
+        show(over / total, f"{over:,} of {total:,} runs" + f", {failed:,} failed" * bool(failed))
+
+    if not is_wanted:
+        yield lambda *counts: None
+        return
+    with progress_line.progress("Sweeping", delay=0) as show:
+        yield listen
 
 
 def _do_missing(work: Work, workers: Workers, listener: Listener) -> None:
@@ -103,23 +128,27 @@ def sweep(
     scheduler: Any = None,
     seed: int | None = None,
     overrides: Mapping[str, Any] | None = None,
+    progress: bool | None = None,
 ) -> SweepResult:
     """Run every seed of every setting in a config's `sweep` block. Only `out` keeps files.
 
     `workers` is the number of processes, by default one a core. `scheduler` is the address of a
     Dask scheduler, or a `distributed.Client`. A run that fails gives a warning, and a row that
-    says why. The same sweep into the same `out` does only what is missing.
+    says why. The same sweep into the same `out` does only what is missing. `progress` is shown by
+    default only in a notebook.
     """
     changes = {**(overrides or {}), **({} if seed is None else {"seed": seed})}
     design = read_design(RawConfig.of(config).set(changes, "The call"))
-    with chosen(workers, scheduler) as where:
+    shown = showing_progress(progress_line.is_wanted(progress))
+    with chosen(workers, scheduler) as where, shown as listener:
         if out is not None:
-            result = run_sweep(design, Path(out), where)
+            result = run_sweep(design, Path(out), where, listener)
         else:
             with tempfile.TemporaryDirectory(
                 prefix="pygpquick-", ignore_cleanup_errors=True
             ) as scratch:
-                result = dataclasses.replace(run_sweep(design, Path(scratch), where), folder=None)
+                result = run_sweep(design, Path(scratch), where, listener)
+            result = dataclasses.replace(result, folder=None)
     if failures := result.failures:
         counts = f"{len(failures):,} of {len(result.rows):,} runs failed"
         warnings.warn(f"{counts}. The first: {failures[0]['failure']}", stacklevel=2)

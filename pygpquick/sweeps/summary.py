@@ -1,22 +1,22 @@
 """A sweep's main table, in the words that the terminal and the report share."""
 
-import textwrap
+import itertools
 from collections.abc import Callable, Sequence
 
 from rich.cells import cell_len
 
+from pygpquick.io import markup
+from pygpquick.io.columns import WIDTH, blocks_of, wrap, wrap_within
+from pygpquick.runner.outcome import number
 from pygpquick.sweeps.analysis import Group, Sample, every_sample
 from pygpquick.sweeps.hypervolume import MOST_EXACT
 from pygpquick.sweeps.statistics import Estimate
 from pygpquick.trees.tokens import visible
 
 LEGEND = "Error, evaluations and size are medians. Brackets hold 95% intervals."
+_USUAL_LABEL, _WIDEST_LABEL = 30, 50
+_MOST_GROUPS, _MOST_SETTINGS = 10, 40  # in a notebook
 Cell = tuple[str, str]  # a value, and its interval if it has one
-
-
-def number(value: float) -> str:
-    """Four digits, or all of a whole number's."""
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
 def _percent(share: float) -> str:
@@ -89,24 +89,50 @@ def cautions(groups: Sequence[Group], planned: int) -> list[str]:
 
 
 def _lines(group: Group) -> list[str]:
+    """Columns that do not fit continue in another table, and a long label takes several lines."""
     headings, body = main_table(group)
-    rows = [headings]
-    for cells in body:
-        values, intervals = zip(*cells, strict=True)
-        rows += [list(values), list(intervals)] if any(intervals) else [list(values)]
-    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    lines = []
-    for label, *figures in rows:
-        padded = (text.rjust(width) for text, width in zip(figures, widths[1:], strict=True))
-        lines.append("  ".join([label + " " * (widths[0] - cell_len(label)), *padded]).rstrip())
-    return [
-        f"Problem: {visible(group.title)}",
-        *lines,
-        *textwrap.wrap(hypervolume_note(group), 80),
-        "",
+    names = [cells[0][0] for cells in body]
+    longest = max((cell_len(word) + 1 for name in names for word in name.split()), default=0)
+    room = min(max(longest, _USUAL_LABEL), _WIDEST_LABEL)
+    labels = [wrap_within(name, room, " ") for name in names]
+    margin = max(map(cell_len, itertools.chain([headings[0]], *labels)))
+    columns = list(zip(*(cells[1:] for cells in body), strict=True))
+    widths = [
+        max(map(len, itertools.chain([heading], *column)))
+        for heading, column in zip(headings[1:], columns, strict=True)
     ]
+
+    def line(label: str, texts: Sequence[str], block: list[int]) -> str:
+        figures = (texts[at].rjust(widths[at]) for at in block if texts)
+        return "  ".join([label + " " * (margin - cell_len(label)), *figures]).rstrip()
+
+    lines = wrap_within(f"Problem: {visible(group.title)}", indent="  ")
+    for block in blocks_of(widths, WIDTH - margin):
+        lines.append(line(headings[0], headings[1:], block))
+        for label, cells in zip(labels, body, strict=True):
+            values_and_intervals = zip(*cells[1:], strict=True)
+            pairs = itertools.zip_longest(label, values_and_intervals, fillvalue="")
+            lines += filter(None, (line(*pair, block) for pair in pairs))
+        lines.append("")
+    note = wrap(hypervolume_note(group))
+    return lines + [*note, ""] * bool(note)
 
 
 def as_text(groups: Sequence[Group], planned: int) -> str:
     tables = [line for group in groups for line in _lines(group)]
-    return "\n".join([*tables, LEGEND, *cautions(groups, planned)])
+    notes = [line for note in cautions(groups, planned) for line in wrap(note)]
+    return "\n".join([*tables, LEGEND, *notes])
+
+
+def as_html(groups: Sequence[Group], planned: int) -> str:
+    parts, shown = [], 0
+    for group in groups[:_MOST_GROUPS]:
+        headings, body = main_table(group)
+        parts.append(markup.paragraph(f"Problem: {markup.shorten(visible(group.title))}"))
+        parts.append(markup.table(headings, body[:_MOST_SETTINGS], words=0))
+        parts.append(markup.paragraph(hypervolume_note(group)))
+        shown += len(body[:_MOST_SETTINGS])
+    notes = [LEGEND, *cautions(groups, planned)]
+    if shown < (total := sum(len(group.samples) for group in groups)):
+        notes.append(f"These are {shown:,} of {total:,} rows. `print` shows them all.")
+    return markup.display(*parts, *map(markup.paragraph, notes))

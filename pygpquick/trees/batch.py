@@ -76,10 +76,12 @@ class Trees(Sequence[Tree]):
 
     @property
     def sizes(self) -> Ints:
+        """An array of the number of nodes in each tree."""
         return np.diff(self._offsets)
 
     @property
     def depths(self) -> Ints:
+        """An array of each tree's depth."""
         if not self._depths.all():
             table = locate(self)[0]
             _measure_depths(make_depth_scan(arity_table(self._primitives)), table, len(self))

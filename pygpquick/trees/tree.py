@@ -11,7 +11,7 @@ import numpy as np
 
 from pygpquick.core.settings import whole_number
 from pygpquick.errors import InputError, brief, suggest
-from pygpquick.io import storage
+from pygpquick.io import markup, storage
 from pygpquick.io.text import detect_encoding
 from pygpquick.native.slots import words_in_slot
 from pygpquick.native.structs import BYTES_HEADER, Nodes, read_only
@@ -69,14 +69,17 @@ class Tree:
 
     @property
     def nodes(self) -> np.ndarray:
+        """The opcodes in prefix order. An opcode is an index in `primitives.names`."""
         return np.frombuffer(self._memory, self._primitives.dtype)
 
     @property
     def primitives(self) -> PrimitiveSet:
+        """The set that the opcodes refer to."""
         return self._primitives
 
     @property
     def size(self) -> int:
+        """The number of nodes."""
         return self._size
 
     @property
@@ -271,6 +274,11 @@ class Tree:
             return f"Tree.parse({str(self)!r})"
         start = next(text_pieces(self.nodes[:_SHOWN], self._primitives)).decode()[:80]
         return f"<Tree of {self.size:,} nodes: {start} ...>"
+
+    def _repr_html_(self) -> str:
+        from pygpquick.trees.display import tree_html
+
+        return markup.display(tree_html(self))
 
 
 # For this package's own use: these trust their arguments, or give out addresses.

@@ -33,7 +33,7 @@ def test_a_shipped_config_runs_in_an_empty_folder(tmp_path):
     done = command("run", "quartic", "--seed", 3, "--threads", 2, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     (folder,) = (tmp_path / "runs").iterdir()
-    assert (folder / "best.txt").read_text() in done.stdout
+    assert f"Best program ({gp.Tree.load(folder / 'best.txt').size} nodes" in done.stdout
     assert f"runs/{folder.name}" in done.stdout
     assert "generation 0" in done.stderr
     assert saved_course(folder) == saved_course(tmp_path / "here")

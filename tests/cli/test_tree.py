@@ -34,7 +34,7 @@ def test_a_big_tree_is_described(tree):
     status, out, err = tree("1e6 --seed 1")
     facts = {line[:16].strip(): line[16:] for line in out.splitlines()}
     assert status == 0 and "Using 1,000,001" in err
-    assert "million nodes a second" in facts.pop("speed")
+    assert "million nodes per second" in facts.pop("speed")
     assert facts == {
         "size": "1,000,001",
         "depth": f"{gp.random_tree(1_000_001, SEXTIC, 1).depth:,}",

@@ -8,8 +8,10 @@ import pytest
 import pygpquick as gp
 from pygpquick.reports import canvas, drawing, run_figures
 from pygpquick.reports.curves import read_curves
+from pygpquick.runner.outcome import extremes
 from pygpquick.sweeps import analysis, outcomes
 from pygpquick.sweeps.manifest import read_manifest
+from pygpquick.trees import sketch
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 INF = math.inf
@@ -35,7 +37,7 @@ def test_every_value_is_on_the_axis_and_in_order(values, side):
 def test_a_million_generations_keep_their_spikes():
     values = np.zeros(10**6)
     values[123_456], values[876_543] = INF, -1
-    kept = run_figures.outline(values)
+    kept = extremes(values, run_figures.CURVE_POINTS)
     assert {0, 123_456, 876_543, 10**6 - 1} <= set(kept) and len(
         kept
     ) <= run_figures.CURVE_POINTS + 2
@@ -44,13 +46,13 @@ def test_a_million_generations_keep_their_spikes():
 @pytest.mark.parametrize("size", [1, 2, 40, 10**6])
 def test_a_drawing_accounts_for_every_node_and_none_overlap(size):
     for seed in range(5):
-        root = drawing.sketch(gp.random_tree(size, PRIMITIVES, rng=seed), 45)
-        drawing.arrange(root)
-        nodes = sorted(drawing.placed(root), key=lambda pair: pair[0].level)
+        root = sketch.sketch(gp.random_tree(size, PRIMITIVES, rng=seed), 45)
+        sketch.arrange(root)
+        nodes = sorted(sketch.placed(root), key=lambda pair: pair[0].level)
         hidden = [int(n.label[:-6].replace(",", "")) for n, _ in nodes if n.kind == "subtree"]
         assert len(nodes) <= 45 and len(nodes) - len(hidden) + sum(hidden) == size
         for (a, left), (b, right) in itertools.pairwise(nodes):
-            assert a.level < b.level or right - left > len(a.label + b.label) * drawing._LETTER / 2
+            assert a.level < b.level or right - left > len(a.label + b.label) * sketch.LETTER / 2
 
 
 def test_a_chain_is_cut_short():

@@ -83,7 +83,7 @@ def test_the_commands_take_a_run_of_several_trees(tmp_path, capsys):
         == 0
     )
     assert (
-        "Fn(A B) = " in capsys.readouterr().out
+        "Fn(A, B) = " in capsys.readouterr().out
         and "Fn" in (tmp_path / "run/report.html").read_text()
     )
     assert gp.Tree.load(tmp_path / "run/best.txt")["main"].size <= 5

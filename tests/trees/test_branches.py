@@ -8,7 +8,7 @@ import pytest
 import sympy
 
 import pygpquick as gp
-from pygpquick.reports.drawing import sketch
+from pygpquick.trees.sketch import sketch
 from tests.trees.export.test_code import from_c, from_python
 
 ADFS = gp.PrimitiveSet(

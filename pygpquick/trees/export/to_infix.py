@@ -46,14 +46,14 @@ def _name(node: Primitive) -> str:
     return quote(node.name) if reserved and not node.arity else node.name
 
 
-_NOTATION = Notation(_FUNCTIONS, _name, lambda digits: form(ATOM, digits), ("(", ")"), "pi")
+NOTATION = Notation(_FUNCTIONS, _name, lambda digits: form(ATOM, digits), ("(", ")"), "pi")
 
 
 def write(program: ExportedProgram) -> str:
-    return "\n".join(write_formulas(program, _NOTATION))
+    return "\n".join(write_formulas(program, NOTATION))
 
 
 def infix(tree: Tree, digits: int | None = None) -> str:
     """A tree as a formula. Constants are exact, or have `digits` digits."""
     digits = None if digits is None else min(whole_number(digits, "digits"), 17)
-    return "; ".join(write_formulas(prepare_export(tree), _NOTATION, digits))
+    return "; ".join(write_formulas(prepare_export(tree), NOTATION, digits))
