@@ -11,12 +11,9 @@ import re
 import statistics
 import subprocess
 import sys
-import tempfile
-from pathlib import Path
 
-from common import print_table
+from common import ROOT, checked_out, print_table
 
-ROOT = Path(__file__).resolve().parents[1]
 SERVER = """
 import json, sys, time
 import pygpquick as gp
@@ -93,9 +90,7 @@ def main():
     parser.add_argument("--pairs", type=int, default=15)
     parser.add_argument("--only", default="", help="a regular expression for the rows to run")
     args = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", args.commit], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    with checked_out(args.commit) as folder:
         old, new = Side(folder), Side(ROOT)
         header = ["run", "seconds before", "seconds now", "ratio", "range"]
         names = [name for name in RUNS if re.search(args.only, name)]
