@@ -25,8 +25,8 @@ These errors are not those of the models above. The curve follows programs as th
 rows that evolution used, which may be a sample. The models were then scored on every training row,
 after any final tuning, and the chosen one weighs its error against its size."""
 _AVERAGED = """\
-The chosen model is the average of the formula of {} nodes and ridge regression. Its training error
-is higher, but on so few noisy rows it usually predicts new ones better."""
+The chosen model is the average of the formula of {} nodes and ridge regression. On so few noisy
+rows, that usually predicts new ones better than the formula does."""
 
 
 def _format_error(value: float | None) -> str:
