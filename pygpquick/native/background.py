@@ -33,6 +33,18 @@ def _is_missing(kernel: jit.Kernel[Any, Any]) -> bool:
     return not kernel.is_compiled and kernel.folder is not None and not cache.read(kernel.folder)
 
 
+def _meet(
+    kernels: Sequence[jit.Kernel[Any, Any]], processes: Sequence[subprocess.Popen[bytes]]
+) -> None:
+    """From the last back, compile each kernel, or wait for it if its process has begun it."""
+    count = len(processes)
+    for index, kernel in reversed(list(enumerate(kernels))):
+        is_begun = index < count or not _is_missing(kernels[index - count])
+        while is_begun and processes[index % count].poll() is None and _is_missing(kernel):
+            time.sleep(_LOOK_SECONDS)
+        kernel.compile()
+
+
 @contextlib.contextmanager
 def compiling(kernels: Sequence[jit.Kernel[Any, Any]], spare_cores: int) -> Iterator[None]:
     """Compile some kernels while the block does other work. Each must be its module's attribute.
@@ -48,12 +60,8 @@ def compiling(kernels: Sequence[jit.Kernel[Any, Any]], spare_cores: int) -> Iter
             for first in range(count):
                 processes.append(_start(missing[first::count]))
         yield
-        for index, kernel in reversed(list(enumerate(missing[: len(missing) * bool(processes)]))):
-            is_begun = index < count or not _is_missing(missing[index - count])
-            process = processes[index % len(processes)]
-            while is_begun and process.poll() is None and _is_missing(kernel):
-                time.sleep(_LOOK_SECONDS)
-            kernel.compile()
+        if processes:
+            _meet(missing, processes)
         for kernel in kernels:
             kernel.compile()
     finally:

@@ -28,10 +28,8 @@ def read(folder: Path) -> bytes | None:
     with contextlib.suppress(OSError):
         if is_private(folder):
             sealed = (folder / _FILE).read_bytes()
-            if (
-                hashlib.sha256(contents := sealed[_CHECKSUM_BYTES:]).digest()
-                == sealed[:_CHECKSUM_BYTES]
-            ):
+            checksum, contents = sealed[:_CHECKSUM_BYTES], sealed[_CHECKSUM_BYTES:]
+            if hashlib.sha256(contents).digest() == checksum:
                 return contents
     return None
 

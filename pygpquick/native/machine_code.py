@@ -7,10 +7,10 @@ import pickle
 from collections.abc import Callable
 from typing import Any, NamedTuple, NoReturn
 
+from pygpquick.native.builtin_functions import builtin_function
 from pygpquick.native.processor import engine
 
 ENTRY = ".entry"  # ends the name of the function that Python calls
-_FAST_CALL = 0x80  # CPython's METH_FASTCALL
 
 
 class MachineCode(NamedTuple):
@@ -33,26 +33,13 @@ class Compiled(NamedTuple):
     address: int
 
 
-class _MethodDef(ctypes.Structure):
-    _fields_ = (
-        ("name", ctypes.c_char_p),
-        ("function", ctypes.c_void_p),
-        ("flags", ctypes.c_int),
-        ("doc", ctypes.c_char_p),
-    )
-
-
 class _Raised(ctypes.Structure):
     """The start of Numba's record of a `raise` statement, which lies among the code's constants."""
 
     _fields_ = (("data", ctypes.c_void_p), ("size", ctypes.c_int32))
 
 
-_new_function = ctypes.PYFUNCTYPE(
-    ctypes.py_object, ctypes.POINTER(_MethodDef), ctypes.py_object, ctypes.c_void_p
-)(("PyCFunction_NewEx", ctypes.pythonapi))
 _loaded: dict[str, Compiled] = {}
-_definitions: list[_MethodDef] = []  # CPython only borrows them.
 
 
 def _raise(record: int) -> NoReturn:
@@ -84,7 +71,6 @@ def load(code: MachineCode) -> Compiled:
         holder.add_object_file(binding.ObjectFileRef.from_data(code.object_file))
         holder.finalize_object()
         entry = holder.get_function_address(code.name + ENTRY)
-        _definitions.append(_MethodDef(code.name.encode(), entry, _FAST_CALL))
-        call = _new_function(_definitions[-1], _raise, None)
+        call = builtin_function(code.name, entry, _raise)
         _loaded[code.name] = Compiled(call, holder.get_function_address(code.name))
     return _loaded[code.name]

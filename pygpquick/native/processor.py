@@ -28,8 +28,10 @@ def cpu_and_features() -> tuple[str, str]:
         if limit not in _LEFT_OUT:
             raise InputError(f"{SETTING} is {brief(limit)}. Set it to avx2 or 128, or unset it.")
         if platform.machine().lower() in ("x86_64", "amd64"):
-            features = re.sub(rf"\+(?=({_LEFT_OUT[limit]})\b)", "-", features.replace(",", "\n"))
-            features = features.replace("\n", ",")
+            features = ",".join(
+                f"-{each[1:]}" if re.fullmatch(_LEFT_OUT[limit], each[1:]) else each
+                for each in features.split(",")
+            )
     return cpu, features
 
 

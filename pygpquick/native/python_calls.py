@@ -1,6 +1,5 @@
 """A program as a built-in Python function, which is several times quicker to call than ctypes."""
 
-import ctypes
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -9,29 +8,14 @@ import numpy as np
 from llvmlite import ir
 
 from pygpquick.native import llvm
+from pygpquick.native.builtin_functions import builtin_function
 from pygpquick.native.frames import RESULT_WORDS, frame_place
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.llvm import DOUBLE, INT32, WORD
 from pygpquick.native.routines import compile_functions
 from pygpquick.native.threaded_code import emit_run
 
-_FASTCALL = 0x80  # CPython's METH_FASTCALL: (self, arguments, count)
 _START, _OTHERWISE = range(2)  # items of the tuple that is `self`
-
-
-class _MethodDefinition(ctypes.Structure):
-    _fields_ = (
-        ("name", ctypes.c_char_p),
-        ("code", ctypes.c_void_p),
-        ("flags", ctypes.c_int),
-        ("doc", ctypes.c_char_p),
-    )
-
-
-_new_function = ctypes.PYFUNCTYPE(
-    ctypes.py_object, ctypes.POINTER(_MethodDefinition), ctypes.py_object, ctypes.c_void_p
-)(("PyCFunction_NewEx", ctypes.pythonapi))
-_definitions: list[_MethodDefinition] = []  # for ever, as functions point to them
 
 
 def _write(inputs: int, builder: Any, self: Any, arguments: Any, count: Any) -> None:
@@ -66,11 +50,10 @@ def _write(inputs: int, builder: Any, self: Any, arguments: Any, count: Any) -> 
 
 
 @functools.cache
-def _definition(inputs: int) -> _MethodDefinition:
+def _code(inputs: int) -> int:
     prototype = ir.FunctionType(WORD, [WORD] * 3)
     (code,) = compile_functions(prototype, [functools.partial(_write, inputs)])
-    _definitions.append(_MethodDefinition(b"program", code, _FASTCALL, None))
-    return _definitions[-1]
+    return code
 
 
 def python_function(
@@ -80,4 +63,4 @@ def python_function(
 
     It keeps `owner`, which holds the code, alive.
     """
-    return _new_function(_definition(inputs), (start, otherwise, owner), None)
+    return builtin_function("program", _code(inputs), (start, otherwise, owner))

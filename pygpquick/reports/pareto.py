@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pygpquick.evaluation.objectives import BUILT_IN
+from pygpquick.fitting.candidates import thinned
 from pygpquick.reports import canvas
 from pygpquick.reports.canvas import COLOURS
 from pygpquick.reports.page import Page
@@ -51,7 +52,7 @@ def add_front(page: Page, names: Sequence[str], front: Sequence[dict[str, Any]])
     for index, columns in enumerate(np.array_split(np.arange(1, len(names)), count), 1):
         name = f"pareto-{index}" if count > 1 else "pareto"
         page.figure(name, _figure(points, names, columns.tolist()), caption)
-    places = np.linspace(0, len(front) - 1, min(len(front), _MOST_ROWS)).round().astype(int)
+    places = thinned(range(len(front)), _MOST_ROWS)
     rows = [[*map(number, points[at]), front[at]["program"] or "too long to show"] for at in places]
     some = f"These {len(rows)} are evenly spread along the front. " * (len(rows) < len(front))
     page.table(
