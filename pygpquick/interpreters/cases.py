@@ -27,12 +27,15 @@ def _addresses(table: np.ndarray) -> Ints:
 @functools.lru_cache(maxsize=32)
 def _meanings(
     primitives: PrimitiveSet, dtype: np.dtype[Any], shared: bool, definitions: object
-) -> list[np.ndarray]:
-    """By opcode: a function's loop and choice, a constant's value, a variable's column or -1."""
+) -> list[Any]:
+    """By opcode: a function's loop and choice, a constant's value, a variable's column or -1.
+
+    Then come the groups of functions that share a loop.
+    """
     entries = primitives.entries
     column_of = {name: index for index, name in enumerate(primitives.variables)}
     functions = [entry.function if entry.arity else None for entry in entries]
-    addresses, choices = loops.loops_for(functions, dtype, shared)
+    addresses, choices, groups = loops.loops_for(functions, dtype, shared)
     for opcode, entry in enumerate(entries):
         if entry.is_call and entry.name in primitives.trees:
             addresses[opcode] = loop_of_call(list(primitives.trees).index(entry.name))
@@ -42,6 +45,7 @@ def _meanings(
         choices,
         -(values > 0).astype(np.int64) if dtype == loops.BITS else values,
         np.array([-1 if each.variable is None else column_of[each.variable] for each in entries]),
+        groups,
     ]
 
 
@@ -55,9 +59,10 @@ class Cases:
         self.primitives, self.dtype, self.count = primitives, np.dtype(dtype), count
         self.row_bytes = -(-count * self.dtype.itemsize // VECTOR_BYTES) * VECTOR_BYTES
         shared = self.row_bytes <= loops.SHORT_ROW
-        self._loops, choices, values, columns_read = _meanings(
+        self._loops, choices, values, columns_read, groups = _meanings(
             primitives, self.dtype, shared, primitives.definitions
         )
+        self._sequence = loops.sequence_of(groups, self.dtype, self.row_bytes) if shared else 0
         self._rows = _table(len(columns), self.row_bytes, self.dtype)
         self.constants = _table(len(primitives), VECTOR_BYTES, self.dtype)  # a vector an opcode
         with np.errstate(over="ignore"):
@@ -88,6 +93,7 @@ class Cases:
         return Interpreter(
             arities=arity_table(self.primitives),
             loops=self._loops,
+            sequence=self._sequence,
             operands=self._operands.copy() if has_several else self._operands,
             calls=make_calls(self.primitives, tree) if has_several else None,
             deliver=loops.loop_of((deliver,), 1, self.dtype),

@@ -6,15 +6,17 @@ argument. An operand is an address, whose two low bits say what lies there.
 
 On a few cases, mispredicting which loop comes next costs more than the arithmetic. So cheap
 functions then share a loop that computes them all, and the result address's low bits choose one.
+Those loops are also unrolled into one routine, which runs a whole sequence of instructions.
 """
 
 import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pygpquick.native.lanes import Lanes
+from pygpquick.native.processor import vector_bytes
 from pygpquick.native.routines import VECTOR_BYTES, compile_routine
 from pygpquick.native.structs import Ints
 from pygpquick.trees.functions import Function, Rule
@@ -23,49 +25,108 @@ LOOP, RESULT, OPERANDS = range(3)
 CONSTANT = 1  # one vector, the same for all cases
 VARIABLE = 2  # a row of all the cases; with neither bit, just this block
 BITS = np.dtype(np.uint64)
-SHORT_ROW = 4 * VECTOR_BYTES  # Up to this, sharing loops pays.
+SHORT_ROW = 4 * VECTOR_BYTES  # Up to this, sharing loops is quicker.
 _CHEAP = {"ADD", "SUB", "MUL", "DIV", "MIN", "MAX", "NEG", "ABS", "SQUARE"}
+
+
+class Group(NamedTuple):
+    """The functions that share a loop."""
+
+    rules: tuple[Rule, ...]
+    arity: int
+
+
+def _word(instruction: Lanes, index: int) -> Lanes:
+    return (instruction + 8 * index).load(np.int64)
+
+
+def _applier(rules: tuple[Rule, ...], dtype: np.dtype[Any], instruction: Lanes) -> Any:
+    """A function that reads a register from each of some places, and stores part of the result."""
+    result, lanes = _word(instruction, RESULT), vector_bytes() // dtype.itemsize
+    choice = (result & (VECTOR_BYTES - 1)).astype(f"i{dtype.itemsize}").spread(lanes)
+    chosen: list[Any] = [choice == number for number in range(1, len(rules))]
+    result = result & -VECTOR_BYTES if chosen else result
+
+    def apply(places: list[Lanes], at: Lanes | int) -> None:
+        arguments = [place.load(dtype, lanes) for place in places]
+        values = rules[0](*arguments)
+        for mask, rule in zip(chosen, rules[1:], strict=True):
+            values = np.where(mask, rule(*arguments), values)
+        (result + at).store(values)
+
+    return apply
 
 
 @functools.cache
 def loop_of(rules: tuple[Rule, ...], arity: int, dtype: np.dtype[Any]) -> int:
     def loop(instruction: Lanes, offset: Lanes, size: Lanes) -> None:
-        result, lanes = (instruction + 8 * RESULT).load(np.int64), VECTOR_BYTES // dtype.itemsize
-        choice = (result & (VECTOR_BYTES - 1)).astype(f"i{dtype.itemsize}").spread(lanes)
-        chosen: list[Any] = [choice == number for number in range(1, len(rules))]
-        result = result & -VECTOR_BYTES if chosen else result
-        operands = [(instruction + 8 * (OPERANDS + k)).load(np.int64) for k in range(arity)]
+        apply = _applier(rules, dtype, instruction)
+        operands = [_word(instruction, OPERANDS + k) for k in range(arity)]
         starts = [(operand & -4) + (offset & -((operand >> 1) & 1)) for operand in operands]
         masks = [(operand & CONSTANT) - 1 for operand in operands]
-        with size.steps(VECTOR_BYTES, []) as at:
-            places = (start + (at & mask) for start, mask in zip(starts, masks, strict=True))
-            arguments = [place.load(dtype, lanes) for place in places]
-            values = rules[0](*arguments)
-            for mask, rule in zip(chosen, rules[1:], strict=True):
-                values = np.where(mask, rule(*arguments), values)
-            (result + at).store(values)
+        with size.steps(vector_bytes(), []) as at:
+            apply([start + (at & mask) for start, mask in zip(starts, masks, strict=True)], at)
 
     return compile_routine(loop)
 
 
+@functools.cache
+def sequence_of(groups: tuple[Group, ...], dtype: np.dtype[Any], row_bytes: int) -> int:
+    """A routine `(first, length, step)` that runs instructions on the whole of a short row.
+
+    They take `length` bytes from address `first`, and lie `step` bytes apart.
+    """
+
+    def unrolled(group: Group, instruction: Lanes) -> None:
+        apply = _applier(group.rules, dtype, instruction)
+        operands = [_word(instruction, OPERANDS + k) for k in range(group.arity)]
+        places = [operand & -4 for operand in operands]
+        strides = [(~operand & CONSTANT) * VECTOR_BYTES for operand in operands]
+        for vector in range(0, row_bytes, VECTOR_BYTES):
+            for part in range(0, VECTOR_BYTES, vector_bytes()):
+                apply([place + part for place in places], vector + part)
+            places = [place + stride for place, stride in zip(places, strides, strict=True)]
+
+    def run(instruction: Lanes, candidates: tuple[Group, ...]) -> None:
+        loop: Any = _word(instruction, LOOP)
+        if not candidates:
+            loop.call(None, instruction, loop.like(0), loop.like(row_bytes))
+            return
+        (loop == loop_of(*candidates[0], dtype)).branch(
+            lambda: unrolled(candidates[0], instruction), lambda: run(instruction, candidates[1:])
+        )
+
+    def sequence(first: Lanes, length: Lanes, step: Lanes) -> None:
+        with length.steps(step, []) as at:
+            run(first + at, groups)
+
+    return compile_routine(sequence)
+
+
 def loops_for(
     functions: Sequence[Function | None], dtype: np.dtype[Any], shared: bool
-) -> tuple[Ints, Ints]:
-    """Each function's loop on numbers or `BITS` (0 if it has none), and its choice in that."""
+) -> tuple[Ints, Ints, tuple[Group, ...]]:
+    """Each function's loop on numbers or `BITS` (0 if it has none) and its choice in that loop,
+    and the groups of cheap functions."""
     addresses, choices = np.zeros((2, len(functions)), np.int64)
-    groups: dict[tuple[int, int], dict[int, Rule]] = {}
+    cheap: dict[tuple[int, bool], dict[int, Rule]] = {}
     for index, function in enumerate(functions):
         if function is None:
             continue
         if function.scalar and dtype != BITS:
             addresses[index] = function.scalar.loop(dtype)
         elif rule := function.on_bits if dtype == BITS else function.on_numbers:
-            cheap = shared and not function.scalar and (dtype == BITS or function.name in _CHEAP)
-            groups.setdefault((function.arity, -1 if cheap else index), {})[index] = rule
-    for (arity, _), rules in groups.items():
-        addresses[list(rules)] = loop_of(tuple(rules.values()), arity, dtype)
+            if shared and not function.scalar and (dtype == BITS or function.name in _CHEAP):
+                # On narrow registers, needless divisions cost more than a mispredicted branch.
+                apart = function.name == "DIV" and vector_bytes() < VECTOR_BYTES
+                cheap.setdefault((function.arity, apart), {})[index] = rule
+            else:
+                addresses[index] = loop_of((rule,), function.arity, dtype)
+    groups = tuple(Group(tuple(rules.values()), arity) for (arity, _), rules in cheap.items())
+    for group, rules in zip(groups, cheap.values(), strict=True):
+        addresses[list(rules)] = loop_of(*group, dtype)
         choices[list(rules)] = range(len(rules))
-    return addresses, choices
+    return addresses, choices, groups
 
 
 def unchanged(values: Any) -> Any:

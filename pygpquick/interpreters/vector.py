@@ -8,9 +8,9 @@ branches and selects, which is the same when nothing has side effects.
 The same code runs Boolean programs, with one case a bit.
 """
 
-from pygpquick.interpreters.loops import LOOP, OPERANDS, RESULT
+from pygpquick.interpreters.loops import CONSTANT, LOOP, OPERANDS, RESULT
 from pygpquick.native.jit import Closure, helper, inlined, invoke
-from pygpquick.native.memory import address, pick, reserve, reserve_ints, span
+from pygpquick.native.memory import address, as_ints, pick, reserve, reserve_ints, span
 from pygpquick.native.routines import VECTOR_BYTES, call_routine
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 from pygpquick.native.threads import poll
@@ -27,6 +27,7 @@ class Interpreter(Struct):
     arities: Arities
     loops: Ints  # by opcode, for a function
     operands: Ints  # by opcode: where a terminal lies, or a function's choice in its loop
+    sequence: int  # on a short row, the routine that runs many instructions; otherwise 0
     deliver: int  # the loop that copies a result out
     row_bytes: int  # of a value on every case, padded to whole vectors
     halt: Ints
@@ -44,6 +45,14 @@ def reserve_vectors(buffer: Buffer, size: int) -> int:
 
 
 @inlined
+def _all_constant(stack: Ints, first: int, count: int) -> bool:
+    flags = CONSTANT
+    for index in range(first, first + count):
+        flags &= stack[index]
+    return flags != 0
+
+
+@inlined
 def decode_instructions(
     interpreter: Interpreter,
     nodes: Nodes,
@@ -52,27 +61,71 @@ def decode_instructions(
     blocks: int,
     pitch: int,
     code: Ints,
+    width: int,
+    folds: bool,
 ) -> tuple[int, int]:
     """Write the instructions for some nodes. Return their length in words, and the stack's top.
 
-    Every node writes an instruction and only a function keeps it, so no branch is mispredicted.
+    An instruction has room for `width` operands, at least two. Every node writes one and only a
+    function keeps it, so no branch is mispredicted. With `folds`, a function of constants gives a
+    constant, in the last vector of its block, and its instruction is marked by negating the loop.
     """
     arity, loop, operand = interpreter.arities.of, interpreter.loops, interpreter.operands
-    width, length = max(interpreter.arities.highest, 2), 0
-    for node in range(nodes.size - 1, -1, -1):
+    instruction, latest, node = code, stack[top - 1], nodes.size
+    while node > 0:
+        node -= 1
         opcode = nodes[node]
-        taken = arity[opcode]
-        code[length + OPERANDS], code[length + OPERANDS + 1] = stack[top - 1], stack[top - 2]
+        taken, leaf_or_choice = arity[opcode], operand[opcode]
+        instruction[OPERANDS], instruction[OPERANDS + 1] = latest, stack[top - 2]
         if width > 2:
             for argument in range(2, taken):
-                code[length + OPERANDS + argument] = stack[top - 1 - argument]
+                instruction[OPERANDS + argument] = stack[top - 1 - argument]
         top -= taken
         result = blocks + top * pitch
-        code[length + LOOP], code[length + RESULT] = loop[opcode], result + operand[opcode]
-        stack[top] = pick(taken > 0, result, operand[opcode])
-        length += pick(taken > 0, OPERANDS + width, 0)
+        instruction[LOOP], instruction[RESULT] = loop[opcode], result + leaf_or_choice
+        if folds and _all_constant(stack, top, taken):
+            result += pitch - VECTOR_BYTES
+            instruction[LOOP], instruction[RESULT] = -loop[opcode], result + leaf_or_choice
+            result += CONSTANT
+        latest = stack[top] = pick(taken > 0, result, leaf_or_choice)
+        instruction = as_ints(address(instruction) + pick(taken > 0, 8 * (OPERANDS + width), 0))
         top += 1
-    return length, top
+    return (address(instruction) - address(code)) >> 3, top
+
+
+@helper
+def _run_on_short_row(
+    interpreter: Interpreter, nodes: Nodes, top: int, stack: Ints, blocks: int, code: Ints
+) -> int:
+    """Decode and run some nodes, and return the stack's top."""
+    pitch, width = interpreter.row_bytes, max(interpreter.arities.highest, 2)
+    if width == 2 and not nodes.wide:  # The usual case gets a copy of the code to itself.
+        length, top = decode_instructions(interpreter, nodes, top, stack, blocks, pitch, code, 2, False)
+    else:
+        length, top = decode_instructions(
+            interpreter, nodes, top, stack, blocks, pitch, code, width, False
+        )
+    if length:
+        run_instructions(interpreter, code, length, OPERANDS + width)
+    return top
+
+
+@inlined
+def run_instructions(interpreter: Interpreter, code: Ints, length: int, words: int) -> None:
+    """Run `length` words of instructions, which must not be 0, on whole rows."""
+    if interpreter.sequence:
+        call_routine(interpreter.sequence, code, 8 * length, 8 * words)
+    else:
+        _run_on_block(code, length, words, 0, interpreter.row_bytes)
+
+
+@inlined
+def _run_on_block(code: Ints, length: int, words: int, offset: int, size: int) -> None:
+    at = 0
+    while at < length:
+        loop = code[at + LOOP]
+        call_routine(abs(loop), address(code) + 8 * at, offset, pick(loop < 0, VECTOR_BYTES, size))
+        at += words
 
 
 @helper
@@ -86,26 +139,28 @@ def compute(interpreter: Interpreter, nodes: Nodes, depth: int, row: int) -> Non
     block = min(row_bytes, BLOCK_BYTES)
     if height * block > STACK_BYTES:
         block = max(STACK_BYTES // height & -VECTOR_BYTES, VECTOR_BYTES)
+    is_short = interpreter.sequence != 0 and block == row_bytes
+    pitch = block if is_short else block + VECTOR_BYTES
     words = OPERANDS + max(highest, 2)
-    stack = reserve_ints(
-        interpreter.stack, height + 2
-    )  # Decoding reads two words below the bottom.
+    stack = reserve_ints(interpreter.stack, height + 2)  # Decoding reads two below the bottom.
     code = reserve_ints(interpreter.instructions, (min(nodes.size, DECODE_CHUNK) + 2) * words)
-    blocks = reserve_vectors(interpreter.blocks, height * block) - 2 * block
+    blocks = reserve_vectors(interpreter.blocks, height * pitch) - 2 * pitch
     length, spare = 0, (min(nodes.size, DECODE_CHUNK) + 1) * words
-    for offset in range(0, row_bytes, block):
+    offset = 0
+    while offset < row_bytes:
         size, top = min(block, row_bytes - offset), 2
         for end in range(nodes.size, 0, -DECODE_CHUNK):
             poll(interpreter.halt)
+            chunk = span(nodes, max(end - DECODE_CHUNK, 0), end)
+            if is_short:
+                top = _run_on_short_row(interpreter, chunk, top, stack, blocks, code)
+                continue
             if offset == 0 or nodes.size > DECODE_CHUNK:
-                chunk = span(nodes, max(end - DECODE_CHUNK, 0), end)
                 length, top = decode_instructions(
-                    interpreter, chunk, top, stack, blocks, block, code
+                    interpreter, chunk, top, stack, blocks, pitch, code, words - OPERANDS, True
                 )
-            at = 0
-            while at < length:
-                call_routine(code[at + LOOP], address(code) + 8 * at, offset, size)
-                at += words
+            _run_on_block(code, length, words, offset, size)
         code[spare + RESULT], code[spare + OPERANDS] = row + offset, stack[2]
         call_routine(interpreter.deliver, address(code) + 8 * spare, offset, size)
+        offset += block
     interpreter.executed += nodes.size

@@ -79,7 +79,10 @@ class Lanes:
         mask, *choices = args
         typed = next(choice for choice in choices if isinstance(choice, Lanes))
         yes, no = (typed.like(choice).spread(mask.count) for choice in choices)
-        return typed._new(self._builder.select(mask.value, yes.value, no.value))
+        chosen = self._builder.select(mask.value, yes.value, no.value)
+        if mask.count == 1:  # Otherwise LLVM may turn it into a branch.
+            chosen.set_metadata("unpredictable", self._builder.module.add_metadata([]))
+        return typed._new(chosen)
 
     def _new(self, value: Any, dtype: Any = None) -> "Lanes":
         return Lanes(self._builder, value, dtype or self.dtype)
@@ -221,8 +224,15 @@ class Lanes:
             merged.append(old._new(phi))
         return merged
 
+    def branch(self, then: Callable[[], None], otherwise: Callable[[], None]) -> None:
+        """Run one of two pieces of code, according to this lone Boolean."""
+        with self._builder.if_else(self.value) as sides:
+            for side, write in zip(sides, (then, otherwise), strict=True):
+                with side:
+                    write()
+
     @contextlib.contextmanager
-    def steps(self, step: int, carried: list["Lanes"]) -> Iterator["Lanes"]:
+    def steps(self, step: "Lanes | int", carried: list["Lanes"]) -> Iterator["Lanes"]:
         """Loop over 0, step, ... below this positive number. The body may update `carried`."""
         builder = self._builder
         before = builder.block

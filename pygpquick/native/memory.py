@@ -1,5 +1,7 @@
 """What kernels do with memory: grow buffers, slice and copy opcodes, count bits."""
 
+import numpy as np
+
 from pygpquick.native.jit import helper, inlined, nodes_at, pointer_cast, traced
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.structs import Buffer, Bytes, Floats, Floats32, Ints, Nodes
@@ -23,7 +25,7 @@ def popcount(word: Lanes) -> Lanes:
 @traced
 def pick(condition: Lanes, yes: Lanes, no: Lanes) -> Lanes:
     """`yes if condition else no`, for a condition that the processor could not predict."""
-    return no ^ ((yes ^ no) & -condition)
+    return np.where(condition != 0, yes, no)
 
 
 @traced

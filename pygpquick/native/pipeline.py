@@ -4,6 +4,8 @@ Numba makes optimised machine code of every function, and does it all again for 
 is linked into. Here it stops at LLVM's IR, and a kernel is optimised once, with its helpers.
 """
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import binding, ir
@@ -118,6 +120,22 @@ def _entry_module(compiled: Any, name: str) -> Any:
     return module
 
 
+@contextlib.contextmanager
+def _conditional_moves_kept() -> Iterator[None]:
+    """On x86, LLVM turns a `min` or `max` in a loop into a branch, which random trees mispredict.
+
+    The option covers the whole process, so it is put back for users' own code.
+    """
+    if not binding.get_process_triple().startswith("x86_64"):
+        yield
+        return
+    binding.set_option("pygpquick", "-x86-cmov-converter=false")
+    try:
+        yield
+    finally:
+        binding.set_option("pygpquick", "-x86-cmov-converter=true")
+
+
 def compile_to_machine_code(function: Any, arguments: Any, result: Any, name: str) -> MachineCode:
     with compiler_lock.global_compiler_lock:
         compiled = compile_to_ir(function, arguments, result)
@@ -141,4 +159,5 @@ def compile_to_machine_code(function: Any, arguments: Any, result: Any, name: st
         for each in (*module.functions, *module.global_variables)
         if each.is_declaration and not each.name.startswith("llvm.")
     ]
-    return MachineCode(name, needs, machine.emit_object(module))
+    with compiler_lock.global_compiler_lock, _conditional_moves_kept():
+        return MachineCode(name, needs, machine.emit_object(module))

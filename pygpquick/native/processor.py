@@ -41,6 +41,7 @@ def limit_numba() -> None:
         os.environ["NUMBA_CPU_FEATURES"] = cpu_and_features()[1]
 
 
+@functools.cache
 def vector_bytes() -> int:
     """The width of the widest registers."""
     features = cpu_and_features()[1].split(",")

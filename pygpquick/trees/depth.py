@@ -9,9 +9,10 @@ that is nearly always so, and the pass leaps.
 import numpy as np
 
 from pygpquick.native.jit import helper, inlined, kernel
-from pygpquick.native.memory import as_ints, popcount, prefetch, reserve_ints, span
+from pygpquick.native.memory import address, as_bytes, as_ints, popcount, prefetch, reserve_ints, span
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
-from pygpquick.trees.scans import Arities, ancestor_bits, at_least, slots_opened
+from pygpquick.trees.ancestors import byte_table, list_ancestors
+from pygpquick.trees.scans import Arities, at_least, slots_opened
 
 _LONGEST_LEAP = 2**17
 PIECE = 2**22
@@ -23,10 +24,11 @@ class DepthScan(Struct):
     ancestors: Buffer
     open_slots: int
     deepest: int
+    byte_table: Ints
 
 
 def make_depth_scan(arities: Arities) -> DepthScan:
-    return DepthScan(arities=arities)
+    return DepthScan(arities=arities, byte_table=byte_table() if arities.as_bits else None)
 
 
 @inlined
@@ -48,17 +50,6 @@ def _step(depth_scan: DepthScan, nodes: Nodes) -> None:
     depth_scan.open_slots, depth_scan.deepest = top, deepest
 
 
-@inlined
-def _note_heights(heights: Ints, end: int, word: int, bits: int, before: int) -> int:
-    """Write the count before each marked node of a block, back from `end`. Return the first's."""
-    at = end
-    while bits:
-        earlier, at = ~bits & (bits - 1), at - 1
-        heights[at] = before + 2 * popcount(word & earlier) - popcount(earlier)
-        bits &= bits - 1
-    return heights[end - 1]
-
-
 @helper
 def _leap(depth_scan: DepthScan, nodes: Nodes) -> None:
     """Take in a multiple of 64 nodes, none of which is deeper than the record.
@@ -68,26 +59,15 @@ def _leap(depth_scan: DepthScan, nodes: Nodes) -> None:
     blocks of 64 stay above the lowest count so far, and are passed whole.
     """
     arities, ancestors = depth_scan.arities, reserve_ints(depth_scan.ancestors, nodes.size + 1)
-    arity, edge = arities.of, arities.edges[0]
-    as_bits, flip = arities.as_bits, -(arity[0] >> 1)
     height, lowest, found = 0, 0, 0
     for start in range(nodes.size - 64, -1, -64):
         prefetch(nodes.address + ((2 * nodes.size - start) << nodes.wide))  # for the next leap
-        if as_bits:
-            word = at_least(nodes, start, edge) ^ flip
-            functions = popcount(word)
-            before = height + 64 - 2 * functions
-            bits = ancestor_bits(word, before - lowest) if height - functions <= lowest else 0
-            if bits:
-                found += popcount(bits)
-                lowest = _note_heights(ancestors, found, word, bits, before)
-        else:
-            before = height - slots_opened(arities, nodes, start, start + 64)
-            for node in range(start + 63, start - 1 if before - 64 < lowest else start + 63, -1):
-                height += 1 - arity[nodes[node]]
-                ancestors[found] = height
-                found += height <= lowest
-                lowest = min(lowest, height)
+        before = height - slots_opened(arities, nodes, start, start + 64)
+        for node in range(start + 63, start - 1 if before - 64 < lowest else start + 63, -1):
+            height += 1 - arities.of[nodes[node]]
+            ancestors[found] = height
+            found += height <= lowest
+            lowest = min(lowest, height)
         height = before
     top = depth_scan.open_slots = depth_scan.open_slots - height
     if found:  # Each ancestor puts its own slot, and all above it, one level down.
@@ -102,6 +82,48 @@ def _leap(depth_scan: DepthScan, nodes: Nodes) -> None:
 
 
 @inlined
+def _read_words(arities: Arities, nodes: Nodes, most_functions: int, words: Ints) -> int:
+    """Turn blocks of 64 nodes into a bit for each function, and return how many blocks fitted."""
+    edge, flip, count = arities.edges[0], -(arities.of[0] >> 1), 0
+    while count < nodes.size >> 6:
+        words[count] = word = at_least(nodes, 64 * count, edge) ^ flip
+        most_functions -= popcount(word)
+        if most_functions < 0:
+            break
+        count += 1
+    return count
+
+
+@helper
+def _leap_by_bits(depth_scan: DepthScan, nodes: Nodes, headroom: int) -> int:
+    """`_leap` in a binary tree, over as many nodes as hold `headroom` functions. Return how many."""
+    blocks = nodes.size >> 6
+    words = reserve_ints(depth_scan.ancestors, 9 * blocks + 2)
+    place = as_ints(address(words) + 8 * blocks)
+    place[0] = first = address(place) + 8
+    count, finished = _read_words(depth_scan.arities, nodes, headroom, words), 0
+    for index in range(count - 1, -1, -1):
+        functions = popcount(words[index])
+        if finished > functions:
+            finished += 64 - 2 * functions
+        else:
+            finished = list_ancestors(depth_scan.byte_table, words[index], finished, place)
+    top, waits, found = depth_scan.open_slots - finished, as_bytes(first), place[0] - first
+    if found:  # The furthest ancestor takes the top slot, and each that waits leaves one open.
+        stack = reserve_ints(depth_scan.stack, top + found)
+        top -= 1
+        level = stack[top]
+        for index in range(found - 1, -1, -1):
+            level += 1
+            stack[top] = level
+            top += waits[index] & 1
+        stack[top] = level
+        top += 1
+    depth_scan.open_slots = top
+    return 64 * count
+
+
+@inlined
 def begin_scan(depth_scan: DepthScan) -> None:
     reserve_ints(depth_scan.stack, 1)[0] = 1
     depth_scan.open_slots, depth_scan.deepest = 1, 0
@@ -113,15 +135,19 @@ def scan_depth(depth_scan: DepthScan, nodes: Nodes) -> None:
     start = 0
     while start < nodes.size:
         headroom = depth_scan.deepest - as_ints(depth_scan.stack.address)[depth_scan.open_slots - 1]
-        size = min(headroom, nodes.size - start, _LONGEST_LEAP) & -64
-        if size > 0 and depth_scan.arities.binary:  # Leaves add no level, so go that much further.
-            leaves = (size - slots_opened(depth_scan.arities, nodes, start, start + size)) >> 1
-            size = min(size + leaves, nodes.size - start) & -64
-        if size > 0:
-            _leap(depth_scan, span(nodes, start, start + size))
-        else:
-            size = min(nodes.size - start, 64)
-            _step(depth_scan, span(nodes, start, start + size))
+        rest = span(nodes, start, min(nodes.size, start + _LONGEST_LEAP))
+        size = 0
+        if rest.size >= 64 and depth_scan.arities.as_bits:
+            size = _leap_by_bits(depth_scan, rest, headroom)
+        elif min(headroom, rest.size) >= 64:
+            size = min(headroom, rest.size) & -64
+            if depth_scan.arities.binary:  # Leaves add no level, so go that much further.
+                leaves = (size - slots_opened(depth_scan.arities, rest, 0, size)) >> 1
+                size = min(size + leaves, rest.size) & -64
+            _leap(depth_scan, span(rest, 0, size))
+        if size == 0:
+            size = min(rest.size, 64)
+            _step(depth_scan, span(rest, 0, size))
         start += size
 
 
