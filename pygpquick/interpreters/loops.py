@@ -40,9 +40,9 @@ def _word(instruction: Lanes, index: int) -> Lanes:
     return (instruction + 8 * index).load(np.int64)
 
 
-def _applier(rules: tuple[Rule, ...], dtype: np.dtype[Any], instruction: Lanes) -> Any:
-    """A function that reads a register from each of some places, and stores part of the result."""
-    result, lanes = _word(instruction, RESULT), vector_bytes() // dtype.itemsize
+def _applier(rules: tuple[Rule, ...], dtype: np.dtype[Any], instruction: Lanes, size: int) -> Any:
+    """A function that reads `size` bytes of each argument, and stores that part of the result."""
+    result, lanes = _word(instruction, RESULT), size // dtype.itemsize
     choice = (result & (VECTOR_BYTES - 1)).astype(f"i{dtype.itemsize}").spread(lanes)
     chosen: list[Any] = [choice == number for number in range(1, len(rules))]
     result = result & -VECTOR_BYTES if chosen else result
@@ -60,11 +60,11 @@ def _applier(rules: tuple[Rule, ...], dtype: np.dtype[Any], instruction: Lanes) 
 @functools.cache
 def loop_of(rules: tuple[Rule, ...], arity: int, dtype: np.dtype[Any]) -> int:
     def loop(instruction: Lanes, offset: Lanes, size: Lanes) -> None:
-        apply = _applier(rules, dtype, instruction)
+        apply = _applier(rules, dtype, instruction, VECTOR_BYTES)
         operands = [_word(instruction, OPERANDS + k) for k in range(arity)]
         starts = [(operand & -4) + (offset & -((operand >> 1) & 1)) for operand in operands]
         masks = [(operand & CONSTANT) - 1 for operand in operands]
-        with size.steps(vector_bytes(), []) as at:
+        with size.steps(VECTOR_BYTES, []) as at:
             apply([start + (at & mask) for start, mask in zip(starts, masks, strict=True)], at)
 
     return compile_routine(loop)
@@ -78,7 +78,7 @@ def sequence_of(groups: tuple[Group, ...], dtype: np.dtype[Any], row_bytes: int)
     """
 
     def unrolled(group: Group, instruction: Lanes) -> None:
-        apply = _applier(group.rules, dtype, instruction)
+        apply = _applier(group.rules, dtype, instruction, vector_bytes())
         operands = [_word(instruction, OPERANDS + k) for k in range(group.arity)]
         places = [operand & -4 for operand in operands]
         strides = [(~operand & CONSTANT) * VECTOR_BYTES for operand in operands]
