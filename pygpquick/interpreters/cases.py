@@ -11,9 +11,13 @@ from pygpquick.interpreters.loops import CONSTANT, VARIABLE
 from pygpquick.interpreters.vector import Interpreter
 from pygpquick.native.routines import VECTOR_BYTES
 from pygpquick.native.structs import Ints, aligned
+from pygpquick.trees import elementary
 from pygpquick.trees.branches import MAIN
 from pygpquick.trees.functions import Rule
 from pygpquick.trees.primitives import PrimitiveSet, arity_table
+
+_SLOW = (elementary.sin, elementary.cos, elementary.exp, elementary.log, elementary.tanh)
+_PRECOMPUTED_BYTES = 2**20
 
 
 def _table(rows: int, row_bytes: int, dtype: np.dtype[Any]) -> np.ndarray:
@@ -49,6 +53,12 @@ def _meanings(
     ]
 
 
+def _slow_functions(primitives: PrimitiveSet, dtype: np.dtype[Any]) -> list[int]:
+    """The opcodes of the functions whose values on each variable are worth keeping."""
+    functions = [] if dtype == loops.BITS else [entry.function for entry in primitives.entries]
+    return [opcode for opcode, each in enumerate(functions) if each and each.on_numbers in _SLOW]
+
+
 class Cases:
     """The value of every terminal on every case, laid out for the interpreter."""
 
@@ -63,7 +73,13 @@ class Cases:
             primitives, self.dtype, shared, primitives.definitions
         )
         self._sequence = loops.sequence_of(groups, self.dtype, self.row_bytes) if shared else 0
-        self._rows = _table(len(columns), self.row_bytes, self.dtype)
+        self._slow = [] if shared else _slow_functions(primitives, self.dtype)
+        if len(self._slow) * len(columns) * self.row_bytes > _PRECOMPUTED_BYTES:
+            self._slow = []
+        rows = _table((1 + len(self._slow)) * len(columns), self.row_bytes, self.dtype)
+        self._rows = rows[: len(columns)]  # After them come each slow function's values on them.
+        self._precomputed = np.zeros(len(primitives), np.int64)
+        self._precomputed[self._slow] = self._rows.nbytes * np.arange(1, len(self._slow) + 1)
         self.constants = _table(len(primitives), VECTOR_BYTES, self.dtype)  # a vector an opcode
         with np.errstate(over="ignore"):
             self.constants[:] = values.astype(self.dtype)[:, None]
@@ -75,6 +91,13 @@ class Cases:
         )
         is_variable = columns_read >= 0
         self._operands[is_variable] = _addresses(self._rows)[columns_read[is_variable]] + VARIABLE
+        self._precompute()
+
+    def _precompute(self) -> None:
+        start = self._rows.ctypes.data
+        for opcode in self._slow if self._rows.size else ():
+            result = start + self._precomputed[opcode]
+            loops.run_loop(int(self._loops[opcode]), result, start, self._rows.nbytes)
 
     def row_of(self, variable: str) -> np.ndarray:
         """Its value on each case, with padding."""
@@ -84,6 +107,7 @@ class Cases:
         """Replace these cases with as many of the others. No interpreter may be running."""
         self._rows[:, : self.count] = others._rows[:, chosen]
         self._rows[:, self.count :] = others._rows[:, chosen[-1:]]
+        self._precompute()
 
     def interpreter(
         self, halt: Ints, deliver: Rule = loops.unchanged, tree: str = MAIN
@@ -95,6 +119,9 @@ class Cases:
             loops=self._loops,
             sequence=self._sequence,
             operands=self._operands.copy() if has_several else self._operands,
+            variables=self._rows.ctypes.data,
+            variables_bytes=self._rows.nbytes,
+            precomputed=self._precomputed,
             calls=make_calls(self.primitives, tree) if has_several else None,
             deliver=loops.loop_of((deliver,), 1, self.dtype),
             row_bytes=self.row_bytes,

@@ -9,6 +9,7 @@ functions then share a loop that computes them all, and the result address's low
 Those loops are also unrolled into one routine, which runs a whole sequence of instructions.
 """
 
+import ctypes
 import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -27,6 +28,7 @@ VARIABLE = 2  # a row of all the cases; with neither bit, just this block
 BITS = np.dtype(np.uint64)
 SHORT_ROW = 4 * VECTOR_BYTES  # Up to this, sharing loops is quicker.
 _CHEAP = {"ADD", "SUB", "MUL", "DIV", "MIN", "MAX", "NEG", "ABS", "SQUARE"}
+_LOOP_TYPE = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 4)
 
 
 class Group(NamedTuple):
@@ -127,6 +129,12 @@ def loops_for(
         addresses[list(rules)] = loop_of(*group, dtype)
         choices[list(rules)] = range(len(rules))
     return addresses, choices, groups
+
+
+def run_loop(loop: int, result: int, operand: int, size: int) -> None:
+    """From Python, apply a function of one argument to the `size` bytes at an address."""
+    instruction = (ctypes.c_int64 * (OPERANDS + 1))(loop, result, operand)
+    _LOOP_TYPE(loop)(ctypes.addressof(instruction), 0, size)
 
 
 def unchanged(values: Any) -> Any:

@@ -28,6 +28,9 @@ class Interpreter(Struct):
     loops: Ints  # by opcode, for a function
     operands: Ints  # by opcode: where a terminal lies, or a function's choice in its loop
     sequence: int  # on a short row, the routine that runs many instructions; otherwise 0
+    variables: int  # the address of their rows
+    variables_bytes: int
+    precomputed: Ints  # by opcode: how far beyond a variable this function's value on it lies, or 0
     deliver: int  # the loop that copies a result out
     row_bytes: int  # of a value on every case, padded to whole vectors
     halt: Ints
@@ -42,6 +45,11 @@ class Interpreter(Struct):
 @inlined
 def reserve_vectors(buffer: Buffer, size: int) -> int:
     return (reserve(buffer, size + VECTOR_BYTES) + VECTOR_BYTES - 1) & -VECTOR_BYTES
+
+
+@inlined
+def _is_variable(interpreter: Interpreter, operand: int) -> bool:
+    return 0 <= operand - interpreter.variables < interpreter.variables_bytes
 
 
 @inlined
@@ -67,8 +75,11 @@ def decode_instructions(
     """Write the instructions for some nodes. Return their length in words, and the stack's top.
 
     An instruction has room for `width` operands, at least two. Every node writes one and only a
-    function keeps it, so no branch is mispredicted. With `folds`, a function of constants gives a
-    constant, in the last vector of its block, and its instruction is marked by negating the loop.
+    function keeps it, so no branch is mispredicted.
+
+    On long rows it is better to skip work, which is what `folds` asks for. A precomputed value is
+    read where it lies. A function of constants gives a constant, in the last vector of its block,
+    and its instruction is marked by negating the loop.
     """
     arity, loop, operand = interpreter.arities.of, interpreter.loops, interpreter.operands
     instruction, latest, node = code, stack[top - 1], nodes.size
@@ -76,6 +87,9 @@ def decode_instructions(
         node -= 1
         opcode = nodes[node]
         taken, leaf_or_choice = arity[opcode], operand[opcode]
+        if folds and interpreter.precomputed[opcode] and _is_variable(interpreter, latest):
+            latest = stack[top - 1] = latest + interpreter.precomputed[opcode]
+            continue
         instruction[OPERANDS], instruction[OPERANDS + 1] = latest, stack[top - 2]
         if width > 2:
             for argument in range(2, taken):
