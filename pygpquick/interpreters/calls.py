@@ -67,7 +67,15 @@ def _decode_trees(calls: _Calls, interpreter: Interpreter, nodes: Nodes, block: 
             blocks += block
             interpreter.operands[calls.parameters[index]] = blocks
         length, _ = decode_instructions(
-            interpreter, span(nodes, start, end), 2, stack, blocks - block, block, as_ints(code), words - OPERANDS, False
+            interpreter,
+            span(nodes, start, end),
+            2,
+            stack,
+            blocks - block,
+            block,
+            as_ints(code),
+            words - OPERANDS,
+            False,
         )
         last = trees[row + _LAST] = code + 8 * length
         as_ints(last)[LOOP], as_ints(last)[OPERANDS] = _RETURN, stack[2]

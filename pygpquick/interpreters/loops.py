@@ -36,10 +36,11 @@ class Group(NamedTuple):
 
     rules: tuple[Rule, ...]
     arity: int
+    opcode: int  # of one of them
 
 
-def _word(instruction: Lanes, index: int) -> Lanes:
-    return (instruction + 8 * index).load(np.int64)
+def _word(words: Lanes, index: int) -> Lanes:
+    return (words + 8 * index).load(np.int64)
 
 
 def _applier(rules: tuple[Rule, ...], dtype: np.dtype[Any], instruction: Lanes, size: int) -> Any:
@@ -74,9 +75,10 @@ def loop_of(rules: tuple[Rule, ...], arity: int, dtype: np.dtype[Any]) -> int:
 
 @functools.cache
 def sequence_of(groups: tuple[Group, ...], dtype: np.dtype[Any], row_bytes: int) -> int:
-    """A routine `(first, length, step)` that runs instructions on the whole of a short row.
+    """A routine `(first, length, step, loops)` that runs instructions on the whole of a short row.
 
-    They take `length` bytes from address `first`, and lie `step` bytes apart.
+    They take `length` bytes from address `first`, and lie `step` bytes apart. `loops` is the
+    address of each opcode's loop.
     """
 
     def unrolled(group: Group, instruction: Lanes) -> None:
@@ -89,18 +91,20 @@ def sequence_of(groups: tuple[Group, ...], dtype: np.dtype[Any], row_bytes: int)
                 apply([place + part for place in places], vector + part)
             places = [place + stride for place, stride in zip(places, strides, strict=True)]
 
-    def run(instruction: Lanes, candidates: tuple[Group, ...]) -> None:
+    def run(instruction: Lanes, candidates: list[tuple[Group, Lanes]]) -> None:
         loop: Any = _word(instruction, LOOP)
         if not candidates:
             loop.call(None, instruction, loop.like(0), loop.like(row_bytes))
             return
-        (loop == loop_of(*candidates[0], dtype)).branch(
-            lambda: unrolled(candidates[0], instruction), lambda: run(instruction, candidates[1:])
+        (group, its_loop), *others = candidates
+        (loop == its_loop).branch(
+            lambda: unrolled(group, instruction), lambda: run(instruction, others)
         )
 
-    def sequence(first: Lanes, length: Lanes, step: Lanes) -> None:
+    def sequence(first: Lanes, length: Lanes, step: Lanes, loops: Lanes) -> None:
+        candidates = [(group, _word(loops, group.opcode)) for group in groups]
         with length.steps(step, []) as at:
-            run(first + at, groups)
+            run(first + at, candidates)
 
     return compile_routine(sequence)
 
@@ -124,9 +128,11 @@ def loops_for(
                 cheap.setdefault((function.arity, apart), {})[index] = rule
             else:
                 addresses[index] = loop_of((rule,), function.arity, dtype)
-    groups = tuple(Group(tuple(rules.values()), arity) for (arity, _), rules in cheap.items())
+    groups = tuple(
+        Group(tuple(rules.values()), arity, min(rules)) for (arity, _), rules in cheap.items()
+    )
     for group, rules in zip(groups, cheap.values(), strict=True):
-        addresses[list(rules)] = loop_of(*group, dtype)
+        addresses[list(rules)] = loop_of(group.rules, group.arity, dtype)
         choices[list(rules)] = range(len(rules))
     return addresses, choices, groups
 

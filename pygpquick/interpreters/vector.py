@@ -114,7 +114,9 @@ def _run_on_short_row(
     """Decode and run some nodes, and return the stack's top."""
     pitch, width = interpreter.row_bytes, max(interpreter.arities.highest, 2)
     if width == 2 and not nodes.wide:  # The usual case gets a copy of the code to itself.
-        length, top = decode_instructions(interpreter, nodes, top, stack, blocks, pitch, code, 2, False)
+        length, top = decode_instructions(
+            interpreter, nodes, top, stack, blocks, pitch, code, 2, False
+        )
     else:
         length, top = decode_instructions(
             interpreter, nodes, top, stack, blocks, pitch, code, width, False
@@ -128,7 +130,7 @@ def _run_on_short_row(
 def run_instructions(interpreter: Interpreter, code: Ints, length: int, words: int) -> None:
     """Run `length` words of instructions, which must not be 0, on whole rows."""
     if interpreter.sequence:
-        call_routine(interpreter.sequence, code, 8 * length, 8 * words)
+        call_routine(interpreter.sequence, code, 8 * length, 8 * words, interpreter.loops)
     else:
         _run_on_block(code, length, words, 0, interpreter.row_bytes)
 

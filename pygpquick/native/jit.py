@@ -81,7 +81,7 @@ def _collector_paused() -> Iterator[None]:
 
 
 @functools.cache
-def _compiler() -> list[Any]:
+def compiler_versions() -> list[Any]:
     """What a kernel's code depends on, besides its source. Numba's settings play no part."""
     versions = list(map(importlib.metadata.version, ("numba", "llvmlite", "numpy")))
     return [sys.version, sys.platform, versions, cpu_and_features()]
@@ -112,7 +112,7 @@ class Kernel(Generic[P, R]):
         digest = sources.digest_of([_BACKEND, *(each.__module__ for each in definitions)])
         names = [(each.__module__, each.__qualname__) for each in definitions]
         line = self.python.__code__.co_firstlineno
-        return cache.folder_for([digest, names, line, _compiler()]) if digest else None
+        return cache.folder_for([digest, names, line, compiler_versions()]) if digest else None
 
     def machine_code(self) -> MachineCode:
         """From the cache, if it is there. The caller holds the lock."""

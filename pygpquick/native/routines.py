@@ -1,5 +1,6 @@
-"""Stand-alone machine code from a function on `Lanes`. It takes milliseconds, so is not cached."""
+"""Stand-alone machine code from a function on `Lanes`, made without Numba."""
 
+import hashlib
 import inspect
 import itertools
 from collections.abc import Callable, Sequence
@@ -8,13 +9,14 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from pygpquick.native import jit
+from pygpquick.native import cache, jit
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.llvm import WORD
-from pygpquick.native.processor import engine
+from pygpquick.native.processor import engine, target_machine
 
 VECTOR_BYTES = 64
 _numbers = itertools.count()  # Routines share one engine, so each needs a name of its own.
+_loaded: dict[str, int] = {}
 
 
 def compile_functions(
@@ -44,14 +46,35 @@ def compile_functions(
 
 
 def compile_routine(body: Callable[..., None]) -> int:
-    """The address of a C function that does what `body` does with its integer arguments."""
+    """The address of a C function that does what `body` does with its integer arguments.
 
-    def write(builder: Any, *words: Any) -> None:
-        body(*(Lanes(builder, word, np.int64) for word in words))
-        builder.ret(WORD(0))
+    Its machine code is cached under its LLVM instructions, so `body` should hold no address.
+    """
+    from llvmlite import binding
 
+    module = ir.Module()
+    module.triple = binding.get_process_triple()
     prototype = ir.FunctionType(WORD, [WORD] * len(inspect.signature(body).parameters))
-    return compile_functions(prototype, [write])[0]
+    function = ir.Function(module, prototype, "routine")
+    builder = ir.IRBuilder(function.append_basic_block())
+    body(*(Lanes(builder, word, np.int64) for word in function.args))
+    builder.ret(WORD(0))
+    text = str(module)
+    name = f"routine.{hashlib.sha256(text.encode()).hexdigest()}"
+    with jit.lock:
+        if name not in _loaded:
+            folder = cache.folder_for([name, jit.compiler_versions()])
+            if not (code := folder and cache.read(folder)):
+                parsed = binding.parse_assembly(text)
+                parsed.get_function("routine").name = name
+                parsed.verify()
+                code = target_machine().emit_object(parsed)
+                if folder:
+                    cache.write(folder, code)
+            engine().add_object_file(binding.ObjectFileRef.from_data(code))
+            engine().finalize_object()
+            _loaded[name] = engine().get_function_address(name)
+        return _loaded[name]
 
 
 @jit.traced

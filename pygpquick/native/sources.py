@@ -4,11 +4,9 @@ Code is compiled from what was imported, but the files are read later. So a file
 since the import no longer stands for the code, and gives no digest.
 """
 
-import ast
 import contextlib
 import functools
 import hashlib
-import importlib.util
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -19,8 +17,7 @@ PACKAGE = __name__.partition(".")[0]
 _ROOT = Path(__file__).parents[__name__.count(".")]
 # Parsing whole files would slow every start. A test checks that this misses no import.
 _IMPORT = re.compile(
-    r"^[ \t]*(from[ \t]+[\w.]+[ \t]+import[ \t]*(?:\([^)]*\)|.+)|import[ \t]+[\w.]+.*)",
-    re.MULTILINE,
+    rf"\n *(?:from ({PACKAGE}[\w.]*) import (\([^)]*\)|.+)|import ({PACKAGE}[\w.]*))"
 )
 
 
@@ -82,37 +79,16 @@ def digest_of(modules: Iterable[str]) -> str | None:
 
 @functools.cache
 def _read(module: str) -> _Source:
-    path = Path(_FILES[module].path)
-    contents = path.read_bytes()
-    package = module if path.name == "__init__.py" else module.rpartition(".")[0]
-    statements = import_statements(contents.decode(errors="replace"))
-    imports = frozenset(imported_modules(statements, package))
+    contents = Path(_FILES[module].path).read_bytes()
+    imports = frozenset(imported_modules(contents.decode(errors="replace")))
     return _Source(hashlib.sha256(contents).digest(), imports)
 
 
-def import_statements(text: str) -> Iterator[ast.AST]:
-    for statement in _IMPORT.findall(text):
-        yield from _parse(statement)
-
-
-@functools.cache
-def _parse(statement: str) -> list[ast.stmt]:
-    try:
-        return ast.parse(statement).body
-    except SyntaxError:  # It was a line of prose.
-        return []
-
-
-def imported_modules(statements: Iterable[ast.AST], package: str) -> Iterator[str]:
-    """The modules whose contents these statements bring within reach."""
-    for statement in statements:
-        if isinstance(statement, ast.Import):
-            for alias in statement.names:  # `import a.b` gives access to `a` too.
-                parts = alias.name.split(".")
-                yield from (".".join(parts[: end + 1]) for end in range(len(parts)))
-        elif isinstance(statement, ast.ImportFrom):
-            relative = "." * statement.level + (statement.module or "")
-            origin = importlib.util.resolve_name(relative, package)
-            for alias in statement.names:
-                submodule = f"{origin}.{alias.name}"
-                yield submodule if submodule in _FILES else origin
+def imported_modules(text: str) -> Iterator[str]:
+    """The modules whose contents a file's imports bring within reach. All are absolute."""
+    for origin, names, whole in _IMPORT.findall(text):
+        for name in re.findall(r"\w+", names):
+            submodule = f"{origin}.{name}"
+            yield submodule if submodule in _FILES else origin
+        parts = whole.split(".") if whole else []  # `import a.b` gives access to `a` too.
+        yield from (".".join(parts[: end + 1]) for end in range(len(parts)))

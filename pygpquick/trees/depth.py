@@ -9,7 +9,15 @@ that is nearly always so, and the pass leaps.
 import numpy as np
 
 from pygpquick.native.jit import helper, inlined, kernel
-from pygpquick.native.memory import address, as_bytes, as_ints, popcount, prefetch, reserve_ints, span
+from pygpquick.native.memory import (
+    address,
+    as_bytes,
+    as_ints,
+    popcount,
+    prefetch,
+    reserve_ints,
+    span,
+)
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 from pygpquick.trees.ancestors import byte_table, list_ancestors
 from pygpquick.trees.scans import Arities, at_least, slots_opened

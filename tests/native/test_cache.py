@@ -190,6 +190,12 @@ def test_a_folder_that_others_can_write_to_is_not_read(tmp_path, fork):
 
 def test_every_import_in_the_package_is_found():
     for path in (ROOT / "pygpquick").rglob("*.py"):
-        text, package = path.read_text("utf-8"), ".".join(path.relative_to(ROOT).parts[:-1])
-        found = set(sources.imported_modules(sources.import_statements(text), package))
-        assert found >= set(sources.imported_modules(ast.walk(ast.parse(text)), package)), path
+        text, expected = path.read_text("utf-8"), set()
+        for statement in ast.walk(ast.parse(text)):
+            if isinstance(statement, ast.Import):
+                expected |= {alias.name for alias in statement.names}
+            elif isinstance(statement, ast.ImportFrom):
+                assert statement.level == 0, path
+                for name in (f"{statement.module}.{alias.name}" for alias in statement.names):
+                    expected.add(name if name in sources._FILES else statement.module)
+        assert set(sources.imported_modules(text)) >= expected & set(sources._FILES), path
