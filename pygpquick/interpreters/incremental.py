@@ -42,7 +42,8 @@ def evaluate_edit(
     while not _same(old, new, size):
         if start == 0:
             return new, levels
-        start, changed = parent_of(arities, parent, start)
+        below = start
+        start, changed = parent_of(arities, parent, below)
         opcode, at = parent[start], start + 1
         for argument in range(arities.of[opcode]):
             if argument == changed:
@@ -52,7 +53,8 @@ def evaluate_edit(
                 interpreter.executed += 1
                 at += 1
             else:
-                after, row = subtree_end(arities, parent, at), siblings + argument * size
+                after = below if argument + 1 == changed else subtree_end(arities, parent, at)
+                row = siblings + argument * size
                 compute(interpreter, span(parent, at, after), depth, row)
                 instruction[OPERANDS + argument], at = row, after
         for row in (old, new):

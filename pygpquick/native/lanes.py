@@ -123,7 +123,10 @@ class Lanes:
     def view(self, dtype: Any) -> "Lanes":
         """The same bits as another type. A Boolean lane is one bit."""
         to = value_type(dtype, self.count * bit_width(self.dtype) // bit_width(dtype))
-        return self._new(self._builder.bitcast(self.value, to), dtype)
+        value = self._builder.bitcast(self.value, to)
+        if self.dtype.kind == "b" and to == llvm.WORD:
+            value = llvm.opaque(self._builder, value)  # Without AVX-512, masks are slow to pass on.
+        return self._new(value, dtype)
 
     def intrinsic(self, name: str) -> "Lanes":
         """Apply LLVM's one-argument intrinsic of that name to each lane."""

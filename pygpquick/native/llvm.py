@@ -76,6 +76,11 @@ def call_void_intrinsic(builder: Any, name: str, args: Sequence[Any], overloads:
     builder.call(builder.module.declare_intrinsic(name, kinds[:overloads], prototype), args)
 
 
+def opaque(builder: Any, word: Any) -> Any:
+    """The same word, with its origin hidden from the optimiser. It costs no instruction."""
+    return builder.asm(ir.FunctionType(WORD, [WORD]), "", "=r,0", [word], side_effect=False)
+
+
 def table_address(builder: Any, table: np.ndarray) -> Any:
     """The address of a copy of `table` inside the code, which so stays valid in the cache."""
     name = f"table.{table.dtype}.{hashlib.sha256(table.tobytes()).hexdigest()}"

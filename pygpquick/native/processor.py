@@ -53,6 +53,7 @@ def target_machine() -> Any:
 
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
+    binding.initialize_native_asmparser()
     cpu, features = cpu_and_features()
     target = binding.Target.from_triple(binding.get_process_triple())
     return target.create_target_machine(cpu=cpu, features=features, opt=3, jit=True)
