@@ -98,7 +98,7 @@ def _least_edges(arities: list[int]) -> list[int]:
 def sampling_tables(primitives: PrimitiveSet) -> SamplingTables:
     arity, exact = np.array(primitives.arities), weights(primitives)
     weight = np.array([float(each) for each in exact])
-    opcodes, kinds = np.argsort(arity, kind="stable"), np.flatnonzero(np.bincount(arity))
+    opcodes, kinds = np.argsort(arity, kind="stable"), np.array(sorted(set(arity.tolist())))
     totals = np.bincount(arity, weight)[kinds]
     values = [entry.value for entry in primitives.entries]
     type_of = type_table(primitives).gives

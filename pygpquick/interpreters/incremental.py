@@ -7,7 +7,8 @@ result is exact.
 """
 
 from pygpquick.interpreters.loops import OPERANDS, RESULT
-from pygpquick.interpreters.vector import Interpreter, compute, reserve_vectors
+from pygpquick.interpreters.subtree_cache import compute_or_recall
+from pygpquick.interpreters.vector import Interpreter, reserve_vectors
 from pygpquick.native.jit import helper, inlined
 from pygpquick.native.memory import address, as_ints, span
 from pygpquick.native.routines import call_routine
@@ -36,8 +37,8 @@ def evaluate_edit(
     rows = arities.highest + 2
     old = reserve_vectors(interpreter.rows, rows * size + 8 * (OPERANDS + rows))
     new, siblings, instruction = old + size, old + 2 * size, as_ints(old + rows * size)
-    compute(interpreter, span(parent, start, end), depth, old)
-    compute(interpreter, insert, depth, new)
+    compute_or_recall(interpreter, span(parent, start, end), depth, old)
+    compute_or_recall(interpreter, insert, depth, new)
     levels = 0
     while not _same(old, new, size):
         if start == 0:
@@ -55,7 +56,7 @@ def evaluate_edit(
             else:
                 after = below if argument + 1 == changed else subtree_end(arities, parent, at)
                 row = siblings + argument * size
-                compute(interpreter, span(parent, at, after), depth, row)
+                compute_or_recall(interpreter, span(parent, at, after), depth, row)
                 instruction[OPERANDS + argument], at = row, after
         for row in (old, new):
             instruction[RESULT], instruction[OPERANDS + changed] = (

@@ -40,6 +40,7 @@ class Interpreter(Struct):
     stack: Buffer
     blocks: Buffer
     rows: Buffer
+    subtrees: Buffer  # see `subtree_cache.py`
 
 
 @inlined

@@ -1,5 +1,7 @@
 """What kernels do with memory: grow buffers, slice and copy opcodes, count bits."""
 
+from typing import Any
+
 import numpy as np
 
 from pygpquick.native.jit import helper, inlined, nodes_at, pointer_cast, traced
@@ -23,7 +25,7 @@ def popcount(word: Lanes) -> Lanes:
 
 
 @traced
-def pick(condition: Lanes, yes: Lanes, no: Lanes) -> Lanes:
+def pick(condition: Lanes, yes: Any, no: Any) -> Any:
     """`yes if condition else no`, for a condition that the processor could not predict."""
     return np.where(condition != 0, yes, no)
 

@@ -5,6 +5,7 @@ fewer is an ancestor. If it finds none, its right branch is still to come: it is
 """
 
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def byte_table() -> Ints:
 
 
 @traced
-def list_ancestors(table: Lanes, word: Lanes, finished: Lanes, place: Lanes) -> Lanes:
+def list_ancestors(table: Lanes, word: Lanes, finished: Any, place: Lanes) -> Any:
     """Read back over the 64 nodes of `word`, and return the finished subtrees after that.
 
     `place` holds the address at which to write a byte for each ancestor, and is moved on.
@@ -43,7 +44,7 @@ def list_ancestors(table: Lanes, word: Lanes, finished: Lanes, place: Lanes) -> 
     end = place.load(np.int64)
     for shift in range(56, -8, -8):
         column = table + 8 * (word >> shift & 255)
-        row: Lanes = np.where(finished < _ENOUGH, finished, _ENOUGH)
+        row: Any = np.where(finished < _ENOUGH, finished, _ENOUGH)
         entry, change, fewest = (
             (column + each * 2048).load(np.int64) for each in (row, _ENOUGH + 1, _ENOUGH + 2)
         )

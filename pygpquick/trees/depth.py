@@ -104,7 +104,7 @@ def _read_words(arities: Arities, nodes: Nodes, most_functions: int, words: Ints
 
 @helper
 def _leap_by_bits(depth_scan: DepthScan, nodes: Nodes, headroom: int) -> int:
-    """`_leap` in a binary tree, over as many nodes as hold `headroom` functions. Return how many."""
+    """`_leap` in a binary tree, over up to `headroom` functions. Return the nodes passed."""
     blocks = nodes.size >> 6
     words = reserve_ints(depth_scan.ancestors, 9 * blocks + 2)
     place = as_ints(address(words) + 8 * blocks)

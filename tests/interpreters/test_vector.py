@@ -48,6 +48,14 @@ def test_any_number_of_cases(count, dtype):
 
 
 @both_precisions
+@pytest.mark.parametrize("count", [5, 32, 48, 64, 65, 1100])
+def test_unrolled_loops_folded_constants_and_precomputed_functions(count, dtype):
+    primitives = gp.PrimitiveSet("ADD SUB MUL DIV MIN NEG SIN EXP LOG IF a b c d 0 0.5 -3 40")
+    trees = [naive.random_tree(primitives, seed % 30, seed) for seed in range(150)]
+    assert_agree(trees, normal(count, dtype))
+
+
+@both_precisions
 @pytest.mark.parametrize("count", [3, 600])
 def test_trees_of_more_than_one_stretch(count, dtype):
     edges = [vector.DECODE_CHUNK * times + step for times in (1, 2) for step in (-1, 0, 1)]

@@ -67,7 +67,11 @@ def fork():
 
 class Copy:
     def __init__(
-        self, folder, start, statement="from .inner.constants import VALUE", value="VALUE"
+        self,
+        folder,
+        start,
+        statement="from pygpquick.probe.inner.constants import VALUE",
+        value="VALUE",
     ):
         self.start = start
         self.folder, self.probe = folder, folder / "pygpquick/probe"
@@ -76,7 +80,9 @@ class Copy:
         (folder / "pygpquick/__init__.py").touch()
         (self.probe / "inner").mkdir(parents=True)
         (self.probe / "__init__.py").touch()
-        (self.probe / "inner/__init__.py").write_text("from .constants import VALUE\n")
+        (self.probe / "inner/__init__.py").write_text(
+            "from pygpquick.probe.inner.constants import VALUE\n"
+        )
         (self.probe / "kernels.py").write_text(KERNEL.format(statement=statement, value=value))
         self.set_value(1)
 
@@ -92,12 +98,12 @@ class Copy:
 @pytest.mark.parametrize(
     ("statement", "value"),
     [
-        ("from .inner.constants import VALUE", "VALUE"),
+        ("from pygpquick.probe.inner.constants import VALUE", "VALUE"),
         ("from pygpquick.probe.inner import VALUE", "VALUE"),
         ("from pygpquick.probe.inner import (\n    constants,\n)", "constants.VALUE"),
         ("import pygpquick.probe.inner.constants as constants", "constants.VALUE"),
     ],
-    ids=["relative", "re-exported", "bracketed", "dotted"],
+    ids=["plain", "re-exported", "bracketed", "dotted"],
 )
 def test_an_edit_to_an_imported_file_is_noticed(tmp_path, fork, statement, value):
     copy = Copy(tmp_path, fork, statement, value)

@@ -23,3 +23,16 @@ def test_a_second_branch_about_as_deep_as_the_first(primitives, leaning):
         for second in (first - 1, first, first + 1):
             nodes = np.array([add, *comb(first), *comb(second)])
             assert gp.Tree(nodes, primitives).depth == 2 + max(first, second)
+
+
+@pytest.mark.parametrize("primitives", ["ADD X", "X ADD"])
+def test_random_binary_trees_have_the_depth_of_a_plain_scan(primitives):
+    primitives = gp.PrimitiveSet(primitives)
+    for seed in range(60):
+        nodes = gp.random_tree(2 * int(40 * 1.11**seed) + 1, primitives, rng=seed).nodes
+        levels, deepest = [1], 0
+        for opcode in nodes.tolist():
+            level = levels.pop()
+            deepest = max(deepest, level)
+            levels += [level + 1] * primitives.arities[opcode]
+        assert gp.Tree(nodes, primitives).depth == deepest
