@@ -16,7 +16,7 @@ from pygpquick.evolution.individual import (
 )
 from pygpquick.evolution.memory_limit import claim
 from pygpquick.evolution.population import copy_fitness
-from pygpquick.evolution.state import NO_ANNEALING, RunState, ThreadState
+from pygpquick.evolution.state import NO_ANNEALING, Mating, RunState, ThreadState
 from pygpquick.native.jit import helper, inlined, invoke, pointer_cast
 from pygpquick.native.memory import paste
 from pygpquick.operators.edits import EDITED, UNCHANGED, Operator, Variation, propose, splice
@@ -44,7 +44,7 @@ def begin_child(state: RunState, thread: ThreadState, slot: int, birth: int) -> 
 
 
 @helper
-def select_parents(state: RunState, thread: ThreadState, centre: int) -> tuple[int, int, int]:
+def select_parents(state: RunState, thread: ThreadState, centre: int, mating: Mating) -> None:
     """Choose an operator, then the slots of its parent and donor from the window around a slot."""
     context = thread.selection
     context.population = state.population
@@ -56,7 +56,8 @@ def select_parents(state: RunState, thread: ThreadState, centre: int) -> tuple[i
     parent = donor = invoke(state.selection, context)
     if operators.parent_counts[operator] == 2:
         donor = invoke(state.selection, context)
-    return operator, parent, donor
+    mating.operator, mating.parent, mating.donor = operator, parent, donor
+    mating.drawn = context.stream.drawn
 
 
 @helper
@@ -94,10 +95,11 @@ def _store_edit(edit: Variation, child: Individual, build_up_to: int) -> None:
 
 @helper
 def breed_child(
-    state: RunState, thread: ThreadState, child: Individual, centre: int, build_up_to: int
+    state: RunState, thread: ThreadState, child: Individual, mating: Mating, build_up_to: int
 ) -> None:
-    """Select parents and vary them. If the operator changes nothing, the child is a copy."""
-    operator, parent, donor = select_parents(state, thread, centre)
+    """Vary the selected parents. If the operator changes nothing, the child is a copy."""
+    operator, parent, donor = mating.operator, mating.parent, mating.donor
+    thread.variation.stream.drawn = mating.drawn
     individuals = state.population.individuals
     variation = thread.variation
     variation.parent = tree_of(individuals[parent], state.population.wide)

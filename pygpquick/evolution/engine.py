@@ -118,6 +118,7 @@ class Engine:
             self._initialise()
         else:
             self._prepare_selection()
+            self._threads.for_each(generational.select)
             if self.stats.unbuilt_count:
                 self._order = build_selected(self.state, self._threads)
             self._threads.for_each(generational.breed, self._order)
@@ -238,8 +239,8 @@ class Engine:
         steps: list[Kernel[Any, Any]] = [initialise, generational.survive, compute_stats]
         if self.is_steady:
             return [steady_state.finish_generation, evaluate_offspring, *steps]
-        building = fitness_first.preselect, fitness_first.build_children
-        return [evaluate_offspring, generational.breed, *steps, *building]
+        quick = generational.select, fitness_first.build_children
+        return [evaluate_offspring, generational.breed, *steps, *quick]
 
     def breed_again(self) -> None:
         """Make the children that a saved run had made. The seed fixes them."""

@@ -1,14 +1,15 @@
 """Building only the big individuals that will be parents (Langdon 2021, "fitness first").
 
 A big child is evaluated from its parent and its edit. It is built only once the next generation's
-selection, run in advance, shows that it is needed. Parents with no such child are freed first, and
+selection shows that it is needed. Parents with no such child are freed first, and
 the last child of any other is built in its parent's memory. So only one population is ever held.
 """
+
+from typing import Any
 
 import numpy as np
 
 from pygpquick.errors import InputError
-from pygpquick.evolution.breed import select_parents, start_stream
 from pygpquick.evolution.individual import (
     BUILT,
     DROPPED,
@@ -29,18 +30,6 @@ from pygpquick.native.memory import release, reserve_nodes
 from pygpquick.native.structs import Ints
 from pygpquick.native.threads import poll
 from pygpquick.operators.edits import splice
-
-
-@kernel
-def preselect(state: RunState, thread: ThreadState, slot: int) -> int:
-    """Note the parent and donor that `generational.breed` will choose for a slot."""
-    parent = donor = slot
-    if not state.elite.holds[slot]:
-        start_stream(state, thread, state.births + slot)
-        _, parent, donor = select_parents(state, thread, slot)
-    state.selected[2 * slot] = parent
-    state.selected[2 * slot + 1] = donor
-    return 0
 
 
 @inlined
@@ -84,9 +73,9 @@ def build_selected(state: RunState, threads: Threads) -> Ints:
     previous = state.offspring  # It holds the generation before, until breeding refills it.
     form, parent, size = (column(population, field) for field in ("form", "parent", "size"))
 
-    state.selected = np.empty((population.size, 2), np.int64)
-    threads.for_each(preselect)
-    is_selected = np.bincount(state.selected.ravel(), minlength=population.size) > 0
+    matings: Any = state.matings
+    next_parent, is_selected = matings["parent"], np.zeros(population.size, bool)
+    is_selected[next_parent] = is_selected[matings["donor"]] = True
     if (is_selected & (form == DROPPED)).any():
         raise InputError(
             "Selection chose a program that it had passed over before the run was stopped. "
@@ -102,5 +91,4 @@ def build_selected(state: RunState, threads: Threads) -> Ints:
     childless_then_slowest = np.lexsort((-work, work > 0))
     threads.for_each(build_children, childless_then_slowest)
 
-    next_parent = state.selected[:, 0]
     return np.lexsort((next_parent, -size[next_parent]))

@@ -1,22 +1,78 @@
 """The generational model: every slot gets a child, and the children replace their parents."""
 
+from pygpquick.core.random import below
 from pygpquick.evolution.archive import keep_if_best
-from pygpquick.evolution.breed import begin_child, breed_child, copy_parent
+from pygpquick.evolution.breed import (
+    begin_child,
+    breed_child,
+    copy_parent,
+    select_parents,
+    start_stream,
+)
 from pygpquick.evolution.individual import SMALL, beats
 from pygpquick.evolution.state import RunState, ThreadState
 from pygpquick.evolution.survival import is_rejected, record_birth
-from pygpquick.native.jit import kernel
+from pygpquick.native.jit import inlined, kernel
+from pygpquick.native.memory import address, prefetch
+from pygpquick.native.structs import CACHE_LINE
+
+_AHEAD = 8  # slots; about as long as a read from memory takes
+_CACHED_SLOTS = 4096  # A population up to this size stays in the processor's cache.
+_CACHED_ERRORS = 2**18  # So do this many errors.
+_USUAL_DRAWS = 15
+
+
+@inlined
+def _prefetch_errors(state: RunState, thread: ThreadState, slot: int) -> None:
+    """Ask for the errors that two tournaments of the usual size would read for a slot."""
+    start_stream(state, thread, state.births + slot)
+    for _ in range(_USUAL_DRAWS):
+        rival = below(thread.selection.stream, state.population.size)
+        prefetch(address(state.population.errors) + 8 * rival)
+
+
+@kernel
+def select(state: RunState, thread: ThreadState, slot: int) -> int:
+    """Choose the operator and parents for a slot."""
+    if thread.selection.width > _CACHED_ERRORS:
+        _prefetch_errors(state, thread, slot + 2)
+    mating = state.matings[slot]
+    if state.elite.holds[slot]:
+        mating.parent = mating.donor = slot
+    else:
+        start_stream(state, thread, state.births + slot)
+        select_parents(state, thread, slot, mating)
+    return 0
+
+
+@inlined
+def _prefetch_parents(state: RunState, slot: int) -> None:
+    """Ask for the records of parents that will soon be needed, and later for their trees."""
+    individuals = state.population.individuals
+    later, sooner = state.matings[slot + 2 * _AHEAD], state.matings[slot + _AHEAD]
+    for parent in (later.parent, later.donor):
+        prefetch(address(individuals[parent]))
+        prefetch(address(individuals[parent]) + CACHE_LINE)
+    for individual in (
+        individuals[sooner.parent],
+        individuals[sooner.donor],
+        state.offspring.individuals[slot + _AHEAD],
+    ):
+        prefetch(individual.storage.address)
+        prefetch(individual.storage.address + individual.size)
 
 
 @kernel
 def breed(state: RunState, thread: ThreadState, slot: int) -> int:
     """Make the child for a slot. An elite individual is copied into its own slot."""
+    if state.population.size > max(_CACHED_SLOTS, slot + 2 * _AHEAD):
+        _prefetch_parents(state, slot)
     child = begin_child(state, thread, slot, state.births + slot)
     if state.elite.holds[slot]:
         child.parent = slot
         copy_parent(state, child, SMALL)
     else:
-        breed_child(state, thread, child, slot, SMALL)
+        breed_child(state, thread, child, state.matings[slot], SMALL)
     return 0
 
 
@@ -26,6 +82,8 @@ def survive(state: RunState) -> None:
     children = state.offspring.individuals
     best = 0
     for slot in range(state.offspring.size):
+        if slot + 2 * _AHEAD < state.offspring.size:
+            prefetch(address(state.population.errors) + 8 * children[slot + 2 * _AHEAD].parent)
         child = children[slot]
         if is_rejected(state, child):
             copy_parent(state, child, SMALL)

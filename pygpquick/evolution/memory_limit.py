@@ -20,7 +20,7 @@ from pygpquick.native.structs import Buffer
 from pygpquick.native.threads import fetch_add
 
 _BLOCK_OVERHEAD = 96  # bytes: a block's spare capacity, and the allocator's own
-_SLOT_BYTES = 256  # a parent's and a child's
+_SLOT_BYTES = 288  # a parent's, a child's and a mating's
 _LEAST_ALLOWANCE = 2**20
 # Room is kept for what is never claimed. Keeping more would stop runs that fit.
 _KEPT_BYTES = 3 * 10**6  # for the result

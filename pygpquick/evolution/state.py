@@ -1,5 +1,7 @@
 """What the kernels of one run share, and what each thread keeps to itself."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pygpquick.builders.base import Builder, compile_builder
@@ -12,7 +14,7 @@ from pygpquick.evolution.population import Population, make_population
 from pygpquick.evolution.selection import Selection, SelectionContext
 from pygpquick.evolution.settings import EvolutionConfig
 from pygpquick.native.jit import Closure
-from pygpquick.native.structs import Buffer, Bytes, Floats, Ints, Struct, address_of
+from pygpquick.native.structs import Buffer, Bytes, Floats, Ints, Struct, StructArray, address_of
 from pygpquick.native.threads import shared_counter
 from pygpquick.operators.edits import Operator, Variation, make_variation
 from pygpquick.problems.base import Problem
@@ -43,6 +45,15 @@ class Elite(Struct):
     holds: Bytes  # by slot, whether it is one of them
 
 
+class Mating(Struct):
+    """What selection chose for one child."""
+
+    operator: int
+    parent: int
+    donor: int
+    drawn: int  # from the child's random stream, by then
+
+
 class RunState(Struct):
     code: int  # the step that the threads are taking; see `parallel.py`
     halt: Ints
@@ -70,8 +81,8 @@ class RunState(Struct):
     # For the memory limit; see `memory_limit.py`.
     allowance: Ints  # bytes that kernels may yet take, before they must ask for more
     renew_allowance: Closure
+    matings: Sequence[Mating]  # in the generational model, for each slot of the offspring
     # For building only the individuals that are selected; see `fitness_first.py`.
-    selected: Ints  # each child's parent and donor
     to_build: Ints  # slots, sorted by parent
     to_build_from: Ints  # by parent, where its children start in `to_build`
 
@@ -136,6 +147,7 @@ def make_run_state(
             slots=np.zeros(config.elite_count, np.int64),
             holds=np.zeros(settings.size, np.uint8),
         ),
+        matings=StructArray(Mating, settings.size if settings.model == "generational" else 1),
         archive=make_archive(wide),
         least_error=np.inf,
         generation=-1,

@@ -7,7 +7,7 @@ offspring. A generation is as many births as there are slots.
 from pygpquick.core.random import Stream, below
 from pygpquick.core.settings import LARGEST
 from pygpquick.evolution.archive import keep_if_best
-from pygpquick.evolution.breed import begin_child, breed_child, copy_parent
+from pygpquick.evolution.breed import begin_child, breed_child, copy_parent, select_parents
 from pygpquick.evolution.evaluate import evaluate_individual
 from pygpquick.evolution.individual import Individual, beats, error_of, swap_storage
 from pygpquick.evolution.population import copy_fitness
@@ -67,7 +67,8 @@ def _breed(state: RunState, thread: ThreadState) -> int:
     """Make the next child, and return its victim's slot."""
     child = begin_child(state, thread, 0, state.births)
     victim = _choose_victim(state, thread.selection.stream)
-    breed_child(state, thread, child, victim, LARGEST)
+    select_parents(state, thread, victim, state.matings[0])
+    breed_child(state, thread, child, state.matings[0], LARGEST)
     poll(state.halt)  # A user's operator may have failed.
     return victim
 
