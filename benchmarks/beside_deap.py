@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from common import print_table, seconds, side_by_side
+from common import in_turns, print_table, ratios, seconds, with_range
 from deap import algorithms, base, creator, tools
 from deap import gp as deap_gp
 
@@ -135,13 +135,13 @@ def our_run(name: str, sizes: list[float]) -> float:
 def rows() -> Iterator[list[object]]:
     for name, task in (("multiplexer", multiplexer()), ("ant", ant())):
         sizes: tuple[list[float], list[float]] = ([], [])
-        ours, theirs = side_by_side(
+        ours, theirs = in_turns(
             partial(our_run, name, sizes[0]), partial(their_run, task, gp.problem(name), sizes[1])
         )
         means = (f"{statistics.mean(side):.0f}" for side in sizes)
-        yield [name, f"{ours:,.0f}", f"{theirs:,.0f}", *means, f"{ours / theirs:.0f}", 100]
+        yield [name, with_range(ours), with_range(theirs), *means, ratios(ours, theirs)]
 
 
 if __name__ == "__main__":
-    header = ["problem", "programs a second", "DEAP", "final mean size", "DEAP's"]
-    print_table([*header, "ratio", "target"], rows())
+    header = ["problem", "programs per second", "DEAP", "final mean size", "DEAP's"]
+    print_table([*header, "ratio"], rows())

@@ -1,6 +1,9 @@
 """Timing and tables, shared by the benchmarks."""
 
 import contextlib
+import importlib.metadata
+import platform
+import re
 import statistics
 import subprocess
 import tempfile
@@ -20,10 +23,28 @@ def checked_out(commit: str) -> Iterator[Path]:
         yield Path(folder)
 
 
+def describe_machine() -> str:
+    from pygpquick.core.resources import cores
+    from pygpquick.native.processor import cpu_and_features, vector_bytes
+
+    vectors = {64: "AVX-512", 32: "AVX2", 16: "128-bit vectors"}[vector_bytes()]
+    names = "numba", "deap", "pyoperon", "pandas"
+    versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in names)
+    return (
+        f"Measured on {cores()} cores of a `{cpu_and_features()[0]}` processor with {vectors}, "
+        f"under {platform.system()}, with Python {platform.python_version()}, {versions}."
+    )
+
+
 def seconds(work: Callable[[], object]) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
+
+
+def peak_bytes() -> int:
+    """The most memory that this process has held, on Linux."""
+    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
 
 def median_seconds(work: Callable[[], object], repeats: int = 5) -> float:
@@ -34,11 +55,6 @@ def in_turns(*contenders: Callable[[], float], rounds: int = 5) -> list[tuple[fl
     """Each one's figures. They take turns, after a round that is thrown away."""
     figures = [[contender() for contender in contenders] for _ in range(rounds + 1)]
     return list(zip(*figures[1:], strict=True))
-
-
-def side_by_side(*contenders: Callable[[], float], rounds: int = 5) -> list[float]:
-    """Each one's median figure."""
-    return [statistics.median(figures) for figures in in_turns(*contenders, rounds=rounds)]
 
 
 def with_range(figures: Iterable[float]) -> str:

@@ -9,10 +9,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from common import print_table, ratios, with_range
 
 import pygpquick as gp
-
-TARGET, REPEATS = 3, 3
 
 
 def seconds(work: Callable[..., Any], *args: Any) -> float:
@@ -25,10 +24,11 @@ def seconds(work: Callable[..., Any], *args: Any) -> float:
 
 
 def time_pair(tree: gp.Tree, seed: int) -> np.ndarray:
-    """A copy and a mutation, timed in turn a few times, so that a busy machine slows both."""
+    """A copy and a mutation, each the median of three timings. They take turns, so
+    that a busy machine slows both."""
     mutate = gp.operators.subtree_mutation
-    pairs = [(seconds(tree.nodes.copy), seconds(mutate, tree, seed)) for _ in range(REPEATS)]
-    return np.min(pairs, axis=0)
+    pairs = [(seconds(tree.nodes.copy), seconds(mutate, tree, seed)) for _ in range(3)]
+    return np.median(pairs, axis=0)
 
 
 def main() -> None:
@@ -44,11 +44,8 @@ def main() -> None:
         tree = gp.random_tree(args.size, primitives, rng=number)
         pairs += [time_pair(tree, seed) for seed in range(number, args.seeds, args.trees)]
     copies, mutations = 1000 * np.transpose(pairs)
-    print(f"{args.size:,} nodes, {len(pairs)} seeds, each the best of {REPEATS} timings")
-    print(f"| | copy, ms | mutation, ms | ratio for a seed (target: at most {TARGET}) |")
-    print("|---|---|---|---|")
-    for name, of in (("median", np.median), ("worst", np.max)):
-        print(f"| {name} | {of(copies):.1f} | {of(mutations):.1f} | {of(mutations / copies):.2f} |")
+    row = [f"{args.size:,}", with_range(mutations), with_range(copies), ratios(mutations, copies)]
+    print_table(["nodes", "a mutation, ms", "copying the array, ms", "ratio"], [row])
 
 
 if __name__ == "__main__":

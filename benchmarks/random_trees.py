@@ -3,7 +3,7 @@
 python benchmarks/random_trees.py [--rows 5 51 1e6 1e8 1e9 mixed threads memory single]
 
 Both sides make a tree, find its depth and check it, on one thread. The baseline needs a C compiler,
-and about a minute and 2 GB for its tree of 1e9 nodes.
+and about a minute and 2 GB for each tree of 1e9 nodes. The two sides take turns, five times.
 """
 
 import argparse
@@ -21,45 +21,37 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import side_by_side
+from common import in_turns, print_table, ratios, with_range
 
 import pygpquick as gp
 from pygpquick.core.shipped import PRIM_DAT
+from pygpquick.native.processor import SETTING
 
 SEXTIC = gp.PrimitiveSet.load(PRIM_DAT)
 MIXED = gp.PrimitiveSet(["ADD", "SUB", "SIN", "F/3", *SEXTIC.names[4:]])
-# label, primitives, size, trees in a batch, times the baseline's speed that is required
+# label, primitives, size, trees in a batch
 ROWS = {
-    "5": ("5, in batches", SEXTIC, 5, 200_000, 2),
-    "51": ("51, in batches", SEXTIC, 51, 20_000, 2),
-    "1e6": ("1e6", SEXTIC, 10**6 + 1, 1, 10),
-    "1e8": ("1e8", SEXTIC, 10**8 + 1, 1, 25),
-    "1e9": ("1e9", SEXTIC, 10**9 + 1, 1, 40),
-    "mixed": ("1e8, arities 1, 2 and 3", MIXED, 10**8 + 1, 1, 5),
+    "5": ("5, in batches", SEXTIC, 5, 200_000),
+    "51": ("51, in batches", SEXTIC, 51, 20_000),
+    "1e6": ("1e6", SEXTIC, 10**6 + 1, 1),
+    "1e8": ("1e8", SEXTIC, 10**8 + 1, 1),
+    "1e9": ("1e9", SEXTIC, 10**9 + 1, 1),
+    "mixed": ("1e8, arities 1, 2 and 3", MIXED, 10**8 + 1, 1),
 }
 BILLION = 10**9 + 1
 SEEDS = itertools.count(1)
+SAME_VECTORS = {"": [], "avx2": ["-mno-avx512f"], "128": ["-mno-avx"]}
 
 
-def children_seconds() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
-@functools.cache
-def baseline_seconds(size: int, cpu_time: bool = False) -> float:
-    """What the baseline takes for one tree, compiled as its header says."""
+def baseline_seconds(size: int) -> float:
+    """What the baseline takes for one tree, compiled for the instructions that we use."""
     source, repeats = Path(__file__).with_name("shuffle_baseline.c"), max(1, 20_000_000 // size)
+    flags = ["-O3", "-march=native", *SAME_VECTORS[os.environ.get(SETTING, "").lower()]]
     with tempfile.TemporaryDirectory() as folder:
         program = os.path.join(folder, "shuffle_baseline")
-        subprocess.run(["cc", "-O3", "-march=native", source, "-o", program], check=True)
-        times = []
-        for _ in range(3 if repeats > 1 else 1):
-            before = children_seconds()
-            line = subprocess.check_output([program, str(size), str(repeats)], text=True)
-            used = (children_seconds() - before) / repeats
-            times.append(used if cpu_time else size / float(line.split()[-1]))
-    return min(times)
+        subprocess.run(["cc", *flags, source, "-o", program], check=True)
+        line = subprocess.check_output([program, str(size), str(repeats)], text=True)
+    return size / float(line.split()[-1])
 
 
 @functools.cache
@@ -80,14 +72,14 @@ def build_and_check(primitives: gp.PrimitiveSet, size: int, count: int = 1, thre
     return made
 
 
-def typical_seconds(work, clock=time.perf_counter, budget: float = 1.0) -> float:
+def typical_seconds(work, budget: float = 1.0) -> float:
     """The median of at least nine runs, after one that compiles. Freeing is not timed."""
     work()
     times, deadline = [], time.monotonic() + budget
     while len(times) < 9 or time.monotonic() < deadline:
-        start = clock()
+        start = time.perf_counter()
         result = work()
-        times.append(clock() - start)
+        times.append(time.perf_counter() - start)
         del result
     return float(np.median(times))
 
@@ -98,19 +90,16 @@ def peak_gigabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
 
 
-def speed_row(name: str, clock, with_baseline: bool) -> str:
-    label, primitives, size, count, target = ROWS[name]
+def speed_row(name: str) -> list[str]:
+    label, primitives, size, count = ROWS[name]
     work = partial(build_and_check, primitives, size, count)
-    ours = np.median([typical_seconds(work, clock) for _ in range(5 if size < 1e8 else 1)]) / count
-    fill = typical_seconds(lambda: np.ones(size * count, np.uint8), clock, 0.2) / count
-    theirs = baseline_seconds(size, clock is time.thread_time) if with_baseline else np.nan
-    return (
-        f"| {label} | {size / ours / 1e6:,.0f} | {size / theirs / 1e6:,.1f} "
-        f"| {theirs / ours:.1f} | {target} | {ours / fill:.1f} |"
-    )
+    rounds = [(typical_seconds(work) / count, baseline_seconds(size)) for _ in range(5)]
+    ours, theirs = zip(*rounds, strict=True)
+    rates = (with_range(size / each / 1e6 for each in side) for side in (ours, theirs))
+    return [label, *rates, ratios(theirs, ours)]
 
 
-def threads_row(clock) -> str:
+def threads_row() -> list[str]:
     def timed(threads: int) -> float:
         start = time.perf_counter()
         made = build_and_check(SEXTIC, BILLION, threads=threads)
@@ -118,19 +107,22 @@ def threads_row(clock) -> str:
         del made  # As in the other rows, freeing is not timed.
         return taken
 
-    one, two = side_by_side(partial(timed, 1), partial(timed, 2), rounds=15)
-    return f"| two threads against one, at 1e9 nodes | {one / two:.2f} | 1.5 |"
+    one, two = in_turns(partial(timed, 1), partial(timed, 2), rounds=15)
+    return ["speed of two threads over one, at 1e9 nodes", ratios(one, two)]
 
 
-def memory_row(clock) -> str:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-        peak = fresh.submit(peak_gigabytes).result()
-    return f"| peak memory of the whole process at 1e9 nodes | {peak:.2f} GB | 1.5 GB |"
+def memory_row() -> list[str]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as new:
+        peaks = [new.submit(peak_gigabytes).result() for _ in range(5)]
+    return ["peak GB of the whole process, at 1e9 nodes", with_range(peaks)]
 
 
-def single_row(clock) -> str:
-    taken = typical_seconds(lambda: [gp.random_tree(51, SEXTIC, s) for s in range(1000)], clock)
-    return f"| one call of `random_tree(51, ...)` | {taken * 1e3:.1f} microseconds | |"
+def single_row() -> list[str]:
+    def thousand_calls() -> list[gp.Tree]:
+        return [gp.random_tree(51, SEXTIC, seed) for seed in range(1000)]
+
+    taken = (1e3 * typical_seconds(thousand_calls) for _ in range(5))
+    return ["microseconds for one call of `random_tree(51, ...)`", with_range(taken)]
 
 
 OTHER_ROWS = {"memory": memory_row, "threads": threads_row, "single": single_row}
@@ -140,23 +132,12 @@ def main() -> None:
     names = [*ROWS, *OTHER_ROWS]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--rows", nargs="+", choices=names, default=names)
-    parser.add_argument("--no-baseline", action="store_true", help="time only pygpquick")
-    parser.add_argument(
-        "--cpu-time", action="store_true", help="time both sides by CPU time, on a busy machine"
-    )
-    args = parser.parse_args()
-    clock = time.thread_time if args.cpu_time else time.perf_counter
+    rows = parser.parse_args().rows
     # First, since a new process inherits its parent's record of peak memory.
-    others = [row(clock) for name, row in OTHER_ROWS.items() if name in args.rows]
-    if speeds := [name for name in ROWS if name in args.rows]:
-        print(
-            "| size | million nodes a second | the baseline | times the baseline | target "
-            "| time over that of filling the array |\n|---|--:|--:|--:|--:|--:|"
-        )
-        for name in speeds:
-            print(speed_row(name, clock, not args.no_baseline), flush=True)
-    if others:
-        print("\n| measure | result | target |\n|---|--:|--:|", *others, sep="\n")
+    others = [row() for name, row in OTHER_ROWS.items() if name in rows]
+    header = ["size", "million nodes per second", "the baseline", "ratio"]
+    print_table(header, (speed_row(name) for name in ROWS if name in rows))
+    print_table(["measure", "result"], others)
 
 
 if __name__ == "__main__":

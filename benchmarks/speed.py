@@ -1,0 +1,78 @@
+"""Run the speed benchmarks, and write their tables into docs/performance.md.
+
+python benchmarks/speed.py [NAME ...] [--spambase FILE]
+
+On that page, a comment above each table names the command that prints it. A command's tables fill
+its places in order, as soon as it has finished. The machine should be otherwise idle.
+"""
+
+import argparse
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from common import ROOT, describe_machine
+
+PAGE = ROOT / "docs/performance.md"
+SPAMBASE = "SPAMBASE.csv"
+_TABLE = r"(?:\|.*\n)+"
+_PLACE = re.compile(rf"<!-- (\w+\.py.*?) -->\n\n(?:{_TABLE})?")
+_MACHINE = re.compile(r"(?<=<!-- machine -->\n\n).*")
+
+
+def commands_of(page: str) -> dict[str, str]:
+    """By the name of its script."""
+    return {command.partition(".")[0]: command for command in _PLACE.findall(page)}
+
+
+def with_tables(page: str, command: str, printed: str) -> str:
+    tables, places = re.findall(f"(?m)^{_TABLE}", printed), _PLACE.findall(page).count(command)
+    if len(tables) != places:
+        sys.exit(f"{command} printed {len(tables)} tables, and the page has {places} for it.")
+
+    def fill(place: re.Match[str]) -> str:
+        return f"<!-- {command} -->\n\n{tables.pop(0)}" if place[1] == command else place[0]
+
+    return _PLACE.sub(fill, page)
+
+
+def run(arguments: list[str]) -> str:
+    """What a benchmark prints, which is shown as it comes."""
+    lines = []
+    with subprocess.Popen(
+        [sys.executable, *arguments], cwd=Path(__file__).parent, stdout=subprocess.PIPE, text=True
+    ) as process:
+        for line in process.stdout:
+            print(line, end="", flush=True)
+            lines.append(line)
+    if process.returncode:
+        sys.exit(f"{arguments[0]} failed, so its tables stay as they were.")
+    return "".join(lines)
+
+
+def main() -> None:
+    page = PAGE.read_text("utf-8")
+    commands, machine = commands_of(page), describe_machine()
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("names", nargs="*", help=f"some of {', '.join(commands)}; by default all")
+    parser.add_argument("--spambase", type=Path, help="UCI's Spambase, for types_and_adfs")
+    args = parser.parse_args()
+    chosen = args.names or list(commands)
+    if unknown := set(chosen) - set(commands):
+        parser.error(f"There is no benchmark {min(unknown)}. They are {', '.join(commands)}.")
+    if any(SPAMBASE in commands[name] for name in chosen) and not args.spambase:
+        parser.error("types_and_adfs needs --spambase FILE. Give it, or name other benchmarks.")
+    writes = not args.names or _MACHINE.search(page)[0] == machine
+    if not writes:
+        print("The page's other tables are from another machine, so these are only printed.")
+    for name in chosen:
+        words = commands[name].split()
+        printed = run([str(args.spambase.resolve()) if w == SPAMBASE else w for w in words])
+        if writes:
+            page = with_tables(PAGE.read_text("utf-8"), commands[name], printed)
+            PAGE.write_text(_MACHINE.sub(lambda _: machine, page), "utf-8")
+
+
+if __name__ == "__main__":
+    main()
