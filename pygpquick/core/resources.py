@@ -5,7 +5,6 @@ import ctypes
 import functools
 import gc
 import os
-from collections.abc import Iterator
 from pathlib import Path
 
 import psutil
@@ -24,14 +23,25 @@ _QUOTA_FILES = (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
 _ALWAYS_FITS = 2**25
 
 
-def _control_groups() -> Iterator[Path]:
+def _control_groups() -> list[Path]:
     """The Linux control groups that hold this process, and their ancestors."""
-    with contextlib.suppress(OSError):
-        for line in _MEMBERSHIP.read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            inner = Path(group.lstrip("/"))
+    try:
+        return _groups_named(_CGROUPS, _MEMBERSHIP.read_text())
+    except OSError:
+        return []
+
+
+@functools.cache
+def _groups_named(root: Path, membership: str) -> list[Path]:
+    """Those that could limit memory or processors."""
+    folders: set[Path] = set()
+    for line in membership.splitlines():
+        _, controllers, group = line.split(":", 2)
+        inner = Path(group.lstrip("/"))
+        if not controllers or {"memory", "cpu"} & set(controllers.split(",")):
             for mount in {controllers, *controllers.split(",")}:
-                yield from (_CGROUPS / mount / folder for folder in (inner, *inner.parents))
+                folders.update(root / mount / folder for folder in (inner, *inner.parents))
+    return list(filter(os.path.isdir, folders))
 
 
 def _count_in(variable: str) -> int | None:

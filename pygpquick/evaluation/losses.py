@@ -45,7 +45,7 @@ FITNESSES.add("squared", Fitness("The mean squared error.", power=2))
 
 def _absolute(value: Any, target: Any, offset: Any, slope: Any, hit: Any) -> tuple[Any, Any]:
     residual = abs(value * slope + offset - target)
-    return residual, (residual <= hit).astype(np.float64)
+    return residual, np.where(residual <= hit, residual.like(1), 0)
 
 
 def _squared(value: Any, target: Any, *numbers: Any) -> tuple[Any, Any]:

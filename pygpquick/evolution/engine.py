@@ -37,7 +37,8 @@ _COMPILER_BYTES = 10**9  # free for each process that compiles, which takes a qu
 
 
 def _spare_cores(threads: int | None) -> int:
-    return min(thread_count(threads) - 1, available_memory() // _COMPILER_BYTES)
+    others = thread_count(threads) - 1
+    return others and min(others, available_memory() // _COMPILER_BYTES)
 
 
 class Engine:

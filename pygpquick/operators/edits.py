@@ -16,7 +16,7 @@ from pygpquick.core.settings import default
 from pygpquick.native.jit import helper, inlined, invoke
 from pygpquick.native.memory import paste, span
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct, address_table
-from pygpquick.trees.depth import begin_scan, depth_of, scan_depth
+from pygpquick.trees.depth import depth_of, depth_of_pieces
 from pygpquick.trees.primitives import PrimitiveSet, arity_table
 from pygpquick.trees.scans import Arities, level_of, subtree_end
 
@@ -150,10 +150,8 @@ def _child_depth(variation: Variation) -> int:
             return through_insert
         if above + depth_of(depth_scan, span(parent, start, end)) < variation.parent_depth:
             return variation.parent_depth  # A deepest leaf lies elsewhere, and stays.
-    begin_scan(depth_scan)
-    for piece in (span(parent, 0, start), variation.insert, span(parent, end, parent.size)):
-        scan_depth(depth_scan, piece)
-    return depth_scan.deepest
+    pieces = span(parent, 0, start), variation.insert, span(parent, end, parent.size)
+    return depth_of_pieces(depth_scan, pieces, variation.parent_depth or variation.size >> 3)
 
 
 @helper

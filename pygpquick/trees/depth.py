@@ -13,6 +13,7 @@ from pygpquick.native.memory import (
     address,
     as_bytes,
     as_ints,
+    pick,
     popcount,
     prefetch,
     reserve_ints,
@@ -20,9 +21,10 @@ from pygpquick.native.memory import (
 )
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 from pygpquick.trees.ancestors import byte_table, list_ancestors
-from pygpquick.trees.scans import Arities, at_least, slots_opened
+from pygpquick.trees.scans import Arities, at_least, most_joined, slots_opened
 
 _LONGEST_LEAP = 2**17
+_WORD_LEVELS = 62
 PIECE = 2**22
 
 
@@ -90,13 +92,16 @@ def _leap(depth_scan: DepthScan, nodes: Nodes) -> None:
 
 
 @inlined
-def _read_words(arities: Arities, nodes: Nodes, most_functions: int, words: Ints) -> int:
-    """Turn blocks of 64 nodes into a bit for each function, and return how many blocks fitted."""
+def _read_words(arities: Arities, nodes: Nodes, headroom: int, words: Ints) -> int:
+    """Turn blocks of 64 nodes into a bit for each function, while they cannot use up the headroom.
+
+    Any function may add a level, but of those with two leaves only one lies on any path.
+    """
     edge, flip, count = arities.edges[0], -(arities.of[0] >> 1), 0
     while count < nodes.size >> 6:
         words[count] = word = at_least(nodes, 64 * count, edge) ^ flip
-        most_functions -= popcount(word)
-        if most_functions < 0:
+        headroom -= popcount(word & (word >> 1 | word >> 2 | -1 << 62))
+        if headroom <= 0:
             break
         count += 1
     return count
@@ -104,16 +109,15 @@ def _read_words(arities: Arities, nodes: Nodes, most_functions: int, words: Ints
 
 @helper
 def _leap_by_bits(depth_scan: DepthScan, nodes: Nodes, headroom: int) -> int:
-    """`_leap` in a binary tree, over up to `headroom` functions. Return the nodes passed."""
+    """`_leap` in a binary tree, as far as the headroom allows. Return the nodes passed."""
     blocks = nodes.size >> 6
     words = reserve_ints(depth_scan.ancestors, 9 * blocks + 2)
     place = as_ints(address(words) + 8 * blocks)
     place[0] = first = address(place) + 8
     count, finished = _read_words(depth_scan.arities, nodes, headroom, words), 0
     for index in range(count - 1, -1, -1):
-        functions = popcount(words[index])
-        if finished > functions:
-            finished += 64 - 2 * functions
+        if finished > most_joined(words[index]):
+            finished += 64 - 2 * popcount(words[index])
         else:
             finished = list_ancestors(depth_scan.byte_table, words[index], finished, place)
     top, waits, found = depth_scan.open_slots - finished, as_bytes(first), place[0] - first
@@ -163,6 +167,35 @@ def scan_depth(depth_scan: DepthScan, nodes: Nodes) -> None:
 def depth_of(depth_scan: DepthScan, nodes: Nodes) -> int:
     begin_scan(depth_scan)
     scan_depth(depth_scan, nodes)
+    return depth_scan.deepest
+
+
+@inlined
+def _shallow_depth(arities: Arities, pieces: tuple[Nodes, Nodes, Nodes]) -> int:
+    """With no arity over 2, at most one slot waits at any level, so the stack fits in a word.
+
+    Each level is a bit, deeper ones lower. Return 0 if there are too many.
+    """
+    arity, level, waiting, reached = arities.of, 1 << _WORD_LEVELS, 0, 0
+    for nodes in pieces:
+        for node in range(nodes.size):
+            reached |= level
+            opened, below = arity[nodes[node]], level >> 1
+            level = pick(opened > 0, below, waiting & -waiting)
+            waiting = pick(opened > 0, waiting | below & -(opened >> 1), waiting & (waiting - 1))
+    return 0 if reached & 1 else popcount(reached)
+
+
+@inlined
+def depth_of_pieces(depth_scan: DepthScan, pieces: tuple[Nodes, Nodes, Nodes], guess: int) -> int:
+    """The depth of the tree that they make up. The `guess` of it affects only the speed."""
+    if depth_scan.arities.highest <= 2 and guess < _WORD_LEVELS // 2:
+        depth = _shallow_depth(depth_scan.arities, pieces)
+        if depth:
+            return depth
+    begin_scan(depth_scan)
+    for piece in pieces:
+        scan_depth(depth_scan, piece)
     return depth_scan.deepest
 
 

@@ -139,6 +139,15 @@ def ancestor_bits(word: Lanes, trees: Lanes) -> Lanes:
 
 
 @inlined
+def most_joined(word: int) -> int:
+    """Reading back over 64 binary nodes uses up at most this many finished subtrees.
+
+    A function and the leaf that follows it use none.
+    """
+    return popcount(word & word >> 1)
+
+
+@inlined
 def _back_to_ancestors(arities: Arities, nodes: Nodes, at: int, trees: int) -> tuple[int, int, int]:
     """In a binary tree, read back from `at` by blocks of 64 until one holds ancestors.
 
@@ -148,8 +157,7 @@ def _back_to_ancestors(arities: Arities, nodes: Nodes, at: int, trees: int) -> t
     while at >= 64:
         at -= 64
         word = at_least(nodes, at, edge) ^ flip
-        functions = popcount(word)
-        in_reach, trees = trees <= functions, trees + 64 - 2 * functions
+        in_reach, trees = trees <= most_joined(word), trees + 64 - 2 * popcount(word)
         ancestors = ancestor_bits(word, trees) if in_reach else 0
         if ancestors:
             before = ~ancestors & (ancestors - 1)
