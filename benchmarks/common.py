@@ -28,7 +28,7 @@ def describe_machine() -> str:
     from pygpquick.native.processor import cpu_and_features, vector_bytes
 
     vectors = {64: "AVX-512", 32: "AVX2", 16: "128-bit vectors"}[vector_bytes()]
-    names = "numba", "deap", "pyoperon", "pandas"
+    names = "numba", "deap", "gplearn", "pyoperon", "pandas"
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in names)
     return (
         f"Measured on {cores()} cores of a `{cpu_and_features()[0]}` processor with {vectors}, "

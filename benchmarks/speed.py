@@ -17,7 +17,7 @@ from common import ROOT, describe_machine
 PAGE = ROOT / "docs/performance.md"
 SPAMBASE = "SPAMBASE.csv"
 _TABLE = r"(?:\|.*\n)+"
-_PLACE = re.compile(rf"<!-- (\w+\.py.*?) -->\n\n(?:{_TABLE})?")
+_PLACE = re.compile(rf"<!-- (\w+\.py.*?) -->\n(?:\n{_TABLE})?")
 _MACHINE = re.compile(r"(?<=<!-- machine -->\n\n).*")
 
 

@@ -1,6 +1,7 @@
-"""Rewrite the reference tables in config.md from the settings themselves."""
+"""Rewrite the reference tables in config.md and selection.md from the settings themselves."""
 
 import inspect
+import re
 import typing
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,7 +13,8 @@ from pygpquick.core.settings import Settings
 from pygpquick.evolution.selection import SELECTIONS
 from pygpquick.io.yaml import write_document
 
-PAGE = Path(__file__).with_name("config.md")
+CONFIG, SELECTION = map(Path(__file__).with_name, ("config.md", "selection.md"))
+FIRST_TABLE = re.compile(r"(?m)(^\|.*\n)+")
 MARK = "<!-- Everything below is written by write_config_page.py. -->\n"
 
 
@@ -50,18 +52,16 @@ def selections() -> Iterator[str]:
         yield f"| `{name}` | {' '.join(str(inspect.getdoc(cls)).split())} | {options} |"
 
 
-def page() -> str:
-    lines = ["", "## Keys", "", "| key | default | meaning |", "|---|---|---|", *rows(Config)]
-    lines += [
-        "",
-        "## Selection",
-        "",
-        "| name | chooses | options |",
-        "|---|---|---|",
-        *selections(),
-    ]
-    return PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "\n".join(lines) + "\n"
+def pages() -> dict[Path, str]:
+    keys = ["", "## Keys", "", "| key | default | meaning |", "|---|---|---|", *rows(Config), ""]
+    methods = ["| name | chooses | options |", "|---|---|---|", *selections(), ""]
+    config, selection = (page.read_text("utf-8") for page in (CONFIG, SELECTION))
+    return {
+        CONFIG: config.partition(MARK)[0] + MARK + "\n".join(keys),
+        SELECTION: FIRST_TABLE.sub(lambda _: "\n".join(methods), selection, count=1),
+    }
 
 
 if __name__ == "__main__":
-    PAGE.write_text(page(), encoding="utf-8")
+    for page, text in pages().items():
+        page.write_text(text, encoding="utf-8")

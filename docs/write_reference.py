@@ -59,9 +59,9 @@ def entry(name: str, thing: Any, is_operator: bool = False) -> Iterator[str]:
         yield from ("```text", f"{name}{signature(thing)}", "```", "")
     text = str(inspect.getdoc(thing))
     if is_operator:  # Its last lines are its options.
-        lines = [line.partition(": ") for line in text.splitlines()]
+        lines = [re.split(r"(: )(?![^{]*})|$", line, maxsplit=1) for line in text.splitlines()]
         text = "\n".join(
-            f"- `{a}`: {c}" if "=" in a and " " not in a.partition("=")[0] else a + b + c
+            f"- `{a}`: {c}" if "=" in a and " " not in a.partition("=")[0] else a + (b or "") + c
             for a, b, c in lines
         )
     yield from (text, "")

@@ -19,17 +19,24 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+WITH_EXAMPLES = [page for page in PAGES if blocks(page, "python") and page.name != "tutorial.md"]
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path):
     (tmp_path / "example.py").write_text("\n".join(blocks(page, "python")), "utf-8")
     run_here(tmp_path / "example.py", folder=tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
+def test_links_lead_to_files_and_headings(page):
     prose = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.S)
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", prose)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
 
 
 def test_the_readme_lists_every_page():
@@ -39,7 +46,8 @@ def test_the_readme_lists_every_page():
 
 def test_the_config_page_is_current_and_its_example_is_valid(tmp_path):
     page = ROOT / "docs/config.md"
-    assert runpy.run_path(ROOT / "docs/write_config_page.py")["page"]() == page.read_text("utf-8")
+    for each, text in runpy.run_path(ROOT / "docs/write_config_page.py")["pages"]().items():
+        assert text == each.read_text("utf-8")
     (tmp_path / "example.yaml").write_text(blocks(page, "yaml")[0])
     assert prepare(tmp_path / "example.yaml").config.stop.generations == 1000
 

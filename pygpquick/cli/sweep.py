@@ -64,4 +64,6 @@ def main(args: argparse.Namespace) -> int:
     for reason, count in reasons.most_common(_REASONS_SHOWN):
         terminal.say(f"error: {count:,} of {len(result.rows):,} runs failed: {reason}")
     report.write_if_possible(result.folder)
+    if result.folder and (result.folder / "comparisons.csv").exists() and not args.quiet:
+        terminal.say("P-values and effect sizes are there, in report.html and comparisons.csv.")
     return SOME_FAILED if reasons else 0

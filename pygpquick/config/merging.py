@@ -133,7 +133,10 @@ def _find_item(items: list[Any], part: str) -> int:
                 return spellings.index(wanted)
     if not _is_index(part) or int(part) >= len(items):
         shown = part if part.isidentifier() or _is_index(part) else brief(part)
-        raise InputError(f"The list has no item {shown}. Number them 0 to {len(items) - 1}.")
+        listed = f" It has {brief(names)}. To add one, set the whole list." if all(names) else ""
+        raise InputError(
+            f"The list has no item {shown}. Number them 0 to {len(items) - 1}.{listed}"
+        )
     return int(part)
 
 

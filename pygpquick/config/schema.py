@@ -27,8 +27,12 @@ from pygpquick.trees.tree import Tree
 
 class Stop(Settings):
     generations: Natural | None = default(50, "The last generation; the first is 0.")
-    evaluations: Count | None = default(None, "End the generation that reaches this many.")
-    seconds: Seconds | None = default(None, "Stop after this long. Each resume has as long again.")
+    evaluations: Count | None = default(
+        None, "Stop at the end of the generation in which this many is reached."
+    )
+    seconds: Seconds | None = default(
+        None, "Stop after this long. The count starts afresh at each resume."
+    )
     solved: bool = default(True, "Stop once the best program solves the problem.")
     after_solved: Natural = default(
         0, "But first go on, until this many generations in a row have found no better solution."
@@ -57,7 +61,8 @@ class Config(EvolutionConfig):
         "In place of `primitives`: those of each of [several trees](several-trees.md), by name.",
     )
     constant_share: Share | None = default(
-        0.5, "The share of random leaves that are constants. With null, every terminal is alike."
+        0.5,
+        "The share of random leaves that are constants. Null makes all terminals equally likely.",
     )
     stop: Stop = default({})
     checkpoint: Checkpoints = default({})

@@ -54,7 +54,10 @@ class Component(Settings):
         options = dict(value) if isinstance(value, Mapping) else {"name": value}
         if not (name := options.pop("name", cls.default_name)):
             raise InputError(f"Give the {cls.registry.kind}'s name. {suggest('', cls.registry)}")
-        chosen = cls.registry.find(name)
+        try:
+            chosen = cls.registry.find(name)
+        except InputError as error:
+            raise InputError(f"{error} If it is your own, list its file under plugins.") from None
         return chosen.model_validate(options, context=info.context)
 
     def plain(self) -> dict[str, Any]:

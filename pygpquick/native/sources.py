@@ -86,7 +86,7 @@ def _read(module: str) -> _Source:
 
 def imported_modules(text: str) -> Iterator[str]:
     """The modules whose contents a file's imports bring within reach. All are absolute."""
-    for origin, names, whole in _IMPORT.findall(text):
+    for origin, names, whole in _IMPORT.findall("\n" + text):
         for name in re.findall(r"\w+", names):
             submodule = f"{origin}.{name}"
             yield submodule if submodule in _FILES else origin

@@ -166,7 +166,7 @@ class StructArray:
     def __init__(self, cls: type, count: int) -> None:
         self._fields, memory = layout(cls)
         block = np.zeros(ctypes.sizeof(memory) * count, np.uint8)  # NumPy asks for huge pages.
-        self.records: Any = (memory * count).from_buffer(block)
+        self.records: Any = (memory * count).from_buffer(block.data)
         self._columns: Any = np.frombuffer(memoryview(self.records), _as_dtype(memory))
         self._address = ctypes.addressof(self.records)
 

@@ -40,7 +40,7 @@ class Edit:
         return cls(parent, 0, parent.size, parent)
 
     def check(self) -> "Edit":
-        """This edit with its insert over the parent's primitives, if it really is one."""
+        """Refuse an invalid edit. Otherwise return it, with its insert over the parent's set."""
         parent, start, end = self.parent, self.start, self.end
         if not isinstance(parent, Tree) or not isinstance(self.insert, Tree):
             raise InputError("An edit's parent and insert must be Trees.")

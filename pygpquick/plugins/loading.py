@@ -22,7 +22,7 @@ _lock = threading.RLock()
 def load(path: str | os.PathLike[str]) -> list[Path]:
     """Run a plugin file, unless it has been run with this very text.
 
-    Either way, the names that it registers are its own afterwards, whatever replaced them since.
+    Afterwards its names mean its functions again, even if others had replaced them.
     Return the files beside it that it imported.
     """
     components_of(Path(path))

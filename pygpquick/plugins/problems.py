@@ -112,7 +112,10 @@ def _add_problem(
         if cases:
             raise user.refuse("has as many cases as its data has rows. Remove `cases`.")
         if names[1:]:
-            raise user.refuse("gives data, so it scores no objective. Remove `objectives`.")
+            raise user.refuse(
+                "gives data, so it scores no objective. Remove `objectives`, or make it a function "
+                "of a `tree` that returns them."
+            )
         add_component(_UsersRegression, user, _given=given)
     elif given is None:
         raise user.refuse(

@@ -24,7 +24,8 @@ def compile_scalar(user: UserFunction, arity: int) -> Scalar:
     except DoesNotCompile as reason:
         raise user.refuse(
             f"does not compile: {reason} Use only arithmetic, `if`, loops, `math`, "
-            f"NumPy and functions marked with numba.njit. {_ONE_CASE}"
+            f"NumPy and functions marked with numba.njit. Its arguments are floats, so write "
+            f"`and` for `&`. {_ONE_CASE}"
         ) from reason.__cause__
     except ExpectsColumn as name:
         raise user.refuse(f"calls {name} on one number. {_ONE_CASE}") from None

@@ -20,7 +20,10 @@ def is_available() -> bool:
 
 
 def write_report(folder: str | os.PathLike[str], formats: Sequence[str] = ()) -> Path:
-    """Write a folder's report, and return its path. Figures are SVG, and also in `formats`."""
+    """Write a folder's report, and return its path. Figures are SVG, and also in `formats`.
+
+    A sweep also gets `comparisons.csv`.
+    """
     folder = Path(folder)
     for kind in formats:
         if kind not in FIGURE_FORMATS:

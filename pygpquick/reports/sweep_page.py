@@ -15,7 +15,7 @@ from pygpquick.sweeps.statistics import ALPHA
 from pygpquick.trees.tokens import visible
 
 COMPARISONS_FILE = "comparisons.csv"
-_MOST_SETTINGS = 40  # of a problem, to be drawn or tested in pairs
+_MOST_SETTINGS = analysis.MOST_COMPARED  # of a problem, to be drawn or tested in pairs
 _MOST_DRAWN_PROBLEMS, _MOST_OPEN_PAIRS, _MOST_REASONS = 30, 28, 20
 _METHODS_NOTE = (
     "Success has Wilson's score interval. A median's interval lies between order statistics, "

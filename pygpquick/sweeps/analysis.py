@@ -15,6 +15,7 @@ from pygpquick.sweeps.statistics import Estimate
 
 Meaning = Callable[[Entry], dict[str, Any]]
 Member = tuple[Entry, list[Row]]  # a setting, and its runs
+MOST_COMPARED = 40  # settings of a problem
 
 
 class Sample(NamedTuple):

@@ -2,14 +2,16 @@
 
 import contextlib
 import dataclasses
+import importlib.util
 import os
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from pygpquick.config.raw import RawConfig
+from pygpquick.errors import InputError, how_to_install
 from pygpquick.io import markup
 from pygpquick.io import progress as progress_line
 from pygpquick.io.csv_files import write_csv
@@ -28,17 +30,33 @@ Listener = Callable[[int, int, int], object]  # runs that are over, those that f
 
 @dataclasses.dataclass(frozen=True)
 class SweepResult:
-    """`rows` are those of `results.csv`, as dicts. Printing it shows the main table."""
+    """`rows` are those of `results.csv`, as dicts, and `folder` is `out`.
+
+    Printing it shows the main table.
+    """
 
     rows: list[Row] = dataclasses.field(repr=False)
     folder: Path | None
     _table: str = dataclasses.field(repr=False)
     _html: str = dataclasses.field(default="", repr=False)
+    _groups: Sequence[analysis.Group] = dataclasses.field(default=(), repr=False, compare=False)
 
     @property
     def failures(self) -> list[Row]:
         """The rows of the runs that failed."""
         return [row for row in self.rows if row["stop_reason"] == outcomes.FAILED]
+
+    def comparisons(self) -> list[dict[str, Any]]:
+        """The effect size and p-value for each pair of settings, as in `comparisons.csv`."""
+        if not importlib.util.find_spec("scipy"):
+            raise InputError(f"The tests need SciPy. {how_to_install('plot')}")
+        return [
+            {"problem": group.title, **test._asdict()}
+            for group in self._groups
+            if len(group.samples) <= analysis.MOST_COMPARED
+            for measure in group.measures
+            for test in analysis.compare(group.samples, measure)
+        ]
 
     def to_frame(self) -> Any:
         """A pandas data frame, with a row for each run."""
@@ -56,7 +74,7 @@ def read_result(folder: Path, manifest: Manifest) -> SweepResult:
     planned = len(manifest.seeds) * len(manifest.settings)
     groups = analysis.group(manifest, rows)
     tables = summary.as_text(groups, planned), summary.as_html(groups, planned)
-    return SweepResult([row for own in rows for row in own], folder, *tables)
+    return SweepResult([row for own in rows for row in own], folder, *tables, groups)
 
 
 @contextlib.contextmanager

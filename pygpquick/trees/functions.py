@@ -46,7 +46,7 @@ def _logic(name: str, arity: int, meaning: str, on_bits: Rule) -> None:
     def on_numbers(*args: Any) -> Any:
         return on_bits(*(arg > 0 for arg in args)).astype(args[0].dtype)
 
-    _define(name, arity, f"{meaning}: 1 or 0, where above 0 is true", on_numbers, on_bits)
+    _define(name, arity, f"1 if {meaning}, else 0; a number above 0 is true", on_numbers, on_bits)
 
 
 def _conditional(name: str, arity: int, meaning: str, test: Rule, bits: Rule | None = None) -> None:
@@ -80,7 +80,7 @@ _define("MIN", 2, "the smaller; NaN if either is", lambda a, b: np.where((a < b)
 _define("MAX", 2, "the larger; NaN if either is", lambda a, b: np.where((a > b) | (a != a), a, b))
 _conditional("IF", 3, "b if a > 0, else c", lambda a: a > 0, lambda a, b, c: (a & b) | (~a & c))
 _conditional("IFLTE", 4, "c if a <= b, else d", lambda a, b: a <= b)
-_logic("BOOL", 1, "a", lambda a: a)
+_logic("BOOL", 1, "a is true", lambda a: a)
 _logic("NOT", 1, "not a", lambda a: ~a)
 _logic("AND", 2, "a and b", lambda a, b: a & b)
 _logic("OR", 2, "a or b", lambda a, b: a | b)

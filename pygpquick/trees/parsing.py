@@ -27,6 +27,10 @@ _UNKNOWN = -1  # an arity that the text has yet to show
 _AFTER_END, _NO_NAME, _STRAY_CLOSE, _TOO_MANY, _TOO_FEW = range(1, 6)
 _SYMBOL, _ARGUMENTS, _BRACKETED, _FRAME = range(4)  # what the stack holds for an open node
 _WORTH_COMPILING = 20_000  # tokens
+_CONSTANT_ADVICE = (
+    "A set has fixed constants, so list this one. A run that drew its own has them in "
+    "result.best.primitives."
+)
 
 
 class MalformedText(InputError):
@@ -115,9 +119,10 @@ class _Symbols(dict[str, int]):
         entry = function if function and function.identity in self.codes else entry
         if entry.identity not in self.codes:
             if self.given:
-                raise InputError(
-                    f"{brief(token)} is not in the set. {suggest(token, self.given.names)}"
+                advice = (
+                    suggest(token, self.given.names) if entry.value is None else _CONSTANT_ADVICE
                 )
+                raise InputError(f"{brief(token)} is not in the set. {advice}")
             if len(self.entries) == MAX_PRIMITIVES:
                 raise InputError(
                     f"A program holds at most {MAX_PRIMITIVES:,} different primitives."

@@ -75,6 +75,9 @@ class PrimitiveSet:
 
     `types`, as in {"LT": "float float -> bool"}, or `returns` makes it typed. `trees` stands in
     place of `primitives`, and maps the name of each of an individual's trees to its primitives.
+
+    `names` and `arities` are indexed by opcode, as in `names[tree.nodes[0]]`, and a leaf has arity
+    0. `variables` names the inputs in order.
     """
 
     def __init__(

@@ -147,6 +147,11 @@ def read_primitive(token: Any, is_typed: bool = False) -> Primitive:
         token = name
     if known:
         return Primitive(known.name, known.arity, definition=known)
+    if is_typed and ":" in token:
+        raise InputError(
+            f"{brief(token)}: only a number takes a type after a colon, as in 1:bool for true. "
+            "Give a variable's type under `types`, or put its whole name in double quotes."
+        )
     if is_typed and not slash and (function := requested(token)):
         return function
     return Primitive(spell_variable(token), variable=token)

@@ -117,11 +117,17 @@ def test_a_run_of_big_trees_from_a_plugin_resumes_into_the_same_run(model, tmp_p
     assert runs.saved_course(tmp_path / "parts") == runs.saved_course(tmp_path / "whole")
 
 
-def test_a_method_with_draws_of_its_own_cannot_reach_a_dropped_program():
-    own = np.random.default_rng(1)
-    gp.register_selection(lambda errors, rng: own.integers(len(errors)), "wayward")
-    with pytest.raises(gp.InputError, match=r"'wayward'.* must draw only from rng"):
-        gp.run(runs.big_trees(selection="wayward"))
+def test_each_parent_of_a_big_child_is_asked_for_once():
+    own, asked = np.random.default_rng(1), []
+
+    @gp.register_selection
+    def wayward(errors, rng):
+        asked.append(own.integers(len(errors)))
+        return asked[-1]
+
+    result = gp.run(runs.big_trees(selection="wayward", operators=["subtree_mutation"]))
+    assert len(asked) == result.operators[0]["used"] > 0
+    assert gp.problem("sextic").error(result.best) == result.error
 
 
 @pytest.mark.parametrize("primitives", [MIXED, WIDE], ids=["mixed", "wide"])

@@ -1,5 +1,6 @@
 """Settings are compared only on measures that mean the same."""
 
+import csv
 import json
 
 import pytest
@@ -112,3 +113,14 @@ def test_one_name_from_two_plugins_is_two_problems(is_old, tmp_path):
     labels = [[sample.label for sample in group.samples] for group in found]
     assert labels == ([["a"], ["b"], ["c"]] if is_old else [["a", "c"], ["b"]])
     assert len({group.title for group in found}) == len(found)
+
+
+def test_a_result_gives_the_tests_that_its_report_writes(tmp_path):
+    sweep = {"repeats": 4, "grid": {"selection.size": [1, 2, 7]}}
+    config = {"problem": "ant", "population": {"size": 20}, "stop": {"generations": 3}}
+    result = gp.sweep(config | {"sweep": sweep}, seed=1, out=tmp_path, workers=1)
+    gp.write_report(tmp_path)
+    with open(tmp_path / "comparisons.csv") as file:
+        written = sorted(tuple(row.values()) for row in csv.DictReader(file))
+    assert len(written) == 9
+    assert sorted(tuple(map(str, row.values())) for row in result.comparisons()) == written

@@ -151,3 +151,10 @@ def test_a_variable_named_like_a_function_or_a_number_keeps_its_type(tmp_path):
     assert gp.PrimitiveSet(**primitives.settings()) == primitives
     gp.Tree.parse("1", primitives).save(tmp_path / "a.gpt")
     assert gp.Tree.load(tmp_path / "a.gpt").primitives == primitives
+
+
+def test_a_name_with_a_type_after_a_colon_is_refused_in_a_typed_set():
+    with pytest.raises(gp.InputError, match="as in 1:bool for true"):
+        gp.PrimitiveSet("NOT True:bool", returns="bool")
+    assert gp.PrimitiveSet('NEG "a:b"', returns="float").variables == ("a:b",)
+    assert gp.PrimitiveSet("NEG a:b").variables == ("a:b",)
