@@ -123,17 +123,9 @@ def _run_on_short_row(
             interpreter, nodes, top, stack, blocks, pitch, code, width, False
         )
     if length:
-        run_instructions(interpreter, code, length, OPERANDS + width)
+        step = 8 * (OPERANDS + width)
+        call_routine(interpreter.sequence, code, 8 * length, step, interpreter.loops)
     return top
-
-
-@inlined
-def run_instructions(interpreter: Interpreter, code: Ints, length: int, words: int) -> None:
-    """Run `length` words of instructions, which must not be 0, on whole rows."""
-    if interpreter.sequence:
-        call_routine(interpreter.sequence, code, 8 * length, 8 * words, interpreter.loops)
-    else:
-        _run_on_block(code, length, words, 0, interpreter.row_bytes)
 
 
 @inlined

@@ -13,6 +13,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar
 
+import numpy as np
+
 from pygpquick.errors import InputError
 from pygpquick.native import cache, sources
 from pygpquick.native.machine_code import Compiled, MachineCode, load
@@ -83,7 +85,9 @@ def _collector_paused() -> Iterator[None]:
 @functools.cache
 def compiler_versions() -> list[Any]:
     """What a kernel's code depends on, besides its source. Numba's settings play no part."""
-    versions = list(map(importlib.metadata.version, ("numba", "llvmlite", "numpy")))
+    import llvmlite
+
+    versions = [importlib.metadata.version("numba"), llvmlite.__version__, np.__version__]
     return [sys.version, sys.platform, versions, cpu_and_features()]
 
 

@@ -9,6 +9,7 @@ import functools
 import hashlib
 import os
 import re
+import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -41,7 +42,7 @@ def _list_files() -> dict[str, _File]:
     files = {}
     for folder, subfolders, names in os.walk(_ROOT / PACKAGE, followlinks=True):
         subfolders[:] = [name for name in subfolders if name != "__pycache__"]
-        package = ".".join(Path(folder).relative_to(_ROOT).parts)
+        package = folder[len(os.path.join(_ROOT, "")) :].replace(os.sep, ".")
         for name in names:
             if name.endswith(".py"):
                 module = f"{package}.{name.removesuffix('.py')}".removesuffix(".__init__")
@@ -52,6 +53,7 @@ def _list_files() -> dict[str, _File]:
 
 
 _FILES = _list_files()
+_settled: set[str] = set()  # imported and read while unchanged, so a later edit does not matter
 
 
 def digest_of(modules: Iterable[str]) -> str | None:
@@ -70,8 +72,12 @@ def digest_of(modules: Iterable[str]) -> str | None:
                 source = _read(module)
                 found[module] = source.digest
                 waiting += source.imports
-        if any(_stamp(_FILES[module].path) != _FILES[module].stamp for module in found):
-            return None
+        for module in found.keys() - _settled:
+            was_imported = module in sys.modules
+            if _stamp(_FILES[module].path) != _FILES[module].stamp:
+                return None
+            if was_imported:
+                _settled.add(module)
     except OSError:
         return None
     return hashlib.sha256(repr(sorted(found.items())).encode()).hexdigest()
@@ -79,7 +85,8 @@ def digest_of(modules: Iterable[str]) -> str | None:
 
 @functools.cache
 def _read(module: str) -> _Source:
-    contents = Path(_FILES[module].path).read_bytes()
+    with open(_FILES[module].path, "rb") as file:
+        contents = file.read()
     imports = frozenset(imported_modules(contents.decode(errors="replace")))
     return _Source(hashlib.sha256(contents).digest(), imports)
 
