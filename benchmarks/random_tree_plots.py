@@ -35,7 +35,7 @@ def plot_depth(largest: int):
     sizes = sizes.repeat(TREES)
     depths = [gp.random_tree(size, SEXTIC, seed).depth for seed, size in enumerate(sizes)]
     axes = log_axes("Depth of uniform random binary trees", "depth")
-    axes.scatter(sizes, depths, 12, OURS, alpha=0.5, linewidths=0, label=f"{TREES} trees a size")
+    axes.scatter(sizes, depths, 12, OURS, alpha=0.5, linewidths=0, label=f"{TREES} trees of each size")
     axes.plot(sizes, np.sqrt(2 * np.pi * sizes), THEIRS, label=r"$\sqrt{2\pi\,\mathrm{size}}$")
     return axes
 
@@ -49,9 +49,9 @@ def plot_time(largest: int):
     small = [size for size in sizes if size < BATCH_NODES / 10]
     ours, batched = list(map(seconds, sizes)), [seconds(n, BATCH_NODES // n) for n in small]
     theirs = list(map(baseline_seconds, sizes))
-    axes = log_axes("Time to make, measure and check a tree, on one thread", "seconds a tree")
+    axes = log_axes("Time to make, measure and check a tree, on one thread", "seconds per tree")
     axes.plot(sizes, theirs, "s-", color=THEIRS, label="the published recipe, in C")
-    axes.plot(sizes, ours, "o-", color=OURS, label="random_tree, one call a tree")
+    axes.plot(sizes, ours, "o-", color=OURS, label="random_tree, one call per tree")
     axes.plot(small, batched, "^-", color=BATCHED, label="random_trees, in batches")
     axes.annotate(
         f"{theirs[-1] / ours[-1]:.0f} times\nthe speed",
