@@ -53,15 +53,6 @@ def plot_time(largest: int):
     axes.plot(sizes, theirs, "s-", color=THEIRS, label="the published recipe, in C")
     axes.plot(sizes, ours, "o-", color=OURS, label="random_tree, one call per tree")
     axes.plot(small, batched, "^-", color=BATCHED, label="random_trees, in batches")
-    axes.annotate(
-        f"{theirs[-1] / ours[-1]:.0f} times\nthe speed",
-        (sizes[-1], ours[-1]),
-        (0, -20),
-        textcoords="offset points",
-        ha="center",
-        va="top",
-        color=OURS,
-    )
     return axes
 
 
