@@ -35,7 +35,7 @@ def plot_depth(largest: int):
     sizes = sizes.repeat(TREES)
     depths = [gp.random_tree(size, SEXTIC, seed).depth for seed, size in enumerate(sizes)]
     axes = log_axes("Depth of uniform random binary trees", "depth")
-    axes.scatter(sizes, depths, 12, OURS, alpha=0.5, linewidths=0, label=f"{TREES} trees of each size")
+    axes.scatter(sizes, depths, 12, OURS, alpha=0.5, linewidths=0, label=f"{TREES} trees a size")
     axes.plot(sizes, np.sqrt(2 * np.pi * sizes), THEIRS, label=r"$\sqrt{2\pi\,\mathrm{size}}$")
     return axes
 
