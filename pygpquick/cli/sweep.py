@@ -14,6 +14,7 @@ from pygpquick.config.raw import RawConfig
 from pygpquick.runner import folders
 from pygpquick.sweeps.api import SweepResult, run_sweep, showing_progress
 from pygpquick.sweeps.design import Design, read_design
+from pygpquick.sweeps.manifest import COMPARISONS
 from pygpquick.workers.choosing import chosen
 
 SOME_FAILED = 1
@@ -64,6 +65,6 @@ def main(args: argparse.Namespace) -> int:
     for reason, count in reasons.most_common(_REASONS_SHOWN):
         terminal.say(f"error: {count:,} of {len(result.rows):,} runs failed: {reason}")
     report.write_if_possible(result.folder)
-    if result.folder and (result.folder / "comparisons.csv").exists() and not args.quiet:
-        terminal.say("P-values and effect sizes are there, in report.html and comparisons.csv.")
+    if result.folder and (result.folder / COMPARISONS).exists() and not args.quiet:
+        terminal.say(f"P-values and effect sizes are there, in report.html and {COMPARISONS}.")
     return SOME_FAILED if reasons else 0

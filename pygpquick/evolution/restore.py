@@ -14,7 +14,12 @@ from pygpquick.evolution.statistics import compute_stats
 from pygpquick.native.jit import kernel
 from pygpquick.native.memory import span
 from pygpquick.trees.checking import arity_flaw
-from pygpquick.trees.depth import DepthScan, begin_scan, depth_of, make_depth_scan, scan_depth
+from pygpquick.trees.depth import (
+    DepthScan,
+    depth_of,
+    depth_of_pieces,
+    make_depth_scan,
+)
 from pygpquick.trees.primitives import arity_table
 from pygpquick.trees.scans import Arities, subtree_end
 
@@ -159,9 +164,7 @@ def _edits_and_depths_are_right(group: Population, arities: Arities, scan: Depth
             start, end = individual.start, individual.end
             if end != (subtree_end(arities, parent, start) if insert.size else start):
                 return False
-            begin_scan(scan)
-            for piece in (span(parent, 0, start), insert, span(parent, end, parent.size)):
-                scan_depth(scan, piece)
-            if individual.depth != scan.deepest:
+            pieces = span(parent, 0, start), insert, span(parent, end, parent.size)
+            if individual.depth != depth_of_pieces(scan, pieces, individual.depth):
                 return False
     return True

@@ -10,11 +10,10 @@ from pygpquick.reports.curves import read_curves
 from pygpquick.reports.page import Page
 from pygpquick.sweeps import analysis, outcomes, summary
 from pygpquick.sweeps.analysis import Comparison, Group, Sample
-from pygpquick.sweeps.manifest import Manifest, read_manifest
+from pygpquick.sweeps.manifest import COMPARISONS, Manifest, read_manifest
 from pygpquick.sweeps.statistics import ALPHA
 from pygpquick.trees.tokens import visible
 
-COMPARISONS_FILE = "comparisons.csv"
 _MOST_SETTINGS = analysis.MOST_COMPARED  # of a problem, to be drawn or tested in pairs
 _MOST_DRAWN_PROBLEMS, _MOST_OPEN_PAIRS, _MOST_REASONS = 30, 28, 20
 _METHODS_NOTE = (
@@ -86,7 +85,7 @@ def _tests(page: Page, samples: Sequence[Sample], measures: Sequence[str]) -> li
         f"second, so below 0.5 favours the first{exception}. P-values are from two-sided "
         "Mann-Whitney tests, "
         f"with Holm's correction down each column; bold marks p < {ALPHA}. They are also in "
-        f"{COMPARISONS_FILE}.",
+        f"{COMPARISONS}.",
         words=[0, 1],
         strong=[
             (row, column)
@@ -143,7 +142,7 @@ def fill(page: Page) -> None:
         for test in _tests(page, samples, group.measures):
             tests.append({"problem": group.title, **test._asdict()})
     if tests:
-        write_csv(page.folder / COMPARISONS_FILE, tests)
+        write_csv(page.folder / COMPARISONS, tests)
     _failures(page, groups)
     page.heading("Methods")
     page.paragraph(_METHODS_NOTE)

@@ -23,6 +23,7 @@ from pygpquick.version import __version__
 
 FORMAT = 1
 MANIFEST, RESULTS, RUNS = "sweep.json", "results.csv", "runs"
+COMPARISONS = "comparisons.csv"
 _TAKEN = (RESULTS, RUNS, folders.INPUTS, folders.CONFIG, folders.STATS, "report.html")
 
 
