@@ -10,7 +10,7 @@ all generations. It evaluates every child, and we count only those that we evalu
 import statistics
 from functools import partial
 
-from common import in_turns, print_table, ratios, seconds, with_range
+from common import in_turns, print_table, ratios, seconds, sextic, with_range
 from gplearn.genetic import SymbolicRegressor
 
 import pygpquick as gp
@@ -37,15 +37,7 @@ def their_run(cases: int, sizes: list[float]) -> float:
 
 
 def our_run(cases: int, sizes: list[float]) -> float:
-    config = {
-        "seed": len(sizes),
-        "problem": {"name": "sextic", "cases": cases},
-        "population": {"size": POPULATION},
-        "limits": {"size": 50},
-        "evaluation": "full",
-        "stop": {"generations": GENERATIONS, "solved": False},
-        "threads": 1,
-    }
+    config = sextic(len(sizes), cases, POPULATION, 50, GENERATIONS) | {"evaluation": "full"}
     results = []
     time = seconds(lambda: results.append(gp.run(config)))
     sizes.append(results[0].history["mean_size"].mean())

@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 import pyoperon
-from common import in_turns, median_seconds, print_table, ratios, seconds, with_range
+from common import in_turns, median_seconds, print_table, ratios, seconds, sextic, with_range
 from pyoperon.sklearn import SymbolicRegressor
 
 import pygpquick as gp
@@ -58,15 +58,8 @@ def our_run(
     cases: int, limit: int, sizes: list[float], threads: int = 1, generations: int = GENERATIONS
 ) -> float:
     """Programs per second. Every one is evaluated in full, and copies are not counted."""
-    config = {
-        "seed": len(sizes),
-        "problem": {"name": "sextic", "cases": cases},
-        "population": {"size": 1000},
-        "limits": {"size": limit},
-        "evaluation": "full",
-        "stop": {"generations": generations, "solved": False},
-        "threads": threads,
-    }
+    config = sextic(len(sizes), cases, 1000, limit, generations)
+    config |= {"evaluation": "full", "threads": threads}
     results = []
     time = seconds(lambda: results.append(gp.run(config)))
     sizes.append(results[0].history[-1].mean_size)

@@ -36,6 +36,20 @@ def describe_machine() -> str:
     )
 
 
+def sextic(
+    seed: int, cases: int, population: int, size_limit: int, generations: int
+) -> dict[str, object]:
+    """The config of a run on one thread that does not stop early."""
+    return {
+        "seed": seed,
+        "problem": {"name": "sextic", "cases": cases},
+        "population": {"size": population},
+        "limits": {"size": size_limit},
+        "stop": {"generations": generations, "solved": False},
+        "threads": 1,
+    }
+
+
 def seconds(work: Callable[[], object]) -> float:
     start = time.perf_counter()
     work()

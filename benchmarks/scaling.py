@@ -13,21 +13,14 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
-from common import in_turns, peak_bytes, print_table, ratios, with_range
+from common import in_turns, peak_bytes, print_table, ratios, sextic, with_range
 
 import pygpquick as gp
 from pygpquick.core.resources import used_memory
 
 
 def limited(population: int, cases: int, generations: int) -> dict[str, object]:
-    return {
-        "seed": 1,
-        "problem": {"name": "sextic", "cases": cases},
-        "population": {"size": population},
-        "limits": {"size": 50},
-        "stop": {"generations": generations, "solved": False},
-        "threads": 1,
-    }
+    return sextic(1, cases, population, 50, generations)
 
 
 def afresh(function: Callable[..., Any], *args: Any) -> Any:

@@ -142,7 +142,7 @@ class ClassEvaluator(RowsEvaluator):
         box: intervals.Box | None,
     ) -> None:
         columns = [data.X[:, data.variables.index(name)] for name in context.primitives.variables]
-        cases = Cases(context.primitives, columns, data.y.size, np.float64)
+        cases = Cases(context.primitives, columns, data.y.size, np.float64, precompute=False)
         weights = np.ones(data.y.size) if data.weights is None else data.weights.copy()
         super().__init__(context, _Scorer(), cases, data.y.copy(), weights)
         self._classes, self._box = classes, box

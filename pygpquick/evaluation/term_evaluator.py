@@ -203,7 +203,7 @@ def term_evaluator(
     return TermEvaluator(
         context,
         make_scorer(context, fitness, targets, dtype, True, cases.exact_hit, unit, weights),
-        Cases(primitives, columns, targets.size, dtype),
+        Cases(primitives, columns, targets.size, dtype, precompute=False),
         targets,
         _inputs_with_powers(rows, primitives.variables),
         intervals.make_box(primitives, ranges) if ranges else None,

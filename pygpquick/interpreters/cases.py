@@ -63,9 +63,17 @@ class Cases:
     """The value of every terminal on every case, laid out for the interpreter."""
 
     def __init__(
-        self, primitives: PrimitiveSet, columns: list[Any], count: int, dtype: Any
+        self,
+        primitives: PrimitiveSet,
+        columns: list[Any],
+        count: int,
+        dtype: Any,
+        precompute: bool = True,
     ) -> None:
-        """`columns` has `count` numbers, or words of bits, for each of the set's variables."""
+        """`columns` has `count` numbers, or words of bits, for each of the set's variables.
+
+        `precompute` keeps `SIN(X)` and its like, which only `compute` reads.
+        """
         self.primitives, self.dtype, self.count = primitives, np.dtype(dtype), count
         self.row_bytes = -(-count * self.dtype.itemsize // VECTOR_BYTES) * VECTOR_BYTES
         shared = self.row_bytes <= loops.SHORT_ROW
@@ -73,7 +81,8 @@ class Cases:
             primitives, self.dtype, shared, primitives.definitions
         )
         self._sequence = loops.sequence_of(groups, self.dtype, self.row_bytes) if shared else 0
-        self._slow = [] if shared else _slow_functions(primitives, self.dtype)
+        is_read = precompute and not shared and not primitives.branches
+        self._slow = _slow_functions(primitives, self.dtype) if is_read else []
         if len(self._slow) * len(columns) * self.row_bytes > _PRECOMPUTED_BYTES:
             self._slow = []
         rows = _table((1 + len(self._slow)) * len(columns), self.row_bytes, self.dtype)

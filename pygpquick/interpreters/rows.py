@@ -118,7 +118,8 @@ class Rows:
     ) -> None:
         self.dtype = np.dtype(dtype)
         count = _BLOCK_BYTES // self.dtype.itemsize
-        self._cases = Cases(primitives, [0] * len(primitives.variables), count, dtype)
+        columns = [0] * len(primitives.variables)
+        self._cases = Cases(primitives, columns, count, dtype, precompute=False)
         column_of = {name: index for index, name in enumerate(inputs)}
         read = {  # Other trees of the individual may have other variables.
             opcode: column_of[entry.variable]

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, NoReturn
 
 from pygpquick.native.builtin_functions import builtin_function
-from pygpquick.native.processor import engine
+from pygpquick.native.processor import engine, load_object_file
 
 ENTRY = ".entry"  # ends the name of the function that Python calls
 
@@ -62,14 +62,11 @@ def _find(symbol: str) -> None:
 
 def load(code: MachineCode) -> Compiled:
     """The caller holds `jit.lock`."""
-    from llvmlite import binding
-
     if code.name not in _loaded:
         holder = engine()
         for symbol in code.needs:
             _find(symbol)
-        holder.add_object_file(binding.ObjectFileRef.from_data(code.object_file))
-        holder.finalize_object()
+        load_object_file(code.object_file)
         entry = holder.get_function_address(code.name + ENTRY)
         call = builtin_function(code.name, entry, _raise)
         _loaded[code.name] = Compiled(call, holder.get_function_address(code.name))

@@ -65,3 +65,11 @@ def engine() -> Any:
     from llvmlite import binding
 
     return binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
+
+
+def load_object_file(contents: bytes) -> None:
+    """Add its functions to the engine. The caller holds `jit.lock`."""
+    from llvmlite import binding
+
+    engine().add_object_file(binding.ObjectFileRef.from_data(contents))
+    engine().finalize_object()

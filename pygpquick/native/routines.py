@@ -12,11 +12,27 @@ from llvmlite import ir
 from pygpquick.native import cache, jit
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.llvm import WORD
-from pygpquick.native.processor import engine, target_machine
+from pygpquick.native.processor import engine, load_object_file, target_machine
 
 VECTOR_BYTES = 64
 _numbers = itertools.count()  # Routines share one engine, so each needs a name of its own.
 _loaded: dict[str, int] = {}
+
+
+def _new_module() -> Any:
+    from llvmlite import binding
+
+    module = ir.Module()
+    module.triple = binding.get_process_triple()
+    return module
+
+
+def _parse(text: str) -> Any:
+    from llvmlite import binding
+
+    parsed = binding.parse_assembly(text)
+    parsed.verify()
+    return parsed
 
 
 def compile_functions(
@@ -26,11 +42,8 @@ def compile_functions(
 
     Each is followed by its other `copies`, which are the same code at other addresses.
     """
-    from llvmlite import binding
-
     with jit.lock:
-        module = ir.Module()
-        module.triple = binding.get_process_triple()
+        module = _new_module()
         names, repeats = [], []
         for write in writers:
             function = ir.Function(module, prototype, f"routine{next(_numbers)}")
@@ -38,9 +51,7 @@ def compile_functions(
             others = [f"{function.name}.{copy}" for copy in range(1, copies)]
             repeats += [str(function).replace(function.name, name, 1) for name in others]
             names += [function.name, *others]
-        parsed = binding.parse_assembly("\n".join([str(module), *repeats]))
-        parsed.verify()
-        engine().add_module(parsed)
+        engine().add_module(_parse("\n".join([str(module), *repeats])))
         engine().finalize_object()
         return [engine().get_function_address(name) for name in names]
 
@@ -50,10 +61,7 @@ def compile_routine(body: Callable[..., None]) -> int:
 
     Its machine code is cached under its LLVM instructions, so `body` should hold no address.
     """
-    from llvmlite import binding
-
-    module = ir.Module()
-    module.triple = binding.get_process_triple()
+    module = _new_module()
     prototype = ir.FunctionType(WORD, [WORD] * len(inspect.signature(body).parameters))
     function = ir.Function(module, prototype, "routine")
     builder = ir.IRBuilder(function.append_basic_block())
@@ -65,14 +73,12 @@ def compile_routine(body: Callable[..., None]) -> int:
         if name not in _loaded:
             folder = cache.folder_for([name, jit.compiler_versions()])
             if not (code := folder and cache.read(folder)):
-                parsed = binding.parse_assembly(text)
+                parsed = _parse(text)
                 parsed.get_function("routine").name = name
-                parsed.verify()
                 code = target_machine().emit_object(parsed)
                 if folder:
                     cache.write(folder, code)
-            engine().add_object_file(binding.ObjectFileRef.from_data(code))
-            engine().finalize_object()
+            load_object_file(code)
             _loaded[name] = engine().get_function_address(name)
         return _loaded[name]
 

@@ -66,12 +66,12 @@ def _p(value: float) -> str:
     return "p < 0.001" if value < 0.001 else f"p = {value:.3f}"
 
 
-def _tests(page: Page, samples: Sequence[Sample], measures: Sequence[str]) -> list[Comparison]:
-    if len(samples) > _MOST_SETTINGS:
+def _tests(page: Page, group: Group) -> list[tuple[Comparison, ...]]:
+    if len(group.finished) > _MOST_SETTINGS:
         page.paragraph(f"With over {_MOST_SETTINGS} settings, pairs are not tested.")
-    if not 1 < len(samples) <= _MOST_SETTINGS:
+    pairs, measures = analysis.compare(group), group.measures
+    if not pairs:
         return []
-    pairs = list(zip(*(analysis.compare(samples, measure) for measure in measures), strict=True))
     rows: list[list[str | tuple[str, str]]] = [
         [visible(tests[0].first), visible(tests[0].second)]
         + [(f"{test.a12:.2f}", _p(test.holm_p)) for test in tests]
@@ -95,7 +95,7 @@ def _tests(page: Page, samples: Sequence[Sample], measures: Sequence[str]) -> li
         ],
         folded_under=f"Tests of {len(pairs):,} pairs" if len(pairs) > _MOST_OPEN_PAIRS else None,
     )
-    return [test for tests in pairs for test in tests]
+    return pairs
 
 
 def _failures(page: Page, groups: Sequence[Group]) -> None:
@@ -130,7 +130,7 @@ def fill(page: Page) -> None:
     tests = []
     for number, group in enumerate(groups, 1):
         page.heading(f"Problem: {visible(group.title)}")
-        samples = [sample for sample in group.samples if sample.runs]
+        samples = group.finished
         caption = summary.LEGEND
         if group.shares_hits and not any(sample.solved_at for sample in samples):
             caption += " No run solved the problem, so there is no estimate of effort."
@@ -139,8 +139,7 @@ def fill(page: Page) -> None:
         )
         if samples and number <= _MOST_DRAWN_PROBLEMS:
             _figures(page, samples, group, f"-{number}" if len(groups) > 1 else "")
-        for test in _tests(page, samples, group.measures):
-            tests.append({"problem": group.title, **test._asdict()})
+        tests += analysis.as_rows(_tests(page, group))
     if tests:
         write_csv(page.folder / COMPARISONS, tests)
     _failures(page, groups)

@@ -4,7 +4,7 @@ import itertools
 import json
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from pygpquick.sweeps import meanings, statistics
@@ -65,6 +65,11 @@ class Group(NamedTuple):
         return len({_spelling(meaning, sample.entry) for sample in self.samples}) <= 1
 
     @property
+    def finished(self) -> list[Sample]:
+        """The settings that have a finished run."""
+        return [sample for sample in self.samples if sample.runs]
+
+    @property
     def shares_hits(self) -> bool:
         """Whether success and effort can be compared too."""
         return self._agree(meanings.of_hits)
@@ -100,6 +105,9 @@ class Group(NamedTuple):
 
 
 class Comparison(NamedTuple):
+    """A row of comparisons.csv."""
+
+    problem: str
     first: str
     second: str
     measure: str
@@ -181,12 +189,23 @@ def every_sample(groups: Sequence[Group]) -> list[Sample]:
     return [sample for group in groups if group.shares_hits for sample in group.samples]
 
 
-def compare(samples: Sequence[Sample], measure: str) -> list[Comparison]:
-    """Test every pair of settings on one measure. These pairs are the family that Holm corrects."""
-    pairs = list(itertools.combinations([sample for sample in samples if sample.runs], 2))
+def _compare_on(group: Group, measure: str) -> list[Comparison]:
+    """These pairs are the family that Holm's method corrects."""
+    pairs = list(itertools.combinations(group.finished, 2))
     tests = [statistics.mann_whitney(a.values(measure), b.values(measure)) for a, b in pairs]
     adjusted = statistics.holm([p for p, _ in tests])
     return [
-        Comparison(a.label, b.label, measure, a12, p, holm_p)
+        Comparison(group.title, a.label, b.label, measure, a12, p, holm_p)
         for (a, b), (p, a12), holm_p in zip(pairs, tests, adjusted, strict=True)
     ]
+
+
+def compare(group: Group) -> list[tuple[Comparison, ...]]:
+    """For each pair of settings, a test on each measure. Too many settings get none."""
+    if not 1 < len(group.finished) <= MOST_COMPARED:
+        return []
+    return list(zip(*(_compare_on(group, measure) for measure in group.measures), strict=True))
+
+
+def as_rows(pairs: Iterable[tuple[Comparison, ...]]) -> list[dict[str, Any]]:
+    return [test._asdict() for tests in pairs for test in tests]

@@ -50,13 +50,7 @@ class SweepResult:
         """The effect size and p-value for each pair of settings, as in `comparisons.csv`."""
         if not importlib.util.find_spec("scipy"):
             raise InputError(f"The tests need SciPy. {how_to_install('plot')}")
-        return [
-            {"problem": group.title, **test._asdict()}
-            for group in self._groups
-            if len(group.samples) <= analysis.MOST_COMPARED
-            for measure in group.measures
-            for test in analysis.compare(group.samples, measure)
-        ]
+        return analysis.as_rows(pair for group in self._groups for pair in analysis.compare(group))
 
     def to_frame(self) -> Any:
         """A pandas data frame, with a row for each run."""

@@ -121,6 +121,6 @@ def test_a_result_gives_the_tests_that_its_report_writes(tmp_path):
     result = gp.sweep(config | {"sweep": sweep}, seed=1, out=tmp_path, workers=1)
     gp.write_report(tmp_path)
     with open(tmp_path / "comparisons.csv") as file:
-        written = sorted(tuple(row.values()) for row in csv.DictReader(file))
+        written = [tuple(row.values()) for row in csv.DictReader(file)]
     assert len(written) == 9
-    assert sorted(tuple(map(str, row.values())) for row in result.comparisons()) == written
+    assert [tuple(map(str, row.values())) for row in result.comparisons()] == written
