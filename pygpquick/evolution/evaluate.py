@@ -57,8 +57,8 @@ def _evaluate_in_full(
 def _evaluate_incrementally(thread: ThreadState, population: Population, child: Individual) -> None:
     parent = population.parents[child.parent]
     interpreter = thread.evaluation.interpreter
-    executed_before = interpreter.executed
-    values, levels = evaluate_edit(
+    executed, climbed = interpreter.executed, interpreter.climbed
+    values = evaluate_edit(
         interpreter,
         tree_of(parent, population.wide),
         child.start,
@@ -71,7 +71,9 @@ def _evaluate_incrementally(thread: ThreadState, population: Population, child: 
         _take_score(child, thread.evaluation)
     else:
         copy_fitness(population, child, parent)
-    cost = estimate_cost(interpreter, interpreter.executed - executed_before, levels)
+    cost = estimate_cost(
+        interpreter, interpreter.executed - executed, interpreter.climbed - climbed
+    )
     thread.saving = 0.99 * thread.saving + child.size - cost
 
 

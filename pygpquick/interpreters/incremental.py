@@ -6,14 +6,16 @@ has its parent's error. Each function sees the bits that it would in a full eval
 result is exact.
 """
 
-from pygpquick.interpreters.loops import OPERANDS, RESULT
-from pygpquick.interpreters.subtree_cache import compute_or_recall
+from pygpquick.interpreters.subtree_cache import (
+    apply_parent,
+    climb,
+    compute_or_recall,
+    frames_bytes,
+)
 from pygpquick.interpreters.vector import Interpreter, reserve_vectors
 from pygpquick.native.jit import helper, inlined
-from pygpquick.native.memory import address, as_ints, span
-from pygpquick.native.routines import call_routine
+from pygpquick.native.memory import as_ints, span
 from pygpquick.native.structs import Nodes
-from pygpquick.trees.scans import parent_of, subtree_end
 
 
 @inlined
@@ -28,45 +30,24 @@ def _same(one: int, other: int, size: int) -> bool:
 @helper
 def evaluate_edit(
     interpreter: Interpreter, parent: Nodes, start: int, end: int, insert: Nodes, depth: int
-) -> tuple[int, int]:
+) -> int:
     """Follow the change from replacing `parent[start:end]`; neither tree is deeper than `depth`.
 
-    Return the address of the child's values, or 0 if they are the parent's, and the levels climbed.
+    Return the address of the child's values, or 0 if they are the parent's.
     """
-    arities, size = interpreter.arities, interpreter.row_bytes
-    rows = arities.highest + 2
-    old = reserve_vectors(interpreter.rows, rows * size + 8 * (OPERANDS + rows))
-    new, siblings, instruction = old + size, old + 2 * size, as_ints(old + rows * size)
-    compute_or_recall(interpreter, span(parent, start, end), depth, old)
-    compute_or_recall(interpreter, insert, depth, new)
-    levels = 0
+    size = interpreter.row_bytes
+    frames = frames_bytes(interpreter, max(parent.size, insert.size))
+    old = reserve_vectors(interpreter.rows, 2 * size + frames)
+    new, frame = old + size, old + 2 * size
+    compute_or_recall(interpreter, span(parent, start, end), depth, old, frame)
+    compute_or_recall(interpreter, insert, depth, new, frame)
     while not _same(old, new, size):
         if start == 0:
-            return new, levels
-        below = start
-        start, changed = parent_of(arities, parent, below)
-        opcode, at = parent[start], start + 1
-        for argument in range(arities.of[opcode]):
-            if argument == changed:
-                at = end
-            elif arities.of[parent[at]] == 0:
-                instruction[OPERANDS + argument] = interpreter.operands[parent[at]]
-                interpreter.executed += 1
-                at += 1
-            else:
-                after = below if argument + 1 == changed else subtree_end(arities, parent, at)
-                row = siblings + argument * size
-                compute_or_recall(interpreter, span(parent, at, after), depth, row)
-                instruction[OPERANDS + argument], at = row, after
+            return new
+        start, end, changed = climb(interpreter, parent, start, end, depth, frame)
         for row in (old, new):
-            instruction[RESULT], instruction[OPERANDS + changed] = (
-                row + interpreter.operands[opcode],
-                row,
-            )
-            call_routine(interpreter.loops[opcode], address(instruction), 0, size)
-        interpreter.executed += 2
-        end, levels = at, levels + 1
-    return 0, levels
+            apply_parent(interpreter, parent[start], changed, row, frame)
+    return 0
 
 
 @inlined

@@ -36,6 +36,7 @@ class Interpreter(Struct):
     halt: Ints
     calls: Closure  # null unless an individual has several trees; see `calls.py`
     executed: int  # nodes run so far, each on every case
+    climbed: int  # levels so far; see `subtree_cache.py`
     instructions: Buffer
     stack: Buffer
     blocks: Buffer

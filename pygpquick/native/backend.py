@@ -1,6 +1,7 @@
 """Teaches Numba our helpers, and compiles kernels. Importing it imports Numba."""
 
 import functools
+import typing
 from collections.abc import Callable
 from typing import Any
 
@@ -86,8 +87,29 @@ def _register_helper(function: Any, inline: bool) -> None:
     _define(function, signature_for, emit)
 
 
+def _register_recursive(function: Any, _: None) -> None:
+    """Callers know it only by name, so it need not be compiled before them."""
+    hints = typing.get_type_hints(function)
+    result, kinds = numba_type(hints.pop("return")), tuple(map(numba_type, hints.values()))
+    name = f"{function.__module__}.{function.__qualname__}"
+    pipeline.called_by_name[name] = functools.cache(
+        lambda: pipeline.compile_under_name(function, kinds, result, name)
+    )
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        prototype = context.call_conv.get_function_type(result, kinds)
+        called = cgutils.get_or_insert_function(builder.module, prototype, name)
+        status, value = context.call_conv.call_function(builder, called, result, kinds, args)
+        with cgutils.if_unlikely(builder, status.is_error):
+            context.call_conv.return_status_propagate(builder, status)
+        return value
+
+    _define(function, lambda *args: result(*kinds), emit)
+
+
 _REGISTER: dict[str, Callable[[Any, Any], None]] = {
     "helper": _register_helper,
+    "recursive": _register_recursive,
     "traced": _register_traced,
     "cast": _register_cast,
 }

@@ -54,6 +54,12 @@ def inlined(function: F) -> F:
     return function
 
 
+def recursive(function: F) -> F:
+    """A helper that calls itself, perhaps through others. Its annotations are its one signature."""
+    pending.append(("recursive", function, None))
+    return function
+
+
 def traced(function: Callable[..., Any]) -> Callable[..., int]:
     """A helper written on `Lanes`. Its arguments and result are integers or pointers."""
     pending.append(("traced", function, None))

@@ -5,7 +5,7 @@ is linked into. Here it stops at LLVM's IR, and a kernel is optimised once, with
 """
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from llvmlite import binding, ir
@@ -38,6 +38,7 @@ _PASSES = (
     typed_passes.NativeLowering,
     typed_passes.NoPythonBackend,
 )
+called_by_name: dict[str, Callable[[], Any]] = {}  # what gives each recursive helper's module
 
 
 class _Library(codegen.JITCodeLibrary):
@@ -70,6 +71,20 @@ def compile_to_ir(function: Any, arguments: Any, result: Any = None, inline: boo
     return compiler.compile_extra(
         context.typing_context, context, function, arguments, result, flags, {}, library, _Compiler
     )
+
+
+def compile_under_name(function: Any, arguments: Any, result: Any, name: str) -> Any:
+    """A module with the function's IR, in which `name` stands for it."""
+    compiled = compile_to_ir(function, arguments, result)
+    context = compiled.target_context
+    module = context.create_module(name)
+    called = context.declare_function(module, compiled.fndesc)
+    builder = ir.IRBuilder(ir.Function(module, called.ftype, name).append_basic_block())
+    builder.ret(builder.call(called, builder.function.args))
+    library = _Library(context.codegen(), name)
+    library.add_ir_module(module)
+    library.add_linking_library(compiled.library)
+    return library._get_module_for_linking()
 
 
 def _entry_module(compiled: Any, name: str) -> Any:
@@ -136,6 +151,11 @@ def _conditional_moves_kept() -> Iterator[None]:
         binding.set_option("pygpquick", "-x86-cmov-converter=true")
 
 
+def _undefined(module: Any) -> list[str]:
+    symbols = (*module.functions, *module.global_variables)
+    return [each.name for each in symbols if each.is_declaration]
+
+
 def compile_to_machine_code(function: Any, arguments: Any, result: Any, name: str) -> MachineCode:
     with compiler_lock.global_compiler_lock:
         compiled = compile_to_ir(function, arguments, result)
@@ -144,7 +164,9 @@ def compile_to_machine_code(function: Any, arguments: Any, result: Any, name: st
             library.add_ir_module(_entry_module(compiled, name + ENTRY))
         library.add_linking_library(compiled.library)
         library.finalize()
-    module = library._final_module
+        module = library._final_module
+        while names := called_by_name.keys() & _undefined(module):
+            module.link_in(called_by_name[min(names)](), preserve=True)
     module.get_function(compiled.fndesc.llvm_func_name).name = name
     for each in (*module.functions, *module.global_variables):
         if not each.is_declaration:
@@ -154,10 +176,6 @@ def compile_to_machine_code(function: Any, arguments: Any, result: Any, name: st
     options.loop_vectorization, options.slp_vectorization = True, False
     passes = binding.create_pass_builder(machine, options)
     passes.getModulePassManager().run(module, passes)
-    needs = [
-        each.name
-        for each in (*module.functions, *module.global_variables)
-        if each.is_declaration and not each.name.startswith("llvm.")
-    ]
+    needs = [each for each in _undefined(module) if not each.startswith("llvm.")]
     with compiler_lock.global_compiler_lock, _conditional_moves_kept():
         return MachineCode(name, needs, machine.emit_object(module))

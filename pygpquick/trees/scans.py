@@ -18,6 +18,7 @@ from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 SHORT = 256  # Reading this many nodes without a branch is quicker than skipping some of them.
 _LONGEST_SKIP = 4096
 _MOST_STEPS = 32  # With more, counting takes longer than looking up each node.
+_PAGE_BYTES = 4096  # or a multiple of it
 _GAPS = (1, 2, 4, 8, 16, 32)
 
 
@@ -66,6 +67,12 @@ def at_least(nodes: Nodes, start: int, opcode: int) -> int:
     return _bytes_from(nodes.address + start, opcode)
 
 
+@inlined
+def function_bits(arities: Arities, nodes: Nodes, start: int) -> int:
+    """If `arities.as_bits`: a bit for each of the 64 nodes from `start` that is a function."""
+    return at_least(nodes, start, arities.edges[0]) ^ -(arities.of[0] >> 1)
+
+
 def walk_of(word: Lanes) -> Lanes:
     """For 64 nodes of a binary tree, given as bits, the change in open slots after each."""
     is_function: Any = word.view(np.bool_)
@@ -99,6 +106,13 @@ def slots_opened(arities: Arities, nodes: Nodes, start: int, end: int) -> int:
     return total
 
 
+@inlined
+def _can_read_block(nodes: Nodes, start: int) -> bool:
+    """Reading past the last node is harmless within the same page of memory."""
+    place = (nodes.address + (start << nodes.wide)) & (_PAGE_BYTES - 1)
+    return place + (64 << nodes.wide) <= _PAGE_BYTES or start + 64 <= nodes.size
+
+
 @helper
 def fill_slots(arities: Arities, nodes: Nodes, start: int, open_slots: int) -> int:
     """Where the nodes from `start` have filled `open_slots` slots, or minus the slots left."""
@@ -110,6 +124,14 @@ def fill_slots(arities: Arities, nodes: Nodes, start: int, open_slots: int) -> i
             at += skip
             continue
         end = min(at + 64, nodes.size)
+        if arities.as_bits and open_slots <= 64 and _can_read_block(nodes, at):
+            word = function_bits(arities, nodes, at)
+            filled = falls_to(word, -open_slots)
+            after = at + popcount(filled ^ (filled - 1))  # just past the first such node
+            if filled and after <= end:
+                return after
+            if at + 64 == end:
+                at, open_slots = end, open_slots + 2 * popcount(word) - 64
         while at < end:
             open_slots += arity[nodes[at]] - 1
             at += 1
@@ -153,10 +175,9 @@ def _back_to_ancestors(arities: Arities, nodes: Nodes, at: int, trees: int) -> t
 
     Return the place reached, a bit for each ancestor there, and the finished subtrees before them.
     """
-    edge, flip = arities.edges[0], -(arities.of[0] >> 1)
     while at >= 64:
         at -= 64
-        word = at_least(nodes, at, edge) ^ flip
+        word = function_bits(arities, nodes, at)
         in_reach, trees = trees <= most_joined(word), trees + 64 - 2 * popcount(word)
         ancestors = ancestor_bits(word, trees) if in_reach else 0
         if ancestors:

@@ -1,10 +1,15 @@
 """Subtree ends, parents and depths, against a plain walk. Big trees take the skipping paths."""
 
+import ctypes
+import mmap
+import sys
+
 import numpy as np
 import pytest
 
 import pygpquick as gp
 from pygpquick.native.jit import kernel
+from pygpquick.native.memory import span
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 from pygpquick.trees import depth
 from pygpquick.trees.primitives import arity_table
@@ -36,6 +41,15 @@ def survey(arities: Arities, nodes: Nodes, scratch: Scratch, rows: Ints, count: 
         rows[row + 3] = level_of(arities, nodes, node)
         rows[row + 4] = subtree_end(arities, nodes, node)
         rows[row + 5] = node + sizes[node]
+
+
+@kernel
+def ends_and_depth(scan: depth.DepthScan, nodes: Nodes) -> tuple[int, int, int]:
+    """The end of the tree, the outcome without its last leaf, and its depth."""
+    cut, half = span(nodes, 0, nodes.size - 1), nodes.size >> 1
+    pieces = span(nodes, 0, half), span(nodes, half, cut.size), span(nodes, cut.size, nodes.size)
+    ends = subtree_end(scan.arities, nodes, 0), subtree_end(scan.arities, cut, 0)
+    return ends[0], ends[1], depth.depth_of_pieces(scan, pieces, 0)
 
 
 def combs(primitives, length):
@@ -80,3 +94,19 @@ def test_leaping_carries_levels_through_a_shallow_stretch():
         nodes = [0, *[0, 2] * 500, 2, *middle[:at], *[0, 2] * 600, *middle[at:]]
         tree = gp.Tree(nodes, primitives)
         assert tree.depth == max(naive.structure(tree)[2])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It needs mprotect.")
+@pytest.mark.parametrize("name", ["binary", "functions last", "wide binary"])
+def test_nodes_beyond_a_tree_do_not_count_and_the_next_page_is_not_read(name):
+    primitives, page = SETS[name], mmap.PAGESIZE
+    memory = np.frombuffer(mmap.mmap(-1, 2 * page), np.uint8)
+    assert ctypes.CDLL(None).mprotect(ctypes.c_void_p(memory.ctypes.data + page), page, 0) == 0
+    for tree in gp.random_trees(range(1, 200, 6), primitives, rng=1):
+        space = memory[:page].view(tree.nodes.dtype)
+        for spare in (0, 1, 40, 70):
+            space[:] = tree.nodes[-1]
+            nodes = space[len(space) - spare - tree.size :][: tree.size]
+            nodes[:] = tree.nodes
+            found = ends_and_depth(depth.make_depth_scan(arity_table(primitives)), Nodes.of(nodes))
+            assert found == (tree.size, -1, tree.depth)
