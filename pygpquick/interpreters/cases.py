@@ -34,7 +34,7 @@ def _meanings(
 ) -> list[Any]:
     """By opcode: a function's loop and choice, a constant's value, a variable's column or -1.
 
-    Then come the groups of functions that share a loop.
+    Then come the groups of functions that share a loop, and whether there are other loops.
     """
     entries = primitives.entries
     column_of = {name: index for index, name in enumerate(primitives.variables)}
@@ -50,6 +50,7 @@ def _meanings(
         -(values > 0).astype(np.int64) if dtype == loops.BITS else values,
         np.array([-1 if each.variable is None else column_of[each.variable] for each in entries]),
         groups,
+        not {0, *(addresses[group.opcode] for group in groups)}.issuperset(addresses),
     ]
 
 
@@ -77,10 +78,12 @@ class Cases:
         self.primitives, self.dtype, self.count = primitives, np.dtype(dtype), count
         self.row_bytes = -(-count * self.dtype.itemsize // VECTOR_BYTES) * VECTOR_BYTES
         shared = self.row_bytes <= loops.SHORT_ROW
-        self._loops, choices, values, columns_read, groups = _meanings(
+        self._loops, choices, values, columns_read, groups, has_others = _meanings(
             primitives, self.dtype, shared, primitives.definitions
         )
-        self._sequence = loops.sequence_of(groups, self.dtype, self.row_bytes) if shared else 0
+        self._sequence = (
+            loops.sequence_of(groups, has_others, self.dtype, self.row_bytes) if shared else 0
+        )
         is_read = precompute and not shared and not primitives.branches
         self._slow = _slow_functions(primitives, self.dtype) if is_read else []
         if len(self._slow) * len(columns) * self.row_bytes > _PRECOMPUTED_BYTES:

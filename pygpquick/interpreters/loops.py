@@ -74,11 +74,14 @@ def loop_of(rules: tuple[Rule, ...], arity: int, dtype: np.dtype[Any]) -> int:
 
 
 @functools.cache
-def sequence_of(groups: tuple[Group, ...], dtype: np.dtype[Any], row_bytes: int) -> int:
+def sequence_of(
+    groups: tuple[Group, ...], has_others: bool, dtype: np.dtype[Any], row_bytes: int
+) -> int:
     """A routine `(first, length, step, loops)` that runs instructions on the whole of a short row.
 
     They take `length` bytes from address `first`, and lie `step` bytes apart. `loops` is the
-    address of each opcode's loop.
+    address of each opcode's loop. If the set `has_others`, beyond the groups, theirs are called.
+    Even the chance of a call costs a tenth of the time, as no value can stay in a register.
     """
 
     def unrolled(group: Group, instruction: Lanes) -> None:
@@ -97,6 +100,9 @@ def sequence_of(groups: tuple[Group, ...], dtype: np.dtype[Any], row_bytes: int)
             loop.call(None, instruction, loop.like(0), loop.like(row_bytes))
             return
         (group, its_loop), *others = candidates
+        if not (others or has_others):
+            unrolled(group, instruction)
+            return
         (loop == its_loop).branch(
             lambda: unrolled(group, instruction), lambda: run(instruction, others)
         )

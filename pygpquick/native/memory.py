@@ -24,6 +24,12 @@ def popcount(word: Lanes) -> Lanes:
     return word.intrinsic("ctpop")
 
 
+@inlined
+def lowest_bit(word: int) -> int:
+    """Its position, or 64 if no bit is set."""
+    return popcount(~word & (word - 1))
+
+
 @traced
 def pick(condition: Lanes, yes: Any, no: Any) -> Any:
     """`yes if condition else no`, for a condition that the processor could not predict."""

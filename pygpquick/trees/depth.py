@@ -13,6 +13,7 @@ from pygpquick.native.memory import (
     address,
     as_bytes,
     as_ints,
+    lowest_bit,
     pick,
     popcount,
     prefetch,
@@ -21,7 +22,7 @@ from pygpquick.native.memory import (
 )
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 from pygpquick.trees.ancestors import byte_table, list_ancestors
-from pygpquick.trees.scans import Arities, function_bits, most_joined, slots_opened
+from pygpquick.trees.scans import Arities, can_read_block, function_bits, most_joined, slots_opened
 
 _LONGEST_LEAP = 2**17
 _WORD_LEVELS = 62
@@ -187,8 +188,33 @@ def _shallow_depth(arities: Arities, pieces: tuple[Nodes, Nodes, Nodes]) -> int:
 
 
 @inlined
+def _depth_in_one_word(arities: Arities, pieces: tuple[Nodes, Nodes, Nodes]) -> int:
+    """`_shallow_depth` a leaf at a time, for a binary tree of under 64 nodes. It may return 0."""
+    leaves = size = 0
+    for nodes in pieces:
+        if nodes.size:
+            if not can_read_block(nodes, 0):
+                return 0
+            leaves |= (~function_bits(arities, nodes, 0) & ~(-1 << nodes.size)) << size
+            size += nodes.size
+    level, waiting, reached, at = 1 << _WORD_LEVELS, 0, 0, 0
+    while leaves:
+        leaf = lowest_bit(leaves)
+        below = level >> (leaf - at)  # Each function on the way down leaves a slot waiting.
+        waiting |= level - below
+        reached |= below
+        level = waiting & -waiting
+        waiting, leaves, at = waiting & (waiting - 1), leaves & (leaves - 1), leaf + 1
+    return _WORD_LEVELS + 1 - lowest_bit(reached)
+
+
+@inlined
 def depth_of_pieces(depth_scan: DepthScan, pieces: tuple[Nodes, Nodes, Nodes], guess: int) -> int:
     """The depth of the tree that they make up. The `guess` of it affects only the speed."""
+    if depth_scan.arities.as_bits and pieces[0].size + pieces[1].size + pieces[2].size < 64:
+        depth = _depth_in_one_word(depth_scan.arities, pieces)
+        if depth:
+            return depth
     if depth_scan.arities.highest <= 2 and guess < _WORD_LEVELS // 2:
         depth = _shallow_depth(depth_scan.arities, pieces)
         if depth:

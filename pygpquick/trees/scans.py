@@ -12,7 +12,7 @@ import numpy as np
 
 from pygpquick.native.jit import helper, inlined, traced
 from pygpquick.native.lanes import Lanes
-from pygpquick.native.memory import popcount, reserve_ints
+from pygpquick.native.memory import lowest_bit, popcount, reserve_ints
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 
 SHORT = 256  # Reading this many nodes without a branch is quicker than skipping some of them.
@@ -107,7 +107,7 @@ def slots_opened(arities: Arities, nodes: Nodes, start: int, end: int) -> int:
 
 
 @inlined
-def _can_read_block(nodes: Nodes, start: int) -> bool:
+def can_read_block(nodes: Nodes, start: int) -> bool:
     """Reading past the last node is harmless within the same page of memory."""
     place = (nodes.address + (start << nodes.wide)) & (_PAGE_BYTES - 1)
     return place + (64 << nodes.wide) <= _PAGE_BYTES or start + 64 <= nodes.size
@@ -124,10 +124,10 @@ def fill_slots(arities: Arities, nodes: Nodes, start: int, open_slots: int) -> i
             at += skip
             continue
         end = min(at + 64, nodes.size)
-        if arities.as_bits and open_slots <= 64 and _can_read_block(nodes, at):
+        if arities.as_bits and open_slots <= 64 and can_read_block(nodes, at):
             word = function_bits(arities, nodes, at)
             filled = falls_to(word, -open_slots)
-            after = at + popcount(filled ^ (filled - 1))  # just past the first such node
+            after = at + lowest_bit(filled) + 1
             if filled and after <= end:
                 return after
             if at + 64 == end:
