@@ -1,38 +1,43 @@
 """Fast tree genetic programming, from five nodes to billions."""
 
-from pygpquick import moved, operators  # noqa: F401
-from pygpquick.builders.base import build_trees
-from pygpquick.builders.ramped import ramped_half_and_half
-from pygpquick.builders.uniform.api import random_tree, random_trees
-from pygpquick.core.random import ParkMiller
-from pygpquick.errors import InputError
-from pygpquick.evolution.select_function import select
-from pygpquick.interpreters.api import evaluate
-from pygpquick.interpreters.program import Program
-from pygpquick.plugins import (
-    register_action,
-    register_builder,
-    register_fitness,
-    register_operator,
-    register_point_chooser,
-    register_primitive,
-    register_problem,
-    register_selection,
-    register_simulation,
-)
-from pygpquick.problems.base import Problem, problem
-from pygpquick.reports import write_report
-from pygpquick.runner.api import resume, run
-from pygpquick.runner.evolution import Evolution
-from pygpquick.runner.generation import Generation
-from pygpquick.runner.history import History, Stats
-from pygpquick.runner.results import Front, Result
-from pygpquick.sweeps.api import SweepResult, sweep
-from pygpquick.trees.batch import Trees
-from pygpquick.trees.checking import Flaw, find_flaw, is_well_formed
-from pygpquick.trees.primitives import PrimitiveSet
-from pygpquick.trees.tree import Tree
-from pygpquick.version import __version__
+from pygpquick import collector
+
+with collector.paused():
+    from pygpquick import moved, operators  # noqa: F401
+    from pygpquick.builders.base import build_trees
+    from pygpquick.builders.ramped import ramped_half_and_half
+    from pygpquick.builders.uniform.api import random_tree, random_trees
+    from pygpquick.core.random import ParkMiller
+    from pygpquick.errors import InputError
+    from pygpquick.evolution.select_function import select
+    from pygpquick.interpreters.api import evaluate
+    from pygpquick.interpreters.program import Program
+    from pygpquick.plugins import (
+        register_action,
+        register_builder,
+        register_fitness,
+        register_operator,
+        register_point_chooser,
+        register_primitive,
+        register_problem,
+        register_selection,
+        register_simulation,
+    )
+    from pygpquick.problems.base import Problem, problem
+    from pygpquick.reports import write_report
+    from pygpquick.runner.api import resume, run
+    from pygpquick.runner.evolution import Evolution
+    from pygpquick.runner.generation import Generation
+    from pygpquick.runner.history import History, Stats
+    from pygpquick.runner.results import Front, Result
+    from pygpquick.sweeps.api import SweepResult, sweep
+    from pygpquick.trees.batch import Trees
+    from pygpquick.trees.checking import Flaw, find_flaw, is_well_formed
+    from pygpquick.trees.primitives import PrimitiveSet
+    from pygpquick.trees.tree import Tree
+    from pygpquick.version import __version__
+
+    collector.promote_all()
 
 __all__ = [
     "Evolution",

@@ -1,20 +1,19 @@
 """The decorators that mark code for compiling. Compiling waits for the first call."""
 
-import contextlib
 import functools
-import gc
 import importlib.metadata
 import itertools
 import os
 import sys
 import threading
 import typing
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar
 
 import numpy as np
 
+from pygpquick import collector
 from pygpquick.errors import InputError
 from pygpquick.native import cache, sources
 from pygpquick.native.machine_code import Compiled, MachineCode, load
@@ -74,18 +73,6 @@ def pointer_cast(kind: type[R]) -> Callable[[int], R]:
 
     pending.append(("cast", cast, kind))
     return cast
-
-
-@contextlib.contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Numba makes a great many objects, and searching them for garbage slows start-up."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 @functools.cache
@@ -148,7 +135,7 @@ class Kernel(Generic[P, R]):
     def compile(self) -> Compiled:
         if self._compiled is not None:
             return self._compiled
-        with lock, _collector_paused():
+        with lock, collector.paused():
             if self._compiled is None:  # Another thread may have held the lock first.
                 self._compiled = load(self.machine_code())
         return self._compiled
