@@ -7,16 +7,14 @@ import numpy as np
 
 from pygpquick.interpreters import loops
 from pygpquick.interpreters.calls import loop_of_call, make_calls
-from pygpquick.interpreters.loops import CONSTANT, VARIABLE
+from pygpquick.interpreters.loops import CONSTANT, SLOW, VARIABLE
 from pygpquick.interpreters.vector import Interpreter
 from pygpquick.native.routines import VECTOR_BYTES
 from pygpquick.native.structs import Ints, aligned
-from pygpquick.trees import elementary
 from pygpquick.trees.branches import MAIN
 from pygpquick.trees.functions import Rule
 from pygpquick.trees.primitives import PrimitiveSet, arity_table
 
-_SLOW = (elementary.sin, elementary.cos, elementary.exp, elementary.log, elementary.tanh)
 _PRECOMPUTED_BYTES = 2**20
 
 
@@ -57,7 +55,7 @@ def _meanings(
 def _slow_functions(primitives: PrimitiveSet, dtype: np.dtype[Any]) -> list[int]:
     """The opcodes of the functions whose values on each variable are worth keeping."""
     functions = [] if dtype == loops.BITS else [entry.function for entry in primitives.entries]
-    return [opcode for opcode, each in enumerate(functions) if each and each.on_numbers in _SLOW]
+    return [opcode for opcode, each in enumerate(functions) if each and each.on_numbers in SLOW]
 
 
 class Cases:

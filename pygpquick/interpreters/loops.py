@@ -20,6 +20,7 @@ from pygpquick.native.lanes import Lanes
 from pygpquick.native.processor import vector_bytes
 from pygpquick.native.routines import VECTOR_BYTES, compile_routine
 from pygpquick.native.structs import Ints
+from pygpquick.trees import elementary
 from pygpquick.trees.functions import Function, Rule
 
 LOOP, RESULT, OPERANDS = range(3)
@@ -28,6 +29,7 @@ VARIABLE = 2  # a row of all the cases; with neither bit, just this block
 BITS = np.dtype(np.uint64)
 SHORT_ROW = 4 * VECTOR_BYTES  # Up to this, sharing loops is quicker.
 _CHEAP = {"ADD", "SUB", "MUL", "DIV", "MIN", "MAX", "NEG", "ABS", "SQUARE"}
+SLOW = (elementary.sin, elementary.cos, elementary.exp, elementary.log, elementary.tanh)
 _LOOP_TYPE = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 4)
 
 
@@ -61,14 +63,28 @@ def _applier(rules: tuple[Rule, ...], dtype: np.dtype[Any], instruction: Lanes, 
 
 
 @functools.cache
-def loop_of(rules: tuple[Rule, ...], arity: int, dtype: np.dtype[Any]) -> int:
+def loop_of(
+    rules: tuple[Rule, ...], arity: int, dtype: np.dtype[Any], step: int = VECTOR_BYTES
+) -> int:
+    """It takes `step` bytes at a time where it can. A longer step is for one argument only."""
+
     def loop(instruction: Lanes, offset: Lanes, size: Lanes) -> None:
-        apply = _applier(rules, dtype, instruction, VECTOR_BYTES)
         operands = [_word(instruction, OPERANDS + k) for k in range(arity)]
         starts = [(operand & -4) + (offset & -((operand >> 1) & 1)) for operand in operands]
         masks = [(operand & CONSTANT) - 1 for operand in operands]
-        with size.steps(VECTOR_BYTES, []) as at:
-            apply([start + (at & mask) for start, mask in zip(starts, masks, strict=True)], at)
+
+        def run(first: Lanes | int, length: Lanes, stride: int) -> None:
+            apply = _applier(rules, dtype, instruction, stride)
+            with length.steps(stride, []) as done:
+                at = done + first
+                apply([start + (at & mask) for start, mask in zip(starts, masks, strict=True)], at)
+
+        if step == VECTOR_BYTES:
+            run(0, size, VECTOR_BYTES)
+            return
+        most: Any = size & -step & masks[0]
+        (most > 0).branch(lambda: run(0, most, step), lambda: None)
+        (most < size).branch(lambda: run(most, size - most, VECTOR_BYTES), lambda: None)
 
     return compile_routine(loop)
 
@@ -132,6 +148,8 @@ def loops_for(
                 # On narrow registers, needless divisions cost more than a mispredicted branch.
                 apart = function.name == "DIV" and vector_bytes() < VECTOR_BYTES
                 cheap.setdefault((function.arity, apart), {})[index] = rule
+            elif rule in SLOW and not shared:  # Its steps wait for each other, so do four at once.
+                addresses[index] = loop_of((rule,), 1, dtype, 4 * vector_bytes())
             else:
                 addresses[index] = loop_of((rule,), function.arity, dtype)
     groups = tuple(

@@ -22,7 +22,14 @@ from pygpquick.native.memory import (
 )
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 from pygpquick.trees.ancestors import byte_table, list_ancestors
-from pygpquick.trees.scans import Arities, can_read_block, function_bits, most_joined, slots_opened
+from pygpquick.trees.scans import (
+    Arities,
+    at_least,
+    can_read_block,
+    function_bits,
+    most_joined,
+    slots_opened,
+)
 
 _LONGEST_LEAP = 2**17
 _WORD_LEVELS = 62
@@ -98,9 +105,9 @@ def _read_words(arities: Arities, nodes: Nodes, headroom: int, words: Ints) -> i
 
     Any function may add a level, but of those with two leaves only one lies on any path.
     """
-    count = 0
+    edge, flip, count = arities.edges[0], -(arities.of[0] >> 1), 0  # read once, for speed
     while count < nodes.size >> 6:
-        words[count] = word = function_bits(arities, nodes, 64 * count)
+        words[count] = word = at_least(nodes, 64 * count, edge) ^ flip
         headroom -= popcount(word & (word >> 1 | word >> 2 | -1 << 62))
         if headroom <= 0:
             break
