@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.metadata
+import os
 import platform
 import re
 import statistics
@@ -12,6 +13,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+WIDER = "with AVX-512"  # heads a column
 
 
 @contextlib.contextmanager
@@ -21,6 +23,15 @@ def checked_out(commit: str) -> Iterator[Path]:
         archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         yield Path(folder)
+
+
+def environments() -> list[dict[str, str]]:
+    """To measure in: one with at most AVX2, as most machines have, and one with AVX-512 if this
+    machine has that too."""
+    from pygpquick.native.processor import SETTING, vector_bytes
+
+    given = dict(os.environ)
+    return [given | {SETTING: "avx2"}, given] if vector_bytes() == 64 else [given]
 
 
 def describe_machine() -> str:

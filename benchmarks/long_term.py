@@ -1,9 +1,10 @@
-"""Langdon's long-term experiment, compared with an earlier commit. It takes about an hour.
+"""Langdon's long-term experiment, compared with an earlier commit. It takes up to an hour.
 
 python benchmarks/long_term.py COMMIT [--generations 3000]
 
 Seeds 1 to 5 each run once on each side, in a new process and on one thread, and must give the same
-sizes and errors. The time is that spent evolving.
+sizes and errors. The time is that spent evolving. Our code is limited to AVX2, and runs again with
+AVX-512 if the machine has it. The earlier commit always uses all that the machine has.
 """
 
 import argparse
@@ -14,7 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from common import ROOT, checked_out, print_table
+from common import ROOT, WIDER, checked_out, environments, print_table
 
 POPULATION, CASES = 500, 48
 RUN = """
@@ -38,9 +39,9 @@ print(json.dumps(columns | {"seconds": result.seconds, "bytes": peak}))
 """
 
 
-def run(folder: Path, seed: int, generations: int) -> dict[str, Any]:
+def run(folder: Path, seed: int, generations: int, environment: dict[str, str]) -> dict[str, Any]:
     command = [sys.executable, "-c", RUN, str(seed), str(generations)]
-    return json.loads(subprocess.check_output(command, cwd=folder))
+    return json.loads(subprocess.check_output(command, cwd=folder, env=environment))
 
 
 def executed_share(record: dict[str, Any]) -> float:
@@ -51,24 +52,31 @@ def executed_share(record: dict[str, Any]) -> float:
     return executed / sum(record["mean_size"])
 
 
+def compared(times: list[float]) -> list[str]:
+    """From the seconds of the earlier commit, and ours in each environment."""
+    before, *ours = times
+    return [f"{ours[0]:,.0f}", f"{before:,.0f}", *(f"{before / time:.2f}" for time in ours)]
+
+
 def rows(earlier: Path, generations: int) -> Iterator[list[object]]:
-    totals = [0.0, 0.0]
+    sides = [(earlier, environments()[-1]), *((ROOT, each) for each in environments())]
+    times = []
     for seed in range(1, 6):
-        now, before = (run(folder, seed, generations) for folder in (ROOT, earlier))
-        assert all(now[name] == before[name] for name in ("mean_size", "best_error"))
-        times = now["seconds"], before["seconds"]
-        totals = [total + time for total, time in zip(totals, times, strict=True)]
+        records = [run(folder, seed, generations, environment) for folder, environment in sides]
+        now = records[1]
+        for name in ("mean_size", "best_error"):
+            assert all(record[name] == now[name] for record in records)
+        times.append([record["seconds"] for record in records])
         operations = sum(now["mean_size"]) * POPULATION * CASES
         yield [
             seed,
             f"{now['mean_size'][-1]:,.0f}",
             f"{now['bytes'] / max(now['mean_size']) / POPULATION:.2f}",
             f"{executed_share(now):.1%}",
-            f"{operations / times[0] / 1e9:.0f}",
-            *(f"{time:,.0f}" for time in times),
-            f"{times[1] / times[0]:.2f}",
+            f"{operations / now['seconds'] / 1e9:.0f}",
+            *compared(times[-1]),
         ]
-    yield ["all", *[""] * 4, *(f"{total:,.0f}" for total in totals), f"{totals[1] / totals[0]:.2f}"]
+    yield ["all", *[""] * 4, *compared([sum(side) for side in zip(*times, strict=True)])]
 
 
 def main() -> None:
@@ -78,6 +86,7 @@ def main() -> None:
     args = parser.parse_args()
     header = ["seed", "final mean size", "peak bytes per node", "nodes executed"]
     header += ["billion GP operations per second", "seconds", "the earlier commit's", "ratio"]
+    header += [WIDER for _ in environments()[1:]]
     with checked_out(args.commit) as earlier:
         print_table(header, rows(earlier, args.generations))
 

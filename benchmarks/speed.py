@@ -4,6 +4,9 @@ python benchmarks/speed.py [NAME ...] [--spambase FILE]
 
 On that page, a comment above each table names the command that prints it. A command's tables fill
 its places in order, as soon as it has finished. The machine should be otherwise idle.
+
+Our code is limited to AVX2. On a machine with AVX-512, some benchmarks run again with it, and the
+last column of each table is added beside the first run's.
 """
 
 import argparse
@@ -12,10 +15,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-from common import ROOT, describe_machine
+from common import ROOT, WIDER, describe_machine, environments
 
 PAGE = ROOT / "docs/performance.md"
 SPAMBASE = "SPAMBASE.csv"
+_RUN_TWICE = ("beside_operon", "random_trees")
+_CHOOSES_VECTORS = "long_term"  # so that it runs the slow earlier commit only once
 _TABLE = r"(?:\|.*\n)+"
 _PLACE = re.compile(rf"<!-- (\w+\.py.*?) -->\n(?:\n{_TABLE})?")
 _MACHINE = re.compile(r"(?<=<!-- machine -->\n\n).*")
@@ -37,11 +42,24 @@ def with_tables(page: str, command: str, printed: str) -> str:
     return _PLACE.sub(fill, page)
 
 
-def run(arguments: list[str]) -> str:
+def with_last_column(printed: str, wider: str) -> str:
+    lines = []
+    for line, other in zip(printed.splitlines(), wider.splitlines(), strict=True):
+        if line.startswith("|-"):
+            lines[-1] = lines[-1].rsplit("|", 2)[0] + f"| {WIDER} |"
+        lines.append(line + other.rsplit("|", 2)[1] + "|" if line.startswith("|") else line)
+    return "\n".join(lines) + "\n"
+
+
+def run(arguments: list[str], environment: dict[str, str]) -> str:
     """What a benchmark prints, which is shown as it comes."""
     lines = []
     with subprocess.Popen(
-        [sys.executable, *arguments], cwd=Path(__file__).parent, stdout=subprocess.PIPE, text=True
+        [sys.executable, *arguments],
+        cwd=Path(__file__).parent,
+        env=environment,
+        stdout=subprocess.PIPE,
+        text=True,
     ) as process:
         for line in process.stdout:
             print(line, end="", flush=True)
@@ -68,7 +86,11 @@ def main() -> None:
         print("The page's other tables are from another machine, so these are only printed.")
     for name in chosen:
         words = commands[name].split()
-        printed = run([str(args.spambase.resolve()) if w == SPAMBASE else w for w in words])
+        words = [str(args.spambase.resolve()) if word == SPAMBASE else word for word in words]
+        usual, *wider = environments()[-1:] if name == _CHOOSES_VECTORS else environments()
+        printed = run(words, usual)
+        if wider and name in _RUN_TWICE:
+            printed = with_last_column(printed, run(words, wider[0]))
         if writes:
             page = with_tables(PAGE.read_text("utf-8"), commands[name], printed)
             PAGE.write_text(_MACHINE.sub(lambda _: machine, page), "utf-8")

@@ -36,6 +36,15 @@ def test_tables_fill_their_own_places_in_order(speed):
     assert speed["with_tables"](page, "b.py", "| kept |\n") == page
 
 
+def test_the_second_runs_last_column_is_added_to_each_table(speed):
+    first = "| a | ratio |\n|---|---|\n| 1 | 2 |\n\n| result |\n|---|\n| 3 |\n\n"
+    second = first.replace("1", "4").replace("2", "5").replace("3", "6")
+    assert speed["with_last_column"](first, second) == (
+        "| a | ratio | with AVX-512 |\n|---|---|---|\n| 1 | 2 | 5 |\n\n"
+        "| result | with AVX-512 |\n|---|---|\n| 3 | 6 |\n\n"
+    )
+
+
 def test_too_few_tables_are_refused(speed):
     with pytest.raises(SystemExit, match="printed 1 tables, and the page has 2"):
         speed["with_tables"](PAGE, "a.py 1", "| one |\n")
