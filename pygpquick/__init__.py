@@ -1,6 +1,6 @@
 """Fast tree genetic programming, from five nodes to billions."""
 
-from pygpquick import collector
+from pygpquick.native import collector
 
 with collector.paused():
     from pygpquick import moved, operators  # noqa: F401

@@ -13,9 +13,8 @@ from typing import Any, Generic, ParamSpec, TypeVar
 
 import numpy as np
 
-from pygpquick import collector
 from pygpquick.errors import InputError
-from pygpquick.native import cache, sources
+from pygpquick.native import cache, collector, sources
 from pygpquick.native.machine_code import Compiled, MachineCode, load
 from pygpquick.native.processor import cpu_and_features
 from pygpquick.native.structs import ARRAYS, Nodes, Struct, address_of, struct_class
