@@ -145,14 +145,22 @@ def _high_product(a: Lanes, b: Lanes) -> Lanes:
 
 
 @inlined
-def below(stream: Stream, count: int) -> int:
-    """A whole number from 0 to `count - 1`, each exactly as likely (Lemire 2019)."""
+def below_after(key: int, drawn: int, count: int) -> tuple[int, int]:
+    """`below`, for a loop that keeps count of the draws itself. It gives the new count too."""
     limit = np.uint64(count)
     while True:
-        word = bits(stream)
+        drawn += 1
+        word = draw_at(key, drawn)
         low = np.uint64(word) * limit
         if low >= limit or low >= (np.uint64(0) - limit) % limit:
-            return _high_product(word, count)
+            return _high_product(word, count), drawn
+
+
+@inlined
+def below(stream: Stream, count: int) -> int:
+    """A whole number from 0 to `count - 1`, each exactly as likely (Lemire 2019)."""
+    number, stream.drawn = below_after(stream.key, stream.drawn, count)
+    return number
 
 
 @inlined

@@ -21,6 +21,7 @@ _MEMORY_FILES = (
 )
 _QUOTA_FILES = (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
 _ALWAYS_FITS = 2**25
+_NO_LIMIT = 2**62  # Version 1 writes a number above this for none.
 
 
 def _control_groups() -> list[Path]:
@@ -106,8 +107,9 @@ def available_memory() -> int:
     for group in _control_groups():
         for limit, usage, cache in _MEMORY_FILES:
             with contextlib.suppress(OSError, ValueError):
-                spare = int((group / limit).read_text()) - int((group / usage).read_text())
-                room.append(spare)  # It stands if the next file is missing.
+                if (most := int((group / limit).read_text())) >= _NO_LIMIT:
+                    continue
+                room.append(most - int((group / usage).read_text()))  # It stands if the rest fails.
                 stats = dict(map(str.split, (group / "memory.stat").read_text().splitlines()))
                 room[-1] += int(stats.get(cache, 0))
     if hasattr(psutil, "RLIMIT_AS"):

@@ -37,20 +37,23 @@ class Threads:
     def __init__(self, state: RunState, states: list[ThreadState]) -> None:
         self.states = states
         self._pool = ThreadPool(states)
+        self._chunk_size = max(1, min(state.population.size // (16 * len(states)), _LARGEST_CHUNK))
         self._job = _Job(
             code=_take_chunks.address,
             state=state,
             count=state.population.size,
             next_index=shared_counter(),
+            chunk_size=self._chunk_size,
+            order=None,
         )
-        self._chunk_size = max(1, min(self._job.count // (16 * len(states)), _LARGEST_CHUNK))
 
     def for_each(self, step: Step, order: Ints | None = None) -> None:
         """Call the step on every slot. An `order` marks slow steps, which are shared out singly."""
         job = self._job
         job.state.code = step.address
         job.next_index[0] = 0
-        job.order = order  # type: ignore[assignment]
-        job.chunk_size = self._chunk_size if order is None else 1
+        if order is not job.order:
+            job.order = order  # type: ignore[assignment]
+            job.chunk_size = self._chunk_size if order is None else 1
         self._pool.run(job)
         poll_in_python(job.state.halt)  # A user's function may have failed on the last slot.

@@ -7,7 +7,7 @@ import numpy as np
 import pydantic
 
 from pygpquick.core.component import Component
-from pygpquick.core.random import Stream, below, uniform
+from pygpquick.core.random import Stream, below, below_after, uniform
 from pygpquick.core.registry import Registry
 from pygpquick.core.settings import default
 from pygpquick.evolution.individual import beats
@@ -83,11 +83,13 @@ class Selection(Component):
 @inlined
 def tournament_on(context: SelectionContext, costs: Floats, size: int) -> int:
     winner = random_slot(context)
-    least = costs[winner]
-    for _ in range(size - 1):
-        rival = random_slot(context)
+    least, drawn = costs[winner], context.stream.drawn
+    for _ in range(size - 1):  # It writes no memory, so the context is read only once.
+        index, drawn = below_after(context.stream.key, drawn, context.width)
+        rival = slot_at(context, index)
         winner = pick(costs[rival] < least, rival, winner)
         least = min(least, costs[rival])
+    context.stream.drawn = drawn
     return winner
 
 

@@ -93,7 +93,7 @@ class ThreadPool:
         A worker may miss a job, so the closure must claim work until none is left.
         """
         if len(self.states) == 1:
-            return _work(job, self.states[0])
+            return _work.on_words(address_of(job), address_of(self.states[0]))
         shared, closure = address_of(self._shared), address_of(job)  # for quicker calls
         try:
             _open.on_words(shared, closure)

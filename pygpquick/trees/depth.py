@@ -25,7 +25,6 @@ from pygpquick.trees.ancestors import byte_table, list_ancestors
 from pygpquick.trees.scans import (
     Arities,
     at_least,
-    can_read_block,
     function_bits,
     most_joined,
     slots_opened,
@@ -33,6 +32,7 @@ from pygpquick.trees.scans import (
 
 _LONGEST_LEAP = 2**17
 _WORD_LEVELS = 62
+_PAGE_BYTES = 4096  # or a multiple of it
 PIECE = 2**22
 
 
@@ -195,12 +195,19 @@ def _shallow_depth(arities: Arities, pieces: tuple[Nodes, Nodes, Nodes]) -> int:
 
 
 @inlined
+def _can_read_block(nodes: Nodes) -> bool:
+    """Reading past the last node is harmless within the same page of memory."""
+    place = nodes.address & (_PAGE_BYTES - 1)
+    return place + (64 << nodes.wide) <= _PAGE_BYTES
+
+
+@inlined
 def _depth_in_one_word(arities: Arities, pieces: tuple[Nodes, Nodes, Nodes]) -> int:
     """`_shallow_depth` a leaf at a time, for a binary tree of under 64 nodes. It may return 0."""
     leaves = size = 0
     for nodes in pieces:
         if nodes.size:
-            if not can_read_block(nodes, 0):
+            if not _can_read_block(nodes):
                 return 0
             leaves |= (~function_bits(arities, nodes, 0) & ~(-1 << nodes.size)) << size
             size += nodes.size

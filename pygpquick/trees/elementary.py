@@ -161,14 +161,22 @@ def _high_product(a: Values, b: Values) -> Values:
     return a_high * b_high + (first >> 32) + (second >> 32)
 
 
-def _reduce_huge(x: Values, single: bool) -> tuple[Values, Values]:
+def _reduce_usual(x: Values, itemsize: int) -> tuple[Values, Values]:
+    """Cody and Waite's reduction: r and q such that x = r + q pi / 2, for a result of that size."""
+    multiple, quadrant = _round(x * (2 / math.pi))
+    for piece in _HALF_PI[itemsize]:
+        x = x - multiple * piece
+    return x, quadrant
+
+
+def _reduce_huge(x: Values, itemsize: int) -> tuple[Values, Values]:
     """Payne and Hanek's reduction: whole turns vanish as 64-bit products overflow.
 
     The fraction of a turn is kept to 128 bits, as a float64 can lie within 2^-64 turns of a zero.
     """
     word = x.view(np.uint64)
     mantissa, shift = (word & (2**52 - 1)) | 2**52, (word >> 52) & 63
-    if single:  # Every huge float32 starts at word 16 or 17, and choosing beats looking up.
+    if itemsize == 4:  # Every huge float32 starts at word 16 or 17, and choosing beats looking up.
         later = ((word << 5).view(np.int64) >> 63).view(np.uint64)
         words = [(later & (a ^ b)) ^ a for a, b in pairwise(_TURNS[16:21].tolist())]
     else:
@@ -199,19 +207,20 @@ def _patch(mask: Values, usual: Sequence[Values], rare: Callable[[], Any]) -> Se
 def _sine(size: Values, quarter_turns: int) -> Values:
     """sin(size + quarter_turns * pi / 2), for size >= 0."""
     form = _PRECISIONS[size.dtype.itemsize]
-    wide = size.astype(np.float64)
-    multiple, quadrant = _round(wide * (2 / math.pi))
-    r = wide
-    for piece in _HALF_PI[size.dtype.itemsize]:
-        r = r - multiple * piece
+
+    def reduced(by: Callable[[Values, int], tuple[Values, Values]]) -> tuple[Values, Values]:
+        r, quadrant = by(size.astype(np.float64), size.dtype.itemsize)
+        return r.astype(size.dtype), quadrant.astype(form.integer)
+
     huge = (size > 2.0**20) & (size < math.inf)
-    r, quadrant = _patch(huge, (r, quadrant), lambda: _reduce_huge(wide, size.dtype.itemsize == 4))
-    r, quadrant = r.astype(size.dtype), quadrant.astype(form.integer) + quarter_turns
+    r, quadrant = _patch(huge, reduced(_reduce_usual), lambda: reduced(_reduce_huge))
+    quadrant = quadrant + quarter_turns
     width = 8 * size.dtype.itemsize
-    odd = quadrant << (width - 1) >> (width - 1)  # all ones where the cosine's series is wanted
+    is_odd = quadrant << (width - 1) < 0
 
     def either(sine: Values, cosine: int) -> Values:
-        return ((odd & (sine ^ cosine)) ^ sine).view(size.dtype)
+        zeros = quadrant & 0
+        return np.where(is_odd, (zeros | cosine).view(size.dtype), (zeros | sine).view(size.dtype))
 
     series = [
         either(*(_bits((-1) ** n / math.factorial(power), size) for power in (2 * n + 1, 2 * n)))

@@ -18,7 +18,6 @@ from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 SHORT = 256  # Reading this many nodes without a branch is quicker than skipping some of them.
 _LONGEST_SKIP = 4096
 _MOST_STEPS = 32  # With more, counting takes longer than looking up each node.
-_PAGE_BYTES = 4096  # or a multiple of it
 _GAPS = (1, 2, 4, 8, 16, 32)
 
 
@@ -106,13 +105,6 @@ def slots_opened(arities: Arities, nodes: Nodes, start: int, end: int) -> int:
     return total
 
 
-@inlined
-def can_read_block(nodes: Nodes, start: int) -> bool:
-    """Reading past the last node is harmless within the same page of memory."""
-    place = (nodes.address + (start << nodes.wide)) & (_PAGE_BYTES - 1)
-    return place + (64 << nodes.wide) <= _PAGE_BYTES or start + 64 <= nodes.size
-
-
 @helper
 def fill_slots(arities: Arities, nodes: Nodes, start: int, open_slots: int) -> int:
     """Where the nodes from `start` have filled `open_slots` slots, or minus the slots left."""
@@ -124,14 +116,13 @@ def fill_slots(arities: Arities, nodes: Nodes, start: int, open_slots: int) -> i
             at += skip
             continue
         end = min(at + 64, nodes.size)
-        if arities.as_bits and open_slots <= 64 and can_read_block(nodes, at):
+        if arities.as_bits and end == at + 64:
             word = function_bits(arities, nodes, at)
             filled = falls_to(word, -open_slots)
-            after = at + lowest_bit(filled) + 1
-            if filled and after <= end:
-                return after
-            if at + 64 == end:
-                at, open_slots = end, open_slots + 2 * popcount(word) - 64
+            if filled:
+                return at + lowest_bit(filled) + 1
+            at, open_slots = end, open_slots + 2 * popcount(word) - 64
+            continue
         while at < end:
             open_slots += arity[nodes[at]] - 1
             at += 1
