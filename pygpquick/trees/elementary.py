@@ -162,7 +162,7 @@ def _high_product(a: Values, b: Values) -> Values:
 
 
 def _reduce_usual(x: Values, itemsize: int) -> tuple[Values, Values]:
-    """Cody and Waite's reduction: r and q such that x = r + q pi / 2, for a result of that size."""
+    """Cody and Waite's reduction: r and q in x = r + q pi / 2, exact enough for that itemsize."""
     multiple, quadrant = _round(x * (2 / math.pi))
     for piece in _HALF_PI[itemsize]:
         x = x - multiple * piece
