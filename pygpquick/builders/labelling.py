@@ -15,7 +15,7 @@ import numpy as np
 from pygpquick.core.random import GAMMA, Stream, below, hashed, weighted
 from pygpquick.native.jit import helper, traced
 from pygpquick.native.lanes import Lanes
-from pygpquick.native.memory import address, move, popcount, reserve, span
+from pygpquick.native.memory import address, lowest_bit, move, reserve, span
 from pygpquick.native.structs import Buffer, Floats, Ints, Nodes, Struct
 
 _VALUES = 2**16
@@ -113,7 +113,7 @@ _first_draw_bytes, _first_draw_pairs = _first_draw(np.uint8), _first_draw(np.uin
 @helper
 def _second_draw(label_table: LabelTable, stream: Stream, block: Nodes, waiting: int) -> None:
     while waiting:
-        node = popcount(~waiting & (waiting - 1))
+        node = lowest_bit(waiting)
         arity = block[node]
         run = weighted(
             stream, label_table.owed, label_table.runs_of[arity], label_table.runs_of[arity + 1]

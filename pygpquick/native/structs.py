@@ -182,8 +182,6 @@ class StructArray:
 
 def address_of(value: Any, kind: Any = None) -> int:
     """Where a struct or array lies. An array must be what the annotation `kind` promises."""
-    if isinstance(value, Struct):
-        return value._address  # type: ignore[attr-defined]
     if isinstance(value, np.ndarray):
         if not value.flags.c_contiguous or value.dtype != ARRAYS.get(kind, value.dtype):
             raise TypeError(

@@ -14,7 +14,7 @@ from pygpquick.builders.uniform.words import past_lowest, unpack_word
 from pygpquick.core.random import Stream, below, bits, draw_at
 from pygpquick.native.jit import helper, inlined, kernel, traced
 from pygpquick.native.lanes import Lanes
-from pygpquick.native.memory import address, popcount, reserve_ints
+from pygpquick.native.memory import address, lowest_bit, popcount, reserve_ints
 from pygpquick.native.structs import Buffer, Ints, Nodes
 from pygpquick.native.threads import in_pieces
 from pygpquick.trees.scans import falls_to
@@ -158,7 +158,7 @@ def label_evenly(
         position += 64
         rejected = _label_word(nodes.address + start, word, key, start >> 2, *functions, *terminals)
         while rejected:
-            node = popcount(~rejected & (rejected - 1))
+            node = lowest_bit(rejected)
             first, count, _ = functions if word >> node & 1 else terminals
             nodes[start + node] = first + below(stream, count)
             rejected ^= 1 << node
