@@ -6,7 +6,7 @@ argument. An operand is an address, whose two low bits say what lies there.
 
 On a few cases, mispredicting which loop comes next costs more than the arithmetic. So cheap
 functions then share a loop that computes them all, and the result address's low bits choose one.
-Those loops are also unrolled into one routine, which runs a whole sequence of instructions.
+`short_rows.py` unrolls those loops.
 """
 
 import ctypes
@@ -41,16 +41,22 @@ class Group(NamedTuple):
     opcode: int  # of one of them
 
 
-def _word(words: Lanes, index: int) -> Lanes:
+def word_at(words: Lanes, index: Lanes | int) -> Lanes:
     return (words + 8 * index).load(np.int64)
 
 
-def _applier(rules: tuple[Rule, ...], dtype: np.dtype[Any], instruction: Lanes, size: int) -> Any:
+def result_and_choice(instruction: Lanes, rules: tuple[Rule, ...]) -> tuple[Lanes, Lanes]:
+    word = word_at(instruction, RESULT)
+    return word & -VECTOR_BYTES if len(rules) > 1 else word, word & (VECTOR_BYTES - 1)
+
+
+def applier(
+    rules: tuple[Rule, ...], dtype: np.dtype[Any], result: Lanes, choice: Lanes, size: int
+) -> Any:
     """A function that reads `size` bytes of each argument, and stores that part of the result."""
-    result, lanes = _word(instruction, RESULT), size // dtype.itemsize
-    choice = (result & (VECTOR_BYTES - 1)).astype(f"i{dtype.itemsize}").spread(lanes)
-    chosen: list[Any] = [choice == number for number in range(1, len(rules))]
-    result = result & -VECTOR_BYTES if chosen else result
+    lanes = size // dtype.itemsize
+    choices = choice.astype(f"i{dtype.itemsize}").spread(lanes)
+    chosen: list[Any] = [choices == number for number in range(1, len(rules))]
 
     def apply(places: list[Lanes], at: Lanes | int) -> None:
         arguments = [place.load(dtype, lanes) for place in places]
@@ -69,12 +75,12 @@ def loop_of(
     """It takes `step` bytes at a time where it can. A longer step is for one argument only."""
 
     def loop(instruction: Lanes, offset: Lanes, size: Lanes) -> None:
-        operands = [_word(instruction, OPERANDS + k) for k in range(arity)]
+        operands = [word_at(instruction, OPERANDS + k) for k in range(arity)]
         starts = [(operand & -4) + (offset & -((operand >> 1) & 1)) for operand in operands]
         masks = [(operand & CONSTANT) - 1 for operand in operands]
 
         def run(first: Lanes | int, length: Lanes, stride: int) -> None:
-            apply = _applier(rules, dtype, instruction, stride)
+            apply = applier(rules, dtype, *result_and_choice(instruction, rules), stride)
             with length.steps(stride, []) as done:
                 at = done + first
                 apply([start + (at & mask) for start, mask in zip(starts, masks, strict=True)], at)
@@ -87,48 +93,6 @@ def loop_of(
         (most < size).branch(lambda: run(most, size - most, VECTOR_BYTES), lambda: None)
 
     return compile_routine(loop)
-
-
-@functools.cache
-def sequence_of(
-    groups: tuple[Group, ...], has_others: bool, dtype: np.dtype[Any], row_bytes: int
-) -> int:
-    """A routine `(first, length, step, loops)` that runs instructions on the whole of a short row.
-
-    They take `length` bytes from address `first`, and lie `step` bytes apart. `loops` is the
-    address of each opcode's loop. If the set `has_others`, beyond the groups, theirs are called.
-    Even the chance of a call costs a tenth of the time, as no value can stay in a register.
-    """
-
-    def unrolled(group: Group, instruction: Lanes) -> None:
-        apply = _applier(group.rules, dtype, instruction, vector_bytes())
-        operands = [_word(instruction, OPERANDS + k) for k in range(group.arity)]
-        places = [operand & -4 for operand in operands]
-        strides = [(~operand & CONSTANT) * VECTOR_BYTES for operand in operands]
-        for vector in range(0, row_bytes, VECTOR_BYTES):
-            for part in range(0, VECTOR_BYTES, vector_bytes()):
-                apply([place + part for place in places], vector + part)
-            places = [place + stride for place, stride in zip(places, strides, strict=True)]
-
-    def run(instruction: Lanes, candidates: list[tuple[Group, Lanes]]) -> None:
-        loop: Any = _word(instruction, LOOP)
-        if not candidates:
-            loop.call(None, instruction, loop.like(0), loop.like(row_bytes))
-            return
-        (group, its_loop), *others = candidates
-        if not (others or has_others):
-            unrolled(group, instruction)
-            return
-        (loop == its_loop).branch(
-            lambda: unrolled(group, instruction), lambda: run(instruction, others)
-        )
-
-    def sequence(first: Lanes, length: Lanes, step: Lanes, loops: Lanes) -> None:
-        candidates = [(group, _word(loops, group.opcode)) for group in groups]
-        with length.steps(step, []) as at:
-            run(first + at, candidates)
-
-    return compile_routine(sequence)
 
 
 def loops_for(

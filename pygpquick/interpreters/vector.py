@@ -9,16 +9,19 @@ The same code runs Boolean programs, with one case a bit.
 """
 
 from pygpquick.interpreters.loops import CONSTANT, LOOP, OPERANDS, RESULT
+from pygpquick.interpreters.short_rows import DESCENDANTS
 from pygpquick.native.jit import Closure, helper, inlined, invoke
-from pygpquick.native.memory import address, as_ints, pick, reserve, reserve_ints, span
+from pygpquick.native.memory import address, as_ints, pick, popcount, reserve, reserve_ints, span
 from pygpquick.native.routines import VECTOR_BYTES, call_routine
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 from pygpquick.native.threads import poll
-from pygpquick.trees.scans import Arities
+from pygpquick.trees.scans import Arities, function_bits, last_function_bits
 
 DECODE_CHUNK = 2048  # nodes decoded at a time
 BLOCK_BYTES = 2048  # a stack of these stays in the nearest cache
 STACK_BYTES = 2**26  # a deep tree gets smaller blocks, to stay within this
+_COUNT_BYTES = DESCENDANTS.itemsize
+_MOST_COUNTED = 256**_COUNT_BYTES
 
 
 class Interpreter(Struct):
@@ -28,6 +31,7 @@ class Interpreter(Struct):
     loops: Ints  # by opcode, for a function
     operands: Ints  # by opcode: where a terminal lies, or a function's choice in its loop
     sequence: int  # on a short row, the routine that runs many instructions; otherwise 0
+    binary_routine: int  # there too, the one that runs a binary tree, or 0; see `short_rows.py`
     variables: int  # the address of their rows
     variables_bytes: int
     precomputed: Ints  # by opcode: how far beyond a variable this function's value on it lies, or 0
@@ -130,6 +134,34 @@ def _run_on_short_row(
 
 
 @inlined
+def _compute_binary(interpreter: Interpreter, nodes: Nodes, depth: int, row: int) -> None:
+    """`compute` without instructions, for a binary tree on a short row."""
+    arities, pitch = interpreter.arities, interpreter.row_bytes
+    descendants = reserve(interpreter.stack, _COUNT_BYTES * (nodes.size + 64))
+    blocks = reserve_vectors(interpreter.blocks, (min(nodes.size, depth) + 1) * pitch)
+    top, start = blocks + (nodes.size - 1) * pitch, (nodes.size - 1) & -64
+    functions = last_function_bits(arities, nodes, start)
+    while True:
+        call_routine(
+            interpreter.binary_routine,
+            functions,
+            nodes.address + (start << nodes.wide),
+            descendants + _COUNT_BYTES * start,
+            interpreter.operands,
+            interpreter.loops,
+            top - start * pitch,
+        )
+        if start == 0:
+            break
+        top, start = top - 2 * popcount(functions) * pitch, start - 64
+        functions = function_bits(arities, nodes, start)
+    code = reserve_ints(interpreter.instructions, OPERANDS + 1)
+    code[RESULT] = row
+    code[OPERANDS] = pick(nodes.size > 1, blocks, interpreter.operands[nodes[0]])
+    call_routine(interpreter.deliver, code, 0, pitch)
+
+
+@inlined
 def _run_on_block(code: Ints, length: int, words: int, offset: int, size: int) -> None:
     at = 0
     while at < length:
@@ -143,6 +175,10 @@ def compute(interpreter: Interpreter, nodes: Nodes, depth: int, row: int) -> Non
     """Write a tree's value on every case at address `row`. The tree is at most `depth` deep."""
     if address(interpreter.calls):
         invoke(interpreter.calls, interpreter, nodes.address, nodes.size, row)
+        return
+    if interpreter.binary_routine and nodes.size <= _MOST_COUNTED:
+        _compute_binary(interpreter, nodes, depth, row)
+        interpreter.executed += nodes.size
         return
     highest, row_bytes = interpreter.arities.highest, interpreter.row_bytes
     height = min(nodes.size, depth * max(highest - 1, 0) + 1)

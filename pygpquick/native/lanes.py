@@ -134,6 +134,11 @@ class Lanes:
         element = f"{'f' if self.dtype.kind == 'f' else 'i'}{8 * self.dtype.itemsize}"
         return self.call(f"llvm.{name}.{vector}{element}", self)
 
+    def highest_bit(self) -> "Lanes":
+        """Its position in a lone word, which must not be 0."""
+        never_zero = self._new(ir.IntType(1)(1), np.bool_)
+        return self.call("llvm.ctlz.i64", self, never_zero) ^ 63
+
     def high_product(self, other: "Lanes") -> "Lanes":
         """The upper half of the 128-bit product of two lone words, read as unsigned."""
         builder = self._builder

@@ -25,14 +25,13 @@ from pygpquick.trees.ancestors import byte_table, list_ancestors
 from pygpquick.trees.scans import (
     Arities,
     at_least,
-    function_bits,
+    last_function_bits,
     most_joined,
     slots_opened,
 )
 
 _LONGEST_LEAP = 2**17
 _WORD_LEVELS = 62
-_PAGE_BYTES = 4096  # or a multiple of it
 PIECE = 2**22
 
 
@@ -195,22 +194,14 @@ def _shallow_depth(arities: Arities, pieces: tuple[Nodes, Nodes, Nodes]) -> int:
 
 
 @inlined
-def _can_read_block(nodes: Nodes) -> bool:
-    """Reading past the last node is harmless within the same page of memory."""
-    place = nodes.address & (_PAGE_BYTES - 1)
-    return place + (64 << nodes.wide) <= _PAGE_BYTES
-
-
-@inlined
 def _depth_in_one_word(arities: Arities, pieces: tuple[Nodes, Nodes, Nodes]) -> int:
-    """`_shallow_depth` a leaf at a time, for a binary tree of under 64 nodes. It may return 0."""
-    leaves = size = 0
+    """`_shallow_depth` a leaf at a time, for a binary tree of under 64 nodes."""
+    functions = size = 0
     for nodes in pieces:
         if nodes.size:
-            if not _can_read_block(nodes):
-                return 0
-            leaves |= (~function_bits(arities, nodes, 0) & ~(-1 << nodes.size)) << size
+            functions |= last_function_bits(arities, nodes, 0) << size
             size += nodes.size
+    leaves = ~functions & ~(-1 << size)
     level, waiting, reached, at = 1 << _WORD_LEVELS, 0, 0, 0
     while leaves:
         leaf = lowest_bit(leaves)
@@ -226,9 +217,7 @@ def _depth_in_one_word(arities: Arities, pieces: tuple[Nodes, Nodes, Nodes]) -> 
 def depth_of_pieces(depth_scan: DepthScan, pieces: tuple[Nodes, Nodes, Nodes], guess: int) -> int:
     """The depth of the tree that they make up. The `guess` of it affects only the speed."""
     if depth_scan.arities.as_bits and pieces[0].size + pieces[1].size + pieces[2].size < 64:
-        depth = _depth_in_one_word(depth_scan.arities, pieces)
-        if depth:
-            return depth
+        return _depth_in_one_word(depth_scan.arities, pieces)
     if depth_scan.arities.highest <= 2 and guess < _WORD_LEVELS // 2:
         depth = _shallow_depth(depth_scan.arities, pieces)
         if depth:

@@ -12,12 +12,13 @@ import numpy as np
 
 from pygpquick.native.jit import helper, inlined, traced
 from pygpquick.native.lanes import Lanes
-from pygpquick.native.memory import lowest_bit, popcount, reserve_ints
+from pygpquick.native.memory import lowest_bit, pick, popcount, reserve_ints
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 
 SHORT = 256  # Reading this many nodes without a branch is quicker than skipping some of them.
 _LONGEST_SKIP = 4096
 _MOST_STEPS = 32  # With more, counting takes longer than looking up each node.
+_PAGE_BYTES = 4096  # or a multiple of it
 _GAPS = (1, 2, 4, 8, 16, 32)
 
 
@@ -70,6 +71,19 @@ def at_least(nodes: Nodes, start: int, opcode: int) -> int:
 def function_bits(arities: Arities, nodes: Nodes, start: int) -> int:
     """If `arities.as_bits`: a bit for each of the 64 nodes from `start` that is a function."""
     return at_least(nodes, start, arities.edges[0]) ^ -(arities.of[0] >> 1)
+
+
+@inlined
+def last_function_bits(arities: Arities, nodes: Nodes, start: int) -> int:
+    """`function_bits` where only 1 to 64 nodes are left.
+
+    Reading outside the nodes is harmless within the same page of memory. So if the block would
+    reach into another page, this reads the one that ends with the last node.
+    """
+    count, end = nodes.size - start, nodes.address + (nodes.size << nodes.wide)
+    is_near_edge = (-end & (_PAGE_BYTES - 1)) < (64 << nodes.wide)
+    earlier = pick(is_near_edge, 64 - count, 0)
+    return function_bits(arities, nodes, start - earlier) >> earlier & ~(-2 << (count - 1))
 
 
 def walk_of(word: Lanes) -> Lanes:
@@ -179,9 +193,7 @@ def _back_to_ancestors(arities: Arities, nodes: Nodes, at: int, trees: int) -> t
 
 @traced
 def _highest_bit(word: Lanes) -> Lanes:
-    for gap in _GAPS:
-        word |= word.view(np.uint64) >> gap
-    return word.intrinsic("ctpop") - 1
+    return word.highest_bit()
 
 
 @helper
