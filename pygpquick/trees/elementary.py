@@ -53,6 +53,8 @@ def _split(value: Fraction, bits: int, parts: int) -> list[float]:
 
 _PI = 16 * _inverse_series(5, -1) - 4 * _inverse_series(239, -1)
 _HALF_PI = {size: _split(_PI / 2, 32, parts) for size, parts in ((4, 2), (8, 4))}
+_SINGLE_HALF_PI = _split(_PI / 2, 12, 4)
+_SINGLE_LIMIT = 3200  # Up to here, a multiple of any but the last of those pieces is exact.
 _LN2 = {size: _split(2 * _inverse_series(3, 1), bits, 2) for size, bits in ((4, 15), (8, 40))}
 
 
@@ -169,6 +171,19 @@ def _reduce_usual(x: Values, itemsize: int) -> tuple[Values, Values]:
     return x, quadrant
 
 
+def _reduce_single(x: Values) -> tuple[Values, Values]:
+    """`_reduce_usual` for float32, without the slow conversions to float64 and back.
+
+    It gives the same bits wherever |r| is under pi / 4, which `_SINGLE_LIMIT` prevents beyond it.
+    """
+    multiple, quadrant = _round(np.where(x < _SINGLE_LIMIT, x, _SINGLE_LIMIT) * (2 / math.pi))
+    first, second, third, fourth = (multiple * piece for piece in _SINGLE_HALF_PI)
+    exact = (x - first) - second
+    rounded = exact - third
+    lost = (exact - rounded) - third  # in that rounding (Dekker 1971)
+    return rounded + (lost - fourth), quadrant
+
+
 def _reduce_huge(x: Values, itemsize: int) -> tuple[Values, Values]:
     """Payne and Hanek's reduction: whole turns vanish as 64-bit products overflow.
 
@@ -204,16 +219,28 @@ def _patch(mask: Values, usual: Sequence[Values], rare: Callable[[], Any]) -> Se
     return [np.where(mask, *pair) for pair in zip(rare(), usual, strict=True)]
 
 
+def _reduce(size: Values) -> Sequence[Values]:
+    """r and q in size = r + q pi / 2, by the quickest method that is exact enough."""
+    itemsize = size.dtype.itemsize
+
+    def reduced(by: Callable[[Values, int], tuple[Values, Values]]) -> tuple[Values, Values]:
+        r, quadrant = by(size.astype(np.float64), itemsize)
+        return r.astype(size.dtype), quadrant.astype(_PRECISIONS[itemsize].integer)
+
+    def in_float64() -> Sequence[Values]:
+        huge = (size > 2.0**20) & (size < math.inf)
+        return _patch(huge, reduced(_reduce_usual), lambda: reduced(_reduce_huge))
+
+    if itemsize == 8:
+        return in_float64()
+    r, quadrant = _reduce_single(size)
+    return _patch(abs(r) >= math.pi / 4, (r, quadrant), in_float64)
+
+
 def _sine(size: Values, quarter_turns: int) -> Values:
     """sin(size + quarter_turns * pi / 2), for size >= 0."""
     form = _PRECISIONS[size.dtype.itemsize]
-
-    def reduced(by: Callable[[Values, int], tuple[Values, Values]]) -> tuple[Values, Values]:
-        r, quadrant = by(size.astype(np.float64), size.dtype.itemsize)
-        return r.astype(size.dtype), quadrant.astype(form.integer)
-
-    huge = (size > 2.0**20) & (size < math.inf)
-    r, quadrant = _patch(huge, reduced(_reduce_usual), lambda: reduced(_reduce_huge))
+    r, quadrant = _reduce(size)
     quadrant = quadrant + quarter_turns
     width = 8 * size.dtype.itemsize
     is_odd = quadrant << (width - 1) < 0
