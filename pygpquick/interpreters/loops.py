@@ -92,7 +92,7 @@ def loop_of(
         (most > 0).branch(lambda: run(0, most, step), lambda: None)
         (most < size).branch(lambda: run(most, size - most, VECTOR_BYTES), lambda: None)
 
-    return compile_routine(loop)
+    return compile_routine(loop, aligns_stack=True)
 
 
 def loops_for(

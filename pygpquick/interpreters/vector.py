@@ -18,7 +18,7 @@ from pygpquick.native.threads import poll
 from pygpquick.trees.scans import Arities, function_bits, last_function_bits
 
 DECODE_CHUNK = 2048  # nodes decoded at a time
-BLOCK_BYTES = 2048  # a stack of these stays in the nearest cache
+BLOCK_BYTES = 4096  # the top few of a stack of these stay in the nearest cache
 STACK_BYTES = 2**26  # a deep tree gets smaller blocks, to stay within this
 _COUNT_BYTES = DESCENDANTS.itemsize
 _MOST_COUNTED = 256**_COUNT_BYTES

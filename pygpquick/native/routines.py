@@ -56,14 +56,18 @@ def compile_functions(
         return [engine().get_function_address(name) for name in names]
 
 
-def compile_routine(body: Callable[..., None]) -> int:
+def compile_routine(body: Callable[..., None], aligns_stack: bool = False) -> int:
     """The address of a C function that does what `body` does with its integer arguments.
 
     Its machine code is cached under its LLVM instructions, so `body` should hold no address.
+    `aligns_stack` takes a register, and keeps a vector that is put aside in one cache line.
     """
     module = _new_module()
     prototype = ir.FunctionType(WORD, [WORD] * len(inspect.signature(body).parameters))
     function = ir.Function(module, prototype, "routine")
+    if aligns_stack:
+        function.attributes.alignstack = VECTOR_BYTES
+        function.attributes.add("nounwind")  # llvmlite writes an alignment only beside another.
     builder = ir.IRBuilder(function.append_basic_block())
     body(*(Lanes(builder, word, np.int64) for word in function.args))
     builder.ret(WORD(0))
