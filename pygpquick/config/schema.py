@@ -190,8 +190,10 @@ def _read_primitives(config: Config) -> PrimitiveSet:
         elif isinstance(given, dict):
             raise InputError(f"Give a file or a list, not {brief(given)}.")
         share = config.constant_share
-        primitives = PrimitiveSet(given, share, types=types, returns=returns, trees=config.trees)
-        return config.problem.check_primitives(primitives)
+        is_ready = type(given) is PrimitiveSet and given.constant_share == share
+        if not is_ready or has_types or given.branches or config.trees is not None:
+            given = PrimitiveSet(given, share, types=types, returns=returns, trees=config.trees)
+        return config.problem.check_primitives(given)
 
 
 def _warn_if_unlisted(plugin: Path, neighbours: list[Path], listed: list[Any]) -> None:

@@ -210,6 +210,14 @@ class Lanes:
         args = [self._pointer(llvm.BYTE), source._pointer(llvm.BYTE), size.value, volatile]
         llvm.call_void_intrinsic(self._builder, "llvm.memmove", args, overloads=3)
 
+    def copy_masked(self, source: "Lanes", mask: "Lanes") -> None:
+        """Copy to this address the bytes for which `mask` is true. No others are touched."""
+        builder, kind = self._builder, value_type(np.uint8, mask.count)
+        args = [source._pointer(kind), INT32(1), mask.value, ir.Constant(kind, None)]
+        values = llvm.call_symbol(builder, f"llvm.masked.load.v{mask.count}i8.p0", kind, args)
+        args = [values, self._pointer(kind), INT32(1), mask.value]
+        llvm.call_symbol(builder, f"llvm.masked.store.v{mask.count}i8.p0", ir.VoidType(), args)
+
     def prefetch(self) -> None:
         """Ask for the cache line at this address, to be read."""
         for_reading, locality, data_cache = INT32(0), INT32(2), INT32(1)

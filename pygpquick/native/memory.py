@@ -6,6 +6,7 @@ import numpy as np
 
 from pygpquick.native.jit import helper, inlined, nodes_at, pointer_cast, traced
 from pygpquick.native.lanes import Lanes
+from pygpquick.native.processor import vector_bytes
 from pygpquick.native.structs import Buffer, Bytes, Floats, Floats32, Ints, Nodes
 
 as_bytes = pointer_cast(Bytes)
@@ -40,6 +41,19 @@ def pick(condition: Lanes, yes: Any, no: Any) -> Any:
 def move(to: Lanes, source: Lanes, size: Lanes) -> None:
     """Copy bytes; the two places may overlap."""
     to.copy_from(source, size)
+
+
+@traced
+def _move_few(to: Lanes, source: Lanes, size: Lanes) -> None:
+    """`move`. That chooses its method by the size, which AVX-512 can spare a few bytes."""
+    if vector_bytes() < 64:
+        to.copy_from(source, size)
+        return
+    fits: Any = size < 64
+    fits.branch(
+        lambda: to.copy_masked(source, (~(size.like(-1) << size)).view(np.bool_)),
+        lambda: to.copy_from(source, size),
+    )
 
 
 @traced
@@ -115,5 +129,5 @@ def span(nodes: Nodes, start: int, end: int) -> Nodes:
 @inlined
 def paste(to: Nodes, start: int, source: Nodes) -> int:
     """Write `source` into `to` from `start`, and return where it ends."""
-    move(to.address + (start << to.wide), source.address, source.size << to.wide)
+    _move_few(to.address + (start << to.wide), source.address, source.size << to.wide)
     return start + source.size

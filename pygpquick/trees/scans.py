@@ -147,6 +147,8 @@ def fill_slots(arities: Arities, nodes: Nodes, start: int, open_slots: int) -> i
 
 @inlined
 def subtree_end(arities: Arities, nodes: Nodes, start: int) -> int:
+    if arities.as_bits and 0 < nodes.size - start <= 64:  # It takes no unpredictable branch.
+        return start + lowest_bit(falls_to(last_function_bits(arities, nodes, start), -1)) + 1
     return fill_slots(arities, nodes, start, 1)
 
 
