@@ -8,7 +8,7 @@ import numpy as np
 from pygpquick.interpreters import loops
 from pygpquick.interpreters.calls import loop_of_call, make_calls
 from pygpquick.interpreters.loops import CONSTANT, SLOW, VARIABLE
-from pygpquick.interpreters.short_rows import binary_routine_of, sequence_of
+from pygpquick.interpreters.short_rows import binary_tree_routine_of, sequence_of
 from pygpquick.interpreters.vector import Interpreter
 from pygpquick.native.routines import VECTOR_BYTES
 from pygpquick.native.structs import Ints, aligned
@@ -80,11 +80,11 @@ class Cases:
         self._loops, choices, values, columns_read, groups, has_others = _meanings(
             primitives, self.dtype, shared, primitives.definitions
         )
-        self._sequence = self._binary_routine = 0
+        self._sequence = self._binary_tree_routine = 0
         if shared:
             self._sequence = sequence_of(groups, has_others, self.dtype, self.row_bytes)
         if shared and groups and not has_others and arity_table(primitives).as_bits:
-            self._binary_routine = binary_routine_of(
+            self._binary_tree_routine = binary_tree_routine_of(
                 groups, primitives.wide, self.dtype, self.row_bytes
             )
         is_read = precompute and not shared and not primitives.branches
@@ -133,7 +133,7 @@ class Cases:
             arities=arity_table(self.primitives),
             loops=self._loops,
             sequence=self._sequence,
-            binary_routine=self._binary_routine,
+            binary_tree_routine=self._binary_tree_routine,
             operands=self._operands.copy() if has_several else self._operands,
             variables=self._rows.ctypes.data,
             variables_bytes=self._rows.nbytes,

@@ -24,7 +24,7 @@ from pygpquick.native.lanes import Lanes
 from pygpquick.native.processor import vector_bytes
 from pygpquick.native.routines import VECTOR_BYTES, compile_routine
 
-DESCENDANTS = np.dtype(np.uint16)  # the count of them that is kept for each node
+COUNT_TYPE = np.dtype(np.uint16)  # of each node's count of descendants
 
 
 def _apply_to_row(apply: Any, operands: list[Lanes], row_bytes: int) -> None:
@@ -87,13 +87,14 @@ def sequence_of(
 
 
 @functools.cache
-def binary_routine_of(
+def binary_tree_routine_of(
     groups: tuple[Group, ...], wide: int, dtype: np.dtype[Any], row_bytes: int
 ) -> int:
     """A routine that runs the functions among 64 nodes of a binary tree, the last one first.
 
-    `functions` has a bit for each. `opcodes` and `descendants` are the addresses of
-    the first node's, and it fills in the latter. `operands` and `loops` are the interpreter's.
+    `functions` has a bit for each. `opcodes` is the address of the 64 nodes, and `descendants` that
+    of their counts, which it fills in. It reads those of later nodes, so these must have been run.
+    `operands` and `loops` are the interpreter's.
     `top` is where the first node's value would go on the stack if all 64 were leaves.
     """
 
@@ -109,26 +110,29 @@ def binary_routine_of(
             return (opcodes + (node << wide)).load(f"u{1 << wide}").astype(np.int64)
 
         def count_at(node: Lanes) -> Lanes:
-            return descendants + node * DESCENDANTS.itemsize
+            return descendants + node * COUNT_TYPE.itemsize
 
-        def argument(node: Lanes, block: Lanes) -> tuple[Any, Lanes]:
+        def argument(node: Lanes, block: Any) -> tuple[Any, Lanes]:
             """Its operand, and how many descendants it has."""
-            count: Any = count_at(node).load(DESCENDANTS).astype(np.int64)
-            return np.where(count == 0, word_at(operands, opcode_at(node)), block), count
+            count: Any = count_at(node).load(COUNT_TYPE).astype(np.int64)
+            as_leaf: Any = word_at(operands, opcode_at(node))
+            return np.where(count == 0, as_leaf, block), count
 
         candidates = [(group, word_at(loops, group.opcode)) for group in groups]
-        descendants.store(top.like(0).astype(DESCENDANTS).spread(64))
+        descendants.store(top.like(0).astype(COUNT_TYPE).spread(64))
 
         def run_each() -> None:
             carried = [functions, top]
             with functions.intrinsic("ctpop").steps(1, carried):
-                node = carried[0].highest_bit()
-                # Where a leaf adds a block to the stack, a function takes one away.
-                carried[:] = carried[0] ^ node.like(1) << node, carried[1] - 2 * row_bytes
-                result = carried[1] - node * row_bytes
+                remaining, lowered_top = carried
+                node = remaining.highest_bit()
+                # A leaf would add a block to the stack, and a function takes one away instead.
+                lowered_top -= 2 * row_bytes
+                carried[:] = remaining ^ (node.like(1) << node), lowered_top
+                result = lowered_top - node * row_bytes
                 first, under_first = argument(node + 1, result + row_bytes)
                 second, under_second = argument(node + 2 + under_first, result)
-                count_at(node).store((2 + under_first + under_second).astype(DESCENDANTS))
+                count_at(node).store((2 + under_first + under_second).astype(COUNT_TYPE))
                 opcode = opcode_at(node)
 
                 def run(group: Group) -> None:

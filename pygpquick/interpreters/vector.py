@@ -9,7 +9,7 @@ The same code runs Boolean programs, with one case a bit.
 """
 
 from pygpquick.interpreters.loops import CONSTANT, LOOP, OPERANDS, RESULT
-from pygpquick.interpreters.short_rows import DESCENDANTS
+from pygpquick.interpreters.short_rows import COUNT_TYPE
 from pygpquick.native.jit import Closure, helper, inlined, invoke
 from pygpquick.native.memory import address, as_ints, pick, popcount, reserve, reserve_ints, span
 from pygpquick.native.routines import VECTOR_BYTES, call_routine
@@ -20,8 +20,8 @@ from pygpquick.trees.scans import Arities, function_bits, last_function_bits
 DECODE_CHUNK = 2048  # nodes decoded at a time
 BLOCK_BYTES = 4096  # the top few of a stack of these stay in the nearest cache
 STACK_BYTES = 2**26  # a deep tree gets smaller blocks, to stay within this
-_COUNT_BYTES = DESCENDANTS.itemsize
-_MOST_COUNTED = 256**_COUNT_BYTES
+_COUNT_BYTES = COUNT_TYPE.itemsize
+_MOST_COUNTED = 256**_COUNT_BYTES  # nodes; in a larger tree, a count of descendants would overflow
 
 
 class Interpreter(Struct):
@@ -31,7 +31,7 @@ class Interpreter(Struct):
     loops: Ints  # by opcode, for a function
     operands: Ints  # by opcode: where a terminal lies, or a function's choice in its loop
     sequence: int  # on a short row, the routine that runs many instructions; otherwise 0
-    binary_routine: int  # there too, the one that runs a binary tree, or 0; see `short_rows.py`
+    binary_tree_routine: int  # on a short row, for a set of cheap binary functions; otherwise 0
     variables: int  # the address of their rows
     variables_bytes: int
     precomputed: Ints  # by opcode: how far beyond a variable this function's value on it lies, or 0
@@ -135,7 +135,11 @@ def _run_on_short_row(
 
 @inlined
 def _compute_binary(interpreter: Interpreter, nodes: Nodes, depth: int, row: int) -> None:
-    """`compute` without instructions, for a binary tree on a short row."""
+    """`compute` without instructions, for a binary tree on a short row.
+
+    It needs no stack of operands, so that buffer holds each node's count of descendants.
+    """
+    poll(interpreter.halt)
     arities, pitch = interpreter.arities, interpreter.row_bytes
     descendants = reserve(interpreter.stack, _COUNT_BYTES * (nodes.size + 64))
     blocks = reserve_vectors(interpreter.blocks, (min(nodes.size, depth) + 1) * pitch)
@@ -143,7 +147,7 @@ def _compute_binary(interpreter: Interpreter, nodes: Nodes, depth: int, row: int
     functions = last_function_bits(arities, nodes, start)
     while True:
         call_routine(
-            interpreter.binary_routine,
+            interpreter.binary_tree_routine,
             functions,
             nodes.address + (start << nodes.wide),
             descendants + _COUNT_BYTES * start,
@@ -176,7 +180,7 @@ def compute(interpreter: Interpreter, nodes: Nodes, depth: int, row: int) -> Non
     if address(interpreter.calls):
         invoke(interpreter.calls, interpreter, nodes.address, nodes.size, row)
         return
-    if interpreter.binary_routine and nodes.size <= _MOST_COUNTED:
+    if interpreter.binary_tree_routine and nodes.size <= _MOST_COUNTED:
         _compute_binary(interpreter, nodes, depth, row)
         interpreter.executed += nodes.size
         return

@@ -45,7 +45,7 @@ def move(to: Lanes, source: Lanes, size: Lanes) -> None:
 
 @traced
 def _move_few(to: Lanes, source: Lanes, size: Lanes) -> None:
-    """`move`. That chooses its method by the size, which AVX-512 can spare a few bytes."""
+    """Like `move`, which branches on the size. With AVX-512, a few bytes take one masked copy."""
     if vector_bytes() < 64:
         to.copy_from(source, size)
         return

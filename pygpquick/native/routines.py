@@ -60,7 +60,7 @@ def compile_routine(body: Callable[..., None], aligns_stack: bool = False) -> in
     """The address of a C function that does what `body` does with its integer arguments.
 
     Its machine code is cached under its LLVM instructions, so `body` should hold no address.
-    `aligns_stack` takes a register, and keeps a vector that is put aside in one cache line.
+    `aligns_stack` takes a register, and keeps each spilled vector within one cache line.
     """
     module = _new_module()
     prototype = ir.FunctionType(WORD, [WORD] * len(inspect.signature(body).parameters))

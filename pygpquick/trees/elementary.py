@@ -174,7 +174,8 @@ def _reduce_usual(x: Values, itemsize: int) -> tuple[Values, Values]:
 def _reduce_single(x: Values) -> tuple[Values, Values]:
     """`_reduce_usual` for float32, without the slow conversions to float64 and back.
 
-    It gives the same bits wherever |r| is under pi / 4, which `_SINGLE_LIMIT` prevents beyond it.
+    It gives the same bits wherever |r| is under pi / 4. The multiple stops at `_SINGLE_LIMIT`, so a
+    larger x leaves a larger r.
     """
     multiple, quadrant = _round(np.where(x < _SINGLE_LIMIT, x, _SINGLE_LIMIT) * (2 / math.pi))
     first, second, third, fourth = (multiple * piece for piece in _SINGLE_HALF_PI)

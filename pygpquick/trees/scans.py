@@ -75,10 +75,10 @@ def function_bits(arities: Arities, nodes: Nodes, start: int) -> int:
 
 @inlined
 def last_function_bits(arities: Arities, nodes: Nodes, start: int) -> int:
-    """`function_bits` where only 1 to 64 nodes are left.
+    """`function_bits` where only 1 to 64 nodes are left. The bits beyond them are 0.
 
-    Reading outside the nodes is harmless within the same page of memory. So if the block would
-    reach into another page, this reads the one that ends with the last node.
+    Reading outside the nodes is harmless within the same page of memory. So where they end near
+    the end of a page, this reads the block that ends with them.
     """
     count, end = nodes.size - start, nodes.address + (nodes.size << nodes.wide)
     is_near_edge = (-end & (_PAGE_BYTES - 1)) < (64 << nodes.wide)
@@ -148,7 +148,9 @@ def fill_slots(arities: Arities, nodes: Nodes, start: int, open_slots: int) -> i
 @inlined
 def subtree_end(arities: Arities, nodes: Nodes, start: int) -> int:
     if arities.as_bits and 0 < nodes.size - start <= 64:  # It takes no unpredictable branch.
-        return start + lowest_bit(falls_to(last_function_bits(arities, nodes, start), -1)) + 1
+        end = start + lowest_bit(falls_to(last_function_bits(arities, nodes, start), -1)) + 1
+        if end <= nodes.size:
+            return end
     return fill_slots(arities, nodes, start, 1)
 
 

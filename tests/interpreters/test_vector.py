@@ -8,6 +8,7 @@ import pytest
 import pygpquick as gp
 from pygpquick.interpreters import api as evaluation
 from pygpquick.interpreters import vector
+from pygpquick.native.threads import HALTED, Halted
 from pygpquick.trees.functions import FUNCTIONS
 from tests.trees import naive
 
@@ -42,7 +43,7 @@ def test_random_programs(dtype):
 
 
 @both_precisions
-@pytest.mark.parametrize("count", [1, 2, 7, 15, 16, 17, 48, 255, 257, 512, 513, 1025])
+@pytest.mark.parametrize("count", [1, 2, 7, 15, 16, 17, 48, 255, 257, 512, 513, 1025, 2049])
 def test_any_number_of_cases(count, dtype):
     assert_agree([naive.random_tree(TAME, size, size) for size in range(20)], normal(count, dtype))
 
@@ -56,11 +57,33 @@ def test_unrolled_loops_folded_constants_and_precomputed_functions(count, dtype)
 
 
 @both_precisions
-@pytest.mark.parametrize("count", [3, 600])
+@pytest.mark.parametrize("count", [3, 1100])
 def test_trees_of_more_than_one_stretch(count, dtype):
     edges = [vector.DECODE_CHUNK * times + step for times in (1, 2) for step in (-1, 0, 1)]
     trees = [gp.random_tree(size, TAME, rng=size) for size in edges]
     assert_agree([*trees, naive.random_tree(TAME, 10_000, 1)], normal(count, dtype))
+
+
+BINARY = {
+    "functions first": gp.PrimitiveSet("ADD SUB MUL DIV MIN a b c d 0 0.5 -3"),
+    "functions last": gp.PrimitiveSet("a b c d 0.1 SUB ADD"),
+    "two-byte opcodes": gp.PrimitiveSet(["SUB", "DIV", *range(300), *"abcd"], constant_share=0.5),
+}
+
+
+@both_precisions
+@pytest.mark.parametrize("count", [5, 32, 48])
+@pytest.mark.parametrize("name", BINARY)
+def test_binary_trees_on_few_cases(name, count, dtype):
+    assert_agree(gp.random_trees(range(1, 270, 2), BINARY[name], rng=1), normal(count, dtype))
+
+
+@pytest.mark.parametrize("functions", [63, 64, 200, 2**15 - 1, 2**15 + 1])
+def test_lopsided_binary_trees_up_to_and_beyond_the_largest_that_is_counted(functions):
+    """The first has stretches of 64 nodes without a function, and the second has none."""
+    texts = "SUB " * functions + "a " + "b " * functions, "SUB a " * functions + "b"
+    trees = [gp.Tree.parse(text, BINARY["functions last"]) for text in texts]
+    assert_agree(trees, normal(5, np.float32))
 
 
 def test_a_stack_so_high_that_blocks_shrink():
@@ -72,6 +95,14 @@ def test_two_byte_opcodes():
     primitives = gp.PrimitiveSet([*range(300), *"abcd", "ADD", "DIV", "IF"])
     trees = [naive.random_tree(primitives, size, 1) for size in (0, 9, 99, 3000)]
     assert_agree(trees, normal(33, np.float32))
+
+
+@pytest.mark.parametrize("count", [5, 500])
+@pytest.mark.parametrize("primitives", [TAME, BINARY["functions first"]])
+def test_a_halt_is_seen_on_every_path(primitives, count, monkeypatch):
+    monkeypatch.setattr(evaluation, "shared_counter", lambda: np.array([HALTED]))
+    with pytest.raises(Halted):
+        gp.evaluate(gp.random_trees([9, 9], primitives, rng=1), normal(count, np.float32))
 
 
 @pytest.mark.parametrize("threads", [1, 2, 7])

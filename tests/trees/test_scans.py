@@ -9,7 +9,7 @@ import pytest
 
 import pygpquick as gp
 from pygpquick.native.jit import kernel
-from pygpquick.native.memory import span
+from pygpquick.native.memory import paste, span
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 from pygpquick.trees import depth
 from pygpquick.trees.primitives import arity_table
@@ -110,3 +110,18 @@ def test_nodes_beyond_a_tree_do_not_count_and_the_next_page_is_not_read(name):
             nodes[:] = tree.nodes
             found = ends_and_depth(depth.make_depth_scan(arity_table(primitives)), Nodes.of(nodes))
             assert found == (tree.size, -1, tree.depth)
+
+
+@kernel
+def paste_nodes(to: Nodes, start: int, source: Nodes) -> int:
+    return paste(to, start, source)
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+@pytest.mark.parametrize("start", [0, 3, 9])
+def test_pasting_over_its_own_source_changes_only_those_nodes(start, dtype):
+    for size in range(70):
+        nodes, expected = np.arange(150, dtype=dtype), np.arange(150, dtype=dtype)
+        expected[start : start + size] = nodes[5 : 5 + size]
+        assert paste_nodes(Nodes.of(nodes), start, Nodes.of(nodes[5 : 5 + size])) == start + size
+        np.testing.assert_array_equal(nodes, expected)
