@@ -190,11 +190,8 @@ def _read_primitives(config: Config) -> PrimitiveSet:
         elif isinstance(given, dict):
             raise InputError(f"Give a file or a list, not {brief(given)}.")
         share = config.constant_share
-        is_single_set = type(given) is PrimitiveSet and not given.branches and config.trees is None
-        can_reuse = is_single_set and not has_types and given.constant_share == share
-        if not can_reuse:
-            given = PrimitiveSet(given, share, types=types, returns=returns, trees=config.trees)
-        return config.problem.check_primitives(given)
+        primitives = PrimitiveSet(given, share, types=types, returns=returns, trees=config.trees)
+        return config.problem.check_primitives(primitives)
 
 
 def _warn_if_unlisted(plugin: Path, neighbours: list[Path], listed: list[Any]) -> None:

@@ -101,11 +101,16 @@ def would_exceed(limit: float, more: int = 0) -> bool:
     return used_memory() + more > limit
 
 
+@functools.cache
+def _memory_files_in(group: Path) -> list[tuple[str, str, str]]:
+    return [names for names in _MEMORY_FILES if os.path.exists(group / names[0])]
+
+
 def available_memory() -> int:
     """How many more bytes this process can use without swapping or being killed."""
     room = [psutil.virtual_memory().available]
     for group in _control_groups():
-        for limit, usage, cache in _MEMORY_FILES:
+        for limit, usage, cache in _memory_files_in(group):
             with contextlib.suppress(OSError, ValueError):
                 if (most := int((group / limit).read_text())) >= _NO_LIMIT:
                     continue

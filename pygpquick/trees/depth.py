@@ -202,14 +202,13 @@ def _depth_in_one_word(arities: Arities, pieces: tuple[Nodes, Nodes, Nodes]) -> 
             functions |= last_function_bits(arities, nodes, 0) << size
             size += nodes.size
     leaves = ~functions & ~(-1 << size)
-    level, waiting, reached, at = 1 << _WORD_LEVELS, 0, 0, 0
+    open_slots, reached, at = 1 << _WORD_LEVELS, 0, 0
     while leaves:
         leaf = lowest_bit(leaves)
-        below = level >> (leaf - at)  # Each function on the way down leaves a slot waiting.
-        waiting |= level - below
-        reached |= below
-        level = waiting & -waiting
-        waiting, leaves, at = waiting & (waiting - 1), leaves & (leaves - 1), leaf + 1
+        level = (open_slots & -open_slots) >> (leaf - at)  # down one for each function
+        open_slots -= level  # The borrow fills the deepest slot, and opens one for each function.
+        reached |= level
+        leaves, at = leaves & (leaves - 1), leaf + 1
     return _WORD_LEVELS + 1 - lowest_bit(reached)
 
 

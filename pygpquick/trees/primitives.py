@@ -5,7 +5,7 @@ import functools
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -58,6 +58,11 @@ def _from_entries(
     return primitives
 
 
+def _is_settled(given: object) -> TypeGuard["PrimitiveSet"]:
+    """Whether it is a set, and so has been checked, with no constants to draw."""
+    return isinstance(given, PrimitiveSet) and not any(entry.drawn_from for entry in given.entries)
+
+
 def from_branches(branches: Sequence[Branch], share: float | None) -> "PrimitiveSet":
     primitives = object.__new__(PrimitiveSet)
     primitives._take_branches(branches, share)
@@ -94,7 +99,11 @@ class PrimitiveSet:
         if trees is None and isinstance(primitives, PrimitiveSet) and primitives.branches:
             trees = set_writing.trees_as_given(primitives, lambda each: {"primitives": each})
             primitives = None
-        if trees is None:
+        if trees is None and types is None and returns is None and _is_settled(primitives):
+            self.branches: tuple[Branch, ...] = ()
+            self.returns: str = primitives.returns
+            self._take(primitives.entries, primitives.identities, share)
+        elif trees is None:
             entries = read_entries(primitives, types, returns)
             self._take_entries(entries, share, returns or getattr(primitives, "returns", None), rng)
         elif primitives is None and types is None and returns is None:
@@ -112,7 +121,7 @@ class PrimitiveSet:
             share = _DRAWN_SHARE if share is None else share
             if rng is not None or any(entry.drawn_from == entry.name for entry in entries):
                 entries = draw_constants(entries, key_from(rng or 0), for_good=rng is not None)
-        self.branches: tuple[Branch, ...] = ()
+        self.branches = ()
         self.returns = type_name(returns or FLOAT)
         self._take(entries, [entry.identity for entry in entries], share)
         check_entries(self.entries)
