@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pygpquick.native.lanes import Lanes
+
 Values = Any  # a NumPy array or `Lanes`, of float32 or float64
 _TURN_BITS = 1280
 
@@ -232,7 +234,7 @@ def _reduce(size: Values) -> Sequence[Values]:
         huge = (size > 2.0**20) & (size < math.inf)
         return _patch(huge, reduced(_reduce_usual), lambda: reduced(_reduce_huge))
 
-    if itemsize == 8:
+    if itemsize == 8 or not isinstance(size, Lanes):  # Only machine code gains by the shortcut.
         return in_float64()
     r, quadrant = _reduce_single(size)
     return _patch(abs(r) >= math.pi / 4, (r, quadrant), in_float64)
