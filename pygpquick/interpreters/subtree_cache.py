@@ -25,6 +25,7 @@ LEAST_NODES = 64  # A smaller subtree is quicker to evaluate than to look up.
 LEAST_TO_CLIMB = 2048  # nodes
 _LONGEST_ROW_TO_CLIMB = CACHE_BYTES // 256  # With longer ones, the cache holds too few parts.
 _HASH_BYTES = 16
+_HALF_WORD = 2**32 - 1
 
 
 @traced
@@ -34,13 +35,14 @@ def _word_at(place: Lanes) -> Lanes:
 
 @inlined
 def _hash(nodes: Nodes) -> tuple[int, int]:
-    """Two sums, in which each word of opcodes is scrambled with its position."""
+    """Each word of opcodes is scrambled with its position. One sum is of the results, and the
+    other of the products of their two halves, which is quicker than scrambling them again."""
     length = nodes.size << nodes.wide
     first, second = length, draw_at(_word_at(nodes.address + length - 8), -length)
     for index in range(length >> 3):
         scrambled = draw_at(_word_at(nodes.address + 8 * index), index)
         first += scrambled
-        second += draw_at(scrambled, index)
+        second += (scrambled & _HALF_WORD) * (scrambled >> 32 & _HALF_WORD)
     return first + second, second
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from pygpquick.native.jit import helper, inlined, traced
 from pygpquick.native.lanes import Lanes
-from pygpquick.native.memory import lowest_bit, pick, popcount, reserve_ints
+from pygpquick.native.memory import lowest_bit, pick, popcount, prefetch, reserve_ints
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 
 SHORT = 256  # Reading this many nodes without a branch is quicker than skipping some of them.
@@ -186,6 +186,7 @@ def _back_to_ancestors(arities: Arities, nodes: Nodes, at: int, trees: int) -> t
     """
     while at >= 64:
         at -= 64
+        prefetch(nodes.address + (at << nodes.wide) - _PAGE_BYTES)
         word = function_bits(arities, nodes, at)
         in_reach, trees = trees <= most_joined(word), trees + 64 - 2 * popcount(word)
         ancestors = ancestor_bits(word, trees) if in_reach else 0
@@ -220,12 +221,15 @@ def _parent_from(arities: Arities, nodes: Nodes, at: int, siblings: int) -> tupl
 @helper
 def parent_of(arities: Arities, nodes: Nodes, child: int) -> tuple[int, int]:
     """The parent of a node that is not the root, and how many siblings come before the node."""
+    if arities.of[nodes[child - 1]]:  # These two are the usual cases, and need no scan.
+        return child - 1, 0
+    if arities.of[nodes[child - 2]] > 1:
+        return child - 2, 1
     at, siblings = child, 0
     if arities.as_bits:
         at, ancestors, siblings = _back_to_ancestors(arities, nodes, at, siblings)
         if ancestors:
-            parent = at + _highest_bit(ancestors)
-            return parent, int(parent + 1 < child)
+            return at + _highest_bit(ancestors), 1
     return _parent_from(arities, nodes, at, siblings)
 
 
