@@ -149,13 +149,17 @@ class Lanes:
     def lane(self, index: int) -> "Lanes":
         return self._new(self._builder.extract_element(self.value, INT32(index)))
 
-    def slide(self, gap: int) -> "Lanes":
-        """The values moved `gap` lanes up, or down if it is negative. Zeros fill the rest."""
+    def shuffle(self, origins: Sequence[int]) -> "Lanes":
+        """For each lane, the value in the lane that `origins` names, or 0 if there is none."""
         count = self.count
-        origins = [lane - gap if 0 <= lane - gap < count else count for lane in range(count)]
-        mask = ir.Constant(ir.VectorType(INT32, count), origins)
+        chosen = [origin if 0 <= origin < count else count for origin in origins]
+        mask = ir.Constant(ir.VectorType(INT32, count), chosen)
         zeros = self.like([0] * count)
         return self._new(self._builder.shuffle_vector(self.value, zeros.value, mask))
+
+    def slide(self, gap: int) -> "Lanes":
+        """The values moved `gap` lanes up, or down if it is negative. Zeros fill the rest."""
+        return self.shuffle([lane - gap for lane in range(self.count)])
 
     def look_up(self, table: np.ndarray) -> "Lanes":
         """`table[self]`."""

@@ -87,12 +87,16 @@ def last_function_bits(arities: Arities, nodes: Nodes, start: int) -> int:
 
 
 def walk_of(word: Lanes) -> Lanes:
-    """For 64 nodes of a binary tree, given as bits, the change in open slots after each."""
+    """For 64 nodes of a binary tree, given as bits, the change in open slots after each.
+
+    It is Sklansky's prefix sum: in ever larger groups, the upper half adds the lower half's total.
+    Most steps then stay within 16 bytes, where AVX2 shuffles quickly.
+    """
     is_function: Any = word.view(np.bool_)
     one: Any = word.like(1).astype(np.int8)
     walk: Any = np.where(is_function, one, -1)
     for gap in _GAPS:
-        walk += walk.slide(gap)
+        walk += walk.shuffle([(lane & -gap) - 1 if lane & gap else -1 for lane in range(64)])
     return walk
 
 

@@ -88,6 +88,13 @@ def test_sliding_fills_with_zeros(gap):
     assert on_lanes(lambda a, b: a.slide(gap), a, b, "i1").tolist() == expected.tolist()
 
 
+def test_shuffling_gives_zero_for_a_lane_that_does_not_exist():
+    a, b = operands("i1")
+    origins = np.random.default_rng(1).integers(-3, COUNT + 3, COUNT).tolist()
+    expected = [a[origin] if 0 <= origin < COUNT else 0 for origin in origins]
+    assert on_lanes(lambda a, b: a.shuffle(origins), a, b, "i1").tolist() == expected
+
+
 def test_the_high_product_is_unsigned():
     for a, b in zip(*operands("u8"), strict=True):
         words = [np.array([word]).view(np.int64) for word in (a, b)]
