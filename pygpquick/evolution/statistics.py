@@ -3,13 +3,14 @@
 import numpy as np
 
 from pygpquick.evolution.individual import BUILT, beats, error_of
-from pygpquick.evolution.population import Population, column
+from pygpquick.evolution.population import Population
 from pygpquick.native.jit import kernel
 from pygpquick.native.structs import Struct
 
 
 class PopulationStats(Struct):
     best_slot: int
+    best_size: int
     best_count: int  # individuals with the best error
     total_size: int
     max_size: int
@@ -36,6 +37,7 @@ def compute_stats(population: Population, stats: PopulationStats) -> None:
     for slot in range(population.size):
         best_count += population.errors[slot] == population.errors[best]
     stats.best_slot = best
+    stats.best_size = individuals[best].size
     stats.best_count = best_count
     stats.total_size = total_size
     stats.max_size = max_size
@@ -58,7 +60,7 @@ def describe(population: Population, stats: PopulationStats) -> dict[str, float]
     return {
         "best_error": population.errors.item(stats.best_slot),
         "median_error": _median(population.errors),
-        "best_size": column(population, "size").item(stats.best_slot),
+        "best_size": stats.best_size,
         "best_share": stats.best_count / population.size,
         "mean_size": stats.total_size / population.size,
         "max_size": stats.max_size,

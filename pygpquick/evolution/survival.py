@@ -54,10 +54,10 @@ def record_birth(state: RunState, child: Individual) -> None:
 def choose_elite(state: RunState, best_slot: int) -> None:
     """Mark the lowest errors of the population, and of equals the smallest programs."""
     elite = state.elite
+    elite.holds.fill(0)
     if elite.count > 1:
         ranked = np.lexsort((column(state.population, "size"), state.population.errors))
         elite.slots[:] = ranked[: elite.count]
-    else:
-        elite.slots[:] = best_slot
-    elite.holds.fill(0)
-    elite.holds[elite.slots] = 1
+        elite.holds[elite.slots] = 1
+    elif elite.count:
+        elite.slots[0], elite.holds[best_slot] = best_slot, 1

@@ -31,7 +31,7 @@ ARRAYS: dict[Any, str] = {
 CACHE_LINE = 64
 BYTES_HEADER = bytes.__basicsize__ - 1  # The contents of a `bytes` lie this far from its `id`.
 
-_free = ctypes.PYFUNCTYPE(None, ctypes.c_int64)(("PyMem_RawFree", ctypes.pythonapi))
+_free = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(("PyMem_RawFree", ctypes.pythonapi))
 
 
 class Nodes(ctypes.Structure):
@@ -182,6 +182,8 @@ class StructArray:
 
 def address_of(value: Any, kind: Any = None) -> int:
     """Where a struct or array lies. An array must be what the annotation `kind` promises."""
+    if isinstance(value, Struct):
+        return value._address
     if isinstance(value, np.ndarray):
         if not value.flags.c_contiguous or value.dtype != ARRAYS.get(kind, value.dtype):
             raise TypeError(

@@ -49,7 +49,7 @@ def poll(halt: Ints) -> None:
 
 
 def poll_in_python(halt: Ints) -> None:
-    if halt[0]:
+    if halt.item():
         raise Halted
 
 
