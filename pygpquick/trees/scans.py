@@ -89,8 +89,8 @@ def last_function_bits(arities: Arities, nodes: Nodes, start: int) -> int:
 def walk_of(word: Lanes) -> Lanes:
     """For 64 nodes of a binary tree, given as bits, the change in open slots after each.
 
-    It is Sklansky's prefix sum: in ever larger groups, the upper half adds the lower half's total.
-    Most steps then stay within 16 bytes, where AVX2 shuffles quickly.
+    It is the prefix sum of Sklansky (1960): in ever larger groups, the upper half adds the lower
+    half's total. Most steps then stay within 16 bytes, where AVX2 shuffles quickly.
     """
     is_function: Any = word.view(np.bool_)
     one: Any = word.like(1).astype(np.int8)
