@@ -1,5 +1,8 @@
 """Fast tree genetic programming, from five nodes to billions."""
 
+import importlib
+import typing
+
 from pygpquick.native import collector
 
 with collector.paused():
@@ -24,13 +27,11 @@ with collector.paused():
         register_simulation,
     )
     from pygpquick.problems.base import Problem, problem
-    from pygpquick.reports import write_report
     from pygpquick.runner.api import resume, run
     from pygpquick.runner.evolution import Evolution
     from pygpquick.runner.generation import Generation
     from pygpquick.runner.history import History, Stats
     from pygpquick.runner.results import Front, Result
-    from pygpquick.sweeps.api import SweepResult, sweep
     from pygpquick.trees.batch import Trees
     from pygpquick.trees.checking import Flaw, find_flaw, is_well_formed
     from pygpquick.trees.primitives import PrimitiveSet
@@ -38,6 +39,22 @@ with collector.paused():
     from pygpquick.version import __version__
 
     collector.promote_all()
+
+# A single run needs none of these, and starts sooner without them.
+_ON_FIRST_USE = {"SweepResult": "sweeps.api", "sweep": "sweeps.api", "write_report": "reports"}
+if typing.TYPE_CHECKING:
+    from pygpquick.reports import write_report
+    from pygpquick.sweeps.api import SweepResult, sweep
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _ON_FIRST_USE:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_ON_FIRST_USE[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*globals(), *_ON_FIRST_USE]
+
 
 __all__ = [
     "Evolution",

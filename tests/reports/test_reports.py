@@ -161,3 +161,16 @@ def test_the_commands_import_no_extra_until_they_need_it():
     code = "import sys, pygpquick.cli.sweep; print(*{name.split('.')[0] for name in sys.modules})"
     imported = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"matplotlib", "scipy", "jinja2", "dask", "distributed"} & set(imported)
+
+
+def test_sweeps_and_reports_are_imported_on_first_use():
+    code = """
+import sys
+import pygpquick as gp
+assert not {"pygpquick.sweeps", "pygpquick.reports"} & set(sys.modules)
+assert set(gp.__all__) <= set(dir(gp)) and not hasattr(gp, "sweeep")
+from pygpquick import *
+print(sweep.__module__, SweepResult.__module__, write_report.__module__)
+"""
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert modules == ["pygpquick.sweeps.api", "pygpquick.sweeps.api", "pygpquick.reports"]
