@@ -1,22 +1,37 @@
-"""Langdon's long-term experiment, compared with an earlier commit. It takes up to an hour.
+"""Langdon's long-term experiment, compared with an earlier commit. It takes hours.
 
-python benchmarks/long_term.py COMMIT [--generations 3000]
+python benchmarks/long_term.py COMMIT [--generations 3000] [--rounds 5] [--log FILE]
 
-Seeds 1 to 5 each run once on each side, in a new process and on one thread, and must give the same
-sizes and errors. The time is that spent evolving. Our code is limited to AVX2, and runs again with
-AVX-512 if the machine has it. The earlier commit always uses all that the machine has.
+In a round, seeds 1 to 5 each run on each side in turn, in a new process and on one thread, and must
+give the same sizes and errors. The time is that spent evolving. The last row sums each round's
+times. Our code is limited to AVX2, and runs again with AVX-512 if the machine has it. The earlier
+commit always uses all that the machine has.
+
+With `--log`, each seed's figures are added to a file, and a benchmark that was stopped goes on from
+there. Start a new file when our code changes.
 """
 
 import argparse
 import json
+import statistics
 import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from common import ROOT, WIDER, checked_out, environments, print_table
+from common import (
+    ROOT,
+    WIDER,
+    checked_out,
+    describe_machine,
+    environments,
+    print_table,
+    ratios,
+    with_range,
+)
 
+SEEDS = range(1, 6)
 POPULATION, CASES = 500, 48
 RUN = """
 import json, sys
@@ -52,43 +67,75 @@ def executed_share(record: dict[str, Any]) -> float:
     return executed / sum(record["mean_size"])
 
 
-def compared(times: list[float]) -> list[str]:
-    """From the seconds of the earlier commit, and ours in each environment."""
-    before, *ours = times
-    return [f"{ours[0]:,.0f}", f"{before:,.0f}", *(f"{before / time:.2f}" for time in ours)]
-
-
-def rows(earlier: Path, generations: int) -> Iterator[list[object]]:
+def measure(earlier: Path, seed: int, generations: int) -> dict[str, Any]:
+    """One seed on every side. `seconds` has the earlier commit's first."""
     sides = [(earlier, environments()[-1]), *((ROOT, each) for each in environments())]
-    times = []
-    for seed in range(1, 6):
-        records = [run(folder, seed, generations, environment) for folder, environment in sides]
-        now = records[1]
-        for name in ("mean_size", "best_error"):
-            assert all(record[name] == now[name] for record in records)
-        times.append([record["seconds"] for record in records])
-        operations = sum(now["mean_size"]) * POPULATION * CASES
+    records = [run(folder, seed, generations, environment) for folder, environment in sides]
+    now = records[1]
+    for name in ("mean_size", "best_error"):
+        assert all(record[name] == now[name] for record in records)
+    return {
+        "final_size": now["mean_size"][-1],
+        "bytes_per_node": now["bytes"] / max(now["mean_size"]) / POPULATION,
+        "executed": executed_share(now),
+        "operations": sum(now["mean_size"]) * POPULATION * CASES,
+        "seconds": [record["seconds"] for record in records],
+    }
+
+
+def measurements(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    """Each seed of each round, from the log if it is there."""
+    lines = args.log.read_text("utf-8").splitlines() if args.log and args.log.exists() else []
+    logged = [json.loads(line) for line in lines]
+    method = {"machine": describe_machine(), "commit": args.commit, "generations": args.generations}
+    with checked_out(args.commit) as earlier:
+        for number in range(1, args.rounds + 1):
+            for seed in SEEDS:
+                key = method | {"round": number, "seed": seed}
+                figures = next((each for each in logged if key.items() <= each.items()), None)
+                if figures is None:
+                    figures = key | measure(earlier, seed, args.generations)
+                    if args.log:
+                        with args.log.open("a", encoding="utf-8") as file:
+                            print(json.dumps(figures), file=file)
+                print(f"Round {number}, seed {seed}: {figures['seconds']} s", file=sys.stderr)
+                yield figures
+
+
+def compared(rounds: list[list[float]]) -> list[str]:
+    """From each round's seconds: the earlier commit's, and ours in each environment."""
+    before, *ours = zip(*rounds, strict=True)
+    return [with_range(ours[0]), with_range(before), *(ratios(before, each) for each in ours)]
+
+
+def rows(measured: list[dict[str, Any]]) -> Iterator[list[object]]:
+    for seed in SEEDS:
+        rounds = [each for each in measured if each["seed"] == seed]
         yield [
             seed,
-            f"{now['mean_size'][-1]:,.0f}",
-            f"{now['bytes'] / max(now['mean_size']) / POPULATION:.2f}",
-            f"{executed_share(now):.1%}",
-            f"{operations / now['seconds'] / 1e9:.0f}",
-            *compared(times[-1]),
+            f"{rounds[0]['final_size']:,.0f}",
+            f"{statistics.median(each['bytes_per_node'] for each in rounds):.2f}",
+            f"{rounds[0]['executed']:.1%}",
+            with_range(each["operations"] / each["seconds"][1] / 1e9 for each in rounds),
+            *compared([each["seconds"] for each in rounds]),
         ]
-    yield ["all", *[""] * 4, *compared([sum(side) for side in zip(*times, strict=True)])]
+    totals = []
+    for number in {each["round"] for each in measured}:
+        seconds = [each["seconds"] for each in measured if each["round"] == number]
+        totals.append([sum(side) for side in zip(*seconds, strict=True)])
+    yield ["all", *[""] * 4, *compared(totals)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("commit")
     parser.add_argument("--generations", type=int, default=3000)
-    args = parser.parse_args()
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--log", type=Path)
     header = ["seed", "final mean size", "peak bytes per node", "nodes executed"]
     header += ["billion GP operations per second", "seconds", "the earlier commit's", "ratio"]
     header += [WIDER for _ in environments()[1:]]
-    with checked_out(args.commit) as earlier:
-        print_table(header, rows(earlier, args.generations))
+    print_table(header, rows(list(measurements(parser.parse_args()))))
 
 
 if __name__ == "__main__":
