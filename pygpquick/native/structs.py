@@ -126,7 +126,9 @@ class Struct:
         for name, value in values.items():
             setattr(self, name, value)
 
-    if not typing.TYPE_CHECKING:
+    if typing.TYPE_CHECKING:
+        _address: int  # At run time, an annotation would make it a field.
+    else:
 
         def __getattr__(self, name):
             return getattr(self.__dict__.get("_memory"), name)
