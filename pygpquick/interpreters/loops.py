@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pygpquick.native.lanes import Lanes
-from pygpquick.native.processor import vector_bytes
+from pygpquick.native.processor import cpu_and_features, vector_bytes
 from pygpquick.native.routines import VECTOR_BYTES, compile_routine
 from pygpquick.native.structs import Ints
 from pygpquick.trees import elementary
@@ -95,6 +95,11 @@ def loop_of(
     return compile_routine(loop, aligns_stack=True)
 
 
+def _divides_quickly() -> bool:
+    """Whether needless divisions cost less than a mispredicted branch, as with AMD's AVX-512."""
+    return vector_bytes() == VECTOR_BYTES and cpu_and_features()[0].startswith("znver")
+
+
 def loops_for(
     functions: Sequence[Function | None], dtype: np.dtype[Any], shared: bool
 ) -> tuple[Ints, Ints, tuple[Group, ...]]:
@@ -109,8 +114,7 @@ def loops_for(
             addresses[index] = function.scalar.loop(dtype)
         elif rule := function.on_bits if dtype == BITS else function.on_numbers:
             if shared and not function.scalar and (dtype == BITS or function.name in _CHEAP):
-                # On narrow registers, needless divisions cost more than a mispredicted branch.
-                apart = function.name == "DIV" and vector_bytes() < VECTOR_BYTES
+                apart = function.name == "DIV" and not _divides_quickly()
                 cheap.setdefault((function.arity, apart), {})[index] = rule
             elif rule in SLOW and not shared:  # Its steps wait for each other, so do four at once.
                 addresses[index] = loop_of((rule,), 1, dtype, 4 * vector_bytes())

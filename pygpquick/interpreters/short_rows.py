@@ -6,6 +6,7 @@ the one before it, and the processor finds the next one's arguments meanwhile.
 """
 
 import functools
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +16,7 @@ from pygpquick.interpreters.loops import (
     CONSTANT,
     LOOP,
     OPERANDS,
+    SHORT_ROW,
     Group,
     applier,
     result_and_choice,
@@ -23,13 +25,51 @@ from pygpquick.interpreters.loops import (
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.processor import vector_bytes
 from pygpquick.native.routines import VECTOR_BYTES, compile_routine
+from pygpquick.trees.functions import FUNCTIONS, Rule
 
 COUNT_TYPE = np.dtype(np.uint16)  # of each node's count of descendants
+_ADD, _SUB, _MUL = (FUNCTIONS[name].on_numbers for name in ("ADD", "SUB", "MUL"))
 
 
-def _apply_to_row(apply: Any, operands: list[Lanes], row_bytes: int) -> None:
+def _as_multiply_add(
+    rules: tuple[Rule, ...], dtype: np.dtype[Any], result: Lanes, choice: Lanes, second: Any
+) -> tuple[Any, list[Any]]:
+    """An applier for ADD, SUB and MUL, and the places of its factor and its term.
+
+    They are exactly a * 1 + b, a * 1 + -b and a * b + -0, whether or not the two steps are fused.
+    So two addresses choose the function, which is quicker than choosing among three results.
+    """
+    lanes, bits = vector_bytes() // dtype.itemsize, np.dtype(f"u{dtype.itemsize}")
+    neutral = np.repeat(np.array([1, -0.0], dtype), SHORT_ROW // dtype.itemsize)
+    ones: Any = choice.address_of(neutral.view(bits))
+    zeros = ones + SHORT_ROW
+    signs = np.array([-0.0 if rule is _SUB else 0.0 for rule in rules], dtype)
+    sign = choice.look_up(signs.view(bits))
+    products = [choice == number for number, rule in enumerate(rules) if rule is _MUL]
+    is_product: Any = functools.reduce(operator.or_, products)
+
+    def apply(places: list[Lanes], at: int) -> None:
+        a, factor, term = (place.load(dtype, lanes) for place in places)
+        (result + at).store(a.intrinsic("fmuladd", factor, (term.view(bits) ^ sign).view(dtype)))
+
+    return apply, [np.where(is_product, second, ones), np.where(is_product, zeros, second)]
+
+
+def _apply_to_row(
+    rules: tuple[Rule, ...],
+    dtype: np.dtype[Any],
+    result: Lanes,
+    choice: Lanes,
+    operands: list[Lanes],
+    row_bytes: int,
+) -> None:
     places = [operand & -4 for operand in operands]
     strides = [(~operand & CONSTANT) * VECTOR_BYTES for operand in operands]
+    if {_MUL} < set(rules) <= {_ADD, _SUB, _MUL}:
+        apply, places[1:] = _as_multiply_add(rules, dtype, result, choice, places[1])
+        strides.append(strides[1])
+    else:
+        apply = applier(rules, dtype, result, choice, vector_bytes())
     for vector in range(0, row_bytes, VECTOR_BYTES):
         for part in range(0, VECTOR_BYTES, vector_bytes()):
             apply([place + part for place in places], vector + part)
@@ -75,8 +115,7 @@ def sequence_of(
             def run(group: Group) -> None:
                 result, choice = result_and_choice(instruction, group.rules)
                 operands = [word_at(instruction, OPERANDS + k) for k in range(group.arity)]
-                apply = applier(group.rules, dtype, result, choice, vector_bytes())
-                _apply_to_row(apply, operands, row_bytes)
+                _apply_to_row(group.rules, dtype, result, choice, operands, row_bytes)
 
             def call() -> None:
                 loop.call(None, instruction, loop.like(0), loop.like(row_bytes))
@@ -137,8 +176,7 @@ def binary_tree_routine_of(
 
                 def run(group: Group) -> None:
                     choice = word_at(operands, opcode)
-                    apply = applier(group.rules, dtype, result, choice, vector_bytes())
-                    _apply_to_row(apply, [first, second], row_bytes)
+                    _apply_to_row(group.rules, dtype, result, choice, [first, second], row_bytes)
 
                 _dispatch(word_at(loops, opcode), candidates, run)
 

@@ -128,11 +128,11 @@ class Lanes:
             value = llvm.opaque(self._builder, value)  # Without AVX-512, masks are slow to pass on.
         return self._new(value, dtype)
 
-    def intrinsic(self, name: str) -> "Lanes":
-        """Apply LLVM's one-argument intrinsic of that name to each lane."""
+    def intrinsic(self, name: str, *others: "Lanes") -> "Lanes":
+        """Apply LLVM's intrinsic of that name to each lane."""
         vector = f"v{self.count}" if self.count > 1 else ""
         element = f"{'f' if self.dtype.kind == 'f' else 'i'}{8 * self.dtype.itemsize}"
-        return self.call(f"llvm.{name}.{vector}{element}", self)
+        return self.call(f"llvm.{name}.{vector}{element}", self, *others)
 
     def highest_bit(self) -> "Lanes":
         """Its position in a lone word, which must not be 0."""
@@ -161,9 +161,13 @@ class Lanes:
         """The values moved `gap` lanes up, or down if it is negative. Zeros fill the rest."""
         return self.shuffle([lane - gap for lane in range(self.count)])
 
+    def address_of(self, table: np.ndarray) -> "Lanes":
+        """The address of a copy of the table, kept with the code."""
+        return self._new(llvm.table_address(self._builder, table), np.int64)
+
     def look_up(self, table: np.ndarray) -> "Lanes":
         """`table[self]`."""
-        start = self._new(llvm.table_address(self._builder, table), np.int64)
+        start = self.address_of(table)
         if self.count == 1:
             return (start + self * table.itemsize).load(table.dtype)
         result = ir.Constant(value_type(table.dtype, self.count), None)

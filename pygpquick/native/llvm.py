@@ -91,4 +91,5 @@ def table_address(builder: Any, table: np.ndarray) -> Any:
         copy.initializer = ir.Constant(kind, table.tolist())
         copy.linkage = "private"
         copy.global_constant = True
+        copy.align = 64  # a cache line, so that no vector in it spans two
     return builder.ptrtoint(copy, WORD)

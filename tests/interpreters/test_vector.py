@@ -37,6 +37,17 @@ def test_every_function_on_every_kind_of_number(dtype):
 
 
 @both_precisions
+@pytest.mark.parametrize("functions", ["ADD SUB MUL DIV", "MUL SUB", "ADD MUL NEG"])
+def test_shared_arithmetic_on_every_kind_of_number(functions, dtype):
+    """On few cases these are one multiply-add, which must keep the sign of a zero."""
+    primitives = gp.PrimitiveSet([*functions.split(), "a", "b", 0, "-0", 1e-42, 1e30])
+    trees = gp.random_trees([3] * 500 + [9] * 100, primitives, rng=1)
+    X = naive.hard_cases(2, dtype)
+    for start in range(0, len(X), 24):
+        assert_agree(trees, X[start : start + 24])
+
+
+@both_precisions
 def test_random_programs(dtype):
     trees = [naive.random_tree(EVERYTHING, seed % 50, seed) for seed in range(200)]
     assert_agree(trees, naive.hard_cases(4, dtype))
