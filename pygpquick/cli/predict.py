@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pygpquick.cli import piped, terminal
 from pygpquick.config.raw import read_assignments
-from pygpquick.data.tables import TableFormat
+from pygpquick.data.tables.format import TableFormat
 from pygpquick.errors import InputError
 from pygpquick.io.csv_files import label_cell
 from pygpquick.models.prediction import predict_table

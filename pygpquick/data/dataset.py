@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pygpquick.data.tables.training import FEWEST_ROWS
-
+FEWEST_ROWS = 3  # to learn from
 _LEAST_WEIGHT = 1e-30  # of the largest
 
 

@@ -12,7 +12,6 @@ from pygpquick.errors import InputError
 from pygpquick.evaluation.losses import Fitness
 from pygpquick.evaluation.metrics import mean_error, predict, r_squared
 from pygpquick.fitting.candidates import Candidate, thinned
-from pygpquick.trees.export import LONGEST_FORMULA, infix
 from pygpquick.trees.tree import Tree
 
 PREDICTIONS = "predictions.csv"
@@ -48,6 +47,8 @@ def describe_front(
 ) -> list[dict[str, Any]]:
     """The chosen model among others, so that size rises and error falls. An average with ridge
     regression stands apart, at the end. `score` is the key for each one's `r2`."""
+    from pygpquick.trees.export import LONGEST_FORMULA, infix  # Not every run needs it.
+
     middle = chosen.averaged or chosen
     size, loss = middle.tree.size, middle.loss
     smaller = _non_dominated(one for one in others if one.tree.size < size and one.loss > loss)

@@ -8,7 +8,8 @@ import numpy as np
 
 from pygpquick.core.settings import Settings, under
 from pygpquick.data.encoding import read_encoded
-from pygpquick.data.tables import TableFormat, read_inputs
+from pygpquick.data.tables.format import TableFormat
+from pygpquick.data.tables.inputs import read_inputs
 from pygpquick.data.tables.wording import counted
 from pygpquick.errors import InputError
 from pygpquick.evaluation.class_scores import likeliest, scores_of

@@ -1,21 +1,21 @@
-"""Regression or classification on a user's table."""
+"""Regression or classification on a user's table.
+
+Every run imports this, so the table readers are imported only when they are needed.
+"""
 
 import functools
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 import numpy as np
 import pydantic
 
 from pygpquick.core.component import CompileContext
 from pygpquick.core.settings import Natural, SettingError, default
-from pygpquick.data.dataset import Dataset, at_most, hold_out
-from pygpquick.data.encoding import Encoding, Examples, learn_encoding, read_examples
-from pygpquick.data.encoding.examples import about
+from pygpquick.data.dataset import FEWEST_ROWS, Dataset, at_most, hold_out
 from pygpquick.data.strata import class_counts, hold_out_by_class, sample_by_class
-from pygpquick.data.tables import TableFormat, read_training
+from pygpquick.data.tables.format import TableFormat
 from pygpquick.data.tables.names import find_column
-from pygpquick.data.tables.training import FEWEST_ROWS
 from pygpquick.data.tables.wording import listed
 from pygpquick.errors import InputError, brief
 from pygpquick.evaluation import intervals
@@ -30,6 +30,9 @@ from pygpquick.trees.branches import MAX_TREES
 from pygpquick.trees.functions import FUNCTIONS, Function, known_functions
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
+
+if TYPE_CHECKING:
+    from pygpquick.data.encoding import Encoding, Examples
 
 _FEW_VALUES, _ROWS_PER_VALUE = 10, 5  # of a target whose numbers may stand for classes
 
@@ -153,7 +156,7 @@ class _Contents(NamedTuple):
     notes: list[str]
     target: str
     columns: tuple[str, ...]
-    encoding: Encoding | None = None
+    encoding: "Encoding | None" = None
     classes: tuple[str, ...] | None = None  # the labels, if `y` holds positions among them
 
 
@@ -201,12 +204,14 @@ class TableProblem(ColumnsProblem, TableFormat):
         return self
 
     def _read_numbers(self) -> _Contents:
+        from pygpquick.data.tables.training import read_training
+
         table = read_training(self.path, self.target, self, [str(name) for name in self.ignore])
         data = Dataset(table.inputs, table.X, table.y)
         train, test = hold_out(data, self.test_share, self.split_seed)
         return _Contents(train, test, list(table.notes), table.target, table.columns)
 
-    def _take_weights(self, table: Examples) -> np.ndarray | None:
+    def _take_weights(self, table: "Examples") -> np.ndarray | None:
         """Their column is removed from those that give inputs."""
         if self.weights is None:
             return None
@@ -221,6 +226,9 @@ class TableProblem(ColumnsProblem, TableFormat):
 
     def _read_converted(self) -> _Contents:
         """The rows are split first, so that the test rows have no say in the encoding."""
+        from pygpquick.data.encoding import learn_encoding, read_examples
+        from pygpquick.data.encoding.examples import about
+
         ignore, keep = list(map(str, self.ignore)), list(map(str, self.keep))
         keep += [] if self.weights is None else [str(self.weights)]
         table = read_examples(self.path, self.target, self, ignore, keep, self.classify)

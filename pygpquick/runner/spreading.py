@@ -8,10 +8,8 @@ from pygpquick.config.schema import RunSetup, prepare
 from pygpquick.core import registry
 from pygpquick.runner.loop import Run
 from pygpquick.workers.choosing import Workers
-from pygpquick.workers.cluster import Cluster
 from pygpquick.workers.packing import NotSent
 from pygpquick.workers.pool import Pool
-from pygpquick.workers.processes import Processes
 from pygpquick.workers.scoring import PoolScorer
 
 NO_WORKERS = Workers()
@@ -42,6 +40,9 @@ def compile_engine() -> None:
 
 
 def _spread(setup: RunSetup, workers: Workers, stack: contextlib.ExitStack) -> Run:
+    from pygpquick.workers.cluster import Cluster
+    from pygpquick.workers.processes import Processes
+
     pool: Pool
     if workers.processes is None:
         pool = Cluster([setup], workers.client, _IF_LOST)

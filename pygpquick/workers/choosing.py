@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from pygpquick.core.settings import whole_number
 from pygpquick.errors import InputError
-from pygpquick.workers import cluster
 
 MAX_WORKERS = 1024
 
@@ -28,5 +27,7 @@ def chosen(workers: Any, scheduler: Any) -> Iterator[Workers]:
     elif workers is not None:
         raise InputError("A cluster has its own workers. Give `workers` or `scheduler`, not both.")
     else:
+        from pygpquick.workers import cluster
+
         with cluster.connected(scheduler) as client:
             yield Workers(client=client)

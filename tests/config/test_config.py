@@ -157,3 +157,10 @@ assert not {"numba", "matplotlib", "scipy", "sklearn", "dask"} & set(sys.modules
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_a_plain_run_imports_no_table_reader_exporter_or_cluster():
+    script = "import sys, pygpquick as gp; gp.run('sextic', seed=1).error; print(*sys.modules)"
+    imported = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    unneeded = "data.tables.reading", "data.encoding", "trees.export", "workers.cluster"
+    assert not {f"pygpquick.{name}" for name in unneeded} & set(imported)

@@ -3,7 +3,7 @@ import pytest
 
 import pygpquick as gp
 from pygpquick.config.raw import RawConfig
-from pygpquick.problems import table
+from pygpquick.data.tables import training
 from pygpquick.sweeps.design import read_design
 from pygpquick.sweeps.labels import slug
 from tests.sweeps.support import SMALL
@@ -54,8 +54,8 @@ def test_seeds_can_be_listed():
 
 def test_settings_share_their_data(tmp_path, monkeypatch):
     (tmp_path / "t.csv").write_text("x,y\n" + "".join(f"{x},{x * x}\n" for x in range(9)))
-    reads, read = [], table.read_training
-    monkeypatch.setattr(table, "read_training", lambda *args: reads.append(args) or read(*args))
+    reads, read = [], training.read_training
+    monkeypatch.setattr(training, "read_training", lambda *args: reads.append(args) or read(*args))
     read_design(SMALL | {"problem": {"name": "table", "path": tmp_path / "t.csv"}})
     assert len(reads) == 1
 

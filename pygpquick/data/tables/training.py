@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from pygpquick.data.dataset import FEWEST_ROWS
 from pygpquick.data.tables.format import TableFormat
 from pygpquick.data.tables.names import find_column, folded
 from pygpquick.data.tables.numbers import Floats
@@ -15,7 +16,6 @@ from pygpquick.data.tables.table import Table
 from pygpquick.data.tables.wording import counted, listed
 from pygpquick.errors import InputError, brief
 
-FEWEST_ROWS = 3
 _TARGET_NAMES = ("target", "label", "class", "outcome", "response", "output")
 
 

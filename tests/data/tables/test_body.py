@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pygpquick.data.tables import read_training, records
+from pygpquick.data.tables import records
+from pygpquick.data.tables.training import read_training
 from pygpquick.errors import InputError
 
 

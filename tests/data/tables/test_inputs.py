@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pygpquick.data.tables import read_inputs
+from pygpquick.data.tables.inputs import read_inputs
 from pygpquick.errors import InputError
 
 COLUMNS = ["y", "a", "label", "b"]

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pygpquick.data.tables import TableFormat, read_training
+from pygpquick.data.tables.format import TableFormat
+from pygpquick.data.tables.training import read_training
 from pygpquick.errors import InputError
 
 PLAIN = "a,b,y\n1.5,-2,3\n4,5000.25,6\n7,8,10\n"
