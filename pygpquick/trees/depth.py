@@ -26,11 +26,13 @@ from pygpquick.trees.scans import (
     Arities,
     at_least,
     last_function_bits,
+    level_of,
     most_joined,
     slots_opened,
 )
 
 _LONGEST_LEAP = 2**17
+_SAMPLE_GAP = 2**11
 _WORD_LEVELS = 62
 PIECE = 2**22
 
@@ -227,11 +229,25 @@ def depth_of_pieces(depth_scan: DepthScan, pieces: tuple[Nodes, Nodes, Nodes], g
     return depth_scan.deepest
 
 
+@inlined
+def _deep_node(arities: Arities, nodes: Nodes) -> int:
+    """Of some evenly spaced nodes, the one with the most open slots. It is likely to lie deep."""
+    open_slots, most, found = 0, 0, 0
+    for node in range(_SAMPLE_GAP, nodes.size, _SAMPLE_GAP):
+        open_slots += slots_opened(arities, nodes, node - _SAMPLE_GAP, node)
+        if open_slots > most:
+            most, found = open_slots, node
+    return found
+
+
 @kernel
 def descend_piece(depth_scan: DepthScan, nodes: Nodes) -> int:
     """Take in one piece of a tree, and return the depth so far."""
     if depth_scan.open_slots == 0:
         begin_scan(depth_scan)
+        arities = depth_scan.arities
+        if arities.as_bits:  # With a high record from the start, the pass leaps further.
+            depth_scan.deepest = level_of(arities, nodes, _deep_node(arities, nodes))
     scan_depth(depth_scan, nodes)
     return depth_scan.deepest
 

@@ -25,6 +25,16 @@ def test_a_second_branch_about_as_deep_as_the_first(primitives, leaning):
             assert gp.Tree(nodes, primitives).depth == 2 + max(first, second)
 
 
+@pytest.mark.parametrize("primitives", ["ADD X", "X ADD", ["ADD", "X", *range(300)]])
+@pytest.mark.parametrize("power", range(9, 15))
+def test_the_first_record_may_be_at_or_beside_the_deepest_node(primitives, power):
+    primitives = gp.PrimitiveSet(primitives)
+    add, x = primitives.names.index("ADD"), primitives.names.index("X")
+    for functions in range(2**power - 2, 2**power + 3):
+        nodes = np.array([add] * functions + [x] * (functions + 1))
+        assert gp.Tree(nodes, primitives).depth == functions + 1
+
+
 @pytest.mark.parametrize("primitives", ["ADD X", "X ADD"])
 def test_random_binary_trees_have_the_depth_of_a_plain_scan(primitives):
     primitives = gp.PrimitiveSet(primitives)
