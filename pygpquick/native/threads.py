@@ -95,6 +95,11 @@ def in_pieces(
     then: Callable[[int], object] = lambda piece: None,
 ) -> None:
     """Call `work(piece)` for each piece on some thread, and `then(piece)` in order on this one."""
+    if min(threads, count) <= 1:
+        for piece in range(count):
+            work(piece)
+            then(piece)
+        return
     tickets = itertools.count()
     done = [False] * count
     changed = threading.Condition()
