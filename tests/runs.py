@@ -13,7 +13,7 @@ from pygpquick.native.threads import Halted
 from pygpquick.runner import folders
 from pygpquick.runner.checkpoints import writing
 from pygpquick.runner.loop import Run
-from tests.golden.cases import TIMINGS
+from tests.golden.digests import TIMINGS
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"

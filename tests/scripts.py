@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from pygpquick.core.registry import REGISTRIES, Registry
+from tests.registries import only_built_in_names
 
 NUMBA = """
 from numba.core import registry
@@ -39,17 +39,11 @@ for line in sys.stdin:
 
 def run_here(path, *arguments, folder):
     """Run a script in this process. It sees only built-in names, and leaves none of its own."""
-    with pytest.MonkeyPatch.context() as patch:
+    with only_built_in_names(), pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         patch.syspath_prepend(path.parent)
         patch.setattr(sys, "argv", [str(path), *arguments])
-        for registry in REGISTRIES.values():
-            patch.setattr(registry, "_entries", dict(registry._shipped))
-        Registry.revision += 1
-        try:
-            runpy.run_path(str(path), run_name="__main__")
-        finally:
-            Registry.revision += 1
+        runpy.run_path(str(path), run_name="__main__")
 
 
 def run_afresh(script, *arguments, folder, **variables):

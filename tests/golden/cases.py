@@ -3,15 +3,15 @@
 Record a new case with the release that introduced it, by `python -m tests.golden.record`.
 """
 
-import hashlib
 from pathlib import Path
 
 import numpy as np
 
 import pygpquick as gp
+from tests.golden import features
+from tests.golden.digests import digest, digests_of_run, untimed
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-TIMINGS = ("seconds", "executed_gpops_per_second", "equivalent_gpops_per_second")
 SELECTIONS = [
     "tournament",
     "lexicographic_parsimony",
@@ -88,27 +88,8 @@ def config(variant, model, generations=6):
     return {"seed": 3, "problem": "sextic", **more, "population": population, "stop": stop}
 
 
-def digest(*parts):
-    sha = hashlib.sha256()
-    for part in parts:
-        sha.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
-    return sha.hexdigest()[:12]
-
-
-def untimed(stats):
-    return [(key, value) for key, value in stats.items() if key not in TIMINGS]
-
-
 def run(variant, model):
-    """A digest of each generation's trees, errors and statistics, and then one of the result."""
-    evolution = gp.Evolution(config(variant, model))
-    digests = [
-        digest(*(tree.nodes for tree in each.population), each.errors, untimed(each.stats))
-        for each in evolution
-    ]
-    result = evolution.result
-    front = [(model["size"], model["formula"]) for model in result.summary.get("front", [])]
-    return [*digests, digest(str(result.best), result.error, result.operators, front)]
+    return digests_of_run(config(variant, model))[0]
 
 
 def random_trees(set_name):
@@ -153,6 +134,7 @@ CASES = {
     },
     **{f"random-trees/{name}": (random_trees, name) for name in SETS},
     **{f"operator/{name}": (children, name) for name in OPERATORS},
+    **features.CASES,
 }
 # Run folders that were stopped at generation 3, by the variant and model that they hold.
 STOPPED_RUNS = {

@@ -1,0 +1,20 @@
+"""Keeping one test's registrations from the others."""
+
+import contextlib
+
+import pytest
+
+from pygpquick.core.registry import REGISTRIES, Registry
+
+
+@contextlib.contextmanager
+def only_built_in_names():
+    """The block sees only built-in names, and leaves none of its own."""
+    try:
+        with pytest.MonkeyPatch.context() as patch:
+            for registry in REGISTRIES.values():
+                patch.setattr(registry, "_entries", dict(registry._shipped))
+            Registry.revision += 1
+            yield
+    finally:
+        Registry.revision += 1
