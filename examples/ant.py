@@ -29,7 +29,7 @@ def ahead(world):
 
 @gp.register_action
 @numba.njit
-def if_food_ahead(world, then, otherwise):
+def if_food(world, then, otherwise):
     row, column = ahead(world)
     return then() if world[GRID + SIDE * row + column] else otherwise()
 
@@ -59,7 +59,7 @@ def right(world):
     world[HEADING] = (world[HEADING] + 1) % 4
 
 
-@gp.register_simulation(primitives="IF_FOOD_AHEAD PROG2 PROG3 MOVE LEFT RIGHT")
+@gp.register_simulation(primitives="IF_FOOD PROG2 PROG3 MOVE LEFT RIGHT")
 @numba.njit
 def my_ant(program, seed, steps=600):
     """The food that is left when the steps run out."""

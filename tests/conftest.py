@@ -2,6 +2,9 @@
 
 import gc
 import os
+import sys
+
+import pytest
 
 # Idle BLAS threads spin in every process that imports NumPy or SciPy.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -12,3 +15,8 @@ gc.set_threshold(50_000, 20, 20)
 def pytest_collection_finish():
     gc.collect()
     gc.freeze()
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("linux") and sys.platform != "linux":
+        pytest.skip("It assumes Linux.")

@@ -69,7 +69,7 @@ def stop_midway(settings, folder, generations, scores):
     """Leave a folder as a kill would, after so many generations and so many more evaluations."""
     setup = prepare(settings | {"threads": 1})
     folder.mkdir()
-    folders.copy_inputs(folder, setup)
+    folders.start(folder, setup)
     run = Run(setup)
     with writing(folder, run) as writer:
         run.evolve(writer.add, generations)

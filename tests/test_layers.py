@@ -5,9 +5,9 @@ import ast
 from tests.runs import ROOT
 
 PACKAGE = ROOT / "pygpquick"
-LAYERS = """errors version native core io data trees builders operators interpreters evaluation
-    problems evolution fitting plugins config workers runner sweeps reports models sklearn cli
-    moved __init__ __main__""".split()  # noqa: SIM905
+LAYERS = """errors version migrations native core io data trees builders operators
+    interpreters evaluation problems evolution fitting plugins config workers runner sweeps
+    reports models sklearn cli __init__ __main__""".split()  # noqa: SIM905
 # The one exception: `Tree.compile()` is a method, and imports its interpreter when it is called.
 COMPILE = ("trees/tree.py", "pygpquick.interpreters.program")
 # Named tuples' methods, `os._exit`, and argparse's list of options.

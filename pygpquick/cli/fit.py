@@ -30,7 +30,7 @@ def main(args: argparse.Namespace) -> int:
         if not args.classify and _has_classes(setup):
             del setup  # Only reading the table could tell. This frees it for the second reading.
             setup = _prepare("classify", path, args)
-        return runs.finish(runs.start(setup, args))
+        return runs.finish(runs.start(setup, args), setup)
 
 
 def _has_classes(setup: RunSetup) -> bool:

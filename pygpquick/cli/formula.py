@@ -10,7 +10,7 @@ from pygpquick.runner.results import Result
 from pygpquick.trees.export import infix, input_notes, protection_note
 from pygpquick.trees.tokens import spell_variable
 
-_LONGEST_PRINTED = 400  # nodes; a longer program is left to its file
+_LONGEST_PRINTED = 1000  # nodes; a longer program is left to its file
 _AVERAGED = """\
 This averages the formula of {size} nodes with ridge regression, which is safer on
 so few rows. For that formula alone, give --size {size} to predict or export."""

@@ -19,7 +19,7 @@ from pygpquick.evolution.selection import SELECTIONS
 from pygpquick.operators.edits import OPERATORS, Operator
 from pygpquick.operators.points import POINTS
 from pygpquick.problems.base import PROBLEMS
-from pygpquick.trees.functions import Function, known_functions
+from pygpquick.trees.functions import FUNCTIONS, Function
 
 _INDENT = 26
 
@@ -35,7 +35,7 @@ def _kinds() -> dict[str, _Kind]:
         "configs": _Kind("for `pygpquick run NAME`", shipped.configs()),
         "problems": _Kind("for `problem:`", PROBLEMS),
         "fitnesses": _Kind("for a regression problem's `fitness:`", FITNESSES),
-        "functions": _Kind("for `primitives:`, as NAME/arity", known_functions()),
+        "functions": _Kind("for `primitives:`, as NAME/arity", FUNCTIONS),
         "builders": _Kind("for `init:` and an operator's `builder:`", BUILDERS),
         "operators": _Kind("for `operators:`", OPERATORS, Operator.model_fields),
         "points": _Kind("for an operator's `point:`", POINTS),

@@ -2,6 +2,7 @@
 
 import argparse
 import atexit
+import contextlib
 import gc
 import importlib
 import os
@@ -9,6 +10,7 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from pygpquick.cli import terminal
@@ -48,6 +50,8 @@ def _parse(arguments: Sequence[str]) -> tuple[Any, argparse.Namespace]:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     terminal.prepare_streams()
+    with contextlib.suppress(OSError):  # It has been deleted.
+        terminal.home = Path.cwd()
     atexit.register(gc.freeze)  # Otherwise Python searches all of Numba for garbage as it exits.
     command, args = _parse(sys.argv[1:] if arguments is None else arguments)
     jit.on_compile[:] = [] if getattr(args, "quiet", False) else [terminal.announce_compiling]
@@ -83,6 +87,7 @@ def _end_if_interrupted(ignored: Any) -> None:
 
 def main_of_process() -> int:
     """`main`, when the process is ours. Wherever Ctrl-C lands, it ends it without a traceback."""
+    terminal.owns_process = True
     sys.unraisablehook = _end_if_interrupted
     try:
         return main()

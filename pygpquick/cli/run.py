@@ -23,4 +23,4 @@ def main(args: argparse.Namespace) -> int:
     setup = prepare(RawConfig.of(args.config, args.parameters).set(runs.changes(args)))
     with chosen(args.workers, args.scheduler) as workers:
         result = runs.start(setup, args, workers)
-    return runs.finish(result)
+    return runs.finish(result, setup)

@@ -39,7 +39,8 @@ def _stopping_in_order(folder: Path) -> Iterator[None]:
     try:
         yield
     except (KeyboardInterrupt, SystemExit):
-        terminal.say(f"Carry on by the same command, with: --out {folder}", is_command=True)
+        advice = f"Carry on by the same command, with: --out {terminal.shown(folder)}"
+        terminal.say(advice, is_command=True)
         raise
     finally:
         if on_main:
@@ -48,7 +49,8 @@ def _stopping_in_order(folder: Path) -> Iterator[None]:
 
 def _run_sweep(design: Design, args: argparse.Namespace) -> SweepResult:
     with chosen(args.workers, args.scheduler) as workers:
-        folder = args.out or folders.fresh_folder(design.settings[0].setup.raw.name)
+        name = design.settings[0].setup.raw.name
+        folder = args.out or folders.fresh_folder(terminal.home / "runs", name)
         with _stopping_in_order(folder), showing_progress(not args.quiet) as listener:
             return run_sweep(design, folder, workers, listener)
 
@@ -60,7 +62,7 @@ def main(args: argparse.Namespace) -> int:
         terminal.say(f"note: {note}")
     result = _run_sweep(design, args)
     print(result)
-    print(f"Files: {result.folder}")
+    print(f"Files: {terminal.shown(result.folder)}")
     reasons = Counter(row["failure"] for row in result.failures)
     for reason, count in reasons.most_common(_REASONS_SHOWN):
         terminal.say(f"error: {count:,} of {len(result.rows):,} runs failed: {reason}")

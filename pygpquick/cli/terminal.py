@@ -5,10 +5,14 @@ import functools
 import io
 import shutil
 import sys
+from pathlib import Path
 from typing import TextIO
 
 from pygpquick.io.columns import wrap
 from pygpquick.io.progress import make_room
+
+owns_process = False  # whether the command may end it
+home = Path()  # `main` sets it, since a user's function may change the current folder.
 
 
 def prepare_streams() -> None:
@@ -42,3 +46,8 @@ def say(text: str, is_command: bool = False) -> None:
 @functools.cache
 def announce_compiling() -> None:
     say("Compiling the parts that have not been used before. They are kept for reuse.")
+
+
+def shown(path: Path | None) -> str:
+    """A path as short as it can be, for the folder in which the command was given."""
+    return str(path.relative_to(home) if path and path.is_relative_to(home) else path)

@@ -4,6 +4,7 @@ Our own keys may be in any letter case. What a plugin's option holds is its user
 stay as they are typed, and `name` is a key like any other. A `key` of None stands for such a place.
 """
 
+import contextlib
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -31,22 +32,30 @@ def _is_index(part: str) -> bool:
     return part.isascii() and part.isdigit() and len(part) < 20
 
 
+def _registry_at(key: Key) -> Registry[Any] | None:
+    if key == ("problem",):
+        return PROBLEMS
+    if len(key) == 2 and key[0] == "operators":
+        return OPERATORS
+    if key and key[-1] in _BUILDER_KEYS:
+        return BUILDERS
+    if key == ("selection",):
+        return SELECTIONS
+    return POINTS if key and key[-1] == "point" else None
+
+
 def may_be_plugin(key: Key, name: object) -> bool:
     """Whether the block at `key` is a component that is not known to be built in."""
-    registry: Registry[Any]
-    if key == ("problem",):
-        registry = PROBLEMS
-    elif len(key) == 2 and key[0] == "operators":
-        registry = OPERATORS
-    elif key and key[-1] in _BUILDER_KEYS:
-        registry = BUILDERS
-    elif key == ("selection",):
-        registry = SELECTIONS
-    elif key and key[-1] == "point":
-        registry = POINTS
-    else:
-        return False
-    return not registry.is_shipped(str(name).lower())
+    registry = _registry_at(key)
+    return registry is not None and not registry.is_built_in(str(name).lower())
+
+
+def _options_of(key: Key, name: object) -> set[str]:
+    """In lower case. An unknown name has none, and validation will refuse it."""
+    with contextlib.suppress(InputError):
+        if (registry := _registry_at(key)) is not None:
+            return {option.lower() for option in registry.find(name).model_fields}
+    return set()
 
 
 def _as_block(value: Any) -> dict[Any, Any]:
@@ -76,8 +85,11 @@ def _take(
     return typed, block[alike[-1]], None
 
 
-def lay_over(old: Any, new: Any, key: Key | None = ()) -> Any:
-    """Blocks merge, except that naming another component drops the old one's options."""
+def lay_over(old: Any, new: Any, key: Key | None = (), keep_options: bool = False) -> Any:
+    """Blocks merge, except that naming another component drops the old one's options.
+
+    With `keep_options`, it keeps those that the new one has too.
+    """
     if key is None:
         if not isinstance(old, dict) or not isinstance(new, dict):
             return new
@@ -92,7 +104,8 @@ def lay_over(old: Any, new: Any, key: Key | None = ()) -> Any:
     if names := [value for typed, value in new.items() if str(typed).lower() == "name"]:
         name = new.get("name", names[0])
         if str(name).lower() != str(block.get("name", name)).lower():
-            block = {kept: block[kept] for kept in block.keys() & {"weight"}}
+            kept = _options_of(key, name) if keep_options else {"weight"}
+            block = {k: v for k, v in block.items() if str(k).lower().replace("-", "_") in kept}
         block["name"] = name
     seen = set()
     for typed, value in new.items():
@@ -100,28 +113,31 @@ def lay_over(old: Any, new: Any, key: Key | None = ()) -> Any:
         if spelt in seen:
             raise SettingError((*key, spelt), "It is repeated in another letter case. Keep one.")
         seen.add(spelt)
-        block[spelt] = lay_over(None if spelt == "name" else before, value, inner)
+        block[spelt] = lay_over(None if spelt == "name" else before, value, inner, keep_options)
     return block
 
 
-def put(old: Any, parts: Sequence[str], value: Any, key: Key | None = ()) -> Any:
+def put(
+    old: Any, parts: Sequence[str], value: Any, key: Key | None = (), keep_options: bool = False
+) -> Any:
     """A copy of `old` with `value` laid over the place that a dotted key's `parts` lead to."""
     if not parts:
-        return lay_over(old, value, key)
+        return lay_over(old, value, key, keep_options)
     if isinstance(old, list | tuple):
         items = list(old)
         index = _find_item(items, parts[0])
-        items[index] = put(items[index], parts[1:], value, None if key is None else (*key, index))
+        inner = None if key is None else (*key, index)
+        items[index] = put(items[index], parts[1:], value, inner, keep_options)
         return tuple(items) if isinstance(old, tuple) else items
     if key is None:
         block = old if isinstance(old, dict) else {}
         name, rest = _find_key(block, parts)
         return block | {name: put(block.get(name), rest, value, None)}
     if len(parts) == 1 and parts[0].lower() == "name":
-        return lay_over(old, {"name": value}, key)
+        return lay_over(old, {"name": value}, key, keep_options)
     block = _as_block(old)
     spelt, before, inner = _take(block, parts[0], key)
-    return block | {spelt: put(before, parts[1:], value, inner)}
+    return block | {spelt: put(before, parts[1:], value, inner, keep_options)}
 
 
 def _find_item(items: list[Any], part: str) -> int:

@@ -9,6 +9,7 @@ from pygpquick.config.merging import may_be_plugin, split_key
 from pygpquick.core import shipped
 from pygpquick.core.settings import under
 from pygpquick.errors import InputError, brief, suggest
+from pygpquick.io.storage import settled
 from pygpquick.io.yaml import Key
 
 _PATHS = {("primitives",), ("plugins",), ("problem", "path"), ("problem", "trail")}
@@ -60,7 +61,7 @@ def with_paths(value: Any, key: Key, folder: Path) -> Any:
         path = locate(value, folder)
     if key == ("primitives",) and len(str(value).split()) > 1 and not os.path.exists(path):
         return value  # It is the primitives themselves.
-    return Path(os.path.abspath(path))
+    return settled(path)
 
 
 def _choices_with_paths(choices: Any, key: Key, folder: Path) -> Any:
@@ -82,6 +83,6 @@ def mark_inputs(data: dict[str, Any], folder: Path) -> None:
         is_path_key = ("problem", *split_key(name)) in _PATHS
         may_be_file = value.startswith("inputs/") or (is_path_key and not os.path.isabs(value))
         if may_be_file and os.path.isfile(folder / value):
-            problem[name] = Path(os.path.abspath(folder / value))
+            problem[name] = settled(folder / value)
         elif is_path_key:
             problem[name] = _Verbatim(value)

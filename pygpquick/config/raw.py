@@ -2,14 +2,18 @@
 
 import contextlib
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from pygpquick import migrations
 from pygpquick.config.gp_ini import read_parameters
 from pygpquick.config.merging import lay_over, put, split_key
 from pygpquick.config.paths import find_config, mark_inputs, with_paths
-from pygpquick.core.settings import SettingError
+from pygpquick.core.settings import SettingError, as_plain
 from pygpquick.errors import InputError, brief
 from pygpquick.evolution.settings import EvolutionConfig
 from pygpquick.io.text import read_text
@@ -18,24 +22,32 @@ from pygpquick.io.yaml import Document, Key, read_document
 MAX_BYTES = 2**23
 MAX_EXTENDS = 50
 MAX_LEVELS = 100  # of a dotted key, or of a value given in Python
-RUN_BANNER = "# The settings of a pygpquick run"  # how a run folder's config.yaml begins
+RUN_BANNER = "# The settings of a pygpquick run, in a folder of format {}."  # its first line
+_BANNER_PATTERN = re.compile(RUN_BANNER.format(r"(\d{1,9})"))
+
+
+def folder_format(text: str) -> int | None:
+    """That of the run folder whose config.yaml starts with this text. None for any other config."""
+    found = _BANNER_PATTERN.match(text)
+    return int(found[1]) if found else None
 
 
 def _as_data(value: Any, levels: int = 0) -> Any:
-    """A copy of what Python gave, with dicts for its mappings and lists for its tuples."""
+    """A copy of what Python gave, with dicts for its mappings, lists for its tuples, and plain
+    text for any kind of string."""
     if levels > MAX_LEVELS:
         raise InputError(f"A value is nested over {MAX_LEVELS} deep, or holds itself. Flatten it.")
     if isinstance(value, Mapping):
-        return {name: _as_data(item, levels + 1) for name, item in value.items()}
+        return {_as_text(name): _as_data(item, levels + 1) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [_as_data(item, levels + 1) for item in value]
-    return value
+    if isinstance(value, np.ndarray) and value.dtype.kind == "U":
+        return value.tolist()
+    return _as_text(value)
 
 
-def _mark_older_seeds(population: Any) -> None:
-    """A run that was saved before there was `rescaled_seeds` ran as if it were on."""
-    if isinstance(population, dict) and population.get("seeds"):
-        population.setdefault("rescaled_seeds", True)
+def _as_text(value: Any) -> Any:
+    return as_plain(value) if isinstance(value, str) else value
 
 
 class _Unnamed(str):
@@ -80,9 +92,9 @@ class RawConfig:
         else:
             text = read_text(path, MAX_BYTES)
             document = read_document(text, str(path))
-            if text.startswith(RUN_BANNER) and isinstance(document.data, dict):
+            if (stored := folder_format(text)) and isinstance(document.data, dict):
                 mark_inputs(document.data, path.parent)
-                _mark_older_seeds(document.data.get("population"))
+                migrations.run_config(document.data, stored)
         if not isinstance(document.data, dict):
             raise InputError(
                 f"{path}: A config is lines of `key: value`, such as `problem: sextic`, "
@@ -111,7 +123,9 @@ class RawConfig:
             merged = lay_over(raw.data, with_paths(data, (), folder))
         return RawConfig(merged, places, raw.name)
 
-    def set(self, values: Mapping[str, Any], place: str = "--set") -> "RawConfig":
+    def set(
+        self, values: Mapping[str, Any], place: str = "--set", keep_options: bool = False
+    ) -> "RawConfig":
         """This config with dotted keys set, as in {"population.size": 100}."""
         data = self.data
         places = dict(self.places)
@@ -119,7 +133,7 @@ class RawConfig:
             key = split_key(dotted)
             try:
                 value = with_paths(_as_data(values[dotted], len(key)), key, Path())
-                data = put(data, str(dotted).strip().split("."), value)
+                data = put(data, str(dotted).strip().split("."), value, (), keep_options)
             except InputError as error:
                 raise InputError(f"{place}: {'.'.join(map(str, key))}: {error}") from None
             places = {k: p for k, p in places.items() if k[: len(key)] != key}

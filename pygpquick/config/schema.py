@@ -5,28 +5,45 @@ import dataclasses
 import functools
 import hashlib
 import os
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
+import pydantic
+
+from pygpquick import migrations
+from pygpquick.config.fingerprints import Fingerprints, fingerprints
 from pygpquick.config.raw import RawConfig
 from pygpquick.config.seed_programs import read_seeds
 from pygpquick.core import registry
 from pygpquick.core.random import fresh_seed
 from pygpquick.core.registry import Components
-from pygpquick.core.settings import Count, Natural, Seconds, Seed, Settings, Share, default, under
+from pygpquick.core.settings import (
+    Count,
+    Natural,
+    Seconds,
+    Seed,
+    Settings,
+    Share,
+    as_plain,
+    default,
+    under,
+)
 from pygpquick.errors import InputError, brief
 from pygpquick.evolution.settings import EvolutionConfig
+from pygpquick.native.callbacks import time_limit
 from pygpquick.plugins import loading
 from pygpquick.problems.base import Problem
+from pygpquick.trees.functions import FUNCTIONS
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.set_reading import read_file
 from pygpquick.trees.tree import Tree
 
 
 class Stop(Settings):
-    generations: Natural | None = default(50, "The last generation; the first is 0.")
+    generations: Natural | None = default(
+        50, "The last generation; the first is 0. Left out beside `evaluations` or `seconds`, null."
+    )
     evaluations: Count | None = default(
         None, "Stop at the end of the generation in which this many is reached."
     )
@@ -37,6 +54,13 @@ class Stop(Settings):
     after_solved: Natural = default(
         0, "But first go on, until this many generations in a row have found no better solution."
     )
+
+    @pydantic.model_validator(mode="after")
+    def _spend_the_budget(self) -> Self:
+        has_budget = self.evaluations is not None or self.seconds is not None
+        if has_budget and "generations" not in self.model_fields_set:
+            vars(self)["generations"] = None
+        return self
 
 
 class Checkpoints(Settings):
@@ -96,6 +120,7 @@ class RunSetup:
     by_plugin: list[Components]  # what each of its plugin files registered
     # Shared with the copies that `dataclasses.replace` makes, such as the runs of a sweep.
     _digests: dict[str, str] = dataclasses.field(default_factory=dict)
+    known_fingerprints: Fingerprints = dataclasses.field(default_factory=dict)
 
     @property
     def objectives(self) -> tuple[str, ...]:
@@ -109,7 +134,8 @@ class RunSetup:
     def _resolved(self) -> dict[str, Any]:
         data = self.config.plain()
         data |= dict.fromkeys(["primitives", "types", "returns", "trees"])
-        data |= {"seed": self.seed, **_with_numbers(self.primitives.settings())}
+        data |= {"seed": self.seed, **_with_numbers(as_plain(self.primitives.settings()))}
+        data["problem"] |= self.config.problem.decided_options
         data["population"]["elitism"] = self.config.elite_count
         data["objectives"] = list(self.objectives)
         del data["sweep"]
@@ -141,6 +167,15 @@ class RunSetup:
         if self.primitives is self.unseeded_primitives:
             return self
         return dataclasses.replace(self, primitives=self.unseeded_primitives)
+
+    def fingerprints(self) -> Fingerprints:
+        """Of its users' components, as they were when this was first asked."""
+        if not self.known_fingerprints:
+            self.known_fingerprints.update(self.present_fingerprints())
+        return self.known_fingerprints
+
+    def present_fingerprints(self) -> Fingerprints:
+        return fingerprints(self.named_components(), self.config.problem)
 
     def digests(self) -> dict[str, str]:
         """The SHA-256 of each of those files."""
@@ -194,35 +229,36 @@ def _read_primitives(config: Config) -> PrimitiveSet:
         return config.problem.check_primitives(primitives)
 
 
-def _warn_if_unlisted(plugin: Path, neighbours: list[Path], listed: list[Any]) -> None:
-    known = {path.resolve() for path in listed if isinstance(path, Path)}
-    if unlisted := [path.name for path in neighbours if path not in known]:
-        warnings.warn(
-            f"{plugin} imports {', '.join(unlisted)}, which a run folder will not hold, so the "
-            "run will not resume. List that under `plugins` too.",
-            stacklevel=1,
-        )
+def _users_functions(by_plugin: list[Components]) -> set[str]:
+    return {name for added in by_plugin for kind, name in added if kind == FUNCTIONS.kind}
+
+
+def load_plugins(raw: RawConfig) -> list[tuple[Path, Components]]:
+    """Run a config's plugin files. Each comes with what it registers."""
+    given = raw.data.get("plugins") or []
+    loaded = []
+    for index, path in enumerate(given if isinstance(given, list) else [given]):
+        with raw.blame(), under("plugins", index):
+            if not isinstance(path, Path):
+                raise InputError(f"Give the path of a Python file, not {brief(path)}.")
+            loaded.append((path, loading.components_of(path)))
+    return loaded
 
 
 def prepare(source: Any) -> RunSetup:
     """Read and check a config: a file, a shipped config's name, a dict or a `RawConfig`."""
     raw = RawConfig.of(source)
     data = raw.with_usual_selection()
-    by_plugin = []
     with raw.blame(), registry.using(registry.snapshot()):
-        given = data.get("plugins") or []
-        data["plugins"] = given if isinstance(given, list) else [given]
-        for index, path in enumerate(data["plugins"]):
-            with under("plugins", index):
-                if not isinstance(path, Path):
-                    raise InputError(f"Give the path of a Python file, not {brief(path)}.")
-                _warn_if_unlisted(path, loading.load(path), data["plugins"])
-                by_plugin.append(loading.components_of(path))
+        plugins = load_plugins(raw)
+        data["plugins"], by_plugin = [path for path, _ in plugins], [added for _, added in plugins]
+        data = migrations.with_names_settled(data, _users_functions(by_plugin))
         if getattr(data.get("primitives"), "constant_share", None) is not None:
             data.setdefault("constant_share", data["primitives"].constant_share)
         config = Config.read(data)
         seed = fresh_seed() if config.seed is None else config.seed
-        unseeded = _read_primitives(config)
+        with time_limit(config.stop.seconds):
+            unseeded = _read_primitives(config)
         primitives, seed_trees = read_seeds(config, config.problem, unseeded.with_seed(seed))
         config.check(config.problem, primitives)
         components = registry.snapshot()

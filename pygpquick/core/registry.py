@@ -6,6 +6,7 @@ them as it is set up, and works inside `using` it.
 
 import contextlib
 from collections.abc import Callable, Iterator, Mapping
+from contextvars import ContextVar
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from pygpquick.errors import InputError, brief, suggest
@@ -20,10 +21,12 @@ class Registration(NamedTuple):
 
     entry: Any
     repeat: Callable[[], object] | None = None
+    function: Any = None  # what the user gave
 
 
 Components = dict[tuple[str, str], Registration]  # users' entries, by kind and name
 REGISTRIES: dict[str, "Registry[Any]"] = {}  # by kind
+_may_take_names = ContextVar("may_take_names", default=False)
 
 
 class Registry(Mapping[str, T], Generic[T]):
@@ -35,21 +38,17 @@ class Registry(Mapping[str, T], Generic[T]):
         self.kind = kind
         self._entries: dict[str, T] = {}
         self._shipped: dict[str, T] = {}
-        self._built_in: set[str] = set()
         self._registrations: dict[str, Registration] = {}
         REGISTRIES[kind] = self
 
-    def add(self, name: str, entry: T, built_in: bool = True, replaceable: bool = False) -> None:
-        """A built-in name is refused to users, unless it is `replaceable`. Any that a release adds
-        must be, since a user's script may already register it."""
-        if name in self._built_in:
+    def add(self, name: str, entry: T, built_in: bool = True) -> None:
+        """A built-in name is refused to users."""
+        if name in self._shipped and not _may_take_names.get():
             raise InputError(f"{name!r} is a built-in {self.kind}. Give yours another name.")
         if not built_in:
             return self.put(name, Registration(entry))
         self._entries[name] = self._shipped[name] = entry
         Registry.revision += 1
-        if not replaceable:
-            self._built_in.add(name)
 
     def put(self, name: str, registration: Registration) -> None:
         """Add a user's entry, for the whole process and for the components in use."""
@@ -59,14 +58,12 @@ class Registry(Mapping[str, T], Generic[T]):
             components[self.kind, name] = registration
         Registry.revision += 1
 
-    def register(
-        self, name: str, built_in: bool = True, replaceable: bool = False
-    ) -> Callable[[C], C]:
+    def register(self, name: str, built_in: bool = True) -> Callable[[C], C]:
         """A decorator that adds a `Component` class."""
 
         def decorate(cls: Any) -> Any:
             cls.name = name
-            self.add(name, cls, built_in, replaceable)
+            self.add(name, cls, built_in)
             return cls
 
         return decorate
@@ -80,10 +77,6 @@ class Registry(Mapping[str, T], Generic[T]):
         raise InputError(f"There is no {self.kind} {brief(name)}. {suggest(str(name), self)}")
 
     def is_built_in(self, name: str) -> bool:
-        return name in self._built_in
-
-    def is_shipped(self, name: str) -> bool:
-        """Whether the name is built in, and no user has replaced it."""
         return name in self._shipped and self[name] is self._shipped[name]
 
     def latest_registrations(self) -> Iterator[tuple[str, Registration]]:
@@ -147,3 +140,13 @@ def using(components: Components) -> Iterator[None]:
     finally:
         inherited.reset(token)
         Registry.revision += differs
+
+
+@contextlib.contextmanager
+def taking_built_in_names() -> Iterator[None]:
+    """For a stored run's plugin. Its names were free when it ran, whatever is built in since."""
+    token = _may_take_names.set(True)
+    try:
+        yield
+    finally:
+        _may_take_names.reset(token)

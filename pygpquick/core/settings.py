@@ -108,6 +108,8 @@ def as_plain(value: Any, keep_types: bool = False) -> Any:
         return value.item()
     if keep_types:
         return value
+    if isinstance(value, str):  # such as a member of a StrEnum
+        return str.__str__(value)
     if isinstance(value, set | frozenset):
         return sorted(map(as_plain, value), key=repr)
     if isinstance(value, enum.Enum):

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 FEWEST_ROWS = 3  # to learn from
+# Mixed into a split's seed. Data is often made from a small seed, and must not share its numbers.
+SPLIT_KEY = 0x0545F4914F6CDD1D
 _LEAST_WEIGHT = 1e-30  # of the largest
 
 
@@ -55,7 +57,7 @@ def hold_out(data: Dataset, share: float, seed: int) -> tuple[Dataset, Dataset |
     wanted = min(round(share * data.y.size), data.y.size - FEWEST_ROWS)
     if wanted <= 0:
         return data, None
-    held = draw_rows(data.y.size, wanted, seed)
+    held = draw_rows(data.y.size, wanted, seed ^ SPLIT_KEY)
     return data.take(~held), data.take(held)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pygpquick.data.dataset import Dataset
+from pygpquick.data.dataset import SPLIT_KEY, Dataset
 
 _RARE_SHARE = 0.25  # of an equal part of a sample, which even the rarest class gets
 
@@ -24,7 +24,7 @@ def hold_out_by_class(data: Dataset, share: float, seed: int) -> tuple[Dataset, 
     """Training and test rows. Each class gives up the same share, but keeps a training row."""
     counts = class_counts(data)
     held = np.diff(np.round(share * np.cumsum(counts)), prepend=0)
-    kept = _draw(data, np.maximum(counts - held, 1), seed)
+    kept = _draw(data, np.maximum(counts - held, 1), seed ^ SPLIT_KEY)
     return (data, None) if kept.all() else (data.take(kept), data.take(~kept))
 
 

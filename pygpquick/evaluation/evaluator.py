@@ -101,6 +101,7 @@ class Evaluator:
 
     resamples = False
     runs_programs_itself = False  # whether its scorer does, though it has `cases`
+    is_users_machine_code = False  # whether its scorer is, and so may never return
     other_count = 0  # of the objectives that the scorer gives after the error
 
     def __init__(
@@ -142,6 +143,10 @@ class Evaluator:
         if case_errors is not None:
             evaluation.case_errors = case_errors
         return self.run(evaluation, tree)
+
+    def try_out(self, tree: Tree) -> None:
+        """Score a program before a run, so that a mistake in a user's function shows at once."""
+        self.context.callbacks.in_time(lambda: self.score(tree), f"Scoring the program {tree}")
 
     def run(self, evaluation: EvalContext, tree: Tree) -> EvalContext:
         try:

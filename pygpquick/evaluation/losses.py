@@ -23,7 +23,6 @@ from pygpquick.native.routines import call_routine, compile_routine
 from pygpquick.native.structs import Floats, Struct, aligned
 from pygpquick.trees.primitives import PrimitiveSet
 
-HIT = 0.01
 # Values that differ by less than this share are a constant; magnifying that noise fits nothing.
 NOISE = {"float32": 2.0**-14, "float64": 2.0**-36}
 _LANES = 8
@@ -36,6 +35,18 @@ class Fitness(NamedTuple):
     meaning: str
     function: Callable[[np.ndarray, np.ndarray], Any] | None = None
     power: int = 1  # to which a built-in one raises each absolute residual
+
+
+class Tolerance(NamedTuple):
+    """How near a hit is: a `share` of the case's own target, but from `least` to `most`."""
+
+    least: float
+    most: float
+    share: float = 0.0
+
+    def is_met(self, values: np.ndarray, targets: np.ndarray) -> bool:
+        allowed = np.clip(self.share * abs(targets), self.least, self.most)
+        return bool(np.all(abs(values - targets) <= allowed))
 
 
 FITNESSES: Registry[Fitness] = Registry("fitness function")
@@ -88,7 +99,9 @@ class Loss(Struct):
     count: int
     single: bool  # the values are float32
     noise: float
-    hit: float
+    hit: float  # these three are a `Tolerance`
+    least_hit: float
+    hit_share: float
     weight: float  # of the mean error
     measure: int  # these three are summations
     totals: int  # 0 without linear scaling
@@ -112,6 +125,17 @@ def _fit_line(loss: Loss, values: int, numbers: Floats) -> None:
 @inlined
 def _value(loss: Loss, values: int, case: int) -> float:
     return as_floats32(values)[case] if loss.single else as_floats(values)[case]
+
+
+@helper
+def _hits_small_targets(loss: Loss, values: int, numbers: Floats) -> bool:
+    """For values that are all within `loss.hit`: whether each meets its own, closer tolerance."""
+    for case in range(loss.count):
+        target = loss.targets[case]
+        residual = abs(_value(loss, values, case) * numbers[_SLOPE] + numbers[_OFFSET] - target)
+        if residual > max(loss.hit_share * abs(target), loss.least_hit):
+            return False
+    return True
 
 
 @helper
@@ -144,7 +168,7 @@ def _score_weighted(loss: Loss, evaluation: EvalContext) -> int:
         if address(evaluation.case_errors):
             evaluation.case_errors[case] = residual if residual < math.inf else math.inf
     evaluation.error = total / loss.count * loss.weight
-    evaluation.solved = hits == loss.count
+    evaluation.solved = hits == loss.count and _hits_small_targets(loss, evaluation.values, numbers)
     return 0
 
 
@@ -156,7 +180,8 @@ def _score_residuals(loss: Loss, evaluation: EvalContext) -> int:
         _fit_line(loss, evaluation.values, numbers)
     call_routine(loss.measure, evaluation.values, loss.targets, loss.count, numbers)
     evaluation.error = numbers[_FIRST] / loss.count * loss.weight
-    evaluation.solved = numbers[_SECOND] == loss.count
+    hits = numbers[_SECOND]
+    evaluation.solved = hits == loss.count and _hits_small_targets(loss, evaluation.values, numbers)
     if address(evaluation.case_errors):
         singles, doubles = as_floats32(evaluation.values), as_floats(evaluation.values)
         for case in range(loss.count):
@@ -179,13 +204,13 @@ def make_scorer(
     targets: np.ndarray,
     dtype: np.dtype[Any],
     scaled: bool,
-    hit: float = HIT,
+    tolerance: Tolerance,
     unit: float = 1.0,
     weights: Floats | None = None,
 ) -> Struct:
     """`targets` come from `padded`, and the scorer sees later changes to them and `weights`.
 
-    They are multiples of `unit`. `hit` and the error are not, if float64 can hold it.
+    They are multiples of `unit`. `tolerance` and the error are not, if float64 can hold it.
     """
     measure = FITNESSES.find(fitness)
     if measure.function:
@@ -201,7 +226,9 @@ def make_scorer(
         count=targets.size,
         single=dtype == np.float32,
         noise=NOISE[dtype.name],
-        hit=hit / unit,
+        hit=tolerance.most / unit,
+        least_hit=tolerance.least / unit,
+        hit_share=tolerance.share,
         weight=unit**power if 1e-100 < unit < 1e100 else 1.0,
         measure=summation(_squared if power == 2 else _absolute, dtype),
         totals=summation(_totals, dtype) if scaled else 0,
@@ -239,8 +266,8 @@ def _users_scorer(
         raw = np.frombuffer(
             ctypes.string_at(evaluation.values, targets.size * dtype.itemsize), dtype
         )
+        outcome = function(raw.astype(np.float64), targets.copy())
         with np.errstate(all="ignore"):
-            outcome = function(raw.astype(np.float64), targets.copy())
             return record(evaluation, outcome, targets.size, f"The fitness function {name!r}")
 
     return python_scorer(context, scorer)

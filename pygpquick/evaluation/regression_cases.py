@@ -8,9 +8,12 @@ import numpy as np
 from pygpquick.data.dataset import Dataset
 from pygpquick.data.scaling import FAR, Unit, Units, mean_and_spread
 from pygpquick.evaluation import intervals
-from pygpquick.evaluation.losses import HIT
+from pygpquick.evaluation.losses import Tolerance
 
-_RELATIVE_HIT = 1e-6  # of the target's standard deviation: about what float32 can resolve
+_HIT_SHARE = 1e-4  # of a target, or of the targets' standard deviation if that is less
+_ROUNDING = {"float32": 2.0**-20, "float64": 2.0**-49}  # of the largest target
+_SMALL_TARGETS = 0.1  # the share of them that may be what is left of a cancellation
+_RESCALED_HIT = 1e-6  # of the target's standard deviation: about what float32 can resolve
 _EXACT = 1e-10  # the same for a fitted program, which can come very near without being right
 _FAR_WITH_POWERS = 50  # Moving an input would hide that it is a factor of the target.
 
@@ -24,6 +27,7 @@ class RegressionCases:
     rescale: bool
     avoid_poles: bool
     fits_terms: bool  # as each program is scored
+    fixed_hit: float | None = None
 
     @functools.cached_property
     def units(self) -> Units:
@@ -37,10 +41,16 @@ class RegressionCases:
         """The target's standard deviation, or 1 if it has none."""
         return mean_and_spread(self.train.y, self.train.weights)[1] or 1.0
 
-    @property
-    def hit(self) -> float:
-        """The largest residual that counts as a hit."""
-        return _RELATIVE_HIT * self.spread if self.rescale else HIT
+    def tolerance(self, precision: str) -> Tolerance:
+        """The residuals that count as hits. They scale with the target, whatever its unit."""
+        if hit := _RESCALED_HIT * self.spread if self.rescale else self.fixed_hit:
+            return Tolerance(hit, hit)
+        sizes = abs(self.train.y[self.train.y != 0])
+        if not sizes.size:
+            return Tolerance(0.0, 0.0)
+        most = max(_HIT_SHARE * self.spread, _ROUNDING[precision] * float(sizes.max()))
+        least = _HIT_SHARE * float(np.quantile(sizes, _SMALL_TARGETS))
+        return Tolerance(min(least, most), most, _HIT_SHARE)
 
     @property
     def exact_hit(self) -> float:

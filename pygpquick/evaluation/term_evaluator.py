@@ -10,7 +10,7 @@ from pygpquick.core.component import CompileContext
 from pygpquick.data.dataset import Dataset
 from pygpquick.evaluation import intervals
 from pygpquick.evaluation.evaluator import EvalContext
-from pygpquick.evaluation.losses import make_scorer, padded
+from pygpquick.evaluation.losses import Tolerance, make_scorer, padded
 from pygpquick.evaluation.normal_equations import make_equations, padded_rows, start_with
 from pygpquick.evaluation.regression_cases import RegressionCases
 from pygpquick.evaluation.resampled_rows import RowsEvaluator
@@ -200,9 +200,10 @@ def term_evaluator(
     targets, unit = padded(rows.y), cases.units.target.scale
     ranges = cases.ranges(cases.units)
     weights = None if rows.weights is None else rows.weights.copy()
+    exact = Tolerance(cases.exact_hit, cases.exact_hit)
     return TermEvaluator(
         context,
-        make_scorer(context, fitness, targets, dtype, True, cases.exact_hit, unit, weights),
+        make_scorer(context, fitness, targets, dtype, True, exact, unit, weights),
         Cases(primitives, columns, targets.size, dtype, precompute=False),
         targets,
         _inputs_with_powers(rows, primitives.variables),

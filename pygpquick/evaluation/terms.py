@@ -17,7 +17,6 @@ import numpy as np
 from pygpquick.interpreters.node_values import NodeValues, is_constant
 from pygpquick.native.jit import helper, inlined
 from pygpquick.native.structs import Ints, Nodes, Struct
-from pygpquick.trees.functions import is_free
 from pygpquick.trees.primitives import PrimitiveSet
 
 IDENTITY, LOGARITHM, SQUARE = LINKS = range(3)
@@ -27,7 +26,7 @@ _OTHER, _SUM, _ROOT_OF_SUM, _PRODUCT, _ROOT, _EXPONENTIAL = range(6)  # what a f
 
 def has_products(primitives: PrimitiveSet) -> bool:
     """Powers are fitted only in a set that could itself write them, with EXP and LOG."""
-    return {"EXP", "LOG"} <= set(primitives.names) and is_free("POW", primitives.names)
+    return {"EXP", "LOG"} <= set(primitives.names)
 
 
 def function_roles(primitives: PrimitiveSet) -> Ints:

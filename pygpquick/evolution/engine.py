@@ -1,5 +1,6 @@
 """The loop: a generation is breed, evaluate, survive."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -24,15 +25,16 @@ from pygpquick.evolution.settings import EvolutionConfig
 from pygpquick.evolution.state import make_run_state, make_thread_state
 from pygpquick.evolution.statistics import PopulationStats, compute_stats
 from pygpquick.evolution.survival import choose_elite
+from pygpquick.interpreters.calls import most_nodes_run
 from pygpquick.native.background import compiling
 from pygpquick.native.jit import Kernel
 from pygpquick.native.structs import Floats, Ints
-from pygpquick.native.threads import ABANDONED
 from pygpquick.operators.branches import compile_operator
 from pygpquick.problems.base import Problem
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
 
+_BRIEF_OPERATIONS = 10**8
 _COMPILER_BYTES = 10**9  # free for each process that compiles, which takes a quarter of that
 
 
@@ -70,19 +72,24 @@ class Engine:
         self._victim = 0  # in the steady state, of a child that is being scored outside
 
         self._context = CompileContext(primitives)
+        self.caller = self._context.callbacks.caller
         with compiling(self._steps(), _spare_cores(threads)):  # now, rather than against the clock
             self._assemble(problem, seed, threads)
 
     def _assemble(self, problem: Problem, seed: int, threads: int | None) -> None:
         config, primitives, score_outside = self.config, self.primitives, self._score_outside
         self.evaluator = problem.make_evaluator(self._context)
-        if self._context.callbacks and not score_outside:  # Let a wrong function show at once.
-            self.evaluator.score(trial_trees(primitives, 1, size=1)[0])
+        scoring_callbacks = len(self._context.callbacks)
+        self._scores_in_python = scoring_callbacks > 0
+        if self._scores_in_python and not score_outside:  # Let a wrong function show at once.
+            self.evaluator.try_out(trial_trees(primitives, 1, size=1)[0])
         self._operators = [compile_operator(each, self._context) for each in config.operators]
         require_room_for_slots(config)
         self.state = make_run_state(config, problem, self.evaluator, self._operators, seed)
+        self._breeds_in_python = len(self._context.callbacks) > scoring_callbacks
+        self._case_count = problem.case_count
 
-        if threads is None and (self._context.callbacks or score_outside):
+        if threads is None and (self.calls_python or score_outside):
             threads = 1  # More would only queue for the interpreter's lock.
         count = min(thread_count(threads), config.population.size)
         states = [make_thread_state(config, self.evaluator) for _ in range(count)]
@@ -119,18 +126,33 @@ class Engine:
             self._initialise()
         else:
             self._prepare_selection()
-            self._threads.for_each(generational.select)
+            self._for_each(generational.select, None, self._breeds_in_python)
             if self.stats.unbuilt_count:
                 self._order = build_selected(self.state, self._threads)
-            self._threads.for_each(generational.breed, self._order)
+            self._for_each(generational.breed, self._order, self._breeds_in_python)
         self.is_bred = True
 
     def _evaluate(self, population: Population, step: Step, order: Ints | None = None) -> None:
         """Find the objectives of the individuals that lack them."""
         if self._score_outside is None:
-            self._threads.for_each(step, order)
+            self._for_each(step, order, self._scores_in_python and self._runs_briefly(population))
         else:
             self._send_outside(population, np.flatnonzero(~column(population, "valid")))
+
+    def _for_each(self, step: Step, order: Ints | None, on_caller: bool) -> None:
+        """A user's Python function always runs on the calling thread. To take a whole step there
+        is much quicker than to hand over each call."""
+        if on_caller:
+            self.caller.do(lambda: self._threads.for_each(step, order, alone=True))
+        else:
+            self._threads.for_each(step, order)
+
+    def _runs_briefly(self, population: Population) -> bool:
+        """Whether compiled code is sure to be done with each program soon. It sees no Ctrl-C."""
+        if self.evaluator.cases is None:
+            return not self.evaluator.is_users_machine_code
+        largest = int(column(population, "size").max())
+        return most_nodes_run(largest, self.primitives) * self._case_count < _BRIEF_OPERATIONS
 
     def _survive(self) -> None:
         """Make the offspring the population, or with NSGA-II those that earn a place."""
@@ -157,7 +179,11 @@ class Engine:
         if not self.is_within_generation:
             self._prepare_selection()
         if self._score_outside is None:
-            steady_state.finish_generation(state, thread)
+            finish = functools.partial(steady_state.finish_generation, state, thread)
+            if self.calls_python and self._runs_briefly(state.population):
+                self.caller.do(finish)
+            else:
+                finish()
         while state.births < (state.generation + 2) * state.population.size:
             if not self.is_bred:
                 self._victim = steady_state.breed(state, thread)
@@ -205,7 +231,7 @@ class Engine:
         for slot, tree in enumerate(self._seed_trees):
             put_tree(self.state.offspring, slot, tree)
         try:
-            self._threads.for_each(initialise)
+            self._for_each(initialise, None, self._breeds_in_python)
         except LimitsUnmet:
             raise SettingError(
                 ("limits",),
@@ -251,18 +277,20 @@ class Engine:
     def abandon(self) -> bool:
         """If a user's function has not returned, make sure that it will change nothing."""
         scorers = [self._judge, *(thread.evaluation for thread in self._threads.states)]
-        callbacks = self._context.callbacks
-        if not callbacks.busy_threads and not any(one and one.is_scoring for one in scorers):
+        if not self.caller.busy_threads and not any(one and one.is_scoring for one in scorers):
             return False
-        self.state.halt[0] = ABANDONED
-        callbacks.interrupt()
-        return True
+        return self._context.callbacks.abandon()
 
     def scored_children(self) -> Ints:
         """The slots of the offspring that have been evaluated, and have yet to survive."""
         offspring = self.state.offspring
         is_scored = column(offspring, "valid") & (column(offspring, "evaluated_nodes") > 0)
         return np.flatnonzero(is_scored & self.is_bred)
+
+    @property
+    def calls_python(self) -> bool:
+        """Whether any of its parts is a user's Python function."""
+        return self._scores_in_python or self._breeds_in_python
 
     @property
     def awaits_survival(self) -> bool:

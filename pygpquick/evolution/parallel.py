@@ -47,13 +47,16 @@ class Threads:
             order=None,
         )
 
-    def for_each(self, step: Step, order: Ints | None = None) -> None:
-        """Call the step on every slot. An `order` marks slow steps, which are shared out singly."""
+    def for_each(self, step: Step, order: Ints | None = None, alone: bool = False) -> None:
+        """Call the step on every slot: on all threads, or on this one `alone`.
+
+        An `order` marks slow steps, which are shared out singly.
+        """
         job = self._job
         job.state.code = step.address
         job.next_index[0] = 0
         if order is not job.order:
             job.order = order  # type: ignore[assignment]
             job.chunk_size = self._chunk_size if order is None else 1
-        self._pool.run(job)
+        self._pool.run(job, alone)
         poll_in_python(job.state.halt)  # A user's function may have failed on the last slot.

@@ -49,7 +49,7 @@ def _describe(
                 complexities[slot] += by_opcode[tree[node]]
 
 
-@SELECTIONS.register("pareto_parsimony", replaceable=True)
+@SELECTIONS.register("pareto_parsimony")
 class ParetoParsimony(Selection):
     """A tournament on non-dominated rank by error and complexity, in which the best ranks also
     survive. Sums, products and roots of sums are ranked apart, and of programs with one error only

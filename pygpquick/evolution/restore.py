@@ -11,6 +11,7 @@ from pygpquick.evolution.individual import BUILT, DROPPED, UNBUILT, insert_of, t
 from pygpquick.evolution.population import Population, column, copy_trees, put_nodes
 from pygpquick.evolution.snapshots import Arrays
 from pygpquick.evolution.statistics import compute_stats
+from pygpquick.evolution.survival import signs_of
 from pygpquick.native.jit import kernel
 from pygpquick.native.memory import span
 from pygpquick.trees.checking import arity_flaw
@@ -80,6 +81,10 @@ def restore(engine: Engine, counters: dict[str, int], saved: Arrays) -> None:
     _fill(least_error, saved, "least_error")
     state.least_error = least_error[0]
     _require(state.resamples or state.least_error <= state.population.errors, "an error is wrong")
+    signs = signs_of(np.append(state.population.errors, state.archive.objectives[:, 0]))
+    if "signs" in saved:
+        _fill(signs, saved, "signs")
+    state.scored_above_zero, state.scored_below_zero = signs.tolist()
     if engine.is_within_generation:
         prepared = engine.config.selection.prepare(state.population, engine.primitives).copy()
         _fill(prepared, saved, "selection.prepared")

@@ -98,7 +98,7 @@ def _tournament(context: SelectionContext, size: int) -> int:
     return tournament_on(context, context.population.errors, size)
 
 
-@SELECTIONS.register("tournament", replaceable=True)
+@SELECTIONS.register("tournament")
 class Tournament(Selection):
     """The lowest error among `size` individuals."""
 
@@ -108,7 +108,7 @@ class Tournament(Selection):
         return _tournament(context, self.size)
 
 
-@SELECTIONS.register("lexicographic_parsimony", replaceable=True)
+@SELECTIONS.register("lexicographic_parsimony")
 class LexicographicParsimony(Selection):
     """A tournament in which the smaller program wins a tie (Luke and Panait 2002)."""
 
@@ -125,7 +125,7 @@ class LexicographicParsimony(Selection):
         return winner
 
 
-@SELECTIONS.register("linear_parsimony", replaceable=True)
+@SELECTIONS.register("linear_parsimony")
 class LinearParsimony(Selection):
     """A tournament on error + coefficient * nodes."""
 
@@ -147,7 +147,7 @@ class LinearParsimony(Selection):
         return winner
 
 
-@SELECTIONS.register("double_tournament", replaceable=True)
+@SELECTIONS.register("double_tournament")
 class DoubleTournament(Selection):
     """Two tournament winners meet, and the smaller goes through with chance `parsimony / 2`
     (Luke and Panait 2002)."""
@@ -170,7 +170,7 @@ class DoubleTournament(Selection):
         return one if uniform(context.stream) < self.parsimony / 2 else other
 
 
-@SELECTIONS.register("crowded_tournament", replaceable=True)
+@SELECTIONS.register("crowded_tournament")
 class CrowdedTournament(Selection):
     """For several objectives: the lowest non-dominated rank among `size` individuals, and of
     equals the least crowded (Deb et al. 2002)."""
@@ -195,7 +195,7 @@ def _adjusted(context: SelectionContext, error: float) -> float:
     return 1 / (1 + (error - min(context.least_error, 0.0)))
 
 
-@SELECTIONS.register("proportionate", replaceable=True)
+@SELECTIONS.register("proportionate")
 class Proportionate(Selection):
     """A chance in proportion to the adjusted fitness, 1 / (1 + error) (Koza 1992)."""
 
@@ -252,7 +252,7 @@ def _lexicase(context: SelectionContext) -> int:
     return candidates[below(context.stream, left)]
 
 
-@SELECTIONS.register("lexicase", replaceable=True)
+@SELECTIONS.register("lexicase")
 class Lexicase(Selection):
     """Take the cases in random order, keeping only the individuals that are best on each (Spector
     2012). On a regression problem, `epsilon_lexicase` usually does better."""
@@ -266,7 +266,7 @@ class Lexicase(Selection):
         return _lexicase(context)
 
 
-@SELECTIONS.register("epsilon_lexicase", replaceable=True)
+@SELECTIONS.register("epsilon_lexicase")
 class EpsilonLexicase(Lexicase):
     """Lexicase that also keeps individuals within a margin of the best: the median absolute
     deviation of that case's errors as the generation starts (La Cava, Spector and Danai 2016)."""

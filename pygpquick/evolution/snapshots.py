@@ -104,6 +104,7 @@ def _finished_arrays(engine: Engine) -> Arrays:
     tables["parents"] = parents
 
     named = run_arrays(engine) | {"least_error": np.array([engine.state.least_error])}
+    named["signs"] = np.array([engine.state.scored_above_zero, engine.state.scored_below_zero])
     if engine.is_within_generation:
         named["selection.prepared"] = engine.prepared
     for name, table in tables.items():

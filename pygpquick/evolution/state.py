@@ -73,6 +73,9 @@ class RunState(Struct):
     elite: Elite
     archive: Population
     least_error: float  # No individual of the population has a lower one.
+    # Whether any program has had a finite error above 0, and one below.
+    scored_above_zero: bool
+    scored_below_zero: bool
     # The counts so far.
     generation: int  # the last one completed; -1 at first
     births: int

@@ -1,5 +1,7 @@
 """Step 3, survive: the rules that both population models share."""
 
+import math
+
 import numpy as np
 
 from pygpquick.evolution.archive import keep_if_best_of_its_size
@@ -43,12 +45,19 @@ def record_birth(state: RunState, child: Individual) -> None:
     state.evaluations += child.evaluated_nodes > 0
     state.evaluated_nodes += child.evaluated_nodes
     state.least_error = min(state.least_error, error_of(child))
+    state.scored_above_zero |= 0 < error_of(child) < math.inf
+    state.scored_below_zero |= error_of(child) < 0
     if child.operator != NO_OPERATOR:
         state.operators.used[child.operator] += 1
         state.operators.improved[child.operator] += has_improved(state, child)
         state.operators.failed[child.operator] += child.outcome == FAILED
     if not state.resamples:
         keep_if_best_of_its_size(state.archive, state.offspring, child)
+
+
+def signs_of(errors: np.ndarray) -> np.ndarray:
+    """Whether any of them is finite and above 0, and whether any is below."""
+    return np.array([np.any((errors > 0) & (errors < math.inf)), np.any(errors < 0)])
 
 
 def choose_elite(state: RunState, best_slot: int) -> None:

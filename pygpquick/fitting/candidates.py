@@ -53,7 +53,7 @@ class CandidateScorer:
     def __init__(self, problem: Regression) -> None:
         self.cases = problem.regression_cases
         self.fitness = FITNESSES.find(problem.fitness)
-        self.precision = "float64" if self.cases.fits_terms else problem.precision
+        self.precision = "float64" if self.cases.fits_terms else problem.dtype
         self._fitness_name = problem.fitness
         self._linear_scaling = problem.linear_scaling or self.cases.fits_terms
         self.adds_scaling = problem.rescale or self._linear_scaling

@@ -52,7 +52,7 @@ def describe(problem: ColumnsProblem, chosen: Scored, others: Iterable[Tree]) ->
         "test_error": test and test.error,
         "test_accuracy": test and test.accuracy,
         "test_confusion": test and test.confusion,
-        "front": describe_front(first, rest, "train_accuracy"),
+        "front": describe_front(first, rest, problem.train, "train_accuracy"),
     }
 
 

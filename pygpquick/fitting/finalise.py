@@ -97,8 +97,10 @@ class RegressionFinaliser:
     def _rescored(self, chosen: Candidate, others: Callable[[], list[Candidate]]) -> FinalModel:
         """A model that differs from what evolution scored, or that it scored in another way."""
         variables, X, y = self._cases.train
-        residuals = predict(chosen.tree, variables, X, chosen.precision) - y
-        solved = bool(abs(residuals).max() <= self._cases.hit)
+        values = predict(chosen.tree, variables, X, chosen.precision)
+        solved = self._cases.tolerance(chosen.precision).is_met(values, y)
+        if self._scorer.fitness.function:
+            solved = chosen.error == 0
         model = FinalModel(chosen.tree, chosen.error, solved)
         return self._with_reports(model, chosen.precision, lambda: (chosen, others()))
 
@@ -126,7 +128,7 @@ class RegressionFinaliser:
                 **self._describe_data(precision),
                 "train_r2": chosen.r2,
                 **summary.scores_on_test(chosen, fitness, problem.test),
-                "front": summary.describe_front(chosen, others),
+                "front": summary.describe_front(chosen, others, problem.train),
                 **({"averaged_size": chosen.averaged.tree.size} if chosen.averaged else {}),
             }
 

@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from pygpquick.data.dataset import Dataset, at_most
+from pygpquick.data.scaling import mean_and_spread
 from pygpquick.errors import InputError
+from pygpquick.evaluation.class_scores import trees_of
 from pygpquick.evaluation.losses import Fitness
 from pygpquick.evaluation.metrics import mean_error, predict, r_squared
 from pygpquick.fitting.candidates import Candidate, thinned
+from pygpquick.trees.algebra.formulas import Symbols, constants, formula_of, with_constants
 from pygpquick.trees.tree import Tree
 
 PREDICTIONS = "predictions.csv"
@@ -19,6 +22,7 @@ SMALLER_LISTED = 12  # models on the front, before the chosen one
 _LARGER_LISTED = 3
 PREDICTED_ROWS = 2000  # of each set
 _DIGITS = 6
+_UNSEEN = 1e-3  # of the target's standard deviation
 _LONGEST_PROGRAM = 10_000  # nodes; a longer one is the chosen model, which has its own file
 
 
@@ -42,13 +46,32 @@ def _non_dominated(candidates: Iterable[Candidate]) -> list[Candidate]:
     return front
 
 
+def _formula(one: Candidate, data: Dataset) -> str:
+    """With six digits of each constant, or all of them if those would give other values."""
+    from pygpquick.trees.export import LONGEST_FORMULA, infix  # Not every run needs it.
+
+    if one.tree.size > LONGEST_FORMULA:
+        return "..."
+    short, exact = infix(one.tree, _DIGITS), infix(one.tree)
+    if short == exact or (one.tree.primitives.branches and "main" in one.tree.trees):
+        return exact
+    spread = mean_and_spread(data.y)[1]
+    for tree in trees_of(one.tree):
+        formula = formula_of(tree)
+        digits = (float(f"{value:.{_DIGITS}g}") for value in constants(formula))
+        rounded = Symbols(tree.primitives, data.variables).tree_of(with_constants(formula, digits))
+        near, true = (predict(each, data.variables, data.X, "float64") for each in (rounded, tree))
+        if not np.allclose(near, true, rtol=0, atol=_UNSEEN * spread, equal_nan=True):
+            return exact
+    return short
+
+
 def describe_front(
-    chosen: Candidate, others: list[Candidate], score: str = "train_r2"
+    chosen: Candidate, others: list[Candidate], train: Dataset, score: str = "train_r2"
 ) -> list[dict[str, Any]]:
     """The chosen model among others, so that size rises and error falls. An average with ridge
     regression stands apart, at the end. `score` is the key for each one's `r2`."""
-    from pygpquick.trees.export import LONGEST_FORMULA, infix  # Not every run needs it.
-
+    rows = at_most(train, PREDICTED_ROWS)
     middle = chosen.averaged or chosen
     size, loss = middle.tree.size, middle.loss
     smaller = _non_dominated(one for one in others if one.tree.size < size and one.loss > loss)
@@ -61,7 +84,7 @@ def describe_front(
             "size": one.tree.size,
             "error": one.error,
             score: one.r2,
-            "formula": infix(one.tree, _DIGITS) if one.tree.size <= LONGEST_FORMULA else "...",
+            "formula": _formula(one, rows),
             "program": str(one.tree) if one.tree.size <= _LONGEST_PROGRAM else None,
             "precision": one.precision,
             "chosen": one is chosen,

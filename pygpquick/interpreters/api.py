@@ -11,14 +11,15 @@ import numpy as np
 from pygpquick.core.resources import require_memory, thread_count
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.interpreters import loops, recursive
-from pygpquick.interpreters.calls import require_tree
+from pygpquick.interpreters.calls import most_nodes_run, require_tree
 from pygpquick.interpreters.cases import Cases
 from pygpquick.interpreters.rows import rows_for
 from pygpquick.interpreters.vector import DECODE_CHUNK, Interpreter, compute, reserve_vectors
 from pygpquick.native.jit import kernel
 from pygpquick.native.memory import move
 from pygpquick.native.structs import Struct
-from pygpquick.native.threads import in_pieces, shared_counter, watched
+from pygpquick.native.threads import in_pieces, shared_counter
+from pygpquick.native.watching import watched
 from pygpquick.trees.batch import Trees, TreeTable, locate, tree_at
 from pygpquick.trees.branches import MAIN, PARAMETER
 from pygpquick.trees.functions import Function
@@ -74,6 +75,9 @@ def _compute_all(
     halt, local = shared_counter(), threading.local()
     output = _Output(values=values.ctypes.data, row_bytes=values[0].nbytes)
     work = programs.sizes.cumsum() * float(cases.row_bytes + 256)
+    if cases.primitives.branches:
+        largest = float(programs.sizes.max())
+        work *= most_nodes_run(largest, cases.primitives) / largest
     if work[-1] < _PIECE_WORK:
         return _compute_some(
             cases.interpreter(halt, loops.one_nan), programs, output, 0, len(values)
@@ -186,7 +190,8 @@ def evaluate_inputs(tree: Tree, inputs: tuple[str, ...], X: Any, name: str = MAI
     primitives = tree.primitives
     require_values([tree], primitives)
     table = _as_table(X, inputs)
-    if tree.size * (len(table) + 32) * table.itemsize > _LONG_WORK and not primitives.branches:
+    work = most_nodes_run(tree.size, primitives) * (len(table) + 32) * table.itemsize
+    if work > _LONG_WORK and name == MAIN:
         return evaluate([tree], dict(zip(inputs, table.T, strict=False)) or table)[0]
     require_memory(len(table) * table.itemsize, "The result", "Evaluate fewer cases at once.")
     precision: type = np.float32 if table.itemsize == 4 else np.float64

@@ -175,3 +175,10 @@ def make_calls(primitives: PrimitiveSet, name: str) -> Struct:
         terminal_opcodes=np.array([opcode for opcode, _ in terminals], np.int64),
         terminals=len(terminals),
     )
+
+
+def most_nodes_run(size: float, primitives: PrimitiveSet) -> float:
+    """A bound, for one case, on a program of that size. Calls within calls multiply."""
+    levels = 1 + sum(branch.is_called for branch in primitives.branches)
+    calls_each = min(max(size / levels, 1), 1e4)  # Beyond that, it is surely too many.
+    return size * calls_each ** (levels - 1)

@@ -36,6 +36,8 @@ from pygpquick.trees.tokens import Primitive
 from pygpquick.trees.tree import Tree, view_of
 
 _NEVER_HALTED = shared_counter()
+_LONG_CALL = 10**7  # nodes run
+_CALLS_DOMINATE = 100  # nodes run for each of the tree's own
 _MOST_INPUTS = 255  # With more, a Python call goes by way of `evaluate`.
 
 
@@ -63,6 +65,15 @@ def attach_rows(
     return [single, double]
 
 
+def _nodes_run(tree: Tree, earlier: dict[str, "_CompiledTree"]) -> int:
+    """For one case, with those of the trees that it calls."""
+    total = tree.size
+    for opcode, entry in enumerate(tree.primitives.entries if earlier else ()):
+        if entry.is_call and entry.name in earlier:
+            total += int(np.count_nonzero(tree.nodes == opcode)) * earlier[entry.name].nodes_run
+    return total
+
+
 class _CompiledTree:
     """One tree of a program. `earlier` are those that it may call."""
 
@@ -74,6 +85,7 @@ class _CompiledTree:
         self._earlier = earlier
         self.start = 0  # of its machine code, once it has been decoded
         inputs = signature.inputs
+        self.nodes_run = _nodes_run(tree, earlier)
         self.call: Callable[..., Any]
         if types := value_types(whole.primitives):
             callees = {name: each.call for name, each in earlier.items()}
@@ -81,7 +93,12 @@ class _CompiledTree:
         elif signature.actions is None:
             self.decode()
             self.call = otherwise = functools.partial(_call_on_columns, whole, name, inputs)
-            if len(inputs) <= _MOST_INPUTS:
+            if self.nodes_run > max(_LONG_CALL, _CALLS_DOMINATE * tree.size):
+                # Machine code sees neither Ctrl-C nor a time limit, so Python makes the calls.
+                nodes = {name: each.as_node() for name, each in earlier.items()}
+                run = make_interpreter(tree, inputs, _on_floats, nodes)
+                self.call = _on_numbers(run, inputs, otherwise)
+            elif len(inputs) <= _MOST_INPUTS:
                 self.call = python_function(self.start, len(inputs), otherwise, self._code)
         elif tree.depth > MAX_ACTION_DEPTH:
             raise TooDeep
@@ -223,6 +240,17 @@ def _call_on_columns(tree: Tree, name: str, inputs: tuple[str, ...], *arguments:
     table = np.stack([column.ravel() for column in columns], 1)
     values = evaluate_inputs(tree, inputs, table, name)
     return values.reshape(columns[0].shape) if columns[0].ndim else float(values[0])
+
+
+def _on_numbers(
+    run: Node, inputs: tuple[str, ...], otherwise: Callable[..., Any]
+) -> Callable[..., Any]:
+    def call(*arguments: Any) -> Any:
+        if len(arguments) == len(inputs) and all(isinstance(a, numbers.Real) for a in arguments):
+            return run(None, tuple(map(float, arguments)))
+        return otherwise(*arguments)
+
+    return call
 
 
 def _with_world(run: Node, inputs: tuple[str, ...]) -> Callable[..., float]:

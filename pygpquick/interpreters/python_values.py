@@ -100,12 +100,22 @@ def _choosing(test: Apply) -> Apply:
     return lambda *arguments: arguments[-2] if test(*arguments[:-2]) else arguments[-1]
 
 
+def _on_copies(function: Apply) -> Apply:
+    """A user's function may change its arguments, which other subtrees and programs share."""
+
+    def own(value: Any) -> Any:
+        is_pandas = type(value).__module__.startswith("pandas") and hasattr(value, "iloc")
+        return value.copy() if is_pandas or type(value) in (np.ndarray, list, dict, set) else value
+
+    return lambda *arguments: function(*map(own, arguments))
+
+
 def _meaning(
     entry: Primitive, types: frozenset[str], on_floats: Callable[[Function], Apply]
 ) -> Apply | None:
     function = entry.function
     if function and function.on_values:
-        return function.on_values
+        return _on_copies(function.on_values)
     if not (function and function.on_numbers):
         return None
     if types & {entry.gives, *entry.argument_types}:

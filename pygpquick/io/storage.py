@@ -39,6 +39,14 @@ class FileFormat(NamedTuple):
     version: int
 
 
+def settled(path: str | os.PathLike[str]) -> Path:
+    """The path as its user means it now, whichever folder is the current one later."""
+    path = Path(os.path.expanduser(path)).absolute()
+    if ".." not in path.parts:
+        return path
+    return path.resolve() if path.name == ".." else path.parent.resolve() / path.name
+
+
 def sync(descriptor: int) -> None:
     """Wait until an open file is on the disk."""
     if sys.platform == "darwin":  # There `fsync` leaves it in the drive's cache.

@@ -78,6 +78,8 @@ class _Hasher:
             return kind.__name__, _describe_array(np.asarray(value))
         if isinstance(value, tuple):
             return self._describe(kind), [self._describe(item) for item in value]
+        if kind is slice:  # From Python 3.14, code holds them as constants.
+            return "slice", self._describe((value.start, value.stop, value.step))
         if kind in (set, frozenset):
             return kind.__name__, sorted(map(self.digest, value))
         if kind is CodeType:

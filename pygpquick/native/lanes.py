@@ -255,6 +255,10 @@ class Lanes:
                 with side:
                     write()
 
+    def only_if(self) -> contextlib.AbstractContextManager[Any]:
+        """A block that runs if this lone Boolean is true."""
+        return self._builder.if_then(self.value)
+
     @contextlib.contextmanager
     def steps(self, step: "Lanes | int", carried: list["Lanes"]) -> Iterator["Lanes"]:
         """Loop over 0, step, ... below this positive number. The body may update `carried`."""

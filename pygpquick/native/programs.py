@@ -8,7 +8,6 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
@@ -16,7 +15,9 @@ from numba.core import callconv, cgutils, errors
 from numba.core.imputils import lower_constant
 from numba.core.typing import templates
 
+from pygpquick.errors import InputError
 from pygpquick.native import frames, llvm, recursive_code, threaded_code
+from pygpquick.native.checked import NO_EXCEPT, checked, has_try
 from pygpquick.native.diagnostics import failure_reason
 from pygpquick.native.frames import NativeProgram, frame_place
 from pygpquick.native.lanes import Lanes
@@ -107,17 +108,22 @@ class ProgramType(_Called):
         return kind.ndim == 2 or (kind.ndim == 1 and len(self.inputs) <= 1)
 
 
-@functools.cache
+_program_type = functools.cache(ProgramType)
+
+
 def program_type(
     inputs: tuple[str, ...], actions: tuple[Any, ...] | None, trees: tuple[Any, ...]
 ) -> ProgramType:
     """`actions` are the user's functions, compiled or not."""
-    return ProgramType(inputs, actions and tuple(map(as_dispatcher, actions)), trees)
+    for action in actions or ():
+        if not extending.is_jitted(action) and has_try(action):
+            raise InputError(f"{_described(action)} {NO_EXCEPT}")
+    return _program_type(inputs, actions and tuple(map(checked, actions)), trees)
 
 
-@functools.cache
-def as_dispatcher(function: Callable[..., Any]) -> Any:
-    return function if extending.is_jitted(function) else numba.njit(function)
+def _described(action: Any) -> str:
+    code = action.__code__
+    return f"The action {action.__name__!r} ({code.co_filename}, line {code.co_firstlineno})"
 
 
 @extending.register_model(ProgramType)
@@ -245,7 +251,7 @@ def _compile_action(action: Any, world_type: Any) -> Any:
     defaults = action.py_func.__defaults__ or ()
     arity = code.co_argcount - len(defaults) - 1
     args = (world_type, *[ARGUMENT] * arity, *map(types.Omitted, defaults))
-    who = f"The action {action.__name__!r} ({code.co_filename}, line {code.co_firstlineno})"
+    who = _described(action.py_func)
     try:
         action.compile(args)
     except Exception as error:

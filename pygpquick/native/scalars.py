@@ -17,6 +17,7 @@ from numba.core import cgutils
 
 from pygpquick.native import jit
 from pygpquick.native.backend import require_jit
+from pygpquick.native.checked import checked
 from pygpquick.native.diagnostics import failure_reason
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.llvm import WORD, value_type
@@ -115,10 +116,9 @@ class Scalar:
 
 def _compile_call(function: Any, arguments: Any) -> Any:
     """The function, compiled to take its arguments as one tuple."""
-    function = getattr(function, "py_func", function)
     try:
-        if inspect.isfunction(function):
-            function = numba.njit(**_OPTIONS)(function)
+        if inspect.isfunction(getattr(function, "py_func", function)):
+            function = checked(function, fastmath=False, parallel=False, **_OPTIONS)
         call = numba.njit((arguments,), **_OPTIONS)(lambda values: function(*values))
     except Exception as error:
         raise DoesNotCompile(failure_reason(error)) from error

@@ -16,6 +16,8 @@ from numba.core import cgutils
 
 from pygpquick.errors import brief
 from pygpquick.native import backend, jit, llvm, numba_cache, sources
+from pygpquick.native.callbacks import raise_kept
+from pygpquick.native.checked import checked
 from pygpquick.native.fingerprint import fingerprint
 from pygpquick.native.frames import NativeProgram
 from pygpquick.native.lanes import Lanes
@@ -27,9 +29,6 @@ ONE_NUMBER = -1  # the `count` of an error that is not in an array
 _NUMBERS = (types.Float, types.Integer, types.Boolean)
 _RUN_TIME_TYPES = {bool: types.boolean, int: types.int64, float: types.float64}
 _NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-_restore_exception = ctypes.PYFUNCTYPE(None, *[ctypes.c_int64] * 3)(
-    ("PyErr_Restore", ctypes.pythonapi)
-)
 
 
 class SimulationCall(Struct):
@@ -69,10 +68,7 @@ def is_compiled(function: Any) -> bool:
 
 def raise_exception(call: Any) -> None:
     """Raise what the simulation raised, if anything. `call` is a `SimulationCall`'s fields."""
-    words = (ctypes.c_int64 * 3).from_address(call.exception)
-    exception = tuple(words)
-    words[:] = [0, 0, 0]
-    _restore_exception(*exception)
+    raise_kept((ctypes.c_int64 * 3).from_address(call.exception))
 
 
 def compile_simulation(
@@ -82,7 +78,7 @@ def compile_simulation(
     values = {name: _for_numba(value) for name, value in options.items()}
     forms = tuple((name, _form_of(value)) for name, value in values.items())
     with jit.lock:
-        compiled = _compile(function, program_type, forms, objective_count)
+        compiled = _compile(checked(function), program_type, forms, objective_count)
     words = np.array(list(_words_of(tuple(values.values()))), np.int64)
     return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name), words
 

@@ -87,12 +87,12 @@ class ThreadPool:
             for needed in (_open, _close, _serve, _leave):
                 needed.compile()
 
-    def run(self, job: Any) -> None:
+    def run(self, job: Any, alone: bool = False) -> None:
         """Invoke a closure on this thread and on each worker that comes in time, and wait for them.
 
         A worker may miss a job, so the closure must claim work until none is left.
         """
-        if len(self.states) == 1:
+        if alone or len(self.states) == 1:
             return _work.on_words(address_of(job), address_of(self.states[0]))
         shared, closure = address_of(self._shared), address_of(job)  # for quicker calls
         try:

@@ -3,20 +3,16 @@
 import itertools
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, wait
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import Any
 
 from pygpquick.native.jit import inlined, traced
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.structs import Ints, aligned
 
-R = TypeVar("R")
 WATCH_SECONDS = 0.05
 # Values of a halt flag. Once work is abandoned, even a step that it finishes must not count.
 HALTED, ABANDONED = 1, 2
-_GRACE_SECONDS = 2.0  # for a user's function to return in, after a halt
-_ABANDONED_SECONDS = 0.25  # for work that was just ending as it was abandoned
 # What a thread hands on to those that work for it. The registry keeps a run's own names here.
 inherited: ContextVar[Any] = ContextVar("inherited", default=None)
 
@@ -51,41 +47,6 @@ def poll(halt: Ints) -> None:
 def poll_in_python(halt: Ints) -> None:
     if halt.item():
         raise Halted
-
-
-def watched(
-    work: Callable[[], R],
-    halt: Ints,
-    watch: Callable[[], None] = lambda: None,
-    abandon: Callable[[], bool] = lambda: False,
-) -> R:
-    """Do long compiled work on another thread, while this one takes signals and calls `watch`.
-
-    An exception on this thread halts the work and waits for it. If that takes long, `abandon` says
-    whether to stop waiting.
-    """
-    outcome: Future[R] = Future()
-
-    def run(value: Any) -> None:
-        inherited.set(value)
-        if outcome.set_running_or_notify_cancel():
-            try:
-                outcome.set_result(work())
-            except BaseException as error:
-                outcome.set_exception(error)
-
-    try:
-        threading.Thread(target=run, args=(inherited.get(),), daemon=True).start()
-        while not wait([outcome], WATCH_SECONDS).done:
-            watch()
-    except BaseException:
-        halt[0] = HALTED
-        while not (outcome.cancel() or wait([outcome], _GRACE_SECONDS).done):
-            if abandon():
-                wait([outcome], _ABANDONED_SECONDS)
-                break
-        raise
-    return outcome.result()
 
 
 def in_pieces(

@@ -9,7 +9,7 @@ Given a sequence of trees, and one of donors for a crossover, it gives their chi
 from typing import Any
 
 from pygpquick.errors import suggest
-from pygpquick.operators import crossovers, fair_crossovers, nodes, structure, subtree, weights  # noqa: F401
+from pygpquick.operators import crossovers, fair_crossovers, nodes, structure, subtree, weights
 from pygpquick.operators.annealing import anneal
 from pygpquick.operators.api import Edit, as_crossover, as_mutation
 from pygpquick.operators.edits import OPERATORS
@@ -18,11 +18,13 @@ subtree_mutation = as_mutation(subtree.SubtreeMutation)
 fair_mutation = as_mutation(subtree.FairMutation)
 same_size_mutation = as_mutation(subtree.SameSizeMutation)
 node_mutation = as_mutation(nodes.NodeMutation)
+point_mutation = as_mutation(nodes.PointMutation)
 constant_mutation = as_mutation(nodes.ConstantMutation)
 shrink_mutation = as_mutation(structure.ShrinkMutation)
 hoist_mutation = as_mutation(structure.HoistMutation)
 insert_mutation = as_mutation(structure.InsertMutation)
 swap_mutation = as_mutation(structure.SwapMutation)
+weight_mutation = as_mutation(weights.WeightMutation)
 copy = as_mutation(structure.Copy)
 subtree_crossover = as_crossover(crossovers.SubtreeCrossover)
 one_point_crossover = as_crossover(crossovers.OnePointCrossover)
@@ -40,14 +42,14 @@ __all__ = [
     "insert_mutation",
     "node_mutation",
     "one_point_crossover",
-    "point_mutation",  # It comes by `__getattr__`, as a user may have taken the name.
+    "point_mutation",
     "same_size_mutation",
     "shrink_mutation",
     "size_fair_crossover",
     "subtree_crossover",
     "subtree_mutation",
     "swap_mutation",
-    "weight_mutation",  # by `__getattr__` too
+    "weight_mutation",
 ]
 
 
@@ -56,3 +58,7 @@ def __getattr__(name: str) -> Any:
     if name not in OPERATORS:
         raise AttributeError(f"There is no operator {name!r}. {suggest(name, OPERATORS)}")
     return (as_mutation if OPERATORS[name].parents == 1 else as_crossover)(OPERATORS[name])
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *OPERATORS})

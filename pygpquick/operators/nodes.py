@@ -86,7 +86,7 @@ def _label_and_gap(
     return label, gap
 
 
-@OPERATORS.register("point_mutation", replaceable=True)
+@OPERATORS.register("point_mutation")
 class PointMutation(Operator):
     """Exactly one node becomes a different primitive of its arity. It is
     DEAP's `mutNodeReplacement`, but for never choosing the same primitive again."""

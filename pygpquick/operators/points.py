@@ -76,7 +76,7 @@ def any_function_node(variation: Variation, nodes: Nodes) -> int:
     return max(any_of_sort(variation, nodes, FUNCTION), 0)
 
 
-@POINTS.register("any", replaceable=True)
+@POINTS.register("any")
 class AnyNode(Point):
     """Every node with equal chance."""
 
@@ -84,7 +84,7 @@ class AnyNode(Point):
         return below(variation.stream, variation.subject.size)
 
 
-@POINTS.register("koza", replaceable=True)
+@POINTS.register("koza")
 class Koza(Point):
     """A function with chance `functions`, otherwise a leaf (Koza 1992)."""
 
@@ -95,7 +95,7 @@ class Koza(Point):
         return max(any_of_sort(variation, variation.subject, sort), 0)
 
 
-@POINTS.register("leaves", replaceable=True)
+@POINTS.register("leaves")
 class Leaves(Point):
     """Every leaf with equal chance."""
 
@@ -103,7 +103,7 @@ class Leaves(Point):
         return any_of_sort(variation, variation.subject, LEAF)
 
 
-@POINTS.register("functions", replaceable=True)
+@POINTS.register("functions")
 class Functions(Point):
     """Every function with equal chance; in a one-node tree, that node."""
 
@@ -111,7 +111,7 @@ class Functions(Point):
         return any_function_node(variation, variation.subject)
 
 
-@POINTS.register("depth", replaceable=True)
+@POINTS.register("depth")
 class ByDepth(Point):
     """Every level with equal chance, then every node on that level."""
 

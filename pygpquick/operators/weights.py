@@ -22,7 +22,7 @@ _SCALE, _SHIFT = 0, 1  # of `_FORMS` equal chances; the others add a term
 _FORMS = 4
 
 
-@OPERATORS.register("weight_mutation", replaceable=True)
+@OPERATORS.register("weight_mutation")
 class WeightMutation(Operator):
     """Give a subtree s a constant that hardly changes it, for tuning to move: `1 * s`, `0.01 + s`,
     or twice as often `0.01 * new + s`. It needs ADD, MUL and constants, and takes the nearest."""

@@ -11,7 +11,7 @@ from pygpquick.builders.uniform.api import trial_trees
 from pygpquick.core.component import CompileContext
 from pygpquick.core.random import generator_at
 from pygpquick.errors import brief
-from pygpquick.native.jit import kernel
+from pygpquick.native.jit import Closure, invoke, kernel
 from pygpquick.native.memory import paste
 from pygpquick.native.structs import Nodes, Struct
 from pygpquick.operators.api import Edit
@@ -108,9 +108,22 @@ class _UsersBuilder(Builder):
             tree = call(generator_at(build.stream), build.wanted)
             return _take_tree(build, view_of(tree))
 
-        call(np.random.default_rng(0))
+        context.callbacks.try_out(call, np.random.default_rng(0), what=user.who)
         _take_tree.compile()
         return context.callbacks.closure(BuildContext, run)
+
+
+class _Forwarding(Struct):
+    """It starts as an `Operator` does."""
+
+    code: int
+    weight: float
+    callback: Closure
+
+
+@kernel
+def _forward(operator: _Forwarding, variation: Variation) -> int:
+    return invoke(operator.callback, variation)
 
 
 class _UsersOperator(Operator):
@@ -142,10 +155,11 @@ class _UsersOperator(Operator):
                 return UNCHANGED
             return _take_edit(variation, edit.start, view_of(edit.insert))
 
-        vary(list(trial_trees(primitives, self.parents)), np.random.default_rng(0))
+        trial = list(trial_trees(primitives, self.parents)), np.random.default_rng(0)
+        context.callbacks.try_out(vary, *trial, what=user.who)
         _take_edit.compile()
         callback = context.callbacks.closure(Variation, run)
-        return Struct(Operator, code=callback.code, weight=self.weight)
+        return _Forwarding(code=_forward.address, weight=self.weight, callback=callback)
 
 
 class _UsersPoint(Point):
@@ -161,5 +175,6 @@ class _UsersPoint(Point):
             tree = unchecked_tree(variation.subject.copy(), primitives)
             return choose(tree, generator_at(variation.stream))
 
-        choose(trial_trees(primitives, 1)[0], np.random.default_rng(0))
+        trial = trial_trees(primitives, 1)[0], np.random.default_rng(0)
+        context.callbacks.try_out(choose, *trial, what=user.who)
         return context.callbacks.closure(Variation, run, failed=0)  # Every tree has a node 0.

@@ -9,14 +9,14 @@ import pydantic
 
 from pygpquick.builders.uniform.api import trial_trees
 from pygpquick.core.component import CompileContext
-from pygpquick.core.settings import whole_number
+from pygpquick.core.settings import as_plain, whole_number
 from pygpquick.data.dataset import Dataset
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.evaluation.evaluator import Evaluator, python_scorer, record_others
 from pygpquick.evaluation.losses import FITNESSES, Fitness, record
 from pygpquick.evaluation.objectives import read_returned_names, split_objectives, tuple_wanted
 from pygpquick.plugins.options import add_component, chosen_options
-from pygpquick.plugins.user_code import UserFunction, decorator
+from pygpquick.plugins.user_code import UserFunction, decorator, without_warnings
 from pygpquick.problems.base import Problem
 from pygpquick.problems.regression import Regression
 from pygpquick.trees.branches import Branch
@@ -66,7 +66,8 @@ def _add_fitness(user: UserFunction) -> None:
     user.require_arguments("values, targets")
 
     def fitness(values: np.ndarray, targets: np.ndarray) -> Any:
-        return _errors(user, user(values, targets))
+        with without_warnings():
+            return _errors(user, user(values, targets))
 
     FITNESSES.add(user.name, Fitness(user.meaning, fitness), built_in=False)
 
@@ -147,6 +148,10 @@ class ProblemWithPrimitives(Problem):
     def primitives(self) -> PrimitiveSet:
         return self._primitives
 
+    @property
+    def has_users_error(self) -> bool:
+        return True
+
 
 class _UsersProblem(ProblemWithPrimitives):
     _cases: ClassVar[int | None]
@@ -167,7 +172,7 @@ class _UsersProblem(ProblemWithPrimitives):
 
         def score(evaluation: Any) -> int:
             tree = unchecked_tree(evaluation.program.copy(), primitives)
-            with np.errstate(all="ignore"):
+            with without_warnings():
                 outcome = user(tree, **options)
                 if names[1:]:
                     if not (parts := split_objectives(outcome, len(names))):
@@ -178,7 +183,7 @@ class _UsersProblem(ProblemWithPrimitives):
 
         evaluator = Evaluator(context, python_scorer(context, score))
         evaluator.other_count = len(names) - 1
-        evaluator.score(trial_trees(primitives, 1)[0])
+        evaluator.try_out(trial_trees(primitives, 1)[0])
         return evaluator
 
 
@@ -214,7 +219,7 @@ def _read_data(data: Any) -> Dataset:
     y = np.array(data[1], np.float64)
     names = None
     if isinstance(inputs, Mapping) or hasattr(inputs, "columns"):
-        names = [name for name in inputs if isinstance(name, str)]
+        names = [as_plain(name) for name in inputs if isinstance(name, str)]
         inputs = np.array([inputs[name] for name in inputs], np.float64).T
     X = np.array(inputs, np.float64)
     if X.ndim == 1:

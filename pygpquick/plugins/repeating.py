@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pygpquick.core import registry
+from pygpquick.native.reachable import names_in
 from pygpquick.trees.functions import Function
 
 
@@ -17,11 +18,11 @@ def register_repeatably(register: Callable[[Any], None], function: Any) -> None:
     with registry.using(before):  # Other threads may be registering too.
         register(function)
         added = registry.changes(before, registry.snapshot())
-    for (kind, name), (entry, _) in added.items():
+    for (kind, name), (entry, *_) in added.items():
         is_compiled = isinstance(entry, Function) and entry.scalar is not None
         kept = _as_it_is_now(function) if is_compiled else function
         repeat = functools.partial(register_repeatably, register, kept)
-        registry.REGISTRIES[kind].put(name, registry.Registration(entry, repeat))
+        registry.REGISTRIES[kind].put(name, registry.Registration(entry, repeat, kept))
 
 
 def _as_it_is_now(function: Any) -> Any:
@@ -32,17 +33,12 @@ def _as_it_is_now(function: Any) -> Any:
     plain = getattr(function, "py_func", function)
     if not inspect.isfunction(plain):
         return function
-    names = {"__name__", "__builtins__", *_names_in(plain.__code__)}
+    names = {"__name__", "__builtins__", *names_in(plain.__code__, "LOAD_GLOBAL")}
     values = {name: value for name, value in plain.__globals__.items() if name in names}
     cells = tuple(map(_copy_of_cell, plain.__closure__ or ()))
     copy = types.FunctionType(plain.__code__, values, plain.__name__, plain.__defaults__, cells)
     copy.__kwdefaults__ = plain.__kwdefaults__
     return copy
-
-
-def _names_in(code: types.CodeType) -> list[str]:
-    inner = filter(inspect.iscode, code.co_consts)
-    return [*code.co_names, *(name for each in inner for name in _names_in(each))]
 
 
 def _copy_of_cell(cell: types.CellType) -> types.CellType:

@@ -1,6 +1,9 @@
 """Compiling a user's function of numbers, or saying why not. Importing it imports Numba."""
 
+import inspect
+
 from pygpquick.interpreters.loops import CONSTANT, OPERANDS, RESULT, VARIABLE
+from pygpquick.native.checked import NO_EXCEPT, has_try
 from pygpquick.native.scalars import (
     DoesNotCompile,
     ExpectsColumn,
@@ -19,6 +22,8 @@ _ONE_CASE = (
 
 
 def compile_scalar(user: UserFunction, arity: int) -> Scalar:
+    if inspect.isfunction(user.function) and has_try(user.function):
+        raise user.refuse(NO_EXCEPT)
     try:
         return Scalar(user.function, arity, _FORMAT)
     except DoesNotCompile as reason:

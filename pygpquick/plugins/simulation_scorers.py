@@ -26,7 +26,6 @@ from pygpquick.native.diagnostics import failure_place, failure_reason
 from pygpquick.native.frames import NativeProgram
 from pygpquick.native.jit import Closure, invoke, kernel
 from pygpquick.native.memory import address
-from pygpquick.native.run_lock import RunLock
 from pygpquick.native.simulations import (
     ONE_NUMBER,
     CompileFailed,
@@ -38,8 +37,9 @@ from pygpquick.native.simulations import (
     raise_exception,
 )
 from pygpquick.native.structs import Floats, Floats32, Ints, Struct, layout
-from pygpquick.native.threads import Halted, peek, watched
-from pygpquick.plugins.user_code import UserFunction, explain
+from pygpquick.native.threads import Halted, peek
+from pygpquick.native.watching import watched
+from pygpquick.plugins.user_code import UserFunction, explain, lock_for, without_warnings
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree, unchecked_tree
 
@@ -48,7 +48,6 @@ _MOST_SHOWN = 500  # nodes of a program, in a message
 _WANTED = "It must return an error, or an array with an error for each case."
 _NO_TUPLES = "a tuple, but names only one objective"
 _NAME_THEM = 'For several, register it with their names, as in objectives=("error", "fuel").'
-_python_lock = RunLock()  # A simulation in Python may seed NumPy's one global generator.
 
 
 class Simulation:
@@ -115,7 +114,7 @@ class _SeededEvaluator(Evaluator):
         if not self.resamples:
             return super().judge(tree)
         total, others = 0.0, np.zeros(self.other_count)
-        with self._judging, np.errstate(all="ignore"):
+        with self._judging, without_warnings():
             drawn = self._seed[0]
             try:
                 for seed in JUDGING_SEEDS:
@@ -134,11 +133,11 @@ class _PythonEvaluator(_SeededEvaluator):
     ) -> None:
         seed = np.zeros(1, np.int64)
         primitives = context.primitives
-        halt = context.halt
 
         def score(evaluation: Any) -> int:
             program = Program(unchecked_tree(evaluation.program.copy(), primitives), expected)
-            with _python_lock.held(halt), np.errstate(all="ignore"):
+            # All simulations share a lock, as they may seed NumPy's one global generator.
+            with lock_for("simulations"), without_warnings():
                 errors, others = _simulate(simulation, program, int(seed[0]))
                 _record(evaluation, errors)
                 record_others(evaluation, others)
@@ -245,6 +244,8 @@ def _compile(simulation: Simulation, kind: Any) -> tuple[int, Ints]:
 
 
 class _CompiledEvaluator(_SeededEvaluator):
+    is_users_machine_code = True
+
     def __init__(
         self, simulation: Simulation, context: CompileContext[PrimitiveSet], expected: PrimitiveSet
     ) -> None:

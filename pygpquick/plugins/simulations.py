@@ -65,7 +65,7 @@ class _SimulationProblem(ProblemWithPrimitives):
         """How many errors the simulation returns, which only a call can tell."""
         if not self._simulation.count:
             primitives = self.check_primitives(self.primitives)
-            self.make_evaluator(CompileContext(primitives)).score(trial_trees(primitives, 1)[0])
+            self.make_evaluator(CompileContext(primitives)).try_out(trial_trees(primitives, 1)[0])
         return self._simulation.count
 
     @property

@@ -4,17 +4,34 @@ import contextlib
 import functools
 import inspect
 import operator
+import os
 import re
+import threading
 import traceback
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from pygpquick.core.settings import as_plain
 from pygpquick.errors import InputError, brief
 from pygpquick.plugins.repeating import register_repeatably
 
 _NAME = re.compile(r"[^\W\d][\w-]*")
+_locks: dict[str, Any] = {}
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_locks.clear)
+
+
+def lock_for(name: str) -> contextlib.AbstractContextManager[Any]:
+    """Runs on different threads take turns at a user's function, which may keep state."""
+    return _locks.get(name) or _locks.setdefault(name, threading.RLock())
+
+
+def without_warnings() -> np.errstate:
+    """Programs overflow all the time. Whatever the user has NumPy raise, it still raises."""
+    quiet: Any = {kind: "ignore" for kind, mode in np.geterr().items() if mode == "warn"}
+    return np.errstate(**quiet)
 
 
 def explain(error: BaseException, file: str | None) -> tuple[str, str]:
@@ -41,6 +58,7 @@ class UserFunction:
                 f'{brief(name)} cannot be the name of a {kind}. Give name="..." with letters, '
                 "digits and underscores."
             )
+        name = as_plain(name)
         self.function, self.name, self.who = function, name, f"The {kind} {name!r}"
         described = inspect.getdoc(function) if inspect.isroutine(function) else None
         self.meaning = described or f"A user's {kind}."
@@ -89,7 +107,7 @@ class UserFunction:
             raise InputError(f"{self.who}{place} {failing}: {cause}") from error
 
     def __call__(self, *args: Any, **options: Any) -> Any:
-        with self.blamed():
+        with lock_for(self.who), self.blamed():
             return self.function(*args, **options)
 
 

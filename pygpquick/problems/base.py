@@ -4,16 +4,19 @@ import functools
 from pathlib import Path
 from typing import Any, ClassVar
 
+import pydantic
+
 from pygpquick.core.component import CompileContext, Component
 from pygpquick.core.registry import Registry
 from pygpquick.core.settings import SettingError
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.evaluation.evaluator import Evaluator
+from pygpquick.io.storage import settled
 from pygpquick.trees.branches import Branch
-from pygpquick.trees.functions import Function, known_functions
+from pygpquick.trees.functions import FUNCTIONS, Function
 from pygpquick.trees.new_constants import with_constants_of
 from pygpquick.trees.primitives import PrimitiveSet, runnable_trees
-from pygpquick.trees.tokens import Primitive, requested, spell_variable
+from pygpquick.trees.tokens import Primitive, spell_variable
 from pygpquick.trees.tree import Tree
 
 PROBLEMS: Registry[type["Problem"]] = Registry("problem")
@@ -51,6 +54,16 @@ class Problem(Component):
         """Whether its scorer writes tuned constants into the programs of a population."""
         return False
 
+    @property
+    def has_users_error(self) -> bool:
+        """Whether a user's code gives the error, so that 0 need not be the lowest."""
+        return False
+
+    @property
+    def decided_options(self) -> dict[str, Any]:
+        """What it has made of options that were left to it, for a run to record."""
+        return {}
+
     def can_run(self, function: Function | None) -> bool:
         """Whether a set may hold this function. None is one declared only by its arity."""
         raise NotImplementedError
@@ -58,6 +71,12 @@ class Problem(Component):
     def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
         """Compile the means of scoring programs over `context.primitives`."""
         raise NotImplementedError
+
+    @pydantic.field_validator("*")
+    @classmethod
+    def _settle_paths(cls, value: Any) -> Any:
+        """The files are read later, and by then a user's function may have changed folder."""
+        return settled(value) if isinstance(value, Path) and "\0" not in str(value) else value
 
     def file_options(self) -> dict[str, Path]:
         """The options that name a file."""
@@ -100,8 +119,6 @@ class Problem(Component):
         alike = [each for each in supplied if each.casefold() == name.casefold()]
         if len(alike) == 1:
             return entry._replace(name=spell_variable(alike[0]), variable=alike[0])
-        if function := requested(name):
-            return function
         for own in self.primitives.entries:
             if own.is_function and own.name == name:
                 raise InputError(f"Write {name}/{own.arity} for the {self.name} problem's {name}.")
@@ -117,7 +134,7 @@ class Problem(Component):
         return {name: dict.fromkeys(own.variables) for name, own in trees.items()}
 
     def _function_names(self) -> list[str]:
-        return [name for name, function in known_functions().items() if self.can_run(function)]
+        return [name for name, function in FUNCTIONS.items() if self.can_run(function)]
 
     @functools.cached_property
     def _evaluators(self) -> dict[tuple[object, ...], Evaluator]:
@@ -148,6 +165,10 @@ class Problem(Component):
         """The error that a run would give the program. NaN counts as infinity, the worst."""
         tree = self._as_tree(tree)
         return self._evaluator_for(tree).judge(tree)[0]
+
+    def error_of_model(self, tree: Tree) -> float:
+        """The error of a program as a result gives it, with nothing fitted again."""
+        return self.error(tree)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem.read, (self.plain(),)

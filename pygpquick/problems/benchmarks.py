@@ -28,6 +28,7 @@ def _fractions(count: int, seed: int) -> np.ndarray:
 
 
 class _Formula(Regression):
+    fixed_hit: ClassVar[float | None] = 0.01  # Koza's
     variables: ClassVar[tuple[str, ...]] = ("X",)
 
     @staticmethod

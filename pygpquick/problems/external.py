@@ -10,7 +10,7 @@ from pygpquick.trees.functions import Function
 from pygpquick.trees.primitives import PrimitiveSet
 
 
-@PROBLEMS.register("external", replaceable=True)
+@PROBLEMS.register("external")
 class External(Problem):
     """Your own loop scores the programs, through `Evolution.ask` and `tell`."""
 
@@ -21,6 +21,10 @@ class External(Problem):
     @property
     def case_count(self) -> int:
         return 1
+
+    @property
+    def has_users_error(self) -> bool:
+        return True
 
     def can_run(self, function: Function | None) -> bool:
         return True

@@ -1,7 +1,7 @@
 """Symbolic regression: what the classic problems and users' tables share."""
 
 import functools
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pydantic
@@ -9,6 +9,7 @@ import pydantic
 from pygpquick.core.component import CompileContext
 from pygpquick.core.settings import SettingError, default
 from pygpquick.data.dataset import Dataset, at_most
+from pygpquick.data.precision import suits_float32
 from pygpquick.errors import InputError
 from pygpquick.evaluation import intervals
 from pygpquick.evaluation.evaluator import Evaluator
@@ -29,9 +30,14 @@ _BUILT_IN_ONLY = ("linear_scaling", "rescale", "avoid_poles", "tuning")
 
 
 class Regression(Problem):
-    """A hit is a case within 0.01 of its target, and a program with all hits solves the problem."""
+    """A program solves it by hitting every case: by coming within a tolerance of its target."""
 
-    precision: Literal["float32", "float64"] = default("float32", "What programs compute in.")
+    # A benchmark's published tolerance. Without one, it is relative to the target.
+    fixed_hit: ClassVar[float | None] = None
+
+    precision: Literal["auto", "float32", "float64"] = default(
+        "auto", "What programs compute in. `auto` is float32, unless that would blur the data."
+    )
     fitness: str = default("absolute", "`absolute`, `squared`, or a registered fitness function.")
     linear_scaling: bool = default(False, "Score a + b * program, for the least-squares a and b.")
     rescale: bool = default(
@@ -84,6 +90,22 @@ class Regression(Problem):
         """Cases that no run sees, if the problem has any."""
         return None
 
+    @functools.cached_property
+    def dtype(self) -> str:
+        """The precision, with `auto` decided."""
+        if self.precision != "auto":
+            return self.precision
+        is_benchmark = self.fixed_hit is not None
+        return "float32" if is_benchmark or suits_float32(self.train) else "float64"
+
+    @property
+    def decided_options(self) -> dict[str, Any]:
+        return {"precision": self.dtype}
+
+    @property
+    def has_users_error(self) -> bool:
+        return not FITNESSES.is_built_in(self.fitness)
+
     def _functions_and_constants(self) -> tuple[str, list[float]]:
         return "ADD SUB MUL DIV SIN COS EXP LOG", []
 
@@ -126,7 +148,12 @@ class Regression(Problem):
     def regression_cases(self) -> RegressionCases:
         """The training rows, with the units and ranges that they are scored in."""
         return RegressionCases(
-            self.train, self._most_cases, self.rescale, self.avoid_poles, self.changes_programs
+            self.train,
+            self._most_cases,
+            self.rescale,
+            self.avoid_poles,
+            self.changes_programs,
+            self.fixed_hit,
         )
 
     def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
@@ -137,7 +164,7 @@ class Regression(Problem):
             return term_evaluator(context, self.regression_cases, data, self.fitness)
         cases = self.regression_cases
         primitives = context.primitives
-        dtype = np.dtype(self.precision)
+        dtype = np.dtype(self.dtype)
         variables, X, y = cases.units.apply(data) if self.rescale else data
         column_of = dict(zip(variables, X.T, strict=True))
         columns = [column_of[name] for name in primitives.variables]
@@ -145,7 +172,14 @@ class Regression(Problem):
         unit = cases.units.target.scale
         weights = None if data.weights is None else data.weights.copy()
         scorer = make_scorer(
-            context, self.fitness, y, dtype, self.linear_scaling, cases.hit, unit, weights
+            context,
+            self.fitness,
+            y,
+            dtype,
+            self.linear_scaling,
+            cases.tolerance(self.dtype),
+            unit,
+            weights,
         )
         if ranges := cases.ranges(cases.units):
             scorer = intervals.guarded(scorer, intervals.make_box(primitives, ranges))
@@ -164,4 +198,10 @@ class Regression(Problem):
         variables, X, y = self.train
         with np.errstate(all="ignore"):
             values = predict(tree, variables, X, "float64")
+            return mean_error(FITNESSES.find(self.fitness), values, y, weights=self.train.weights)
+
+    def error_of_model(self, tree: Tree) -> float:
+        variables, X, y = self.train
+        with np.errstate(all="ignore"):
+            values = predict(tree, variables, X, "float64" if self.rescale else self.dtype)
             return mean_error(FITNESSES.find(self.fitness), values, y, weights=self.train.weights)

@@ -27,7 +27,7 @@ from pygpquick.evaluation.resampled_rows import ResampledRows, RowsEvaluator
 from pygpquick.problems.base import PROBLEMS
 from pygpquick.problems.regression import Regression
 from pygpquick.trees.branches import MAX_TREES
-from pygpquick.trees.functions import FUNCTIONS, Function, known_functions
+from pygpquick.trees.functions import FUNCTIONS
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
 
@@ -35,10 +35,6 @@ if TYPE_CHECKING:
     from pygpquick.data.encoding import Encoding, Examples
 
 _FEW_VALUES, _ROWS_PER_VALUE = 10, 5  # of a target whose numbers may stand for classes
-
-
-def _find_function(name: Any) -> Function:
-    return known_functions().get(str(name).upper()) or FUNCTIONS.find(name)
 
 
 class ColumnsProblem(Regression):
@@ -65,7 +61,7 @@ class ColumnsProblem(Regression):
         names = given.replace(",", " ").split() if isinstance(given, str) else given
         if not isinstance(names, list | tuple):
             return given
-        if not (functions := list(map(_find_function, names))):
+        if not (functions := list(map(FUNCTIONS.find, names))):
             raise InputError("Give some functions, such as [ADD, MUL].")
         for function in functions:
             if not function.on_numbers:
@@ -146,8 +142,7 @@ class ColumnsProblem(Regression):
         digits = range(10, 100, 1 if self.changes_programs else 10)
         sizes = [float(f"{each}e{power}") for power in (-3, -2, -1, 0) for each in digits]
         constants = [sign * size for sign in (-1, 1) for size in sizes]
-        functions = map(_find_function, self.functions)
-        return " ".join(f"{each.name}/{each.arity}" for each in functions), constants
+        return " ".join(self.functions), constants
 
 
 class _Contents(NamedTuple):

@@ -24,7 +24,7 @@ def write_report(folder: str | os.PathLike[str], formats: Sequence[str] = ()) ->
 
     A sweep also gets `comparisons.csv`.
     """
-    folder = Path(folder)
+    folder = Path(os.path.expanduser(folder))
     for kind in formats:
         if kind not in FIGURE_FORMATS:
             raise InputError(

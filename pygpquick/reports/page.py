@@ -9,12 +9,11 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from pygpquick.io import storage
+from pygpquick.runner.report_files import FIGURES, REPORT, ReportFiles
 from pygpquick.version import __version__
 
-REPORT, FIGURES = "report.html", "figures"
 _TEMPLATE = Path(__file__).with_name("page.html")
-_UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_UNDATED: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": None}
 
 
 class Page:
@@ -22,7 +21,9 @@ class Page:
 
     def __init__(self, folder: Path, formats: Sequence[str]) -> None:
         self.folder, self.title, self.subtitle = folder, "", ""
-        self._formats = dict.fromkeys(["svg", *formats])
+        self.files = ReportFiles(folder)
+        earlier = [kind for kind in self.files.figure_formats if kind in _UNDATED]
+        self._formats = dict.fromkeys(["svg", *formats, *earlier])
         self._blocks: list[dict[str, Any]] = []
 
     def _add(self, kind: str, **parts: Any) -> None:
@@ -55,20 +56,19 @@ class Page:
         self._add("table", caption=caption, fold=folded_under, **parts)
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
-        (self.folder / FIGURES).mkdir(exist_ok=True)
-        images = {kind: io.BytesIO() for kind in self._formats}
-        for kind, image in images.items():
-            figure.savefig(image, format=kind, metadata=_UNDATED.get(kind))
-            with storage.atomic(self.folder / FIGURES / f"{name}.{kind}", durable=False) as file:
-                file.write(image.getvalue())
-        data = base64.b64encode(images["svg"].getvalue()).decode()
-        self._add("figure", data=data, caption=caption, file=f"{FIGURES}/{name}.svg")
+        for kind in self._formats:
+            image = io.BytesIO()
+            figure.savefig(image, format=kind, metadata=_UNDATED[kind])
+            file = self.files.write(f"{FIGURES}/{name}.{kind}", image.getvalue())
+            if kind == "svg":
+                data = base64.b64encode(image.getvalue()).decode()
+                self._add("figure", data=data, caption=caption, file=file)
 
     def write(self) -> Path:
         engine = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
         text = engine.from_string(_TEMPLATE.read_text("utf-8")).render(
             title=self.title, subtitle=self.subtitle, blocks=self._blocks, version=__version__
         )
-        with storage.atomic(self.folder / REPORT, durable=False) as file:
-            file.write(text.encode(errors="replace"))
-        return self.folder / REPORT
+        name = self.files.write(REPORT, text.encode(errors="replace"))
+        self.files.remove_old()
+        return self.folder / name

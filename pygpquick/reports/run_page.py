@@ -59,7 +59,7 @@ def _best(page: Page, classes: tuple[str, ...]) -> None:
         name = folders.BEST_TEXT if tree.size <= folders.LONGEST_TEXT else folders.BEST_BINARY
         page.paragraph(f"Its formula is too long to show. The program is in {name}.")
     else:
-        page.code(infix(tree, digits=6))
+        page.code(infix(tree))
         if note := protection_note(tree):
             page.paragraph(note)
     if classes:
@@ -93,7 +93,11 @@ def _fit(page: Page, summary: dict[str, Any]) -> None:
     path, models = page.folder / PREDICTIONS, summary.get("front") or []
     has_classes = "classes" in summary
     score = "train_accuracy" if has_classes else "train_r2"
-    sets = _read_predictions(path) if path.exists() and not has_classes else {}
+    sets = (
+        _read_predictions(path)
+        if folders.has_own_predictions(page.folder) and not has_classes
+        else {}
+    )
     if sets or models:
         page.heading("The fit")
     if has_classes:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from pygpquick.io.csv_files import write_csv
+from pygpquick.io.csv_files import csv_text
 from pygpquick.reports import sweep_figures
 from pygpquick.reports.canvas import COLOURS
 from pygpquick.reports.curves import read_curves
@@ -141,7 +141,7 @@ def fill(page: Page) -> None:
             _figures(page, samples, group, f"-{number}" if len(groups) > 1 else "")
         tests += analysis.as_rows(_tests(page, group))
     if tests:
-        write_csv(page.folder / COMPARISONS, tests)
+        page.files.write(COMPARISONS, csv_text(tests).encode(errors="replace"))
     _failures(page, groups)
     page.heading("Methods")
     page.paragraph(_METHODS_NOTE)

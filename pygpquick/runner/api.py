@@ -2,11 +2,12 @@
 
 import contextlib
 import dataclasses
+import functools
 import os
 import signal
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,43 +15,27 @@ from pygpquick.config.raw import RawConfig
 from pygpquick.config.schema import RunSetup, prepare
 from pygpquick.errors import InputError
 from pygpquick.io.progress import is_wanted
+from pygpquick.io.storage import settled
 from pygpquick.runner import folders
 from pygpquick.runner.checkpoints import CHANGEABLE, RunWriter, is_changeable, writing
 from pygpquick.runner.history import History, Stats
-from pygpquick.runner.loop import INTERRUPTED, TERMINATED, Listener, Run
+from pygpquick.runner.loop import TERMINATED, Listener, Run
 from pygpquick.runner.progress import showing_progress
+from pygpquick.runner.report_files import withdraw_report
 from pygpquick.runner.results import Result, ResultNotSaved
+from pygpquick.runner.signals import SIGNALS, SecondInterrupt, stopping_on_signals
 from pygpquick.runner.spreading import NO_WORKERS, opened
 from pygpquick.workers.choosing import Workers, chosen
 
-SIGNALS = {INTERRUPTED: signal.SIGINT, TERMINATED: signal.SIGTERM}
+_LAST_SECONDS = 10.0
 _WORTH_KEEPING = 5.0  # seconds of generation 0. A run that fails sooner leaves no folder.
+# For a program that owns its process, and would rather end it than wait. Each gets the result of
+# a halted run whose calling thread is stuck in a user's compiled code.
+when_stuck: list[Callable[[Result, RunSetup], object]] = []
 
 
 class Abandoned(BaseException):
     """A listener raises this to end a run that is neither finished nor failed."""
-
-
-@contextlib.contextmanager
-def _stopping_on_signals(run: Run) -> Iterator[None]:
-    """Let Ctrl-C and SIGTERM end the run in good order. A second Ctrl-C abandons that."""
-    reasons = {number: reason for reason, number in SIGNALS.items()}
-    interrupts = []
-
-    def stop(number: int, frame: Any) -> None:
-        run.halt(reasons[signal.Signals(number)])
-        if number == signal.SIGINT:
-            interrupts.append(number)
-            if len(interrupts) > 1:
-                raise KeyboardInterrupt
-
-    on_main = threading.current_thread() is threading.main_thread()
-    usual = {number: signal.signal(number, stop) for number in reasons if on_main}
-    try:
-        yield
-    finally:
-        for number, handler in usual.items():
-            signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
 def _evolve(
@@ -71,31 +56,50 @@ def _evolve(
 def _evolve_in_memory(setup: RunSetup, listener: Listener | None, workers: Workers) -> Result:
     with opened(setup, workers) as run:
         # Workers must be let go before a signal has its usual effect.
-        with contextlib.nullcontext() if workers == NO_WORKERS else _stopping_on_signals(run):
+        with contextlib.nullcontext() if workers == NO_WORKERS else stopping_on_signals(run):
             _evolve(run, run.history.append, listener)
         return run.result()
 
 
 def evolve_in(folder: Path, run: Run, listener: Listener | None, resumed: bool = False) -> Result:
     """Take a run on from the folder's checkpoint, if it has one. The caller holds the lock."""
-    with writing(folder, run) as writer, _stopping_on_signals(run):
-        if resumed:
-            folders.write_config(folder, run.setup)
+    with writing(folder, run, resumed) as writer, stopping_on_signals(run):
+        run.engine.caller.when_stuck = functools.partial(_end_without_caller, folder, run, writer)
         try:
             _evolve(run, writer.add, listener, writer)
-        except (InputError, Abandoned):  # A user's function may have failed for a passing reason.
-            if run.has_progressed:
+        except BaseException as error:  # A user's function may have failed for a passing reason.
+            if run.has_progressed and not isinstance(error, SecondInterrupt):
                 writer.save_progress()
             raise
-        writer.save()
-        result = dataclasses.replace(run.result(), folder=folder)
-        try:
-            folders.write_result(folder, result)
-        except OSError as error:
-            failure = ResultNotSaved(error.errno, error.strerror, error.filename)
-            failure.result = result
-            raise failure from None
+        finally:
+            run.engine.caller.when_stuck = None  # so that no cycle delays freeing the run
+        return _conclude(folder, run, writer)
+
+
+def _conclude(folder: Path, run: Run, writer: RunWriter) -> Result:
+    writer.save()
+    result = dataclasses.replace(run.result(), folder=folder)
+    if run.has_progressed:
+        withdraw_report(folder)  # One may have been written while the run was going.
+    try:
+        folders.write_result(folder, result)
+    except OSError as error:
+        failure = ResultNotSaved(error.errno, error.strerror, error.filename)
+        failure.result = result
+        raise failure from None
     return result
+
+
+def _end_without_caller(folder: Path, run: Run, writer: RunWriter) -> None:
+    """Only the end of the process can stop that code, so first make the work safe."""
+    writer.save_progress()
+    if when_stuck:
+        threading.Timer(_LAST_SECONDS, os._exit, [1]).start()  # The result may need that function.
+        result = _conclude(folder, run, writer)
+        for end in when_stuck:
+            end(result, run.setup)
+    elif run.stop_reason == TERMINATED:
+        os._exit(128 + signal.SIGTERM)
 
 
 def _holds_work(run: Run | None) -> bool:
@@ -118,10 +122,10 @@ def start_run(
         folders.require_no_front(folder)
     folders.make_folder(folder)
     with contextlib.ExitStack() as after_unlocking, folders.locked(folder):
-        folders.require_vacant(folder)
+        folders.make_room(folder, setup)
         run: Run | None = None
         try:
-            folders.copy_inputs(folder, setup)
+            folders.start(folder, setup)
             with opened(setup, workers) as run:
                 return evolve_in(folder, run, listener)
         except (InputError, OSError):
@@ -191,11 +195,11 @@ def run(
     or a `distributed.Client`. Neither changes the result. `progress` is shown by default only in
     a notebook.
     """
+    folder = None if out is None else settled(out)
     given = {
         key: value for key, value in (("seed", seed), ("threads", threads)) if value is not None
     }
     setup = prepare(RawConfig.of(config).set({**(overrides or {}), **given}, "The call"))
-    folder = None if out is None else Path(out)
     shown = showing_progress(setup.config.stop, is_wanted(progress))
     with chosen(workers, scheduler) as where, shown as listener:
         return _for_the_caller(lambda: start_run(setup, folder, listener, where))
@@ -210,7 +214,8 @@ def resume(
     progress: bool | None = None,
 ) -> Result:
     """Carry on with the run in a folder. {"stop.generations": 200} extends a finished one."""
-    setup = reopen(Path(folder), overrides or {})
+    path = settled(folder)
+    setup = reopen(path, overrides or {})
     shown = showing_progress(setup.config.stop, is_wanted(progress))
     with chosen(workers, scheduler) as where, shown as listener:
-        return _for_the_caller(lambda: resume_run(setup, Path(folder), listener, where))
+        return _for_the_caller(lambda: resume_run(setup, path, listener, where))

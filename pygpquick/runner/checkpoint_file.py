@@ -21,7 +21,7 @@ from pygpquick.evolution.engine import Engine
 from pygpquick.evolution.individual import BUILT, DROPPED, UNBUILT
 from pygpquick.evolution.restore import Inconsistent, restore, restore_scores, restore_trees
 from pygpquick.io import storage
-from pygpquick.native.threads import watched
+from pygpquick.native.watching import watched
 
 FORMAT = storage.FileFormat("checkpoint", b"\x89GPCHKP\n", 2)
 WORKING_BYTES = 140  # for each individual, while a checkpoint is written
@@ -39,6 +39,13 @@ def write(path: Path, engine: Engine, header: dict[str, Any], durable: bool) -> 
     storage.write_sealed(path, FORMAT, header, contents, durable)
 
 
+def read_header(path: Path) -> dict[str, Any]:
+    """Unverified, and empty if it cannot be read. Loading the file will say why."""
+    with contextlib.suppress(OSError, ValueError, RecursionError), path.open("rb") as file:
+        return storage.SealedReader(file, path, FORMAT).header
+    return {}
+
+
 @contextlib.contextmanager
 def reading_into(engine: Engine, path: Path) -> Iterator[storage.SealedReader]:
     """Open a checkpoint, so that its header can be checked, and then load it into a new engine."""
@@ -50,7 +57,8 @@ def reading_into(engine: Engine, path: Path) -> Iterator[storage.SealedReader]:
             read = _read_version_1 if reader.version == 1 else _read_version_2
             named = read(engine, reader)
             restore(engine, reader.header["counters"], named)
-        watched(lambda: restore_scores(engine, named), engine.state.halt, abandon=engine.abandon)
+        restoring = functools.partial(restore_scores, engine, named)
+        watched(restoring, engine.state.halt, abandon=engine.abandon, caller=engine.caller)
     except Inconsistent as problem:
         raise reader.damaged(str(problem)) from None
     except MemoryError:

@@ -8,14 +8,19 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from pygpquick import migrations
+from pygpquick.config.fingerprints import without_state
 from pygpquick.config.merging import may_be_plugin, split_key
+from pygpquick.config.raw import RawConfig
 from pygpquick.config.recording import config_text
-from pygpquick.config.schema import RunSetup
+from pygpquick.config.schema import RunSetup, Stop
 from pygpquick.errors import InputError, brief
 from pygpquick.io import storage
 from pygpquick.runner import checkpoint_file, folders
 from pygpquick.runner.history import HEADER, Stats
 from pygpquick.runner.loop import Run
+from pygpquick.runner.results import FORMAT
+from pygpquick.runner.resuming import changed_component, require_stop_ahead
 
 CHANGEABLE = ("stop", "checkpoint", "threads", "evaluation", "limits.memory")
 _FLUSH_SECONDS = 0.25
@@ -63,12 +68,16 @@ def identity(setup: RunSetup) -> dict[str, Any]:
 class RunWriter:
     """Writes one run's rows and checkpoints. A checkpoint notes how long `stats.csv` then was."""
 
-    def __init__(self, folder: Path, run: Run, stats: BinaryIO) -> None:
+    def __init__(self, folder: Path, run: Run, stats: BinaryIO, is_resume: bool) -> None:
         self._folder = folder
         self._run = run
         self._stats = stats
         self._identity = identity(run.setup)
-        self._has_summary = (folder / folders.SUMMARY).exists()
+        self._fingerprints = run.setup.fingerprints()
+        self._is_resume = is_resume  # by the user, who may have changed the settings
+        self._was_resumed = False
+        self._has_moved_on = False
+        self._new_config = folders.config_for(folder, run.setup) if is_resume else None
         self._has_synced_inputs = False
         self._saved = self._flushed = time.monotonic()
         self._unwritten = bytearray()  # rows
@@ -82,7 +91,8 @@ class RunWriter:
         if path.exists():
             with checkpoint_file.reading_into(self._run.engine, path) as reader:
                 header = reader.header
-                self._require_same(dict(header["identity"]), reader)
+                saved = migrations.identity(dict(header["identity"]), header.get("format", 1))
+                self._require_same(saved, reader)
                 self._run.seconds = float(header["seconds"])
                 length = header["stats_bytes"]
                 if type(length) is not int or not 0 <= self._run.seconds < _MOST_SECONDS:
@@ -92,10 +102,23 @@ class RunWriter:
                     f"{self._folder / folders.STATS} is not as it was at the checkpoint. "
                     "Restore it from a copy."
                 )
+            self._require_same_run(header)
         self._stats.truncate(length)
         self._stats.seek(length)
         self._unwritten += b"" if length else HEADER.encode()
         self._flush()
+
+    def _require_same_run(self, header: dict[str, Any]) -> None:
+        folder = self._folder
+        if name := changed_component(header.get("fingerprints", {}), self._run):
+            raise InputError(
+                f"Since the run in {folder} started, {name} has changed, or something that it "
+                "reads. Restore it, or start a new run."
+            )
+        self._was_resumed = bool(header.get("is_resumed"))
+        if self._is_resume:
+            earlier = header.get("stop") or RawConfig.of(folder / folders.CONFIG).data.get("stop")
+            require_stop_ahead(folder, self._run, Stop.read(earlier or {}))
 
     def _rows_end_at(self, length: int) -> bool:
         """Whether that much of `stats.csv` has a line for each generation, and ends with one."""
@@ -125,7 +148,7 @@ class RunWriter:
     def add(self, stats: Stats) -> None:
         self._unwritten += stats.line().encode()
         with self._warning_on_failure():
-            self._withdraw_summary()
+            self._move_on()
             if (now := time.monotonic()) - self._flushed > _FLUSH_SECONDS:
                 self._flushed = now
                 self._flush()
@@ -152,12 +175,18 @@ class RunWriter:
     def save(self) -> None:
         durable = self._run.seconds >= _WORTH_SYNCING
         with self._warning_on_failure():
+            self._move_on()
             self._flush(durable)
             if durable and not self._has_synced_inputs:
                 folders.sync_inputs(self._folder)
                 self._has_synced_inputs = True
+            setup = self._run.setup
             header = {
+                "format": FORMAT,
                 "identity": self._identity,
+                "fingerprints": without_state(self._fingerprints, setup.present_fingerprints()),
+                "stop": setup.config.stop.plain(),
+                "is_resumed": self._was_resumed or (self._is_resume and self._run.has_progressed),
                 "seconds": self._run.seconds,
                 "stats_bytes": self._stats.tell(),
             }
@@ -174,11 +203,18 @@ class RunWriter:
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(self._folder / folders.STATS)) from None
 
-    def _withdraw_summary(self) -> None:
-        """Once the run moves on, a summary would tell of an earlier stop."""
-        if self._has_summary:
-            (self._folder / folders.SUMMARY).unlink(missing_ok=True)
-            self._has_summary = False
+    def _move_on(self) -> None:
+        """Until something new is written, a resume leaves the folder as it was."""
+        if self._has_moved_on:
+            return
+        config = self._new_config
+        is_changed = config and config != (self._folder / folders.CONFIG).read_bytes()
+        if is_changed or self._run.has_progressed:
+            folders.withdraw_result(self._folder, has_front=self._run.engine.front is not None)
+            if config and is_changed:
+                folders.write_config(self._folder, config)
+            self._has_moved_on = True
+        folders.mark_started(self._folder)
 
     @contextlib.contextmanager
     def _warning_on_failure(self) -> Iterator[None]:
@@ -196,10 +232,10 @@ class RunWriter:
 
 
 @contextlib.contextmanager
-def writing(folder: Path, run: Run) -> Iterator[RunWriter]:
+def writing(folder: Path, run: Run, is_resume: bool = False) -> Iterator[RunWriter]:
     path = folder / folders.STATS
     path.touch()
     with path.open("r+b", buffering=0) as stats:
-        writer = RunWriter(folder, run, stats)
+        writer = RunWriter(folder, run, stats, is_resume)
         writer.start()
         yield writer

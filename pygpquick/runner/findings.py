@@ -16,7 +16,8 @@ from pygpquick.evolution.pareto_parsimony import ParetoParsimony
 from pygpquick.evolution.population import Population, column, copy_trees
 from pygpquick.evolution.resampling import judged_population
 from pygpquick.fitting.api import FinalModel
-from pygpquick.native.threads import Halted, poll_in_python, watched
+from pygpquick.native.callbacks import TooSlow
+from pygpquick.native.threads import ABANDONED
 from pygpquick.runner.results import FrontMember
 from pygpquick.trees.tree import Tree
 
@@ -54,12 +55,13 @@ def best_judged_child(engine: Engine) -> FinalModel | None:
     """For a run that resamples and has no generation yet: its best child, on the fixed cases."""
     if (child := _best_child(engine)) is None:
         return None
-    halt = engine.state.halt
-    halt[0] = 0
+    if engine.state.halt[0] == ABANDONED:
+        return None
+    engine.state.halt[0] = 0
     try:
-        judge = engine.evaluator.judge
-        score = watched(lambda: judge(child.tree), halt, lambda: poll_in_python(halt), lambda: True)
-    except Halted:
+        evaluator = engine.evaluator
+        score = evaluator.context.callbacks.in_time(lambda: evaluator.judge(child.tree), "Judging")
+    except TooSlow:
         return None
     if engine.front:
         with contextlib.suppress(MemoryError):

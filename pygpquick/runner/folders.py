@@ -2,22 +2,27 @@
 
 import contextlib
 import datetime
+import errno
 import itertools
 import json
 import os
 import re
 import shutil
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pygpquick.config.raw import RUN_BANNER
+from pygpquick import migrations
+from pygpquick.config.raw import RUN_BANNER, folder_format
 from pygpquick.config.recording import config_text
 from pygpquick.config.schema import RunSetup
 from pygpquick.errors import InputError
 from pygpquick.evolution.front import LONGEST_LISTED
 from pygpquick.io import storage
 from pygpquick.io.csv_files import write_csv
+from pygpquick.plugins import loading
+from pygpquick.runner.report_files import REPORT, withdraw_report
 from pygpquick.runner.results import FORMAT, Result
 from pygpquick.trees.tree import Tree
 
@@ -26,17 +31,21 @@ BEST_TEXT, BEST_BINARY, INPUTS, LOCK = "best.txt", "best.gpt", "inputs", ".lock"
 FRONT = "front.csv"
 _FRONT_FILES = re.compile(r"front\.csv|front-\d+\.gpt")
 _OURS = (CONFIG, STATS, SUMMARY, CHECKPOINT, BEST_TEXT, BEST_BINARY, INPUTS)
-_ALSO_TAKEN = ("results.csv", "report.html", "predictions.csv")
-_BANNER = f"{RUN_BANNER}, in a folder of format {FORMAT}.\n"
+_DRAFT = re.compile(r"\..+\.(yaml|csv|json|gpc|gpt|txt|html|sha256)\.[0-9a-f]{8}\.part")
+_STARTING = ".starting"  # It is there until the run has something to lose.
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
+PREDICTIONS, _PREDICTED = "predictions.csv", b"set,actual,predicted"
+_ALSO_TAKEN = ("results.csv", REPORT, PREDICTIONS)
+_BANNER = RUN_BANNER.format(FORMAT) + "\n"
 LONGEST_TEXT = 10**6  # nodes
 
 
-def fresh_folder(name: str) -> Path:
-    """A new folder under `runs/`, named for a config and the time."""
+def fresh_folder(parent: Path, name: str) -> Path:
+    """A new folder in `parent`, named for a config and the time."""
     stem = f"{name}-{datetime.datetime.now():%Y%m%d-%H%M%S}"
-    make_folder(Path("runs"))
+    make_folder(parent)
     for number in itertools.count(1):
-        folder = Path("runs", stem if number == 1 else f"{stem}-{number}")
+        folder = parent / (stem if number == 1 else f"{stem}-{number}")
         with contextlib.suppress(FileExistsError):
             folder.mkdir()
             break
@@ -64,10 +73,18 @@ def locked(folder: Path) -> Iterator[None]:
         raise InputError(
             f"Another process is writing to {folder}. Wait for it to end, or stop it."
         ) from None
+    except (OSError, NotImplementedError) as error:
+        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+            raise
+        warnings.warn(
+            "This file system has no locks, so take care that only one process writes to a folder.",
+            stacklevel=1,
+        )
     try:
-        for unfinished in folder.glob(".*.????????.part"):
-            with contextlib.suppress(OSError):  # Windows refuses while a scanner has it open.
-                unfinished.unlink()
+        for unfinished in folder.glob(".*.part"):
+            if _DRAFT.fullmatch(unfinished.name):
+                with contextlib.suppress(OSError):  # Windows refuses while a scanner has it open.
+                    unfinished.unlink()
         yield
     finally:
         lock.release()
@@ -77,11 +94,21 @@ def _is_ours(folder: Path) -> bool:
     """Whether a run began here. A user's own folder may have a config.yaml too."""
     with contextlib.suppress(OSError), (folder / CONFIG).open("rb") as config:
         first_line = config.readline(200).decode("utf-8-sig", "replace")
-        return (folder / CHECKPOINT).exists() or first_line.rstrip() == _BANNER.rstrip()
+        return (folder / CHECKPOINT).exists() or bool(folder_format(first_line))
     return False
 
 
+def _has_not_started(folder: Path) -> bool:
+    return (folder / _STARTING).is_file() and not (folder / CHECKPOINT).exists()
+
+
+def mark_started(folder: Path) -> None:
+    (folder / _STARTING).unlink(missing_ok=True)
+
+
 def require_resumable(folder: Path) -> None:
+    if _has_not_started(folder) and not (folder / CONFIG).exists():
+        raise InputError(f"The run in {folder} was stopped as it began. Give its command again.")
     require_run(folder)
     again = f"Run its config into a new folder with `pygpquick run {folder / CONFIG}`."
     if not _is_ours(folder):
@@ -91,8 +118,11 @@ def require_resumable(folder: Path) -> None:
 
 
 def require_vacant(folder: Path) -> None:
+    """What a run left that was stopped before it had scored anything is no obstacle."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder for the output.")
+    if _has_not_started(folder):
+        return
     if _is_ours(folder):
         raise InputError(
             f"{folder} already holds a run. Choose another folder, or carry on with that run by "
@@ -114,25 +144,46 @@ def require_no_front(folder: Path) -> None:
 
 
 def clear(folder: Path) -> None:
-    """Undo `copy_inputs`, for a run that could not start."""
+    """Undo `start`, for a run that could not get going."""
     shutil.rmtree(folder / INPUTS, ignore_errors=True)
-    for name in _OURS:
+    for name in (*_OURS, _STARTING):
         (folder / name).unlink(missing_ok=True)
+
+
+def make_room(folder: Path, setup: RunSetup) -> None:
+    """Remove what a run left that had not started. The caller holds the lock."""
+    if _has_not_started(folder):
+        if any(path.is_relative_to(folder / INPUTS) for path in setup.files().values()):
+            raise InputError(f"{folder} holds this very run. Use `pygpquick resume {folder}`.")
+        clear(folder)
+    require_vacant(folder)
+
+
+def start(folder: Path, setup: RunSetup) -> None:
+    """Copy in a new run's files. Wherever that is cut short, it can simply be done again."""
+    (folder / _STARTING).touch()
+    copy_inputs(folder, setup)
 
 
 def copy_inputs(folder: Path, setup: RunSetup, link: bool = False) -> None:
     """Copy in the files that the run reads, and write its config. `link` shares them instead."""
+    setup.digests()  # now, before anyone can edit the originals
     places: dict[str, str] = {}
     for key, path in setup.files().items():
         repeated = f"{INPUTS}/{path.name}".lower() in map(str.lower, places.values())
         places[key] = f"{INPUTS}/{f'{key}-' if repeated else ''}{path.name}"
         (folder / INPUTS).mkdir(exist_ok=True)
-        with contextlib.suppress(OSError):
-            if link:
-                os.link(path, folder / places[key])
-                continue
-        shutil.copyfile(path, folder / places[key])
-    write_config(folder, setup, places)
+        _copy(path, folder / places[key], link)
+        if key.startswith("plugins."):
+            loading.note_home(folder / places[key], path)
+    write_config(folder, config_for(folder, setup, places))
+
+
+def _copy(source: Path, target: Path, link: bool) -> None:
+    with contextlib.suppress(OSError):
+        if link:
+            return os.link(source, target)
+    shutil.copyfile(source, target)
 
 
 def sync_inputs(folder: Path) -> None:
@@ -148,17 +199,20 @@ def _place_of(path: Path, folder: Path) -> str:
         return path.absolute().as_posix()
 
 
-def write_config(folder: Path, setup: RunSetup, places: dict[str, str] | None = None) -> None:
-    """Write every setting, with each file where `places` says, or else relative to the folder."""
+def config_for(folder: Path, setup: RunSetup, places: dict[str, str] | None = None) -> bytes:
+    """Every setting, with each file where `places` says, or else relative to the folder."""
     data = setup.resolved()
     for key, path in setup.files().items():
         block, name = key.split(".")
         place = places[key] if places else _place_of(path, folder)
         data[block][int(name) if name.isdigit() else name] = place
     with setup.raw.blame():
-        text = _BANNER + config_text(data)
+        return (_BANNER + config_text(data)).encode()
+
+
+def write_config(folder: Path, text: bytes) -> None:
     with storage.atomic(folder / CONFIG, durable=(folder / CHECKPOINT).exists()) as file:
-        file.write(text.encode())
+        file.write(text)
 
 
 def write_best(folder: Path, best: Tree) -> None:
@@ -189,6 +243,23 @@ def _write_front(folder: Path, result: Result) -> None:
         path.unlink()
 
 
+def has_own_predictions(folder: Path) -> bool:
+    """`pygpquick predict` may have been told to write to a file of that name."""
+    with contextlib.suppress(OSError), (folder / PREDICTIONS).open("rb") as file:
+        return file.read(len(_PREDICTED)) == _PREDICTED
+    return False
+
+
+def withdraw_result(folder: Path, has_front: bool) -> None:
+    """Once a run moves on, these files would tell of an earlier stop."""
+    (folder / SUMMARY).unlink(missing_ok=True)
+    for path in _front_files(folder) if has_front else ():
+        path.unlink()
+    if has_own_predictions(folder):
+        (folder / PREDICTIONS).unlink()
+    withdraw_report(folder)
+
+
 def write_result(folder: Path, result: Result) -> None:
     """The summary comes last, so a folder that has one is complete."""
     if result.best:
@@ -196,7 +267,8 @@ def write_result(folder: Path, result: Result) -> None:
     if result.objectives[1:]:
         _write_front(folder, result)
     for name, text in result.files.items():
-        storage.write_text(folder / name, text)
+        if name != PREDICTIONS or has_own_predictions(folder) or not (folder / name).exists():
+            storage.write_text(folder / name, text)
     text = json.dumps(result.summary, indent=2, ensure_ascii=False, allow_nan=False)
     storage.write_text(folder / SUMMARY, text + "\n")
 
@@ -231,7 +303,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
         ) from None
     if newer:
         raise InputError(f"{folder} was written by a newer pygpquick. Upgrade pygpquick.")
-    return summary
+    return migrations.summary(summary)
 
 
 def read_best(folder: Path) -> Tree:

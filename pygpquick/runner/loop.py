@@ -16,8 +16,11 @@ from pygpquick.evolution.batch import Batch
 from pygpquick.evolution.engine import Engine
 from pygpquick.evolution.population import column
 from pygpquick.evolution.statistics import describe
+from pygpquick.evolution.survival import signs_of
 from pygpquick.fitting.api import Budget, Finaliser, FinalModel
-from pygpquick.native.threads import HALTED, Halted, watched
+from pygpquick.native.callbacks import time_limit
+from pygpquick.native.threads import HALTED, Halted
+from pygpquick.native.watching import watched
 from pygpquick.runner.findings import (
     best_judged_child,
     best_scored,
@@ -34,6 +37,8 @@ Listener = Callable[[Stats], object]
 INTERRUPTED, TERMINATED = "interrupted", "terminated"
 _SIGNALLED = (INTERRUPTED, TERMINATED)
 _MEMORY_SHARE = 0.85
+_PATIENCE_SECONDS = 6.0
+_STALLED_GENERATIONS = 1000
 _HURRIED_SECONDS = 1.0  # to finalise in, after an interrupt
 # However short `stop.seconds` is, generation 0 gets this long, and so does a resume's first score.
 _INITIAL_SECONDS = 1.0
@@ -61,7 +66,7 @@ class Run:
     ) -> None:
         config = setup.config
         self.setup = setup
-        with setup.raw.blame():
+        with setup.raw.blame(), time_limit(config.stop.seconds):
             self.engine = Engine(
                 config,
                 config.problem,
@@ -73,6 +78,7 @@ class Run:
             )
         self.history = History()  # Whoever drives the run may fill it, or a file instead.
         self.stop_reason: str | None = None
+        self.stop_requests: list[Callable[[], str | None]] = []  # Each may give a reason to halt.
         self.seconds = 0.0  # spent evolving
         self._evolving = threading.Lock()
         self._cases = config.problem.case_count
@@ -80,6 +86,7 @@ class Run:
         self._finaliser.compile()
         self._reserved_seconds = self._finaliser.reserved_seconds(config.stop.seconds or 0.0)
         self._started: float | None = None  # when this process began to evolve
+        self._last_evaluated = math.inf  # the last generation that scored a program
         self._result: tuple[object, Result] | None = None
         self.engine.memory.limit = config.limits.memory or (
             used_memory() + _MEMORY_SHARE * available_memory()
@@ -93,7 +100,8 @@ class Run:
     ) -> None:
         """Make generations until the run stops, or until there have been that many.
 
-        They are made on another thread, while this one minds signals, the clock and memory.
+        They are made on another thread, while this one minds signals, the clock and memory, and
+        runs the user's Python functions.
         """
 
         def loop() -> None:
@@ -105,15 +113,17 @@ class Run:
 
         if self._evolving.locked():
             raise InputError("A function of yours has still not returned. Start a new run.")
-        halt = self.engine.state.halt
+        engine = self.engine
+        halt = engine.state.halt
         halt[0] = 0
         if self._started is None:
             self._started = time.perf_counter()
             self._first_progress = self._progress()
             self._last_row = self._work_done()
+            self._last_evaluated = self.engine.state.generation
             self._watch_limits(self.engine.unwritten_bytes)
         with self.setup.raw.blame(), contextlib.suppress(Halted):
-            watched(loop, halt, lambda: self._watch(checkpoints), self.engine.abandon)
+            watched(loop, halt, lambda: self._watch(checkpoints), engine.abandon, engine.caller)
 
     def halt(self, reason: str) -> None:
         """Stop soon. Signal handlers and other threads may call this."""
@@ -159,6 +169,8 @@ class Run:
         state = self.engine.state
         before = self._last_row
         now = self._last_row = self._work_done()
+        if now.scored_nodes > before.scored_nodes:
+            self._last_evaluated = state.generation
         rate = self._cases / max(now.seconds - before.seconds, 1e-9)
         return Stats(
             generation=state.generation,
@@ -178,6 +190,18 @@ class Run:
         """Whether this process has scored or bred anything that the run will keep."""
         return self._started is not None and self._progress() != self._first_progress
 
+    def _zero_is_lowest(self) -> bool:
+        """A user's error may be a negated reward, on which 0 is the worst score or any other."""
+        if not self.setup.config.problem.has_users_error:
+            return True
+        state = self.engine.state
+        above, below = signs_of(state.offspring.objectives[self.engine.scored_children(), 0])
+        return bool((above or state.scored_above_zero) and not (below or state.scored_below_zero))
+
+    @property
+    def is_solved(self) -> bool:
+        return bool(column(self.engine.state.archive, "solved")[BEST]) and self._zero_is_lowest()
+
     def _goal_reached(self) -> str | None:
         stop = self.setup.config.stop
         state = self.engine.state
@@ -188,11 +212,17 @@ class Run:
             reason = "generations"
         elif stop.evaluations is not None and state.evaluations >= stop.evaluations:
             reason = "evaluations"
-        if stop.solved and column(state.archive, "solved")[BEST]:
+        elif stop.generations is None and stop.evaluations is not None and self._is_stalled():
+            reason = "stalled"
+        if stop.solved and self.is_solved:
             found = column(state.archive, "born")[BEST] // state.population.size
             if reason or not stop.after_solved or state.generation >= found + stop.after_solved:
                 return "solved"
         return reason
+
+    def _is_stalled(self) -> bool:
+        """Whether every child has long been a copy, so that no budget of evaluations would end."""
+        return self.engine.state.generation - self._last_evaluated >= _STALLED_GENERATIONS
 
     def _seconds_spent(self) -> float:
         return 0.0 if self._started is None else time.perf_counter() - self._started
@@ -210,8 +240,21 @@ class Run:
         if not self.engine.memory.has_room(coming_bytes):
             self.halt("memory")
 
+    @property
+    def is_out_of_patience(self) -> bool:
+        """Whether a halted run has waited enough. One that has yet to score anything waits longer,
+        so that a slow function gets a little further with each resume."""
+        if self.stop_reason not in (*_SIGNALLED, "seconds", "memory"):
+            return False
+        if self.stop_reason != "seconds" or self.has_progressed:
+            return True
+        return self._seconds_spent() >= (self.setup.config.stop.seconds or 0) + _PATIENCE_SECONDS
+
     def _watch(self, checkpoints: Checkpoints | None) -> None:
-        if self.stop_reason in _SIGNALLED:
+        for request in self.stop_requests:
+            if reason := request():
+                self.halt(reason)
+        if self.is_out_of_patience:
             raise Halted  # From now on, a user's function that does not return is abandoned.
         self._watch_limits()
         if checkpoints and checkpoints.is_overdue():
@@ -245,7 +288,8 @@ class Run:
         with_children = self._goal_reached() is None  # Otherwise they were never asked for.
         best = best_scored(engine, with_children)
         if best is None and self.stop_reason == "seconds":
-            best = best_judged_child(engine)
+            with time_limit(self.setup.config.stop.seconds):
+                best = best_judged_child(engine)
         names, budget = self.setup.objectives, self._budget()
         front = final_front(
             engine, names, with_children, lambda model: self._finaliser.finalise(model, [], budget)
@@ -262,7 +306,7 @@ class Run:
         return Result(
             best=final.tree,
             error=final.error,
-            solved=final.solved,
+            solved=final.solved and self._zero_is_lowest(),
             seed=self.setup.seed,
             generations=max(engine.state.generation, 0),
             evaluations=engine.state.evaluations + with_children * engine.scored_children().size,

@@ -11,6 +11,7 @@ _REASONS = {
     "solved": "Solved",
     "generations": "Reached the last generation",
     "evaluations": "Reached stop.evaluations",
+    "stalled": "Stopped, as every child had long been a copy,",
     "seconds": "Reached stop.seconds",
     "memory": "Stopped at the memory limit, limits.memory,",
     "interrupted": "Interrupted",

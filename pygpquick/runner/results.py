@@ -12,7 +12,7 @@ from pygpquick.runner.history import History
 from pygpquick.trees.tree import Tree
 from pygpquick.version import __version__
 
-FORMAT = 1  # of a run folder
+FORMAT = 2  # of a run folder
 _LONGEST_IN_SUMMARY = 400  # nodes of a program
 _RENAMED = {"_facts": "extra_summary", "_files": "files"}  # Released pickles have the old names.
 

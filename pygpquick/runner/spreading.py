@@ -25,7 +25,9 @@ def _follow(scorer: PoolScorer, run: Run, pool: Pool) -> None:
         """However short `stop.seconds` is, a run gets one score, so a resume makes progress."""
         if not state.halt[0]:
             return False
-        return run.stop_reason != "seconds" or scorer.has_scored or not pool.size()
+        if run.stop_reason != "seconds" or run.is_out_of_patience:
+            return True
+        return scorer.has_scored or not pool.size()
 
     scorer.should_halt = should_halt
     scorer.should_pause = lambda: bool(state.pause[0] or state.halt[0])

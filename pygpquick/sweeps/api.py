@@ -16,11 +16,13 @@ from pygpquick.io import markup
 from pygpquick.io import progress as progress_line
 from pygpquick.io.csv_files import write_csv
 from pygpquick.io.frames import data_frame
+from pygpquick.io.storage import settled
 from pygpquick.runner import folders
-from pygpquick.sweeps import analysis, cluster, local, outcomes, summary
+from pygpquick.runner.report_files import withdraw_report
+from pygpquick.sweeps import analysis, belonging, cluster, local, outcomes, summary
 from pygpquick.sweeps.design import Design, read_design
 from pygpquick.sweeps.jobs import Work
-from pygpquick.sweeps.manifest import RESULTS, Manifest, adopt_folder, require_usable
+from pygpquick.sweeps.manifest import RESULTS, Manifest, adopt_folder, as_begun, require_usable
 from pygpquick.sweeps.outcomes import Row
 from pygpquick.sweeps.run_folders import record_failure
 from pygpquick.workers.choosing import Workers, chosen
@@ -90,6 +92,7 @@ def _do_missing(work: Work, workers: Workers, listener: Listener) -> None:
     listener(over, failed, len(jobs))
     if not missing:
         return
+    withdraw_report(work.folder)
     if workers.client is None:
         endings = local.run_here(work, missing, workers.processes)
     else:
@@ -121,8 +124,12 @@ def run_sweep(
     require_usable(folder)
     folders.make_folder(folder)
     with folders.locked(folder):
+        design = as_begun(folder, design)
         manifest = adopt_folder(folder, design)
-        work = Work(folder, manifest, [setting.setup for setting in design.settings])
+        setups = [setting.setup for setting in design.settings]
+        belonging.set_aside_foreign(folder, manifest)
+        belonging.require_same_functions(folder, manifest, setups)
+        work = Work(folder, manifest, setups)
         try:
             _do_missing(work, workers, listener)
         finally:
@@ -149,12 +156,13 @@ def sweep(
     says why. The same sweep into the same `out` does only what is missing. `progress` is shown by
     default only in a notebook.
     """
+    folder = None if out is None else settled(out)
     changes = {**(overrides or {}), **({} if seed is None else {"seed": seed})}
     design = read_design(RawConfig.of(config).set(changes, "The call"))
     shown = showing_progress(progress_line.is_wanted(progress))
     with chosen(workers, scheduler) as where, shown as listener:
-        if out is not None:
-            result = run_sweep(design, Path(out), where, listener)
+        if folder is not None:
+            result = run_sweep(design, folder, where, listener)
         else:
             with tempfile.TemporaryDirectory(
                 prefix="pygpquick-", ignore_cleanup_errors=True

@@ -13,7 +13,7 @@ from pygpquick.errors import InputError, brief
 from pygpquick.io import storage
 from pygpquick.runner import folders
 from pygpquick.sweeps import run_folders
-from pygpquick.sweeps.jobs import WORKER_DIED, Work, carry_on
+from pygpquick.sweeps.jobs import STOPPED, WORKER_DIED, Work, carry_on
 from pygpquick.sweeps.local import Endings
 from pygpquick.sweeps.manifest import Job
 from pygpquick.workers.cluster import Cluster
@@ -30,13 +30,15 @@ class Returned(NamedTuple):
     started_again: bool = False  # What was sent was damaged.
 
 
-def do_elsewhere(setup: RunSetup, worker: Worker, seed: int, files: Files) -> Returned:
+def do_elsewhere(setup: RunSetup, worker: Worker, job: Job, files: Files) -> Returned:
     """The task of a worker that cannot reach the sweep's folder."""
+    if worker.is_cancelled():
+        return Returned(STOPPED, files)
     with tempfile.TemporaryDirectory(dir=worker.folder, ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch)
         for name, contents in files.items():
             (folder / name).write_bytes(contents)
-        failure = carry_on(setup.changed(seed=seed), worker, folder)
+        failure = carry_on(setup.changed(seed=job.seed), worker, folder, job)
         written = {path.name: path.read_bytes() for path in run_folders.outputs(folder)}
         return Returned(failure, written, (folder / run_folders.SET_ASIDE).exists())
 
@@ -65,7 +67,7 @@ def receive(folder: Path, sent: Files, returned: Returned) -> str | None:
             if returned.started_again or _progress_in(folder) != sent:
                 run_folders.set_aside(folder, run_folders.outputs(folder))
             if returned.files.get(folders.CHECKPOINT) != sent.get(folders.CHECKPOINT):
-                (folder / folders.SUMMARY).unlink(missing_ok=True)  # It tells of an earlier stop.
+                folders.withdraw_result(folder, has_front=True)
             _write(folder, returned.files)
     except InputError as error:  # Someone is resuming it here.
         _write(run_folders.new_place_aside(folder), returned.files)
@@ -78,7 +80,7 @@ def _task_for(work: Work, job: Job) -> Task:
     folder.mkdir(parents=True, exist_ok=True)
     with folders.locked(folder):
         run_folders.make_ready(folder, work.setup_of(job))
-        return Task(job, job.setting, do_elsewhere, (job.seed, _progress_in(folder)))
+        return Task(job, job.setting, do_elsewhere, (job, _progress_in(folder)))
 
 
 def run_there(work: Work, jobs: Sequence[Job], client: Any) -> Endings:
@@ -96,14 +98,23 @@ def run_there(work: Work, jobs: Sequence[Job], client: Any) -> Endings:
                 unsent.append((job, str(error)))
         return None
 
+    def take(task: Task, returned: Returned) -> str | None:
+        return receive(work.folder_of(task.key), task.arguments[1], returned)
+
     copies = {
         setup.digests()[key]: path for setup in work.setups for key, path in setup.files().items()
     }
     remedy = f"Run the same sweep into {work.folder} to do the rest."
     with contextlib.closing(Cluster(work.originals, client, remedy, copies)) as pool:
-        for task, outcome in pool.outcomes(next_task):
-            if outcome is Death.GUILTY:
-                yield task.key, WORKER_DIED
-            else:
-                yield task.key, receive(work.folder_of(task.key), task.arguments[1], outcome)
+        try:
+            for task, outcome in pool.outcomes(next_task):
+                failure = WORKER_DIED if outcome is Death.GUILTY else take(task, outcome)
+                if failure == STOPPED:  # Its turn was over.
+                    waiting.appendleft(task.key)
+                else:
+                    yield task.key, failure
+        except BaseException:
+            for task, outcome in pool.recall():
+                take(task, outcome)
+            raise
     yield from unsent

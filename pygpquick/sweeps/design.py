@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from pygpquick.config.merging import lay_over, split_key
 from pygpquick.config.raw import RawConfig
-from pygpquick.config.schema import Config, RunSetup, prepare
+from pygpquick.config.schema import Config, RunSetup, load_plugins, prepare
 from pygpquick.core import registry
 from pygpquick.core.settings import (
     SEED_LIMIT,
@@ -65,12 +65,27 @@ class Preparer:
         self._problems: dict[str, Problem] = {}
         self._components = registry.snapshot()
 
+    def with_choices(self, raw: RawConfig, choices: Sequence[Choice]) -> RawConfig:
+        """A variant, then whole blocks, then the keys inside them.
+
+        Where a choice names another component, that gets the stated options which it has, so
+        that the settings differ in nothing else.
+        """
+
+        def changed(raw: RawConfig, keep_options: bool) -> RawConfig:
+            for choice in sorted(choices, key=lambda choice: choice.column.count(".")):
+                raw = raw.set(choice.changes, choice.place, keep_options)
+            return raw
+
+        with registry.using(self._components):
+            load_plugins(changed(raw, keep_options=False))  # They may define that component.
+            return changed(raw, keep_options=True)
+
     def __call__(self, raw: RawConfig) -> RunSetup:
         key = repr([raw.data.get("problem"), raw.data.get("plugins")])
-        if key in self._problems:
-            raw = RawConfig(raw.data | {"problem": self._problems[key]}, raw.places, raw.name)
+        shared = {"problem": self._problems[key]} if key in self._problems else {}
         with registry.using(self._components):  # No setting sees another's plugins.
-            setup = prepare(raw)
+            setup = prepare(RawConfig(raw.data | shared, raw.places, raw.name))
         self._problems[key] = setup.config.problem
         return setup
 
@@ -165,10 +180,7 @@ def _read_block(raw: RawConfig) -> tuple[list[list[Choice]], int, list[int] | No
 
 def _make_setting(raw: RawConfig, choices: tuple[Choice, ...], preparer: Preparer) -> SweepSetting:
     try:
-        # A variant, then whole blocks, then the keys inside them.
-        for choice in sorted(choices, key=lambda choice: choice.column.count(".")):
-            raw = raw.set(choice.changes, choice.place)
-        return SweepSetting(choices, preparer(raw))
+        return SweepSetting(choices, preparer(preparer.with_choices(raw, choices)))
     except InputError as error:
         if not choices:
             raise

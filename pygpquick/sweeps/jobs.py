@@ -1,8 +1,9 @@
 """Doing one run of a sweep, wherever that happens."""
 
-import contextlib
 import math
+import os
 import shutil
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,27 +11,28 @@ from pygpquick.config.schema import RunSetup
 from pygpquick.core.resources import available_memory, used_memory, would_exceed
 from pygpquick.errors import InputError
 from pygpquick.io import storage
+from pygpquick.plugins import loading
 from pygpquick.runner import checkpoint_file, folders
-from pygpquick.runner.api import SIGNALS, Abandoned, evolve_in
+from pygpquick.runner.api import Abandoned, evolve_in, when_stuck
+from pygpquick.runner.loop import TERMINATED
 from pygpquick.runner.results import Result
+from pygpquick.runner.signals import SIGNALS
 from pygpquick.runner.spreading import opened
 from pygpquick.sweeps import run_folders
 from pygpquick.sweeps.manifest import Job, Manifest
 from pygpquick.workers.packing import file_digest
 from pygpquick.workers.pool import Worker
 from pygpquick.workers.processes import MEMORY_SHARE
+from pygpquick.workers.randomness import reseed
 
 WORKER_DIED = "The process doing this run died each time it was tried. It may be short of memory."
 STOPPED = "The run was stopped before its end."
-_UNREADABLE = (OSError, ValueError, LookupError, TypeError, OverflowError, RecursionError)
+_LEAST_TURN_SECONDS = 2.0
 
 
 def _seconds_spent(folder: Path) -> float:
-    """By the run's checkpoint. If that is unreadable, resuming will say so."""
-    path = folder / folders.CHECKPOINT
-    with contextlib.suppress(*_UNREADABLE), path.open("rb") as file:
-        return float(storage.SealedReader(file, path, checkpoint_file.FORMAT).header["seconds"])
-    return 0.0
+    seconds = checkpoint_file.read_header(folder / folders.CHECKPOINT).get("seconds")
+    return seconds if isinstance(seconds, float) else 0.0
 
 
 def _for_this_time(setup: RunSetup, folder: Path, worker: Worker) -> RunSetup:
@@ -52,23 +54,31 @@ def _for_this_time(setup: RunSetup, folder: Path, worker: Worker) -> RunSetup:
     )
 
 
-def _evolve(setup: RunSetup, worker: Worker, folder: Path) -> Result:
+def _evolve(setup: RunSetup, worker: Worker, folder: Path, job: Job) -> Result:
+    """On a cluster a run takes turns, so that each of its checkpoints comes home."""
+    interval = setup.config.checkpoint.seconds
+    turn = math.inf if interval is None or not worker.folder else max(interval, _LEAST_TURN_SECONDS)
+
     def listen(stats: object) -> None:
-        if worker.is_cancelled():
+        if time.monotonic() - started > turn:
             raise Abandoned
 
+    if not worker.is_senders_process:  # A resumed run must not draw its first numbers again.
+        reseed(setup, [job.seed, job.setting, int(1e6 * _seconds_spent(folder))])
     with opened(_for_this_time(setup, folder, worker)) as run:
+        run.stop_requests.append(lambda: TERMINATED if worker.is_cancelled() else None)
+        started = time.monotonic()
         return evolve_in(folder, run, listen)
 
 
-def carry_on(setup: RunSetup, worker: Worker, folder: Path) -> str | None:
+def carry_on(setup: RunSetup, worker: Worker, folder: Path, job: Job) -> str | None:
     """Bring the run in a folder that is ready to its end. If it fails, return the reason."""
     try:
         try:
-            result = _evolve(setup, worker, folder)
+            result = _evolve(setup, worker, folder, job)
         except storage.DamagedFile:
             run_folders.set_aside(folder, run_folders.outputs(folder))
-            result = _evolve(setup, worker, folder)
+            result = _evolve(setup, worker, folder, job)
     except Abandoned:
         return STOPPED
     except InputError as error:
@@ -78,6 +88,8 @@ def carry_on(setup: RunSetup, worker: Worker, folder: Path) -> str | None:
     finally:
         would_exceed(worker.memory_limit / 2)  # It frees what the run has left, if that is much.
     if result.stop_reason in SIGNALS:
+        if worker.is_cancelled():
+            return STOPPED
         raise KeyboardInterrupt  # It ends the worker, which the signal was meant for.
     return None if result.best else f"It ran out of {result.stop_reason} in generation 0."
 
@@ -94,17 +106,19 @@ def with_files(setup: RunSetup, paths: dict[str, Path]) -> RunSetup:
 
 
 def do_in_place(
-    setup: RunSetup, worker: Worker, seed: int, folder: Path, copies: dict[str, Path]
+    setup: RunSetup, worker: Worker, job: Job, folder: Path, copies: dict[str, Path]
 ) -> str | None:
     """The task of a worker that can reach the sweep's folder."""
-    setup = with_files(setup, copies).changed(seed=seed)
+    setup = with_files(setup, copies).changed(seed=job.seed)
+    if not worker.is_senders_process:  # Another worker will then find the run's result.
+        when_stuck[:] = [lambda result, setup: os._exit(1)]
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with folders.locked(folder):
             if run_folders.is_done(folder, setup):  # Someone has resumed it meanwhile.
                 return None
             run_folders.make_ready(folder, setup)
-            return carry_on(setup, worker, folder)
+            return carry_on(setup, worker, folder, job)
     except (InputError, OSError) as error:
         return str(error)
 
@@ -136,6 +150,8 @@ class Work:
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 with path.open("rb") as source, storage.atomic(copy) as target:
                     shutil.copyfileobj(source, target)
+            if key.startswith("plugins.") and copy not in self._copied:
+                loading.note_home(copy, path)
             self._copied.add(copy)
             copies[key] = copy
         return copies

@@ -13,10 +13,10 @@ from pygpquick.runner.spreading import compile_engine
 from pygpquick.sweeps.jobs import WORKER_DIED, Work, do_in_place
 from pygpquick.sweeps.manifest import Job
 from pygpquick.trees.tree import Tree
+from pygpquick.workers.in_process import InProcess
 from pygpquick.workers.packing import NotSent
 from pygpquick.workers.pool import Death, Pool, Task
 from pygpquick.workers.processes import Processes, affordable_count
-from pygpquick.workers.threads import Threads
 
 Endings = Generator[tuple[Job, str | None], None, None]  # each run, and why it failed if it did
 _REHEARSAL = {"population": {"size": 8}, "stop": {"generations": 0, "seconds": 0.1}, "threads": 1}
@@ -49,7 +49,7 @@ def _endings(work: Work, unfinished: dict[Job, None], pool: Pool) -> Endings:
         if not waiting:
             return None
         job = waiting.popleft()
-        arguments = (job.seed, work.folder_of(job).absolute(), work.setups[job.setting].files())
+        arguments = (job, work.folder_of(job).absolute(), work.setups[job.setting].files())
         return Task(job, job.setting, do_in_place, arguments)
 
     with contextlib.closing(pool):
@@ -71,5 +71,5 @@ def run_here(work: Work, jobs: Sequence[Job], workers: int | None) -> Endings:
     try:
         yield from _endings(work, unfinished, Processes(sent, count))
     except NotSent as reason:
-        warnings.warn(f"{reason} So the sweep's workers are threads.", stacklevel=1)
-        yield from _endings(work, unfinished, Threads(sent, count))
+        warnings.warn(f"{reason} So the sweep stays in this process.", stacklevel=1)
+        yield from _endings(work, unfinished, InProcess(sent))

@@ -8,6 +8,8 @@ from typing import Annotated, Any, NamedTuple
 
 import pydantic
 
+from pygpquick import migrations
+from pygpquick.config.fingerprints import edited
 from pygpquick.config.schema import RunSetup
 from pygpquick.core.settings import Seed
 from pygpquick.errors import InputError, brief
@@ -15,13 +17,14 @@ from pygpquick.evaluation.losses import FITNESSES
 from pygpquick.io import storage
 from pygpquick.problems.base import PROBLEMS
 from pygpquick.problems.regression import Regression
+from pygpquick.problems.table import TableProblem
 from pygpquick.runner import folders
 from pygpquick.runner.checkpoints import identity
-from pygpquick.sweeps.design import Design, SweepSetting
+from pygpquick.sweeps.design import Design, Preparer, SweepSetting
 from pygpquick.sweeps.labels import slug
 from pygpquick.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST, RESULTS, RUNS = "sweep.json", "results.csv", "runs"
 COMPARISONS = "comparisons.csv"
 _TAKEN = (RESULTS, RUNS, folders.INPUTS, folders.CONFIG, folders.STATS, "report.html")
@@ -43,6 +46,7 @@ class Entry(pydantic.BaseModel, defer_build=True):
     files: dict[str, str]  # the names of those files
     # The keys of the plugins that may decide what an error is. Older folders do not say.
     scoring_plugins: list[str] | None = None
+    fingerprints: dict[str, dict[str, str]] = {}  # of the users' components
 
     @property
     def problem(self) -> str:
@@ -92,6 +96,7 @@ def _entry(setting: SweepSetting) -> Entry:
         identity=fixed | {"limits.memory": config.limits.memory},
         files={key: path.name for key, path in setting.setup.files().items()},
         scoring_plugins=_scoring_plugins(setting.setup),
+        fingerprints=setting.setup.fingerprints(),
     )
 
 
@@ -106,12 +111,6 @@ def read_manifest(folder: Path) -> Manifest:
     raise InputError(f"{folder} was written by a newer pygpquick. Upgrade pygpquick.")
 
 
-def _with_implied(saved: dict[str, Any]) -> dict[str, Any]:
-    """A sweep that was begun before there was `rescaled_seeds` ran as if it were on."""
-    matters = saved.get("population.seeds") and saved.get("problem.rescale")
-    return {"population.rescaled_seeds": True} | saved if matters else saved
-
-
 def _difference(saved: Manifest, new: Manifest, is_drawn: bool) -> str | None:
     if len(saved.seeds) != len(new.seeds):
         return f"it has {len(saved.seeds):,} repeats, not {len(new.seeds):,}"
@@ -123,11 +122,13 @@ def _difference(saved: Manifest, new: Manifest, is_drawn: bool) -> str | None:
     for old, entry in zip(saved.settings, new.settings, strict=True):
         if old.name != entry.name:
             return f"it has the setting {brief(old.name)} in place of {brief(entry.name)}"
-        for key, was in _with_implied(old.identity).items():
+        for key, was in migrations.identity(old.identity, saved.format).items():
             if json.dumps(was) != json.dumps(now := entry.identity.get(key)):
                 if key in old.files:
                     return f"the contents of its {key}, {old.files[key]}, were different"
                 return f"its {key} is {brief(was)}, not {brief(now)}"
+        if name := edited(old.fingerprints, entry.fingerprints):
+            return f"{name} has changed"
     return None
 
 
@@ -138,6 +139,21 @@ def require_usable(folder: Path) -> None:
     for name in _TAKEN:
         if os.path.lexists(folder / name) and not (folder / MANIFEST).exists():
             raise InputError(f"{folder} already holds {name}, and no sweep. Choose another folder.")
+
+
+def as_begun(folder: Path, design: Design) -> Design:
+    """The design as the release that began this folder's sweep meant it: with the same split."""
+    if not (folder / MANIFEST).exists() or read_manifest(folder).format == FORMAT:
+        return design
+    preparer = Preparer()
+    settings = []
+    for choices, setup in design.settings:
+        table = setup.config.problem
+        if isinstance(table, TableProblem) and table.test_share:
+            change = {"problem.split_seed": migrations.split_seed(table.split_seed)}
+            setup = preparer(setup.raw.set(change))
+        settings.append(SweepSetting(choices, setup))
+    return design._replace(settings=settings)
 
 
 def adopt_folder(folder: Path, design: Design) -> Manifest:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pygpquick.sweeps import meanings
+from pygpquick.sweeps.belonging import is_foreign
 from pygpquick.sweeps.hypervolume import hypervolume, reference_point
 from pygpquick.sweeps.manifest import Entry, Job, Manifest
 from pygpquick.sweeps.run_folders import FAILURE, MEASURES, read_finished, read_front
@@ -23,6 +24,8 @@ _SCORES = ("train_", "test_")  # A problem's own measures, such as test_r2, begi
 def _read_row(folder: Path, manifest: Manifest, job: Job) -> Row | None:
     entry, place = manifest.settings[job.setting], manifest.place(job)
     row = {"setting": entry.name, **entry.cells, "seed": job.seed, **dict.fromkeys(MEASURES)}
+    if is_foreign(folder, manifest, job):
+        return None
     if summary := read_finished(folder / place):
         measures = {name: summary.get(name) for name in MEASURES}
         measures["error"] = math.inf if measures["error"] is None else measures["error"]

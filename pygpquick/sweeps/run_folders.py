@@ -15,8 +15,8 @@ from pygpquick.config.schema import RunSetup
 from pygpquick.errors import InputError
 from pygpquick.io import storage
 from pygpquick.runner import folders
-from pygpquick.runner.api import SIGNALS
 from pygpquick.runner.history import HEADER
+from pygpquick.runner.signals import SIGNALS
 
 FAILURE = "failure.txt"
 SET_ASIDE = "set-aside"
@@ -80,6 +80,15 @@ def set_aside(folder: Path, paths: Iterable[Path]) -> None:
             path.rename(place / path.name)
 
 
+def set_aside_whole(folder: Path) -> Path:
+    """Move a whole run, and say where to."""
+    paths = [path for path in folder.iterdir() if path.name not in (SET_ASIDE, folders.LOCK)]
+    place = new_place_aside(folder)
+    for path in sorted(paths, key=lambda path: path.name not in (folders.SUMMARY, folders.STATS)):
+        path.rename(place / path.name)
+    return place
+
+
 def _restore_inputs(folder: Path, setup: RunSetup) -> None:
     """Write the config and the inputs, where they are missing or are not the sweep's."""
     draft = folder / _DRAFT
@@ -91,7 +100,8 @@ def _restore_inputs(folder: Path, setup: RunSetup) -> None:
         if path.exists():
             if path.samefile(new) or filecmp.cmp(path, new, shallow=False):
                 continue
-            set_aside(folder, [path])
+            if path.suffix != ".origin":  # That only says where a plugin now is.
+                set_aside(folder, [path])
         path.parent.mkdir(exist_ok=True)
         new.replace(path)
     shutil.rmtree(draft)

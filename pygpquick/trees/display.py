@@ -7,7 +7,8 @@ from pygpquick.trees.sketch import FILLS, GAP, LETTER, lay_out, placed, sketch
 from pygpquick.trees.tokens import Primitive, spell_variable
 from pygpquick.trees.tree import Tree
 
-WHOLE, _SHOWN = 60, 25  # the most nodes written in full, and about how many are written of more
+_SCREEN = 4000  # characters. A formula that fits is written whole.
+_SHOWN = 25  # about how many nodes are written of a longer one
 _SMALL = 4  # nodes, which take no more room than their count would
 _LONGEST_NAME = 40
 _MOST_TREES = 6  # of an individual, in a display
@@ -15,22 +16,36 @@ _PAGE, _PIXELS = 600, 1.45  # a drawing's width in points, and the pixels to eac
 _LEVEL, _BOX = 32, 18  # heights in pixels
 
 
-def _formula(tree: Tree, digits: int) -> str:
-    top = sketch(tree, tree.size if tree.size <= WHOLE else _SHOWN, levels=WHOLE, small=_SMALL)
+def _whole(tree: Tree) -> str | None:
+    """With exact constants, since a rounded one may change all that a program does."""
+    if tree.size > _SCREEN:
+        return None
+    entries = map(tree.primitives.entries.__getitem__, tree.nodes.tolist())
+    formula = write_formula(list(entries), NOTATION)
+    return formula if len(formula) <= _SCREEN else None
+
+
+def _top(tree: Tree) -> str:
+    top = sketch(tree, _SHOWN, levels=_SHOWN, small=_SMALL)
     entries = [node.entry or Primitive(f"<{node.label}>", variable="") for node, _ in placed(top)]
     entries = [each._replace(name=markup.shorten(each.name, _LONGEST_NAME)) for each in entries]
-    return write_formula(entries, NOTATION._replace(pi=None), digits)
+    return write_formula(entries, NOTATION._replace(pi=None), 4)
 
 
-def short_formulas(program: Tree, digits: int = 4) -> list[str]:
+def is_whole(program: Tree) -> bool:
+    """Whether `short_formulas` leaves nothing out."""
+    return all(map(_whole, program.trees.values() or [program]))
+
+
+def short_formulas(program: Tree) -> list[str]:
     """One for each tree. A big one has its top, and a count such as `<41 nodes>` for the rest."""
     if not program.primitives.branches:
-        return [_formula(program, digits)]
+        return [_whole(program) or _top(program)]
     formulas = []
     for branch, tree in zip(program.primitives.branches, program.trees.values(), strict=True):
         parameters = ", ".join(map(spell_variable, branch.primitives.variables))
         heading = f"{branch.name}({parameters})" if branch.is_called and parameters else branch.name
-        formulas.append(f"{heading} = {_formula(tree, digits)}")
+        formulas.append(f"{heading} = {_whole(tree) or _top(tree)}")
     return formulas
 
 

@@ -1,7 +1,7 @@
 """The built-in functions. Each is defined once, as NumPy code that also runs on `Lanes`."""
 
 import functools
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,6 +56,10 @@ def _conditional(name: str, arity: int, meaning: str, test: Rule, bits: Rule | N
     _define(name, arity, meaning, on_numbers, bits, test)
 
 
+def _comparison(name: str, sign: str, holds: Rule) -> None:
+    _define(name, 2, f"1 if a {sign} b, else 0", lambda a, b: holds(a, b).astype(a.dtype))
+
+
 def _last(*args: Any) -> Any:
     return args[-1]
 
@@ -89,48 +93,21 @@ _logic("NOR", 2, "not (a or b)", lambda a, b: ~(a | b))
 _logic("XOR", 2, "a or b but not both", lambda a, b: a ^ b)
 for _arity in (2, 3, 4):
     _define(f"PROG{_arity}", _arity, "each argument in turn; the last value", _last, _last)
-_ANTS_TEST = Function("IF_FOOD_AHEAD", 2, "for the ant: a if it faces food, else b")
-FUNCTIONS.add(_ANTS_TEST.name, _ANTS_TEST, replaceable=True)  # A user's own ant will want the name.
-
-
-def _comparison(name: str, sign: str, holds: Rule) -> Function:
-    def on_numbers(a: Any, b: Any) -> Any:
-        return holds(a, b).astype(a.dtype)
-
-    return Function(name, 2, f"1 if a {sign} b, else 0", on_numbers)
-
-
-_POWER_MEANING = "a to the b; NaN if a < 0 and b is not whole, and 1 if a is 0 and b <= 0"
-
-# A released program may have a variable of one of these names. So the name is a function only where
-# it could not have been a variable: as `LT/2`, after a bracket, in a typed set, or for a problem
-# that has no such variable. A user's function of that name wins.
-ON_REQUEST = {
-    function.name: function
-    for function in (
-        _comparison("LT", "<", lambda a, b: a < b),
-        _comparison("LE", "<=", lambda a, b: a <= b),
-        _comparison("GT", ">", lambda a, b: a > b),
-        _comparison("GE", ">=", lambda a, b: b <= a),
-        _comparison("EQ", "==", lambda a, b: a == b),
-        Function("POW", 2, _POWER_MEANING, elementary.power),
-        Function("ROOT", 1, "the square root of a; NaN if a is negative", lambda a: np.sqrt(a)),
-        Function("LN", 1, "as LOG, but NaN if a is negative", elementary.log_of_positive),
-    )
-}
-BUILT_IN = dict(FUNCTIONS) | ON_REQUEST
-
-
-def is_free(name: str, taken: Collection[str]) -> bool:
-    """Whether one of `ON_REQUEST` can join a set with these names, and be read back from text."""
-    return name not in FUNCTIONS and name not in taken
-
-
-def known_functions() -> dict[str, Function]:
-    """Every function that a set could hold now, by name."""
-    return dict(FUNCTIONS) | {
-        name: ON_REQUEST[name] for name in ON_REQUEST if name not in FUNCTIONS
-    }
+_define("IF_FOOD_AHEAD", 2, "for the ant: a if it faces food, else b")
+_comparison("LT", "<", lambda a, b: a < b)
+_comparison("LE", "<=", lambda a, b: a <= b)
+_comparison("GT", ">", lambda a, b: a > b)
+_comparison("GE", ">=", lambda a, b: b <= a)
+_comparison("EQ", "==", lambda a, b: a == b)
+_define(
+    "POW",
+    2,
+    "a to the b; NaN if a < 0 and b is not whole, and 1 if a is 0 and b <= 0",
+    elementary.power,
+)
+_define("ROOT", 1, "the square root of a; NaN if a is negative", lambda a: np.sqrt(a))
+_define("LN", 1, "as LOG, but NaN if a is negative", elementary.log_of_positive)
+BUILT_IN = dict(FUNCTIONS)
 
 
 @functools.cache

@@ -1,30 +1,25 @@
 """From a formula to the primitives of a program, in prefix order."""
 
 import math
-import re
 from collections.abc import Iterator, Mapping
 
 from pygpquick.errors import brief, nearest, suggest
-from pygpquick.trees.functions import BUILT_IN, FUNCTIONS, is_free, known_functions
+from pygpquick.trees.functions import BUILT_IN, FUNCTIONS
 from pygpquick.trees.infix_rewrites import CALLS, FUNCTION, number, rewrites
 from pygpquick.trees.infix_syntax import CALL, NAME, NUMBER, FormulaError, Term, read_formula
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tokens import MAX_ARITY, Primitive, read_primitive, spell_variable
 
 _MOST_ADDED = 500_000  # nodes beyond one for each character. A power repeats its base.
-_VARIABLE_POW = re.compile(r"\bPOW\b(?!\s*\()")
 
 
 class _Vocabulary:
     """What names mean in a set or, without one, anywhere."""
 
-    def __init__(
-        self, primitives: PrimitiveSet | None, calls: Mapping[str, int], text: str
-    ) -> None:
+    def __init__(self, primitives: PrimitiveSet | None, calls: Mapping[str, int]) -> None:
         self._set = primitives
-        self._may_add_pow = is_free("POW", calls) and not _VARIABLE_POW.search(text)
         if primitives is None:
-            known = known_functions().items()
+            known = FUNCTIONS.items()
             functions = [Primitive(name, each.arity, definition=each) for name, each in known]
             functions += [Primitive(name, arity) for name, arity in calls.items() if arity]
         else:
@@ -43,7 +38,7 @@ class _Vocabulary:
     def _lacks(self, rewritten: Term) -> tuple[bool, bool]:
         """Whether the set lacks a function that a rewrite brings in, and whether a constant."""
         if self._set is None:
-            return rewritten.text == "POW" and not self._may_add_pow, False
+            return False, False
         lacks_constant = False
         terms = [rewritten]
         while terms:
@@ -137,7 +132,7 @@ def formula_nodes(
     text: str, primitives: PrimitiveSet | None, calls: Mapping[str, int] | None = None
 ) -> Iterator[tuple[Primitive, int, int]]:
     """Each node, its depth and its place in the text. A constant may be one that the set lacks."""
-    vocabulary = _Vocabulary(primitives, calls or {}, text)
+    vocabulary = _Vocabulary(primitives, calls or {})
     to_come = [(read_formula(text), 1)]
     for _ in range(len(text) + _MOST_ADDED):
         term, depth = to_come.pop()

@@ -16,7 +16,7 @@ from pygpquick.native.structs import Ints, Struct
 from pygpquick.trees.checking import type_flaw
 from pygpquick.trees.functions import FUNCTIONS
 from pygpquick.trees.primitives import MAX_PRIMITIVES, PrimitiveSet
-from pygpquick.trees.tokens import MAX_ARITY, QUOTED, Primitive, read_primitive, requested
+from pygpquick.trees.tokens import MAX_ARITY, QUOTED, Primitive, read_primitive
 
 Parsed = tuple[np.ndarray, PrimitiveSet, int]  # nodes, their set, and the depth
 PIECE = 2**20
@@ -115,8 +115,6 @@ class _Symbols(dict[str, int]):
         entry = read_primitive(token)
         if self.calls.get(token):
             entry = Primitive(token, self.calls[token])
-        function = requested(token) if self.given and entry.identity not in self.codes else None
-        entry = function if function and function.identity in self.codes else entry
         if entry.identity not in self.codes:
             if self.given:
                 advice = (
@@ -140,10 +138,7 @@ class _Symbols(dict[str, int]):
         entries = list(self.entries)
         for code, entry in enumerate(entries):
             arity = int(self.arity[code])
-            function = requested(entry.name)
-            if function and function.arity == arity and entry.name == function.name:
-                entries[code] = function
-            elif arity != entry.arity:
+            if arity != entry.arity:
                 if (meant := nearest(entry.name, FUNCTIONS, cutoff=0.7)) or arity > MAX_ARITY:
                     advice = f"Did you mean {meant!r}? " if meant else ""
                     raise MalformedText(

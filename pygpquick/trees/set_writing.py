@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from pygpquick.trees.functions import FLOAT, FUNCTIONS
-from pygpquick.trees.tokens import Primitive, read_items
 from pygpquick.trees.types import spell_types
 
 if TYPE_CHECKING:
@@ -17,7 +16,7 @@ def tokens_of(primitives: "PrimitiveSet", lasting: bool) -> list[str]:
     for entry in primitives.entries:
         if entry.arity and (lasting or not entry.function or entry.name not in FUNCTIONS):
             tokens.append(f"{entry.name}/{entry.arity}")
-        elif entry.variable is not None and (lasting or _needs_quotes(primitives, entry)):
+        elif entry.variable is not None and lasting:
             tokens.append(json.dumps(entry.variable))
         elif entry.value is not None:
             name = entry.name if lasting else entry.drawn_from or entry.name
@@ -26,10 +25,6 @@ def tokens_of(primitives: "PrimitiveSet", lasting: bool) -> list[str]:
         else:
             tokens.append(entry.name)
     return tokens
-
-
-def _needs_quotes(primitives: "PrimitiveSet", entry: Primitive) -> bool:
-    return primitives.is_typed and read_items([entry.name], is_typed=True)[0].is_function
 
 
 def settings_of(primitives: "PrimitiveSet", lasting: bool) -> dict[str, Any]:

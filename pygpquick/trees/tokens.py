@@ -7,8 +7,9 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
+from pygpquick.core.settings import as_plain
 from pygpquick.errors import InputError, brief
-from pygpquick.trees.functions import BUILT_IN, FLOAT, FUNCTIONS, ON_REQUEST, Function
+from pygpquick.trees.functions import BUILT_IN, FLOAT, FUNCTIONS, Function
 
 MAX_ARITY = 255
 QUOTED = r'"(?:[^"\\\n]|\\.?)*"?'
@@ -70,7 +71,7 @@ class Primitive(NamedTuple):
         """Its definition. One declared by arity alone takes what is later registered."""
         if not self.is_function:
             return None
-        known = self.definition or FUNCTIONS.get(self.name) or ON_REQUEST.get(self.name)
+        known = self.definition or FUNCTIONS.get(self.name)
         return known if known and known.arity == self.arity else None
 
 
@@ -95,12 +96,6 @@ def without_modules(type_name: str) -> str:
     return re.sub(r"\w+\.(?=\w)", "", type_name)
 
 
-def requested(name: str) -> Primitive | None:
-    """The function of `ON_REQUEST` that has this name, if any."""
-    function = ON_REQUEST.get(name.upper())
-    return Primitive(function.name, function.arity) if function else None
-
-
 def read_primitive(token: Any, is_typed: bool = False) -> Primitive:
     """The primitive that one token or number stands for, in a set that may be typed."""
     if isinstance(token, numbers.Real) and not isinstance(token, bool):
@@ -108,6 +103,7 @@ def read_primitive(token: Any, is_typed: bool = False) -> Primitive:
         token = token.replace("inf", "1e999").replace("nan", ".nan")
     if not isinstance(token, str) or not token:
         raise InputError(f"{brief(token)} is not a primitive. Give a name or a number.")
+    token = as_plain(token)
     if token[0] == '"':
         try:
             variable = json.loads(token, strict=False)
@@ -152,8 +148,6 @@ def read_primitive(token: Any, is_typed: bool = False) -> Primitive:
             f"{brief(token)}: only a number takes a type after a colon, as in 1:bool for true. "
             "Give a variable's type under `types`, or put its whole name in double quotes."
         )
-    if is_typed and not slash and (function := requested(token)):
-        return function
     return Primitive(spell_variable(token), variable=token)
 
 

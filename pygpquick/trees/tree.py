@@ -1,5 +1,6 @@
 """`Tree`: an immutable program, and its files."""
 
+import contextlib
 import io
 import os
 import struct
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, cast
 
 import numpy as np
 
+from pygpquick import migrations
 from pygpquick.core.settings import whole_number
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.io import markup, storage
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 TREE_FILE = storage.FileFormat("tree file", b"\x89GPTREE\n", 2)
 _SET_KEYS = ("primitives", "constant_share", "types", "returns", "trees")  # in a file's header
 _HEAD = 2**16  # bytes from which to tell a file's kind
+_LONGEST_MIGRATED = 2**25  # characters
 _LOCATOR = struct.Struct("=4q")  # address, size, depth or 0, and the identity of the primitives
 SMALL_BYTES = 2**14  # Opcodes up to this length are kept as `bytes`, which is quickest to make.
 _MANY = 1000  # trees, for which a kernel is worth loading
@@ -168,7 +171,7 @@ class Tree:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the tree atomically: in binary if the name ends in `.gpt`, otherwise as text."""
-        path = Path(path)
+        path = Path(os.path.expanduser(path))
         if path.suffix.lower() != ".gpt":
             with storage.atomic(path) as file:
                 return self.write(file)
@@ -183,14 +186,20 @@ class Tree:
     @classmethod
     def load(cls, path: str | os.PathLike[str], primitives: PrimitiveSet | None = None) -> "Tree":
         """Read a `.gpt` file or program text. With `primitives`, the tree is over that set."""
-        path, given = Path(path), None if primitives is None else as_primitives(primitives)
+        path = Path(os.path.expanduser(path))
+        given = None if primitives is None else as_primitives(primitives)
         try:
             with open(path, "rb", buffering=_HEAD) as file:  # Just once, since it may be a pipe.
                 head = cast(io.BufferedReader, file).peek(_HEAD)
                 if path.suffix.lower() != ".gpt" and not head.startswith(TREE_FILE.magic):
                     with io.TextIOWrapper(file, detect_encoding(head, path)) as text:
                         pieces = iter(lambda: text.read(parsing.PIECE), "")
-                        return unchecked_tree(*parse_whole(pieces, given))
+                        try:
+                            return unchecked_tree(*parse_whole(pieces, given))
+                        except parsing.MalformedText:
+                            if (older := _as_format_1(text, given)) is None:
+                                raise
+                            return older
                 if not file.seekable():
                     raise InputError(f"{path}: a .gpt file cannot come by a pipe. Name the file.")
             tree = cls._load_binary(path)
@@ -319,3 +328,13 @@ def locators(trees: Iterable[Tree]) -> np.ndarray:
         return table
     packed = b"".join([tree._locator for tree in trees])
     return np.frombuffer(packed, np.int64).reshape(-1, 4).T.copy()
+
+
+def _as_format_1(file: io.TextIOWrapper, primitives: PrimitiveSet | None) -> Tree | None:
+    """The tree in a text file that does not parse as it stands, if an earlier release wrote it."""
+    with contextlib.suppress(InputError, OSError):
+        file.seek(0)
+        text = file.read(_LONGEST_MIGRATED)
+        if not file.read(1) and (migrated := migrations.program_text(text)) != text:
+            return Tree.parse(migrated, primitives)
+    return None

@@ -14,6 +14,7 @@ import psutil
 from pygpquick.config.schema import RunSetup
 from pygpquick.native import jit
 from pygpquick.native.threads import WATCH_SECONDS
+from pygpquick.native.watching import abandoned_threads
 from pygpquick.workers.packing import NotSent
 from pygpquick.workers.pool import Worker, perform
 from pygpquick.workers.unpacking import Unpacker
@@ -119,4 +120,6 @@ def serve(
                 with contextlib.suppress(OSError, ValueError, AttributeError):
                     stream.flush()  # A user's function may have printed.
             line.send(outcome)
+            if any(thread.is_alive() for thread in abandoned_threads):
+                break  # It would take a core from every later task. The pool starts another worker.
     _exit()

@@ -20,6 +20,7 @@ from pygpquick.workers.packing import Packer
 from pygpquick.workers.pool import Death, Pool, Task
 
 CONNECT_SECONDS = 4.0
+_RECALL_SECONDS = 15.0
 _LOOK_SECONDS = 1.0  # between counts of the workers
 _ADVICE = "Give the address that `dask scheduler` prints, such as tcp://HOST:8786."
 
@@ -175,6 +176,18 @@ class Cluster(Pool):
                 ) from None
             finally:
                 landed.release()
+
+    def recall(self) -> Iterator[tuple[Task, Any]]:
+        """Ask the tasks that are out to stop, and give those that come back in time."""
+        deadline = time.monotonic() + _RECALL_SECONDS
+        with contextlib.suppress(Exception):  # The scheduler may be what was lost.
+            if self._out and self._client.status == "running" and self._threads:
+                self._client.run(remote.recall, self._token, callback_timeout=CONNECT_SECONDS)
+                while self._out:
+                    landed = self._landed.get(timeout=max(deadline - time.monotonic(), 0))
+                    if landed.status == "finished":
+                        yield self._collect(landed)
+                    self._out.pop(landed, None)
 
     def close(self) -> None:
         for future in (*self._out, *self._parts.values()):

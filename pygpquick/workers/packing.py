@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pygpquick.config.fingerprints import Fingerprints
 from pygpquick.config.schema import RunSetup
 from pygpquick.core import registry
 from pygpquick.core.registry import Components, Registration
@@ -35,6 +36,7 @@ class Package(NamedTuple):
     components: str | None  # those that none of its plugin files registers
     data: str | None  # the training rows, if a user's function made them
     files: dict[str, File]  # by dotted key
+    fingerprints: Fingerprints  # A copy of a function may not have the same.
 
     @property
     def pickles(self) -> list[str]:
@@ -48,7 +50,7 @@ class Repeat(NamedTuple):
     registration: Registration
 
     def __reduce__(self) -> tuple[Any, ...]:
-        entry, repeat = self.registration
+        entry, repeat, _ = self.registration
         return _register, (self.key, repeat, None if repeat else entry)
 
 
@@ -98,7 +100,8 @@ class Packer:
             if isinstance(problem, Regression) and not PROBLEMS.is_built_in(problem.name):
                 data = self._keep(id(problem), lambda: pickling.dumps(problem.train))
             settings = pickling.dumps(setup.for_any_seed().resolved())
-            return Package(settings, list(setup.components), self._components(setup), data, files)
+            names, components = list(setup.components), self._components(setup)
+            return Package(settings, names, components, data, files, setup.fingerprints())
 
     def _keep(self, identity: object, dump: Callable[[], bytes]) -> str:
         if identity not in self._digests:

@@ -4,13 +4,9 @@ These pickles only pass from a program to its own workers, and are never stored.
 """
 
 import contextlib
-import functools
 import io
-import os
 import pickle
-import site
 import sys
-import sysconfig
 import threading
 from collections.abc import Iterator
 from types import ModuleType
@@ -19,23 +15,11 @@ from typing import Any
 import cloudpickle
 
 from pygpquick.native import pickling as numba_pickling
-from pygpquick.trees.functions import known_functions
+from pygpquick.native.reachable import is_installed
+from pygpquick.trees.functions import FUNCTIONS
 from pygpquick.trees.primitives import PrimitiveSet, each_tree
 
 _lock = threading.Lock()  # cloudpickle has one list of modules for the whole process.
-
-
-@functools.cache
-def _library_folders() -> tuple[str, ...]:
-    folders = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
-    return tuple(os.path.normcase(os.path.realpath(folder)) + os.sep for folder in folders)
-
-
-@functools.cache
-def _is_installed(file: str) -> bool:
-    path = os.path.normcase(os.path.realpath(file))
-    in_packages = not {"site-packages", "dist-packages"}.isdisjoint(path.split(os.sep))
-    return in_packages or path.startswith(_library_folders())
 
 
 def _is_users_module(name: str) -> bool:
@@ -46,7 +30,7 @@ def _is_users_module(name: str) -> bool:
         return False
     file = vars(module).get("__file__")
     is_source = isinstance(file, str) and file.endswith(".py") and module.__name__ == name
-    return is_source and not _is_installed(file)
+    return is_source and not is_installed(file)
 
 
 def _is_users(value: Any) -> bool:
@@ -66,10 +50,9 @@ def _users_modules_by_value() -> Iterator[None]:
 
 def require_current(primitives: PrimitiveSet) -> None:
     """A set is sent as names, so they must still mean what they meant when it was made."""
-    known = known_functions()
     sets = (branch.primitives for branch in each_tree(primitives))
     for function in (function for each in sets for function in each.definitions):
-        if function and not function.is_call and function is not known.get(function.name):
+        if function and not function.is_call and function is not FUNCTIONS.get(function.name):
             raise pickle.PicklingError(f"a set has an earlier function named {function.name}")
 
 

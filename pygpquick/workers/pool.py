@@ -19,6 +19,7 @@ class Worker:
     """What a task may know of the worker that does it."""
 
     memory_limit: float = math.inf  # bytes, for its whole process
+    is_senders_process: bool = False
     is_cancelled: Callable[[], bool] = lambda: False
     for_sender: Callable[[str], str] = str  # puts the sender's paths into a message
     folder: Path | None = None  # for scratch files, if it cannot reach the sender's

@@ -9,6 +9,7 @@ for ever for the pool's other threads.
 """
 
 import contextlib
+import io
 import multiprocessing
 import os
 import queue
@@ -17,6 +18,7 @@ import sys
 import threading
 import time
 import types
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from typing import Any
@@ -25,6 +27,7 @@ from pygpquick.config.schema import RunSetup
 from pygpquick.core.resources import available_memory, cores, used_memory
 from pygpquick.errors import InputError
 from pygpquick.native import jit
+from pygpquick.native.reachable import reachable
 from pygpquick.native.threads import WATCH_SECONDS
 from pygpquick.workers import child
 from pygpquick.workers.packing import NotSent, Packer
@@ -35,6 +38,25 @@ _GRACE_SECONDS = 3.0  # for a run to save its checkpoint when its worker is stop
 MEMORY_SHARE = 0.85  # of what is available
 _SPAWNED_BYTES = 400 * 10**6  # enough for Python, Numba and an ordinary run
 _BROKEN_BY_FORK = ("jax", "polars", "tensorflow", "torch")  # They keep threads of their own.
+_NOT_FORKED = {
+    "concurrent.futures._base.Executor",
+    "http.client.HTTPConnection",
+    "multiprocessing.connection._ConnectionBase",
+    "multiprocessing.pool.Pool",
+    "queue.Queue",
+    "socket.socket",
+    "sqlite3.Connection",
+    "subprocess.Popen",
+    "threading.Thread",
+}
+
+
+def _is_broken_by_fork(value: Any) -> bool:
+    """Workers would share a connection, or their place in a file, and lack a pool's threads."""
+    if issubclass(type(value), io.IOBase):
+        is_on_disk = not isinstance(value, io.StringIO | io.BytesIO)
+        return is_on_disk and not value.closed and value.readable()
+    return any(f"{kind.__module__}.{kind.__name__}" in _NOT_FORKED for kind in type(value).__mro__)
 
 
 def _can_fork(setups: Sequence[RunSetup]) -> bool:
@@ -44,6 +66,10 @@ def _can_fork(setups: Sequence[RunSetup]) -> bool:
         return False
     if not any(setup.named_components() for setup in setups):
         return True
+    functions = {id(c.function): c.function for s in setups for c in s.named_components().values()}
+    values = (value for function in functions.values() for _, value in reachable(function))
+    if any(map(_is_broken_by_fork, values)):
+        return False
     with contextlib.suppress(KeyError, ValueError):
         sys.modules["numba"].threading_layer()  # It raises unless parallel code has run.
         return False
@@ -120,7 +146,9 @@ class _Process:
             far_stop, stop = context.Pipe(duplex=False)
             arguments = (far_line, far_stop, os.getpid(), self._share, self._setups)
             process = context.Process(target=child.serve, args=arguments)
-            with far_line, far_stop:
+            with far_line, far_stop, warnings.catch_warnings():
+                # The reasons why it is safe are at the top of this file.
+                warnings.filterwarnings("ignore", "This process .* is multi-threaded")
                 process.start()
         self._process = process
         return line, stop

@@ -15,6 +15,7 @@ from pygpquick.workers.unpacking import Unpacker
 
 _MEMORY_SHARE = 0.75  # of the worker's limit. By default Dask pauses it at 0.8 and kills at 0.95.
 _lock = threading.Lock()
+_recalled: set[str] = set()  # the tokens of pools that want their tasks back
 
 
 class _Client:
@@ -31,6 +32,10 @@ class _Client:
 @functools.lru_cache(maxsize=4)
 def _client_for(token: str, root: str) -> _Client:
     return _Client(root)
+
+
+def recall(token: str) -> None:
+    _recalled.add(token)
 
 
 def run(version: str, token: str, order: bytes, *parts: bytes) -> Any:
@@ -50,7 +55,7 @@ def run(version: str, token: str, order: bytes, *parts: bytes) -> Any:
     state = host.state.tasks.get(host.get_current_task())
     worker = Worker(
         memory_limit=_MEMORY_SHARE * (host.memory_manager.memory_limit or math.inf),
-        is_cancelled=lambda: state is not None and state.state == "cancelled",
+        is_cancelled=lambda: token in _recalled or getattr(state, "state", "") == "cancelled",
         for_sender=client.unpacker.for_sender,
         folder=Path(client.scratch.name),
         kept=client.kept.setdefault(threading.get_ident(), {}),

@@ -13,9 +13,11 @@ from pygpquick.core.component import CompileContext
 from pygpquick.errors import InputError
 from pygpquick.evaluation.evaluator import Evaluator
 from pygpquick.evolution.batch import Batch
+from pygpquick.native.callbacks import time_limit
 from pygpquick.native.threads import Halted
 from pygpquick.trees.tree import Tree, unchecked_tree
 from pygpquick.workers.pool import Death, Pool, Task, Worker
+from pygpquick.workers.randomness import reseed
 
 # A chunk is long enough to be worth a message, and short enough that a halt loses little.
 _LEAST_SECONDS, _USUAL_SECONDS, _MOST_SECONDS = 0.005, 0.2, 1.0
@@ -36,8 +38,10 @@ class Scores(NamedTuple):
 
 def _evaluator(setup: RunSetup, worker: Worker, sample: int | None) -> Evaluator:
     if "evaluator" not in worker.kept:
-        context = CompileContext(setup.primitives)
-        worker.kept["evaluator"] = setup.config.problem.make_evaluator(context)
+        reseed(setup, None)
+        with time_limit(setup.config.stop.seconds):
+            context = CompileContext(setup.primitives)
+            worker.kept["evaluator"] = setup.config.problem.make_evaluator(context)
     if sample is not None and worker.kept.get("sample") != sample:
         worker.kept["evaluator"].draw_sample(sample)
         worker.kept["sample"] = sample

@@ -73,7 +73,9 @@ class Unpacker:
                     vars(self._problems[identity])["train"] = pickling.loads(contents[package.data])
             data["problem"] = self._problems[identity]
             with warnings.catch_warnings(action="ignore"):  # The sender has given them.
-                return prepare(RawConfig(data, {}, "run"))
+                setup = prepare(RawConfig(data, {}, "run"))
+            setup.known_fingerprints.update(package.fingerprints)
+            return setup
 
     def _path_of(
         self, file: File, package: Package, contents: Mapping[str, bytes], is_plugin: bool
@@ -91,5 +93,7 @@ class Unpacker:
         if not path.exists():
             path.parent.mkdir(exist_ok=True)
             path.write_bytes(contents[file.digest])
+            if is_plugin:  # The machines may share a file system.
+                loading.note_home(path, Path(file.path))
         self._senders_paths = self._senders_paths | {str(path): file.path}
         return path

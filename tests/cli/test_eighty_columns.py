@@ -39,7 +39,9 @@ def test_a_big_program_is_shortened(printed):
         "--seed",
         "1",
         "--set",
-        "init={name: uniform, min_size: 151, max_size: 199}",
+        "init={name: uniform, min_size: 1501, max_size: 1999}",
+        "--set",
+        "limits.size=null",
         "--set",
         "stop.generations=0",
     )

@@ -105,7 +105,7 @@ def test_a_folder_resumes_into_the_run_that_it_began(is_older, tmp_path):
         path = tmp_path / "run/config.yaml"
         text, count = re.subn(r",?\s*rescaled_seeds: true", "", path.read_text())
         assert count == 1
-        path.write_text(text)
+        path.write_text(text.replace("format 2", "format 1"))
     gp.resume(tmp_path / "run", overrides={"stop.generations": 3})
     assert saved_course(tmp_path / "run") == saved_course(tmp_path / "whole")
 
@@ -117,7 +117,7 @@ def test_an_older_sweep_goes_on_only_with_its_own_meaning(tmp_path):
     path = tmp_path / "out/sweep.json"
     manifest = json.loads(path.read_text())
     del manifest["settings"][0]["identity"]["population.rescaled_seeds"]
-    path.write_text(json.dumps(manifest))
+    path.write_text(json.dumps(manifest | {"format": 1}))
     with pytest.raises(gp.InputError, match="rescaled_seeds is True"):
         gp.sweep(settings, out=tmp_path / "out")
     assert gp.sweep(settings, out=tmp_path / "out", overrides=older).rows == rows

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
+from pygpquick import migrations
 from tests.runs import ROOT, saved_course
 
 RNG = np.random.default_rng(5)
@@ -18,7 +19,7 @@ def settings(folder, y, generations=40, **problem):
     return {
         "extends": "fit",
         "seed": 1,
-        "problem": {"path": folder / "t.csv", **problem},
+        "problem": {"path": folder / "t.csv", "split_seed": migrations.split_seed(0), **problem},
         "population": {"size": 400},
         "stop": {"generations": generations, "after_solved": 5},
     }

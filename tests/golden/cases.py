@@ -3,6 +3,7 @@
 Record a new case with the release that introduced it, by `python -m tests.golden.record`.
 """
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -150,4 +151,5 @@ def outcome(name):
 
 def resumed(folder):
     result = gp.resume(folder, overrides={"stop.generations": 6})
-    return digest(list(map(untimed, result.history)), str(result.best), result.operators)
+    best = re.sub(r'"(POW|ln)"', r"\1", str(result.best))  # as the releases spelt those variables
+    return digest(list(map(untimed, result.history)), best, result.operators)

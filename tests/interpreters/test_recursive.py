@@ -33,9 +33,15 @@ MEANINGS = {
     "NAND": lambda a, b: not (a > 0 and b > 0),
     "NOR": lambda a, b: not (a > 0 or b > 0),
     "XOR": lambda a, b: (a > 0) != (b > 0),
+    "LT": lambda a, b: a < b,
+    "LE": lambda a, b: a <= b,
+    "GT": lambda a, b: a > b,
+    "GE": lambda a, b: a >= b,
+    "EQ": lambda a, b: a == b,
     **dict.fromkeys(["PROG2", "PROG3", "PROG4"], lambda *values: values[-1]),
 }
 ELEMENTARY = {"SIN", "SINE", "COS", "EXP", "LOG", "TANH"}  # tests/trees/test_elementary.py
+ELEMENTARY |= {"POW", "ROOT", "LN"}  # tests/trees/test_powers.py
 
 
 @pytest.mark.parametrize("name", [name for name in naive.NUMERIC if name not in ELEMENTARY])

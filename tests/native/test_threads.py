@@ -16,8 +16,8 @@ from pygpquick.native.threads import (
     peek,
     poll,
     shared_counter,
-    watched,
 )
+from pygpquick.native.watching import watched
 
 PATIENCE = 2**35  # spins before a test gives up on another thread
 

@@ -109,11 +109,6 @@ def test_point_mutation_changes_exactly_one_node(primitives):
     assert {(a.nodes != b.nodes).sum() for a, b in zip(trees, children, strict=True)} == {1}
 
 
-def test_a_user_s_own_point_mutation_wins():
-    gp.register_operator(lambda tree, rng: tree.subtree(1), name="point_mutation")
-    assert str(gp.operators.point_mutation(gp.Tree.parse("(NEG X)"))) == "X"
-
-
 def test_a_user_s_builder_is_asked_for_the_type_that_is_needed():
     asked = set()
 

@@ -144,15 +144,6 @@ def test_a_point_chooser_serves_for_both_parents_and_for_many(primitives):
     assert children == [edit.apply() for edit in edits]
 
 
-def test_a_users_name_wins_over_a_built_in_one():
-    tree = gp.random_tree(31, MIXED, rng=1)
-    assert gp.operators.insert_mutation(tree, 1, point="leaves", return_edit=True).start > 0
-    gp.register_point_chooser(lambda tree, rng: 0, "leaves")
-    gp.register_selection(lambda errors, rng: errors.argmax(), "tournament")
-    assert gp.operators.insert_mutation(tree, 1, point="leaves", return_edit=True).start == 0
-    assert gp.select([1, 3, 2], 2, "tournament").tolist() == [1, 1]
-
-
 def test_threads_that_use_other_components_do_not_share_a_compiled_operator():
     tree, meanings = parse("(ADD X 1)"), []
     for node in (1, 2):

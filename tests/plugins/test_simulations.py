@@ -229,6 +229,7 @@ def test_the_checkpoint_survives_a_failure(tmp_path):
     )
 
 
+@pytest.mark.linux
 @pytest.mark.skipif(os.name != "posix", reason="it sends a signal")
 def test_ctrl_c_ends_a_compiled_loop_that_never_returns(tmp_path):
     path = write_plugin(tmp_path, target=1e6, stuck="x < 3 and program(2.0) > 5000")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
+from pygpquick import migrations
 from pygpquick.data.dataset import Dataset, at_most, hold_out
 from pygpquick.evaluation.losses import FITNESSES
 
@@ -115,7 +116,8 @@ def test_test_rows_sway_nothing(tmp_path):
 
 def test_the_split_is_fixed_and_even():
     data = Dataset((), np.zeros((10, 0)), np.arange(10))
-    assert hold_out(data, 0.3, 0)[1].y.tolist() == [1, 2, 3]
+    assert hold_out(data, 0.3, 0)[1].y.tolist() == [4, 7, 8]
+    assert hold_out(data, 0.3, migrations.split_seed(0))[1].y.tolist() == [1, 2, 3]
     counts = np.bincount(np.concatenate([hold_out(data, 0.3, s)[1].y for s in range(2000)]))
     assert abs(counts - 600).max() < 70  # 3.4 standard deviations
     train, test = hold_out(data, 0.99, 0)

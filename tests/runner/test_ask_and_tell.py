@@ -108,8 +108,3 @@ def test_other_uses_of_the_external_problem_are_refused():
         gp.Evolution({"problem": "external"})
     with pytest.raises(gp.InputError, match='"external"'):
         gp.Evolution(config()).ask()
-
-
-def test_a_user_s_own_external_problem_wins():
-    gp.register_problem(total, name="external", primitives=PRIMITIVES)
-    assert course(config(problem="external")) == course(config(problem="by_case"))

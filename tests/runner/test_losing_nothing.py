@@ -185,6 +185,7 @@ def test_a_full_disk_still_prints_the_result(tmp_path, disk_fills_up, capsys):
     assert "error: No space" in printed.err
 
 
+@pytest.mark.linux
 @pytest.mark.parametrize("out", [[], ["--out", "runs/a"], ["--out", "runs"]])
 def test_a_link_that_leads_nowhere_is_named(tmp_path, monkeypatch, capsys, out):
     monkeypatch.chdir(tmp_path)
@@ -232,6 +233,7 @@ def stuck(tree):
 """
 
 
+@pytest.mark.linux
 @pytest.mark.parametrize("how", ["while True: pass", "time.sleep(1e6)", "spin(1.0)"])
 def test_one_ctrl_c_ends_a_function_that_never_returns(tmp_path, monkeypatch, how):
     monkeypatch.chdir(tmp_path)

@@ -215,8 +215,8 @@ def test_a_plugin_and_the_module_that_it_imports_travel_together(tmp_path, monke
     (tmp_path / "beside_plugin.py").write_text("VALUE = 1")
     (tmp_path / "plugin.py").write_text("import beside_plugin")
     monkeypatch.chdir(tmp_path)
-    with pytest.warns(UserWarning, match=r"imports beside_plugin\.py"):
-        gp.run(config(1, plugins=["plugin.py"]))
+    gp.run(config(1, plugins=["plugin.py"]), out="unlisted")
+    assert command("resume", "unlisted", "--set", "stop.generations=2").returncode == 0
     gp.run(config(1, plugins=["plugin.py", "beside_plugin.py"]), out="a")
     (tmp_path / "beside_plugin.py").unlink()
     assert command("resume", "a", "--set", "stop.generations=2").returncode == 0

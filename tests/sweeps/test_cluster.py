@@ -1,10 +1,12 @@
 """A real scheduler and two worker processes, on loopback."""
 
 import os
+import pathlib
 import signal
 import socket
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -44,6 +46,7 @@ def test_files_travel_and_results_come_back(dask, tmp_path):
     assert gp.resume(there, overrides={"stop.generations": 4}).error <= row["error"]
 
 
+@pytest.mark.linux
 def test_a_lost_workers_runs_are_done_again(dask, tmp_path):
     config = moody(tmp_path)
     gp.sweep(config, out=tmp_path / "here")
@@ -110,3 +113,33 @@ def test_a_returned_file_stays_in_its_runs_folder(name, tmp_path):
     returned = cluster.Returned(None, {name.format(tmp_path): b"foreign"})
     assert "which no run writes" in cluster.receive(folder, {}, returned)
     assert list(tmp_path.rglob("*")) == [folder]
+
+
+@pytest.mark.linux
+@pytest.mark.parametrize("seconds", [None, 0.1])
+def test_checkpoints_come_home_from_a_sweep_that_is_stopped_or_still_going(dask, tmp_path, seconds):
+    config = {"problem": "ant", "seed": 1, "stop": {"generations": 10**9, "solved": False}}
+    config |= {"checkpoint": {"seconds": seconds}, "sweep": {"repeats": 1}}
+    folder = tmp_path / "runs/01-ant/seed-1"
+
+    def interrupt():
+        with distributed.Client(dask, set_as_default=False) as client:
+            while not any(client.run(has_rows).values()):
+                time.sleep(0.1)
+        while seconds and not (folder / "checkpoint.gpc").exists():
+            time.sleep(0.1)
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    def has_rows(dask_worker):
+        paths = pathlib.Path(dask_worker.local_directory).rglob("stats.csv")
+        return any(path.read_text().count("\n") > 2 for path in paths)
+
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Thread(target=interrupt, daemon=True).start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            gp.sweep(config, out=tmp_path, scheduler=dask)
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    made = len(gp.History.read(folder / "stats.csv"))
+    assert gp.resume(folder, overrides={"stop.generations": made}).generations == made > 1

@@ -130,6 +130,7 @@ def test_failures_are_recorded_and_the_rest_go_on(tmp_path, capsys):
         assert len(gp.sweep(config, out=tmp_path / "o").failures) == 2
 
 
+@pytest.mark.linux
 @posix
 @pytest.mark.parametrize(
     ("victim", "number", "status"),
@@ -200,6 +201,6 @@ def test_the_first_format_is_still_read_and_carried_on(tmp_path):
     ("text", "message"), [("[", "damaged"), ('{"format": 1}', "damaged"), (None, "newer")]
 )
 def test_an_unreadable_manifest_gets_a_message(text, message, tmp_path):
-    (tmp_path / "sweep.json").write_text(text or json.dumps({"format": 2}))
+    (tmp_path / "sweep.json").write_text(text or json.dumps({"format": 3}))
     with pytest.raises(gp.InputError, match=message):
         gp.sweep(SMALL, out=tmp_path)

@@ -91,6 +91,7 @@ def test_text_in_other_encodings(encoding, tmp_path):
     assert str(gp.Tree.load(tmp_path / "t.txt")) == "(NEG Länge)"
 
 
+@pytest.mark.linux
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="no named pipes")
 def test_text_from_a_pipe(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
@@ -98,6 +99,7 @@ def test_text_from_a_pipe(tmp_path):
     assert str(gp.Tree.load(pipe)) == "(NEG X)"
 
 
+@pytest.mark.linux
 def test_saving_through_a_link_writes_its_target(path, tmp_path):
     (tmp_path / "target.gpt").touch()
     path.symlink_to(tmp_path / "target.gpt")

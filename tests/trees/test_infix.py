@@ -19,7 +19,7 @@ EVERY_FUNCTION = [
     for name, each in BUILT_IN.items()
     if each.on_numbers and name not in ("POW", "ROOT", "LN")  # `test_powers.py` has those.
 ]
-NAMES = ["x", '"wind speed"', '"a-b"', "pi", "where", "lambda", "lt", '"sin"', "e"]
+NAMES = ["x", '"wind speed"', '"a-b"', "pi", "where", "lambda", '"lt"', '"sin"', "e"]
 
 
 def values(tree):

@@ -113,12 +113,12 @@ def test_sympy_keeps_pi_but_not_what_it_would_choke_on():
         parse(f"(IF (ROOT (NEG {PI})) a 1)").to_sympy()
 
 
-def test_variables_keep_these_names():
-    tree = parse("(ADD (MUL POW ROOT) LN)")
-    assert gp.PrimitiveSet("ADD POW ROOT LN").variables == ("POW", "ROOT", "LN")
+def test_variables_of_these_names_are_quoted():
+    tree = parse('(ADD (MUL "POW" "ROOT") "LN")')
+    assert gp.PrimitiveSet("ADD POW ROOT LN X").arities == (2, 2, 1, 1, 0)
     columns = {"POW": [2.0], "ROOT": [3.0], "LN": [4.0]}
     assert gp.evaluate(tree, columns) == gp.evaluate(tree.export("infix"), columns) == [10]
-    assert gp.evaluate("POW**ROOT + sqrt(LN)", columns) == pytest.approx([10])
+    assert gp.evaluate('"POW"**"ROOT" + sqrt("LN")', columns) == pytest.approx([10])
 
 
 def fitted(tmp_path, header, **problem):
@@ -132,13 +132,5 @@ def fitted(tmp_path, header, **problem):
     return {entry.name for entry in parse(str(best)).primitives.entries if entry.arity}
 
 
-def test_fit_uses_them_unless_a_column_or_a_users_function_has_the_name(tmp_path):
-    assert fitted(tmp_path, "a,b") == {"MUL", "POW", "ROOT"}
-    assert not fitted(tmp_path, "POW,ROOT") & {"POW", "ROOT"}
-    fitted(tmp_path, "a,b", functions="ADD MUL POW ROOT LN")
-    gp.register_primitive(lambda a, b: a - b, name="POW")
-    assert "POW" not in fitted(tmp_path, "a,b")
-    assert gp.evaluate("(POW 5 x) ", [3.0]) == [2] and gp.evaluate("5**x", [3.0]) == pytest.approx(
-        125
-    )
-    assert parse("(POW 5 x)").export("latex").startswith(r"\text{POW}")
+def test_fit_uses_them_whatever_the_columns_are_called(tmp_path):
+    assert fitted(tmp_path, "a,b") == fitted(tmp_path, "POW,ROOT") == {"MUL", "POW", "ROOT"}

@@ -122,28 +122,6 @@ def test_the_comparisons_are_numpy_s(name, compare):
     assert [tree.compile()(*row) for row in rows] == compare(*rows.T).tolist()
 
 
-def test_a_new_function_s_name_keeps_its_released_meaning():
-    assert gp.PrimitiveSet("ADD LT gt EQ").variables == ("LT", "gt", "EQ")
-    assert gp.evaluate(gp.Tree.parse("(ADD LT 1)"), {"LT": [2]}).tolist() == [3]
-    assert gp.PrimitiveSet("LT/3 X").arities == (3, 0)
-    declared = gp.PrimitiveSet("LT/2 X 1")
-    assert gp.evaluate(gp.Tree.parse("(LT X 1)", declared), [[0]]).tolist() == [1]
-    gp.register_primitive(lambda a, b: 7.0, name="LT")
-    for primitives in (declared, "LT X 1"):
-        assert gp.evaluate(gp.Tree.parse("(LT X 1)", primitives), [[0]]).tolist() == [7]
-
-
-def test_a_problem_without_such_a_variable_takes_the_name_as_a_function(tmp_path):
-    brief = {"stop": {"generations": 0}, "population": {"size": 9}}
-    result = gp.run({"problem": "quartic", "primitives": "LT ADD X", **brief}, out=tmp_path)
-    assert (
-        result.best.primitives.arities == (2, 2, 0) == gp.resume(tmp_path).best.primitives.arities
-    )
-    gp.register_problem(({"LT": [1, 2]}, [2, 3]), name="lead_time")
-    result = gp.run({"problem": "lead_time", "primitives": "LT ADD 1", **brief})
-    assert result.best.primitives.variables == ("LT",)
-
-
 def test_a_variable_named_like_a_function_or_a_number_keeps_its_type(tmp_path):
     types = {'"min"': "a", '"1"': "b", 2: "c"}
     primitives = gp.PrimitiveSet('MIN "min" "1" 1 2.0', types=types)

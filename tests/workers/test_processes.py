@@ -138,7 +138,7 @@ gp.register_problem(lambda tree: 3.0 * bool(odd), "odd_one", primitives="ADD X")
 assert errors({"problem": "odd_one"}, 1) == [3, 3]
 """
     (warned,) = run_script(tmp_path, text, "spawn")
-    assert "not a number" in warned and "workers are threads" in warned
+    assert "not a number" in warned and "stays in this process" in warned
 
 
 @forks

@@ -92,6 +92,7 @@ def test_built_in_problems_agree_too(where, tmp_path):
         assert course(gp.run(settings, **where)) == course(gp.run(settings))
 
 
+@pytest.mark.linux
 @posix
 def test_a_killed_worker_changes_nothing(where, tmp_path):
     expected = course(gp.run(settings := noisy(tmp_path)))
@@ -165,6 +166,7 @@ def test_checkpoints_within_a_generation_repeat_no_score(tmp_path, monkeypatch):
     assert (tmp_path / "calls").stat().st_size == 100 + 3  # Each process has a trial program.
 
 
+@pytest.mark.linux
 @posix
 @pytest.mark.parametrize(
     ("victim", "number", "status"),

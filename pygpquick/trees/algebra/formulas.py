@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from pygpquick.trees.functions import BUILT_IN, FLOAT, ON_REQUEST, is_free
+from pygpquick.trees.functions import BUILT_IN, FLOAT
 from pygpquick.trees.primitives import PrimitiveSet
-from pygpquick.trees.tokens import Primitive, quote, read_primitive, spell_variable
+from pygpquick.trees.tokens import Primitive, read_primitive, spell_variable
 from pygpquick.trees.tree import Tree, unchecked_tree
 
 Token = str | float  # A name is spelt as in program text.
@@ -49,7 +49,6 @@ class Symbols:
     def __init__(self, primitives: PrimitiveSet, inputs: Sequence[str]) -> None:
         entries = primitives.entries
         spelt = {entry.variable: entry.name for entry in entries}
-        spelt = {name: quote(name) for name in ON_REQUEST} | spelt  # So it hides no function.
         self.inputs = {name: spelt.get(name) or spell_variable(name) for name in inputs}  # tokens
         self.functions = [entry.name for entry in entries if entry.arity]  # only the set's
         self._has_powers = "POW" in self.functions or {"EXP", "LOG"} <= set(self.functions)
@@ -69,7 +68,7 @@ class Symbols:
     def has(self, name: str) -> bool:
         """Whether a rewriting may bring in POW, ROOT or LN."""
         named = self._named[name]
-        return named.is_built_in and is_free(name, ()) and (name != "POW" or self._has_powers)
+        return named.is_built_in and (name != "POW" or self._has_powers)
 
     def arity(self, token: Token) -> int:
         return self._named[token].arity if isinstance(token, str) else 0

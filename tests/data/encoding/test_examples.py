@@ -120,7 +120,7 @@ def test_test_rows_have_no_say_in_the_encoding(saved):
         text = "x,c,y\n" + "".join(f"{x},{c},{y}\n" for y, (x, c) in enumerate(cells))
         return gp.problem("table", path=saved(text), convert=True, test_share=0.5)
 
-    cells = [(row if row % 4 else "", "ab"[row % 2]) for row in range(40)]
+    cells = [(row if row % 3 else "", "ab"[row % 2]) for row in range(40)]
     usual = table(cells)
     for row in usual.test.y.astype(int):
         cells[row] = (1000, "new")

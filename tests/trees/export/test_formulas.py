@@ -19,7 +19,9 @@ from tests.trees import naive
 
 parse = gp.Tree.parse
 ARITHMETIC = gp.PrimitiveSet("ADD SUB MUL DIV ADD4 NEG INV SQUARE a b c -2 0.5 -1e-7")
-EVERYTHING = gp.PrimitiveSet([*naive.NUMERIC, *"abcd", -2, 0.5])
+# The others are NaN for some arguments, and `test_powers.py` has them.
+TOTAL = [name for name in naive.NUMERIC if name not in ("POW", "ROOT", "LN")]
+EVERYTHING = gp.PrimitiveSet([*TOTAL, *"abcd", -2, 0.5])
 X = np.random.default_rng(1).uniform(-2, 2, (30, 4))
 COLUMNS = dict(zip("abcd", X.T, strict=True))
 NUMPY = {name: getattr(np, name) for name in ("sin", "cos", "exp", "log", "tanh", "sqrt", "where")}
@@ -80,7 +82,7 @@ def test_infix_computes_the_same_bits_and_has_no_spare_brackets():
     assert checked > 150
 
 
-@pytest.mark.parametrize("name", naive.NUMERIC)
+@pytest.mark.parametrize("name", TOTAL)
 def test_each_function_reads_as_what_it_computes(name):
     tree = alone(name)
     values = gp.evaluate(tree, COLUMNS)
@@ -98,7 +100,7 @@ def test_rounding():
 
 def test_protection_is_mentioned_exactly_when_it_is_left_out():
     zeros = dict.fromkeys("abcd", np.zeros(1))
-    for name in naive.NUMERIC:
+    for name in TOTAL:
         tree = alone(name)
         with np.errstate(all="ignore"):
             plain = infix(tree).startswith(name) or np.isfinite(eval(infix(tree), NUMPY | zeros))

@@ -1,0 +1,149 @@
+"""The one place that knows what earlier releases stored.
+
+It works on plain data and imports nothing of the package, so every layer may call it.
+"""
+
+import base64
+import importlib
+import importlib.abc
+import json
+import re
+import sys
+from collections.abc import Collection
+from importlib.machinery import ModuleSpec
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+# Folder format 1: names that were not yet functions, so that a variable needed no quotes.
+_NEW_FUNCTIONS = "LT|LE|GT|GE|EQ|POW|ROOT|LN"
+_NEW_FUNCTION = re.compile(rf"\b(?:{_NEW_FUNCTIONS})\b", re.IGNORECASE)
+_AS_VARIABLE = re.compile(
+    rf"""
+    "(?:[^"\\]|\\.)*"                       # in quotes already
+    | (?<!\w)\(\w+(?=\s+[-+]?[\w.("])       # a function, with its first argument to come
+    | \b({_NEW_FUNCTIONS})\b(?![(/]|\s=\s)  # not a call, and not the name of a tree
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+# Folder format 1 split a table with the random numbers of `split_seed` itself. This number
+# is what has since been mixed into that seed, so mixing it in twice gives the old split.
+_SPLIT_KEY = 0x0545F4914F6CDD1D
+
+
+def program_text(text: str, variables: Collection[str] | None = None) -> str:
+    """A program of format 1, with quotes round the variables whose names are now functions'."""
+
+    def quoted(found: re.Match[str]) -> str:
+        is_variable = found[1] and (variables is None or found[1] in variables)
+        return f'"{found[1]}"' if is_variable else found[0]
+
+    return _AS_VARIABLE.sub(quoted, text)
+
+
+class _FormerName(str):
+    """A primitive of format 1: a variable, unless one of the run's plugins defines it."""
+
+
+def _sets_in(config: dict[str, Any]) -> list[dict[str, Any]]:
+    """The blocks that list primitives."""
+    trees = config.get("trees")
+    blocks = [config, *(trees.values() if isinstance(trees, dict) else ())]
+    return [b for b in blocks if isinstance(b, dict) and isinstance(b.get("primitives"), list)]
+
+
+def split_seed(seed: Any) -> Any:
+    """The `split_seed` that now holds out the rows which this one did in format 1."""
+    return seed ^ _SPLIT_KEY if type(seed) is int else seed
+
+
+def run_config(config: dict[str, Any], folder_format: int) -> None:
+    """Bring a run folder's settings up to date. `with_names_settled` must follow."""
+    if folder_format > 1:
+        return
+    variables = set()
+    for block in _sets_in(config):
+        for index, token in enumerate(block["primitives"]):
+            if isinstance(token, str) and _NEW_FUNCTION.fullmatch(token):
+                block["primitives"][index] = _FormerName(token)
+                variables.add(token)
+    population, problem = config.get("population"), config.get("problem")
+    if isinstance(population, dict) and population.get("seeds"):
+        if variables:
+            population["seeds"] = [program_text(str(s), variables) for s in population["seeds"]]
+        population.setdefault("rescaled_seeds", True)  # how seeds ran before there was a choice
+    if isinstance(problem, dict) and problem.get("name") == "table" and problem.get("test_share"):
+        problem["split_seed"] = split_seed(problem.get("split_seed", 0))
+
+
+def with_names_settled(value: Any, users_functions: Collection[str]) -> Any:
+    """Finish `run_config`, now that the plugins have run."""
+    if type(value) is _FormerName:
+        return str(value) if value in users_functions else f'"{value}"'
+    if type(value) is dict:
+        return {key: with_names_settled(item, users_functions) for key, item in value.items()}
+    if type(value) is list:
+        return [with_names_settled(item, users_functions) for item in value]
+    return value
+
+
+def identity(settings: dict[str, Any], folder_format: int) -> dict[str, Any]:
+    """What a checkpoint or a sweep recorded of its settings, by dotted key, as it would be now."""
+    if folder_format > 1:
+        return settings
+    kept = {
+        key: value
+        for key, value in settings.items()
+        if key.startswith("problem.") or not _NEW_FUNCTION.search(json.dumps([key, value]))
+    }  # The others are spelt differently now, and cannot be compared.
+    if settings.get("population.seeds") and settings.get("problem.rescale"):
+        kept.setdefault("population.rescaled_seeds", True)
+    if settings.get("problem.name") == "table" and settings.get("problem.test_share"):
+        kept["problem.split_seed"] = split_seed(settings.get("problem.split_seed", 0))
+    return kept
+
+
+def summary(stored: dict[str, Any]) -> dict[str, Any]:
+    """A run's `summary.json`, with programs that can be parsed."""
+    if stored["format"] == 1:
+        for key in ("front", "pareto_front"):
+            for member in stored[key] if isinstance(stored.get(key), list) else ():
+                if isinstance(member, dict) and isinstance(member.get("program"), str):
+                    member["program"] = program_text(member["program"])
+    return stored
+
+
+def unlisted_report(folder: Path) -> list[str]:
+    """The files of a report from before they were listed. Its page holds a copy of each figure."""
+    page = folder / "report.html"
+    if not page.is_file() or b"Written by pygpquick 0.1.0." not in (text := page.read_bytes()):
+        return []
+    names = [page.name] + ["comparisons.csv"] * (b"comparisons.csv" in text)
+    for figure in folder.glob("figures/*.svg"):
+        if figure.is_file() and base64.b64encode(figure.read_bytes()) + b'"' in text:
+            names += [f"figures/{figure.stem}.{kind}" for kind in ("svg", "pdf", "png")]
+    return [name for name in names if (folder / name).is_file()]
+
+
+# Modules that pickles name, and where their classes are now.
+_MOVED = {
+    "pygpquick.streams": "pygpquick.core.random",
+    "pygpquick.operators.library": "pygpquick.operators.api",
+    "pygpquick.experiments": "pygpquick.runner",
+    "pygpquick.experiments.history": "pygpquick.runner.history",
+    "pygpquick.experiments.results": "pygpquick.runner.results",
+}
+
+
+class _MovedModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """Imports a module by its former name, when a pickle asks for it."""
+
+    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
+        return ModuleSpec(name, self, is_package=True) if name in _MOVED else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        present = importlib.import_module(_MOVED[module.__name__])
+        vars(module)["__getattr__"] = lambda name: getattr(present, name)
+
+
+sys.meta_path.append(_MovedModules())
