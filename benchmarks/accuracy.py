@@ -22,7 +22,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
-from pygpquick.data.tables.training import read_training
+from pygpquick.fit.tables.training import read_training
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data" / "tables"
 TABLES = {  # a file, and its target if that is not the last column

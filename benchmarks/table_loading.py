@@ -16,7 +16,7 @@ import numpy as np
 from common import in_turns, print_table, ratios, seconds, with_range
 
 import pygpquick as gp
-from pygpquick.data.tables.training import read_training
+from pygpquick.fit.tables.training import read_training
 
 # What `to_csv` is told for each kind of table; `read_csv` is told the separator and decimal mark.
 KINDS = {

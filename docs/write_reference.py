@@ -23,6 +23,8 @@ SECTIONS = {
 }
 # Members that only the package itself uses.
 INTERNAL = """append line pieces used_opcodes returning with_seed with_entries tokens settings
+    searches_at_the_end reserved_seconds as_model seed_as_evolved explain_model as_tree finalise
+    has_users_error decided_options error_of_model for_options
     definitions by_values changes_programs can_run make_evaluator file_options check_primitives
     set_fit_request set_score_request"""
 

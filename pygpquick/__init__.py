@@ -6,7 +6,7 @@ import typing
 from pygpquick.native import collector
 
 with collector.paused():
-    from pygpquick import migrations, operators  # noqa: F401
+    from pygpquick import bindings, migrations, operators  # noqa: F401
     from pygpquick.builders.base import build_trees
     from pygpquick.builders.ramped import ramped_half_and_half
     from pygpquick.builders.uniform.api import random_tree, random_trees

@@ -4,6 +4,7 @@ It works on plain data and imports nothing of the package, so every layer may ca
 """
 
 import base64
+import codecs
 import importlib
 import importlib.abc
 import json
@@ -14,6 +15,8 @@ from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+
+import numpy as np
 
 # Folder format 1: names that were not yet functions, so that a variable needed no quotes.
 _NEW_FUNCTIONS = "LT|LE|GT|GE|EQ|POW|ROOT|LN"
@@ -57,6 +60,12 @@ def split_seed(seed: Any) -> Any:
     return seed ^ _SPLIT_KEY if type(seed) is int else seed
 
 
+def split_of_format_1(problem: dict[str, Any]) -> dict[str, Any]:
+    """The options with which a problem holds out the rows that it did in format 1."""
+    is_split = problem.get("name") == "table" and problem.get("test_share")
+    return {"split_seed": split_seed(problem.get("split_seed", 0))} if is_split else {}
+
+
 def run_config(config: dict[str, Any], folder_format: int) -> None:
     """Bring a run folder's settings up to date. `with_names_settled` must follow."""
     if folder_format > 1:
@@ -72,8 +81,8 @@ def run_config(config: dict[str, Any], folder_format: int) -> None:
         if variables:
             population["seeds"] = [program_text(str(s), variables) for s in population["seeds"]]
         population.setdefault("rescaled_seeds", True)  # how seeds ran before there was a choice
-    if isinstance(problem, dict) and problem.get("name") == "table" and problem.get("test_share"):
-        problem["split_seed"] = split_seed(problem.get("split_seed", 0))
+    if isinstance(problem, dict):
+        problem |= split_of_format_1(problem)
 
 
 def with_names_settled(value: Any, users_functions: Collection[str]) -> Any:
@@ -96,6 +105,8 @@ def identity(settings: dict[str, Any], folder_format: int) -> dict[str, Any]:
         for key, value in settings.items()
         if key.startswith("problem.") or not _NEW_FUNCTION.search(json.dumps([key, value]))
     }  # The others are spelt differently now, and cannot be compared.
+    if settings.get("problem.encoding") is None:  # It was guessed, and may now have to be stated.
+        kept.pop("problem.encoding", None)
     if settings.get("population.seeds") and settings.get("problem.rescale"):
         kept.setdefault("population.rescaled_seeds", True)
     if settings.get("problem.name") == "table" and settings.get("problem.test_share"):
@@ -113,6 +124,38 @@ def summary(stored: dict[str, Any]) -> dict[str, Any]:
     return stored
 
 
+def is_stored_input(path: Path) -> bool:
+    """Whether a file is a run's own copy of its table, its trail or a plugin."""
+    folder = path.absolute().parent
+    return folder.name == "inputs" and folder.with_name("stats.csv").exists()
+
+
+def text_options(path: Path, encoding: str | None = None) -> dict[str, Any]:
+    """How to decode a file: as UTF-8, unless it has a stated encoding.
+
+    Format 1 guessed. So a run's copy is read as it was then, which for UTF-8 is the same.
+    """
+    if encoding or not is_stored_input(path):
+        return {"encoding": encoding or "utf-8-sig"}
+    with open(path, "rb") as file:
+        head = file.read(2**16)
+    for wide in ("utf-32", "utf-16"):
+        for order in ("-le", "-be"):
+            if head.startswith("\ufeff".encode(wide + order)):
+                return {"encoding": wide}
+    text = head.decode("utf-8", "replace")
+    if text.count("\ufffd") > sum(not each.isascii() for each in text) / 2:
+        return {"encoding": "cp1252", "errors": "pygpquick.cp1252"}
+    return {"encoding": "utf-8-sig", "errors": "pygpquick.cp1252"}
+
+
+def _as_cp1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("pygpquick.cp1252", _as_cp1252)
+
+
 def unlisted_report(folder: Path) -> list[str]:
     """The files of a report from before they were listed. Its page holds a copy of each figure."""
     page = folder / "report.html"
@@ -125,8 +168,37 @@ def unlisted_report(folder: Path) -> list[str]:
     return [name for name in names if (folder / name).is_file()]
 
 
+# A checkpoint of version 1 has such a row for each individual.
+_CHECKPOINT_1_FIELDS = ("size", "depth", "born", "parent", "start", "end", "solved", "stored")
+CHECKPOINT_1_ROW = np.dtype([*((name, "<i8") for name in _CHECKPOINT_1_FIELDS), ("error", "<f8")])
+
+
+def checkpoint_1_group(rows: np.ndarray, built: int, dropped: int, unbuilt: int) -> dict[str, Any]:
+    """Those rows as the arrays of version 2, given the numbers of an individual's three forms."""
+    table = {field: rows[field] for field in _CHECKPOINT_1_FIELDS}
+    marks = [rows["parent"] == -1, rows["parent"] == -2]  # in place of a parent's slot
+    table["form"] = np.select(marks, [built, dropped], unbuilt)
+    table["solved"] = rows["solved"] != 0
+    table["valid"] = np.ones(len(rows), bool)
+    table["objectives"] = rows["error"][:, None]
+    return table
+
+
+def result_state(state: dict[str, Any]) -> dict[str, Any]:
+    """The attributes of a pickled `Result`. The first release's also lack a `front`."""
+    renamed = {"_facts": "extra_summary", "_files": "files"}
+    return {"objectives": ("error",)} | {renamed.get(k, k): value for k, value in state.items()}
+
+
 # Modules that pickles name, and where their classes are now.
 _MOVED = {
+    "pygpquick.data": "pygpquick.fit",
+    "pygpquick.data.encoding": "pygpquick.fit.encoding",
+    "pygpquick.data.encoding.encoding": "pygpquick.fit.encoding.encoding",
+    "pygpquick.models": "pygpquick.fit.models",
+    "pygpquick.models.carrying": "pygpquick.fit.models.carrying",
+    "pygpquick.models.estimators": "pygpquick.fit.models.estimators",
+    "pygpquick.workers.packing": "pygpquick.runner.packing",
     "pygpquick.streams": "pygpquick.core.random",
     "pygpquick.operators.library": "pygpquick.operators.api",
     "pygpquick.experiments": "pygpquick.runner",

@@ -3,7 +3,7 @@
 from pygpquick.errors import how_to_install
 
 try:
-    from pygpquick.models.estimators import (
+    from pygpquick.fit.models.estimators import (
         SymbolicClassifier,
         SymbolicRegressor,
         SymbolicTransformer,

@@ -27,7 +27,7 @@ install_foreign() { # site-packages, wheel platforms
     local target=$1
     shift
     rm -rf "$target/pygpquick"
-    python3 -m pip install -q --no-compile --upgrade --only-binary=:all: --python-version 3.11 \
+    python3 -m pip install -q --no-compile --no-warn-conflicts --upgrade --only-binary=:all: --python-version 3.11 \
         "${@/#/--platform=}" --target "$target" wheel/*.whl "${packages[@]}"
 }
 
@@ -51,7 +51,7 @@ on_windows() {
         x86_64-w64-mingw32-ld --shared -e 0 prng.def -o wine/drive_c/windows/system32/bcryptprimitives.dll
     fi
     # NumPy needs crealf, which Wine's own C library lacks.
-    WINEDLLOVERRIDES="ucrtbase=n,b" wine windows/python.exe "${tests[@]}" </dev/null | cat
+    WINEDLLOVERRIDES="ucrtbase=n,b" wine windows/python.exe "${tests[@]}" </dev/null 2>&1 | cat
 }
 
 on_arm() {

@@ -13,7 +13,7 @@ def only_built_in_names():
     try:
         with pytest.MonkeyPatch.context() as patch:
             for registry in REGISTRIES.values():
-                patch.setattr(registry, "_entries", dict(registry._shipped))
+                patch.setattr(registry, "_registrations", {})
             Registry.revision += 1
             yield
     finally:

@@ -2,7 +2,6 @@
 
 import pickle
 import re
-import sys
 from html.parser import HTMLParser
 
 import nbclient
@@ -12,9 +11,9 @@ import pandas as pd
 import pytest
 
 import pygpquick as gp
+from pygpquick.formulas.display import short_formulas
 from pygpquick.runner.display import history_html
 from pygpquick.runner.history import COLUMNS
-from pygpquick.trees.display import short_formulas
 from tests.runs import ROOT
 
 OURS = "div p pre svg g path rect text polyline circle table thead tbody tr th td br small"
@@ -129,12 +128,6 @@ def test_data_frames_hold_what_the_files_do(tmp_path):
     saved = pd.read_csv(tmp_path / "s/results.csv")
     assert list(sweep.to_frame()) == list(saved)
     assert sweep.to_frame()["evaluations"].tolist() == saved["evaluations"].tolist()
-
-
-def test_a_data_frame_without_pandas_says_what_to_install(monkeypatch):
-    monkeypatch.setitem(sys.modules, "pandas", None)
-    with pytest.raises(gp.InputError, match="the `pandas` extra"):
-        gp.History().to_frame()
 
 
 def test_outside_a_notebook_progress_is_shown_when_asked_for(capsys):

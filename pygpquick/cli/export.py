@@ -5,8 +5,10 @@ from pathlib import Path
 
 from pygpquick.cli import terminal
 from pygpquick.errors import InputError
-from pygpquick.trees.export import FORMATS, export, input_notes, protection_note
-from pygpquick.trees.export.labels import class_note
+from pygpquick.fit.models.export import export_model, input_notes
+from pygpquick.fit.models.labels import class_note
+from pygpquick.fit.models.saved import load_model
+from pygpquick.formulas.export import FORMATS, export, protection_note
 from pygpquick.trees.tree import Tree
 
 
@@ -27,18 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     if args.source.is_dir():
-        from pygpquick.models.saved import load_model
-
         model = load_model(args.source, args.size)
         tree = model.tree
-        text = export(
-            tree,
-            args.to,
-            inputs=model.inputs,
-            precision=model.precision,
-            encoding=model.encoding,
-            classes=model.classes,
-        )
+        text = export_model(model, args.to)
         notes = [] if FORMATS[args.to].is_code else input_notes(tree, model.encoding)
         if model.classes and not FORMATS[args.to].is_code:
             notes.append(class_note(tree, model.classes))

@@ -5,11 +5,12 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from pygpquick.cli import piped, runs
+from pygpquick.cli import runs
 from pygpquick.config.raw import RawConfig, read_assignments
 from pygpquick.config.schema import RunSetup, prepare
 from pygpquick.core import shipped
-from pygpquick.problems.table import TableProblem
+from pygpquick.fit.table_problem import TableProblem
+from pygpquick.fit.tables import piped
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

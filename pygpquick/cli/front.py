@@ -2,12 +2,12 @@
 
 from rich.cells import cell_len
 
-from pygpquick.fitting.candidates import thinned
+from pygpquick.core.thinning import thinned
+from pygpquick.formulas.display import short_formulas
 from pygpquick.io.columns import cut
 from pygpquick.runner.folders import FRONT
 from pygpquick.runner.outcome import number
 from pygpquick.runner.results import Result
-from pygpquick.trees.display import short_formulas
 from pygpquick.trees.tokens import visible
 
 _MOST_ROWS, _MOST_OBJECTIVES, _WIDEST_NAME = 15, 5, 11

@@ -4,13 +4,14 @@ import argparse
 import math
 from pathlib import Path
 
-from pygpquick.cli import piped, terminal
+from pygpquick.cli import terminal
 from pygpquick.config.raw import read_assignments
-from pygpquick.data.tables.format import TableFormat
 from pygpquick.errors import InputError
+from pygpquick.fit.models.prediction import predict_table
+from pygpquick.fit.models.saved import load_model
+from pygpquick.fit.tables import piped
+from pygpquick.fit.tables.format import TableFormat
 from pygpquick.io.csv_files import label_cell
-from pygpquick.models.prediction import predict_table
-from pygpquick.models.saved import load_model
 
 _BLOCK = 2**14  # rows printed at a time
 

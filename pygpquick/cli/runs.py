@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from pygpquick.cli import report, terminal
-from pygpquick.cli.formula import show_formula
 from pygpquick.cli.front import show_front
 from pygpquick.config.raw import read_assignments
 from pygpquick.config.schema import RunSetup
+from pygpquick.formulas.display import is_whole, short_formulas
 from pygpquick.io.columns import wrap
 from pygpquick.io.storage import settled
 from pygpquick.problems.base import Problem
@@ -23,7 +23,6 @@ from pygpquick.runner.progress import showing_progress
 from pygpquick.runner.results import Result, ResultNotSaved
 from pygpquick.runner.signals import SIGNALS
 from pygpquick.runner.spreading import NO_WORKERS
-from pygpquick.trees.display import is_whole, short_formulas
 from pygpquick.trees.tree import Tree
 from pygpquick.workers.choosing import Workers
 
@@ -72,7 +71,9 @@ def show_notes(setup: RunSetup) -> None:
 
 def show_best(result: Result, problem: Problem) -> None:
     if "target" in result.extra_summary and result.extra_summary.get("front"):
-        return show_formula(result)
+        from pygpquick.fit.display import model_lines  # Only a table needs it.
+
+        return terminal.show("\n".join(model_lines(result)))
     best = result.best
     if best is None or result.error == math.inf:
         print("No program had a finite error." if best else "No program was scored.")

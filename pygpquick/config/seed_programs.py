@@ -1,14 +1,11 @@
 """`population.seeds`: from their text to the programs that start a run."""
 
 import contextlib
-import warnings
 
 from pygpquick.core.settings import under
 from pygpquick.errors import InputError
 from pygpquick.evolution.settings import EvolutionConfig
 from pygpquick.problems.base import Problem
-from pygpquick.problems.regression import Regression
-from pygpquick.problems.rescaled_programs import CannotRescale, rescaled_text
 from pygpquick.trees.new_constants import with_constants_of
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
@@ -29,18 +26,6 @@ def _in_own_functions(text: str, primitives: PrimitiveSet) -> tuple[str, Tree]:
         raise
 
 
-def _as_evolved(text: str, tree: Tree, problem: Problem) -> str:
-    """A seed's text, for the columns and the target that evolution sees."""
-    if not (isinstance(problem, Regression) and problem.rescale):
-        return text
-    units = problem.regression_cases.units
-    try:
-        return rescaled_text(tree, units, with_target=not problem.linear_scaling)
-    except CannotRescale as error:
-        warnings.warn(f"A seed reads the rescaled columns, not the table's. {error}", stacklevel=1)
-        return text
-
-
 def read_seeds(
     config: EvolutionConfig, problem: Problem, primitives: PrimitiveSet
 ) -> tuple[PrimitiveSet, list[Tree]]:
@@ -55,7 +40,7 @@ def read_seeds(
             text, tree = _in_own_functions(text, primitives)
             config.check_seed(tree)
             if not config.population.rescaled_seeds:
-                text = _as_evolved(text, tree, problem)
+                text = problem.seed_as_evolved(text, tree)
             primitives = with_constants_of(text, primitives)
             texts.append(text)
     for index, text in enumerate(texts):

@@ -58,7 +58,12 @@ class Component(Settings):
             chosen = cls.registry.find(name)
         except InputError as error:
             raise InputError(f"{error} If it is your own, list its file under plugins.") from None
-        return chosen.model_validate(options, context=info.context)
+        return chosen.for_options(options).model_validate(options, context=info.context)
+
+    @classmethod
+    def for_options(cls, options: Mapping[Any, Any]) -> Any:
+        """This class, or a subclass if the options call for one."""
+        return cls
 
     def plain(self) -> dict[str, Any]:
         return {"name": self.name, **super().plain()}

@@ -5,6 +5,7 @@ them as it is set up, and works inside `using` it.
 """
 
 import contextlib
+import importlib
 from collections.abc import Callable, Iterator, Mapping
 from contextvars import ContextVar
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -36,24 +37,28 @@ class Registry(Mapping[str, T], Generic[T]):
 
     def __init__(self, kind: str) -> None:
         self.kind = kind
-        self._entries: dict[str, T] = {}
         self._shipped: dict[str, T] = {}
+        self._elsewhere: dict[str, str] = {}  # built-in names, with the modules that add them
         self._registrations: dict[str, Registration] = {}
         REGISTRIES[kind] = self
 
     def add(self, name: str, entry: T, built_in: bool = True) -> None:
         """A built-in name is refused to users."""
-        if name in self._shipped and not _may_take_names.get():
+        is_taken = name in self._shipped or (name in self._elsewhere and not built_in)
+        if is_taken and not _may_take_names.get():
             raise InputError(f"{name!r} is a built-in {self.kind}. Give yours another name.")
         if not built_in:
             return self.put(name, Registration(entry))
-        self._entries[name] = self._shipped[name] = entry
+        self._shipped[name] = entry
         Registry.revision += 1
+
+    def add_elsewhere(self, name: str, module: str) -> None:
+        """A built-in name. Importing the module adds it, and that waits until it is needed."""
+        self._elsewhere[name] = module
 
     def put(self, name: str, registration: Registration) -> None:
         """Add a user's entry, for the whole process and for the components in use."""
         self._registrations[name] = registration
-        self._entries[name] = registration.entry
         if (components := inherited.get()) is not None:
             components[self.kind, name] = registration
         Registry.revision += 1
@@ -77,26 +82,29 @@ class Registry(Mapping[str, T], Generic[T]):
         raise InputError(f"There is no {self.kind} {brief(name)}. {suggest(str(name), self)}")
 
     def is_built_in(self, name: str) -> bool:
-        return name in self._shipped and self[name] is self._shipped[name]
+        is_known = name in self._shipped or name in self._elsewhere
+        return is_known and self._users_entry(name) is None
 
-    def latest_registrations(self) -> Iterator[tuple[str, Registration]]:
+    def latest_registrations(self) -> dict[str, Registration]:
         """What users have last registered, anywhere in the process."""
-        for name, entry in self._entries.copy().items():
-            if entry is not self._shipped.get(name):
-                known = self._registrations.get(name)
-                yield name, known if known and known.entry is entry else Registration(entry)
+        return self._registrations.copy()
+
+    def _users_entry(self, name: str) -> Registration | None:
+        if (components := inherited.get()) is None:
+            return self._registrations.get(name)
+        return components.get((self.kind, name))
 
     def __getitem__(self, name: str) -> T:
-        if (components := inherited.get()) is None:
-            return self._entries[name]
-        users = components.get((self.kind, name))
-        return users.entry if users else self._shipped[name]
+        if users := self._users_entry(name):
+            return users.entry
+        if name in self._elsewhere and name not in self._shipped:
+            importlib.import_module(self._elsewhere[name])
+        return self._shipped[name]
 
     def __iter__(self) -> Iterator[str]:
-        if (components := inherited.get()) is None:
-            return iter(self._entries)
-        users = (name for kind, name in components if kind == self.kind)
-        return iter(dict.fromkeys([*self._shipped, *users]))
+        users = [name for kind, name in snapshot() if kind == self.kind]
+        own = [name for name in self._shipped if name not in self._elsewhere]
+        return iter(dict.fromkeys([*own, *self._elsewhere, *users]))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
@@ -109,7 +117,7 @@ def snapshot() -> Components:
     return {
         (kind, name): registration
         for kind, registry in REGISTRIES.items()
-        for name, registration in registry.latest_registrations()
+        for name, registration in registry.latest_registrations().items()
     }
 
 

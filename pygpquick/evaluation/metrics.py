@@ -5,13 +5,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pygpquick.data.scaling import mean_and_spread
 from pygpquick.evaluation.losses import Fitness
 from pygpquick.interpreters.api import evaluate
 from pygpquick.trees.tree import Tree
 
 Weights = np.ndarray | None
 _ROWS_AT_ONCE = 2**15
+
+
+def mean_and_spread(values: np.ndarray, weights: np.ndarray | None = None) -> tuple[float, float]:
+    """The mean and standard deviation, even of numbers whose squares would overflow."""
+    unit = math.ldexp(0.5, math.frexp(abs(values).max())[1])
+    scaled = values / unit
+    if weights is not None:
+        mean = np.average(scaled, weights=weights)
+        variance = np.average(np.square(scaled - mean), weights=weights)
+        return float(mean * unit), math.sqrt(variance) * unit
+    return float(scaled.mean() * unit), float(scaled.std() * unit)
 
 
 def predict(tree: Tree, inputs: Sequence[str], X: np.ndarray, precision: str) -> np.ndarray:

@@ -310,8 +310,9 @@ class Engine:
     @property
     def unwritten_bytes(self) -> int:
         """Before the first `advance`: the tables of case errors that take no memory yet."""
-        tables = (self.state.generation < 0) + (not self.is_steady) - self.is_bred
-        return tables * self.state.population.case_errors.nbytes
+        needed = 1 if self.is_steady else 2
+        written = int(self.state.generation >= 0) + int(self.is_bred)
+        return (needed - written) * self.state.population.case_errors.nbytes
 
     @property
     def has_dropped_individuals(self) -> bool:

@@ -9,10 +9,9 @@ from pygpquick.core.random import key_from
 from pygpquick.core.settings import LARGEST
 from pygpquick.evaluation.evaluator import EvalContext, Evaluator
 from pygpquick.evolution.archive import make_archive
-from pygpquick.evolution.objective_settings import objective_sources
 from pygpquick.evolution.population import Population, make_population
 from pygpquick.evolution.selection import Selection, SelectionContext
-from pygpquick.evolution.settings import EvolutionConfig
+from pygpquick.evolution.settings import EvolutionConfig, objective_sources
 from pygpquick.native.jit import Closure
 from pygpquick.native.structs import Buffer, Bytes, Floats, Ints, Struct, StructArray, address_of
 from pygpquick.native.threads import shared_counter

@@ -1,16 +1,17 @@
 """A line that shows how far some work has come, on a terminal, in a log or in a notebook."""
 
 import contextlib
+import datetime
 import html
-import shutil
+import math
 import sys
 import time
-from collections import deque
 from collections.abc import Callable, Iterator
+from typing import Any
 
 _QUIET_SECONDS = 0.7  # Work that ends sooner shows no progress.
-_PACE_SECONDS = 1.0  # of work, before its pace says anything
-_RECENT = 1 / 3  # of the time so far. Its pace counts, since growing programs slow a run.
+_INTERVALS = {"terminal": 0.1, "notebook": 0.25, "log": 2.0}  # seconds between updates
+_bars: list[Any] = []
 
 
 def in_notebook() -> bool:
@@ -22,109 +23,72 @@ def is_wanted(asked: bool | None) -> bool:
     return in_notebook() if asked is None else bool(asked)
 
 
-def clock_time(seconds: float) -> str:
-    minutes, seconds = divmod(round(seconds), 60)
-    hours, minutes = divmod(minutes, 60)
-    return f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes}:{seconds:02}"
-
-
-class Forecast:
-    """The time left, from the recent pace."""
-
-    def __init__(self) -> None:
-        self._first: float | None = None
-        self._recent: deque[tuple[float, float]] = deque()  # times, and the shares then done
-
-    def seconds_left(self, now: float, share: float) -> float | None:
-        self._first = now if self._first is None else self._first
-        window = max(_RECENT * (now - self._first), _PACE_SECONDS)
-        recent = self._recent
-        if not recent or (share > recent[-1][1] and now - recent[-1][0] >= window / 100):
-            recent.append((now, share))
-        while len(recent) > 1 and recent[1][0] <= now - window and recent[1][1] < share:
-            recent.popleft()
-        then, done = recent[0]
-        if now - then < _PACE_SECONDS or share <= done:
-            return None
-        return (1 - share) * (now - then) / (share - done)
-
-
-class _Log:
-    interval = 2.0  # seconds between lines
-
-    def _write(self, text: str) -> None:
-        with contextlib.suppress(OSError):  # A closed log must not end a run.
-            print(text, end="", file=sys.stderr, flush=True)
-
-    def show(self, share: float, text: str) -> None:
-        self._write(text + "\n")
-
-    def clear(self) -> None:
-        pass
-
-
-class _Terminal(_Log):
-    interval = 0.1
-    _shown = 0  # characters
-
-    def show(self, share: float, text: str) -> None:
-        text = text[: shutil.get_terminal_size().columns - 1]
-        self._write(f"\r{text.ljust(self._shown)}")
-        self._shown = len(text)
-
-    def clear(self) -> None:
-        if self._shown:
-            self._write(f"\r{' ' * self._shown}\r")
-        self._shown = 0
-
-
-class _Notebook(_Log):
-    """Its place is taken at once, on the cell's own thread. Any thread can then update it."""
-
-    interval = 0.25
-
-    def __init__(self) -> None:
-        self._place = sys.modules["IPython"].display.display(
-            {"text/plain": ""}, raw=True, display_id=True
-        )
-
-    def show(self, share: float, text: str) -> None:
-        bar = f'<progress value="{share:.3f}"></progress> <code>{html.escape(text)}</code>'
-        self._place.update({"text/plain": text, "text/html": bar}, raw=True)
-
-    def clear(self) -> None:
-        self._place.update({"text/plain": ""}, raw=True)
-
-
-_open_lines: list[_Log] = []
-
-
 def make_room() -> None:
     """Before a message is printed: take any progress off the terminal's line."""
-    for line in _open_lines:
-        line.clear()
+    for bar in _bars:
+        bar.stop()
+
+
+def _new_bar(is_shown: bool) -> Any:
+    """Rich forecasts the time left. It draws only on a terminal, and starts no thread to do so."""
+    from rich.console import Console
+    from rich.progress import Progress, TextColumn
+
+    bar = Progress(
+        TextColumn("{task.description}", markup=False),
+        console=Console(stderr=True, force_jupyter=False, quiet=not is_shown),
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    bar.add_task("", total=1)
+    return bar
+
+
+def _clock(seconds: float) -> str:
+    text = str(datetime.timedelta(seconds=round(min(seconds, 1e12))))
+    return text.removeprefix("0:").removeprefix("0")
 
 
 @contextlib.contextmanager
 def progress(label: str, delay: float = _QUIET_SECONDS) -> Iterator[Callable[..., None]]:
     """Gives `show(share_done, detail="")`, which may be called as often as is convenient."""
-    line = _Notebook() if in_notebook() else _Terminal() if sys.stderr.isatty() else _Log()
-    started, forecast = time.monotonic(), Forecast()
-    due = started + delay
+    place = "notebook" if in_notebook() else "terminal" if sys.stderr.isatty() else "log"
+    bar = _new_bar(place == "terminal")
+    if place == "notebook":  # It is taken now, on the cell's own thread. Any thread can update it.
+        display = sys.modules["IPython"].display.display
+        output = display({"text/plain": ""}, raw=True, display_id=True)
+    started = time.monotonic()
+    due, first_share = started + delay, math.nan
 
     def show(share: float, detail: str = "") -> None:
-        nonlocal due
-        now = time.monotonic()
-        left = forecast.seconds_left(now, share)
-        if now >= due:
-            times = clock_time(now - started)
-            times += "" if left is None else f", {clock_time(left)} left"
-            line.show(share, f"{label}: {share:.0%} [{times}] {detail}".rstrip())
-            due = now + line.interval
+        nonlocal due, first_share
+        if (now := time.monotonic()) < due:
+            return
+        due = now + _INTERVALS[place]
+        first_share = share if math.isnan(first_share) else first_share  # A resume starts above 0.
+        (task,) = bar.tasks
+        bar.update(task.id, total=1 - first_share, completed=share - first_share)
+        left = f", {_clock(task.time_remaining)} left" if task.time_remaining else ""
+        text = f"{label}: {share:.0%} [{_clock(now - started)}{left}] {detail}".rstrip()
+        if place == "notebook":
+            picture = f'<progress value="{share:.3f}"></progress> <code>{html.escape(text)}</code>'
+            output.update({"text/plain": text, "text/html": picture}, raw=True)
+            return
+        with contextlib.suppress(OSError):  # A closed log must not end a run.
+            if place == "log":
+                print(text, file=sys.stderr, flush=True)
+            else:
+                bar.start()
+                bar.update(task.id, description=text, refresh=True)
 
-    _open_lines.append(line)
+    _bars.append(bar)
     try:
         yield show
     finally:
-        _open_lines.remove(line)
-        line.clear()
+        _bars.remove(bar)
+        with contextlib.suppress(OSError):
+            bar.stop()
+        if place == "notebook":
+            output.update({"text/plain": ""}, raw=True)

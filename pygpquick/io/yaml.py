@@ -1,17 +1,12 @@
 """YAML as plain data, remembering the line of each key.
 
-PyYAML does the parsing. Values are made here from its events, so no tag can construct an object,
-`1e6` is a number, `no` is a word, and a repeated key or a runaway alias is an error.
+It is read by a safe loader with the plain rules of YAML 1.2: `1e6` is a number and `no` is a word.
 A key is text, as typed, unless it has a tag such as `!int`. `!tuple` and `!path` mark those types.
 """
 
-import contextlib
-import copy
-import math
 import re
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, NoReturn
 
 import yaml
 
@@ -23,19 +18,18 @@ MAX_NESTING = 40
 _MAX_DIGITS = 4000
 _WHOLE = re.compile(r"[-+]?[0-9][0-9_]*\Z")
 _NUMBER = re.compile(r"[-+]?([0-9][0-9_]*(\.[0-9_]*)?|\.[0-9][0-9_]*)([eE][-+]?[0-9]+)?\Z")
-_WORDS: dict[str, bool | float | None] = {
-    "": None,
-    "~": None,
-    "null": None,
-    "true": True,
-    "false": False,
-}
-_WORDS |= {".nan": math.nan, ".inf": math.inf, "+.inf": math.inf, "-.inf": -math.inf}
 _TAG = "tag:yaml.org,2002:"
 _TUPLE = "!tuple"
 _PATH = "!path"
-_TYPE_TAGS = {start + name for start in (_TAG, "!") for name in ("int", "float", "bool", "null")}
-_KNOWN_TAGS = {None, "!", _TAG + "str", _TAG + "map", _TAG + "seq", _TUPLE, _PATH, *_TYPE_TAGS}
+_TYPE_TAGS = {_TAG + name for name in ("int", "float", "bool", "null")}
+_IMPLIED = [
+    ("null", re.compile(r"(~|(?i:null)|)\Z")),
+    ("bool", re.compile(r"(?i:true|false)\Z")),
+    ("int", _WHOLE),
+    ("float", _NUMBER),
+    ("float", re.compile(r"(?i:[-+]?\.inf|\.nan)\Z")),
+    ("merge", re.compile(r"<<\Z")),
+]
 _NAMED_BY_USER = ("sweep", "variants")  # The places of this block's keys keep their letter case.
 
 
@@ -44,129 +38,126 @@ class Document(NamedTuple):
     places: dict[Key, str]  # such as "run.yaml, line 3", by keys in lower case
 
 
-class _Reader:
-    def __init__(self, events: Iterator[Any], source: str) -> None:
-        self.events = events
-        self.source = source
-        self.places: dict[Key, str] = {}
-        self.anchors: dict[str, tuple[Any, int, int]] = {}  # the value, its count and its height
-        self.count = self.deepest = 0
+def _refuse(node: Any, problem: str) -> NoReturn:
+    raise InputError(f"line {node.start_mark.line + 1}: {problem}")
 
-    def place(self, event: Any) -> str:
-        return f"{self.source}, line {event.start_mark.line + 1}"
 
-    def admit(self, event: Any, count: int, depth: int) -> None:
-        self.count += count
-        self.deepest = max(self.deepest, depth)
-        if self.count > MAX_VALUES or depth > MAX_NESTING:
-            raise InputError(
-                f"{self.place(event)}: This expands past {MAX_VALUES:,} values or {MAX_NESTING} "
-                "levels. Remove the aliases or brackets that repeat."
-            )
+class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
+    yaml_implicit_resolvers: ClassVar[Any] = {None: [(_TAG + tag, form) for tag, form in _IMPLIED]}
+    yaml_constructors: ClassVar[Any] = {}
 
-    def value(self, event: Any, key: Key) -> Any:
-        if isinstance(event, yaml.AliasEvent):
-            return self.alias(event, key)
-        if event.tag not in _KNOWN_TAGS:
-            raise InputError(
-                f"{self.place(event)}: The tag {brief(event.tag)} is not read. Drop it."
-            )
-        count = self.count
-        deepest = self.deepest
-        self.deepest = 0
-        self.admit(event, 1, len(key))
-        if isinstance(event, yaml.ScalarEvent):
-            value = self.scalar(event)
-        elif isinstance(event, yaml.MappingStartEvent):
-            value = self.block(key)
-        else:
-            value = tuple(self.items(key)) if event.tag == _TUPLE else self.items(key)
-        if event.anchor:
-            self.anchors[event.anchor] = (value, self.count - count, self.deepest - len(key))
-        self.deepest = max(self.deepest, deepest)
-        return value
+    def construct_whole(self, node: Any) -> int:
+        if len(node.value) > _MAX_DIGITS:
+            _refuse(node, f"The number has over {_MAX_DIGITS:,} digits. Shorten it.")
+        return int(node.value.replace("_", ""))
 
-    def scalar(self, event: Any) -> Any:
-        text = event.value
-        if event.tag == _PATH:
-            return Path(text)
-        if event.tag == _TAG + "str" or (event.style and not event.tag):
-            return text
-        if _WHOLE.match(text):
-            if len(text) > _MAX_DIGITS:
-                raise InputError(
-                    f"{self.place(event)}: The number has over {_MAX_DIGITS:,} digits. Shorten it."
-                )
-            return int(text.replace("_", ""))
-        if _NUMBER.match(text):
-            return float(text.replace("_", ""))
-        return _WORDS.get(text.lower(), text)
-
-    def name(self, event: Any, key: Key) -> Any:
-        if isinstance(event, yaml.ScalarEvent):
-            is_typed = event.tag in _TYPE_TAGS or event.tag == _PATH
-            return self.scalar(event) if is_typed else event.value
-        if isinstance(event, yaml.SequenceStartEvent) and event.tag == _TUPLE:
-            name = self.value(event, key)
-            with contextlib.suppress(TypeError):
-                hash(name)
-                return name
-        raise InputError(f"{self.place(event)}: A key must be a plain name.")
-
-    def alias(self, event: Any, key: Key) -> Any:
-        if event.anchor not in self.anchors:
-            raise InputError(
-                f"{self.place(event)}: The alias *{event.anchor} has no finished anchor before it. "
-                "Write the value out."
-            )
-        value, count, height = self.anchors[event.anchor]
-        self.admit(event, count, len(key) + height)
-        return copy.deepcopy(value)
-
-    def items(self, key: Key) -> list[Any]:
-        items: list[Any] = []
-        while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
-            self.places[*key, len(items)] = self.place(event)
-            items.append(self.value(event, (*key, len(items))))
-        return items
-
-    def block(self, key: Key) -> dict[Any, Any]:
+    def construct_block(self, node: Any) -> dict[Any, Any]:
         block: dict[Any, Any] = {}
-        places: dict[Any, str] = {}
-        bases: list[Any] = []
-        while not isinstance(event := next(self.events), yaml.MappingEndEvent):
-            name = self.name(event, (*key, ""))
-            place = self.place(event)
-            if name in places:
-                raise InputError(
-                    f"{place}: The key {brief(name)} is repeated; it is also at {places[name]}. "
-                    "Keep one."
+        lines: dict[Any, int] = {}
+        for key, value in node.value:
+            if key.tag == _TAG + "merge":
+                bases = self.construct_object(value)
+                for base in bases if isinstance(bases, list) else [bases]:
+                    if not isinstance(base, dict):
+                        _refuse(key, "Only blocks can be merged with <<.")
+                    block = base | block
+                continue
+            is_typed = key.tag.startswith("!")
+            name = self.construct_object(key) if is_typed else key.value
+            if isinstance(name, list | dict):
+                _refuse(key, "A key must be a plain name.")
+            if name in lines:
+                _refuse(
+                    key, f"The key {brief(name)} is repeated from line {lines[name]}. Keep one."
                 )
-            inner = (*key, str(name) if key == _NAMED_BY_USER else str(name).lower())
-            self.places[inner] = places[name] = place
-            value = self.value(next(self.events), inner)
-            if name == "<<" and not event.style:
-                bases = value if isinstance(value, list) else [value]
-            else:
-                block[name] = value
-        for base in bases:
-            if not isinstance(base, dict):
-                raise InputError(f"{places['<<']}: Only blocks can be merged with <<.")
-            block = base | block
+            lines[name] = key.start_mark.line + 1
+            block[name] = self.construct_object(value)
         return block
+
+    def construct_object(self, node: Any, deep: bool = True) -> Any:
+        try:
+            return super().construct_object(node, deep=True)
+        except InputError:
+            raise
+        except (ValueError, LookupError, TypeError, AttributeError):
+            _refuse(node, f"This is not a value of the kind {node.tag}. Drop the tag.")
+
+
+for _name, _construct in {
+    "null": _Loader.construct_yaml_null,
+    "bool": _Loader.construct_yaml_bool,
+    "int": _Loader.construct_whole,
+    "float": _Loader.construct_yaml_float,
+}.items():
+    _Loader.add_constructor(_TAG + _name, _construct)
+    _Loader.add_constructor("!" + _name, _construct)
+_Loader.add_constructor(_TAG + "str", _Loader.construct_scalar)
+_Loader.add_constructor(_TAG + "merge", _Loader.construct_scalar)
+_Loader.add_constructor(_TAG + "seq", _Loader.construct_sequence)
+_Loader.add_constructor(_TAG + "map", _Loader.construct_block)
+_Loader.add_constructor(_TUPLE, lambda loader, node: tuple(loader.construct_sequence(node)))
+_Loader.add_constructor(_PATH, lambda loader, node: Path(loader.construct_scalar(node)))
+_Loader.add_constructor(
+    None, lambda loader, node: _refuse(node, f"The tag {brief(node.tag)} is not read. Drop it.")
+)
+
+
+def _refuse_size(node: Any) -> NoReturn:
+    _refuse(
+        node,
+        f"This expands past {MAX_VALUES:,} values or {MAX_NESTING} levels. Remove the aliases or "
+        "brackets that repeat.",
+    )
+
+
+def _require_shallow(text: str) -> None:
+    """PyYAML's composer recurses in C, so it must not see deeper text."""
+    depth = 0
+    for count, event in enumerate(yaml.parse(text, _Loader)):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if depth > MAX_NESTING + 1 or count > 3 * MAX_VALUES:
+            _refuse_size(event)
+
+
+def _lines(root: Any) -> dict[Key, int]:
+    """The line of every key and item. It follows aliases, so it also finds one that runs away."""
+    lines: dict[Key, int] = {}
+    waiting: list[tuple[Key, Any]] = [((), root)]
+    for key, node in waiting:  # It grows as it is read.
+        if len(waiting) > MAX_VALUES or len(key) > MAX_NESTING:
+            _refuse_size(node)
+        parts: list[tuple[Any, Any, Any]]
+        if isinstance(node, yaml.SequenceNode):
+            parts = [(index, item, item) for index, item in enumerate(node.value)]
+        else:
+            pairs = node.value if isinstance(node, yaml.MappingNode) else []
+            parts = [(_spelt(name, key), name, value) for name, value in pairs]
+        for part, start, value in parts:
+            lines[*key, part] = start.start_mark.line + 1
+            waiting.append(((*key, part), value))
+            if not isinstance(start, yaml.ScalarNode) and start is not value:
+                waiting.append(((*key, part), start))  # a key that is a tuple
+    return lines
+
+
+def _spelt(name: Any, block: Key) -> str:
+    text = name.value if isinstance(name, yaml.ScalarNode) else ""
+    return text if block == _NAMED_BY_USER else text.lower()
 
 
 def read_document(text: str, source: str) -> Document:
     """The one document in some YAML. `source` names it in messages."""
-    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-    reader = _Reader(yaml.parse(text.replace("\xa0", " "), loader), source)
-    data = None
+    text = text.replace("\xa0", " ")
     try:
-        for event in reader.events:
-            if isinstance(event, yaml.NodeEvent) and (value := reader.value(event, ())) is not None:
-                if data is not None:
-                    raise InputError(f"{reader.place(event)}: A second document starts. Keep one.")
-                data = value
+        _require_shallow(text)
+        roots = [node for node in yaml.compose_all(text, _Loader) if node.tag != _TAG + "null"]
+        if len(roots) > 1:
+            _refuse(roots[1], "A second document starts. Keep one.")
+        lines = _lines(roots[0]) if roots else {}
+        data = _Loader("").construct_object(roots[0]) if roots else None
+    except InputError as error:
+        raise InputError(f"{source}, {error}") from None
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         tabbed = "\t" in "".join(text.split("\n")[line : line + 1])
@@ -176,11 +167,11 @@ def read_document(text: str, source: str) -> Document:
         ) from None
     except (yaml.YAMLError, UnicodeError):
         raise InputError(f"{source} holds control characters. Save it as plain text.") from None
-    return Document(data, reader.places)
+    return Document(data, {key: f"{source}, line {line}" for key, line in lines.items()})
 
 
 class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
-    """Quotes or tags whatever `_Reader` would take for something else."""
+    """Quotes or tags whatever `_Loader` would take for something else."""
 
     def serialize(self, node: Any) -> None:
         if isinstance(node, yaml.MappingNode):
@@ -211,9 +202,8 @@ _Dumper.add_representer(str, _Dumper.represent_text)
 _Dumper.add_representer(tuple, _Dumper.represent_tuple)
 _Dumper.add_representer(dict, _Dumper.represent_block)
 _Dumper.add_multi_representer(Path, _Dumper.represent_path)
-_Dumper.add_implicit_resolver(_TAG + "float", _NUMBER, list("+-.0123456789"))
-_Dumper.add_implicit_resolver(_TAG + "float", re.compile(r"(?i:[-+]?\.inf|\.nan)\Z"), list("+-."))
-_Dumper.add_implicit_resolver(_TAG + "bool", re.compile(r"(?i:true|false|null)\Z"), list("tTfFnN"))
+for _name, _form in _IMPLIED:
+    _Dumper.add_implicit_resolver(_TAG + _name, _form, None)
 
 
 def write_document(data: Any) -> str:

@@ -10,7 +10,7 @@ from numba import extending, types
 from numba.core import callconv, cgutils, config, event
 from numba.core.typing import templates
 
-from pygpquick.native import jit, llvm, pipeline
+from pygpquick.native import llvm, markers, pipeline
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.llvm import WORD
 from pygpquick.native.machine_code import MachineCode
@@ -47,8 +47,8 @@ def _emit_nodes(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return cgutils.make_anonymous_struct(builder, args)
 
 
-_define(jit.invoke, lambda *args: types.int64(*args), _emit_invoke)
-_define(jit.nodes_at, lambda *args: NODES(types.int64, types.int64, types.int64), _emit_nodes)
+_define(markers.invoke, lambda *args: types.int64(*args), _emit_invoke)
+_define(markers.nodes_at, lambda *args: NODES(types.int64, types.int64, types.int64), _emit_nodes)
 
 
 def _register_traced(function: Any, _: None) -> None:
@@ -117,7 +117,7 @@ _REGISTER: dict[str, Callable[[Any, Any], None]] = {
 
 class _Announcer(event.Listener):
     def on_start(self, _: Any) -> None:
-        for announce in jit.on_compile:
+        for announce in markers.on_compile:
             announce()
 
     def on_end(self, _: Any) -> None:
@@ -125,20 +125,20 @@ class _Announcer(event.Listener):
 
 
 def announcing() -> Any:
-    """A block in which any compiling is announced to `jit.on_compile`."""
+    """A block in which any compiling is announced to `markers.on_compile`."""
     return event.install_listener("numba:compile", _Announcer())
 
 
 def require_jit() -> None:
     config.reload_config()
     if config.DISABLE_JIT:
-        raise jit.JitDisabled(jit.JIT_DISABLED)
+        raise markers.JitDisabled(markers.JIT_DISABLED)
 
 
 def compile_kernel(function: Any, kinds: list[Any], result: Any, name: str) -> MachineCode:
     require_jit()
-    while jit.pending:
-        role, marked, detail = jit.pending.pop()
+    while markers.pending:
+        role, marked, detail = markers.pending.pop()
         _REGISTER[role](marked, detail)
     arguments = tuple(map(numba_type, kinds))
     return pipeline.compile_to_machine_code(function, arguments, numba_type(result), name)

@@ -1,4 +1,4 @@
-"""The decorators that mark code for compiling. Compiling waits for the first call."""
+"""Kernels, and the decorators for what they call. Compiling waits for the first call."""
 
 import functools
 import importlib.metadata
@@ -13,65 +13,47 @@ from typing import Any, Generic, ParamSpec, TypeVar
 
 import numpy as np
 
-from pygpquick.errors import InputError
 from pygpquick.native import cache, collector, sources
 from pygpquick.native.machine_code import Compiled, MachineCode, load
+from pygpquick.native.markers import (
+    JIT_DISABLED,
+    JitDisabled,
+    helper,
+    inlined,
+    invoke,
+    nodes_at,
+    on_compile,
+    pointer_cast,
+    recursive,
+    traced,
+)
 from pygpquick.native.processor import cpu_and_features
 from pygpquick.native.structs import ARRAYS, Nodes, Struct, address_of, struct_class
 
+__all__ = [
+    "Closure",
+    "JitDisabled",
+    "Kernel",
+    "compiler_versions",
+    "helper",
+    "inlined",
+    "invoke",
+    "kernel",
+    "lock",
+    "nodes_at",
+    "on_compile",
+    "pointer_cast",
+    "recursive",
+    "traced",
+]
+
 P = ParamSpec("P")
 R = TypeVar("R")
-F = TypeVar("F", bound=Callable[..., Any])
 
-JIT_DISABLED = (
-    "NUMBA_DISABLE_JIT is set, but pygpquick cannot run without compiling. "
-    "Unset it, or set it to 0, in the environment or in .numba_config.yaml."
-)
-
-pending: list[tuple[str, Callable[..., Any], Any]] = []  # what the backend has yet to register
-on_compile: list[Callable[[], None]] = []  # called whenever a kernel is not in the cache
 lock = threading.RLock()
 _BACKEND = f"{__package__}.backend"
 _NOT_STRUCTS = (int, float, bool, Nodes, *ARRAYS)
 _numbers = itertools.count()  # for the names of kernels that are not cached
-
-
-class JitDisabled(InputError):
-    """Numba has been told not to compile. It says nothing about the data in hand."""
-
-
-def helper(function: F) -> F:
-    """A function that kernels and other helpers call."""
-    pending.append(("helper", function, False))
-    return function
-
-
-def inlined(function: F) -> F:
-    """A helper small and hot enough always to be inlined."""
-    pending.append(("helper", function, True))
-    return function
-
-
-def recursive(function: F) -> F:
-    """A helper that calls itself, perhaps through others. Its annotations are its one signature."""
-    pending.append(("recursive", function, None))
-    return function
-
-
-def traced(function: Callable[..., Any]) -> Callable[..., int]:
-    """A helper written on `Lanes`. Its arguments and result are integers or pointers."""
-    pending.append(("traced", function, None))
-    return function
-
-
-def pointer_cast(kind: type[R]) -> Callable[[int], R]:
-    """A helper that reads an address as a pointer of the given array or struct type."""
-
-    def cast(address: int) -> R:
-        raise TypeError("only kernels can cast addresses")
-
-    pending.append(("cast", cast, kind))
-    return cast
 
 
 @functools.cache
@@ -171,13 +153,3 @@ class Closure(Struct):
     """
 
     code: int
-
-
-def invoke(closure: Any, *arguments: Any) -> int:
-    """In a kernel: call a `Closure` on structs or integers. Exceptions pass through."""
-    raise TypeError("only kernels can invoke")
-
-
-def nodes_at(address: int, size: int, wide: int) -> Any:
-    """In a kernel: the `Nodes` at an address."""
-    raise TypeError("outside kernels, use Nodes()")

@@ -9,7 +9,7 @@ Given a sequence of trees, and one of donors for a crossover, it gives their chi
 from typing import Any
 
 from pygpquick.errors import suggest
-from pygpquick.operators import crossovers, fair_crossovers, nodes, structure, subtree, weights
+from pygpquick.operators import crossovers, fair_crossovers, nodes, structure, subtree
 from pygpquick.operators.annealing import anneal
 from pygpquick.operators.api import Edit, as_crossover, as_mutation
 from pygpquick.operators.edits import OPERATORS
@@ -24,7 +24,6 @@ shrink_mutation = as_mutation(structure.ShrinkMutation)
 hoist_mutation = as_mutation(structure.HoistMutation)
 insert_mutation = as_mutation(structure.InsertMutation)
 swap_mutation = as_mutation(structure.SwapMutation)
-weight_mutation = as_mutation(weights.WeightMutation)
 copy = as_mutation(structure.Copy)
 subtree_crossover = as_crossover(crossovers.SubtreeCrossover)
 one_point_crossover = as_crossover(crossovers.OnePointCrossover)
@@ -49,12 +48,12 @@ __all__ = [
     "subtree_crossover",
     "subtree_mutation",
     "swap_mutation",
-    "weight_mutation",
+    "weight_mutation",  # It comes by `__getattr__`.
 ]
 
 
 def __getattr__(name: str) -> Any:
-    """A user's operator, as last registered."""
+    """A user's operator as last registered, or one that is defined elsewhere."""
     if name not in OPERATORS:
         raise AttributeError(f"There is no operator {name!r}. {suggest(name, OPERATORS)}")
     return (as_mutation if OPERATORS[name].parents == 1 else as_crossover)(OPERATORS[name])

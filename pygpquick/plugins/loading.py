@@ -13,6 +13,7 @@ from pygpquick.core.registry import Components
 from pygpquick.errors import InputError
 from pygpquick.io.storage import settled
 from pygpquick.io.text import read_text
+from pygpquick.migrations import is_stored_input
 from pygpquick.native.reachable import names_in
 from pygpquick.plugins.user_code import explain
 
@@ -41,18 +42,13 @@ def note_home(copy: Path, original: Path) -> None:
         _note_of(copy).write_bytes(os.fsencode(home))
 
 
-def _is_stored(path: Path) -> bool:
-    """Whether it is a run's copy."""
-    return path.parent.name == "inputs" and path.parent.with_name("stats.csv").exists()
-
-
 def _home_of(path: Path) -> Path:
     """A copy's original: where it was or, if the whole project has moved, above the copy."""
     path = path.resolve()
     if (note := _note_of(path)).is_file():
         if os.path.isfile(original := Path(os.fsdecode(note.read_bytes()))):
             return original
-    elif not _is_stored(path):
+    elif not is_stored_input(path):
         return path
     above = (folder / path.name for folder in path.parents[2:])
     return next((each for each in above if os.path.isfile(each) and filecmp.cmp(each, path)), path)
@@ -116,7 +112,9 @@ def _run(path: Path, source: str) -> None:
     imported = set(sys.modules)
     sys.path[:0] = map(str, folders)
     try:
-        with registry.taking_built_in_names() if _is_stored(path) else contextlib.nullcontext():
+        with (
+            registry.taking_built_in_names() if is_stored_input(path) else contextlib.nullcontext()
+        ):
             exec(compile(source, str(path), "exec"), vars(module))
     except (Exception, SystemExit) as error:
         place, cause = explain(error, str(path))

@@ -10,8 +10,8 @@ import pydantic
 from pygpquick.builders.uniform.api import trial_trees
 from pygpquick.core.component import CompileContext
 from pygpquick.core.settings import as_plain, whole_number
-from pygpquick.data.dataset import Dataset
 from pygpquick.errors import InputError, brief, suggest
+from pygpquick.evaluation.dataset import Dataset
 from pygpquick.evaluation.evaluator import Evaluator, python_scorer, record_others
 from pygpquick.evaluation.losses import FITNESSES, Fitness, record
 from pygpquick.evaluation.objectives import read_returned_names, split_objectives, tuple_wanted

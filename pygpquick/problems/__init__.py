@@ -1,4 +1,4 @@
-"""What programs are scored on: regression, tables, Boolean functions and the ant."""
+"""What programs are scored on: regression, Boolean functions and the ant."""
 
 # Importing a file registers its problems.
-from pygpquick.problems import ant, benchmarks, boolean, external, table  # noqa: F401
+from pygpquick.problems import ant, benchmarks, boolean, external  # noqa: F401

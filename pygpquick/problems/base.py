@@ -1,8 +1,9 @@
 """What every problem has in common."""
 
 import functools
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import pydantic
 
@@ -20,6 +21,33 @@ from pygpquick.trees.tokens import Primitive, spell_variable
 from pygpquick.trees.tree import Tree
 
 PROBLEMS: Registry[type["Problem"]] = Registry("problem")
+
+
+class FinalModel(NamedTuple):
+    """A run's answer. `extra_summary` joins its summary, and `files` are texts for its folder, by
+    name. Both may be computed only when they are first read."""
+
+    tree: Tree
+    error: float
+    solved: bool
+    extra_summary: Mapping[str, Any] = {}
+    files: Mapping[str, str] = {}
+
+
+class Budget(NamedTuple):
+    """What finalising may take: about this long, and this many nodes for a program of its own."""
+
+    seconds: float
+    size: int
+
+
+class CountTable(NamedTuple):
+    """For a report: counts, with the same labels down and across."""
+
+    corner: str
+    labels: list[str]
+    counts: list[list[int]]
+    caption: str
 
 
 class Problem(Component):
@@ -64,6 +92,11 @@ class Problem(Component):
         """What it has made of options that were left to it, for a run to record."""
         return {}
 
+    @property
+    def searches_at_the_end(self) -> bool:
+        """Whether `finalise` makes a model of its own, which counts toward the run's time."""
+        return False
+
     def can_run(self, function: Function | None) -> bool:
         """Whether a set may hold this function. None is one declared only by its arity."""
         raise NotImplementedError
@@ -71,6 +104,30 @@ class Problem(Component):
     def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
         """Compile the means of scoring programs over `context.primitives`."""
         raise NotImplementedError
+
+    def finalise(self, best: FinalModel, front: list[Tree], budget: Budget) -> FinalModel:
+        """Turn the best programs into a run's answer.
+
+        `front` holds the small programs that no smaller one matches, by rising size.
+        """
+        return best
+
+    def reserved_seconds(self, limit: float) -> float:
+        """How much of a run's time limit to keep for `finalise`. It compiles what that needs."""
+        return 0.0
+
+    def as_model(self, tree: Tree) -> Tree:
+        """An evolved program, with whatever scoring adds to it, and no time spent improving it."""
+        return tree
+
+    def seed_as_evolved(self, text: str, tree: Tree) -> str:
+        """The other way: a model's text, for the columns and the target that evolution sees."""
+        return text
+
+    @classmethod
+    def explain_model(cls, tree: Tree, summary: Mapping[str, Any]) -> list[str | CountTable]:
+        """What a report should add to a stored model's formula."""
+        return []
 
     @pydantic.field_validator("*")
     @classmethod
@@ -150,7 +207,7 @@ class Problem(Component):
             self._evaluators[key] = evaluator
         return evaluator
 
-    def _as_tree(self, program: Tree | str) -> Tree:
+    def as_tree(self, program: Tree | str) -> Tree:
         """Text is read with the problem's own names and types, or else with those that it has."""
         if not isinstance(program, str):
             return program
@@ -163,7 +220,7 @@ class Problem(Component):
 
     def error(self, tree: Tree | str) -> float:
         """The error that a run would give the program. NaN counts as infinity, the worst."""
-        tree = self._as_tree(tree)
+        tree = self.as_tree(tree)
         return self._evaluator_for(tree).judge(tree)[0]
 
     def error_of_model(self, tree: Tree) -> float:

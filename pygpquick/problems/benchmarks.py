@@ -10,7 +10,7 @@ import numpy as np
 from pygpquick.core import shipped
 from pygpquick.core.resources import require_memory
 from pygpquick.core.settings import Count, default
-from pygpquick.data.dataset import Dataset
+from pygpquick.evaluation.dataset import Dataset
 from pygpquick.problems.base import PROBLEMS
 from pygpquick.problems.regression import Regression
 from pygpquick.trees import elementary

@@ -1,6 +1,7 @@
-"""Symbolic regression: what the classic problems and users' tables share."""
+"""Symbolic regression: what the classic problems and users' data share."""
 
 import functools
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -8,25 +9,25 @@ import pydantic
 
 from pygpquick.core.component import CompileContext
 from pygpquick.core.settings import SettingError, default
-from pygpquick.data.dataset import Dataset, at_most
-from pygpquick.data.precision import suits_float32
 from pygpquick.errors import InputError
-from pygpquick.evaluation import intervals
+from pygpquick.evaluation.dataset import Dataset
 from pygpquick.evaluation.evaluator import Evaluator
-from pygpquick.evaluation.losses import FITNESSES, make_scorer, padded
-from pygpquick.evaluation.metrics import mean_error, predict
-from pygpquick.evaluation.regression_cases import RegressionCases
-from pygpquick.evaluation.resampled_rows import RowsEvaluator
-from pygpquick.evaluation.term_evaluator import term_evaluator
+from pygpquick.evaluation.losses import FITNESSES, Tolerance, make_scorer, padded
+from pygpquick.evaluation.metrics import mean_and_spread, mean_error, predict
+from pygpquick.evaluation.rows_evaluator import RowsEvaluator
 from pygpquick.interpreters.cases import Cases
 from pygpquick.interpreters.python_values import require_numbers
-from pygpquick.problems.base import Problem
+from pygpquick.problems.base import Budget, FinalModel, Problem
+from pygpquick.problems.candidates import CandidateScorer
+from pygpquick.problems.finalisers import Finaliser, RegressionFinaliser
+from pygpquick.problems.precision import relative_tolerance, suits_float32
 from pygpquick.trees.functions import Function
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tokens import spell_variable
-from pygpquick.trees.tree import Tree, unchecked_tree
+from pygpquick.trees.tree import Tree
 
-_BUILT_IN_ONLY = ("linear_scaling", "rescale", "avoid_poles", "tuning")
+_OF_FITTING = ("rescale", "avoid_poles", "tuning")
+_BUILT_IN_ONLY = ("linear_scaling", *_OF_FITTING)
 
 
 class Regression(Problem):
@@ -34,6 +35,8 @@ class Regression(Problem):
 
     # A benchmark's published tolerance. Without one, it is relative to the target.
     fixed_hit: ClassVar[float | None] = None
+    # Gives the subclass of a problem that acts on the options `_OF_FITTING`. See `bindings.py`.
+    with_fitting: ClassVar[Callable[[type["Regression"]], type["Regression"]]]
 
     precision: Literal["auto", "float32", "float64"] = default(
         "auto", "What programs compute in. `auto` is float32, unless that would blur the data."
@@ -51,12 +54,20 @@ class Regression(Problem):
         "At the end, tune constants by least squares, prune, and choose by size and error. With "
         "`throughout`, scoring fits each program's weights, powers and constants too.",
     )
-
     constants: bool = default(
         True,
         "With false, the usual set has none, and `linear_scaling`, `rescale` and `tuning`, which "
         "bring them in, are off.",
     )
+
+    @classmethod
+    def for_options(cls, options: Mapping[Any, Any]) -> Any:
+        given = (
+            str(key).lower().replace("-", "_")
+            for key, value in options.items()
+            if value is not False
+        )
+        return cls if set(_OF_FITTING).isdisjoint(given) else Regression.with_fitting(cls)
 
     @pydantic.model_validator(mode="before")
     @classmethod
@@ -91,12 +102,23 @@ class Regression(Problem):
         return None
 
     @functools.cached_property
+    def spread(self) -> float:
+        """The target's standard deviation, or 1 if it has none."""
+        return mean_and_spread(self.train.y, self.train.weights)[1] or 1.0
+
+    @functools.cached_property
     def dtype(self) -> str:
         """The precision, with `auto` decided."""
         if self.precision != "auto":
             return self.precision
         is_benchmark = self.fixed_hit is not None
         return "float32" if is_benchmark or suits_float32(self.train) else "float64"
+
+    def tolerance(self, precision: str) -> Tolerance:
+        """The residuals that count as hits."""
+        if self.fixed_hit is not None:
+            return Tolerance(self.fixed_hit, self.fixed_hit)
+        return relative_tolerance(self.train.y, self.spread, precision)
 
     @property
     def decided_options(self) -> dict[str, Any]:
@@ -113,95 +135,63 @@ class Regression(Problem):
     def primitives(self) -> PrimitiveSet:
         functions, constants = self._functions_and_constants()
         variables = map(spell_variable, self.train.variables)
-        return PrimitiveSet([*functions.split(), *variables, *constants * self.constants])
+        return PrimitiveSet(
+            [*functions.split(), *variables, *(constants if self.constants else [])]
+        )
 
     @property
     def case_count(self) -> int:
-        rows = self.train.y.size
-        return rows if self._most_cases is None else min(rows, self._most_cases)
-
-    @property
-    def _most_cases(self) -> int | None:
-        return None
+        return self.train.y.size
 
     @property
     def by_values(self) -> bool:
-        return not self.avoid_poles
-
-    @property
-    def changes_programs(self) -> bool:
-        return self.tuning == "throughout"
+        return True
 
     def can_run(self, function: Function | None) -> bool:
         return bool(function and function.on_numbers)
 
     def check_primitives(self, primitives: PrimitiveSet) -> PrimitiveSet:
-        unsupported = _BUILT_IN_ONLY if primitives.branches else ("tuning",) * primitives.is_typed
-        for option in unsupported:
-            if getattr(self, option):
-                kind = "several trees" if primitives.branches else "types"
-                raise InputError(f"problem.{option} does not work with {kind}. Turn it off.")
+        for option in _BUILT_IN_ONLY:
+            if primitives.branches and getattr(self, option):
+                raise InputError(f"problem.{option} does not work with several trees. Turn it off.")
         require_numbers(primitives, f"The {self.name} problem")
         return super().check_primitives(primitives)
 
-    @functools.cached_property
-    def regression_cases(self) -> RegressionCases:
-        """The training rows, with the units and ranges that they are scored in."""
-        return RegressionCases(
-            self.train,
-            self._most_cases,
-            self.rescale,
-            self.avoid_poles,
-            self.changes_programs,
-            self.fixed_hit,
-        )
-
     def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
-        return self._evaluator_on(at_most(self.train, self._most_cases), context)
+        return self.evaluator_on(self.train, context)
 
-    def _evaluator_on(self, data: Dataset, context: CompileContext[PrimitiveSet]) -> RowsEvaluator:
-        if self.changes_programs:
-            return term_evaluator(context, self.regression_cases, data, self.fitness)
-        cases = self.regression_cases
-        primitives = context.primitives
+    def evaluator_on(
+        self, data: Dataset, context: CompileContext[PrimitiveSet], unit: float = 1.0
+    ) -> RowsEvaluator:
+        """One that scores on these rows, whose targets are multiples of `unit`."""
         dtype = np.dtype(self.dtype)
-        variables, X, y = cases.units.apply(data) if self.rescale else data
-        column_of = dict(zip(variables, X.T, strict=True))
-        columns = [column_of[name] for name in primitives.variables]
-        y = padded(y)
-        unit = cases.units.target.scale
+        column_of = dict(zip(data.variables, data.X.T, strict=True))
+        columns = [column_of[name] for name in context.primitives.variables]
+        targets = padded(data.y)
         weights = None if data.weights is None else data.weights.copy()
+        tolerance = self.tolerance(self.dtype)
         scorer = make_scorer(
-            context,
-            self.fitness,
-            y,
-            dtype,
-            self.linear_scaling,
-            cases.tolerance(self.dtype),
-            unit,
-            weights,
+            context, self.fitness, targets, dtype, self.linear_scaling, tolerance, unit, weights
         )
-        if ranges := cases.ranges(cases.units):
-            scorer = intervals.guarded(scorer, intervals.make_box(primitives, ranges))
-        return RowsEvaluator(context, scorer, Cases(primitives, columns, y.size, dtype), y, weights)
+        cases = Cases(context.primitives, columns, targets.size, dtype)
+        return RowsEvaluator(context, scorer, cases, targets, weights)
 
-    def error(self, tree: Tree | str) -> float:
-        """The error that a run would give the program. NaN counts as infinity, the worst.
-
-        With `rescale` or `tuning`, it is scored as a finished model is: as it stands, on the
-        original columns of every training row, in float64.
-        """
-        tree = self._as_tree(tree)
-        if not (self.rescale or self.tuning) or not isinstance(tree, Tree):
-            return super().error(tree)
-        tree = unchecked_tree(tree.nodes, self.check_primitives(tree.primitives))
-        variables, X, y = self.train
+    def error_of_model(self, tree: Tree, precision: str | None = None) -> float:
+        variables, X, y, weights = self.train
         with np.errstate(all="ignore"):
-            values = predict(tree, variables, X, "float64")
-            return mean_error(FITNESSES.find(self.fitness), values, y, weights=self.train.weights)
+            values = predict(tree, variables, X, precision or self.dtype)
+            return mean_error(FITNESSES.find(self.fitness), values, y, weights=weights)
 
-    def error_of_model(self, tree: Tree) -> float:
-        variables, X, y = self.train
-        with np.errstate(all="ignore"):
-            values = predict(tree, variables, X, "float64" if self.rescale else self.dtype)
-            return mean_error(FITNESSES.find(self.fitness), values, y, weights=self.train.weights)
+    def make_finaliser(self) -> Finaliser:
+        fitness = FITNESSES.find(self.fitness)
+        scorer = CandidateScorer(self.train, self.spread, fitness, self.dtype, self.linear_scaling)
+        return RegressionFinaliser(scorer, self.test, {}, self.tolerance, not self.linear_scaling)
+
+    def reserved_seconds(self, limit: float) -> float:
+        return self.make_finaliser().reserved_seconds(limit)
+
+    def as_model(self, tree: Tree) -> Tree:
+        return self.make_finaliser().as_model(tree)
+
+    def finalise(self, best: FinalModel, front: list[Tree], budget: Budget) -> FinalModel:
+        return self.make_finaliser().finalise(best, front, budget)

@@ -3,8 +3,8 @@
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from pygpquick.formulas.sketch import FILLS, FONT, LEVEL, lay_out
 from pygpquick.reports import canvas
-from pygpquick.trees.sketch import FILLS, FONT, LEVEL, lay_out
 from pygpquick.trees.tree import Tree
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from pygpquick.core.thinning import thinned
 from pygpquick.evaluation.objectives import BUILT_IN
-from pygpquick.fitting.candidates import thinned
 from pygpquick.reports import canvas
 from pygpquick.reports.canvas import COLOURS
 from pygpquick.reports.page import Page

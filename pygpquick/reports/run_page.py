@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from pygpquick.errors import InputError
-from pygpquick.fitting.summary import PREDICTIONS
+from pygpquick.formulas.export import LONGEST_FORMULA, infix, protection_note
 from pygpquick.io.text import read_text
 from pygpquick.io.yaml import read_document
+from pygpquick.problems.base import PROBLEMS, Problem
+from pygpquick.problems.finalisers import PREDICTIONS
 from pygpquick.reports import drawing, pareto, run_figures
 from pygpquick.reports.page import Page
 from pygpquick.runner import folders, outcome
 from pygpquick.runner.history import History
 from pygpquick.runner.outcome import SCORES, number
-from pygpquick.trees.export import LONGEST_FORMULA, infix, protection_note
-from pygpquick.trees.export.labels import class_note
 
 _CURVE_AND_FRONT = """\
 These errors are not those of the models above. The curve follows programs as they evolved, on the
@@ -52,7 +52,7 @@ def _overview(page: Page, summary: dict[str, Any]) -> None:
         page.paragraph(sentence, caution=True)
 
 
-def _best(page: Page, classes: tuple[str, ...]) -> None:
+def _best(page: Page, problem: type[Problem], summary: dict[str, Any]) -> None:
     tree = folders.read_best(page.folder)
     page.heading("The best program")
     if tree.size > LONGEST_FORMULA:
@@ -62,8 +62,14 @@ def _best(page: Page, classes: tuple[str, ...]) -> None:
         page.code(infix(tree))
         if note := protection_note(tree):
             page.paragraph(note)
-    if classes:
-        page.paragraph(class_note(tree, classes))
+    for part in problem.explain_model(tree, summary):
+        if isinstance(part, str):
+            page.paragraph(part)
+        else:
+            pairs = zip(part.labels, part.counts, strict=True)
+            rows = [[label, *(f"{count:,}" for count in row)] for label, row in pairs]
+            diagonal = [(at, at + 1) for at in range(len(rows))]
+            page.table([part.corner, *part.labels], rows, part.caption, strong=diagonal)
     figure, is_whole = drawing.draw(tree)
     caption = f"The best program, of size {tree.size:,} and depth {tree.depth:,}."
     page.figure("tree", figure, caption + ("" if is_whole else " Grey boxes stand for subtrees."))
@@ -74,19 +80,6 @@ def _read_predictions(path: Path) -> dict[str, np.ndarray]:
     for row in csv.DictReader(read_text(path).splitlines()):
         sets[row["set"]].append((float(row["actual"]), float(row["predicted"] or "nan")))
     return {name: np.array(rows) for name, rows in sets.items()}
-
-
-def _confusion(page: Page, summary: dict[str, Any]) -> None:
-    classes = summary["classes"]
-    for name, key in (("test", "test_confusion"), ("training", "train_confusion")):
-        if counts := summary[key]:
-            pairs = zip(classes, counts, strict=True)
-            page.table(
-                ["actual class", *classes],
-                [[label, *(f"{count:,}" for count in row)] for label, row in pairs],
-                f"Confusion matrix of the {name} rows, with a column for each predicted class.",
-                strong=[(at, at + 1) for at in range(len(classes))],
-            )
 
 
 def _fit(page: Page, summary: dict[str, Any]) -> None:
@@ -100,8 +93,6 @@ def _fit(page: Page, summary: dict[str, Any]) -> None:
     )
     if sets or models:
         page.heading("The fit")
-    if has_classes:
-        _confusion(page, summary)
     if sets:
         caption = (
             "Predicted against actual, for the rows in predictions.csv. A diamond at the edge is a "
@@ -171,7 +162,8 @@ def _fill(page: Page) -> None:
     else:
         page.paragraph("This run has not ended. These are its generations so far.", caution=True)
     if summary.get("size"):
-        _best(page, tuple(summary.get("classes", ())))
+        name = problem["name"]
+        _best(page, PROBLEMS[name] if PROBLEMS.is_built_in(name) else Problem, summary)
         if front := summary.get("pareto_front"):
             pareto.add_front(page, summary["objectives"], front)
         _fit(page, summary)

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from pygpquick import migrations
 from pygpquick.errors import InputError
 from pygpquick.evolution import snapshots
 from pygpquick.evolution.archive import BEST
@@ -27,8 +28,6 @@ FORMAT = storage.FileFormat("checkpoint", b"\x89GPCHKP\n", 2)
 WORKING_BYTES = 140  # for each individual, while a checkpoint is written
 _WORTH_CLAIMING = 2**22  # A smaller checkpoint opens under any limit.
 _TYPES = ("<i8", "<f8", "<f4", "|b1")
-_VERSION_1_FIELDS = ("size", "depth", "born", "parent", "start", "end", "solved", "stored")
-_VERSION_1_ROW = np.dtype([*((name, "<i8") for name in _VERSION_1_FIELDS), ("error", "<f8")])
 
 
 def write(path: Path, engine: Engine, header: dict[str, Any], durable: bool) -> None:
@@ -104,14 +103,9 @@ def _read_version_1(engine: Engine, reader: storage.SealedReader) -> snapshots.A
     shape = state.population.case_errors.shape
     named["population.case_errors"] = reader.array(math.prod(shape), "<f4").reshape(shape)
     for name, group in snapshots.groups(engine).items():
-        rows = reader.array(group.size, _VERSION_1_ROW)
+        rows = reader.array(group.size, migrations.CHECKPOINT_1_ROW)
         _read_trees(engine, reader, name, rows["stored"])
-        table = {field: rows[field] for field in _VERSION_1_FIELDS}
-        marks = [rows["parent"] == -1, rows["parent"] == -2]  # in place of a parent's slot
-        table["form"] = np.select(marks, [BUILT, DROPPED], UNBUILT)
-        table["solved"] = rows["solved"] != 0
-        table["valid"] = np.ones(group.size, bool)
-        table["objectives"] = rows["error"][:, None]
+        table = migrations.checkpoint_1_group(rows, BUILT, DROPPED, UNBUILT)
         named |= {f"{name}.{field}": array for field, array in table.items()}
     named["least_error"] = named["archive.objectives"][BEST]
     return named

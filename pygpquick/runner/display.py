@@ -1,17 +1,13 @@
 """A result, its history and its front, as a notebook shows them."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-from pygpquick.fitting.candidates import thinned
+from pygpquick.core.thinning import thinned
+from pygpquick.formulas.display import short_formulas, tree_html
 from pygpquick.io import markup
 from pygpquick.runner.outcome import SCORES, ending, extremes, failing_operators, number, score
-from pygpquick.trees.display import short_formulas, tree_html
-
-if TYPE_CHECKING:
-    from pygpquick.runner.history import History
-    from pygpquick.runner.results import Front, Result
 
 _POINTS, _FRONT_ROWS, _FRONT_COLUMNS = 300, 15, 8
 _WIDE_RANGE = 300  # a ratio that calls for a logarithmic axis
@@ -51,7 +47,7 @@ def _curve(title: str, generations: np.ndarray, values: np.ndarray) -> str:
     return markup.svg(_WIDTH, _HEIGHT, shapes)
 
 
-def history_html(history: "History") -> str:
+def history_html(history: Any) -> str:
     if not history:
         return markup.paragraph("No generation is complete.")
     curves = {"best error": history["best_error"], "mean size": history["mean_size"]}
@@ -59,7 +55,7 @@ def history_html(history: "History") -> str:
     return f"<div>{''.join(pictures)}</div>"
 
 
-def front_html(front: "Front") -> str:
+def front_html(front: Any) -> str:
     names = front.objectives[:_FRONT_COLUMNS]
     rows = [
         [*map(number, objectives[: len(names)]), "; ".join(short_formulas(program))]
@@ -70,7 +66,7 @@ def front_html(front: "Front") -> str:
     return table + markup.paragraph(some * (len(rows) < len(front)))
 
 
-def result_html(result: "Result") -> str:
+def result_html(result: Any) -> str:
     extra = result.extra_summary
     figures = {"target": str(extra["target"])} if "target" in extra else {}
     figures["error"] = number(result.error)

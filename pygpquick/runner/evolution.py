@@ -9,8 +9,8 @@ import numpy as np
 from pygpquick.config.schema import prepare
 from pygpquick.errors import InputError, brief
 from pygpquick.evolution.batch import Batch
-from pygpquick.evolution.objective_settings import scored_objectives
 from pygpquick.evolution.population import allocate_case_errors
+from pygpquick.evolution.settings import scored_objectives
 from pygpquick.native.threads import Halted
 from pygpquick.problems.external import External
 from pygpquick.runner.generation import Generation

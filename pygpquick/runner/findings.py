@@ -12,12 +12,11 @@ from pygpquick.evolution.archive import BEST, front_slots
 from pygpquick.evolution.engine import Engine
 from pygpquick.evolution.individual import SMALL
 from pygpquick.evolution.pareto import non_dominated
-from pygpquick.evolution.pareto_parsimony import ParetoParsimony
 from pygpquick.evolution.population import Population, column, copy_trees
 from pygpquick.evolution.resampling import judged_population
-from pygpquick.fitting.api import FinalModel
 from pygpquick.native.callbacks import TooSlow
 from pygpquick.native.threads import ABANDONED
+from pygpquick.problems.base import FinalModel
 from pygpquick.runner.results import FrontMember
 from pygpquick.trees.tree import Tree
 
@@ -82,7 +81,9 @@ def final_front(
     if engine.front is None:
         return []
     state = engine.state
-    children = engine.scored_children()[: None if with_children and not state.resamples else 0]
+    children = engine.scored_children()
+    if state.resamples or not with_children:
+        children = children[:0]
     groups = engine.front.members, state.offspring
     found = []
     for group, slots in zip(groups, engine.front.merged(state.offspring, children), strict=True):
@@ -107,9 +108,11 @@ def size_error_front(engine: Engine) -> list[Tree]:
 def favoured_programs(engine: Engine) -> list[Tree]:
     """The small programs that the selection method would keep, with its favourites first."""
     population, selection = engine.state.population, engine.config.selection
-    if engine.state.generation < 0 or not isinstance(selection, ParetoParsimony):
+    if engine.state.generation < 0:
         return []
     slots = selection.surviving_slots(selection.prepare(population, engine.primitives))
+    if slots is None:
+        return []
     slots = slots[column(population, "size")[slots] <= SMALL][:_FAVOURED]
     return list(copy_trees(population, slots, engine.primitives))
 

@@ -22,6 +22,7 @@ from pygpquick.evolution.front import LONGEST_LISTED
 from pygpquick.io import storage
 from pygpquick.io.csv_files import write_csv
 from pygpquick.plugins import loading
+from pygpquick.problems.finalisers import PREDICTIONS
 from pygpquick.runner.report_files import REPORT, withdraw_report
 from pygpquick.runner.results import FORMAT, Result
 from pygpquick.trees.tree import Tree
@@ -34,7 +35,7 @@ _OURS = (CONFIG, STATS, SUMMARY, CHECKPOINT, BEST_TEXT, BEST_BINARY, INPUTS)
 _DRAFT = re.compile(r"\..+\.(yaml|csv|json|gpc|gpt|txt|html|sha256)\.[0-9a-f]{8}\.part")
 _STARTING = ".starting"  # It is there until the run has something to lose.
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
-PREDICTIONS, _PREDICTED = "predictions.csv", b"set,actual,predicted"
+_PREDICTED = b"set,actual,predicted"
 _ALSO_TAKEN = ("results.csv", REPORT, PREDICTIONS)
 _BANNER = RUN_BANNER.format(FORMAT) + "\n"
 LONGEST_TEXT = 10**6  # nodes

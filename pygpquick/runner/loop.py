@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from pygpquick.config.schema import RunSetup
+from pygpquick.core import registry
 from pygpquick.core.resources import available_memory, used_memory
 from pygpquick.core.settings import LARGEST
 from pygpquick.errors import InputError
@@ -17,10 +18,10 @@ from pygpquick.evolution.engine import Engine
 from pygpquick.evolution.population import column
 from pygpquick.evolution.statistics import describe
 from pygpquick.evolution.survival import signs_of
-from pygpquick.fitting.api import Budget, Finaliser, FinalModel
 from pygpquick.native.callbacks import time_limit
 from pygpquick.native.threads import HALTED, Halted
 from pygpquick.native.watching import watched
+from pygpquick.problems.base import Budget, FinalModel
 from pygpquick.runner.findings import (
     best_judged_child,
     best_scored,
@@ -82,9 +83,8 @@ class Run:
         self.seconds = 0.0  # spent evolving
         self._evolving = threading.Lock()
         self._cases = config.problem.case_count
-        self._finaliser = Finaliser(config.problem)
-        self._finaliser.compile()
-        self._reserved_seconds = self._finaliser.reserved_seconds(config.stop.seconds or 0.0)
+        with registry.using(setup.components):
+            self._reserved_seconds = config.problem.reserved_seconds(config.stop.seconds or 0.0)
         self._started: float | None = None  # when this process began to evolve
         self._last_evaluated = math.inf  # the last generation that scored a program
         self._result: tuple[object, Result] | None = None
@@ -263,13 +263,15 @@ class Run:
     def best_so_far(self) -> Tree | None:
         """The best program as the result would give it, with no time spent improving it."""
         best = best_scored(self.engine, with_children=True)
-        return best and self._finaliser.with_scaling(best.tree)
+        with registry.using(self.setup.components):
+            return best and self.setup.config.problem.as_model(best.tree)
 
     def result(self) -> Result:
         """The outcome so far. Finalising may be a search, so it is kept until the run moves on."""
         progress = (self._progress(), self.stop_reason)
         if self._result is None or self._result[0] != progress:
-            self._result = (progress, self._make_result())
+            with registry.using(self.setup.components):
+                self._result = (progress, self._make_result())
         return self._result[1]
 
     def _budget(self) -> Budget:
@@ -283,7 +285,7 @@ class Run:
         return Budget(seconds, config.limits.size or LARGEST)
 
     def _make_result(self) -> Result:
-        engine = self.engine
+        engine, problem = self.engine, self.setup.config.problem
         started = time.perf_counter()
         with_children = self._goal_reached() is None  # Otherwise they were never asked for.
         best = best_scored(engine, with_children)
@@ -292,17 +294,17 @@ class Run:
                 best = best_judged_child(engine)
         names, budget = self.setup.objectives, self._budget()
         front = final_front(
-            engine, names, with_children, lambda model: self._finaliser.finalise(model, [], budget)
+            engine, names, with_children, lambda model: problem.finalise(model, [], budget)
         )
         if front:  # Of programs with the lowest error, the other objectives choose.
             best = front[0][0]
         final = FinalModel(None, math.inf, False)  # type: ignore[arg-type]
         if best is not None:
             others = size_error_front(engine)
-            others += favoured_programs(engine) if self._finaliser.is_search else []
-            final = self._finaliser.finalise(best, others, budget)
+            others += favoured_programs(engine) if problem.searches_at_the_end else []
+            final = problem.finalise(best, others, budget)
         members = Front((member for _, member in front), names)
-        searching = time.perf_counter() - started if self._finaliser.is_search else 0.0
+        searching = time.perf_counter() - started if problem.searches_at_the_end else 0.0
         return Result(
             best=final.tree,
             error=final.error,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pygpquick import migrations
 from pygpquick.io import markup
 from pygpquick.io.frames import data_frame
 from pygpquick.runner.history import History
@@ -14,7 +15,6 @@ from pygpquick.version import __version__
 
 FORMAT = 2  # of a run folder
 _LONGEST_IN_SUMMARY = 400  # nodes of a program
-_RENAMED = {"_facts": "extra_summary", "_files": "files"}  # Released pickles have the old names.
 
 
 class FrontMember(NamedTuple):
@@ -100,8 +100,7 @@ class Result:
         return vars(self) | {"extra_summary": dict(self.extra_summary), "files": dict(self.files)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({_RENAMED.get(name, name): value for name, value in state.items()})
-        vars(self).setdefault("objectives", ("error",))
+        vars(self).update(migrations.result_state(state))
         vars(self).setdefault("front", front_of_one(self.best, self.error))
 
     def _repr_html_(self) -> str:

@@ -24,7 +24,9 @@ def _scored_programs(run: Run) -> list[tuple[Tree, float]]:
     if state.generation >= 0:
         group, slots = state.archive, np.append(BEST, front_slots(state.archive)[::-1])
     else:
-        group, slots = state.offspring, engine.scored_children()[: 0 if state.resamples else None]
+        group, slots = state.offspring, engine.scored_children()
+        if state.resamples:
+            return []
     slots = slots[:_SCORED_AGAIN]
     trees = copy_trees(group, slots, engine.primitives) if slots.size else []
     return list(zip(trees, group.objectives[slots, 0].tolist(), strict=True))

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from pygpquick.config.schema import RunSetup, prepare
 from pygpquick.core import registry
 from pygpquick.runner.loop import Run
+from pygpquick.runner.pool_scoring import PoolScorer
+from pygpquick.runner.setup_jobs import jobs_of
 from pygpquick.workers.choosing import Workers
-from pygpquick.workers.packing import NotSent
-from pygpquick.workers.pool import Pool
-from pygpquick.workers.scoring import PoolScorer
+from pygpquick.workers.pool import NotSent, Pool
 
 NO_WORKERS = Workers()
 _IN_PROCESS = "So the run stays in this process."
@@ -47,10 +47,10 @@ def _spread(setup: RunSetup, workers: Workers, stack: contextlib.ExitStack) -> R
 
     pool: Pool
     if workers.processes is None:
-        pool = Cluster([setup], workers.client, _IF_LOST)
+        pool = Cluster(jobs_of([setup]), workers.client, _IF_LOST)
     else:
         compile_engine()
-        pool = Processes([setup], min(workers.processes, setup.config.population.size))
+        pool = Processes(jobs_of([setup]), min(workers.processes, setup.config.population.size))
     stack.callback(pool.close)
     scorer = PoolScorer(pool)
     if workers.processes is not None:

@@ -18,7 +18,7 @@ from pygpquick.runner import checkpoint_file, folders
 from pygpquick.runner.loop import Run
 from pygpquick.runner.resuming import changed_component
 from pygpquick.sweeps import run_folders
-from pygpquick.sweeps.manifest import Job, Manifest
+from pygpquick.sweeps.manifest import Manifest, SweepRun
 
 _RUNS_CHECKED = 2  # of each setting, if its functions read other values
 _SETS = ("primitives", "trees.", "types")
@@ -32,7 +32,7 @@ def _stop_of(folder: Path, header: dict[str, Any]) -> dict[str, Any]:
     return {}
 
 
-def is_foreign(sweep: Path, manifest: Manifest, job: Job) -> bool:
+def is_foreign(sweep: Path, manifest: Manifest, job: SweepRun) -> bool:
     """Whether someone has extended a run, or put another in its place."""
     folder = sweep / manifest.place(job)
     header = checkpoint_file.read_header(folder / folders.CHECKPOINT)
@@ -71,7 +71,7 @@ def require_same_functions(sweep: Path, manifest: Manifest, setups: list[RunSetu
     for index, setup in enumerate(setups):
         if not reading_other_values(manifest.settings[index].fingerprints, setup.fingerprints()):
             continue
-        jobs = (Job(index, seed) for seed in manifest.seeds)
+        jobs = (SweepRun(index, seed) for seed in manifest.seeds)
         paths = ((job, sweep / manifest.place(job) / folders.CHECKPOINT) for job in jobs)
         for job, path in itertools.islice((p for p in paths if p[1].exists()), _RUNS_CHECKED):
             with registry.using(setup.components), contextlib.suppress(storage.DamagedFile):

@@ -12,10 +12,11 @@ from pygpquick.config.schema import RunSetup
 from pygpquick.errors import InputError, brief
 from pygpquick.io import storage
 from pygpquick.runner import folders
+from pygpquick.runner.setup_jobs import jobs_of
 from pygpquick.sweeps import run_folders
 from pygpquick.sweeps.jobs import STOPPED, WORKER_DIED, Work, carry_on
 from pygpquick.sweeps.local import Endings
-from pygpquick.sweeps.manifest import Job
+from pygpquick.sweeps.manifest import SweepRun
 from pygpquick.workers.cluster import Cluster
 from pygpquick.workers.pool import Death, Task, Worker
 
@@ -30,7 +31,7 @@ class Returned(NamedTuple):
     started_again: bool = False  # What was sent was damaged.
 
 
-def do_elsewhere(setup: RunSetup, worker: Worker, job: Job, files: Files) -> Returned:
+def do_elsewhere(setup: RunSetup, worker: Worker, job: SweepRun, files: Files) -> Returned:
     """The task of a worker that cannot reach the sweep's folder."""
     if worker.is_cancelled():
         return Returned(STOPPED, files)
@@ -75,7 +76,7 @@ def receive(folder: Path, sent: Files, returned: Returned) -> str | None:
     return returned.failure
 
 
-def _task_for(work: Work, job: Job) -> Task:
+def _task_for(work: Work, job: SweepRun) -> Task:
     folder = work.folder_of(job)
     folder.mkdir(parents=True, exist_ok=True)
     with folders.locked(folder):
@@ -83,9 +84,9 @@ def _task_for(work: Work, job: Job) -> Task:
         return Task(job, job.setting, do_elsewhere, (job, _progress_in(folder)))
 
 
-def run_there(work: Work, jobs: Sequence[Job], client: Any) -> Endings:
+def run_there(work: Work, jobs: Sequence[SweepRun], client: Any) -> Endings:
     waiting = deque(jobs)
-    unsent: list[tuple[Job, str | None]] = []
+    unsent: list[tuple[SweepRun, str | None]] = []
 
     def next_task() -> Task | None:
         while waiting:
@@ -105,7 +106,7 @@ def run_there(work: Work, jobs: Sequence[Job], client: Any) -> Endings:
         setup.digests()[key]: path for setup in work.setups for key, path in setup.files().items()
     }
     remedy = f"Run the same sweep into {work.folder} to do the rest."
-    with contextlib.closing(Cluster(work.originals, client, remedy, copies)) as pool:
+    with contextlib.closing(Cluster(jobs_of(work.originals), client, remedy, copies)) as pool:
         try:
             for task, outcome in pool.outcomes(next_task):
                 failure = WORKER_DIED if outcome is Death.GUILTY else take(task, outcome)

@@ -15,15 +15,15 @@ from pygpquick.plugins import loading
 from pygpquick.runner import checkpoint_file, folders
 from pygpquick.runner.api import Abandoned, evolve_in, when_stuck
 from pygpquick.runner.loop import TERMINATED
+from pygpquick.runner.packing import file_digest
+from pygpquick.runner.randomness import reseed
 from pygpquick.runner.results import Result
 from pygpquick.runner.signals import SIGNALS
 from pygpquick.runner.spreading import opened
 from pygpquick.sweeps import run_folders
-from pygpquick.sweeps.manifest import Job, Manifest
-from pygpquick.workers.packing import file_digest
+from pygpquick.sweeps.manifest import Manifest, SweepRun
 from pygpquick.workers.pool import Worker
 from pygpquick.workers.processes import MEMORY_SHARE
-from pygpquick.workers.randomness import reseed
 
 WORKER_DIED = "The process doing this run died each time it was tried. It may be short of memory."
 STOPPED = "The run was stopped before its end."
@@ -54,7 +54,7 @@ def _for_this_time(setup: RunSetup, folder: Path, worker: Worker) -> RunSetup:
     )
 
 
-def _evolve(setup: RunSetup, worker: Worker, folder: Path, job: Job) -> Result:
+def _evolve(setup: RunSetup, worker: Worker, folder: Path, job: SweepRun) -> Result:
     """On a cluster a run takes turns, so that each of its checkpoints comes home."""
     interval = setup.config.checkpoint.seconds
     turn = math.inf if interval is None or not worker.folder else max(interval, _LEAST_TURN_SECONDS)
@@ -71,7 +71,7 @@ def _evolve(setup: RunSetup, worker: Worker, folder: Path, job: Job) -> Result:
         return evolve_in(folder, run, listen)
 
 
-def carry_on(setup: RunSetup, worker: Worker, folder: Path, job: Job) -> str | None:
+def carry_on(setup: RunSetup, worker: Worker, folder: Path, job: SweepRun) -> str | None:
     """Bring the run in a folder that is ready to its end. If it fails, return the reason."""
     try:
         try:
@@ -106,7 +106,7 @@ def with_files(setup: RunSetup, paths: dict[str, Path]) -> RunSetup:
 
 
 def do_in_place(
-    setup: RunSetup, worker: Worker, job: Job, folder: Path, copies: dict[str, Path]
+    setup: RunSetup, worker: Worker, job: SweepRun, folder: Path, copies: dict[str, Path]
 ) -> str | None:
     """The task of a worker that can reach the sweep's folder."""
     setup = with_files(setup, copies).changed(seed=job.seed)
@@ -156,11 +156,11 @@ class Work:
             copies[key] = copy
         return copies
 
-    def setup_of(self, job: Job) -> RunSetup:
+    def setup_of(self, job: SweepRun) -> RunSetup:
         return self.setups[job.setting].changed(seed=job.seed)
 
-    def folder_of(self, job: Job) -> Path:
+    def folder_of(self, job: SweepRun) -> Path:
         return self.folder / self.manifest.place(job)
 
-    def is_done(self, job: Job) -> bool:
+    def is_done(self, job: SweepRun) -> bool:
         return run_folders.is_done(self.folder_of(job), self.setups[job.setting])

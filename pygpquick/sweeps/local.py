@@ -9,16 +9,18 @@ from collections.abc import Generator, Sequence
 from pygpquick.config.schema import Config, RunSetup
 from pygpquick.runner.api import start_run
 from pygpquick.runner.loop import Run
+from pygpquick.runner.setup_jobs import jobs_of
 from pygpquick.runner.spreading import compile_engine
 from pygpquick.sweeps.jobs import WORKER_DIED, Work, do_in_place
-from pygpquick.sweeps.manifest import Job
+from pygpquick.sweeps.manifest import SweepRun
 from pygpquick.trees.tree import Tree
 from pygpquick.workers.in_process import InProcess
-from pygpquick.workers.packing import NotSent
-from pygpquick.workers.pool import Death, Pool, Task
+from pygpquick.workers.pool import Death, NotSent, Pool, Task
 from pygpquick.workers.processes import Processes, affordable_count
 
-Endings = Generator[tuple[Job, str | None], None, None]  # each run, and why it failed if it did
+Endings = Generator[
+    tuple[SweepRun, str | None], None, None
+]  # each run, and why it failed if it did
 _REHEARSAL = {"population": {"size": 8}, "stop": {"generations": 0, "seconds": 0.1}, "threads": 1}
 
 
@@ -42,7 +44,7 @@ def _compile(setups: Sequence[RunSetup]) -> None:
     _ = str(leaf), Tree(leaf.nodes, leaf.primitives).depth
 
 
-def _endings(work: Work, unfinished: dict[Job, None], pool: Pool) -> Endings:
+def _endings(work: Work, unfinished: dict[SweepRun, None], pool: Pool) -> Endings:
     waiting = deque(unfinished)
 
     def next_task() -> Task | None:
@@ -58,10 +60,11 @@ def _endings(work: Work, unfinished: dict[Job, None], pool: Pool) -> Endings:
             yield task.key, WORKER_DIED if outcome is Death.GUILTY else outcome
 
 
-def run_here(work: Work, jobs: Sequence[Job], workers: int | None) -> Endings:
+def run_here(work: Work, jobs: Sequence[SweepRun], workers: int | None) -> Endings:
     setups = [work.setups[index] for index in sorted({job.setting for job in jobs})]
     _compile(setups)
-    count = min(workers or affordable_count(setups), len(jobs))
+    threads = max(setup.config.threads or 1 for setup in setups)
+    count = min(workers or affordable_count(jobs_of(setups), threads), len(jobs))
     unfinished = dict.fromkeys(jobs)
     # A plugin is run where it lies, since it may read what is beside it.
     sent = [
@@ -69,7 +72,7 @@ def run_here(work: Work, jobs: Sequence[Job], workers: int | None) -> Endings:
         for copied, original in zip(work.setups, work.originals, strict=True)
     ]
     try:
-        yield from _endings(work, unfinished, Processes(sent, count))
+        yield from _endings(work, unfinished, Processes(jobs_of(sent), count))
     except NotSent as reason:
         warnings.warn(f"{reason} So the sweep stays in this process.", stacklevel=1)
-        yield from _endings(work, unfinished, InProcess(sent))
+        yield from _endings(work, unfinished, InProcess(jobs_of(sent)))

@@ -17,7 +17,6 @@ from pygpquick.evaluation.losses import FITNESSES
 from pygpquick.io import storage
 from pygpquick.problems.base import PROBLEMS
 from pygpquick.problems.regression import Regression
-from pygpquick.problems.table import TableProblem
 from pygpquick.runner import folders
 from pygpquick.runner.checkpoints import identity
 from pygpquick.sweeps.design import Design, Preparer, SweepSetting
@@ -30,7 +29,7 @@ COMPARISONS = "comparisons.csv"
 _TAKEN = (RESULTS, RUNS, folders.INPUTS, folders.CONFIG, folders.STATS, "report.html")
 
 
-class Job(NamedTuple):
+class SweepRun(NamedTuple):
     """One run of a sweep."""
 
     setting: int
@@ -64,11 +63,11 @@ class Manifest(pydantic.BaseModel, defer_build=True):
     seeds: Annotated[list[Seed], pydantic.Field(min_length=1)]
     settings: Annotated[list[Entry], pydantic.Field(min_length=1)]
 
-    def jobs(self) -> list[Job]:
+    def jobs(self) -> list[SweepRun]:
         """Every run, a seed at a time, so that a sweep cut short is still balanced."""
-        return [Job(index, seed) for seed in self.seeds for index in range(len(self.settings))]
+        return [SweepRun(index, seed) for seed in self.seeds for index in range(len(self.settings))]
 
-    def place(self, job: Job) -> Path:
+    def place(self, job: SweepRun) -> Path:
         """A run's folder, within the sweep's."""
         setting = slug(job.setting + 1, self.settings[job.setting].name)
         return Path(RUNS, setting, f"seed-{job.seed}")
@@ -148,10 +147,8 @@ def as_begun(folder: Path, design: Design) -> Design:
     preparer = Preparer()
     settings = []
     for choices, setup in design.settings:
-        table = setup.config.problem
-        if isinstance(table, TableProblem) and table.test_share:
-            change = {"problem.split_seed": migrations.split_seed(table.split_seed)}
-            setup = preparer(setup.raw.set(change))
+        if change := migrations.split_of_format_1(setup.config.problem.plain()):
+            setup = preparer(setup.raw.set({"problem": change}))
         settings.append(SweepSetting(choices, setup))
     return design._replace(settings=settings)
 

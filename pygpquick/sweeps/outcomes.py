@@ -11,7 +11,7 @@ import numpy as np
 from pygpquick.sweeps import meanings
 from pygpquick.sweeps.belonging import is_foreign
 from pygpquick.sweeps.hypervolume import hypervolume, reference_point
-from pygpquick.sweeps.manifest import Entry, Job, Manifest
+from pygpquick.sweeps.manifest import Entry, Manifest, SweepRun
 from pygpquick.sweeps.run_folders import FAILURE, MEASURES, read_finished, read_front
 
 Row = dict[str, Any]
@@ -21,7 +21,7 @@ _FRONT = "front"  # A row holds it only until its hypervolume is known.
 _SCORES = ("train_", "test_")  # A problem's own measures, such as test_r2, begin so.
 
 
-def _read_row(folder: Path, manifest: Manifest, job: Job) -> Row | None:
+def _read_row(folder: Path, manifest: Manifest, job: SweepRun) -> Row | None:
     entry, place = manifest.settings[job.setting], manifest.place(job)
     row = {"setting": entry.name, **entry.cells, "seed": job.seed, **dict.fromkeys(MEASURES)}
     if is_foreign(folder, manifest, job):
@@ -64,7 +64,11 @@ def _add_hypervolumes(settings: list[Entry], rows: list[list[Row]]) -> None:
 def read_rows(folder: Path, manifest: Manifest) -> list[list[Row]]:
     """For each setting, a row for every run that has finished or failed."""
     rows = [
-        [row for seed in manifest.seeds if (row := _read_row(folder, manifest, Job(index, seed)))]
+        [
+            row
+            for seed in manifest.seeds
+            if (row := _read_row(folder, manifest, SweepRun(index, seed)))
+        ]
         for index in range(len(manifest.settings))
     ]
     _add_hypervolumes(manifest.settings, rows)

@@ -136,7 +136,7 @@ class Trees(Sequence[Tree]):
 
     def __getstate__(self) -> dict[str, Any]:
         state = vars(self) | {"_offsets": self._offsets.copy(), "_depths": self._depths.copy()}
-        state["primitives"] = state.pop("_primitives")  # as the first release named it
+        state["primitives"] = state.pop("_primitives")
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -6,7 +6,7 @@ A branch that a later one names is an automatically defined function, or ADF (Ko
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from pygpquick.core.settings import whole_number
 from pygpquick.errors import InputError, brief, suggest
@@ -14,9 +14,6 @@ from pygpquick.native.jit import inlined
 from pygpquick.native.structs import Nodes
 from pygpquick.trees.functions import Function, call_of
 from pygpquick.trees.tokens import MAX_ARITY, Primitive
-
-if TYPE_CHECKING:
-    from pygpquick.trees.primitives import PrimitiveSet
 
 MAIN = "main"  # the tree whose value is the whole program's
 ROOT = "TREES"
@@ -28,7 +25,7 @@ _KEYS = ("primitives", "types", "returns", "constant_share", "limits")
 
 class Branch(NamedTuple):
     name: str
-    primitives: "PrimitiveSet"
+    primitives: Any  # its own `PrimitiveSet`, which is made of branches in turn
     max_size: int | None = None  # Its own limits replace those of the run.
     max_depth: int | None = None
     offset: int = 0  # what is added to its opcodes in the whole array

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from pygpquick.errors import brief, nearest, suggest
 from pygpquick.trees.functions import BUILT_IN, FUNCTIONS
 from pygpquick.trees.infix_rewrites import CALLS, FUNCTION, number, rewrites
-from pygpquick.trees.infix_syntax import CALL, NAME, NUMBER, FormulaError, Term, read_formula
+from pygpquick.trees.infix_syntax import CALL, NAME, NUMBER, FormulaError, Syntax, read_formula
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tokens import MAX_ARITY, Primitive, read_primitive, spell_variable
 
@@ -35,7 +35,7 @@ class _Vocabulary:
         entry = self._functions.get(name)
         return entry if entry and entry.is_built_in else None
 
-    def _lacks(self, rewritten: Term) -> tuple[bool, bool]:
+    def _lacks(self, rewritten: Syntax) -> tuple[bool, bool]:
         """Whether the set lacks a function that a rewrite brings in, and whether a constant."""
         if self._set is None:
             return False, False
@@ -51,7 +51,7 @@ class _Vocabulary:
                 lacks_constant |= ("constant", float(term.text).hex()) not in self._set.opcodes
         return False, lacks_constant
 
-    def _best_rewrite(self, term: Term) -> Term:
+    def _best_rewrite(self, term: Syntax) -> Syntax:
         tried = []
         for rewritten in rewrites(term, self._set is not None):
             if not any(lacks := self._lacks(rewritten)):
@@ -59,7 +59,7 @@ class _Vocabulary:
             tried.append((lacks, rewritten))
         return min(tried, key=lambda pair: pair[0])[1]
 
-    def _needs_rewriting(self, term: Term) -> bool:
+    def _needs_rewriting(self, term: Syntax) -> bool:
         if term.kind != CALL:
             return term.kind not in (NUMBER, NAME, FUNCTION)
         if term.text not in CALLS:
@@ -69,7 +69,7 @@ class _Vocabulary:
         _require_arity(term, CALLS[term.text])
         return True
 
-    def _named(self, term: Term) -> Primitive:
+    def _named(self, term: Syntax) -> Primitive:
         name, is_quoted = term.text, term.text[0] == '"'
         variable = read_primitive(name).variable if is_quoted else name
         if self._set and ("variable", variable) in self._set.opcodes:
@@ -85,7 +85,7 @@ class _Vocabulary:
             raise self._not_in_set(term)
         return Primitive(spell_variable(variable or ""), variable=variable)
 
-    def _called(self, term: Term) -> Primitive:
+    def _called(self, term: Syntax) -> Primitive:
         name, arity = term.text, len(term.arguments)
         if function := self._function(name):
             _require_arity(term, function.arity)
@@ -103,11 +103,11 @@ class _Vocabulary:
             )
         return self._functions.setdefault(name, Primitive(name, arity))
 
-    def _not_in_set(self, term: Term) -> FormulaError:
+    def _not_in_set(self, term: Syntax) -> FormulaError:
         advice = suggest(term.text, self._set.names if self._set else ())
         return FormulaError(term.at, f"{brief(term.text)} is not in the set. {advice}")
 
-    def meaning(self, term: Term) -> tuple[Primitive, tuple[Term, ...]]:
+    def meaning(self, term: Syntax) -> tuple[Primitive, tuple[Syntax, ...]]:
         """The primitive at the root of a term, and its arguments."""
         while self._needs_rewriting(term):
             term = self._best_rewrite(term)
@@ -122,7 +122,7 @@ class _Vocabulary:
         return function, term.arguments
 
 
-def _require_arity(call: Term, arity: int) -> None:
+def _require_arity(call: Syntax, arity: int) -> None:
     if (found := len(call.arguments)) != arity:
         wanted = f"{arity} argument{'s' * (arity != 1)}"
         raise FormulaError(call.at, f"{call.text} takes {wanted}, but has {found}.")

@@ -7,7 +7,7 @@ reader offers them all, and a set takes the first that it has the primitives for
 import math
 from collections.abc import Iterator
 
-from pygpquick.trees.infix_syntax import CALL, COMPARISONS, NEGATIVE, NUMBER, FormulaError, Term
+from pygpquick.trees.infix_syntax import CALL, COMPARISONS, NEGATIVE, NUMBER, FormulaError, Syntax
 
 FUNCTION = "function"  # the kind of a term that is one built-in function
 _SUMS = {"+": ("ADD", "SUB"), "-": ("SUB", "ADD")}
@@ -17,24 +17,24 @@ _DEEPEST_FOLDED = 20  # levels of an exponent that is all numbers
 CALLS = {"sqrt": 1, "log": 1, "ln": 1, "sin": 1, "abs": 1, "where": 3}
 
 
-def _apply(name: str, place: Term, *arguments: Term) -> Term:
-    return Term(FUNCTION, place.at, name, arguments)
+def _apply(name: str, place: Syntax, *arguments: Syntax) -> Syntax:
+    return Syntax(FUNCTION, place.at, name, arguments)
 
 
-def _operator(kind: str, place: Term, *arguments: Term) -> Term:
-    return Term(kind, place.at, "", arguments)
+def _operator(kind: str, place: Syntax, *arguments: Syntax) -> Syntax:
+    return Syntax(kind, place.at, "", arguments)
 
 
-def number(value: float, place: Term) -> Term:
-    return Term(NUMBER, place.at, repr(value).removesuffix(".0"))
+def number(value: float, place: Syntax) -> Syntax:
+    return Syntax(NUMBER, place.at, repr(value).removesuffix(".0"))
 
 
-def _negated(constant: Term) -> Term:
+def _negated(constant: Syntax) -> Syntax:
     text = constant.text
     return constant._replace(text=text[1:] if text[0] == "-" else f"-{text}")
 
 
-def _value(term: Term, levels: int = _DEEPEST_FOLDED) -> float | None:
+def _value(term: Syntax, levels: int = _DEEPEST_FOLDED) -> float | None:
     """The value of plain arithmetic on numbers, such as `-1/2`, if it is finite."""
     if term.kind == NUMBER:
         return float(term.text)
@@ -58,7 +58,7 @@ def _value(term: Term, levels: int = _DEEPEST_FOLDED) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def _with_first_factor(product: Term, sign: int) -> Term | None:
+def _with_first_factor(product: Syntax, sign: int) -> Syntax | None:
     """A product that starts with a number, as functions, with that number times `sign`."""
     factors = []
     while product.kind == "*":
@@ -72,8 +72,8 @@ def _with_first_factor(product: Term, sign: int) -> Term | None:
     return product
 
 
-def _four_terms(total: Term) -> Term | None:
-    addends: list[Term] = []
+def _four_terms(total: Syntax) -> Syntax | None:
+    addends: list[Syntax] = []
     rest = total
     while len(addends) < 3:
         if rest.kind not in _SUMS:
@@ -86,7 +86,7 @@ def _four_terms(total: Term) -> Term | None:
     return _apply("ADD4", total, rest, *addends)
 
 
-def _sums(term: Term) -> Iterator[Term]:
+def _sums(term: Syntax) -> Iterator[Syntax]:
     a, b = term.arguments
     own, opposite = _SUMS[term.kind]
     yield _apply(own, term, a, _with_first_factor(b, 1) or b)
@@ -98,7 +98,7 @@ def _sums(term: Term) -> Iterator[Term]:
     yield _apply(opposite, term, a, _apply("MUL", term, number(-1.0, term), b))
 
 
-def _negatives(term: Term) -> Iterator[Term]:
+def _negatives(term: Syntax) -> Iterator[Syntax]:
     (a,) = term.arguments
     if a.kind == NUMBER:
         yield _negated(a)
@@ -107,21 +107,21 @@ def _negatives(term: Term) -> Iterator[Term]:
     yield _apply("SUB", term, number(0.0, term), a)
 
 
-def _quotients(term: Term) -> Iterator[Term]:
+def _quotients(term: Syntax) -> Iterator[Syntax]:
     a, b = term.arguments
     yield _apply("DIV", term, a, b)
     inverse = _apply("INV", term, b)
     yield inverse if a.kind == NUMBER and float(a.text) == 1 else _apply("MUL", term, a, inverse)
 
 
-def _powers(term: Term, has_set: bool) -> Iterator[Term]:
+def _powers(term: Syntax, has_set: bool) -> Iterator[Syntax]:
     """A set that has POW gets it. Otherwise, products and roots are more accurate."""
     base, exponent = term.arguments
 
-    def to_the(power: float) -> Term:
+    def to_the(power: float) -> Syntax:
         return base if power == 1 else _operator("**", term, base, number(power, term))
 
-    def by_logarithm(power: Term) -> Term:
+    def by_logarithm(power: Syntax) -> Syntax:
         return _apply("EXP", term, _apply("MUL", term, power, _apply("LOG", term, base)))
 
     power = _value(exponent)
@@ -152,7 +152,7 @@ def _powers(term: Term, has_set: bool) -> Iterator[Term]:
         yield _apply("MUL", term, base, by_logarithm(number(power - 1, term)))
 
 
-def _choices(term: Term) -> Iterator[Term]:
+def _choices(term: Syntax) -> Iterator[Syntax]:
     test, then, otherwise = term.arguments
     if test.kind in (">", "<=", ">="):
         a, b = test.arguments
@@ -164,7 +164,7 @@ def _choices(term: Term) -> Iterator[Term]:
     yield _apply("IF", term, test, then, otherwise)
 
 
-def _calls(term: Term, has_set: bool) -> Iterator[Term]:
+def _calls(term: Syntax, has_set: bool) -> Iterator[Syntax]:
     name, argument = term.text, term.arguments[0]
     if name == "where":
         yield from _choices(term)
@@ -184,7 +184,7 @@ def _calls(term: Term, has_set: bool) -> Iterator[Term]:
         yield _apply(protected, term, argument)
 
 
-def rewrites(term: Term, has_set: bool) -> Iterator[Term]:
+def rewrites(term: Syntax, has_set: bool) -> Iterator[Syntax]:
     """What an operator, or a call of one of `CALLS`, may be written as."""
     if term.kind == "*":
         yield _apply("MUL", term, *term.arguments)

@@ -37,35 +37,37 @@ class FormulaError(InputError):
         self.at = at
 
 
-class Term(NamedTuple):
+class Syntax(NamedTuple):
     """A part of a formula. It may be too deep to compare or to print."""
 
     kind: str  # NUMBER, NAME, CALL, NEGATIVE, or the sign between its two arguments
     at: int  # where it stands in the text
     text: str = ""  # a number's or a name's
-    arguments: tuple["Term", ...] = ()
+    arguments: tuple["Syntax", ...] = ()
 
 
 class _Waiting(NamedTuple):
     """An operator or an opening bracket. Its arguments are the terms from `first` on."""
 
-    term: Term
+    term: Syntax
     binds: int
     first: int
 
 
-def read_tokens(text: str) -> Iterator[Term]:
+def read_tokens(text: str) -> Iterator[Syntax]:
     """The words and signs after any `name =`. A call's name includes its opening bracket."""
     title = _TITLE.match(text)
     for match in _TOKEN.finditer(text, title.end() if title else 0):
         if kind := match.lastgroup:
             word = match[kind]
-            yield Term(_SPELLINGS.get(word, word) if kind == "sign" else kind, match.start(), word)
+            yield Syntax(
+                _SPELLINGS.get(word, word) if kind == "sign" else kind, match.start(), word
+            )
 
 
 class _Yard:
     def __init__(self) -> None:
-        self.terms: list[Term] = []
+        self.terms: list[Syntax] = []
         self.waiting: list[_Waiting] = []
 
     def _complete(self) -> None:
@@ -81,7 +83,7 @@ class _Yard:
     def _is_in_call(self) -> bool:
         return bool(self.waiting) and self.waiting[-1].term.kind == CALL
 
-    def take_operand(self, token: Term) -> bool:
+    def take_operand(self, token: Syntax) -> bool:
         """Read a token where a value should start. Return whether the value is complete."""
         count = len(self.terms)
         if len(token.text) > _LONGEST_WORD:
@@ -106,7 +108,7 @@ class _Yard:
             )
         return False
 
-    def take_operator(self, token: Term) -> bool:
+    def take_operator(self, token: Syntax) -> bool:
         """Read a token that follows a value. Return whether it ends one too."""
         if token.kind in _BINDS:
             self._wait_for_right_side(token, _BINDS[token.kind])
@@ -126,7 +128,7 @@ class _Yard:
         self._complete()
         return True
 
-    def _wait_for_right_side(self, token: Term, binds: int) -> None:
+    def _wait_for_right_side(self, token: Syntax, binds: int) -> None:
         self.complete_tighter_than(binds)
         if self.waiting and self.waiting[-1].binds == binds != _POWER:  # Powers group rightwards.
             if binds == _COMPARISON:
@@ -135,7 +137,7 @@ class _Yard:
         self.waiting.append(_Waiting(token, binds, len(self.terms) - 1))
 
 
-def read_formula(text: str) -> Term:
+def read_formula(text: str) -> Syntax:
     yard = _Yard()
     has_value = False
     for token in read_tokens(text):

@@ -1,7 +1,5 @@
-"""Reading one tree's text, which may be in prefix form or a formula in infix form."""
+"""Reading one tree's text: in prefix form if it parses as that, and otherwise as a formula."""
 
-import contextlib
-import itertools
 import re
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -10,16 +8,17 @@ import numpy as np
 from pygpquick.errors import InputError
 from pygpquick.trees import parsing
 from pygpquick.trees.infix_meaning import formula_nodes
-from pygpquick.trees.infix_syntax import CALL, FormulaError, read_formula, read_tokens
+from pygpquick.trees.infix_syntax import FormulaError
 from pygpquick.trees.parsing import MalformedText, Parsed
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tokens import Primitive
 
 _LONGEST_FORMULA = 2**25  # characters. Only prefix text is read without keeping it.
-_OPERATOR = re.compile(r"[-+*/^<>=\N{MINUS SIGN}\N{EN DASH}]")
-_COMPARISON_FIRST = re.compile(r'\s*+[^\n=()"%]*[<>]=')  # Prefix text would take it for a title.
-_PREFIX_START = re.compile(r'\(?\s*+[^\W\d]\w*+(?:\s++[-+]?[\w.("]|\s*+:)')  # a name, an argument
-_TOKENS_JUDGED = 1000
+# For text that is right in neither form. Only prefix text starts with a name and an argument.
+_PREFIX_START = re.compile(
+    r'(?:\s|%.*)*+(?:\w+ *=)?\s*+\(?\s*+[^\W\d]\w*+(?:\s++[-+]?[\w.("]|\s*+:)'
+)
+_OF_FORMULAS = re.compile(r"[-+*/^<>\N{MINUS SIGN}\N{EN DASH}]|\w\(")
 
 
 def _kept(pieces: Iterable[str], kept: list[str]) -> Iterator[str]:
@@ -31,22 +30,6 @@ def _kept(pieces: Iterable[str], kept: list[str]) -> Iterator[str]:
         if length > _LONGEST_FORMULA:
             kept.clear()
         yield piece
-
-
-def _is_formula(text: str) -> bool:
-    try:
-        read_formula(text)
-    except FormulaError:
-        return False
-    return True
-
-
-def _is_meant_as_formula(text: str) -> bool:
-    """For text that is right in neither form: whose complaint would help?"""
-    tokens = list(itertools.islice(read_tokens(text), _TOKENS_JUDGED))
-    if not tokens or _PREFIX_START.match(text, tokens[0].at):
-        return False
-    return tokens[0].kind == CALL or any(_OPERATOR.match(token.kind) for token in tokens)
 
 
 def _parse_formula(
@@ -83,15 +66,11 @@ def parse_tree(
     line: int = 1,
     calls: Mapping[str, int] | None = None,
 ) -> Parsed:
-    """As `parsing.parse`, but what is not right as prefix text is read as a formula.
-
-    Without a set, prefix text may call a variable anything, even `x**2`. Text that needs such a
-    name, and is a formula too, is the formula.
-    """
+    """As `parsing.parse`, but what is not right as prefix text is read as a formula."""
     kept: list[str] = []
     pieces = _kept(pieces, kept)
     try:
-        parsed = parsing.parse(pieces, primitives, line, calls)
+        return parsing.parse(pieces, primitives, line, calls)
     except MalformedText:
         while kept and next(pieces, None) is not None:
             continue
@@ -99,12 +78,6 @@ def parse_tree(
         try:
             return _parse_formula(text, primitives, line, calls)
         except MalformedText:
-            if _is_meant_as_formula(text):
+            if _OF_FORMULAS.search(text) and not _PREFIX_START.match(text):
                 raise
         raise
-    if primitives is None and any(map(_OPERATOR.search, parsed[1].variables)):
-        with contextlib.suppress(MalformedText):
-            return _parse_formula("".join(kept), primitives, line, calls)
-    elif kept and _COMPARISON_FIRST.match(kept[0], 0, 1000) and _is_formula("".join(kept)):
-        return _parse_formula("".join(kept), primitives, line, calls)
-    return parsed

@@ -21,7 +21,8 @@ from pygpquick.trees.tokens import MAX_ARITY, QUOTED, Primitive, read_primitive
 Parsed = tuple[np.ndarray, PrimitiveSet, int]  # nodes, their set, and the depth
 PIECE = 2**20
 _TOKEN = re.compile(rf'{QUOTED}|%.*|[()]|[^\s():%"]+')
-_TITLE = re.compile(r'\A((?:\s|%.*+)*+)([^\n=()"%]*=)')
+_TITLE = re.compile(r'\A((?:\s|%.*+)*+)([^\n=()"%<>]*=)(?!=)')
+_OPERATOR = re.compile(r"[-+*/^<>=\N{MINUS SIGN}\N{EN DASH}]")
 _OPEN, _CLOSE, _COMMENT = -1, -2, -3
 _UNKNOWN = -1  # an arity that the text has yet to show
 _AFTER_END, _NO_NAME, _STRAY_CLOSE, _TOO_MANY, _TOO_FEW = range(1, 6)
@@ -121,6 +122,8 @@ class _Symbols(dict[str, int]):
                     suggest(token, self.given.names) if entry.value is None else _CONSTANT_ADVICE
                 )
                 raise InputError(f"{brief(token)} is not in the set. {advice}")
+            if entry.variable == token and _OPERATOR.search(token):
+                raise InputError(f"{brief(token)} holds an operator. Put a name in double quotes.")
             if len(self.entries) == MAX_PRIMITIVES:
                 raise InputError(
                     f"A program holds at most {MAX_PRIMITIVES:,} different primitives."

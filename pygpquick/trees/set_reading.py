@@ -6,7 +6,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pygpquick.core.random import Rng, key_from
 from pygpquick.errors import InputError, brief
@@ -15,9 +15,6 @@ from pygpquick.trees import branches as branching
 from pygpquick.trees.branches import Branch
 from pygpquick.trees.tokens import Primitive, read_items, read_lines
 from pygpquick.trees.types import assign_types
-
-if TYPE_CHECKING:
-    from pygpquick.trees.primitives import PrimitiveSet
 
 
 def checked_share(share: Any) -> float | None:
@@ -71,7 +68,7 @@ def naming_tree(name: str) -> Iterator[None]:
 
 
 def read_trees(
-    trees: Any, share: float | None, rng: Rng, make_set: Callable[..., "PrimitiveSet"]
+    trees: Any, share: float | None, rng: Rng, make_set: Callable[..., Any]
 ) -> list[Branch]:
     """A branch for each tree. `make_set` takes its entries, its share and what it returns."""
     branching.require_tree_names(trees)

@@ -1,17 +1,14 @@
-"""A primitive set as the tokens and settings that make it again."""
+"""A primitive set as the tokens and settings that make it again. `primitives` is the set."""
 
 import json
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pygpquick.trees.functions import FLOAT, FUNCTIONS
 from pygpquick.trees.types import spell_types
 
-if TYPE_CHECKING:
-    from pygpquick.trees.primitives import PrimitiveSet
 
-
-def tokens_of(primitives: "PrimitiveSet", lasting: bool) -> list[str]:
+def tokens_of(primitives: Any, lasting: bool) -> list[str]:
     tokens = []
     for entry in primitives.entries:
         if entry.arity and (lasting or not entry.function or entry.name not in FUNCTIONS):
@@ -27,7 +24,7 @@ def tokens_of(primitives: "PrimitiveSet", lasting: bool) -> list[str]:
     return tokens
 
 
-def settings_of(primitives: "PrimitiveSet", lasting: bool) -> dict[str, Any]:
+def settings_of(primitives: Any, lasting: bool) -> dict[str, Any]:
     if primitives.branches:
         return {"trees": trees_as_given(primitives, lambda each: each.settings(lasting))}
     if not primitives.is_typed:
@@ -41,9 +38,7 @@ def settings_of(primitives: "PrimitiveSet", lasting: bool) -> dict[str, Any]:
     return {"primitives": primitives.tokens(lasting), "types": types, "returns": primitives.returns}
 
 
-def trees_as_given(
-    primitives: "PrimitiveSet", describe: Callable[["PrimitiveSet"], Any]
-) -> dict[str, Any]:
+def trees_as_given(primitives: Any, describe: Callable[[Any], Any]) -> dict[str, Any]:
     """A value for `trees`, from a description of each tree's set."""
     trees = {branch.name: describe(branch.primitives) for branch in primitives.branches}
     for name, own, size, depth, *_ in primitives.branches:
@@ -54,7 +49,7 @@ def trees_as_given(
     return trees
 
 
-def describe(primitives: "PrimitiveSet") -> str:
+def describe(primitives: Any) -> str:
     if primitives.branches:
         return f"PrimitiveSet(trees={primitives.trees!r})"
     text = " ".join(primitives.tokens()[:12]) + (" ..." if len(primitives) > 12 else "")

@@ -4,18 +4,16 @@ import contextlib
 import io
 import os
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, BinaryIO, cast
+from typing import Any, BinaryIO, ClassVar, cast
 
 import numpy as np
 
 from pygpquick import migrations
 from pygpquick.core.settings import whole_number
 from pygpquick.errors import InputError, brief, suggest
-from pygpquick.io import markup, storage
-from pygpquick.io.text import detect_encoding
-from pygpquick.native.slots import words_in_slot
+from pygpquick.io import storage
 from pygpquick.native.structs import BYTES_HEADER, Nodes, read_only
 from pygpquick.trees import parsing
 from pygpquick.trees.branch_text import find_subtree_end, parse_whole, split, whole_text
@@ -24,16 +22,12 @@ from pygpquick.trees.depth import PIECE, measure_depth
 from pygpquick.trees.primitives import PrimitiveSet, arity_table, as_primitives
 from pygpquick.trees.printing import text_pieces
 
-if TYPE_CHECKING:
-    from pygpquick.interpreters.program import Program
-
 TREE_FILE = storage.FileFormat("tree file", b"\x89GPTREE\n", 2)
 _SET_KEYS = ("primitives", "constant_share", "types", "returns", "trees")  # in a file's header
 _HEAD = 2**16  # bytes from which to tell a file's kind
 _LONGEST_MIGRATED = 2**25  # characters
 _LOCATOR = struct.Struct("=4q")  # address, size, depth or 0, and the identity of the primitives
 SMALL_BYTES = 2**14  # Opcodes up to this length are kept as `bytes`, which is quickest to make.
-_MANY = 1000  # trees, for which a kernel is worth loading
 _SHOWN = 40  # nodes in a repr
 _HASHED = 1024  # nodes, evenly spaced
 
@@ -52,6 +46,11 @@ class Tree:
     _primitives: PrimitiveSet
     _depth: int  # 0 until it is known
     _locator: bytes  # a `_LOCATOR`, so that a list of trees turns into an array at once
+    # These need the layers above this one, so `bindings.py` defines them.
+    compile: ClassVar[Callable[["Tree"], Any]]
+    simplify: ClassVar[Callable[["Tree"], "Tree"]]
+    export: ClassVar[Callable[["Tree", str], str]]
+    to_sympy: ClassVar[Callable[["Tree"], Any]]
 
     def __init__(self, nodes: Any, primitives: PrimitiveSet) -> None:
         """Check an array of opcodes, and copy it."""
@@ -138,31 +137,6 @@ class Tree:
         given = None if primitives is None else as_primitives(primitives)
         return unchecked_tree(*parse_whole(pieces, given))
 
-    def compile(self) -> "Program":
-        """The tree as a function of its set's variables, for Python and for `numba.njit` code."""
-        from pygpquick.interpreters.program import Program
-
-        return Program(self)
-
-    def simplify(self) -> "Tree":
-        """A program that is no larger, with the same variables and, up to rounding and protection,
-        the same values. Its set is this one, with whatever else it needs at the end."""
-        from pygpquick.trees.algebra.shortening import shortened
-
-        return shortened(self)
-
-    def export(self, to: str) -> str:
-        """The program as "infix", "latex", "sympy", "python", "c" or "dot" text."""
-        from pygpquick.trees.export import export
-
-        return export(self, to)
-
-    def to_sympy(self) -> Any:
-        """The program as a SymPy expression, without the protection of DIV, INV and LOG."""
-        from pygpquick.trees.export import program, to_sympy
-
-        return to_sympy.expression(program.prepare_export(self))
-
     def write(self, file: BinaryIO) -> None:
         """Stream the text, and a line feed, to a binary file."""
         for piece in whole_text(self.nodes, self._primitives):
@@ -192,7 +166,7 @@ class Tree:
             with open(path, "rb", buffering=_HEAD) as file:  # Just once, since it may be a pipe.
                 head = cast(io.BufferedReader, file).peek(_HEAD)
                 if path.suffix.lower() != ".gpt" and not head.startswith(TREE_FILE.magic):
-                    with io.TextIOWrapper(file, detect_encoding(head, path)) as text:
+                    with io.TextIOWrapper(file, "utf-8-sig") as text:
                         pieces = iter(lambda: text.read(parsing.PIECE), "")
                         try:
                             return unchecked_tree(*parse_whole(pieces, given))
@@ -207,7 +181,9 @@ class Tree:
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}. Check the path.") from None
         except UnicodeError:
-            raise parsing.MalformedText(f"{path} is not all text. Save it as UTF-8.") from None
+            raise parsing.MalformedText(
+                f"{path} is not valid UTF-8 text. Save it as UTF-8."
+            ) from None
         except parsing.MalformedText as error:
             raise parsing.MalformedText(f"{path}: {error}") from None
 
@@ -284,11 +260,6 @@ class Tree:
         start = next(text_pieces(self.nodes[:_SHOWN], self._primitives)).decode()[:80]
         return f"<Tree of {self.size:,} nodes: {start} ...>"
 
-    def _repr_html_(self) -> str:
-        from pygpquick.trees.display import tree_html
-
-        return markup.display(tree_html(self))
-
 
 # For this package's own use: these trust their arguments, or give out addresses.
 
@@ -323,9 +294,6 @@ def known_depth(tree: Tree) -> int:
 
 def locators(trees: Iterable[Tree]) -> np.ndarray:
     """Four rows: each tree's address, size, depth or 0, and the identity of its primitives."""
-    trees = tuple(trees)
-    if len(trees) >= _MANY and (table := words_in_slot(trees, trees[0]._locator)) is not None:
-        return table
     packed = b"".join([tree._locator for tree in trees])
     return np.frombuffer(packed, np.int64).reshape(-1, 4).T.copy()
 

@@ -1,6 +1,7 @@
 """The life of a worker process on this machine."""
 
 import contextlib
+import functools
 import multiprocessing
 import os
 import signal
@@ -11,13 +12,10 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from pygpquick.config.schema import RunSetup
 from pygpquick.native import jit
 from pygpquick.native.threads import WATCH_SECONDS
 from pygpquick.native.watching import abandoned_threads
-from pygpquick.workers.packing import NotSent
-from pygpquick.workers.pool import Worker, perform
-from pygpquick.workers.unpacking import Unpacker
+from pygpquick.workers.pool import Job, NotSent, Worker
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _THREAD_COUNTS = {
@@ -86,34 +84,30 @@ def _limit_libraries(cores: int) -> None:
         threading.setprofile(limit_new_thread)
 
 
-def serve(
-    line: Any, stop: Any, parent: int, share: Share, setups: Sequence[RunSetup] | None
-) -> None:
-    """Do the tasks that come down the line. Only a forked process has the `setups` already."""
+def serve(line: Any, stop: Any, parent: int, share: Share, jobs: Sequence[Job] | None) -> None:
+    """Do the tasks that come down the line. Only a forked process has the `jobs` already."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C means.
     signal.signal(signal.SIGTERM, _exit)  # A run that is going takes this over, to save itself.
     signal.set_wakeup_fd(-1)  # The parent's event loop would hear our signals.
     if hasattr(signal, "pthread_sigmask"):
         signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
-    if setups is not None:
+    if jobs is not None:
         jit.lock.release()  # It was held for the fork.
     jit.on_compile.clear()
     threading.Thread(target=_watch_parent, args=(parent, stop), daemon=True).start()
     _limit_libraries(share.cores)
     worker = Worker(share.memory)
-    unpacker = Unpacker()
-    contents: dict[str, bytes] = {}
+    unpacker_of = functools.cache(lambda kind: kind())
+    parts: dict[str, bytes] = {}
     with contextlib.suppress(EOFError, ConnectionError, KeyboardInterrupt):
         while message := line.recv():
-            task, package, new_contents = message
-            contents |= new_contents
+            task, kind, contents, new_parts = message
+            parts |= new_parts
             try:
-                setup = (
-                    setups[task.setting]
-                    if setups is not None
-                    else unpacker.setup(task.setting, package, contents)
+                job = (
+                    jobs[task.job] if jobs else unpacker_of(kind).unpack(task.job, contents, parts)
                 )
-                outcome = perform(task, setup, worker)
+                outcome = job.perform(task, worker)
             except NotSent as error:
                 outcome = error
             for stream in (sys.stdout, sys.stderr):

@@ -12,12 +12,10 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from pygpquick.config.schema import RunSetup
 from pygpquick.errors import InputError, brief, how_to_install
 from pygpquick.version import __version__
 from pygpquick.workers import remote
-from pygpquick.workers.packing import Packer
-from pygpquick.workers.pool import Death, Pool, Task
+from pygpquick.workers.pool import Death, Job, Pool, Task
 
 CONNECT_SECONDS = 4.0
 _RECALL_SECONDS = 15.0
@@ -93,7 +91,7 @@ class Cluster(Pool):
 
     def __init__(
         self,
-        setups: Sequence[RunSetup],
+        jobs: Sequence[Job],
         client: Any,
         remedy: str,
         copies: dict[str, Path] | None = None,
@@ -102,7 +100,7 @@ class Cluster(Pool):
         self._client = client
         self._remedy = remedy
         self._copies = copies or {}
-        self._packer = Packer(setups)
+        self._jobs = jobs
         self._token = uuid.uuid4().hex
         self._parts: dict[str, Any] = {}  # futures, by digest
         self._out: dict[Any, Task] = {}
@@ -133,22 +131,24 @@ class Cluster(Pool):
     def _room(self) -> int:
         return 2 * self.size() + 2  # So no worker waits for a message.
 
-    def _part(self, digest: str, path: str | None) -> Any:
+    def _part(self, digest: str, part: bytes | Path) -> Any:
         # Dask may have blamed it for the death of a worker.
         if digest not in self._parts or self._parts[digest].status == "error":
-            file = path and self._copies.get(digest, Path(path))
-            contents = file.read_bytes() if file else self._packer.pickles[digest]
+            contents = (
+                part if isinstance(part, bytes) else self._copies.get(digest, part).read_bytes()
+            )
             self._parts[digest] = self._client.submit(bytes, contents, pure=False)
         return self._parts[digest]
 
     def _submit(self, task: Task) -> None:
-        package = self._packer.package(task.setting)
-        paths = dict.fromkeys(package.pickles) | dict(package.files.values())
+        job = self._jobs[task.job]
+        parcel = job.pack()
+        named: dict[str, bytes | Path] = {**parcel.pickles, **parcel.files}
         # One pickle, since Dask would search lists for tasks and strip named tuples.
-        order = pickle.dumps((task._replace(key=None), package, list(paths)))
+        order = pickle.dumps((task._replace(key=None), job.unpacker, parcel.contents, list(named)))
         with self._noticing_loss(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            parts = [self._part(digest, path) for digest, path in paths.items()]
+            parts = [self._part(digest, part) for digest, part in named.items()]
             future = self._client.submit(
                 remote.run, __version__, self._token, order, *parts, pure=False
             )

@@ -3,21 +3,20 @@
 from collections.abc import Sequence
 from typing import Any
 
-from pygpquick.config.schema import RunSetup
-from pygpquick.workers.pool import Pool, Task, Worker, perform
+from pygpquick.workers.pool import Job, Pool, Task, Worker
 
 
 class InProcess(Pool):
-    def __init__(self, setups: Sequence[RunSetup]) -> None:
+    def __init__(self, jobs: Sequence[Job]) -> None:
         super().__init__()
-        self._setups = setups
+        self._jobs = jobs
 
     def size(self) -> int:
         return 1
 
     def _submit(self, task: Task) -> None:
         worker = Worker(is_senders_process=True)
-        self._landed.put((task, perform(task, self._setups[task.setting], worker)))
+        self._landed.put((task, self._jobs[task.job].perform(task, worker)))
 
     def _collect(self, landed: Any) -> tuple[Task, Any]:
         return landed

@@ -5,12 +5,11 @@ import enum
 import math
 import queue
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
-from pygpquick.config.schema import RunSetup
-from pygpquick.core import registry
+from pygpquick.errors import InputError
 from pygpquick.native.threads import WATCH_SECONDS
 
 
@@ -26,18 +25,53 @@ class Worker:
     kept: dict[Any, Any] = dataclasses.field(default_factory=dict)  # between this thread's tasks
 
 
+class NotSent(InputError):
+    """A job could not be sent to another process, or made again there."""
+
+
+class Parcel(NamedTuple):
+    """A job for a process that shares no memory with this one.
+
+    Its bulky parts, which many jobs may share, are named by their digests, and sent only once.
+    """
+
+    contents: Any
+    pickles: dict[str, bytes]
+    files: dict[str, Path]  # They are sent only to a worker that cannot reach them.
+
+
+class Unpacker(Protocol):
+    """Makes one sender's jobs again, in a worker. With a `folder`, their files go there."""
+
+    def __init__(self, folder: Path | None = None) -> None: ...
+
+    def unpack(self, index: int, contents: Any, parts: Mapping[str, bytes]) -> "Job": ...
+
+    def for_sender(self, message: str) -> str:
+        """A message with the sender's paths in place of the worker's."""
+
+
+class Job(Protocol):
+    """What tasks work on, such as one setting of a sweep. A pool only carries it."""
+
+    unpacker: type[Unpacker]
+
+    @property
+    def users_functions(self) -> list[Any]:
+        """Those that its tasks may call, which decide whether a worker may be forked."""
+
+    def pack(self) -> Parcel: ...
+
+    def perform(self, task: "Task", worker: Worker) -> Any: ...
+
+
 class Task(NamedTuple):
-    """The call `function(setup, worker, *arguments)`, for one of a pool's setups."""
+    """A function for one of a pool's jobs to call, with these arguments after its own."""
 
     key: Any  # for the sender
-    setting: int
+    job: int
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
-
-
-def perform(task: Task, setup: RunSetup, worker: Worker) -> Any:
-    with registry.using(setup.components):
-        return task.function(setup, worker, *task.arguments)
 
 
 class Death(enum.Enum):
@@ -48,7 +82,7 @@ class Death(enum.Enum):
 
 
 class Pool:
-    """Workers for some setups. A task whose worker dies is done again, a few times."""
+    """Workers for some jobs. A task whose worker dies is done again, a few times."""
 
     def __init__(self) -> None:
         self._landed: queue.SimpleQueue[Any] = queue.SimpleQueue()

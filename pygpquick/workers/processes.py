@@ -23,15 +23,13 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from typing import Any
 
-from pygpquick.config.schema import RunSetup
 from pygpquick.core.resources import available_memory, cores, used_memory
 from pygpquick.errors import InputError
 from pygpquick.native import jit
 from pygpquick.native.reachable import reachable
 from pygpquick.native.threads import WATCH_SECONDS
 from pygpquick.workers import child
-from pygpquick.workers.packing import NotSent, Packer
-from pygpquick.workers.pool import Death, Pool, Task
+from pygpquick.workers.pool import Death, Job, NotSent, Parcel, Pool, Task
 
 ATTEMPTS = 3
 _GRACE_SECONDS = 3.0  # for a run to save its checkpoint when its worker is stopped
@@ -59,14 +57,14 @@ def _is_broken_by_fork(value: Any) -> bool:
     return any(f"{kind.__module__}.{kind.__name__}" in _NOT_FORKED for kind in type(value).__mro__)
 
 
-def _can_fork(setups: Sequence[RunSetup]) -> bool:
+def _can_fork(jobs: Sequence[Job]) -> bool:
     if not hasattr(os, "fork") or sys.platform == "darwin":
         return False
     if multiprocessing.get_start_method(allow_none=True) == "spawn":
         return False
-    if not any(setup.named_components() for setup in setups):
+    functions = {id(each): each for job in jobs for each in job.users_functions}
+    if not functions:
         return True
-    functions = {id(c.function): c.function for s in setups for c in s.named_components().values()}
     values = (value for function in functions.values() for _, value in reachable(function))
     if any(map(_is_broken_by_fork, values)):
         return False
@@ -76,10 +74,10 @@ def _can_fork(setups: Sequence[RunSetup]) -> bool:
     return not any(name in sys.modules for name in _BROKEN_BY_FORK)
 
 
-def affordable_count(setups: Sequence[RunSetup]) -> int:
-    """How many workers this machine has the cores and the memory for."""
-    count = cores() // max(setup.config.threads or 1 for setup in setups)
-    if not _can_fork(setups):
+def affordable_count(jobs: Sequence[Job], threads: int) -> int:
+    """How many workers of that many threads this machine has the cores and the memory for."""
+    count = cores() // threads
+    if not _can_fork(jobs):
         count = min(count, int(MEMORY_SHARE * available_memory() / _SPAWNED_BYTES))
     return max(count, 1)
 
@@ -100,10 +98,10 @@ def _script_hidden() -> Iterator[None]:
 class _Process:
     """A worker, which cannot outlive this process, and the thread that starts and serves it."""
 
-    def __init__(self, share: child.Share, setups: Sequence[RunSetup] | None) -> None:
+    def __init__(self, share: child.Share, jobs: Sequence[Job] | None) -> None:
         self.digests: set[str] = set()  # of the pickles that it has
         self._share = share
-        self._setups = setups
+        self._jobs = jobs
         self._process: Any = None
         self._started: Future[None] = Future()
         self._calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -132,7 +130,7 @@ class _Process:
             self._process.kill()
 
     def _launch(self) -> tuple[Any, Any]:
-        is_spawned = self._setups is None
+        is_spawned = self._jobs is None
         context: Any = multiprocessing.get_context("spawn" if is_spawned else "fork")
         if os.name == "posix":
             if is_spawned:
@@ -144,7 +142,7 @@ class _Process:
         with jit.lock, _script_hidden() if is_spawned else contextlib.nullcontext():
             line, far_line = context.Pipe()
             far_stop, stop = context.Pipe(duplex=False)
-            arguments = (far_line, far_stop, os.getpid(), self._share, self._setups)
+            arguments = (far_line, far_stop, os.getpid(), self._share, self._jobs)
             process = context.Process(target=child.serve, args=arguments)
             with far_line, far_stop, warnings.catch_warnings():
                 # The reasons why it is safe are at the top of this file.
@@ -190,13 +188,13 @@ class _Process:
 class Processes(Pool):
     """They share the machine's cores, and the memory that is available now, equally."""
 
-    def __init__(self, setups: Sequence[RunSetup], count: int) -> None:
+    def __init__(self, jobs: Sequence[Job], count: int) -> None:
         super().__init__()
         if multiprocessing.current_process().daemon:
             raise NotSent("A daemon process, such as a pool's worker, cannot start others.")
-        self._setups = setups if _can_fork(setups) else None
-        self._packer = Packer(setups)
-        shared = 0 if self._setups is None else used_memory()
+        self._jobs = jobs
+        self._forks = _can_fork(jobs)
+        shared = used_memory() if self._forks else 0
         memory = shared + MEMORY_SHARE * available_memory() / count
         self._share = child.Share(max(cores() // count, 1), memory)
         self._count = count
@@ -207,17 +205,18 @@ class Processes(Pool):
         return self._count
 
     def _submit(self, task: Task, attempt: int = 1) -> None:
-        package = self._packer.package(task.setting) if self._setups is None else None
+        job = self._jobs[task.job]
+        parcel = Parcel(None, {}, {}) if self._forks else job.pack()
         if self._idle:
             process = self._idle.pop()
         else:
             self._all = [each for each in self._all if each.thread.is_alive()]
-            self._all.append(process := _Process(self._share, self._setups))
+            self._all.append(process := _Process(self._share, self._jobs if self._forks else None))
             process.start()
-        new = set(package.pickles if package else ()) - process.digests
-        process.digests |= new
+        new = {key: part for key, part in parcel.pickles.items() if key not in process.digests}
+        process.digests |= new.keys()
         process.call(
-            (task._replace(key=None), package, {each: self._packer.pickles[each] for each in new}),
+            (task._replace(key=None), job.unpacker, parcel.contents, new),
             lambda outcome: self._landed.put((process, task, attempt, outcome)),
         )
 

@@ -10,8 +10,7 @@ from typing import Any
 
 from pygpquick.errors import InputError
 from pygpquick.version import __version__
-from pygpquick.workers.pool import Worker, perform
-from pygpquick.workers.unpacking import Unpacker
+from pygpquick.workers.pool import Unpacker, Worker
 
 _MEMORY_SHARE = 0.75  # of the worker's limit. By default Dask pauses it at 0.8 and kills at 0.95.
 _lock = threading.Lock()
@@ -19,19 +18,19 @@ _recalled: set[str] = set()  # the tokens of pools that want their tasks back
 
 
 class _Client:
-    """One pool's files and setups, kept between its tasks."""
+    """One pool's files and jobs, kept between its tasks."""
 
-    def __init__(self, root: str) -> None:
+    def __init__(self, root: str, unpacker: type[Unpacker]) -> None:
         self.scratch = tempfile.TemporaryDirectory(
             prefix="pygpquick-", dir=root, ignore_cleanup_errors=True
         )
-        self.unpacker = Unpacker(Path(self.scratch.name))
+        self.unpacker = unpacker(Path(self.scratch.name))
         self.kept: dict[int, dict[Any, Any]] = {}  # by thread
 
 
 @functools.lru_cache(maxsize=4)
-def _client_for(token: str, root: str) -> _Client:
-    return _Client(root)
+def _client_for(token: str, root: str, unpacker: Any) -> _Client:
+    return _Client(root, unpacker)
 
 
 def recall(token: str) -> None:
@@ -39,7 +38,7 @@ def recall(token: str) -> None:
 
 
 def run(version: str, token: str, order: bytes, *parts: bytes) -> Any:
-    """`order` is a pickle of a task, its package and the digests of the parts."""
+    """`order` is a pickle of a task, its job's unpacker and contents, and the parts' digests."""
     from distributed import get_worker
 
     if version != __version__:
@@ -47,11 +46,11 @@ def run(version: str, token: str, order: bytes, *parts: bytes) -> Any:
             f"A worker has pygpquick {__version__}, and this is {version}. Install one version "
             "everywhere."
         )
-    task, package, digests = pickle.loads(order)
+    task, unpacker, contents, digests = pickle.loads(order)
     host = get_worker()
     with _lock:
-        client = _client_for(token, host.local_directory)
-    setup = client.unpacker.setup(task.setting, package, dict(zip(digests, parts, strict=True)))
+        client = _client_for(token, host.local_directory, unpacker)
+    job = client.unpacker.unpack(task.job, contents, dict(zip(digests, parts, strict=True)))
     state = host.state.tasks.get(host.get_current_task())
     worker = Worker(
         memory_limit=_MEMORY_SHARE * (host.memory_manager.memory_limit or math.inf),
@@ -60,4 +59,4 @@ def run(version: str, token: str, order: bytes, *parts: bytes) -> Any:
         folder=Path(client.scratch.name),
         kept=client.kept.setdefault(threading.get_ident(), {}),
     )
-    return perform(task, setup, worker)
+    return job.perform(task, worker)

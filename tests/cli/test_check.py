@@ -36,7 +36,7 @@ def test_a_good_tree_with_and_without_primitives(check, name):
         (b"(ADD X X) X", "column 11: The program is complete"),
         (b"(ADD X", "lacks 1 of its 2 arguments"),
         (b"", "There is no program"),
-        (bytes(range(32)) * 9, "binary"),
+        (bytes(range(32)) * 9, "invisible character"),
     ],
 )
 def test_malformed_text_says_where_and_why(check, content, message):

@@ -1,6 +1,7 @@
 """What the commands print fits a terminal of 80 columns."""
 
 import io
+import re
 import sys
 
 import numpy as np
@@ -26,8 +27,9 @@ def printed(monkeypatch, tmp_path):
             patch.setattr(sys, "stdout", screen := Terminal())
             patch.setattr(sys, "stderr", screen)
             main(arguments)
-        assert [line for line in screen.getvalue().splitlines() if cell_len(line) > 80] == []
-        return screen.getvalue()
+        text = re.sub(r"\x1b\[[?\d]*\w", "", screen.getvalue())  # These only move the cursor.
+        assert [line for line in text.splitlines() if cell_len(line) > 80] == []
+        return text
 
     return run
 

@@ -9,7 +9,7 @@ import yaml
 import pygpquick as gp
 from pygpquick import reports
 from pygpquick.cli.main import main
-from pygpquick.fitting import local_search
+from pygpquick.fit.finishing import local_search
 from tests.runs import SHARED, saved_course
 
 QUICK = ["--set", "population.size=300", "--set", "stop.generations=8", "--seed", "1", "--quiet"]

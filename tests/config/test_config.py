@@ -57,7 +57,7 @@ def write(tmp_path):
         ("stop:\n\tgenerations: 5", r"line 3: .* not tabs"),
         ("seed: [1", r"not valid YAML"),
         ("seed: !!python/object/apply:os.getpid []", r"line 2: The tag"),
-        ("seed: &loop [*loop]", r"no finished anchor"),
+        ("seed: &loop [*loop]", r"expands past"),
         ("---\nseed: 1", r"second document"),
         (BOMB, r"expands past"),
         (DEEP, r"expands past"),
@@ -88,7 +88,7 @@ def test_other_mistakes(config, message):
         prepare(config)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 def test_a_config_as_people_type_it(write, encoding):
     text = "# café\r\n\r\nProblem: Sextic\r\nPOPULATION: {Size: 1_000, model: Steady-State}\r\n"
     text += "stop: {generations: 1e6, solved: No}\r\nlimits: {memory: 1.5 GiB, size: ~}\r\n"

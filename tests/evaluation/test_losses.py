@@ -18,7 +18,7 @@ SAFE = "ADD SUB MUL SIN X 0.3 -2"
 def test_against_numpy(fitness, power, precision, scaled, cases):
     options = {"fitness": fitness, "precision": precision, "linear_scaling": scaled}
     problem = gp.problem("quartic", cases=cases, **options)
-    _, X, y = problem.train
+    X, y = problem.train.X, problem.train.y
     for tree in gp.random_trees([1, 4, 9, 15] * 5, SAFE, rng=1):
         values = gp.evaluate(tree, X.astype(precision), interpreter="recursive").astype(float)
         if scaled:

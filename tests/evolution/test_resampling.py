@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
-from pygpquick.evaluation.resampled_rows import ResampledRows
 from pygpquick.evolution.engine import Engine
+from pygpquick.fit.scoring.resampled_rows import ResampledRows
 from tests.runs import MODELS, big_trees, config, course, saved_course
 
 ROWS = np.random.default_rng(3).uniform(1, 2, (200, 2))

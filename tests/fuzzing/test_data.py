@@ -5,12 +5,12 @@ import re
 
 import numpy as np
 
-from pygpquick.data.encoding import Encoding, learn_encoding, read_encoded, read_examples
-from pygpquick.data.tables import records
-from pygpquick.data.tables.format import TableFormat
-from pygpquick.data.tables.inputs import read_inputs
-from pygpquick.data.tables.reading import read_table
-from pygpquick.data.tables.training import read_training
+from pygpquick.fit.encoding import Encoding, learn_encoding, read_encoded, read_examples
+from pygpquick.fit.tables import records
+from pygpquick.fit.tables.format import TableFormat
+from pygpquick.fit.tables.inputs import read_inputs
+from pygpquick.fit.tables.reading import read_table
+from pygpquick.fit.tables.training import read_training
 from pygpquick.problems.trails import MAX_CELLS, read_trail
 from tests.fuzzing.harness import capped, must_succeed
 

@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
+from pygpquick.fit.models.saved import load_model
+from pygpquick.formulas.export import export
 from pygpquick.io import storage
-from pygpquick.models.saved import load_model
 from pygpquick.runner import checkpoint_file
 from pygpquick.runner.history import COLUMNS, HEADER, History
 from pygpquick.sweeps.api import read_result
 from pygpquick.sweeps.manifest import read_manifest
-from pygpquick.trees.export import export
 from tests.fuzzing.harness import must_succeed, mutate, mutate_json, mutate_sealed
 from tests.fuzzing.test_trees import assert_well_formed
 from tests.golden.cases import FIXTURES

@@ -1,21 +1,28 @@
-import pytest
+import re
+import sys
 
-from pygpquick.io.progress import Forecast, clock_time
-
-
-def test_a_steady_pace_gives_the_true_time_left_even_after_a_resume():
-    forecast = Forecast()
-    left = [forecast.seconds_left(50 + tick / 10, 0.6 + tick / 1000) for tick in range(400)]
-    assert left[:10] == [None] * 10
-    assert left[10:] == pytest.approx([40 - tick / 10 for tick in range(10, 400)])
+from pygpquick.io import progress
 
 
-def test_the_forecast_follows_a_run_that_slows():
-    forecast = Forecast()
-    for second in range(61):
-        left = forecast.seconds_left(second, 0.05 * min(second, 10) + 0.001 * max(second - 10, 0))
-    assert left == pytest.approx(450)
+def test_a_log_gets_plain_lines_with_the_time_left(monkeypatch, capsys):
+    clock = [100.0]
+    monkeypatch.setattr("time.monotonic", lambda: clock[0])
+    monkeypatch.setattr("rich.console.monotonic", lambda: clock[0])
+    with progress.progress("Working", delay=0) as show:
+        for second in range(5):  # A resumed run starts at 60%.
+            show(0.6 + second / 100, "[red]text")
+            clock[0] += 1
+    lines = capsys.readouterr().err.splitlines()
+    assert lines[0] == "Working: 60% [0:00] [red]text"
+    assert re.fullmatch(r"Working: 64% \[0:04, 0:3[67] left\] \[red\]text", lines[-1])
+    assert len(lines) == 3
 
 
-def test_times_read_as_a_clock():
-    assert [clock_time(each) for each in (0, 59.6, 3725)] == ["0:00", "1:00", "1:02:05"]
+def test_a_terminal_has_one_line_which_makes_room_for_a_message(monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    with progress.progress("Working", delay=0) as show:
+        show(0.5)
+        progress.make_room()
+        shown = capsys.readouterr().err
+    assert "Working: 50%" in shown and shown.endswith("\x1b[2K")  # That erases the line.

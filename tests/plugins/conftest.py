@@ -1,12 +1,10 @@
 import pytest
 
-from pygpquick.core.registry import REGISTRIES
+from tests.registries import only_built_in_names
 
 
 @pytest.fixture(autouse=True)
 def _forget_registrations():
     """Other tests go through the registries, and expect only the built-in names."""
-    saved = [(registry, dict(registry)) for registry in REGISTRIES.values()]
-    yield
-    for registry, entries in saved:
-        registry._entries = entries
+    with only_built_in_names():
+        yield

@@ -38,7 +38,7 @@ def aim():
 
 
 def test_a_file_runs_once_for_each_text_and_always_gets_its_names_back(tmp_path, capsys):
-    one = write(tmp_path / "one.py", PLUGIN.format(5), "utf-16")
+    one = write(tmp_path / "one.py", PLUGIN.format(5))
     other = write(tmp_path / "other.py", PLUGIN.format(7), "utf-8-sig")
     found = []
     for path in (one, str(one), other, one):

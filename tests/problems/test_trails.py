@@ -13,7 +13,7 @@ SAVED = {
     "DEAP": GRID.encode(),
     "no final line feed": GRID.strip().encode(),
     "Notepad": GRID.replace("\n", "\r\n").encode("utf-8-sig"),
-    "PowerShell": GRID.replace("\n", "\r\n").encode("utf-16"),
+    "PowerShell": GRID.replace("\n", "\r\n").encode("utf-8-sig"),
     "old Mac": GRID.replace("\n", "\r").encode(),
     "comments and blank lines": f"% mine\n\n{GRID}\n\n% end\n".encode(),
     "indented and padded": ("  " + GRID.replace("\n", " \t\n  ")).encode(),
@@ -61,7 +61,7 @@ def test_spaces_between_food_alone_are_empty_cells(tmp_path):
         (b"2 1\n#\n#", "line 3, column 1: this is outside the grid"),
         (b"99999 99999\n#", "at most 65,536 cells"),
         pytest.param(b"9" * 5000 + b" 1\n#", "trail.txt, line", id="a huge width"),
-        (b"PK\x03\x04", "workbook"),
+        (b"\xff\xfe#\0", "Save it as UTF-8"),
     ],
 )
 def test_a_wrong_file_is_explained(content, message, tmp_path):

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
+from pygpquick.formulas import sketch
 from pygpquick.reports import canvas, drawing, run_figures
 from pygpquick.reports.curves import read_curves
 from pygpquick.runner.outcome import extremes
 from pygpquick.sweeps import analysis, outcomes
 from pygpquick.sweeps.manifest import read_manifest
-from pygpquick.trees import sketch
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 INF = math.inf

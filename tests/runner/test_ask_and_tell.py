@@ -21,7 +21,7 @@ def total(tree):
 
 @pytest.fixture(autouse=True)
 def problems(monkeypatch):
-    monkeypatch.setattr(PROBLEMS, "_entries", dict(PROBLEMS._entries))
+    monkeypatch.setattr(PROBLEMS, "_registrations", {})
     gp.register_problem(by_case, primitives=PRIMITIVES, cases=4)
 
 

@@ -1,7 +1,7 @@
 import copy
 
 import pygpquick as gp
-from pygpquick.fitting.api import Finaliser
+from pygpquick.problems.finalisers import Finaliser
 from tests.runs import config
 
 

@@ -41,7 +41,7 @@ class Scorer:
 @pytest.fixture
 def scorer(monkeypatch):
     for registry in (PROBLEMS, OPERATORS):
-        monkeypatch.setattr(registry, "_entries", dict(registry._entries))
+        monkeypatch.setattr(registry, "_registrations", {})
     scorer = Scorer()
     gp.register_problem(scorer, name="slow", primitives="ADD SUB MUL X 1")
     return scorer

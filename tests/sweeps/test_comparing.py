@@ -6,7 +6,7 @@ import json
 import pytest
 
 import pygpquick as gp
-from pygpquick.problems.table import TableProblem
+from pygpquick.fit.table_problem import TableProblem
 from pygpquick.sweeps import analysis, meanings
 from pygpquick.sweeps.design import read_design
 from pygpquick.sweeps.manifest import adopt_folder

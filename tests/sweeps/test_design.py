@@ -3,7 +3,6 @@ import pytest
 
 import pygpquick as gp
 from pygpquick.config.raw import RawConfig
-from pygpquick.data.tables import training
 from pygpquick.sweeps.design import read_design
 from pygpquick.sweeps.labels import slug
 from tests.sweeps.support import SMALL
@@ -52,12 +51,11 @@ def test_seeds_can_be_listed():
     assert (len(made.settings), made.seeds, made.is_drawn) == (1, [9, 2], False)
 
 
-def test_settings_share_their_data(tmp_path, monkeypatch):
+def test_settings_share_their_data(tmp_path):
     (tmp_path / "t.csv").write_text("x,y\n" + "".join(f"{x},{x * x}\n" for x in range(9)))
-    reads, read = [], training.read_training
-    monkeypatch.setattr(training, "read_training", lambda *args: reads.append(args) or read(*args))
-    read_design(SMALL | {"problem": {"name": "table", "path": tmp_path / "t.csv"}})
-    assert len(reads) == 1
+    design = read_design(SMALL | {"problem": {"name": "table", "path": tmp_path / "t.csv"}})
+    first, *others = (setting.setup.config.problem.train for setting in design.settings)
+    assert others and all(other is first for other in others)
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ import pytest
 import sympy
 
 import pygpquick as gp
-from pygpquick.trees.sketch import sketch
-from tests.trees.export.test_code import from_c, from_python
+from pygpquick.formulas.sketch import sketch
+from tests.formulas.export.test_code import from_c, from_python
 
 ADFS = gp.PrimitiveSet(
     trees={

@@ -85,8 +85,8 @@ def test_a_right_checksum_is_not_trusted(changes, nodes, path):
         gp.Tree.load(path)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
-def test_text_in_other_encodings(encoding, tmp_path):
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-8"])
+def test_text_from_other_systems(encoding, tmp_path):
     (tmp_path / "t.txt").write_bytes("% März\r(NEG Länge)\r\n".encode(encoding))
     assert str(gp.Tree.load(tmp_path / "t.txt")) == "(NEG Länge)"
 
@@ -112,7 +112,7 @@ def test_what_is_not_a_tree_file(tmp_path):
     (tmp_path / "text.gpt").write_text("(NEG X)")
     (tmp_path / "short.txt").write_text("\n(NEG")
     for name, message in {
-        "noise": "binary, not text",
+        "noise": "not valid UTF-8",
         "text.gpt": "not a pygpquick tree file",
         "short.txt": r"short\.txt: line 2",
         "absent": "No such file",

@@ -7,8 +7,8 @@ import pytest
 
 import pygpquick as gp
 from pygpquick.cli.main import main
+from pygpquick.formulas.export import infix
 from pygpquick.trees import parsing
-from pygpquick.trees.export import infix
 from pygpquick.trees.functions import BUILT_IN
 from pygpquick.trees.new_constants import with_constants_of
 from tests.trees import naive
@@ -104,9 +104,8 @@ def test_it_uses_what_the_set_has(text, tokens, program):
 @pytest.mark.parametrize(
     ("text", "tokens", "program"),
     [
-        ("(ADD wind-speed x^2)", None, '(ADD "wind-speed" "x^2")'),
-        ("NEG a*b", None, '(NEG "a*b")'),
-        ("x-max", None, '"x-max"'),
+        ('(ADD "wind-speed" "x^2")', None, '(ADD "wind-speed" "x^2")'),
+        ("(NEG a*b)", "NEG a*b", '(NEG "a*b")'),
         ("(SIN pi)", None, "(SIN pi)"),
         ("(WIDGET -1)", None, "(WIDGET -1)"),
         ("ADD -1 -2", None, "(ADD -1 -2)"),

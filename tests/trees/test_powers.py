@@ -7,9 +7,9 @@ import pytest
 import sympy
 
 import pygpquick as gp
+from tests.formulas.export.test_code import build, expected  # noqa: F401
 from tests.plugins.conftest import _forget_registrations  # noqa: F401
 from tests.trees import naive
-from tests.trees.export.test_code import build, expected  # noqa: F401
 
 parse = gp.Tree.parse
 both_precisions = pytest.mark.parametrize("dtype", [np.float32, np.float64])

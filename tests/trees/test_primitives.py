@@ -29,7 +29,7 @@ def test_the_sextic_set():
     assert all(-1 < float(name) < 1 for name in primitives.names[5:])
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
 @pytest.mark.parametrize(
     "text",
     [

@@ -1,1 +1,0 @@
-"""Tables and data sets. Nothing here knows of genetic programming."""

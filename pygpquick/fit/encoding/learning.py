@@ -1,0 +1,152 @@
+"""Choosing an encoding from the training rows."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from pygpquick.errors import InputError, brief
+from pygpquick.fit.encoding.columns import MOST_VALUES, Column, Rows, by_category
+from pygpquick.fit.encoding.date_order import date_order
+from pygpquick.fit.encoding.encoding import Encoding, Rule
+from pygpquick.fit.tables.format import DateOrder
+from pygpquick.fit.tables.wording import counted, listed
+
+MOST_INDICATORS = 30  # for one column
+_MOST_INDICATOR_CELLS = 25 * 10**6  # for the whole table, which bounds their memory
+
+
+class _Unusable(Exception):
+    """Why a column gives no input."""
+
+
+def learn_encoding(
+    columns: Sequence[Column],
+    rows: Rows | None = None,
+    dates: DateOrder | None = None,
+    always_fill: bool = False,
+) -> tuple[Encoding, list[str]]:
+    """An encoding of the columns that can give inputs, and notes on what it does.
+
+    Categories and the values that fill gaps come from `rows` alone, which by default are all.
+    Only a column that has a gap in some row gets such a value, unless `always_fill` is set.
+    """
+    length = len(columns[0].numbers) if columns else 0
+    rows = np.arange(length) if rows is None else rows
+    counts: dict[str, Counter[str]] = {}
+    rules: dict[str, Rule] = {}
+    notes = []
+    for column in columns:
+        try:
+            if column.kind == "category":
+                counts[column.name] = _categories(column, rows)
+            else:
+                rules[column.name] = _numeric_rule(column, rows, dates, always_fill)
+        except _Unusable as reason:
+            notes.append(f"Left out column {brief(column.name)}: it {reason}.")
+    taken = {column.name for column in columns}
+    indicated = _indicated(counts, _MOST_INDICATOR_CELLS // max(length, 1))
+    for column in columns:
+        if (found := counts.get(column.name)) is not None:
+            chosen = indicated[column.name]
+            rules[column.name] = _category_rule(column, rows, found, chosen, taken, always_fill)
+    if not rules:
+        raise InputError(
+            " ".join(["No column can be an input.", *notes[:5], "Add a column of numbers."])
+        )
+    encoding = Encoding(tuple(rules[column.name] for column in columns if column.name in rules))
+    return encoding, [*notes, *filter(None, map(_note, encoding.rules))]
+
+
+def plain_rule(column: Column, dates: DateOrder | None) -> Rule:
+    """The rule for a column of numbers, dates or yes and no, with nothing to fill its gaps."""
+    order = date_order(column, dates) if column.kind == "date" else None
+    return Rule(column=column.name, kind=column.kind, inputs=(column.name,), order=order)
+
+
+def _numeric_rule(column: Column, rows: Rows, dates: DateOrder | None, always_fill: bool) -> Rule:
+    rule = plain_rule(column, dates)
+    values = rule.values(column, dates)
+    gaps = np.isnan(values)
+    if gaps[rows].all():
+        raise _Unusable("has no values" + ("" if gaps.all() else " in the training rows"))
+    if not (always_fill or gaps.any()):
+        return rule
+    median = np.quantile(values[rows[~gaps[rows]]], 0.5, method="lower")
+    return rule.model_copy(update={"fill": float(median)})
+
+
+def _categories(column: Column, rows: Rows) -> Counter[str]:
+    """How many training rows have each category."""
+    if column.texts.is_prose:
+        raise _Unusable("holds long texts")
+    if (spellings := column.counts(rows)) is None:
+        raise _Unusable(f"has over {MOST_VALUES:,} different values, too many for categories")
+    counts = by_category(spellings)
+    if not counts:
+        raise _Unusable("has no values")
+    if max(counts.values()) == len(rows):
+        raise _Unusable(f"is {brief(next(iter(counts)))} in every training row")
+    if sum(counts[name] for name in _common(counts)) < counts.total() / 2:
+        raise _Unusable(
+            f"holds text, with {counted(len(counts), 'different value')} in "
+            f"{counted(counts.total(), 'training row')}, too many for categories"
+        )
+    return counts
+
+
+def _common(counts: Counter[str]) -> list[str]:
+    """The commonest categories. One row cannot tell a category's effect from noise."""
+    ranked = sorted(counts, key=lambda name: (-counts[name], name))
+    return [name for name in ranked[:MOST_INDICATORS] if counts[name] > 1]
+
+
+def _indicated(counts: dict[str, Counter[str]], room: int) -> dict[str, list[str]]:
+    """Each column's categories that get an indicator: about `room` in all, at the most."""
+    common = {name: _common(each) for name, each in counts.items()}
+    most = MOST_INDICATORS
+    while most > 1 and sum(min(len(each), most) for each in common.values()) > room:
+        most -= 1
+    return {name: sorted(each[:most]) for name, each in common.items()}
+
+
+def _category_rule(
+    column: Column,
+    rows: Rows,
+    counts: Counter[str],
+    chosen: list[str],
+    taken: set[str],
+    always_fill: bool,
+) -> Rule:
+    if len(counts) == 2 and counts.total() == len(rows):
+        chosen = chosen[-1:]  # The other indicator would only be its opposite.
+    inputs = []
+    for category in chosen:
+        name = f"{column.name}={unicodedata.normalize('NFC', ' '.join(category.split()))}"
+        while name in taken:
+            name += "_"
+        taken.add(name)
+        inputs.append(name)
+    return Rule(
+        column=column.name,
+        kind="category",
+        inputs=tuple(inputs),
+        categories=(*chosen, *sorted(counts.keys() - chosen)),
+        fill=0.0 if always_fill or column.is_empty.any() else None,
+    )
+
+
+def _note(rule: Rule) -> str | None:
+    column = f"Column {brief(rule.column)}"
+    if rule.kind == "yes_no":
+        return f"{column} is 1 for yes or true, and 0 for no or false."
+    if rule.kind == "date":
+        order = f", with the {rule.order.replace('_', ' ')}" if rule.order else ""
+        return f"{column} holds dates{order}. They are used as days since 1970-01-01."
+    if rule.kind == "category":
+        count, total = len(rule.inputs), len(rule.categories)
+        which = "each" if count == total else f"{count} of the {total:,}"
+        shown = listed(rule.inputs[:3]) + (", ..." if count > 3 else ".")
+        return f"{column} holds categories, with an input of 0 or 1 for {which}: {shown}"
+    return None

@@ -1,0 +1,1 @@
+"""Scoring a program by fitting it: its terms, its powers and its constants."""

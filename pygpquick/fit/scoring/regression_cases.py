@@ -1,0 +1,55 @@
+"""A regression problem's training rows, and what scoring derives from them."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from pygpquick.evaluation.dataset import Dataset
+from pygpquick.evaluation.metrics import mean_and_spread
+from pygpquick.fit.encoding.scaling import FAR, Unit, Units
+from pygpquick.fit.scoring import intervals
+
+_EXACT = 1e-10  # of the target's standard deviation. A fitted program can come very near.
+_FAR_WITH_POWERS = 50  # Moving an input would hide that it is a factor of the target.
+
+
+@dataclass(frozen=True)
+class RegressionCases:
+    """Test rows are left out, so that they cannot sway a model."""
+
+    train: Dataset
+    sample: int | None  # the most rows that programs evolve on
+    rescale: bool
+    avoid_poles: bool
+    fits_terms: bool  # as each program is scored
+
+    @functools.cached_property
+    def units(self) -> Units:
+        """Those that evolution works in."""
+        if self.rescale:
+            return Units.of(self.train, _FAR_WITH_POWERS if self.fits_terms else FAR)
+        return Units(dict.fromkeys(self.train.variables, Unit()))
+
+    @functools.cached_property
+    def spread(self) -> float:
+        """The target's standard deviation, or 1 if it has none."""
+        return mean_and_spread(self.train.y, self.train.weights)[1] or 1.0
+
+    @property
+    def exact_hit(self) -> float:
+        """The largest residual that is only rounding."""
+        return _EXACT * self.spread + 2**-49 * float(abs(self.train.y).max())
+
+    @functools.cached_property
+    def _ranges(self) -> list[np.ndarray]:
+        return [np.array(intervals.surroundings(column)) for column in self.train.X.T]
+
+    def ranges(self, units: Units | None = None) -> dict[str, tuple[float, float]] | None:
+        """Where each input should meet no pole, if poles are avoided."""
+        if not self.avoid_poles:
+            return None
+        return {
+            name: tuple(units.inputs[name].apply(ends) if units else ends)
+            for name, ends in zip(self.train.variables, self._ranges, strict=True)
+        }

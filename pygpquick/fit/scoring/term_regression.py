@@ -1,0 +1,269 @@
+"""A scorer that first fits the program: its terms' coefficients, and the constants inside them.
+
+For given constants the coefficients follow from linear least squares. So Levenberg-Marquardt need
+move only the constants, which is variable projection (Golub and Pereyra; Kaufman). Each constant
+of the program then becomes the set's nearest to its tuned value, and children start from there.
+"""
+
+import math
+
+from pygpquick.builders.sampling import SamplingTables, nearest_constant
+from pygpquick.evaluation.evaluator import EvalContext
+from pygpquick.fit.scoring.node_values import (
+    NodeValues,
+    constant_at,
+    is_constant,
+    load,
+    row_of,
+    run_path,
+    run_subtree,
+    set_constant,
+)
+from pygpquick.fit.scoring.normal_equations import (
+    NormalEquations,
+    add_column,
+    combine,
+    explained,
+    solve,
+)
+from pygpquick.fit.scoring.terms import IDENTITY, LOGARITHM, MOST_TERMS, Terms, find_terms
+from pygpquick.interpreters.loops import OPERANDS, RESULT
+from pygpquick.native.jit import Closure, helper, inlined, invoke, kernel, pointer_cast
+from pygpquick.native.memory import address, as_floats
+from pygpquick.native.routines import call_routine
+from pygpquick.native.structs import Floats, Ints, Struct
+
+MOST_CONSTANTS = 32  # Later ones stay as they are.
+ROWS = 1 + MOST_TERMS + MOST_CONSTANTS  # the result, the factors' logarithms, and the derivatives
+NUDGE = 1e-7  # of a constant, to find a derivative
+_MOST_STEPS = 30
+_CANCELLING = 1e-9  # A smaller share of the target's squares cannot be had by subtraction.
+_ROUNDING = 1e-26  # the share that is left of an exact fit
+
+
+class Link(Struct):
+    """The equations for one function of the target. They start with columns that all programs have:
+    the target, ones, and for a product the logarithms of inputs."""
+
+    equations: NormalEquations
+    shared: int  # how many those are
+    inputs: Ints  # by column: the address of that input if it is not always positive, or 0
+    total: float  # the weighted sum of the target's squares
+    inverse: int  # the loop that undoes the link function
+
+
+_as_link = pointer_cast(Link)
+
+
+class TermRegression(Struct):
+    """One thread's scorer."""
+
+    code: int
+    loss: Closure  # scores the fitted values
+    cases: int
+    patience: int  # the most steps that do not halve the residuals' squares
+    least_gain: float  # the share of them for which a step is worth taking
+    tables: SamplingTables  # null to leave the program's constants as they are
+    links: Ints
+    logarithm: int  # a loop
+    instruction: Ints
+    rows: Floats
+    # The program in hand.
+    values: NodeValues
+    terms: Terms
+    link: Link
+    constant_count: int
+    constant_nodes: Ints
+    constant_terms: Ints
+    start: Floats  # the constants, before a step
+    step: Floats
+
+
+@inlined
+def _row(regression: TermRegression, index: int) -> Floats:
+    return as_floats(address(regression.rows) + index * regression.link.equations.row_bytes)
+
+
+@inlined
+def _apply(regression: TermRegression, loop: int, source: Floats, result: Floats) -> None:
+    regression.instruction[OPERANDS] = address(source)
+    regression.instruction[RESULT] = address(result)
+    call_routine(loop, regression.instruction, 0, regression.link.equations.row_bytes)
+
+
+@inlined
+def _find_constants(regression: TermRegression) -> None:
+    terms, values = regression.terms, regression.values
+    count = 0
+    for term in range(terms.without_constants, terms.count):
+        for node in range(terms.nodes[term], values.ends[terms.nodes[term]]):
+            if is_constant(values, node) and count < MOST_CONSTANTS:
+                regression.constant_nodes[count] = node
+                regression.constant_terms[count] = term
+                count += 1
+    regression.constant_count = count
+
+
+@helper
+def _fit_coefficients(regression: TermRegression, again: bool) -> float:
+    """Return the weighted sum of squared residuals. `again` runs only what has constants."""
+    terms, link = regression.terms, regression.link
+    equations = link.equations
+    first = terms.without_constants if again else 0
+    equations.count = link.shared + first
+    for term in range(first, terms.count):
+        run_subtree(regression.values, terms.nodes[term], again)
+        column = row_of(regression.values, terms.nodes[term])
+        if terms.is_factor[term]:
+            _apply(regression, regression.logarithm, column, _row(regression, 1 + term))
+            column = _row(regression, 1 + term)
+        if not add_column(equations, address(column), 0.0):
+            return math.inf
+    solve(equations)
+    squares = link.total - explained(equations, 1)
+    if squares < _CANCELLING * link.total:
+        fitted, target = _row(regression, 0), as_floats(equations.columns[0])
+        combine(equations, fitted)
+        squares = 0.0
+        for case in range(equations.row_bytes >> 3):
+            residual = fitted[case] - target[case]
+            squares += equations.weights[case] * residual * residual
+    return squares
+
+
+@inlined
+def _add_derivatives(regression: TermRegression, damping: float) -> bool:
+    """Add a column for each constant, by finite differences, so any function can be tuned."""
+    values, equations = regression.values, regression.link.equations
+    for index in range(regression.constant_count):
+        node, term = regression.constant_nodes[index], regression.constant_terms[index]
+        root, column = regression.terms.nodes[term], _row(regression, 1 + MOST_TERMS + index)
+        regression.start[index] = value = constant_at(values, node)
+        nudge = NUDGE * max(abs(value), 0.01)
+        set_constant(values, node, value + nudge)
+        run_path(values, node, root, address(column))
+        set_constant(values, node, value)
+        before = row_of(values, root)
+        scale = equations.coefficients[regression.link.shared + term] / nudge
+        if regression.terms.is_factor[term]:
+            for case in range(equations.row_bytes >> 3):
+                change = (column[case] - before[case]) * scale / before[case]
+                column[case] = change if before[case] != 0 else 0.0
+        else:
+            for case in range(equations.row_bytes >> 3):
+                column[case] = (column[case] - before[case]) * scale
+        if not add_column(equations, address(column), damping):
+            return False
+    return True
+
+
+@helper
+def _take_step(regression: TermRegression, share: float) -> float:
+    for index in range(regression.constant_count):
+        value = regression.start[index] + share * regression.step[index]
+        set_constant(regression.values, regression.constant_nodes[index], value)
+    return _fit_coefficients(regression, True)
+
+
+@inlined
+def _tune_constants(regression: TermRegression, squares: float) -> None:
+    """No step is kept that raises the sum of squares."""
+    equations = regression.link.equations
+    linear = equations.count
+    damping, patience = 1e-5, regression.patience
+    for _ in range(_MOST_STEPS):
+        least_gain = regression.least_gain * squares
+        if not _add_derivatives(regression, damping) or explained(equations, linear) <= least_gain:
+            break
+        solve(equations)
+        for index in range(regression.constant_count):
+            regression.step[index] = equations.coefficients[linear + index]
+        new = _take_step(regression, 1.0)
+        damping = max(damping / 10, 1e-12)
+        if not new < squares:
+            new = _take_step(regression, 0.25)
+            damping *= 1000
+        if not new < squares:
+            _take_step(regression, 0.0)
+            break
+        patience -= new > squares / 2
+        if squares - new < least_gain or not patience or new < _ROUNDING * regression.link.total:
+            break
+        squares = new
+    equations.count = linear
+    solve(equations)
+
+
+@inlined
+def keeps_sign(power: float) -> bool:
+    """Whether a factor's power is near an odd number."""
+    return 0.75 < abs(power) % 2 < 1.25
+
+
+@helper
+def _restore_sign(result: Floats, factor: Floats, power: float, cases: int) -> None:
+    """Logarithms lose a factor's sign, and its zeros."""
+    if_negative = -1.0 if keeps_sign(power) else 1.0
+    if_zero = 0.0 if power > 0 else 1.0
+    for case in range(cases):
+        result[case] *= 1.0 if factor[case] > 0 else if_negative if factor[case] < 0 else if_zero
+
+
+@inlined
+def _predict(regression: TermRegression, result: Floats) -> None:
+    terms, link = regression.terms, regression.link
+    powers, cases = link.equations.coefficients, link.equations.row_bytes >> 3
+    combine(link.equations, result)
+    if terms.link != IDENTITY:
+        _apply(regression, link.inverse, result, result)
+    if terms.link == LOGARITHM:
+        for column in range(link.shared):
+            if link.inputs[column]:
+                _restore_sign(result, as_floats(link.inputs[column]), powers[column], cases)
+        for term in range(terms.count):
+            if terms.is_factor[term]:
+                factor = row_of(regression.values, terms.nodes[term])
+                _restore_sign(result, factor, powers[link.shared + term], cases)
+
+
+@kernel
+def score_fitted(regression: TermRegression, evaluation: EvalContext) -> int:
+    """A program that solves the problem has no error, so that of two such the smaller wins. With
+    more fitted numbers than half the cases, an exact fit proves nothing."""
+    values = regression.values
+    load(values, evaluation.program)
+    find_terms(regression.terms, values)
+    regression.link = _as_link(regression.links[regression.terms.link])
+    _find_constants(regression)
+    result = _row(regression, 0)
+    squares = _fit_coefficients(regression, False)
+    if squares < math.inf:
+        if regression.constant_count:
+            _tune_constants(regression, squares)
+        _predict(regression, result)
+    else:
+        result[0] = math.nan
+    if address(regression.tables):
+        for index in range(regression.constant_count):
+            node = regression.constant_nodes[index]
+            values.program[node] = nearest_constant(regression.tables, constant_at(values, node))
+    evaluation.values = address(result)
+    invoke(regression.loss, evaluation)
+    fitted = regression.link.equations.count - 1 + regression.constant_count
+    evaluation.solved = evaluation.solved and 2 * fitted <= regression.cases
+    if evaluation.solved:
+        evaluation.error = 0.0
+    return 0
+
+
+@kernel
+def read_tuned(regression: TermRegression, constants: Floats, ends: Ints, lowest: Floats) -> None:
+    """After a score: each node's constant, and each term's end and lowest value."""
+    values, terms = regression.values, regression.terms
+    for node in range(values.program.size):
+        constants[node] = constant_at(values, node) if is_constant(values, node) else 0.0
+    for term in range(terms.count):
+        row = row_of(values, terms.nodes[term])
+        ends[term], lowest[term] = values.ends[terms.nodes[term]], row[0]
+        for case in range(values.interpreter.row_bytes >> 3):
+            lowest[term] = min(lowest[term], row[case])

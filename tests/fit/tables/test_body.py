@@ -1,0 +1,55 @@
+"""Tables of many blocks, which take the quick ways of reading."""
+
+import csv
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pygpquick.errors import InputError
+from pygpquick.fit.tables import records
+from pygpquick.fit.tables.training import read_training
+
+
+@pytest.fixture(autouse=True)
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(records, "BLOCK", 2**13)
+
+
+@pytest.mark.parametrize("label", ["p{}", "p, {}", 'p "{}"', "p\n{}"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"sep": ";", "decimal": ","},
+        {"decimal": ","},
+        {"sep": " ", "na_rep": "?"},
+        {"sep": "\t", "quoting": csv.QUOTE_ALL},
+    ],
+)
+def test_every_bit_comes_back(saved, label, options):
+    rng = np.random.default_rng(1)
+    values = rng.normal(size=(1000, 2)) * 10.0 ** rng.integers(-300, 300, (1000, 2))
+    values[rng.random(values.shape) < 0.01] = np.nan
+    frame = pd.DataFrame(values, columns=["x", "y"])
+    frame.insert(0, "label", [label.format(row) for row in range(1000)])
+    data = read_training(saved(frame.to_csv(index=False, **options)))
+    assert np.array_equal(np.column_stack([data.X, data.y]), values[~np.isnan(values).any(axis=1)])
+
+
+def with_line_3002(text):
+    lines = [f"{row};{row % 7}" for row in range(8000)]
+    return "\n".join(["x;y", *lines[:3000], text, *lines[3000:]])
+
+
+@pytest.mark.parametrize("text", ["true;1", "[1];1", "1 2;1", "1_0;1", "2-1;1", ";", "# 1;2"])
+def test_an_odd_line_far_down_is_reported(saved, text):
+    data = read_training(saved(with_line_3002(text)))
+    assert data.X[:, 0].tolist() == list(range(8000))
+    assert "line 3002" in data.notes[0]
+
+
+@pytest.mark.parametrize("text", ["1", "1;2;3\n4", "1,5;2", "1,500;2", '"1;2'])
+def test_a_broken_line_far_down_is_an_error(saved, text):
+    with pytest.raises(InputError, match="line 3002"):
+        read_training(saved(with_line_3002(text)))

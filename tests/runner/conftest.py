@@ -1,0 +1,1 @@
+from tests.sweeps.support import dask  # noqa: F401
