@@ -22,17 +22,22 @@ _WITHIN_CONTAINER = re.compile(r"/\d.*")
 _SCORING = (PROBLEMS.kind, FITNESSES.kind, FUNCTIONS.kind)
 
 
-def _of_function(function: Any, is_scoring: bool) -> dict[str, str]:
+def _of_function(function: Any, is_scoring: bool, is_in_plugin: bool) -> dict[str, str]:
     found = dict(reachable(function))
     functions = {way: each for way, each in found.items() if type(each) is FunctionType}
     python = sys.implementation.cache_tag  # Another version has other bytecode.
-    parts = {f"code {python} {way}": digest(each) for way, each in functions.items()}
+    namesakes = defaultdict(set)
+    for way, each in functions.items():
+        namesakes[each.__qualname__ if way else "itself"].add(digest(each))
+    parts = {f"code {python} {name}": " ".join(sorted(own)) for name, own in namesakes.items()}
     if is_scoring:
         variables = defaultdict(list)
         for way, value in found.items():
             if type(value) is not FunctionType:
                 variables[_VALUE + _WITHIN_CONTAINER.sub("", way)].append((way, digest(value)))
         return parts | {name: digest(repr(values)) for name, values in variables.items()}
+    if is_in_plugin:  # The file's own digest covers the numbers that it states.
+        return parts
     assigning = ("STORE_GLOBAL", "STORE_DEREF")
     assigned = {name for each in functions.values() for name in names_in(each.__code__, *assigning)}
     for way, value in found.items():
@@ -42,13 +47,17 @@ def _of_function(function: Any, is_scoring: bool) -> dict[str, str]:
     return parts
 
 
-def fingerprints(components: Components, problem: Problem) -> Fingerprints:
-    found = {
-        f"the {kind} {name!r}": _of_function(registration.function, kind in _SCORING)
-        for (kind, name), registration in components.items()
-    }
+def fingerprints(
+    components: Components, by_plugin: list[Components], problem: Problem
+) -> Fingerprints:
+    found = {}
+    for (kind, name), registration in components.items():
+        is_in_plugin = any((kind, name) in added for added in by_plugin)
+        parts = _of_function(registration.function, kind in _SCORING, is_in_plugin)
+        found[f"the {kind} {name!r}"] = parts
     if isinstance(problem, Regression) and not PROBLEMS.is_built_in(problem.name):
-        data = digest(repr([problem.train.variables, *map(digest, problem.train[1:3])]))
+        variables, X, y, _ = problem.train
+        data = digest(repr([variables, digest(X, is_whole=True), digest(y, is_whole=True)]))
         found[f"the data of the problem {problem.name!r}"] = {"rows": data}
     return found
 
@@ -67,6 +76,11 @@ def _differing(saved: Fingerprints, present: Fingerprints, in_values: bool) -> s
             if key.startswith(_VALUE) == in_values and parts.get(key, part) != part:
                 return name
     return None
+
+
+def scoring_component(present: Fingerprints) -> str:
+    """The one to blame, if programs get other errors and no digest says why."""
+    return next(name for kind in _SCORING for name in present if name.startswith(f"the {kind} "))
 
 
 def edited(saved: Fingerprints, present: Fingerprints) -> str | None:

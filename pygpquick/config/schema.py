@@ -55,6 +55,10 @@ class Stop(Settings):
         0, "But first go on, until this many generations in a row have found no better solution."
     )
 
+    @property
+    def has_default_generations(self) -> bool:
+        return self.generations is not None and "generations" not in self.model_fields_set
+
     @pydantic.model_validator(mode="after")
     def _spend_the_budget(self) -> Self:
         has_budget = self.evaluations is not None or self.seconds is not None
@@ -67,6 +71,9 @@ class Checkpoints(Settings):
     seconds: Seconds | None = default(
         300, "The time between checkpoints. With null there is one only at the end."
     )
+    check_functions: bool = default(
+        True, "Refuse to go on from a checkpoint if a function of yours, or its data, has changed."
+    )
 
 
 class Config(EvolutionConfig):
@@ -77,12 +84,12 @@ class Config(EvolutionConfig):
     problem: Problem = default(..., "What programs are scored on.")
     primitives: Any = default(None, "A prim.dat file or a list. Left out, the problem's own.")
     types: Any = default(
-        None, "The [types](types.md) of primitives, as in `LT: float float -> bool`."
+        None, "The [types](programs.md#types) of primitives, as in `LT: float float -> bool`."
     )
     returns: Any = default(None, "The type of a whole program. Left out, it is `float`.")
     trees: Any = default(
         None,
-        "In place of `primitives`: those of each of [several trees](several-trees.md), by name.",
+        "In place of `primitives`: those of [each tree](programs.md#several-trees-and-adfs).",
     )
     constant_share: Share | None = default(
         0.5,
@@ -91,7 +98,7 @@ class Config(EvolutionConfig):
     stop: Stop = default({})
     checkpoint: Checkpoints = default({})
     threads: Count | None = default(None, "By default every core. It changes only the speed.")
-    sweep: Any = default(None, "Read only by `pygpquick sweep`; see [Sweeps](sweeps.md).")
+    sweep: Any = default(None, "Read only by `pygpquick sweep`; see [Experiments](experiments.md).")
 
 
 FIRST_KEYS = (
@@ -175,7 +182,7 @@ class RunSetup:
         return self.known_fingerprints
 
     def present_fingerprints(self) -> Fingerprints:
-        return fingerprints(self.named_components(), self.config.problem)
+        return fingerprints(self.named_components(), self.by_plugin, self.config.problem)
 
     def digests(self) -> dict[str, str]:
         """The SHA-256 of each of those files."""

@@ -27,7 +27,7 @@ class Registration(NamedTuple):
 
 Components = dict[tuple[str, str], Registration]  # users' entries, by kind and name
 REGISTRIES: dict[str, "Registry[Any]"] = {}  # by kind
-_may_take_names = ContextVar("may_take_names", default=False)
+in_stored_plugin = ContextVar("in_stored_plugin", default=False)
 
 
 class Registry(Mapping[str, T], Generic[T]):
@@ -45,7 +45,7 @@ class Registry(Mapping[str, T], Generic[T]):
     def add(self, name: str, entry: T, built_in: bool = True) -> None:
         """A built-in name is refused to users."""
         is_taken = name in self._shipped or (name in self._elsewhere and not built_in)
-        if is_taken and not _may_take_names.get():
+        if is_taken and not in_stored_plugin.get():
             raise InputError(f"{name!r} is a built-in {self.kind}. Give yours another name.")
         if not built_in:
             return self.put(name, Registration(entry))
@@ -151,10 +151,10 @@ def using(components: Components) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def taking_built_in_names() -> Iterator[None]:
-    """For a stored run's plugin. Its names were free when it ran, whatever is built in since."""
-    token = _may_take_names.set(True)
+def as_stored_plugin() -> Iterator[None]:
+    """What a stored run's plugin registers was accepted when it ran, and must stay so."""
+    token = in_stored_plugin.set(True)
     try:
         yield
     finally:
-        _may_take_names.reset(token)
+        in_stored_plugin.reset(token)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pygpquick.core.component import CompileContext
+from pygpquick.evaluation.batch import BatchScorer
 from pygpquick.interpreters.api import depth_bound
 from pygpquick.interpreters.cases import Cases
 from pygpquick.interpreters.vector import Interpreter, compute, reserve_vectors
@@ -97,8 +98,11 @@ class Evaluator:
     """A problem made ready for one primitive set: its scorer, and the cases to run programs on.
 
     One that `resamples` scores each generation on other cases, and has fixed ones to `judge` on.
+    The engine calls the scorer on its own threads, unless there is a `score_batch`. That scores
+    programs anywhere else: on workers, or in the caller's own loop.
     """
 
+    score_batch: BatchScorer | None = None
     resamples = False
     runs_programs_itself = False  # whether its scorer does, though it has `cases`
     is_users_machine_code = False  # whether its scorer is, and so may never return
@@ -110,6 +114,7 @@ class Evaluator:
         self.context = context
         self.scorer = scorer
         self.cases = cases
+        self.trials: dict[Tree, float] = {}  # the errors that `try_out` has found
 
     def make_context(self) -> EvalContext:
         """Each thread needs its own."""
@@ -146,7 +151,12 @@ class Evaluator:
 
     def try_out(self, tree: Tree) -> None:
         """Score a program before a run, so that a mistake in a user's function shows at once."""
-        self.context.callbacks.in_time(lambda: self.score(tree), f"Scoring the program {tree}")
+        if tree not in self.trials:
+            self.trials[tree] = self.error_in_time(tree)
+
+    def error_in_time(self, tree: Tree) -> float:
+        what = f"Scoring the program {tree}"
+        return self.context.callbacks.in_time(lambda: self.score(tree).error, what)
 
     def run(self, evaluation: EvalContext, tree: Tree) -> EvalContext:
         try:

@@ -1,7 +1,6 @@
 """The loop: a generation is breed, evaluate, survive."""
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,9 @@ from pygpquick.builders.uniform.api import trial_trees
 from pygpquick.core.component import CompileContext
 from pygpquick.core.resources import available_memory, thread_count
 from pygpquick.core.settings import SettingError
+from pygpquick.evaluation.batch import BatchScorer
 from pygpquick.evolution import fitness_first, generational, nsga2, steady_state
-from pygpquick.evolution.batch import Batch
+from pygpquick.evolution.batch import batch_of
 from pygpquick.evolution.evaluate import evaluate_offspring, evaluate_population
 from pygpquick.evolution.fitness_first import build_selected
 from pygpquick.evolution.front import Front
@@ -47,8 +47,7 @@ class Engine:
     """An evolving population. Setting `state.halt[0]` makes `advance` raise `Halted` promptly.
 
     A halted generation leaves the state whole, with every score that it has found, so it can be
-    saved or advanced again. `score_outside`, if given, does the evaluating. It records a score for
-    each program of a batch, or raises `Halted`.
+    saved or advanced again. `score_batch`, if given, replaces the problem's evaluator's.
     """
 
     def __init__(
@@ -59,7 +58,7 @@ class Engine:
         seed_trees: list[Tree],
         seed: int,
         threads: int | None,
-        score_outside: Callable[[Batch], None] | None = None,
+        score_batch: BatchScorer | None = None,
     ) -> None:
         self.config = config
         self.primitives = primitives
@@ -67,29 +66,32 @@ class Engine:
         self.is_bred = False  # whether the offspring are children that have yet to survive
         self.stats = PopulationStats()
         self._seed_trees = seed_trees
-        self._score_outside = score_outside
         self._order: Ints | None = None  # of the slots, when some are much slower than others
-        self._victim = 0  # in the steady state, of a child that is being scored outside
+        self._victim = 0  # in the steady state, of a child that is in a batch
 
         self._context = CompileContext(primitives)
         self.caller = self._context.callbacks.caller
         with compiling(self._steps(), _spare_cores(threads)):  # now, rather than against the clock
+            self.evaluator = problem.make_evaluator(self._context)
+            if score_batch:
+                self.evaluator.score_batch = score_batch
             self._assemble(problem, seed, threads)
 
     def _assemble(self, problem: Problem, seed: int, threads: int | None) -> None:
-        config, primitives, score_outside = self.config, self.primitives, self._score_outside
-        self.evaluator = problem.make_evaluator(self._context)
+        config, primitives = self.config, self.primitives
+        in_batches = self.evaluator.score_batch is not None
         scoring_callbacks = len(self._context.callbacks)
         self._scores_in_python = scoring_callbacks > 0
-        if self._scores_in_python and not score_outside:  # Let a wrong function show at once.
-            self.evaluator.try_out(trial_trees(primitives, 1, size=1)[0])
+        if problem.has_users_error and not in_batches:  # Let a wrong function show at once.
+            for size in (1, 7):
+                self.evaluator.try_out(trial_trees(primitives, 1, size)[0])
         self._operators = [compile_operator(each, self._context) for each in config.operators]
         require_room_for_slots(config)
         self.state = make_run_state(config, problem, self.evaluator, self._operators, seed)
         self._breeds_in_python = len(self._context.callbacks) > scoring_callbacks
         self._case_count = problem.case_count
 
-        if threads is None and (self.calls_python or score_outside):
+        if threads is None and (self.calls_python or in_batches):
             threads = 1  # More would only queue for the interpreter's lock.
         count = min(thread_count(threads), config.population.size)
         states = [make_thread_state(config, self.evaluator) for _ in range(count)]
@@ -134,10 +136,10 @@ class Engine:
 
     def _evaluate(self, population: Population, step: Step, order: Ints | None = None) -> None:
         """Find the objectives of the individuals that lack them."""
-        if self._score_outside is None:
+        if self.evaluator.score_batch is None:
             self._for_each(step, order, self._scores_in_python and self._runs_briefly(population))
         else:
-            self._send_outside(population, np.flatnonzero(~column(population, "valid")))
+            self._score_as_batch(population, np.flatnonzero(~column(population, "valid")))
 
     def _for_each(self, step: Step, order: Ints | None, on_caller: bool) -> None:
         """A user's Python function always runs on the calling thread. To take a whole step there
@@ -178,7 +180,7 @@ class Engine:
         thread = self._threads.states[0]
         if not self.is_within_generation:
             self._prepare_selection()
-        if self._score_outside is None:
+        if self.evaluator.score_batch is None:
             finish = functools.partial(steady_state.finish_generation, state, thread)
             if self.calls_python and self._runs_briefly(state.population):
                 self.caller.do(finish)
@@ -189,7 +191,7 @@ class Engine:
                 self._victim = steady_state.breed(state, thread)
                 self.is_bred = True
             is_valid = column(state.offspring, "valid")[:1]
-            self._send_outside(state.offspring, np.flatnonzero(~is_valid))
+            self._score_as_batch(state.offspring, np.flatnonzero(~is_valid))
             steady_state.survive(state, self._victim)
             self.is_bred = False
         if self._judge:
@@ -221,11 +223,11 @@ class Engine:
             state.evaluated_nodes += int(column(state.population, "size")[is_new].sum())
         compute_stats(state.population, self.stats)
 
-    def _send_outside(self, population: Population, slots: Ints) -> None:
-        if slots.size and self._score_outside:
+    def _score_as_batch(self, population: Population, slots: Ints) -> None:
+        if slots.size and self.evaluator.score_batch:
             sample = sample_key(self.state) if self.state.resamples else None
             self.memory.claim(int(column(population, "size")[slots].sum()) << population.wide)
-            self._score_outside(Batch(population, slots, self.primitives, sample))
+            self.evaluator.score_batch(batch_of(population, slots, self.primitives, sample))
 
     def _initialise(self) -> None:
         for slot, tree in enumerate(self._seed_trees):
@@ -322,7 +324,7 @@ class Engine:
     @property
     def executed_nodes(self) -> int:
         """Nodes that this engine has really run, each on every case."""
-        if self._score_outside:
+        if self.evaluator.score_batch:
             return self.state.evaluated_nodes
         total = 0
         for thread in self._threads.states:

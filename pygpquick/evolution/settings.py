@@ -59,7 +59,8 @@ class PopulationSettings(Settings):
         "Steady state: one older than this many births loses any kill tournament; 0 is off.",
     )
     seeds: tuple[Annotated[str, pydantic.Field(coerce_numbers_to_str=True)], ...] = default(
-        (), "[Programs or formulas](trees.md#seeds) that take the first slots of generation 0."
+        (),
+        "[Programs](programs.md#text-and-formulas) that take the first slots of generation 0.",
     )
     rescaled_seeds: bool = default(
         False, "With `problem.rescale`: the seeds read the rescaled columns, not the table's."
@@ -94,7 +95,7 @@ class EvolutionConfig(Settings):
     init: Builder = default("uniform", "The builder of generation 0.")
     objectives: Annotated[Any, pydantic.AfterValidator(_objective_names)] = default(
         None,
-        "The [objectives](objectives.md), such as `[error, size]`. Left out, the problem's own.",
+        "A [list](evolution.md#several-objectives) such as `[error, size]`, or else the problem's.",
     )
     survival: Literal["nsga2", None] = default(
         None, "With `nsga2`, parents and children compete on all the objectives."

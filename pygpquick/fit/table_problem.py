@@ -202,7 +202,7 @@ class TableProblem(ColumnsProblem, TableFormat):
     )
     classify: bool | None = default(
         None,
-        "With `convert`: whether the target holds [classes](classification.md). Left out, it does "
+        "With `convert`: whether the target holds [classes](fit.md#classes). Left out, it does "
         "if it is text, or yes and no.",
     )
     keep: tuple[str | int, ...] = default(

@@ -10,6 +10,7 @@ from typing import Any
 
 import numba
 from numba import extending
+from numba.core.typing import templates
 
 from pygpquick.native.reachable import digest_of_all, instructions, is_users, variables_of
 
@@ -23,22 +24,37 @@ def has_try(function: Any) -> bool:
     return any(step.opname == "PUSH_EXC_INFO" for step in instructions(function.__code__))
 
 
+def _is_jitable(value: Any) -> bool:
+    """Whether it was marked with `register_jitable`, which Numba keeps as an overload."""
+    kinds = (kind for function, kind in templates.builtin_registry.globals if function is value)
+    overloads = (vars(each).get("_overload_func") for kind in kinds for each in kind.templates)
+    return any(
+        "register_jitable" in getattr(each, "__func__", each).__qualname__
+        for each in overloads
+        if each
+    )
+
+
 def _can_copy(value: Any) -> bool:
-    """One with its own signatures would lose them, and one in object mode runs as Python does."""
-    if not extending.is_jitted(value) or not is_users(value.py_func):
-        return False
-    return value._can_compile and not value.targetoptions.get("forceobj")
+    """One in object mode runs as Python does."""
+    if isinstance(value, types.FunctionType):
+        return is_users(value) and _is_jitable(value)
+    is_compiled = extending.is_jitted(value) and not value.targetoptions.get("forceobj")
+    return is_compiled and is_users(value.py_func)
 
 
 def _copy(function: Any, options: dict[str, Any], copies: dict[Any, Any]) -> Any:
     if function in copies:
         return copies[function]
+    is_helper = bool(copies)
     plain = getattr(function, "py_func", function)
     own = getattr(function, "targetoptions", {"nopython": True})
     settings = own | options
     if settings.get("boundscheck") is None:
         settings["boundscheck"] = True
-    if has_try(plain):  # Otherwise it would take its caller's, in which 1 / 0 raises nothing.
+    if (
+        has_try(plain) and plain is not function
+    ):  # Otherwise it would take its caller's, in which 1 / 0 raises nothing.
         settings["error_model"] = own.get("error_model", "python")
     variables = dict(plain.__globals__)
     cells = {name: types.CellType() for name in plain.__code__.co_freevars}
@@ -62,6 +78,10 @@ def _copy(function: Any, options: dict[str, Any], copies: dict[Any, Any]) -> Any
             cells[name].cell_contents = value
         else:
             variables[name] = value
+    if is_helper and not getattr(function, "_can_compile", True):  # It has its own signatures.
+        for signature in function.nopython_signatures:
+            copies[function].compile(signature)
+        copies[function].disable_compile()
     return copies[function]
 
 

@@ -18,6 +18,7 @@ from types import (
     BuiltinMethodType,
     CodeType,
     FunctionType,
+    MemberDescriptorType,
     MethodType,
     ModuleType,
     NoneType,
@@ -29,7 +30,9 @@ import numpy as np
 
 from pygpquick.native.sources import PACKAGE
 
-_MOST_VALUES = 200_000
+# The search takes milliseconds, however much a function holds.
+_MOST_VALUES, _MOST_ITEMS, _DEEPEST = 3000, 100, 12  # in all, of one container, and in levels
+_SAMPLED = 2**14  # elements of an array
 _SPELLED = (NoneType, int, float, complex, str, bytes, range, slice, PurePath, np.generic)
 _names: dict[Any, tuple[CodeType, tuple[str, ...]]] = {}  # by identity: code may not hash
 
@@ -88,7 +91,16 @@ def variables_of(function: FunctionType) -> dict[str, Any]:
     return found
 
 
-def _parts(value: Any, is_root: bool) -> Iterator[tuple[Any, Any]]:
+def _attributes(value: Any) -> Iterator[tuple[str, Any]]:
+    yield from getattr(value, "__dict__", {}).items()
+    for base in type(value).__mro__:
+        for name, slot in vars(base).items():
+            if type(slot) is MemberDescriptorType and "__slots__" in vars(base):
+                with contextlib.suppress(AttributeError):  # It is empty.
+                    yield name, slot.__get__(value)
+
+
+def _parts(value: Any, is_root: bool, into_libraries: bool) -> Iterator[tuple[Any, Any]]:
     """What a value holds or reads, by name or by number."""
     kind = type(value)
     if kind is FunctionType and (is_root or is_users(value)):
@@ -107,16 +119,21 @@ def _parts(value: Any, is_root: bool) -> Iterator[tuple[Any, Any]]:
         yield from enumerate(itertools.chain.from_iterable(value.items()))
     elif issubclass(kind, list | tuple | deque):
         yield from enumerate(value)
-    elif issubclass(kind, set | frozenset):
+    elif issubclass(kind, set | frozenset) and len(value) <= _MOST_VALUES:
         yield from enumerate(sorted((v for v in value if isinstance(v, _SPELLED)), key=repr))
     elif kind in (SimpleNamespace, argparse.Namespace) or is_users(kind):
-        yield from [(0, kind), *getattr(value, "__dict__", {}).items()]
+        yield from [(0, kind), *_attributes(value)]
     elif callable(value) and "__wrapped__" in dir(value):  # such as a compiled function
         yield 0, value.__wrapped__
+    elif into_libraries and kind is not FunctionType and not issubclass(kind, ModuleType):
+        yield from _attributes(value)
 
 
-def reachable(function: Any) -> Iterator[tuple[str, Any]]:
-    """The function, and all that it leads to outside libraries, each with the way to it."""
+def reachable(function: Any, into_libraries: bool = False) -> Iterator[tuple[str, Any]]:
+    """The function and what it leads to, nearest first, each with the way to it.
+
+    It does not enter a library's functions, nor its objects unless it is told to.
+    """
     root = getattr(function, "py_func", function)
     waiting = deque([("", root)])
     seen: dict[int, Any] = {}  # It keeps them alive, so that no two share a number.
@@ -128,9 +145,13 @@ def reachable(function: Any) -> Iterator[tuple[str, Any]]:
         elif id(value) not in seen:
             yield way, value
             seen[id(value)] = value
-            parts = list(itertools.islice(_parts(value, value is root), room))
-            room -= len(parts)
-            waiting += [(f"{way}/{name}", part) for name, part in parts]
+            most = 0 if way.count("/") >= _DEEPEST else room
+            if issubclass(type(value), dict | list | tuple | deque | set | frozenset):
+                most = min(most, _MOST_ITEMS)
+            with contextlib.suppress(Exception):  # An object may fail at any question.
+                parts = list(itertools.islice(_parts(value, value is root, into_libraries), most))
+                room -= len(parts)
+                waiting += [(f"{way}/{name}", part) for name, part in parts]
 
 
 def _spell_code(code: Any) -> str:
@@ -140,25 +161,40 @@ def _spell_code(code: Any) -> str:
     return repr(sorted(map(repr, code)) if isinstance(code, frozenset) else code)
 
 
-def digest(value: Any) -> str:
-    """Of a function's own code, or of data. Anything else counts only by its name or type."""
+def _spell_array(array: np.ndarray, is_whole: bool) -> str:
+    step = 1 if is_whole else 1 + array.size // _SAMPLED
+    items = array.ravel() if step == 1 else array.flat[::step]
+    contents = ascii(items.tolist()).encode() if array.dtype.hasobject else items.tobytes()
+    return repr([array.dtype, array.shape, hashlib.sha256(contents).hexdigest()])
+
+
+def _spell(value: Any, is_whole: bool) -> str:
     kind = type(value)
     if kind is FunctionType:
-        contents = _spell_code(value.__code__).encode()
-    elif issubclass(kind, int):
-        contents = hex(value).encode()
-    elif issubclass(kind, _SPELLED):
-        contents = ascii(value).encode()
-    elif issubclass(kind, np.ndarray) or hasattr(kind, "to_numpy"):
-        array = np.asarray(value)
-        items = ascii(array.tolist()).encode() if array.dtype.hasobject else array.tobytes()
-        contents = repr([array.dtype, array.shape]).encode() + items
-    else:
-        named = value if callable(value) and hasattr(value, "__name__") else kind
-        contents = ascii(named.__name__).encode()
-    return hashlib.sha256(contents).hexdigest()[:32]
+        return _spell_code(value.__code__)
+    if issubclass(kind, int):
+        return hex(value)
+    if issubclass(kind, _SPELLED) or (is_whole and issubclass(kind, tuple)):
+        return ascii(value)
+    if issubclass(kind, np.ndarray):
+        return _spell_array(value, is_whole)
+    if hasattr(kind, "iloc"):  # pandas
+        return _spell_array(np.asarray(value.iloc[:: 1 + value.size // _SAMPLED]), is_whole)
+    return str(value.__name__) if callable(value) and hasattr(value, "__name__") else kind.__name__
+
+
+def digest(value: Any, is_whole: bool = False) -> str:
+    """Of a function's own code, or of data: by default only of a sample of a big array.
+
+    Anything else, and whatever cannot be read, counts by its type.
+    """
+    try:
+        text = _spell(value, is_whole)
+    except Exception:
+        text = type(value).__name__
+    return hashlib.sha256(ascii(text).encode()).hexdigest()[:32]
 
 
 def digest_of_all(function: Any) -> str:
     """It changes with the function, with those that it calls, and with any value that they read."""
-    return digest(repr([(way, digest(value)) for way, value in reachable(function)]))
+    return digest(repr([(way, digest(value, True)) for way, value in reachable(function)]))

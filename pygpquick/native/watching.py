@@ -23,6 +23,7 @@ from pygpquick.native.threads import HALTED, WATCH_SECONDS, Halted, inherited
 R = TypeVar("R")
 GRACE_SECONDS = 2.0  # for a user's function to return in, after a halt
 _ABANDONED_SECONDS = 0.25  # for work that was just ending as it was abandoned
+_STARVED_SECONDS = 1.0
 _CAUGHT_TOO_OFTEN = 3  # interruptions of one function
 _WAKE = getattr(signal, "SIGURG", None)  # It ends a system call, and by default does nothing else.
 abandoned_threads: list[threading.Thread] = []  # Each may be in compiled code for ever.
@@ -56,6 +57,8 @@ class Caller:
         # Called once, on another thread, if that function does not heed `interrupt`.
         self.when_stuck: Callable[[], None] | None = None
         self._takes_signal = False
+        self._has_timer = False
+        self._timer_lock = threading.RLock()
         self._interruptions = 0
 
     def do(self, job: Callable[[], R]) -> R:
@@ -98,6 +101,18 @@ class Caller:
                 frame = frame.f_back
         raise Interrupted
 
+    def _on_starved(self, number: int, frame: Any) -> None:
+        """A long regular expression, say, lets handlers run, but no other thread."""
+        if self.busy_threads and self.watch:
+            self.watch.watch_in_turn()
+            self.expect_watching(WATCH_SECONDS)
+
+    def expect_watching(self, seconds: float = _STARVED_SECONDS) -> None:
+        """If this is not called again within that much processor time, the caller takes over."""
+        with self._timer_lock:  # so that none is set once its handler has gone
+            if self._has_timer:
+                signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
+
     @contextlib.contextmanager
     def interruptible(self) -> Iterator[None]:
         """On the main thread, `interrupt` can then end a wait too, such as `time.sleep`."""
@@ -108,9 +123,17 @@ class Caller:
         trace = sys.gettrace()
         signal.signal(_WAKE, self._on_signal)
         self._takes_signal = True
+        if signal.getsignal(signal.SIGVTALRM) == signal.SIG_DFL:
+            signal.signal(signal.SIGVTALRM, self._on_starved)
+            self._has_timer = True
         try:
             yield
         finally:
+            if self._has_timer:
+                with self._timer_lock:
+                    self._has_timer = False
+                signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+                signal.signal(signal.SIGVTALRM, signal.SIG_DFL)
             self._takes_signal = False
             signal.signal(_WAKE, signal.SIG_DFL)
             if self._interruptions:
@@ -142,7 +165,9 @@ class _Watch:
             except queue.Empty:
                 job = None
             if job:
+                self._caller.expect_watching()
                 _settle(*job)
+                self._caller.expect_watching(0)
             if self._failure:
                 raise self._failure
             if time.monotonic() >= due and not outcome.done():
@@ -156,10 +181,11 @@ class _Watch:
             if self.is_over:
                 raise Halted
             if future.running():
-                self._watch_in_turn()
+                self._caller.expect_watching()
+                self.watch_in_turn()
         return future.result()
 
-    def _watch_in_turn(self) -> None:
+    def watch_in_turn(self) -> None:
         """The calling thread is busy with this thread's job."""
         if self._failure is None:
             try:

@@ -211,9 +211,9 @@ def _cross(point: Point, variation: Variation, homologous: bool) -> int:
 
 @OPERATORS.register("size_fair_crossover")
 class SizeFairCrossover(Crossover):
-    """Replace a subtree of size s with one of the donor's of size at most 2s + 1. Size s has
-    chance 1/s, and the smaller and larger sizes are weighted so that the mean change is zero
-    (Langdon 2000)."""
+    """Replace a subtree of size s with one of the donor's of size at most 2s + 1. Size s has chance
+    1/s, and the smaller and larger sizes are weighted so that the mean change is zero (Langdon
+    2000). If either is lacking, s is used, or else the point is chosen again."""
 
     point: Point = default("any", "The point chooser, for the first tree.")
 

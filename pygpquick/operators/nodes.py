@@ -109,7 +109,8 @@ class PointMutation(Operator):
 
 @OPERATORS.register("node_mutation")
 class NodeMutation(Operator):
-    """Each node, with chance `rate`, becomes a random primitive of its arity (Singleton 1994)."""
+    """Each node, with chance `rate`, becomes a random primitive of its arity, perhaps the same
+    (Singleton 1994)."""
 
     rate: Share = default(100 / 1024, "The chance for each node.")
 

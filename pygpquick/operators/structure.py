@@ -42,7 +42,8 @@ def _promote(variation: Variation, start: int) -> int:
 
 @OPERATORS.register("shrink_mutation")
 class ShrinkMutation(Operator):
-    """Replace a function's subtree with one of its own proper subtrees (Singleton 1994)."""
+    """Replace a uniformly chosen function's subtree with a uniform choice of its own proper
+    subtrees (Singleton 1994). gplearn calls this hoist mutation."""
 
     def run(self, variation: Variation) -> int:
         return _promote(variation, any_function_node(variation, variation.parent))
@@ -50,7 +51,7 @@ class ShrinkMutation(Operator):
 
 @OPERATORS.register("hoist_mutation")
 class HoistMutation(Operator):
-    """Make one of the program's proper subtrees the whole program (Kinnear 1993)."""
+    """Make a uniform choice of the program's proper subtrees the whole program (Kinnear 1993)."""
 
     def run(self, variation: Variation) -> int:
         return _promote(variation, 0)
@@ -58,8 +59,8 @@ class HoistMutation(Operator):
 
 @OPERATORS.register("insert_mutation")
 class InsertMutation(Operator):
-    """Put a random function above a subtree, which becomes one of its arguments. The others are
-    random terminals (as in DEAP)."""
+    """Put a random function above a subtree, which becomes a uniformly chosen one of its arguments.
+    The others are random terminals (as in DEAP)."""
 
     point: Point = default("any", "The point chooser.")
 
@@ -155,7 +156,8 @@ def _reorder(variation: Variation, start: int, order: Ints) -> int:
 
 @OPERATORS.register("swap_mutation")
 class SwapMutation(Operator):
-    """Put one function's arguments in a different order: Koza's permutation (1992)."""
+    """Put a uniformly chosen function's arguments in any other order, with equal chance: Koza's
+    permutation (1992)."""
 
     def run(self, variation: Variation) -> int:
         parent, start = variation.parent, any_of_sort(variation, variation.parent, BRANCHING)

@@ -41,7 +41,8 @@ class SubtreeMutation(Operator):
 @OPERATORS.register("fair_mutation")
 class FairMutation(Operator):
     """Replace a uniformly chosen subtree with a uniform random tree of, on average, the same size
-    (Langdon 2000)."""
+    (Langdon 2000). Where some sizes have no tree, a change of size is allowed only if its opposite
+    is too."""
 
     sizes: Literal["range", "subtree"] = default(
         "range",

@@ -112,9 +112,7 @@ def _run(path: Path, source: str) -> None:
     imported = set(sys.modules)
     sys.path[:0] = map(str, folders)
     try:
-        with (
-            registry.taking_built_in_names() if is_stored_input(path) else contextlib.nullcontext()
-        ):
+        with registry.as_stored_plugin() if is_stored_input(path) else contextlib.nullcontext():
             exec(compile(source, str(path), "exec"), vars(module))
     except (Exception, SystemExit) as error:
         place, cause = explain(error, str(path))

@@ -2,6 +2,7 @@
 
 import inspect
 
+from pygpquick.core.registry import in_stored_plugin
 from pygpquick.interpreters.loops import CONSTANT, OPERANDS, RESULT, VARIABLE
 from pygpquick.native.checked import NO_EXCEPT, has_try
 from pygpquick.native.scalars import (
@@ -22,7 +23,7 @@ _ONE_CASE = (
 
 
 def compile_scalar(user: UserFunction, arity: int) -> Scalar:
-    if inspect.isfunction(user.function) and has_try(user.function):
+    if inspect.isfunction(user.function) and has_try(user.function) and not in_stored_plugin.get():
         raise user.refuse(NO_EXCEPT)
     try:
         return Scalar(user.function, arity, _FORMAT)

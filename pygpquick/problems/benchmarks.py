@@ -56,7 +56,8 @@ class _Sampled(_Formula):
 
 @PROBLEMS.register("sextic")
 class Sextic(_Sampled):
-    """x^2 (x - 1)^2 (x + 1)^2 at uniform points in [-1, 1], with the primitives of prim.dat."""
+    """x^2 (x - 1)^2 (x + 1)^2 at uniform points in [-1, 1], with `ADD SUB MUL DIV` and 250
+    constants in (-1, 1)."""
 
     cases: Count = default(48, _CASES)
 
@@ -71,7 +72,7 @@ class Sextic(_Sampled):
 
 @PROBLEMS.register("quartic")
 class Quartic(_Sampled):
-    """x^4 + x^3 + x^2 + x at uniform points in [-1, 1] (Koza 1992)."""
+    """x^4 + x^3 + x^2 + x at uniform points in [-1, 1], with Koza's set (Koza 1992)."""
 
     @staticmethod
     def target(x: Any) -> Any:
@@ -80,7 +81,7 @@ class Quartic(_Sampled):
 
 @PROBLEMS.register("nguyen-5")
 class Nguyen5(_Sampled):
-    """sin(x^2) cos(x) - 1 at uniform points in [-1, 1]."""
+    """sin(x^2) cos(x) - 1 at uniform points in [-1, 1], with Koza's set."""
 
     @staticmethod
     def target(x: Any) -> Any:
@@ -89,7 +90,7 @@ class Nguyen5(_Sampled):
 
 @PROBLEMS.register("nguyen-7")
 class Nguyen7(_Sampled):
-    """ln(x + 1) + ln(x^2 + 1) at uniform points in [0, 2]."""
+    """ln(x + 1) + ln(x^2 + 1) at uniform points in [0, 2], with Koza's set."""
 
     interval: ClassVar[tuple[int, int]] = (0, 2)
 
@@ -100,7 +101,7 @@ class Nguyen7(_Sampled):
 
 @PROBLEMS.register("pagie-1")
 class Pagie1(_Formula):
-    """1 / (1 + x^-4) + 1 / (1 + y^-4) on a grid from -5 to 5 in steps of 0.4."""
+    """1 / (1 + x^-4) + 1 / (1 + y^-4) on a grid from -5 to 5 in steps of 0.4, with Koza's set."""
 
     variables: ClassVar[tuple[str, ...]] = ("X", "Y")
 
@@ -116,8 +117,8 @@ class Pagie1(_Formula):
 
 @PROBLEMS.register("keijzer-6")
 class Keijzer6(_Formula):
-    """The sum of 1/i for i up to x, trained on 1 to 50 and tested on 1 to 120, with 250 constants
-    of mean 0 and standard deviation 5."""
+    """The sum of 1/i for i up to x, trained on 1 to 50 and tested on 1 to 120, with
+    `ADD MUL INV NEG SQRT` and 250 constants of mean 0 and standard deviation 5."""
 
     @staticmethod
     def target(x: Any) -> Any:
@@ -139,7 +140,7 @@ class Keijzer6(_Formula):
 @PROBLEMS.register("poly-10")
 class Poly10(_Sampled):
     """x1 x2 + x3 x4 + x5 x6 + x1 x7 x9 + x3 x6 x10 at uniform points in [-1, 1], with as many
-    again for testing."""
+    again for testing, and `ADD SUB MUL DIV`."""
 
     variables: ClassVar[tuple[str, ...]] = tuple(f"X{number}" for number in range(1, 11))
     cases: Count = default(250, _CASES)

@@ -79,7 +79,8 @@ _ADDRESS_BITS = {3: 1, 6: 2, 11: 3, 20: 4}
 
 @PROBLEMS.register("multiplexer")
 class Multiplexer(_Boolean):
-    """Output the data bit D0, D1, ... that the address bits select, A0 lowest (Koza 1992)."""
+    """Output the data bit D0, D1, ... that the address bits select, A0 lowest, with `AND OR NOT IF`
+    (Koza 1992)."""
 
     bits: Literal[3, 6, 11, 20] = default(6, "How many inputs: 3, 6, 11 or 20.")
 
@@ -97,7 +98,8 @@ class Multiplexer(_Boolean):
 
 @PROBLEMS.register("parity")
 class Parity(_Boolean):
-    """Output true when an even number of the inputs D0, D1, ... are true (Koza 1992)."""
+    """Output true when an even number of the inputs D0, D1, ... are true, with `AND OR NAND NOR`
+    (Koza 1992)."""
 
     bits: Annotated[int, pydantic.Field(ge=1, le=24)] = default(6, "How many inputs, up to 24.")
 

@@ -8,8 +8,10 @@ from pygpquick.evaluation.metrics import mean_and_spread
 
 _MOST_BLUR = 1e-5  # of a standard deviation
 _LARGEST = 1e18  # so that float32 holds the product of any two values, and their quotient
-_HIT_SHARE = 1e-4  # of a target, or of the targets' standard deviation if that is less
+# Of a target, or of the targets' standard deviation if that is less.
+_HIT_SHARES = {"float32": 1e-4, "float64": 1e-7}
 _ROUNDING = {"float32": 2.0**-20, "float64": 2.0**-49}  # of the largest target
+_LOOSEST = 0.01  # of the standard deviation, however much rounding there is
 _SMALL_TARGETS = 0.1  # the share of them that may be what is left of a cancellation
 
 
@@ -21,6 +23,8 @@ def suits_float32(data: Dataset) -> bool:
     """Rounding must be slight beside a column's own spread, and beside the target's, which may be
     a small difference of large inputs. Whole numbers must stay as they are."""
     target_spread = _spread(data.y)
+    if _ROUNDING["float32"] * abs(data.y).max() > _HIT_SHARES["float32"] * target_spread:
+        return False  # Arithmetic would blur even a target that float32 holds exactly.
     for column in (*data.X.T, data.y):
         sizes = abs(column[column != 0])
         if sizes.size and not 1 / _LARGEST < sizes.min() <= sizes.max() < _LARGEST:
@@ -38,6 +42,8 @@ def relative_tolerance(targets: np.ndarray, spread: float, precision: str) -> To
     sizes = abs(targets[targets != 0])
     if not sizes.size:
         return Tolerance(0.0, 0.0)
-    most = max(_HIT_SHARE * spread, _ROUNDING[precision] * float(sizes.max()))
-    least = _HIT_SHARE * float(np.quantile(sizes, _SMALL_TARGETS))
-    return Tolerance(min(least, most), most, _HIT_SHARE)
+    share = _HIT_SHARES[precision]
+    rounding = _ROUNDING[precision] * float(sizes.max())
+    most = max(share * spread, min(rounding, _LOOSEST * spread))
+    least = share * float(np.quantile(sizes, _SMALL_TARGETS))
+    return Tolerance(min(least, most), most, share)

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from pygpquick.config.raw import RawConfig
-from pygpquick.config.schema import RunSetup, prepare
+from pygpquick.config.schema import RunSetup, Stop, prepare
 from pygpquick.errors import InputError
 from pygpquick.io.progress import is_wanted
 from pygpquick.io.storage import settled
-from pygpquick.runner import folders
+from pygpquick.runner import checkpoint_file, folders
 from pygpquick.runner.checkpoints import CHANGEABLE, RunWriter, is_changeable, writing
 from pygpquick.runner.history import History, Stats
 from pygpquick.runner.loop import TERMINATED, Listener, Run
@@ -152,7 +152,13 @@ def reopen(folder: Path, changes: Mapping[str, Any]) -> RunSetup:
                 f"{key} cannot change on a resume, since the run would no longer be one "
                 f"experiment. These can: {', '.join(CHANGEABLE)}."
             )
-    return prepare(RawConfig.of(folder / folders.CONFIG).set(changes))
+    raw = RawConfig.of(folder / folders.CONFIG)
+    header = checkpoint_file.read_header(folder / folders.CHECKPOINT)
+    stop = raw.data.get("stop")
+    is_usual = isinstance(stop, dict) and stop.get("generations") == Stop().generations
+    if is_usual and header.get("has_default_generations"):
+        del raw.data["stop"]["generations"]  # Nobody stated it, so a budget now replaces it.
+    return prepare(raw.set(changes))
 
 
 def resume_run(

@@ -20,7 +20,12 @@ from pygpquick.runner import checkpoint_file, folders
 from pygpquick.runner.history import HEADER, Stats
 from pygpquick.runner.loop import Run
 from pygpquick.runner.results import FORMAT
-from pygpquick.runner.resuming import changed_component, require_stop_ahead
+from pygpquick.runner.resuming import (
+    IF_UNCHANGED,
+    changed_component,
+    require_stop_ahead,
+    trial_errors,
+)
 
 CHANGEABLE = ("stop", "checkpoint", "threads", "evaluation", "limits.memory")
 _FLUSH_SECONDS = 0.25
@@ -76,6 +81,8 @@ class RunWriter:
         self._fingerprints = run.setup.fingerprints()
         self._is_resume = is_resume  # by the user, who may have changed the settings
         self._was_resumed = False
+        self._trials = trial_errors(run)
+        self._has_default_generations = run.setup.config.stop.has_default_generations
         self._has_moved_on = False
         self._new_config = folders.config_for(folder, run.setup) if is_resume else None
         self._has_synced_inputs = False
@@ -110,12 +117,13 @@ class RunWriter:
 
     def _require_same_run(self, header: dict[str, Any]) -> None:
         folder = self._folder
-        if name := changed_component(header.get("fingerprints", {}), self._run):
+        if name := changed_component(header, self._run):
             raise InputError(
                 f"Since the run in {folder} started, {name} has changed, or something that it "
-                "reads. Restore it, or start a new run."
+                f"reads. Restore it, or start a new run. {IF_UNCHANGED}"
             )
         self._was_resumed = bool(header.get("is_resumed"))
+        self._trials = header.get("trials", {}) | self._trials  # Workers leave some untried.
         if self._is_resume:
             earlier = header.get("stop") or RawConfig.of(folder / folders.CONFIG).data.get("stop")
             require_stop_ahead(folder, self._run, Stop.read(earlier or {}))
@@ -185,6 +193,8 @@ class RunWriter:
                 "format": FORMAT,
                 "identity": self._identity,
                 "fingerprints": without_state(self._fingerprints, setup.present_fingerprints()),
+                "trials": self._trials,
+                "has_default_generations": self._has_default_generations,
                 "stop": setup.config.stop.plain(),
                 "is_resumed": self._was_resumed or (self._is_resume and self._run.has_progressed),
                 "seconds": self._run.seconds,

@@ -8,7 +8,7 @@ import numpy as np
 
 from pygpquick.config.schema import prepare
 from pygpquick.errors import InputError, brief
-from pygpquick.evolution.batch import Batch
+from pygpquick.evaluation.batch import Batch
 from pygpquick.evolution.population import allocate_case_errors
 from pygpquick.evolution.settings import scored_objectives
 from pygpquick.native.threads import Halted

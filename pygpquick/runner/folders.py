@@ -219,9 +219,11 @@ def write_config(folder: Path, text: bytes) -> None:
 def write_best(folder: Path, best: Tree) -> None:
     # Text is known to hold several trees by the second one's heading, which must come early.
     if best.size <= (LONGEST_TEXT // 100 if best.primitives.branches else LONGEST_TEXT):
+        was_binary = not (folder / BEST_TEXT).exists()  # Otherwise, a best.gpt is the user's.
         with storage.atomic(folder / BEST_TEXT, durable=False) as file:
             best.write(file)
-        (folder / BEST_BINARY).unlink(missing_ok=True)
+        if was_binary:
+            (folder / BEST_BINARY).unlink(missing_ok=True)
     else:
         best.save(folder / BEST_BINARY)
         (folder / BEST_TEXT).unlink(missing_ok=True)
@@ -310,7 +312,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
 def read_best(folder: Path) -> Tree:
     """The best program, over the primitives that it uses. No plugin is run."""
     require_run(folder)
-    for name in (BEST_BINARY, BEST_TEXT):
+    for name in (BEST_TEXT, BEST_BINARY):
         if (folder / name).exists():
             return Tree.load(folder / name)
     raise InputError(f"{folder} has no best program yet. Use `pygpquick resume {folder}`.")

@@ -12,8 +12,8 @@ from pygpquick.core import registry
 from pygpquick.core.resources import available_memory, used_memory
 from pygpquick.core.settings import LARGEST
 from pygpquick.errors import InputError
+from pygpquick.evaluation.batch import BatchScorer
 from pygpquick.evolution.archive import BEST
-from pygpquick.evolution.batch import Batch
 from pygpquick.evolution.engine import Engine
 from pygpquick.evolution.population import column
 from pygpquick.evolution.statistics import describe
@@ -62,9 +62,7 @@ class _Work(NamedTuple):
 class Run:
     """A run in progress. `gp.run`, `gp.resume`, `gp.Evolution` and sweeps all drive one."""
 
-    def __init__(
-        self, setup: RunSetup, score_outside: Callable[[Batch], None] | None = None
-    ) -> None:
+    def __init__(self, setup: RunSetup, score_batch: BatchScorer | None = None) -> None:
         config = setup.config
         self.setup = setup
         with setup.raw.blame(), time_limit(config.stop.seconds):
@@ -75,7 +73,7 @@ class Run:
                 setup.seed_trees,
                 setup.seed,
                 config.threads,
-                score_outside,
+                score_batch,
             )
         self.history = History()  # Whoever drives the run may fill it, or a file instead.
         self.stop_reason: str | None = None

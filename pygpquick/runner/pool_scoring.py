@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pygpquick.builders.uniform.api import trial_trees
 from pygpquick.config.schema import RunSetup
 from pygpquick.core.component import CompileContext
 from pygpquick.errors import InputError
+from pygpquick.evaluation.batch import Batch
 from pygpquick.evaluation.evaluator import Evaluator
-from pygpquick.evolution.batch import Batch
 from pygpquick.native.callbacks import time_limit
 from pygpquick.native.threads import Halted
-from pygpquick.runner.randomness import reseed
+from pygpquick.runner.randomness import setting_up
 from pygpquick.trees.tree import Tree, unchecked_tree
 from pygpquick.workers.pool import Death, Pool, Task, Worker
 
@@ -38,10 +39,11 @@ class Scores(NamedTuple):
 
 def _evaluator(setup: RunSetup, worker: Worker, sample: int | None) -> Evaluator:
     if "evaluator" not in worker.kept:
-        reseed(setup, None)
-        with time_limit(setup.config.stop.seconds):
+        with setting_up(setup, worker, None), time_limit(setup.config.stop.seconds):
             context = CompileContext(setup.primitives)
-            worker.kept["evaluator"] = setup.config.problem.make_evaluator(context)
+            evaluator = worker.kept["evaluator"] = setup.config.problem.make_evaluator(context)
+            if setup.config.problem.has_users_error and not evaluator.trials:
+                evaluator.try_out(trial_trees(setup.primitives, 1, size=1)[0])
     if sample is not None and worker.kept.get("sample") != sample:
         worker.kept["evaluator"].draw_sample(sample)
         worker.kept["sample"] = sample
@@ -132,7 +134,7 @@ class _Chunks:
 
 
 class PoolScorer:
-    """A run's `score_outside`.
+    """An evaluator's `score_batch`.
 
     When the run `should_pause`, the chunks that are out are waited for. When it `should_halt`,
     they are given up, and so is the pool.

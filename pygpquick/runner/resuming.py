@@ -1,21 +1,30 @@
 """Refusing a resume after which a run's files would no longer describe one run."""
 
+import functools
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from pygpquick.config.fingerprints import Fingerprints, edited, reading_other_values
+from pygpquick.config.fingerprints import (
+    edited,
+    reading_other_values,
+    scoring_component,
+)
 from pygpquick.config.schema import Stop
 from pygpquick.errors import InputError
 from pygpquick.evolution.archive import BEST, front_slots
 from pygpquick.evolution.population import copy_trees
+from pygpquick.native.callbacks import time_limit
 from pygpquick.runner import folders
 from pygpquick.runner.history import History
 from pygpquick.runner.loop import Run
 from pygpquick.trees.tree import Tree
 
+IF_UNCHANGED = "If it has not, set checkpoint.check_functions to false."
 _SCORED_AGAIN = 8  # programs
-_REPEATS = 3  # of a score that differs, to tell a noisy function from a changed one
+_REPEATS = 12  # of a score that differs, to tell a noisy function from a changed one
 
 
 def _scored_programs(run: Run) -> list[tuple[Tree, float]]:
@@ -32,26 +41,44 @@ def _scored_programs(run: Run) -> list[tuple[Tree, float]]:
     return list(zip(trees, group.objectives[slots, 0].tolist(), strict=True))
 
 
-def _scores_differently(run: Run) -> bool:
-    def error_of(tree: Tree) -> float:
-        return run.engine.evaluator.judge(tree).error
-
-    changed = [
-        (tree, error)
-        for tree, stored in _scored_programs(run)
-        if not np.isclose(error := error_of(tree), stored, rtol=1e-9, atol=0)
-    ]
-    repeats = (error_of(tree) == error for tree, error in changed for _ in range(_REPEATS))
+def _has_changed(
+    error_of: Callable[[Tree], float], scores: Iterable[tuple[Tree, float, float]]
+) -> bool:
+    """Whether some program's error is not the stored one, and not by chance."""
+    changed = [(tree, now) for tree, then, now in scores if not np.isclose(now, then, 1e-9, 0)]
+    repeats = (error_of(tree) == now for tree, now in changed[:1] for _ in range(_REPEATS))
     return bool(changed) and all(repeats)
 
 
-def changed_component(saved: Fingerprints, run: Run) -> str | None:
+def trial_errors(run: Run) -> dict[str, float]:
+    """What the programs that were tried before the run scored. They show a change in a file."""
+    return {str(tree): error for tree, error in run.engine.evaluator.trials.items()}
+
+
+def changed_component(header: dict[str, Any], run: Run) -> str | None:
     """A user's component that is not what it was for the checkpoint which the run has loaded."""
-    present = run.setup.fingerprints()
+    config, evaluator = run.setup.config, run.engine.evaluator
+    saved, present = header.get("fingerprints", {}), run.setup.fingerprints()
+    if not config.checkpoint.check_functions:
+        return None
     if name := edited(saved, present):
         return name
-    name = reading_other_values(saved, present)
-    return name if name and _scores_differently(run) else None
+
+    def judged(tree: Tree) -> float:
+        work = functools.partial(evaluator.judge, tree)
+        return evaluator.context.callbacks.in_time(work, "Scoring a stored program").error
+
+    with time_limit(config.stop.seconds):
+        stored = header.get("trials", {})
+        trials = [
+            (t, stored[str(t)], now) for t, now in evaluator.trials.items() if str(t) in stored
+        ]
+        if _has_changed(evaluator.error_in_time, trials):
+            return scoring_component(present)
+        if name := reading_other_values(saved, present):
+            scores = ((tree, then, judged(tree)) for tree, then in _scored_programs(run))
+            return name if _has_changed(judged, scores) else None
+    return None
 
 
 def require_stop_ahead(folder: Path, run: Run, earlier: Stop) -> None:

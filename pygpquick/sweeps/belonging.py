@@ -8,19 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from pygpquick import migrations
-from pygpquick.config.fingerprints import reading_other_values
 from pygpquick.config.raw import RawConfig
 from pygpquick.config.schema import RunSetup
 from pygpquick.core import registry
 from pygpquick.errors import InputError
-from pygpquick.io import storage
 from pygpquick.runner import checkpoint_file, folders
 from pygpquick.runner.loop import Run
-from pygpquick.runner.resuming import changed_component
+from pygpquick.runner.resuming import IF_UNCHANGED, changed_component
 from pygpquick.sweeps import run_folders
 from pygpquick.sweeps.manifest import Manifest, SweepRun
 
-_RUNS_CHECKED = 2  # of each setting, if its functions read other values
+_RUNS_CHECKED = 1  # of each setting
 _SETS = ("primitives", "trees.", "types")
 
 
@@ -38,7 +36,8 @@ def is_foreign(sweep: Path, manifest: Manifest, job: SweepRun) -> bool:
     header = checkpoint_file.read_header(folder / folders.CHECKPOINT)
     if not header and not (folder / folders.SUMMARY).exists():
         return False
-    wanted = migrations.identity(manifest.settings[job.setting].identity, manifest.format)
+    entry = manifest.settings[job.setting]
+    wanted = migrations.identity(entry.identity, manifest.format)
     stop = _stop_of(folder, header)
     seconds = stop.pop("seconds", None)  # A worker has what is left of them.
     if header.get("is_resumed") and (seconds, wanted.get("stop.seconds")) != (None, None):
@@ -46,9 +45,12 @@ def is_foreign(sweep: Path, manifest: Manifest, job: SweepRun) -> bool:
     found = {f"stop.{key}": value for key, value in stop.items()}
     if isinstance(header.get("identity"), dict):
         found |= migrations.identity(header["identity"], header.get("format", 1))
-    if any("(" in str(value) for key, value in wanted.items() if key.startswith(_SETS)):
+    has_own_constants = any("(" in str(v) for key, v in wanted.items() if key.startswith(_SETS))
+    if has_own_constants or entry.identity.get(
+        "population.seeds"
+    ):  # drawn by each run, or from its seeds
         wanted = {key: value for key, value in wanted.items() if not key.startswith(_SETS)}
-    wanted = wanted | {"seed": job.seed}  # Above, each run draws its own random constants.
+    wanted = wanted | {"seed": job.seed}
     return any(json.dumps(found[key]) != json.dumps(wanted[key]) for key in found.keys() & wanted)
 
 
@@ -67,19 +69,25 @@ def set_aside_foreign(sweep: Path, manifest: Manifest) -> None:
 
 
 def require_same_functions(sweep: Path, manifest: Manifest, setups: list[RunSetup]) -> None:
-    """The manifest shows an edit to a function. This finds a change in the values that it reads."""
+    """The manifest shows an edit to a function. This finds a change in what it reads."""
     for index, setup in enumerate(setups):
-        if not reading_other_values(manifest.settings[index].fingerprints, setup.fingerprints()):
+        if not setup.fingerprints() or not setup.config.checkpoint.check_functions:
             continue
-        jobs = (SweepRun(index, seed) for seed in manifest.seeds)
-        paths = ((job, sweep / manifest.place(job) / folders.CHECKPOINT) for job in jobs)
-        for job, path in itertools.islice((p for p in paths if p[1].exists()), _RUNS_CHECKED):
-            with registry.using(setup.components), contextlib.suppress(storage.DamagedFile):
-                run = Run(setup.changed(seed=job.seed, threads=1))
-                with checkpoint_file.reading_into(run.engine, path):
-                    pass
-                if name := changed_component(manifest.settings[index].fingerprints, run):
-                    raise InputError(
-                        f"{sweep} holds a different sweep: {name} has changed. Choose another "
-                        "folder."
-                    )
+        runs = (SweepRun(index, seed) for seed in manifest.seeds)
+        paths = ((run.seed, sweep / manifest.place(run) / folders.CHECKPOINT) for run in runs)
+        for seed, path in itertools.islice((p for p in paths if p[1].exists()), _RUNS_CHECKED):
+            if name := _changed_since(path, setup.changed(seed=seed, threads=1)):
+                raise InputError(
+                    f"{sweep} holds a different sweep: {name} has changed, or something that it "
+                    f"reads. Choose another folder. {IF_UNCHANGED}"
+                )
+
+
+def _changed_since(checkpoint: Path, setup: RunSetup) -> str | None:
+    """What is damaged, or fails, is left for the run itself to deal with."""
+    with registry.using(setup.components), contextlib.suppress(InputError):
+        run = Run(setup)
+        with checkpoint_file.reading_into(run.engine, checkpoint) as reader:
+            header = reader.header
+        return changed_component(header, run)
+    return None

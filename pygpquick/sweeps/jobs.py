@@ -1,5 +1,6 @@
 """Doing one run of a sweep, wherever that happens."""
 
+import contextlib
 import math
 import os
 import shutil
@@ -16,7 +17,7 @@ from pygpquick.runner import checkpoint_file, folders
 from pygpquick.runner.api import Abandoned, evolve_in, when_stuck
 from pygpquick.runner.loop import TERMINATED
 from pygpquick.runner.packing import file_digest
-from pygpquick.runner.randomness import reseed
+from pygpquick.runner.randomness import setting_up
 from pygpquick.runner.results import Result
 from pygpquick.runner.signals import SIGNALS
 from pygpquick.runner.spreading import opened
@@ -63,9 +64,11 @@ def _evolve(setup: RunSetup, worker: Worker, folder: Path, job: SweepRun) -> Res
         if time.monotonic() - started > turn:
             raise Abandoned
 
-    if not worker.is_senders_process:  # A resumed run must not draw its first numbers again.
-        reseed(setup, [job.seed, job.setting, int(1e6 * _seconds_spent(folder))])
-    with opened(_for_this_time(setup, folder, worker)) as run:
+    # A resumed run must not draw its first numbers again.
+    entropy = [job.seed, job.setting, int(1e6 * _seconds_spent(folder))]
+    with contextlib.ExitStack() as stack:
+        with setting_up(setup, worker, entropy):
+            run = stack.enter_context(opened(_for_this_time(setup, folder, worker)))
         run.stop_requests.append(lambda: TERMINATED if worker.is_cancelled() else None)
         started = time.monotonic()
         return evolve_in(folder, run, listen)

@@ -10,7 +10,7 @@ import pydantic
 
 from pygpquick import migrations
 from pygpquick.config.fingerprints import edited
-from pygpquick.config.schema import RunSetup
+from pygpquick.config.schema import RunSetup, Stop
 from pygpquick.core.settings import Seed
 from pygpquick.errors import InputError, brief
 from pygpquick.evaluation.losses import FITNESSES
@@ -110,11 +110,11 @@ def read_manifest(folder: Path) -> Manifest:
     raise InputError(f"{folder} was written by a newer pygpquick. Upgrade pygpquick.")
 
 
-def _difference(saved: Manifest, new: Manifest, is_drawn: bool) -> str | None:
+def _difference(saved: Manifest, new: Manifest, design: Design) -> str | None:
     if len(saved.seeds) != len(new.seeds):
         return f"it has {len(saved.seeds):,} repeats, not {len(new.seeds):,}"
     for old_seed, seed in zip(saved.seeds, new.seeds, strict=True):
-        if old_seed != seed and not is_drawn:
+        if old_seed != seed and not design.is_drawn:
             return f"it has the seed {old_seed} in place of {seed}"
     if len(saved.settings) != len(new.settings):
         return f"it has {len(saved.settings):,} settings, not {len(new.settings):,}"
@@ -126,7 +126,8 @@ def _difference(saved: Manifest, new: Manifest, is_drawn: bool) -> str | None:
                 if key in old.files:
                     return f"the contents of its {key}, {old.files[key]}, were different"
                 return f"its {key} is {brief(was)}, not {brief(now)}"
-        if name := edited(old.fingerprints, entry.fingerprints):
+        name = edited(old.fingerprints, entry.fingerprints)
+        if name and design.settings[0].setup.config.checkpoint.check_functions:
             return f"{name} has changed"
     return None
 
@@ -141,14 +142,19 @@ def require_usable(folder: Path) -> None:
 
 
 def as_begun(folder: Path, design: Design) -> Design:
-    """The design as the release that began this folder's sweep meant it: with the same split."""
+    """The design as the release that began this folder's sweep meant it: with its defaults."""
     if not (folder / MANIFEST).exists() or read_manifest(folder).format == FORMAT:
         return design
     preparer = Preparer()
     settings = []
     for choices, setup in design.settings:
-        if change := migrations.split_of_format_1(setup.config.problem.plain()):
-            setup = preparer(setup.raw.set({"problem": change}))
+        problem, stop = setup.config.problem, setup.config.stop
+        changes: dict[str, Any] = {"problem": migrations.split_of_format_1(problem.plain())}
+        if isinstance(problem, Regression) and problem.precision == "auto":
+            changes["problem"]["precision"] = "float32"
+        if "generations" not in stop.model_fields_set:
+            changes["stop.generations"] = Stop().generations
+        setup = preparer(setup.raw.set({key: value for key, value in changes.items() if value}))
         settings.append(SweepSetting(choices, setup))
     return design._replace(settings=settings)
 
@@ -168,7 +174,7 @@ def adopt_folder(folder: Path, design: Design) -> Manifest:
             file.write(json.dumps(new.model_dump()).encode() + b"\n")
         return new
     saved = read_manifest(folder)
-    if difference := _difference(saved, new, design.is_drawn):
+    if difference := _difference(saved, new, design):
         raise InputError(f"{folder} holds a different sweep: {difference}. Choose another folder.")
     if saved.version != __version__:
         warnings.warn(

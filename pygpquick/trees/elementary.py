@@ -2,7 +2,7 @@
 
 Each reduces its argument to a small range and sums a Taylor series there. With no branches and no
 maths library they run on vectors, and give the same bits on NumPy arrays, on `Lanes`, and on any
-machine. docs/primitives.md states their error bounds.
+machine. docs/programs.md states their error bounds.
 """
 
 import math

@@ -21,9 +21,7 @@ SETS = {
     "ternary": gp.PrimitiveSet("IF X 1 2"),
     "leaves": gp.PrimitiveSet("X 1 2"),
 }
-NAMES = [
-    name for name, cls in OPERATORS.items() if cls.__module__.startswith("pygpquick.operators")
-]
+NAMES = [name for name, cls in OPERATORS.items() if cls.__module__.startswith("pygpquick.")]
 
 
 def parse(text, primitives=MIXED):

@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -28,7 +29,9 @@ def test_a_users_files_outlast_a_run_its_reports_and_a_resume():
     are_kept = write("run/figures/tree.svg", "run/figures/shape.svg", "run/.a.20260101.part")
     gp.run(config(2), out="run")
     gp.write_report("run")
-    edits_are_kept = write("run/figures/progress.svg", "run/report.html", "run/predictions.csv")
+    edits_are_kept = write(
+        "run/figures/progress.svg", "run/report.html", "run/predictions.csv", "run/best.gpt"
+    )
     gp.resume("run", overrides={"stop.generations": 4})
     for _ in range(2):
         assert gp.write_report("run") == Path("run/report_2.html")
@@ -119,6 +122,10 @@ def spin():
         pass
 
 
+def backtrack():
+    re.match("(a*)*b", "a" * 99)
+
+
 def catch_everything():
     while True:
         try:  # noqa: SIM105
@@ -135,7 +142,9 @@ def impatient(monkeypatch):
 
 
 @pytest.mark.linux
-@pytest.mark.parametrize("hang", [spin, catch_everything, lambda: threading.Event().wait()])
+@pytest.mark.parametrize(
+    "hang", [spin, catch_everything, backtrack, lambda: threading.Event().wait()]
+)
 @pytest.mark.parametrize("calls", [1, 30])
 def test_stop_seconds_ends_a_function_that_never_returns(hang, calls, impatient):
     counter = iter(range(calls))
@@ -147,8 +156,8 @@ def test_stop_seconds_ends_a_function_that_never_returns(hang, calls, impatient)
             gp.run(settings, out="run")
         return
     result = gp.run(settings, out="run")
-    assert (result.stop_reason, result.evaluations) == ("seconds", calls - 2)
-    assert json.loads(Path("run/summary.json").read_text())["evaluations"] == calls - 2
+    assert (result.stop_reason, result.evaluations) == ("seconds", calls - 3)
+    assert json.loads(Path("run/summary.json").read_text())["evaluations"] == calls - 3
 
 
 def test_on_another_thread_too(impatient):

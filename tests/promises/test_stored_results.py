@@ -4,6 +4,7 @@ import json
 import pickle
 import shutil
 import warnings
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -64,6 +65,44 @@ def test_an_edited_function_is_refused(old, new, culprit):
     with pytest.raises(gp.InputError, match=f"{culprit} has changed"):
         gp.sweep(sweep, out="sweep", workers=1)
     assert (saved_course(Path("run")), Path("run/config.yaml").read_text()) == before
+
+
+def test_a_file_that_it_reads_counts_too_unless_the_user_says_otherwise():
+    gp.register_problem(lambda tree: tree.size + np.load("y.npy"), name="mine", primitives="ADD X")
+    settings = config(2, 12, problem="mine", sweep={"repeats": 1})
+    np.save("y.npy", 1)
+    gp.run(settings, out="run")
+    gp.sweep(settings, out="sweep")
+    np.save("y.npy", 2)
+    for again in (lambda: gp.resume("run"), lambda: gp.sweep(settings, out="sweep")):
+        with pytest.raises(gp.InputError, match="problem 'mine' has changed"):
+            again()
+    assert gp.resume("run", overrides=MORE | {"checkpoint.check_functions": False}).generations == 4
+
+
+class Unreadable:
+    def __getattr__(self, name):
+        raise KeyError(name)
+
+    def __call__(self):
+        pass
+
+
+def test_whatever_a_noisy_function_holds_its_run_resumes():
+    chain = None
+    for _ in range(20_000):
+        chain = [chain]
+    held = [chain, Unreadable(), np.broadcast_to(1.0, (10**6, 10**6)), weakref.proxy(Unreadable())]
+    noisy = lambda tree: len(held) + np.random.random()  # noqa: E731
+    gp.register_problem(noisy, name="mine", primitives="ADD X")
+    gp.run(config(2, 12, problem="mine"), out="run")
+    held.append(1)
+    assert gp.resume("run", overrides=MORE).generations == 4
+
+
+def test_seeds_that_add_constants_leave_the_runs_the_sweeps_own():
+    sweep = config(1, 9, population={"seeds": ["X + 0.123456"]}, sweep={"repeats": 2})
+    assert len(gp.sweep(sweep, out="sweep").rows) == 2
 
 
 @pytest.mark.parametrize(("old", "new"), [("def mine", "\n# moved\ndef mine"), ("first", "second")])

@@ -40,6 +40,14 @@ def test_the_small_targets_must_be_hit_too(options):
     assert not gp.run(only({"name": "wide", **options}, "X * X + X + 1 / (1 + X)")).solved
 
 
+@pytest.mark.parametrize("precision", ["auto", "float32"])
+def test_a_far_origin_does_not_loosen_a_hit(precision):
+    base, z = 8_000_000 + np.arange(30) % 2, 1 + np.arange(30) % 6
+    gp.register_problem(({"base": base, "z": z}, base + z), name="far")
+    problem = {"name": "far", "precision": precision}
+    assert gp.run(only(problem, "base + z")).solved and not gp.run(only(problem, "base")).solved
+
+
 def test_a_benchmark_keeps_its_tolerance():
     law = "X^4 + X^3 + X^2 + X"
     assert gp.run(only("quartic", f"{law} + 0.009")).solved
@@ -160,7 +168,9 @@ def test_a_stated_budget_is_spent():
     assert by_evaluations.stop_reason == "evaluations" and by_evaluations.generations > 50
     assert gp.run(small | {"stop": {"seconds": 0.3, "solved": False}}).stop_reason == "seconds"
     assert gp.run(small | {"stop": {"evaluations": 2000, "generations": 7}}).generations == 7
-    assert gp.run(small).generations == 50
+    assert gp.run(small, out="run").generations == gp.resume("run").generations == 50
+    assert gp.resume("run", overrides={"stop.evaluations": 2000}).best == by_evaluations.best
+    assert gp.run("run/config.yaml").evaluations == by_evaluations.evaluations
 
 
 def test_a_budget_that_copies_would_never_spend_still_ends():

@@ -1,6 +1,7 @@
 """A user's function means in a run what it means when it is called directly."""
 
 import contextvars
+import functools
 import math
 import multiprocessing
 import os
@@ -17,6 +18,7 @@ import numba
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.stats
 
 import pygpquick as gp
 from pygpquick.native.fingerprint import fingerprint
@@ -129,7 +131,14 @@ def fifth(world):
     return world[5]
 
 
-@pytest.mark.parametrize("action", [lambda world: world[5], fifth, lambda world: fifth(world)])
+signed = numba.njit("f8(f8[::1])")(fifth.py_func)
+jitable = numba.extending.register_jitable(lambda world: world[5])
+
+
+@pytest.mark.parametrize(
+    "action",
+    [lambda w: w[5], fifth, lambda w: fifth(w), lambda w: signed(w), lambda w: jitable(w)],
+)
 def test_an_actions_indices_are_checked(action):
     fifth(np.zeros(9))  # Numba now has it compiled with no checks.
     gp.register_action(action, name="look")
@@ -182,12 +191,15 @@ def test_a_primitive_may_change_its_arguments():
 
 
 GENERATOR, LEGACY, PYTHONS = np.random.default_rng(0), np.random.RandomState(0), random.Random(0)
+FROZEN = scipy.stats.norm()
+FROZEN.random_state = np.random.default_rng(0)
 NOISE = {
     "numpy": lambda tree: np.random.random(),
     "python": lambda tree: random.random(),
     "generator": lambda tree: GENERATOR.random(),
     "legacy": lambda tree: LEGACY.rand(),
     "own": lambda tree: PYTHONS.random(),
+    "scipy": lambda tree: FROZEN.rvs(),
 }
 
 
@@ -198,6 +210,14 @@ def test_each_run_of_a_sweep_has_its_own_noise_on_any_number_of_workers(source):
     config = BRIEF | {"problem": "noisy", "sweep": sweep}
     one, two = ([row["error"] for row in gp.sweep(config, workers=n).rows] for n in (1, 2))
     assert one == two and len(set(one)) == 6
+
+
+def test_cases_that_it_draws_once_are_the_same_in_every_worker():
+    rng = np.random.default_rng(42)
+    case = functools.cache(rng.random)
+    gp.register_problem(lambda tree: case(), name="fixed", primitives="ADD X")
+    rows = gp.sweep(BRIEF | {"problem": "fixed", "sweep": {"repeats": 6}}, workers=2).rows
+    assert {row["error"] for row in rows} == {np.random.default_rng(42).random()}
 
 
 def test_a_runs_workers_do_not_share_noise():
