@@ -1,17 +1,17 @@
-"""Langdon's long-term experiment, compared with an earlier commit. It takes hours.
+"""Langdon's long-term experiment. It takes half an hour, or hours beside an earlier commit.
 
-python benchmarks/long_term.py COMMIT [--generations 3000] [--rounds 5] [--log FILE]
+python benchmarks/long_term.py [COMMIT] [--generations 3000] [--rounds 5] [--log FILE]
 
-In a round, seeds 1 to 5 each run on each side in turn, in a new process and on one thread, and must
-give the same sizes and errors. The time is that spent evolving. The last row sums each round's
-times. Our code is limited to AVX2, and runs again with AVX-512 if the machine has it. The earlier
-commit always uses all that the machine has.
+In a round, seeds 1 to 5 each run in a new process and on one thread. The time is that spent
+evolving, and the last row sums each round's times. An earlier commit, if one is given, takes turns
+with this one, and must give the same sizes and errors.
 
 With `--log`, each seed's figures are added to a file, and a benchmark that was stopped goes on from
 there. Start a new file when our code changes.
 """
 
 import argparse
+import contextlib
 import json
 import statistics
 import subprocess
@@ -22,10 +22,8 @@ from typing import Any
 
 from common import (
     ROOT,
-    WIDER,
     checked_out,
     describe_machine,
-    environments,
     print_table,
     ratios,
     with_range,
@@ -54,9 +52,9 @@ print(json.dumps(columns | {"seconds": result.seconds, "bytes": peak}))
 """
 
 
-def run(folder: Path, seed: int, generations: int, environment: dict[str, str]) -> dict[str, Any]:
+def run(folder: Path, seed: int, generations: int) -> dict[str, Any]:
     command = [sys.executable, "-c", RUN, str(seed), str(generations)]
-    return json.loads(subprocess.check_output(command, cwd=folder, env=environment))
+    return json.loads(subprocess.check_output(command, cwd=folder))
 
 
 def executed_share(record: dict[str, Any]) -> float:
@@ -67,11 +65,10 @@ def executed_share(record: dict[str, Any]) -> float:
     return executed / sum(record["mean_size"])
 
 
-def measure(earlier: Path, seed: int, generations: int) -> dict[str, Any]:
-    """One seed on every side. `seconds` has the earlier commit's first."""
-    sides = [(earlier, environments()[-1]), *((ROOT, each) for each in environments())]
-    records = [run(folder, seed, generations, environment) for folder, environment in sides]
-    now = records[1]
+def measure(folders: list[Path], seed: int, generations: int) -> dict[str, Any]:
+    """One seed on each side, with ours first."""
+    records = [run(folder, seed, generations) for folder in folders]
+    now = records[0]
     for name in ("mean_size", "best_error"):
         assert all(record[name] == now[name] for record in records)
     return {
@@ -88,13 +85,14 @@ def measurements(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
     lines = args.log.read_text("utf-8").splitlines() if args.log and args.log.exists() else []
     logged = [json.loads(line) for line in lines]
     method = {"machine": describe_machine(), "commit": args.commit, "generations": args.generations}
-    with checked_out(args.commit) as earlier:
+    with contextlib.ExitStack() as stack:
+        folders = [ROOT, stack.enter_context(checked_out(args.commit))] if args.commit else [ROOT]
         for number in range(1, args.rounds + 1):
             for seed in SEEDS:
                 key = method | {"round": number, "seed": seed}
                 figures = next((each for each in logged if key.items() <= each.items()), None)
                 if figures is None:
-                    figures = key | measure(earlier, seed, args.generations)
+                    figures = key | measure(folders, seed, args.generations)
                     if args.log:
                         with args.log.open("a", encoding="utf-8") as file:
                             print(json.dumps(figures), file=file)
@@ -103,9 +101,11 @@ def measurements(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
 
 
 def compared(rounds: list[list[float]]) -> list[str]:
-    """From each round's seconds: the earlier commit's, and ours in each environment."""
-    before, *ours = zip(*rounds, strict=True)
-    return [with_range(ours[0]), with_range(before), *(ratios(before, each) for each in ours)]
+    """From each round's seconds: ours, and perhaps the earlier commit's."""
+    ours, *earlier = zip(*rounds, strict=True)
+    if not earlier:
+        return [with_range(ours)]
+    return [with_range(ours), with_range(earlier[0]), ratios(earlier[0], ours)]
 
 
 def rows(measured: list[dict[str, Any]]) -> Iterator[list[object]]:
@@ -116,7 +116,7 @@ def rows(measured: list[dict[str, Any]]) -> Iterator[list[object]]:
             f"{rounds[0]['final_size']:,.0f}",
             f"{statistics.median(each['bytes_per_node'] for each in rounds):.2f}",
             f"{rounds[0]['executed']:.1%}",
-            with_range(each["operations"] / each["seconds"][1] / 1e9 for each in rounds),
+            with_range(each["operations"] / each["seconds"][0] / 1e9 for each in rounds),
             *compared([each["seconds"] for each in rounds]),
         ]
     totals = []
@@ -128,14 +128,16 @@ def rows(measured: list[dict[str, Any]]) -> Iterator[list[object]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("commit")
+    parser.add_argument("commit", nargs="?")
     parser.add_argument("--generations", type=int, default=3000)
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--log", type=Path)
     header = ["seed", "final mean size", "peak bytes per node", "nodes executed"]
-    header += ["billion GP operations per second", "seconds", "the earlier commit's", "ratio"]
-    header += [WIDER for _ in environments()[1:]]
-    print_table(header, rows(list(measurements(parser.parse_args()))))
+    header += ["billion GP operations per second", "seconds"]
+    args = parser.parse_args()
+    if args.commit:
+        header += ["the earlier commit's", "ratio"]
+    print_table(header, rows(list(measurements(args))))
 
 
 if __name__ == "__main__":

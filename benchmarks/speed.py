@@ -1,8 +1,8 @@
-"""Run the speed benchmarks, and write their tables into docs/performance.md.
+"""Run the speed benchmarks, and write their tables into docs/performance.md and README.md.
 
 python benchmarks/speed.py [NAME ...] [--spambase FILE]
 
-On that page, a comment above each table names the command that prints it. A command's tables fill
+On those pages, a comment above each table names the command that prints it. A command's tables fill
 its places in order, as soon as it has finished. The machine should be otherwise idle.
 
 Our code is limited to AVX2. On a machine with AVX-512, some benchmarks run again with it, and the
@@ -17,13 +17,23 @@ from pathlib import Path
 
 from common import ROOT, WIDER, describe_machine, environments
 
-PAGE = ROOT / "docs/performance.md"
+PAGES = ROOT / "docs/performance.md", ROOT / "benchmarks/README.md"
+_BETWEEN_PAGES = "\f"
 SPAMBASE = "SPAMBASE.csv"
 _RUN_TWICE = ("beside_operon", "random_trees")
-_CHOOSES_VECTORS = "long_term"  # so that it runs the slow earlier commit only once
 _TABLE = r"(?:\|.*\n)+"
 _PLACE = re.compile(rf"<!-- (\w+\.py.*?) -->\n(?:\n{_TABLE})?")
 _MACHINE = re.compile(r"(?<=<!-- machine -->\n\n).*")
+
+
+def read_pages() -> str:
+    """As one text, since a command may have tables on both."""
+    return _BETWEEN_PAGES.join(path.read_text("utf-8") for path in PAGES)
+
+
+def write_pages(text: str) -> None:
+    for path, page in zip(PAGES, text.split(_BETWEEN_PAGES), strict=True):
+        path.write_text(page, "utf-8")
 
 
 def commands_of(page: str) -> dict[str, str]:
@@ -70,7 +80,7 @@ def run(arguments: list[str], environment: dict[str, str]) -> str:
 
 
 def main() -> None:
-    page = PAGE.read_text("utf-8")
+    page = read_pages()
     commands, machine = commands_of(page), describe_machine()
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", help=f"some of {', '.join(commands)}; by default all")
@@ -87,13 +97,13 @@ def main() -> None:
     for name in chosen:
         words = commands[name].split()
         words = [str(args.spambase.resolve()) if word == SPAMBASE else word for word in words]
-        usual, *wider = environments()[-1:] if name == _CHOOSES_VECTORS else environments()
+        usual, *wider = environments()
         printed = run(words, usual)
         if wider and name in _RUN_TWICE:
             printed = with_last_column(printed, run(words, wider[0]))
         if writes:
-            page = with_tables(PAGE.read_text("utf-8"), commands[name], printed)
-            PAGE.write_text(_MACHINE.sub(lambda _: machine, page), "utf-8")
+            page = with_tables(read_pages(), commands[name], printed)
+            write_pages(_MACHINE.sub(lambda _: machine, page))
 
 
 if __name__ == "__main__":

@@ -1,10 +1,12 @@
-"""The wait for a first result, compared with an earlier commit: python start_up.py COMMIT
+"""The wait for a first result: python start_up.py [COMMIT]
 
-Each figure is from starting Python until the result is printed, on every core. The two sides take
-turns, five times. Python's own bytecode is cached for both, as it is after an install.
+Each figure is from starting Python until the result is printed, on every core, in five rounds.
+Python's own bytecode is cached, as it is after an install. An earlier commit, if one is given,
+takes turns with this one.
 """
 
 import argparse
+import contextlib
 import os
 import subprocess
 import sys
@@ -39,19 +41,21 @@ def one_round(folder: Path) -> list[float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("commit")
-    with checked_out(parser.parse_args().commit) as earlier:
-        for folder in (earlier, ROOT):
+    parser.add_argument("commit", nargs="?")
+    commit = parser.parse_args().commit
+    with contextlib.ExitStack() as stack:
+        folders = [ROOT, stack.enter_context(checked_out(commit))] if commit else [ROOT]
+        for folder in folders:
             subprocess.run(
                 [sys.executable, "-m", "compileall", "-q", folder / "pygpquick"], check=True
             )
-        rounds = [(one_round(ROOT), one_round(earlier)) for _ in range(ROUNDS)]
+        rounds = [[one_round(folder) for folder in folders] for _ in range(ROUNDS)]
     names = "`pygpquick run sextic`, with an empty cache", "the same again", "`gp.run` of it"
     rows = []
     for step, name in enumerate(names):
-        now, before = ([each[side][step] for each in rounds] for side in (0, 1))
-        rows.append([name, with_range(now), with_range(before), ratios(now, before)])
-    print_table(["work", "seconds", "the earlier commit's", "ratio"], rows)
+        sides = [[each[side][step] for each in rounds] for side in range(len(folders))]
+        rows.append([name, *map(with_range, sides), *([ratios(*sides)] if commit else [])])
+    print_table(["work", "seconds", *(["the earlier commit's", "ratio"] if commit else [])], rows)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """The manual's examples run, its links lead somewhere, and its reference is current."""
 
 import re
-import runpy
 import subprocess
 import sys
 
@@ -10,9 +9,11 @@ import pytest
 import pygpquick as gp
 from pygpquick.config.schema import prepare
 from tests.runs import ROOT
-from tests.scripts import run_here
+from tests.scripts import run_afresh, run_here
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BESIDE_THE_MANUAL = [ROOT / "benchmarks/README.md", ROOT / "examples/README.md"]
+WRITE_REFERENCE = "import runpy; print(runpy.run_path('write_reference.py')['page'](), end='')"
 
 
 def blocks(page, language):
@@ -28,7 +29,7 @@ def test_the_examples_run(page, tmp_path):
     run_here(tmp_path / "example.py", folder=tmp_path)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES + BESIDE_THE_MANUAL, ids=lambda page: page.name)
 def test_links_lead_to_files_and_headings(page):
     prose = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.S)
     for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
@@ -44,27 +45,34 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
-def test_the_config_page_is_current_and_its_example_is_valid(tmp_path):
-    page = ROOT / "docs/config.md"
-    for each, text in runpy.run_path(ROOT / "docs/write_config_page.py")["pages"]().items():
-        assert text == each.read_text("utf-8")
-    (tmp_path / "example.yaml").write_text(blocks(page, "yaml")[0])
+def test_the_example_config_is_valid(tmp_path):
+    (tmp_path / "example.yaml").write_text(blocks(ROOT / "docs/runs.md", "yaml")[0])
     assert prepare(tmp_path / "example.yaml").config.stop.generations == 1000
 
 
 def test_the_reference_is_current_and_has_every_public_name():
-    for page, text in runpy.run_path(ROOT / "docs/write_reference.py")["pages"]().items():
-        assert text == page.read_text("utf-8")
-    listed = set(re.findall(r"^### gp\.(\w+)", (ROOT / "docs/api.md").read_text("utf-8"), re.M))
+    page = (ROOT / "docs/reference.md").read_text("utf-8")
+    assert run_afresh(WRITE_REFERENCE, folder=ROOT / "docs") == page  # without the tests' own parts
+    listed = set(re.findall(r"^- `gp\.(\w+)", page, re.M))
     assert listed == {*gp.__all__, "plugins"} - {"__version__"}
+
+
+def test_the_paths_in_the_architecture_page_exist():
+    page = (ROOT / "docs/architecture.md").read_text("utf-8")
+    paths = set(re.findall(r"`([\w/*-]+(?:/|\.py|\.sh|\.gpt|\.json))`", page))
+    folders = [ROOT / name for name in ("pygpquick", "tests", "docs", "scripts")]
+    known = [each for folder in folders for each in (folder, *folder.rglob("*"))]
+    assert len(paths) > 50
+    assert [path for path in paths if not any(each.match(path) for each in known)] == []
 
 
 def test_the_components_in_the_architecture_page_work(tmp_path):
     run = """
 import pygpquick as gp
-parts = {"selection": {"name": "smallest", "size": 1}, "operators": ["duplicate_mutation"]}
-result = gp.run({"problem": "leaves", "seed": 1, **parts})
-assert result.error == abs((result.best.size + 1) // 2 - 40) < result.history[0].best_error
+parts = {"selection": {"name": "smallest", "size": 5}, "operators": ["duplicate_mutation"]}
+result = gp.run({"problem": "quartic", "seed": 1, "stop": {"generations": 5}, **parts})
+assert result.operators[0]["improved"]
+assert result.history[5].mean_size < 3 < result.history[0].mean_size
 """
     script = "\n".join([*blocks(ROOT / "docs/architecture.md", "py"), run])
     (tmp_path / "example.py").write_text(script, "utf-8")

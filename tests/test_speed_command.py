@@ -51,6 +51,6 @@ def test_too_few_tables_are_refused(speed):
 
 
 def test_every_place_in_the_manual_has_a_script(speed):
-    commands = speed["commands_of"](speed["PAGE"].read_text("utf-8"))
+    commands = speed["commands_of"](speed["read_pages"]())
     assert commands
     assert [name for name in commands if not (ROOT / f"benchmarks/{name}.py").exists()] == []

@@ -1,4 +1,4 @@
-"""The error bounds that docs/primitives.md states, against mpmath and the C library."""
+"""The error bounds that docs/programs.md states, against mpmath and the C library."""
 
 import math
 

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
-from pygpquick.trees.functions import BUILT_IN
 from pygpquick.trees.tokens import spell_variable
 from tests.trees import naive
 
@@ -109,9 +108,3 @@ def test_any_name_survives_text_and_pickling():
     assert primitives.variables == tuple(naive.AWKWARD_NAMES)
     copy = pickle.loads(pickle.dumps(primitives))
     assert copy == primitives and copy.names == primitives.names
-
-
-def test_the_manual_gives_every_function():
-    page = (ROOT / "docs/primitives.md").read_text("utf-8")
-    for function in BUILT_IN.values():
-        assert f"| `{function.name}` | {function.arity} | {function.meaning} |" in page
