@@ -57,10 +57,13 @@ class Registry(Mapping[str, T], Generic[T]):
         self._elsewhere[name] = module
 
     def put(self, name: str, registration: Registration) -> None:
-        """Add a user's entry, for the whole process and for the components in use."""
-        self._registrations[name] = registration
-        if (components := inherited.get()) is not None:
+        """Add a user's entry, for the components in use and for the whole process. A stored
+        run's entry may have a name that has since become built in, and keeps that to itself."""
+        components = inherited.get()
+        if components is not None:
             components[self.kind, name] = registration
+        if components is None or name not in {*self._shipped, *self._elsewhere}:
+            self._registrations[name] = registration
         Registry.revision += 1
 
     def register(self, name: str, built_in: bool = True) -> Callable[[C], C]:
@@ -152,7 +155,7 @@ def using(components: Components) -> Iterator[None]:
 
 @contextlib.contextmanager
 def as_stored_plugin() -> Iterator[None]:
-    """What a stored run's plugin registers was accepted when it ran, and must stay so."""
+    """What a stored run or estimator registers was accepted when it was made, and must stay so."""
     token = in_stored_plugin.set(True)
     try:
         yield

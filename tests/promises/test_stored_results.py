@@ -3,6 +3,7 @@
 import json
 import pickle
 import shutil
+import sys
 import warnings
 import weakref
 from pathlib import Path
@@ -263,6 +264,15 @@ def test_a_stored_runs_plugin_keeps_a_name_that_is_now_built_in():
     for path in map(Path, ["run/config.yaml", "run/inputs/p.py"]):
         path.write_text(path.read_text().replace("POX", "POW").replace("format 2", "format 1"))
     assert gp.resume("run", overrides=MORE).error == gp.run(settings, overrides=MORE).error
+    assert gp.evaluate("(POW 4 X)", [[0.5]]) == pytest.approx([2])  # The built-in one is back.
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="The pickle holds bytecode.")
+def test_an_estimator_of_the_second_release_keeps_its_own_functions():
+    """Its POW is `abs(a)**0.5 + b`, in a `try`. The figures are those that the release gave."""
+    with pytest.warns(UserWarning, match="own function 'POW'"):
+        model = pickle.loads((cases.FIXTURES / "pickles-v2/own-functions.pickle").read_bytes())
+    assert model.predict([[1.5, 2], [2.5, 1]]).tolist() == [6.28921365737915, 19.125]
 
 
 def test_pickles_of_the_second_release_load():

@@ -64,8 +64,13 @@ def _receive(key: Key, pickled: bytes) -> None:
         earlier, registration = _received.get(key, (b"", Registration(None)))
         if present.entry is not registration.entry or pickled == earlier:
             return
+    kind, name = key
+    if registry.REGISTRIES[kind].is_built_in(name):
+        message = f"The estimator has its own {kind} {name!r}, which now hides the built-in one."
+        warnings.warn(message, stacklevel=1)
     try:
-        pickling.loads(pickled)
+        with registry.as_stored_plugin():
+            pickling.loads(pickled)
         _received[key] = pickled, registry.snapshot()[key]
     except Exception as error:
         _warn(key, f"cannot be loaded with the estimator ({error})")
