@@ -35,7 +35,7 @@ def tree_at(table: TreeTable, index: int) -> Nodes:
 class Trees(Sequence[Tree]):
     """A read-only sequence of trees, packed end to end. A `Tree` is made only when asked for.
 
-    Indexing by a list or array of indices gives those trees as `Trees`.
+    Indexing by a list or array of indices gives those trees as `Trees`. A slice gives a list.
     """
 
     _nodes: np.ndarray
