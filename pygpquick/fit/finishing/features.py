@@ -10,6 +10,12 @@ from pygpquick.fit.finishing.term_pool import pool_of
 from pygpquick.fit.scoring import intervals
 from pygpquick.fit.scoring.class_scores import trees_of
 from pygpquick.fit.scoring.logistic import products, standardised
+from pygpquick.fit.scoring.normal_equations import (
+    append,
+    gains_of,
+    make_equations,
+    padded_rows,
+)
 from pygpquick.formulas.algebra.formulas import Formula, Symbols, formula_of
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tokens import spell_variable
@@ -18,34 +24,59 @@ from pygpquick.trees.tree import Tree
 _ROWS, _POOL = 2000, 300
 _MOST_INPUTS, _ROWS_PER_INPUT = 100, 3  # With more inputs, terms are not measured against them.
 _ALIKE = 0.98  # a correlation
-_NOTHING = 1e-12  # of a column's squares
-
-
-class _Residuals:
-    """What is left of the candidates and the targets, once some columns are taken out of them."""
-
-    def __init__(self, candidates: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> None:
-        self._count = len(candidates)
-        ones = np.ones((1, weights.size))
-        self._rows = np.vstack([candidates, targets, ones]) * np.sqrt(weights / weights.size)
-        self.take_out(-1)
-
-    def take_out(self, at: int) -> None:
-        row = self._rows[at].copy()
-        if (squares := np.sum(np.square(row))) > _NOTHING:
-            self._rows -= products(self._rows, row[None]) / squares * row
-
-    def gains(self) -> np.ndarray:
-        candidates, targets = self._rows[: self._count], self._rows[self._count : -1]
-        squares = np.sum(np.square(candidates), axis=1)
-        gains = np.sum(np.square(products(candidates, targets)), axis=1) / (squares + _NOTHING)
-        return np.where((squares > _NOTHING) & (gains > _NOTHING), gains, 0)
+_NOTHING = 1e-12  # of a target's squares
+_SPARE, _TERM, _MODEL = range(3)  # kinds of feature, of which the last is taken first
 
 
 def _terms(trees: list[Tree], symbols: Symbols, data: Dataset) -> list[Formula]:
     ranges = dict(zip(data.variables, map(intervals.surroundings, data.X.T), strict=True))
     pool = pool_of(map(formula_of, trees), symbols, _POOL)
     return [term for term in pool if not intervals.may_have_pole(symbols.tree_of(term), ranges)]
+
+
+def _candidates(
+    model: Tree, trees: list[Tree], symbols: Symbols, data: Dataset, count: int
+) -> tuple[list[Formula], np.ndarray]:
+    """Formulas, of which the inputs come first, and the kind of each."""
+    tokens = list(symbols.inputs.values())
+    inputs: list[Formula] = [[token] for token in tokens[: max(_MOST_INPUTS, count)]]
+    pairs = itertools.islice(itertools.combinations_with_replacement(tokens, 2), _POOL)
+    paired: list[Formula] = [["MUL", *pair] for pair in pairs]
+    spares = inputs + paired
+    terms, own = _terms(trees, symbols, data), list(map(formula_of, trees_of(model)))
+    kinds = np.repeat([_SPARE, _TERM, _MODEL], [len(spares), len(terms), len(own)])
+    return spares + terms + own, kinds
+
+
+def _select(
+    columns: np.ndarray, kinds: np.ndarray, rows: Dataset, targets: np.ndarray, count: int
+) -> list[int]:
+    """Forward selection among standardised columns."""
+    size, inputs = rows.y.size, len(rows.variables)
+    known = inputs if inputs <= min(_MOST_INPUTS, size // _ROWS_PER_INPUT) else 0
+    weights = np.ones(size) if rows.weights is None else rows.weights
+    targets, padded, ones = map(padded_rows, (targets, columns, np.ones((1, size))))
+    most_columns = 2 + known + min(count, len(columns))  # with the ones, and one on trial
+    equations = make_equations(targets, padded_rows(weights / size), most_columns)
+    append(equations, ones)
+    append(equations, padded[:known])
+
+    is_left, is_unlike = np.count_nonzero(columns, axis=1) > 0, np.ones(len(columns), bool)
+    chosen: list[int] = []
+    while len(chosen) < count:
+        if 2 * len(chosen) >= count:
+            is_left[kinds == _MODEL] = False
+        if not is_left.any():
+            break
+        gains = gains_of(equations, columns)
+        gains[(kinds == _MODEL) | (gains <= _NOTHING)] = 0
+        best = max(np.flatnonzero(is_left), key=lambda at: (is_unlike[at], kinds[at], gains[at]))
+        chosen.append(int(best))
+        is_left[best] = False
+        is_unlike &= abs(products(columns, columns[best, None])[:, 0]) < _ALIKE * size
+        if kinds[best] != _MODEL:
+            append(equations, padded[best, None])
+    return chosen
 
 
 @np.errstate(all="ignore")
@@ -59,34 +90,12 @@ def choose_features(
     functions = {entry.name: entry for t in trees for entry in t.primitives.entries if entry.arity}
     primitives = PrimitiveSet([*functions.values(), *map(spell_variable, data.variables)])
     symbols = Symbols(primitives, data.variables)
-    tokens = list(symbols.inputs.values())
-    inputs: list[Formula] = [[token] for token in tokens[: max(_MOST_INPUTS, count)]]
-    pairs = itertools.islice(itertools.combinations_with_replacement(tokens, 2), _POOL)
-    groups: list[list[Formula]] = [inputs, [["MUL", *pair] for pair in pairs]]
-    groups += [_terms(trees, symbols, data), list(map(formula_of, trees_of(model)))]
-    formulas = [formula for group in groups for formula in group]
-    ranks = np.repeat([1, 1, 2, 3], list(map(len, groups)))
+    formulas, kinds = _candidates(model, trees, symbols, data, count)
 
     rows = at_most(data, _ROWS)
     values = (predict(symbols.tree_of(f), rows.variables, rows.X, "float64") for f in formulas)
     columns = np.array(list(map(standardised, values)))
     targets = rows.y == np.unique(rows.y)[:, None] if has_classes else standardised(rows.y)[None]
-    weights = np.ones(rows.y.size) if rows.weights is None else rows.weights
-    residuals = _Residuals(columns, targets, weights)
-    if len(tokens) <= min(_MOST_INPUTS, rows.y.size // _ROWS_PER_INPUT):
-        for at in range(len(tokens)):
-            residuals.take_out(at)
-
-    is_left, is_unlike = np.count_nonzero(columns, axis=1) > 0, np.ones(len(formulas), bool)
-    chosen: list[int] = []
-    while (
-        len(chosen) < count and (left := is_left & ((ranks < 3) | (2 * len(chosen) < count))).any()
-    ):
-        at = int(np.lexsort((-residuals.gains() * (ranks < 3), -ranks, ~is_unlike, ~left))[0])
-        chosen.append(at)
-        is_left[at] = False
-        is_unlike &= abs(products(columns, columns[at, None])[:, 0]) < _ALIKE * rows.y.size
-        if ranks[at] < 3:
-            residuals.take_out(at)
+    chosen = _select(columns, kinds, rows, targets, count)
     repeated = itertools.islice(itertools.cycle(chosen or [0]), count)
     return [symbols.tree_of(formulas[at]) for at in repeated]

@@ -15,8 +15,8 @@ from pygpquick.fit.scoring import intervals, normal_equations
 from pygpquick.fit.scoring.normal_equations import (
     NormalEquations,
     add_column,
-    find_variances,
     gains_of,
+    inverse_factor,
     make_equations,
     padded_rows,
     solve_damped,
@@ -256,8 +256,8 @@ class Tuner:
         for _ in range(steps if free_count and loss < math.inf else 0):
             if not _linearise(self._workspace, loss, uses):
                 break
-            find_variances(equations, found := np.empty(1 + free_count))
-            variances[is_free] = found[1:]
+            found = np.sum(np.square(inverse_factor(equations)), axis=1)
+            variances[is_free] = np.where(found > 0, found, math.inf)
             before = loss
             while loss == before and damping < 1e3:
                 solve_damped(equations, damping)

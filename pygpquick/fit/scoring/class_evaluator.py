@@ -16,15 +16,16 @@ from pygpquick.evaluation.dataset import Dataset
 from pygpquick.evaluation.evaluator import EvalContext
 from pygpquick.evaluation.rows_evaluator import RowsEvaluator
 from pygpquick.fit.scoring import intervals
-from pygpquick.fit.scoring.class_scores import tree_count
 from pygpquick.fit.scoring.logistic import on_inputs, telling_inputs
 from pygpquick.fit.scoring.node_values import NodeValues, is_constant, load, row_of, run_subtree
 from pygpquick.fit.scoring.normal_equations import (
     NormalEquations,
     add_column,
     combine,
+    explained,
     make_equations,
     padded_rows,
+    solve,
     start_with,
 )
 from pygpquick.interpreters.cases import Cases
@@ -42,57 +43,25 @@ _DAMPING = 1e-9
 
 
 class _Scorer(Struct):
-    """One thread's. Its equations' columns are ones, the inputs, the targets, and the terms."""
+    """One thread's. Its equations' columns are the targets, ones, the inputs, and the terms."""
 
     code: int
     values: NodeValues
     is_sum: Ints  # by opcode
     equations: NormalEquations
-    first_target: int
     first_term: int
     total: float  # the targets' squares that the inputs leave
     cases: int
     residuals: Floats  # working memory
 
 
-@kernel
-def _add_target(scorer: _Scorer, target: Floats) -> None:
-    """With endless damping it explains nothing, but later columns get their products with it."""
-    equations = scorer.equations
-    add_column(equations, address(target), math.inf)
-    start = (equations.count - 1) * equations.width
-    scorer.total += equations.products[start + equations.count - 1]
-    for column in range(1, scorer.first_target):
-        scorer.total -= equations.factor[start + column] * equations.factor[start + column]
-
-
-@helper
-def _gain_of_newest(scorer: _Scorer) -> float:
-    """Each target's row of the factor is continued, to hold its share of every term."""
-    equations, gain = scorer.equations, 0.0
-    term, factor = equations.count - 1, equations.factor
-    own = term * equations.width
-    for target in range(scorer.first_target, scorer.first_term):
-        start, share = target * equations.width, equations.products[own + target]
-        for column in range(1, term):
-            share -= factor[own + column] * factor[start + column]
-        factor[start + term] = share = share * factor[own + term]
-        gain += share * share
-    return gain
-
-
 @helper
 def _write_case_errors(scorer: _Scorer, evaluation: EvalContext) -> None:
     equations, residuals, cases = scorer.equations, scorer.residuals, scorer.cases
-    factor, coefficients = equations.factor, equations.coefficients
     for case in range(cases):
         evaluation.case_errors[case] = 0.0 if evaluation.error < math.inf else math.inf
-    for target in range(scorer.first_target, scorer.first_term):
-        for column in range(equations.count - 1, 0, -1):
-            share = factor[target * equations.width + column]
-            for later in range(column + 1, equations.count):
-                share -= factor[later * equations.width + column] * coefficients[later]
-            coefficients[column] = share * factor[column * equations.width + column]
+    for target in range(equations.targets):
+        solve(equations, target)
         combine(equations, residuals)
         for case in range(cases):
             residual = residuals[case] - as_floats(equations.columns[target])[case]
@@ -106,7 +75,7 @@ def _share_left(scorer: _Scorer, evaluation: EvalContext) -> float:
     if program.size > LARGEST_PROGRAM:
         return math.inf
     load(values, program)
-    node, left = 0, scorer.total
+    node = 0
     while node < program.size and equations.count < scorer.first_term + _MOST_TERMS:
         if scorer.is_sum[program[node]]:
             node += 1
@@ -115,8 +84,8 @@ def _share_left(scorer: _Scorer, evaluation: EvalContext) -> float:
             run_subtree(values, node, False)
             if not add_column(equations, address(row_of(values, node)), _DAMPING):
                 return math.inf
-            left -= _gain_of_newest(scorer)
         node = values.ends[node]
+    left = scorer.total - explained(equations, scorer.first_term)
     return max(left, 0.0) / scorer.total if scorer.total > 0 else 1.0
 
 
@@ -127,6 +96,9 @@ def _score(scorer: _Scorer, evaluation: EvalContext) -> int:
     if address(evaluation.case_errors):
         _write_case_errors(scorer, evaluation)
     return 0
+
+
+_explained = kernel(explained)
 
 
 class ClassEvaluator(RowsEvaluator):
@@ -161,13 +133,12 @@ class ClassEvaluator(RowsEvaluator):
         self._working = padded_rows(fit.residuals / curvatures)
 
     def _start(self, scorer: _Scorer) -> None:
-        width = len(self._shared) + tree_count(self._classes) + _MOST_TERMS
-        scorer.equations = make_equations(self._working[0], self._curvatures, width)
-        start_with(scorer.equations, self._shared)
-        scorer.first_target, scorer.total = scorer.equations.count, 0.0
-        for target in self._working:
-            _add_target(scorer, target)
-        scorer.first_term = scorer.equations.count
+        most_columns = len(self._shared) + _MOST_TERMS
+        scorer.equations = equations = make_equations(self._working, self._curvatures, most_columns)
+        start_with(equations, self._shared)
+        scorer.first_term = equations.count
+        squares = np.sum(self._curvatures * np.square(self._working))
+        scorer.total = float(squares) - _explained(equations, equations.targets)
 
     def take_rows(self, whole: RowsEvaluator, rows: Ints) -> None:
         super().take_rows(whole, rows)

@@ -5,6 +5,7 @@ for a model, which chooses the penalty and the columns without cross-validation 
 Hessian is taken a class at a time, which is exact for two classes and quick for many.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,13 @@ import numpy as np
 from pygpquick.evaluation.dataset import Dataset
 from pygpquick.evaluation.metrics import mean_and_spread
 from pygpquick.fit.scoring.class_scores import softmax, tree_count
-from pygpquick.fit.scoring.normal_equations import dot_products, padded_rows
+from pygpquick.fit.scoring.normal_equations import (
+    dot_products,
+    inverse_factor,
+    make_equations,
+    padded_rows,
+    start_with,
+)
 from pygpquick.trees import elementary
 
 INTERCEPT, INPUT, TERM = range(3)  # kinds of column, each with a penalty of its own
@@ -46,19 +53,6 @@ def telling_inputs(data: Dataset, most: int) -> list[int]:
         if column.any()
     }
     return sorted(sorted(between, key=lambda at: -between[at])[:most])
-
-
-def _inverted(matrices: np.ndarray, least_pivots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Positive definite matrices' inverses and pivots, by the sweep operator."""
-    pivots = np.empty(matrices.shape[:2])
-    for at in range(len(least_pivots)):
-        column = matrices[:, at].copy()
-        pivots[:, at] = np.maximum(column[:, at], least_pivots[at])
-        scaled = column / pivots[:, at, None]
-        matrices -= column[:, :, None] * scaled[:, None, :]
-        matrices[:, at] = matrices[:, :, at] = scaled
-        matrices[:, at, at] = -1 / pivots[:, at]
-    return -matrices, pivots
 
 
 class Fit(NamedTuple):
@@ -99,16 +93,28 @@ class Logistic:
         residuals = (indicators - chances) * self._weights
         return float(loss), residuals, chances * (1 - chances) * self._weights
 
+    def _posterior(
+        self, curvatures: np.ndarray, is_used: np.ndarray, ridges: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        """For one score: the inverse of the penalised Hessian, and the logarithm of how much
+        narrower the posterior is than the prior (the Occam factor)."""
+        columns = self._by_column if is_used.all() else padded_rows(self.columns * is_used[:, None])
+        no_targets = columns[:0]
+        equations = make_equations(no_targets, padded_rows(curvatures), len(columns))
+        equations.ridges[: len(columns)] = ridges
+        start_with(equations, columns)
+        root = inverse_factor(equations)
+        narrowing = -np.sum(elementary.log(root.diagonal() * np.sqrt(ridges)))
+        return dot_products(root, root) * np.outer(is_used, is_used), float(narrowing)
+
     def described(self, coefficients: np.ndarray, is_used: np.ndarray, by_kind: np.ndarray) -> Fit:
         """The fit that has these coefficients, as they stand."""
         ridges = by_kind[self.kinds]
         loss, residuals, curvatures = self._at(coefficients, ridges)
-        weighted = (padded_rows(self.columns * each) for each in curvatures)
-        hessians = np.array([dot_products(each, self._by_column) for each in weighted])
-        pairs = is_used[:, :, None] & is_used[:, None, :]
-        inverses, pivots = _inverted(hessians * pairs + np.diag(ridges), ridges)
-        length = loss + float(np.sum(elementary.log(pivots / ridges))) / 2
-        return Fit(coefficients, is_used, by_kind, inverses * pairs, residuals, curvatures, length)
+        by_score = (self._posterior(*own, ridges) for own in zip(curvatures, is_used, strict=True))
+        inverses, narrowings = zip(*by_score, strict=True)
+        covariances, length = np.array(inverses), loss + math.fsum(narrowings)
+        return Fit(coefficients, is_used, by_kind, covariances, residuals, curvatures, length)
 
     def _minimised(self, start: Fit, by_kind: np.ndarray) -> np.ndarray:
         """By L-BFGS, whose first guess at the inverse Hessian is the start's covariances."""

@@ -1,8 +1,8 @@
 """Weighted linear least squares, a column at a time, with the same bits on every processor.
 
 Each new column adds a row to the Cholesky factor of the normal equations, so the last columns can
-be taken off and replaced while the first ones stay. Sums run in eight lanes that are added in a
-fixed order, which LAPACK and BLAS do not promise.
+be taken off and replaced while the first ones stay. Several targets share that factor. Sums run in
+eight lanes that are added in a fixed order, which LAPACK and BLAS do not promise.
 """
 
 import functools
@@ -49,35 +49,47 @@ def _dot_products() -> int:
 
 
 class NormalEquations(Struct):
-    """Column 0 is the target. Matrices have `width` numbers in a row, and only the lower half."""
+    """The first columns are the targets. Matrices have `width` numbers in a row, and only the
+    lower half."""
 
     row_bytes: int
     weights: Floats  # of each case's squared residual; 0 for padding
     weighted: Floats  # the newest column times those
     dot_products: int
     width: int
-    count: int  # of columns so far
+    targets: int  # how many there are
+    count: int  # of columns so far, with the targets
     columns: Ints  # their addresses
+    ridges: Floats  # by column: a penalty on its coefficient's square, set before it is added
     products: Floats  # the weighted dot product of each pair
-    factor: Floats  # Its column 0 is the target's share, and its diagonal is inverted.
+    factor: Floats  # A row starts with its share of each target. The diagonal is inverted.
     coefficients: Floats
 
 
-def make_equations(target: Floats, weights: Floats, most_columns: int) -> NormalEquations:
-    """`target` and `weights` come from `padded_rows`. The caller keeps the target alive."""
-    width = 1 + most_columns + _AT_ONCE
+def make_equations(targets: Floats, weights: Floats, most_columns: int) -> NormalEquations:
+    """`targets`, one or a table, and `weights` come from `padded_rows`. The caller keeps the
+    targets alive."""
+    addresses = [target.ctypes.data for target in np.atleast_2d(targets)]
+    width = len(addresses) + most_columns + _AT_ONCE
     return NormalEquations(
-        row_bytes=target.nbytes,
+        row_bytes=weights.nbytes,
         weights=weights,
         weighted=padded_rows(weights),
         dot_products=_dot_products(),
         width=width,
-        count=1,
-        columns=np.full(width, target.ctypes.data),
+        targets=len(addresses),
+        count=len(addresses),
+        columns=np.array(addresses + [0] * (width - len(addresses))),
+        ridges=np.zeros(width),
         products=np.zeros(width * width),
         factor=np.zeros(width * width),
         coefficients=np.zeros(width),
     )
+
+
+@inlined
+def padded_cases(equations: NormalEquations) -> int:
+    return equations.row_bytes // 8
 
 
 @inlined
@@ -90,18 +102,21 @@ def factorise_column(equations: NormalEquations, index: int, damping: float) -> 
     """Find a column's row of the factor, with its own square raised by the share `damping`."""
     products = _row(equations, equations.products, index)
     row = _row(equations, equations.factor, index)
-    square, share = products[index], products[0]
-    for other in range(1, index):
+    first, square = equations.targets, products[index]
+    for other in range(first, index):
         above = _row(equations, equations.factor, other)
         total = products[other]
-        for earlier in range(1, other):
+        for earlier in range(first, other):
             total -= row[earlier] * above[earlier]
-        row[other] = total = total * above[other]
-        square -= total * total
-        share -= total * above[0]
+        row[other] = total * above[other]
+        square -= row[other] * row[other]
     square += damping * products[index]
     row[index] = 1 / math.sqrt(square) if square > _DEPENDENT * products[index] else 0.0
-    row[0] = share * row[index]
+    for target in range(first):
+        share = products[target]
+        for other in range(first, index):
+            share -= row[other] * _row(equations, equations.factor, other)[target]
+        row[target] = share * row[index]
 
 
 @helper
@@ -109,7 +124,7 @@ def add_column(equations: NormalEquations, column: int, damping: float) -> bool:
     """Add the values at an address, unless they are not all finite."""
     index = equations.count
     values, weights, weighted = as_floats(column), equations.weights, equations.weighted
-    for case in range(equations.row_bytes >> 3):
+    for case in range(padded_cases(equations)):
         weighted[case] = values[case] * weights[case]
     for spare in range(_AT_ONCE):
         equations.columns[index + spare] = column
@@ -119,6 +134,7 @@ def add_column(equations: NormalEquations, column: int, damping: float) -> bool:
         call_routine(equations.dot_products, weighted, others, equations.row_bytes, results)
     if not products[index] < math.inf:
         return False
+    products[index] += equations.ridges[index]
     factorise_column(equations, index, damping)
     equations.count += 1
     return True
@@ -126,74 +142,89 @@ def add_column(equations: NormalEquations, column: int, damping: float) -> bool:
 
 @helper
 def explained(equations: NormalEquations, first: int) -> float:
-    """How much the columns from `first` on lower the weighted sum of squared residuals."""
+    """How much the columns from `first` on lower the weighted sum of all squared residuals."""
     total = 0.0
     for index in range(first, equations.count):
-        share = _row(equations, equations.factor, index)[0]
-        total += share * share
+        shares = _row(equations, equations.factor, index)
+        for target in range(equations.targets):
+            total += shares[target] * shares[target]
     return total
 
 
 @helper
-def solve(equations: NormalEquations) -> None:
-    """Set the coefficient of each column but the target."""
-    coefficients = equations.coefficients
-    for index in range(1, equations.count):
-        coefficients[index] = _row(equations, equations.factor, index)[0]
-    for index in range(equations.count - 1, 0, -1):
+def solve(equations: NormalEquations, target: int) -> None:
+    """Set each column's coefficient for one of the targets, by back substitution."""
+    first, coefficients = equations.targets, equations.coefficients
+    for index in range(first, equations.count):
+        coefficients[index] = _row(equations, equations.factor, index)[target]
+    for index in range(equations.count - 1, first - 1, -1):
         row = _row(equations, equations.factor, index)
         coefficients[index] = value = coefficients[index] * row[index]
-        for earlier in range(1, index):
+        for earlier in range(first, index):
             coefficients[earlier] -= value * row[earlier]
 
 
 @helper
 def combine(equations: NormalEquations, result: Floats) -> None:
     """Write the sum of the columns, each times its coefficient."""
-    cases = equations.row_bytes >> 3
+    cases = padded_cases(equations)
     for case in range(cases):
         result[case] = 0.0
-    for index in range(1, equations.count):
+    for index in range(equations.targets, equations.count):
         values, coefficient = as_floats(equations.columns[index]), equations.coefficients[index]
         for case in range(cases):
             result[case] += coefficient * values[case]
 
 
-_add_column = kernel(add_column)
+@kernel
+def _append_rows(equations: NormalEquations, rows: Floats, count: int) -> None:
+    for index in range(count):
+        column = address(rows) + index * equations.row_bytes
+        if not add_column(equations, column, 0.0):
+            for case in range(padded_cases(equations)):
+                as_floats(column)[case] = 0.0
+            add_column(equations, column, 0.0)
 
 
-def start_with(equations: NormalEquations, columns: Floats) -> None:
-    """Drop every column but the target, and add the rows of a table from `padded_rows`."""
-    equations.count = 1
-    for column in columns:
-        if not _add_column(equations, column.ctypes.data, 0.0):
-            column[:] = 0
-            _add_column(equations, column.ctypes.data, 0.0)
+def append(equations: NormalEquations, rows: Floats) -> None:
+    """Add the rows of a table from `padded_rows`. One that is not finite becomes zeros."""
+    _append_rows(equations, rows, len(rows))
+
+
+def start_with(equations: NormalEquations, rows: Floats) -> None:
+    """Drop every column but the targets, and append these."""
+    equations.count = equations.targets
+    append(equations, rows)
 
 
 @kernel
 def solve_damped(equations: NormalEquations, damping: float) -> None:
-    """Solve again, with this damping on every column."""
-    for index in range(1, equations.count):
+    """Solve again for the first target, with this damping on every column."""
+    for index in range(equations.targets, equations.count):
         factorise_column(equations, index, damping)
-    solve(equations)
+    solve(equations, 0)
 
 
 @kernel
-def find_variances(equations: NormalEquations, variances: Floats) -> None:
-    """By column, the diagonal of the products' inverse: the variance of each coefficient, for
-    noise of variance 1. It overwrites the coefficients."""
-    inverse = equations.coefficients  # one column of the factor's inverse at a time
-    for column in range(1, equations.count):
-        total = 0.0
+def _invert_factor(equations: NormalEquations, table: Floats, width: int) -> None:
+    first = equations.targets
+    for column in range(first, equations.count):
+        inverse = as_floats(address(table) + 8 * (column - first) * width)
         for index in range(column, equations.count):
             row = _row(equations, equations.factor, index)
             value = 1.0 if index == column else 0.0
             for earlier in range(column, index):
-                value -= row[earlier] * inverse[earlier]
-            inverse[index] = value * row[index]
-            total += inverse[index] * inverse[index]
-        variances[column] = total or math.inf
+                value -= row[earlier] * inverse[earlier - first]
+            inverse[index - first] = value * row[index]
+
+
+def inverse_factor(equations: NormalEquations) -> Floats:
+    """The transposed inverse of the Cholesky factor, as from `padded_rows`. Its rows' dot products
+    are the coefficients' covariances, for noise of variance 1. A dependent column's row is 0."""
+    count = equations.count - equations.targets
+    table = padded_rows(np.zeros((count, count)))
+    _invert_factor(equations, table, table.shape[1])
+    return table
 
 
 @kernel
@@ -232,5 +263,5 @@ def dot_products(rows: Floats, others: Floats) -> Floats:
 
 
 def compile_all() -> None:
-    for each in (_add_column, solve_damped, find_variances, _try_columns, _multiply_rows):
+    for each in (_append_rows, solve_damped, _invert_factor, _try_columns, _multiply_rows):
         each.compile()

@@ -119,7 +119,7 @@ def _fit_coefficients(regression: TermRegression, again: bool) -> float:
             column = _row(regression, 1 + term)
         if not add_column(equations, address(column), 0.0):
             return math.inf
-    solve(equations)
+    solve(equations, 0)
     squares = link.total - explained(equations, 1)
     if squares < _CANCELLING * link.total:
         fitted, target = _row(regression, 0), as_floats(equations.columns[0])
@@ -175,7 +175,7 @@ def _tune_constants(regression: TermRegression, squares: float) -> None:
         least_gain = regression.least_gain * squares
         if not _add_derivatives(regression, damping) or explained(equations, linear) <= least_gain:
             break
-        solve(equations)
+        solve(equations, 0)
         for index in range(regression.constant_count):
             regression.step[index] = equations.coefficients[linear + index]
         new = _take_step(regression, 1.0)
@@ -191,7 +191,7 @@ def _tune_constants(regression: TermRegression, squares: float) -> None:
             break
         squares = new
     equations.count = linear
-    solve(equations)
+    solve(equations, 0)
 
 
 @inlined

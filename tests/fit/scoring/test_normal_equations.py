@@ -28,13 +28,12 @@ def least_squares(columns, y, weights):
 
 
 @pytest.mark.parametrize(("cases", "count"), [(1, 1), (8, 3), (9, 4), (37, 5), (200, 13)])
-def test_coefficients_variances_and_damping(cases, count):
+def test_coefficients_covariances_and_damping(cases, count):
     columns, y, weights = problem(cases, count)
     equations, coefficients, _alive = solved(columns, y, weights)
     np.testing.assert_allclose(coefficients, least_squares(columns, y, weights)[0], rtol=1e-7)
-    products, variances = (columns * weights) @ columns.T, np.zeros(count + 1)
-    normal.find_variances(equations, variances)
-    np.testing.assert_allclose(variances[1:], np.diag(np.linalg.inv(products)), rtol=1e-9)
+    products, root = (columns * weights) @ columns.T, normal.inverse_factor(equations)
+    np.testing.assert_allclose(root @ root.T, np.linalg.inv(products), rtol=1e-9)
     damped = np.linalg.solve(products + 0.3 * np.diag(np.diag(products)), columns * weights @ y)
     np.testing.assert_allclose(solved(columns, y, weights, 0.3)[1], damped, rtol=1e-9)
 
@@ -54,6 +53,29 @@ def test_a_gain_is_the_fall_in_the_sum_of_squares():
     gains = normal.gains_of(equations, np.vstack([columns, np.full(37, np.inf)]))
     np.testing.assert_allclose(gains, [*falls, 0], rtol=1e-5, atol=1e-10)
     assert equations.count == 4
+
+
+def test_several_targets_gain_what_they_do_one_by_one():
+    rows, _, weights = problem(37, 7)
+    columns, trial, targets = np.split(rows / rows.std(axis=1, keepdims=True), [3, 4])
+    padded = normal.padded_rows(targets), normal.padded_rows(columns)
+    equations = normal.make_equations(padded[0], normal.padded_rows(weights), 4)
+    normal.start_with(equations, padded[1])
+    before = sum(least_squares(columns, y, weights)[1] for y in targets)
+    after = sum(least_squares(np.r_[columns, trial], y, weights)[1] for y in targets)
+    assert normal.gains_of(equations, trial) == pytest.approx([before - after], rel=1e-5)
+
+
+def test_ridges_need_no_target():
+    (a, b), _, weights = problem(30, 2)
+    columns, ridges = np.array([a, b, a, 0 * a]), [1, 2, 3, 4]
+    rows = normal.padded_rows(columns)
+    equations = normal.make_equations(rows[:0], normal.padded_rows(weights), 4)
+    equations.ridges[:4] = ridges
+    normal.start_with(equations, rows)
+    root = normal.inverse_factor(equations)
+    expected = np.linalg.inv((columns * weights) @ columns.T + np.diag(ridges))
+    np.testing.assert_allclose(root @ root.T, expected, rtol=1e-7, atol=1e-14)
 
 
 def test_dot_products():
