@@ -2,17 +2,20 @@
 
 from collections.abc import Iterable
 
-from pygpquick.fit.scoring.class_evaluator import SUMS
+import numpy as np
+
+from pygpquick.fit.scoring.terms import find_terms, make_summands
 from pygpquick.formulas.algebra.formulas import Formula, Symbols
 from pygpquick.formulas.algebra.simplify import simplify
+from pygpquick.native.structs import Ints
 
 
-def _subtree_at(formula: Formula, start: int, symbols: Symbols) -> Formula:
-    end, open_slots = start, 1
-    while open_slots:
-        open_slots += symbols.arity(formula[end]) - 1
-        end += 1
-    return formula[start:end]
+def _subtree_ends(formula: Formula, symbols: Symbols) -> Ints:
+    ends = np.arange(1, len(formula) + 1)
+    for node in reversed(range(len(formula))):
+        for _ in range(symbols.arity(formula[node])):
+            ends[node] = ends[ends[node]]  # The next argument starts where the last one ends.
+    return ends
 
 
 def _without_weight(term: Formula) -> Formula:
@@ -27,23 +30,21 @@ def _without_weight(term: Formula) -> Formula:
 
 def terms_of(formula: Formula, symbols: Symbols) -> list[Formula]:
     """What the formula is a weighted sum of, apart from a constant."""
-    terms, start, inputs = [], 0, set(symbols.inputs.values())
-    while start < len(formula):
-        if formula[start] in SUMS:
-            start += 1
-            continue
-        term = _subtree_at(formula, start, symbols)
-        start += len(term)
-        if inputs.intersection(term):
-            terms.append(_without_weight(term))
-    return terms
+    ends, inputs = _subtree_ends(formula, symbols), set(symbols.inputs.values())
+    terms = make_summands(formula, most=len(formula))
+    # Each node is its own opcode. None counts as a constant, so the terms keep their order.
+    find_terms(terms, np.arange(len(formula)), ends, np.zeros_like(ends))
+    subtrees = (formula[node : ends[node]] for node in terms.nodes[: terms.count])
+    return [_without_weight(term) for term in subtrees if inputs.intersection(term)]
 
 
 def pool_of(formulas: Iterable[Formula], symbols: Symbols, most: int) -> list[Formula]:
     """The formulas' different terms, simplified, and then those terms' parts. None is an input."""
     wholes = dict.fromkeys(tuple(term) for each in formulas for term in terms_of(each, symbols))
     parts = dict.fromkeys(
-        tuple(_subtree_at(list(term), at, symbols)) for term in wholes for at in range(len(term))
+        term[start:end]
+        for term in wholes
+        for start, end in enumerate(_subtree_ends(list(term), symbols))
     )
     pool: dict[tuple[str | float, ...], None] = {}
     for each in wholes | parts:

@@ -17,7 +17,7 @@ from pygpquick.evaluation.evaluator import EvalContext
 from pygpquick.evaluation.rows_evaluator import RowsEvaluator
 from pygpquick.fit.scoring import intervals
 from pygpquick.fit.scoring.logistic import on_inputs, telling_inputs
-from pygpquick.fit.scoring.node_values import NodeValues, is_constant, load, row_of, run_subtree
+from pygpquick.fit.scoring.node_values import NodeValues, load, row_of, run_subtree
 from pygpquick.fit.scoring.normal_equations import (
     NormalEquations,
     add_column,
@@ -28,13 +28,13 @@ from pygpquick.fit.scoring.normal_equations import (
     solve,
     start_with,
 )
+from pygpquick.fit.scoring.terms import Terms, find_terms, make_summands
 from pygpquick.interpreters.cases import Cases
 from pygpquick.native.jit import helper, kernel
 from pygpquick.native.memory import address, as_floats
 from pygpquick.native.structs import Floats, Ints, Struct
 from pygpquick.trees.primitives import PrimitiveSet
 
-SUMS = ("ADD", "SUB", "ADD4", "NEG")  # At a program's root, these only join its terms.
 LARGEST_PROGRAM = 64  # nodes
 _MOST_TERMS = 16
 _MOST_INPUTS, _ROWS_PER_INPUT = 64, 3
@@ -47,7 +47,7 @@ class _Scorer(Struct):
 
     code: int
     values: NodeValues
-    is_sum: Ints  # by opcode
+    terms: Terms
     equations: NormalEquations
     first_term: int
     total: float  # the targets' squares that the inputs leave
@@ -75,16 +75,12 @@ def _share_left(scorer: _Scorer, evaluation: EvalContext) -> float:
     if program.size > LARGEST_PROGRAM:
         return math.inf
     load(values, program)
-    node = 0
-    while node < program.size and equations.count < scorer.first_term + _MOST_TERMS:
-        if scorer.is_sum[program[node]]:
-            node += 1
-            continue
-        if not is_constant(values, node):
-            run_subtree(values, node, False)
-            if not add_column(equations, address(row_of(values, node)), _DAMPING):
-                return math.inf
-        node = values.ends[node]
+    find_terms(scorer.terms, program, values.ends, values.constants)
+    for term in range(scorer.terms.count):
+        node = scorer.terms.nodes[term]
+        run_subtree(values, node, False)
+        if not add_column(equations, address(row_of(values, node)), _DAMPING):
+            return math.inf
     left = scorer.total - explained(equations, scorer.first_term)
     return max(left, 0.0) / scorer.total if scorer.total > 0 else 1.0
 
@@ -150,7 +146,7 @@ class ClassEvaluator(RowsEvaluator):
         scorer = _Scorer(
             code=_score.address,
             values=NodeValues(interpreter=self.cases.interpreter(self.context.halt)),
-            is_sum=np.array([name in SUMS for name in self.context.primitives.names], np.int64),
+            terms=make_summands(self.context.primitives.names, _MOST_TERMS),
             cases=self.targets.size,
             residuals=padded_rows(self.targets),
         )

@@ -232,7 +232,7 @@ def score_fitted(regression: TermRegression, evaluation: EvalContext) -> int:
     more fitted numbers than half the cases, an exact fit proves nothing."""
     values = regression.values
     load(values, evaluation.program)
-    find_terms(regression.terms, values)
+    find_terms(regression.terms, values.program, values.ends, values.constants)
     regression.link = _as_link(regression.links[regression.terms.link])
     _find_constants(regression)
     result = _row(regression, 0)

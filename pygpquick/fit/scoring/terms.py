@@ -12,15 +12,17 @@ The third column is the link function of generalised linear models. In a product
 power without being named, and the terms of the sum under an EXP have weights.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from pygpquick.fit.scoring.node_values import NodeValues, is_constant
 from pygpquick.native.jit import helper, inlined
 from pygpquick.native.structs import Ints, Nodes, Struct
 from pygpquick.trees.primitives import PrimitiveSet
 
 IDENTITY, LOGARITHM, SQUARE = LINKS = range(3)
-MOST_TERMS = 32  # Later ones are left out of the model.
+MOST_TERMS = 32
+_SUMS = ("ADD", "SUB", "ADD4", "NEG")
 _OTHER, _SUM, _ROOT_OF_SUM, _PRODUCT, _ROOT, _EXPONENTIAL = range(6)  # what a function is
 
 
@@ -31,7 +33,7 @@ def has_products(primitives: PrimitiveSet) -> bool:
 
 def function_roles(primitives: PrimitiveSet) -> Ints:
     """By opcode, for `link_of` and `find_terms`."""
-    roles = {"ADD": _SUM, "SUB": _SUM, "ADD4": _SUM, "NEG": _SUM, "SQRT": _ROOT_OF_SUM}
+    roles = dict.fromkeys(_SUMS, _SUM) | {"SQRT": _ROOT_OF_SUM}
     if has_products(primitives):
         roles |= dict.fromkeys(["MUL", "DIV", "INV", "SQUARE"], _PRODUCT)
         roles |= {"SQRT": _ROOT, "EXP": _EXPONENTIAL}
@@ -39,7 +41,7 @@ def function_roles(primitives: PrimitiveSet) -> Ints:
 
 
 @inlined
-def link_of(roles: Ints, program: Nodes) -> int:
+def link_of(roles: Ints, program: Nodes | Ints) -> int:
     role = roles[program[0]]
     if role in (_ROOT, _ROOT_OF_SUM) and roles[program[1]] == _SUM:
         return SQUARE
@@ -51,6 +53,7 @@ class Terms(Struct):
 
     roles: Ints
     has_power: Ints  # by opcode: whether it is an input that every product raises to a power
+    most: int  # Later terms are left out of the model.
     link: int
     count: int
     without_constants: int
@@ -58,14 +61,20 @@ class Terms(Struct):
     is_factor: Ints  # whether its coefficient is a power, and not a weight
 
 
+def _make_terms(roles: Ints, has_power: Ints, most: int) -> Terms:
+    nodes, is_factor = np.zeros((2, most), np.int64)
+    return Terms(roles=roles, has_power=has_power, most=most, nodes=nodes, is_factor=is_factor)
+
+
 def make_terms(primitives: PrimitiveSet, inputs_with_powers: list[str]) -> Terms:
     has_power = [entry.variable in inputs_with_powers for entry in primitives.entries]
-    return Terms(
-        roles=function_roles(primitives),
-        has_power=np.array(has_power, np.int64),
-        nodes=np.zeros(MOST_TERMS, np.int64),
-        is_factor=np.zeros(MOST_TERMS, np.int64),
-    )
+    return _make_terms(function_roles(primitives), np.array(has_power, np.int64), MOST_TERMS)
+
+
+def make_summands(names: Sequence[object], most: int) -> Terms:
+    """For reading every program as a plain sum. `names` are by opcode."""
+    roles = np.array([_SUM if name in _SUMS else _OTHER for name in names])
+    return _make_terms(roles, np.zeros_like(roles), most)
 
 
 @inlined
@@ -81,20 +90,25 @@ def _add_term(terms: Terms, node: int, is_factor: bool, has_constants: bool) -> 
 
 
 @helper
-def find_terms(terms: Terms, values: NodeValues) -> None:
-    """Pass over the functions that only join terms. Any other subtree is one."""
-    program = values.program
+def find_terms(terms: Terms, program: Nodes | Ints, ends: Ints, constants: Ints) -> None:
+    """Pass over the functions that only join terms. Any other subtree is one, unless it is a lone
+    constant or an input that has a power already.
+
+    By node, `ends` has the end of its subtree, and `constants` how many of those it holds.
+    """
     terms.link = link_of(terms.roles, program)
     terms.count = terms.without_constants = 0
-    node = int(terms.link == SQUARE)
+    node = 1 if terms.link == SQUARE else 0
     end_of_sum = 0 if terms.link == LOGARITHM else program.size
-    while node < program.size and terms.count < MOST_TERMS:
+    while node < program.size and terms.count < terms.most:
         role, is_factor = terms.roles[program[node]], node >= end_of_sum
-        if role >= _PRODUCT if is_factor else role == _SUM:
+        joins_terms = role >= _PRODUCT if is_factor else role == _SUM
+        if joins_terms:
             if role == _EXPONENTIAL:
-                end_of_sum = values.ends[node]
+                end_of_sum = ends[node]
             node += 1
             continue
-        if not is_constant(values, node) and not (is_factor and terms.has_power[program[node]]):
-            _add_term(terms, node, is_factor, values.constants[node] > 0)
-        node = values.ends[node]
+        has_constants, is_leaf = constants[node] > 0, ends[node] == node + 1
+        if not (is_leaf and has_constants) and not (is_factor and terms.has_power[program[node]]):
+            _add_term(terms, node, is_factor, has_constants)
+        node = ends[node]
