@@ -54,39 +54,46 @@ FITNESSES.add("absolute", Fitness("The mean absolute error."))
 FITNESSES.add("squared", Fitness("The mean squared error.", power=2))
 
 
-def _absolute(value: Any, target: Any, offset: Any, slope: Any, hit: Any) -> tuple[Any, Any]:
+def _absolute(value: Any, target: Any, weight: Any, given: list[Any]) -> tuple[Any, Any]:
+    offset, slope, hit = given
     residual = abs(value * slope + offset - target)
-    return residual, np.where(residual <= hit, residual.like(1), 0)
+    return residual * weight, np.where(residual <= hit, residual.like(1), 0)
 
 
-def _squared(value: Any, target: Any, *numbers: Any) -> tuple[Any, Any]:
-    residual, hit = _absolute(value, target, *numbers)
-    return residual * residual, hit
+def _squared(value: Any, target: Any, weight: Any, given: list[Any]) -> tuple[Any, Any]:
+    residual, hits = _absolute(value, target, 1, given)
+    return residual * weight * residual, hits
 
 
-def _totals(value: Any, target: Any, *_: Any) -> tuple[Any, Any]:
-    return value, target
+def _totals(value: Any, target: Any, weight: Any, given: list[Any]) -> tuple[Any, Any]:
+    return value * weight, target * weight
 
 
-def _moments(value: Any, target: Any, mean_value: Any, mean_target: Any, _: Any) -> tuple[Any, Any]:
+def _moments(value: Any, target: Any, weight: Any, given: list[Any]) -> tuple[Any, Any]:
+    mean_value, mean_target, _ = given
     deviation = value - mean_value
-    return deviation * deviation, deviation * (target - mean_target)
+    return deviation * weight * deviation, deviation * weight * (target - mean_target)
 
 
 @functools.cache
-def summation(terms: Callable[..., tuple[Any, Any]], dtype: np.dtype[Any]) -> int:
-    """A routine that sums both results of `terms(value, target, offset, slope, hit)`."""
+def summation(terms: Callable[..., tuple[Any, Any]], dtype: np.dtype[Any], weighted: bool) -> int:
+    """A routine that sums both results of `terms(value, target, weight, [offset, slope, hit])`.
 
-    def routine(values: Lanes, targets: Lanes, count: Lanes, numbers: Lanes) -> None:
+    Unless it is `weighted`, each weight is a constant 1, which the compiler drops.
+    """
+
+    def routine(
+        values: Lanes, targets: Lanes, weights: Lanes, count: Lanes, numbers: Lanes
+    ) -> None:
         given = [(numbers + 8 * index).load(np.float64) for index in (_OFFSET, _SLOPE, _HIT)]
         sums = [given[0].like([0] * _LANES)] * 2
         with count.steps(_LANES, sums) as case:
             value = (values + case * dtype.itemsize).load(dtype, _LANES).astype(np.float64)
-            pair = terms(value, (targets + case * 8).load(np.float64, _LANES), *given)
-            real: Any = count.like(list(range(_LANES))) < count - case
-            sums[:] = [
-                total + np.where(real, new, 0) for total, new in zip(sums, pair, strict=True)
-            ]
+            target = (targets + case * 8).load(np.float64, _LANES)
+            weight = (weights + case * 8).load(np.float64, _LANES) if weighted else 1
+            is_real: Any = count.like(list(range(_LANES))) < count - case
+            for index, term in enumerate(terms(value, target, weight, given)):
+                sums[index] += np.where(is_real, term, 0)
         for index, total in zip((_FIRST, _SECOND), sums, strict=True):
             (numbers + 8 * index).store(sum(map(total.lane, range(1, _LANES)), total.lane(0)))
 
@@ -107,69 +114,39 @@ class Loss(Struct):
     totals: int  # 0 without linear scaling
     moments: int
     weights: Floats  # of the cases, with a mean of 1; null if they count alike
-    squared: bool
+
+
+@inlined
+def _sum(loss: Loss, routine: int, values: int, numbers: Floats) -> None:
+    call_routine(routine, values, loss.targets, loss.weights, loss.count, numbers)
 
 
 @helper
 def _fit_line(loss: Loss, values: int, numbers: Floats) -> None:
     """Set the offset and slope that bring the values closest to the targets (Keijzer 2003)."""
-    call_routine(loss.totals, values, loss.targets, loss.count, numbers)
+    _sum(loss, loss.totals, values, numbers)
     mean_value, mean_target = numbers[_FIRST] / loss.count, numbers[_SECOND] / loss.count
     numbers[_OFFSET], numbers[_SLOPE] = mean_value, mean_target
-    call_routine(loss.moments, values, loss.targets, loss.count, numbers)
+    _sum(loss, loss.moments, values, numbers)
     noise = loss.count * (mean_value * loss.noise) ** 2
     slope = 0.0 if numbers[_FIRST] <= noise else numbers[_SECOND] / numbers[_FIRST]
     numbers[_OFFSET], numbers[_SLOPE] = mean_target - slope * mean_value, slope
 
 
 @inlined
-def _value(loss: Loss, values: int, case: int) -> float:
-    return as_floats32(values)[case] if loss.single else as_floats(values)[case]
+def _residual(loss: Loss, values: int, numbers: Floats, case: int) -> float:
+    value = as_floats32(values)[case] if loss.single else as_floats(values)[case]
+    return abs(value * numbers[_SLOPE] + numbers[_OFFSET] - loss.targets[case])
 
 
 @helper
 def _hits_small_targets(loss: Loss, values: int, numbers: Floats) -> bool:
     """For values that are all within `loss.hit`: whether each meets its own, closer tolerance."""
     for case in range(loss.count):
-        target = loss.targets[case]
-        residual = abs(_value(loss, values, case) * numbers[_SLOPE] + numbers[_OFFSET] - target)
-        if residual > max(loss.hit_share * abs(target), loss.least_hit):
+        allowed = max(loss.hit_share * abs(loss.targets[case]), loss.least_hit)
+        if _residual(loss, values, numbers, case) > allowed:
             return False
     return True
-
-
-@helper
-def _fit_weighted_line(loss: Loss, values: int, numbers: Floats) -> None:
-    mean_value = mean_target = squares = products = 0.0
-    for case in range(loss.count):
-        mean_value += loss.weights[case] * _value(loss, values, case)
-        mean_target += loss.weights[case] * loss.targets[case]
-    mean_value, mean_target = mean_value / loss.count, mean_target / loss.count
-    for case in range(loss.count):
-        deviation = _value(loss, values, case) - mean_value
-        squares += loss.weights[case] * deviation * deviation
-        products += loss.weights[case] * deviation * (loss.targets[case] - mean_target)
-    slope = 0.0 if squares <= loss.count * (mean_value * loss.noise) ** 2 else products / squares
-    numbers[_OFFSET], numbers[_SLOPE] = mean_target - slope * mean_value, slope
-
-
-@kernel
-def _score_weighted(loss: Loss, evaluation: EvalContext) -> int:
-    numbers = as_floats(reserve(evaluation.scratch, 40))
-    numbers[_OFFSET], numbers[_SLOPE] = 0, 1
-    if loss.totals:
-        _fit_weighted_line(loss, evaluation.values, numbers)
-    total, hits = 0.0, 0
-    for case in range(loss.count):
-        value = _value(loss, evaluation.values, case) * numbers[_SLOPE] + numbers[_OFFSET]
-        residual = abs(value - loss.targets[case])
-        total += loss.weights[case] * (residual * residual if loss.squared else residual)
-        hits += residual <= loss.hit
-        if address(evaluation.case_errors):
-            evaluation.case_errors[case] = residual if residual < math.inf else math.inf
-    evaluation.error = total / loss.count * loss.weight
-    evaluation.solved = hits == loss.count and _hits_small_targets(loss, evaluation.values, numbers)
-    return 0
 
 
 @kernel
@@ -178,15 +155,13 @@ def _score_residuals(loss: Loss, evaluation: EvalContext) -> int:
     numbers[_OFFSET], numbers[_SLOPE], numbers[_HIT] = 0, 1, loss.hit
     if loss.totals:
         _fit_line(loss, evaluation.values, numbers)
-    call_routine(loss.measure, evaluation.values, loss.targets, loss.count, numbers)
+    _sum(loss, loss.measure, evaluation.values, numbers)
     evaluation.error = numbers[_FIRST] / loss.count * loss.weight
     hits = numbers[_SECOND]
     evaluation.solved = hits == loss.count and _hits_small_targets(loss, evaluation.values, numbers)
     if address(evaluation.case_errors):
-        singles, doubles = as_floats32(evaluation.values), as_floats(evaluation.values)
         for case in range(loss.count):
-            value = singles[case] if loss.single else doubles[case]
-            residual = abs(value * numbers[_SLOPE] + numbers[_OFFSET] - loss.targets[case])
+            residual = _residual(loss, evaluation.values, numbers, case)
             evaluation.case_errors[case] = residual if residual < math.inf else math.inf
     return 0
 
@@ -208,20 +183,19 @@ def make_scorer(
     unit: float = 1.0,
     weights: Floats | None = None,
 ) -> Struct:
-    """`targets` come from `padded`, and the scorer sees later changes to them and `weights`.
+    """`targets` and `weights` come from `padded`, and the scorer sees later changes to them.
 
-    They are multiples of `unit`. `tolerance` and the error are not, if float64 can hold it.
+    The targets are multiples of `unit`. `tolerance` and the error are not, if float64 can hold it.
     """
     measure = FITNESSES.find(fitness)
     if measure.function:
         if weights is not None:
             raise InputError(f"The fitness function {fitness!r} takes no weights. Leave them out.")
         return _users_scorer(context, fitness, measure.function, targets, dtype)
-    power = measure.power
+    power, weighted = measure.power, weights is not None
     return Loss(
-        code=(_score_residuals if weights is None else _score_weighted).address,
+        code=_score_residuals.address,
         weights=weights,
-        squared=power == 2,
         targets=targets,
         count=targets.size,
         single=dtype == np.float32,
@@ -230,9 +204,9 @@ def make_scorer(
         least_hit=tolerance.least / unit,
         hit_share=tolerance.share,
         weight=unit**power if 1e-100 < unit < 1e100 else 1.0,
-        measure=summation(_squared if power == 2 else _absolute, dtype),
-        totals=summation(_totals, dtype) if scaled else 0,
-        moments=summation(_moments, dtype) if scaled else 0,
+        measure=summation(_squared if power == 2 else _absolute, dtype, weighted),
+        totals=summation(_totals, dtype, weighted) if scaled else 0,
+        moments=summation(_moments, dtype, weighted) if scaled else 0,
     )
 
 

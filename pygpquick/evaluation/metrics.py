@@ -76,7 +76,11 @@ def r_squared(
 def line_through(
     values: np.ndarray, targets: np.ndarray, noise: float, weights: Weights = None
 ) -> tuple[float, float]:
-    """The least-squares offset and slope. Values within a share `noise` count as a constant."""
+    """The least-squares offset and slope. Values within a share `noise` count as a constant.
+
+    This is the line that a final model keeps. Scoring's own, in `losses.py`, is quicker, but its
+    sums can overflow and its last bits differ, which a released seed's model would show.
+    """
     value_mean, value_spread = mean_and_spread(values, weights)
     target_mean, target_spread = mean_and_spread(targets, weights)
     values_vary = value_spread > noise * abs(value_mean)

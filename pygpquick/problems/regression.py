@@ -168,7 +168,7 @@ class Regression(Problem):
         column_of = dict(zip(data.variables, data.X.T, strict=True))
         columns = [column_of[name] for name in context.primitives.variables]
         targets = padded(data.y)
-        weights = None if data.weights is None else data.weights.copy()
+        weights = None if data.weights is None else padded(data.weights)
         tolerance = self.tolerance(self.dtype)
         scorer = make_scorer(
             context, self.fitness, targets, dtype, self.linear_scaling, tolerance, unit, weights

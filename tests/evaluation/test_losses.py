@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
+from pygpquick.core.component import CompileContext
+from pygpquick.evaluation.dataset import Dataset
 from tests.runs import score
 
 SAFE = "ADD SUB MUL SIN X 0.3 -2"
@@ -38,6 +40,20 @@ def test_a_value_that_is_not_finite_on_some_cases_is_the_worst(bad, scaled):
     evaluation = score(problem, gp.Tree.parse(f"IF X {bad} X"), case_errors)
     assert evaluation.error == math.inf and not evaluation.solved
     assert np.array_equal(case_errors == math.inf, (problem.train.X[:, 0] > 0) | scaled)
+
+
+@pytest.mark.parametrize("scaled", [False, True])
+@pytest.mark.parametrize(("fitness", "power"), [("absolute", 1), ("squared", 2)])
+def test_weights_against_numpy(fitness, power, scaled):
+    rng = np.random.default_rng(1)
+    x, y, weights = rng.uniform(0.1, 2, (3, 21))
+    data = Dataset(("X",), x[:, None], y).weighted(weights)
+    problem = gp.problem("quartic", fitness=fitness, linear_scaling=scaled, precision="float64")
+    tree = gp.Tree.parse("X", gp.PrimitiveSet("X"))
+    evaluator = problem.evaluator_on(data, CompileContext(tree.primitives))
+    values = np.polyval(np.polyfit(x, y, 1, w=np.sqrt(weights)), x) if scaled else x
+    expected = np.average(abs(values - y) ** power, weights=weights)
+    assert evaluator.score(tree).error == pytest.approx(expected, rel=1e-12)
 
 
 def test_errors_are_summed_in_float64():

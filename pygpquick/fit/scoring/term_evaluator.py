@@ -199,7 +199,7 @@ def term_evaluator(
     columns = [column_of[name] for name in primitives.variables]
     targets, unit = padded(rows.y), cases.units.target.scale
     ranges = cases.ranges(cases.units)
-    weights = None if rows.weights is None else rows.weights.copy()
+    weights = None if rows.weights is None else padded(rows.weights)
     exact = Tolerance(cases.exact_hit, cases.exact_hit)
     return TermEvaluator(
         context,
