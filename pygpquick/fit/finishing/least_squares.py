@@ -12,6 +12,13 @@ import numpy as np
 
 from pygpquick.evaluation.dataset import Dataset
 from pygpquick.fit.scoring import intervals, normal_equations
+from pygpquick.fit.scoring.levenberg_marquardt import (
+    LEAST_DAMPING,
+    Schedule,
+    Search,
+    make_search,
+    minimise,
+)
 from pygpquick.fit.scoring.normal_equations import (
     NormalEquations,
     add_column,
@@ -39,8 +46,7 @@ MOST_CONSTANTS = 96
 _ALWAYS_USED = ("ADD", "SUB", "MUL", "DIV", "SQUARE", "SQRT", "ABS", "LOG")  # by `simplify`
 _VECTOR_LENGTH = VECTOR_BYTES // 8
 _FIXED, _FREE, _WATCHED = range(3)  # what becomes of a constant
-_LEAST_DAMPING = 1e-12
-_STALLED = 2e-4  # A step that gains a smaller share of the loss is the last.
+_SCHEDULE = Schedule(most_steps=40, patience=40, least_gain=2e-4, first_damping=1e-6, fall=100)
 
 
 class _Workspace(Struct):
@@ -51,6 +57,8 @@ class _Workspace(Struct):
     count: int  # of its constants
     constants: Floats
     table: Floats  # the interpreter's copy of them, a vector each
+    uses: Ints  # of each
+    search: Search  # Its parameters are the constants that are `_FREE`.
     box: intervals.Box
     guarded: bool
     cases: int
@@ -58,6 +66,7 @@ class _Workspace(Struct):
     unit: float  # of a residual
     scales: Floats  # by case: what its weight makes of its residual, in that unit
     absolute: bool
+    loss: float  # the latest
     rows: int  # an address: the residuals, their weights, and the derivative by each constant
     equations: NormalEquations  # for a step: the weighted residuals, and those derivatives
     scratch: Buffer
@@ -80,11 +89,11 @@ def _residuals(workspace: _Workspace, index: int) -> Floats:
     targets, scales = workspace.targets, workspace.scales
     compute(workspace.interpreter, workspace.program, workspace.program.size, address(row))
     for case in range(workspace.cases):
-        row[case] = (row[case] - targets[case]) * scales[case]
+        row[case] = (targets[case] - row[case]) * scales[case]
     return row
 
 
-@kernel
+@helper
 def _loss(workspace: _Workspace) -> float:
     for index in range(workspace.count):
         _set_constant(workspace, index, workspace.constants[index])
@@ -97,16 +106,28 @@ def _loss(workspace: _Workspace) -> float:
         workspace.box, workspace.program, workspace.scratch
     ):
         total *= intervals.PENALTY
-    return total / workspace.cases if total < math.inf else math.inf
+    workspace.loss = total / workspace.cases if total < math.inf else math.inf
+    return workspace.loss
 
 
-@kernel
-def _linearise(workspace: _Workspace, loss: float, uses: Ints) -> bool:
+@helper
+def _total_loss_at(workspace: _Workspace, point: Floats) -> float:
+    """On the scale of the weighted squares, which are summed over the cases."""
+    free = 0
+    for index in range(workspace.count):
+        if workspace.uses[index] == _FREE:
+            workspace.constants[index] = point[free]
+            free += 1
+    return _loss(workspace) * workspace.cases
+
+
+@helper
+def _linearise(workspace: _Workspace, damping: float) -> bool:
     """Just after `_loss`: weight the residuals, and find their derivative by each constant that
     is not `_FIXED`. Those that are `_FREE` become the equations' columns, if they are finite."""
-    residuals, weights = _row(workspace, 0), _row(workspace, 1)
+    residuals, weights, uses = _row(workspace, 0), _row(workspace, 1), workspace.uses
     for case in range(workspace.cases):
-        magnitude = max(abs(residuals[case]), loss / 100)
+        magnitude = max(abs(residuals[case]), workspace.loss / 100)
         weights[case] = 1 / math.sqrt(magnitude) if workspace.absolute else 1
     for index in range(workspace.count):
         if uses[index] == _FIXED:
@@ -118,21 +139,35 @@ def _linearise(workspace: _Workspace, loss: float, uses: Ints) -> bool:
         inverse = 1 / step
         _set_constant(workspace, index, value)
         for case in range(workspace.cases):
-            row[case] = (row[case] - residuals[case]) * weights[case] * inverse
+            row[case] = (residuals[case] - row[case]) * weights[case] * inverse
     for case in range(workspace.cases):
         weights[case] *= residuals[case]
     workspace.equations.count = 1
     for index in range(workspace.count):
         column = address(_row(workspace, index + 2))
-        if uses[index] == _FREE and not add_column(workspace.equations, column, _LEAST_DAMPING):
+        if uses[index] == _FREE and not add_column(workspace.equations, column, damping):
             return False
     return True
 
 
+_score = kernel(_loss)
+
+
+@kernel
+def _differentiate(workspace: _Workspace) -> bool:
+    return _linearise(workspace, LEAST_DAMPING)
+
+
+@kernel
+def _tune(workspace: _Workspace) -> None:
+    search, total = workspace.search, workspace.loss * workspace.cases
+    minimise(search, workspace.equations, workspace, _total_loss_at, _linearise, total)
+
+
 def compile_all() -> None:
     """Compile now, rather than against the clock."""
-    _loss.compile()
-    _linearise.compile()
+    for each in (_score, _differentiate, _tune):
+        each.compile()
     intervals.compile_all()
     normal_equations.compile_all()
     evaluate(Tree.parse('"X"'), [0.0])
@@ -180,6 +215,8 @@ class Tuner:
         self._workspace = _Workspace(
             interpreter=self._cases.interpreter(shared_counter()),
             constants=np.zeros(MOST_CONSTANTS),
+            uses=np.zeros(MOST_CONSTANTS, np.int64),
+            search=make_search(MOST_CONSTANTS, _SCHEDULE),
             table=self._cases.constants,
             box=intervals.make_box(primitives, ranges or dict.fromkeys(data.variables, (0.0, 0.0))),
             guarded=ranges is not None,
@@ -214,7 +251,7 @@ class Tuner:
 
     def loss(self, values: Any) -> float:
         self._workspace.constants[: self._workspace.count] = values
-        return _loss(self._workspace)
+        return _score(self._workspace)
 
     def _table(self, rows: int) -> np.ndarray:
         table = self._rows.view(np.float64).reshape(MOST_CONSTANTS + 2, -1)
@@ -223,7 +260,7 @@ class Tuner:
     def values(self, formula: Formula) -> np.ndarray:
         """On each case, to within the targets' rounding."""
         self.load(formula)
-        return self._table(1)[0] / self._roots * self._workspace.unit + self._workspace.targets
+        return self._workspace.targets - self._table(1)[0] / self._roots * self._workspace.unit
 
     def residuals(self, formula: Formula) -> np.ndarray:
         self.load(formula)
@@ -233,10 +270,10 @@ class Tuner:
         self, formula: Formula, is_free: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray] | None:
         """The weighted residuals, and their slopes by each constant, if they are all finite."""
-        loss = self.load(formula)
-        if loss == math.inf:
+        if self.load(formula) == math.inf:
             return None
-        is_finite = _linearise(self._workspace, loss, np.where(is_free, _FREE, _WATCHED))
+        self._workspace.uses[: is_free.size] = np.where(is_free, _FREE, _WATCHED)
+        is_finite = _differentiate(self._workspace)
         table = self._table(self._workspace.count + 2)
         return (table[1], table[2:]) if is_finite and np.isfinite(table).all() else None
 
@@ -244,33 +281,30 @@ class Tuner:
         """After `derivatives`: what one more free constant would gain, for each of these slopes."""
         return gains_of(self._workspace.equations, slopes)
 
+    def _variances(self) -> np.ndarray | float:
+        """After tuning: the free constants' variances, by the last derivatives that it found."""
+        equations = self._workspace.equations
+        if equations.count <= self._workspace.search.count:  # One of them was not finite.
+            return math.inf
+        solve_damped(equations, LEAST_DAMPING)
+        variances = np.sum(np.square(inverse_factor(equations)), axis=1)
+        return np.where(variances > 0, variances, math.inf)
+
     def tune(self, formula: Formula, steps: int, is_free: np.ndarray | None = None) -> Tuned:
         """The formula after at most `steps` steps, none of which raises its loss."""
         values = np.array(constants(formula))
         is_free = np.ones(values.size, bool) if is_free is None else is_free
-        uses, free_count = np.where(is_free, _FREE, _FIXED), np.count_nonzero(is_free)
-        equations = self._workspace.equations
-        loss = self.load(formula)
-        damping = 1e-6
         variances = np.full(values.size, math.inf)
-        for _ in range(steps if free_count and loss < math.inf else 0):
-            if not _linearise(self._workspace, loss, uses):
-                break
-            found = np.sum(np.square(inverse_factor(equations)), axis=1)
-            variances[is_free] = np.where(found > 0, found, math.inf)
-            before = loss
-            while loss == before and damping < 1e3:
-                solve_damped(equations, damping)
-                trial = values.copy()
-                trial[is_free] -= equations.coefficients[1 : 1 + free_count]
-                if (new := self.loss(trial)) < loss:
-                    values, loss = trial, new
-                    damping = max(damping / 100, _LEAST_DAMPING)
-                else:
-                    damping *= 20
-            if loss >= before * (1 - _STALLED):
-                break
-        return Tuned(with_constants(formula, values), loss, variances)
+        if (loss := self.load(formula)) == math.inf or not is_free.any():
+            return Tuned(formula, loss, variances)
+        workspace, search = self._workspace, self._workspace.search
+        workspace.uses[: values.size] = np.where(is_free, _FREE, _FIXED)
+        search.count = int(np.count_nonzero(is_free))
+        search.point[: search.count] = values[is_free]
+        search.most_steps = search.patience = steps
+        _tune(workspace)
+        values[is_free], variances[is_free] = search.point[: search.count], self._variances()
+        return Tuned(with_constants(formula, values), workspace.loss, variances)
 
     def rounded(self, formula: Formula, slack: float, least: float) -> Formula:
         """The formula with as few digits as raise its loss by the share `slack`, or to `least`."""

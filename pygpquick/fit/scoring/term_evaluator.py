@@ -12,6 +12,7 @@ from pygpquick.evaluation.evaluator import EvalContext
 from pygpquick.evaluation.losses import Tolerance, make_scorer, padded
 from pygpquick.evaluation.rows_evaluator import RowsEvaluator
 from pygpquick.fit.scoring import intervals
+from pygpquick.fit.scoring.levenberg_marquardt import Schedule, make_search
 from pygpquick.fit.scoring.node_values import NodeValues
 from pygpquick.fit.scoring.normal_equations import make_equations, padded_rows, start_with
 from pygpquick.fit.scoring.regression_cases import RegressionCases
@@ -35,8 +36,8 @@ from pygpquick.trees.tree import Tree
 _MOST_POWERS = 16  # With more inputs, a product has only the factors that it names.
 _ROWS_PER_POWER = 4
 _NEAR_ZERO = 0.1  # of the target's root mean square
-_IN_EVOLUTION = (3, 0.02)  # a `TermRegression`'s patience and least gain
-_THOROUGHLY = (20, 1e-5)
+_IN_EVOLUTION = Schedule(most_steps=30, patience=3, least_gain=0.02, first_damping=1e-5, fall=10)
+_THOROUGHLY = _IN_EVOLUTION._replace(patience=20, least_gain=1e-5)
 
 
 class FittedTerm(NamedTuple):
@@ -127,7 +128,7 @@ class TermEvaluator(RowsEvaluator):
             for number, link in enumerate(regression.links.structs):  # type: ignore[attr-defined]
                 self._start(link, number)
 
-    def _make_regression(self, patience: int, least_gain: float) -> TermRegression:
+    def _make_regression(self, schedule: Schedule) -> TermRegression:
         columns = len(self._shared) + MOST_TERMS + MOST_CONSTANTS
         inverses = {LOGARITHM: _loop("EXP"), SQUARE: _loop("SQRT")}
         links: list[Struct] = []
@@ -139,8 +140,7 @@ class TermEvaluator(RowsEvaluator):
             code=score_fitted.address,
             loss=self.scorer,
             cases=self.targets.size,
-            patience=patience,
-            least_gain=least_gain,
+            search=make_search(MOST_CONSTANTS, schedule, is_projected=True),
             links=address_table(links),
             logarithm=_loop("LOG"),
             instruction=np.zeros(OPERANDS + 1, np.int64),
@@ -149,8 +149,6 @@ class TermEvaluator(RowsEvaluator):
             terms=make_terms(self.context.primitives, self._with_powers),
             constant_nodes=np.zeros(MOST_CONSTANTS, np.int64),
             constant_terms=np.zeros(MOST_CONSTANTS, np.int64),
-            start=np.zeros(MOST_CONSTANTS),
-            step=np.zeros(MOST_CONSTANTS),
         )
 
     def _context_for(self, regression: TermRegression) -> EvalContext:
@@ -159,17 +157,17 @@ class TermEvaluator(RowsEvaluator):
         return evaluation
 
     def make_context(self) -> EvalContext:
-        regression = self._make_regression(*_IN_EVOLUTION)
+        regression = self._make_regression(_IN_EVOLUTION)
         regression.tables = sampling_tables(self.context.primitives)
         self._regressions.add(regression)
         return self._context_for(regression)
 
     def context_for_trees(self) -> EvalContext:
-        return self._context_for(self._make_regression(*_IN_EVOLUTION))
+        return self._context_for(self._make_regression(_IN_EVOLUTION))
 
     def fit(self, tree: Tree) -> FittedProgram | None:
         """Tune a program thoroughly. None if its error is infinite."""
-        regression = self._make_regression(*_THOROUGHLY)
+        regression = self._make_regression(_THOROUGHLY)
         if self.run(self._context_for(regression), tree).error == np.inf:
             return None
         constants = np.zeros(tree.size)

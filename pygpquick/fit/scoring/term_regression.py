@@ -9,6 +9,7 @@ import math
 
 from pygpquick.builders.sampling import SamplingTables, nearest_constant
 from pygpquick.evaluation.evaluator import EvalContext
+from pygpquick.fit.scoring.levenberg_marquardt import Search, minimise
 from pygpquick.fit.scoring.node_values import (
     NodeValues,
     constant_at,
@@ -24,6 +25,7 @@ from pygpquick.fit.scoring.normal_equations import (
     add_column,
     combine,
     explained,
+    padded_cases,
     solve,
 )
 from pygpquick.fit.scoring.terms import IDENTITY, LOGARITHM, MOST_TERMS, Terms, find_terms
@@ -36,7 +38,6 @@ from pygpquick.native.structs import Floats, Ints, Struct
 MOST_CONSTANTS = 32  # Later ones stay as they are.
 ROWS = 1 + MOST_TERMS + MOST_CONSTANTS  # the result, the factors' logarithms, and the derivatives
 NUDGE = 1e-7  # of a constant, to find a derivative
-_MOST_STEPS = 30
 _CANCELLING = 1e-9  # A smaller share of the target's squares cannot be had by subtraction.
 _ROUNDING = 1e-26  # the share that is left of an exact fit
 
@@ -61,8 +62,7 @@ class TermRegression(Struct):
     code: int
     loss: Closure  # scores the fitted values
     cases: int
-    patience: int  # the most steps that do not halve the residuals' squares
-    least_gain: float  # the share of them for which a step is worth taking
+    search: Search  # Its parameters are the program's constants.
     tables: SamplingTables  # null to leave the program's constants as they are
     links: Ints
     logarithm: int  # a loop
@@ -72,11 +72,8 @@ class TermRegression(Struct):
     values: NodeValues
     terms: Terms
     link: Link
-    constant_count: int
     constant_nodes: Ints
     constant_terms: Ints
-    start: Floats  # the constants, before a step
-    step: Floats
 
 
 @inlined
@@ -100,8 +97,9 @@ def _find_constants(regression: TermRegression) -> None:
             if is_constant(values, node) and count < MOST_CONSTANTS:
                 regression.constant_nodes[count] = node
                 regression.constant_terms[count] = term
+                regression.search.point[count] = constant_at(values, node)
                 count += 1
-    regression.constant_count = count
+    regression.search.count = count
 
 
 @helper
@@ -120,12 +118,12 @@ def _fit_coefficients(regression: TermRegression, again: bool) -> float:
         if not add_column(equations, address(column), 0.0):
             return math.inf
     solve(equations, 0)
-    squares = link.total - explained(equations, 1)
+    squares = link.total - explained(equations, equations.targets)
     if squares < _CANCELLING * link.total:
         fitted, target = _row(regression, 0), as_floats(equations.columns[0])
         combine(equations, fitted)
         squares = 0.0
-        for case in range(equations.row_bytes >> 3):
+        for case in range(padded_cases(equations)):
             residual = fitted[case] - target[case]
             squares += equations.weights[case] * residual * residual
     return squares
@@ -135,10 +133,10 @@ def _fit_coefficients(regression: TermRegression, again: bool) -> float:
 def _add_derivatives(regression: TermRegression, damping: float) -> bool:
     """Add a column for each constant, by finite differences, so any function can be tuned."""
     values, equations = regression.values, regression.link.equations
-    for index in range(regression.constant_count):
+    for index in range(regression.search.count):
         node, term = regression.constant_nodes[index], regression.constant_terms[index]
         root, column = regression.terms.nodes[term], _row(regression, 1 + MOST_TERMS + index)
-        regression.start[index] = value = constant_at(values, node)
+        value = constant_at(values, node)
         nudge = NUDGE * max(abs(value), 0.01)
         set_constant(values, node, value + nudge)
         run_path(values, node, root, address(column))
@@ -146,11 +144,11 @@ def _add_derivatives(regression: TermRegression, damping: float) -> bool:
         before = row_of(values, root)
         scale = equations.coefficients[regression.link.shared + term] / nudge
         if regression.terms.is_factor[term]:
-            for case in range(equations.row_bytes >> 3):
+            for case in range(padded_cases(equations)):
                 change = (column[case] - before[case]) * scale / before[case]
                 column[case] = change if before[case] != 0 else 0.0
         else:
-            for case in range(equations.row_bytes >> 3):
+            for case in range(padded_cases(equations)):
                 column[case] = (column[case] - before[case]) * scale
         if not add_column(equations, address(column), damping):
             return False
@@ -158,38 +156,20 @@ def _add_derivatives(regression: TermRegression, damping: float) -> bool:
 
 
 @helper
-def _take_step(regression: TermRegression, share: float) -> float:
-    for index in range(regression.constant_count):
-        value = regression.start[index] + share * regression.step[index]
-        set_constant(regression.values, regression.constant_nodes[index], value)
+def _squares_at(regression: TermRegression, constants: Floats) -> float:
+    for index in range(regression.search.count):
+        set_constant(regression.values, regression.constant_nodes[index], constants[index])
     return _fit_coefficients(regression, True)
 
 
 @inlined
 def _tune_constants(regression: TermRegression, squares: float) -> None:
-    """No step is kept that raises the sum of squares."""
-    equations = regression.link.equations
+    """The derivatives come after the terms' columns, so a step allows for how the coefficients
+    will follow. Afterwards they are taken off again."""
+    search, equations = regression.search, regression.link.equations
     linear = equations.count
-    damping, patience = 1e-5, regression.patience
-    for _ in range(_MOST_STEPS):
-        least_gain = regression.least_gain * squares
-        if not _add_derivatives(regression, damping) or explained(equations, linear) <= least_gain:
-            break
-        solve(equations, 0)
-        for index in range(regression.constant_count):
-            regression.step[index] = equations.coefficients[linear + index]
-        new = _take_step(regression, 1.0)
-        damping = max(damping / 10, 1e-12)
-        if not new < squares:
-            new = _take_step(regression, 0.25)
-            damping *= 1000
-        if not new < squares:
-            _take_step(regression, 0.0)
-            break
-        patience -= new > squares / 2
-        if squares - new < least_gain or not patience or new < _ROUNDING * regression.link.total:
-            break
-        squares = new
+    search.least_loss = _ROUNDING * regression.link.total
+    minimise(search, equations, regression, _squares_at, _add_derivatives, squares)
     equations.count = linear
     solve(equations, 0)
 
@@ -212,7 +192,7 @@ def _restore_sign(result: Floats, factor: Floats, power: float, cases: int) -> N
 @inlined
 def _predict(regression: TermRegression, result: Floats) -> None:
     terms, link = regression.terms, regression.link
-    powers, cases = link.equations.coefficients, link.equations.row_bytes >> 3
+    powers, cases = link.equations.coefficients, padded_cases(link.equations)
     combine(link.equations, result)
     if terms.link != IDENTITY:
         _apply(regression, link.inverse, result, result)
@@ -238,18 +218,18 @@ def score_fitted(regression: TermRegression, evaluation: EvalContext) -> int:
     result = _row(regression, 0)
     squares = _fit_coefficients(regression, False)
     if squares < math.inf:
-        if regression.constant_count:
+        if regression.search.count:
             _tune_constants(regression, squares)
         _predict(regression, result)
     else:
         result[0] = math.nan
     if address(regression.tables):
-        for index in range(regression.constant_count):
+        for index in range(regression.search.count):
             node = regression.constant_nodes[index]
             values.program[node] = nearest_constant(regression.tables, constant_at(values, node))
     evaluation.values = address(result)
     invoke(regression.loss, evaluation)
-    fitted = regression.link.equations.count - 1 + regression.constant_count
+    fitted = regression.link.equations.count - 1 + regression.search.count
     evaluation.solved = evaluation.solved and 2 * fitted <= regression.cases
     if evaluation.solved:
         evaluation.error = 0.0
@@ -265,5 +245,5 @@ def read_tuned(regression: TermRegression, constants: Floats, ends: Ints, lowest
     for term in range(terms.count):
         row = row_of(values, terms.nodes[term])
         ends[term], lowest[term] = values.ends[terms.nodes[term]], row[0]
-        for case in range(values.interpreter.row_bytes >> 3):
+        for case in range(values.interpreter.row_bytes // 8):
             lowest[term] = min(lowest[term], row[case])
