@@ -23,7 +23,8 @@ Node = Callable[[Any, tuple[float, ...]], float]  # of the world and the inputs
 _FRAMES_PER_LEVEL = 6  # ours, and room for those of an action's own helpers
 _SHALLOW = 60  # levels that Python's usual recursion limit allows
 _WITHIN_STACK = 1000  # levels that any thread's stack can hold
-_LEVEL_BYTES = 2048
+_LEVEL_BYTES, _SPARE_BYTES = 2048, 2**23  # of a thread's stack
+_PAGE_BYTES = 2**16  # Some systems take only whole pages for a stack.
 _stack_size_lock = threading.Lock()
 
 
@@ -114,8 +115,9 @@ def _run_deep(nodes: list[Node], depth: int, world: Any, inputs: tuple[float, ..
             except BaseException as error:
                 outcome.set_exception(error)
 
+        pages = (_SPARE_BYTES + _LEVEL_BYTES * depth) // _PAGE_BYTES
         with _stack_size_lock:
-            usual = threading.stack_size((2**23 + _LEVEL_BYTES * depth) & -(2**16))
+            usual = threading.stack_size(pages * _PAGE_BYTES)
             try:
                 threading.Thread(target=run, daemon=True).start()
             finally:

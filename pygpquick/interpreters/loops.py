@@ -45,9 +45,22 @@ def word_at(words: Lanes, index: Lanes | int) -> Lanes:
     return (words + 8 * index).load(np.int64)
 
 
+def _start_of(operand: Any, offset: Any) -> Lanes:
+    """Where an operand's values begin, for the block at `offset`."""
+    is_variable = (operand & VARIABLE) != 0
+    return (operand & ~(CONSTANT | VARIABLE)) + np.where(is_variable, offset, 0)
+
+
+def _advance_mask(operand: Lanes) -> Lanes:
+    """No bits for a constant, which is read again in place, and all bits for any other operand."""
+    return (operand & CONSTANT) - 1
+
+
 def result_and_choice(instruction: Lanes, rules: tuple[Rule, ...]) -> tuple[Lanes, Lanes]:
     word = word_at(instruction, RESULT)
-    return word & -VECTOR_BYTES if len(rules) > 1 else word, word & (VECTOR_BYTES - 1)
+    choice = word & (VECTOR_BYTES - 1)
+    result = word & -VECTOR_BYTES if len(rules) > 1 else word
+    return result, choice
 
 
 def applier(
@@ -76,8 +89,8 @@ def loop_of(
 
     def loop(instruction: Lanes, offset: Lanes, size: Lanes) -> None:
         operands = [word_at(instruction, OPERANDS + k) for k in range(arity)]
-        starts = [(operand & -4) + (offset & -((operand >> 1) & 1)) for operand in operands]
-        masks = [(operand & CONSTANT) - 1 for operand in operands]
+        starts = [_start_of(operand, offset) for operand in operands]
+        masks = [_advance_mask(operand) for operand in operands]
 
         def run(first: Lanes | int, length: Lanes, stride: int) -> None:
             apply = applier(rules, dtype, *result_and_choice(instruction, rules), stride)
@@ -88,7 +101,8 @@ def loop_of(
         if step == VECTOR_BYTES:
             run(0, size, VECTOR_BYTES)
             return
-        most: Any = size & -step & masks[0]
+        whole_steps = size & -step
+        most: Any = whole_steps & masks[0]  # A constant is too short for a long step.
         (most > 0).branch(lambda: run(0, most, step), lambda: None)
         (most < size).branch(lambda: run(most, size - most, VECTOR_BYTES), lambda: None)
 

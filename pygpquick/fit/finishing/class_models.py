@@ -191,7 +191,8 @@ class ClassModels:
     def program(self, model: Model) -> Tree:
         rows = model.fit.coefficients
         if len(rows) > 1:  # Only differences count, so in each column one class can do without.
-            rows = rows - np.sort(rows, axis=0)[len(rows) // 2] * rows.all(axis=0)
+            medians = np.sort(rows, axis=0)[len(rows) // 2]
+            rows = rows - np.where(rows.all(axis=0), medians, 0)
         units = np.array([mean_and_spread(self._values(term)) for term in model.terms])
         trees = [self._symbols.tree_of(self._formula(row, model.terms, units)) for row in rows]
         return trees[0] if len(trees) == 1 else _joined(trees)

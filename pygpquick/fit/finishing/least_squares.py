@@ -199,9 +199,8 @@ class Tuner:
         ranges: Mapping[str, tuple[float, float]] | None = None,
         unit: float = 1.0,
     ) -> None:
-        functions = dict.fromkeys(
-            [*_ALWAYS_USED, *symbols.functions, *["POW"] * symbols.has("POW")]
-        )
+        powers = ["POW"] if symbols.has("POW") else []
+        functions = dict.fromkeys([*_ALWAYS_USED, *symbols.functions, *powers])
         named = map(symbols.primitive, [*functions, *symbols.inputs.values()])
         self._primitives = primitives = PrimitiveSet([*range(MOST_CONSTANTS), *named])
         self.symbols = symbols

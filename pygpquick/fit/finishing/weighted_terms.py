@@ -36,6 +36,11 @@ def with_weights(tree: Tree, evaluator: TermEvaluator, symbols: Symbols) -> Form
             )
         elif term.coefficient:
             total = ["ADD", *total, "MUL", term.coefficient, *tuned[term.start : term.end]]
-    if fitted.link in (IDENTITY, SQUARE):
-        return total if fitted.link == IDENTITY else ["SQRT", *total]
-    return ["MUL"] * len(factors) + [token for part in factors for token in part] + ["EXP", *total]
+    if fitted.link == IDENTITY:
+        return total
+    if fitted.link == SQUARE:
+        return ["SQRT", *total]
+    product: Formula = ["MUL"] * len(factors)
+    for factor in factors:
+        product += factor
+    return [*product, "EXP", *total]

@@ -147,7 +147,8 @@ class Logistic:
             point, loss, slope = point + step, new_loss, new_slope
         if len(point) == 1:
             return point
-        return point - point.mean(axis=0) * start.is_used.all(axis=0)  # Only the penalty changes.
+        shared = np.where(start.is_used.all(axis=0), point.mean(axis=0), 0)
+        return point - shared  # Only the penalty changes.
 
     def _likelier_ridges(self, fit: Fit) -> np.ndarray:
         """For each kind, the number of coefficients that the data settle, over their squares."""

@@ -22,10 +22,14 @@ _DEPENDENT = 1e-13  # A column with a smaller share of its square left to it get
 _TRIAL_DAMPING = 1e-6
 
 
+def _rounded_up(number: int, unit: int) -> int:
+    return math.ceil(number / unit) * unit
+
+
 def padded_rows(rows: np.ndarray) -> Floats:
     """A copy of a row or a table, with zeros after each row to fill its last vector."""
     *count, cases = rows.shape
-    shape = (*count, -(-cases // _LANES) * _LANES)
+    shape = (*count, _rounded_up(cases, _LANES))
     copy = aligned(8 * math.prod(shape)).view(np.float64).reshape(shape)
     copy[..., :cases] = rows
     return copy
@@ -254,7 +258,7 @@ def _multiply_rows(
 
 def dot_products(rows: Floats, others: Floats) -> Floats:
     """`rows @ others.T`, for tables from `padded_rows`."""
-    size, width = rows.strides[0], -(-len(others) // _AT_ONCE) * _AT_ONCE
+    size, width = rows.strides[0], _rounded_up(len(others), _AT_ONCE)
     starts = rows.ctypes.data + size * np.arange(len(rows))
     other_starts = others.ctypes.data + size * (np.arange(width) % len(others))
     results = np.empty((len(rows), width))

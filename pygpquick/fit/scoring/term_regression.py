@@ -186,7 +186,8 @@ def _restore_sign(result: Floats, factor: Floats, power: float, cases: int) -> N
     if_negative = -1.0 if keeps_sign(power) else 1.0
     if_zero = 0.0 if power > 0 else 1.0
     for case in range(cases):
-        result[case] *= 1.0 if factor[case] > 0 else if_negative if factor[case] < 0 else if_zero
+        unless_positive = if_negative if factor[case] < 0 else if_zero
+        result[case] *= 1.0 if factor[case] > 0 else unless_positive
 
 
 @inlined
