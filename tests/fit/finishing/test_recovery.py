@@ -78,8 +78,10 @@ def test_workers_are_declined_since_they_could_not_return_constants(tmp_path):
 def test_nothing_in_fitting_rounds_as_the_processor_chooses():
     """BLAS, LAPACK and NumPy's own exp and log all pick their code by processor."""
     varying = {"linalg", "einsum", "dot", "matmul", "exp", "log", "polyfit", "corrcoef"}
-    for folder in ("fitting", "evaluation", "trees/algebra"):
-        for path in (ROOT / "pygpquick" / folder).glob("*.py"):
+    for folder in ("fit/scoring", "fit/finishing", "evaluation", "formulas/algebra"):
+        paths = list((ROOT / "pygpquick" / folder).glob("*.py"))
+        assert paths, folder
+        for path in paths:
             for node in ast.walk(ast.parse(path.read_text("utf-8"))):
                 is_numpys = isinstance(node, ast.Attribute) and ast.unparse(node.value) == "np"
                 assert not (is_numpys and node.attr in varying), path
