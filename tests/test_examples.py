@@ -12,9 +12,14 @@ EXPECTED = {
     "cart_pole.py": r"in (9\d|100)\.\d% of 1,000 unseen episodes",
     "cart_pole_gymnasium.py": r"is (4\d\d|500) of 500",
     "error_and_size.py": r"nodes +error +formula\n +1 (.*\n){5,}The best has \d+ nodes",
-    "job_shop.py 32 3": r"shortest processing time +923.7\n.* 905.2\n +the evolved rule +\d",
+    # In the two shops, what evolves must beat the rules that are printed above it.
+    "job_shop.py 32 3": (
+        r"shortest processing time +923.7\n.* 905.2\n +the evolved rule +(8\d\d|90[0-4])\."
+    ),
     "parity_adfs.py": r"without ADFs: [1-9].*\nwith ADFs: 0 of 32 .*\nADF0\(ARG0 ARG1\) = ",
-    "routing_and_sequencing.py": r"routing = .*\nsequencing = .*\n(.*\n)+ +the evolved rules +\d",
+    "routing_and_sequencing.py": (
+        r"routing = .*\nsequencing = .*\n.*\n.* 187\.7\n +the evolved rules +1[0-5]\d\."
+    ),
     "time_series_factor.py": r"MEAN\(.*\n.*its correlation is 0\.[34]",
     "typed_classifier.py": r"and 9\d\.\d% of unseen ones",
     "own_loop.py": r"ask and tell: error 0 (.*\n)+by hand: error 0 with 1\d nodes",

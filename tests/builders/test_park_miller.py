@@ -1,3 +1,4 @@
+import itertools
 import json
 from pathlib import Path
 
@@ -8,24 +9,46 @@ from pygpquick.builders.uniform import park_miller
 from pygpquick.core import resources
 from tests.builders import laws
 
-ROOT = Path(__file__).parents[2]
-FILES = [
-    ROOT / "tests/fixtures/park_miller_trees.jsonl",
-    ROOT.parent / "shared/reference/park_miller_trees.jsonl",
-]
+KNOWN = Path(__file__).parents[1] / "fixtures/park_miller_trees.jsonl"
 
 
-@pytest.mark.parametrize("path", FILES, ids=["fixture", "reference"])
-@pytest.mark.parametrize("piece", [7, park_miller._PIECE])
-def test_langdons_trees(path, piece, monkeypatch):
-    if path != FILES[0] and not path.exists():
-        pytest.skip("the reference trees are not here")
-    monkeypatch.setattr(park_miller, "_PIECE", piece)
-    cases = [json.loads(line) for line in path.read_text().splitlines()]
+def by_the_recipe(size, functions, terminals, state):
+    """Shuffle the arities, rotate them at their walk's lowest point, reverse them, and label."""
+
+    def below(count):
+        nonlocal state
+        state = state * 16807 % (2**31 - 1)
+        return state % count
+
+    arities = [2 if node % 2 else 0 for node in range(size)]
+    for node in range(size - 1):
+        other = node + below(size - node)
+        arities[node], arities[other] = arities[other], arities[node]
+    heights = [0, *itertools.accumulate(1 - arity for arity in arities)]
+    cut = max(at for at, height in enumerate(heights) if height == min(heights))
+    choices = [functions if arity else terminals for arity in arities[cut:] + arities[:cut]]
+    return " ".join(names[below(len(names))] for names in reversed(choices))
+
+
+@pytest.fixture(params=[7, park_miller._PIECE])
+def in_pieces(request, monkeypatch):
+    monkeypatch.setattr(park_miller, "_PIECE", request.param)
+
+
+def test_langdons_trees(in_pieces):
+    cases = [json.loads(line) for line in KNOWN.read_text().splitlines()]
     assert cases
     for case in cases:
         tree = gp.random_tree(case["size"], case["primitives"], gp.ParkMiller(case["seed"]))
         assert (str(tree), tree.depth) == (case["tree"], case["depth"])
+
+
+def test_other_sizes_and_seeds_follow_the_recipe(in_pieces):
+    primitives = gp.PrimitiveSet("ADD SUB MUL X Y")
+    for size, seed in itertools.product([1, 3, 9, 101], [7, 100, 2**30]):
+        expected = by_the_recipe(size, ["ADD", "SUB", "MUL"], ["X", "Y"], seed)
+        tree = gp.random_tree(size, primitives, gp.ParkMiller(seed))
+        assert tree == gp.Tree.parse(expected, primitives)
 
 
 def test_the_generator_moves_on_alike_in_single_calls_and_batches():

@@ -3,7 +3,6 @@ import pytest
 import pygpquick as gp
 from pygpquick.config.raw import RawConfig
 from pygpquick.config.schema import prepare
-from tests.runs import SHARED
 
 
 @pytest.fixture
@@ -92,8 +91,15 @@ def test_mistakes(read, text, overrides, message):
         read(text, *overrides)
 
 
-@pytest.mark.skipif(not SHARED.exists(), reason="needs GPquick's own files")
-def test_a_real_pair_runs():
-    with pytest.warns(UserWarning, match="pCPU"):
-        result = gp.run(RawConfig.of(SHARED / "data/gpquick/gp.ini", ["pMaxExpr:9"]))
-    assert (result.seed, len(result.history), result.history["max_size"].max()) == (100, 50, 9)
+def test_a_pair_in_gpquicks_style_runs(tmp_path):
+    """Its files pad the names, leave values out, and have settings that change nothing here."""
+    settings = {"pPopSize": 60, "pGenerateLimit": 300, "pPopSeed": 41, "pGenerational": 1}
+    settings |= {"pMaxExpr": 500, "pMaxTreeExpr": 500, "pMuteConstWt": "00", "pSamePen": "1.0"}
+    settings |= {"pCPU": 900, "pDumpfile1": "", "pZipCmd": "bzip2>"}
+    lines = [f"{name:15}: {value}\n" for name, value in settings.items()]
+    (tmp_path / "gp.ini").write_text("".join(lines))
+    (tmp_path / "prim.dat").write_text("%primitives\nSUB 2 3 5\n")
+    with pytest.warns(UserWarning, match=r"are ignored: pCPU \(900\)\.$"):
+        result = gp.run(RawConfig.of(tmp_path / "gp.ini", ["pMaxExpr:9"]))
+    assert (result.seed, len(result.history), result.history["max_size"].max()) == (41, 5, 9)
+    assert sorted(result.best.primitives.names) == ["2", "3", "5", "SUB"]

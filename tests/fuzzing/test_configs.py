@@ -88,9 +88,13 @@ def test_gp_ini(fuzz, file_of):
         with warnings.catch_warnings(record=True) as remarks:
             warnings.simplefilter("always")
             config = read_parameters(path).data
+        said = " ".join(str(remark.message) for remark in remarks)
         for name, (block, key) in READ_INTO.items():
             line = re.search(rb"(?m)^ *%b[ :=]+(\d+)$" % name.encode(), data)
-            assert remarks or not line or config[block][key] == int(line[1]), "silently ignored"
+            if line and config[block][key] != int(line[1]):
+                assert re.search(rf"ends the file before .*\b{name} \(line", said), (
+                    "silently ignored"
+                )
         assert_repeatable(prepare(path), file_of)
 
     fuzz(check, [INI, INI.partition(b"\n")[2]], [b"\n\n", b"\npMuteWt : 0\n", b"\npInitExpr:9"])

@@ -1,8 +1,5 @@
 """The compiled ant, against the recursive interpreter and against published totals."""
 
-import re
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -15,7 +12,10 @@ from tests.problems.enumeration import TABLE, programs, tally_errors
 
 ANT = gp.problem("ant")
 SOLUTION = "(PROG3 MOVE LEFT (IF_FOOD_AHEAD MOVE (PROG3 LEFT LEFT (IF_FOOD_AHEAD MOVE LEFT))))"
-FIGURES = Path(__file__).parents[3] / "shared/reference/figures.md"
+# The columns of the Santa Fe trail's food, by row.
+FOOD = """1 2 3; 3; 3 25 26 27; 3 24 29; 3 24 29; 3 4 5 6 8 9 10 11 12 21 22; 12 29; 12 20; 12 20;
+    12 20 29; 20; 12; 12 29; 12 20; 12 20 26 27 28; 17 23; ; 12; 12 16 24; 12 16 27; 12 16; 12 16;
+    12 26; 12 23; 3 4 7 8 9 10 11 16; 1 16; 1 16; 1 8 9 10 11 12 13 14; 1 7; 7; 2 3 4 5"""
 
 
 class Field:
@@ -88,11 +88,9 @@ def test_every_program_of_a_size(size, count, eaten, solutions):
     assert (tally.sum(), tally @ np.arange(89, -1, -1), tally[0]) == (count, eaten, solutions)
 
 
-@pytest.mark.skipif(not FIGURES.exists(), reason="no reference figures")
 def test_the_trail_is_the_reference_one():
-    listing = FIGURES.read_text().split("`row: columns`:")[1].split("Every program")[0]
-    rows = re.findall(r"(\d+): ([\d ]+)", listing)
-    cells = [[int(row), int(column)] for row, columns in rows for column in columns.split()]
+    rows = enumerate(FOOD.split(";"))
+    cells = [[row, int(column)] for row, columns in rows for column in columns.split()]
     assert np.argwhere(santa_fe().food).tolist() == cells and len(cells) == 89
 
 

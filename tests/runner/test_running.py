@@ -9,7 +9,7 @@ import pygpquick as gp
 from pygpquick.evolution.parallel import Threads
 from pygpquick.native.threads import Halted
 from pygpquick.runner import folders
-from tests.runs import MODELS, ROOT, SHARED, big_trees, command, config, saved_course, untimed
+from tests.runs import MODELS, ROOT, big_trees, command, config, saved_course, untimed
 
 
 def extend(folder, generations=20):
@@ -43,13 +43,14 @@ def test_most_seeds_solve(name):
     assert sum(gp.run(name, seed=seed).solved for seed in range(1, 6)) >= 3
 
 
-@pytest.mark.skipif(not SHARED.exists(), reason="needs the Concrete table")
 def test_the_best_program_gives_the_error_in_the_summary(tmp_path):
-    path = SHARED / "data/tables/Concrete.csv"
-    result = gp.run(config(problem={"name": "table", "path": path}), out=tmp_path)
+    a, b, noise = np.random.default_rng(2).uniform([100, 0, -1], [500, 3, 1], (203, 3)).T
+    path, rows = tmp_path / "data.csv", np.c_[a, b, a * b / 10 + noise]
+    np.savetxt(path, rows, "%.2f", delimiter=",", header="a,b,y", comments="")
+    result = gp.run(config(problem={"name": "table", "path": path}), out=tmp_path / "run")
     data = np.genfromtxt(path, delimiter=",", names=True, dtype=np.float64)
     columns = {name: data[name].astype(np.float32) for name in data.dtype.names}
-    values = gp.evaluate(gp.Tree.load(tmp_path / "best.txt"), columns, interpreter="recursive")
+    values = gp.evaluate(gp.Tree.load(tmp_path / "run/best.txt"), columns, interpreter="recursive")
     assert abs(values - data[data.dtype.names[-1]]).mean() == pytest.approx(result.error, rel=1e-12)
 
 
