@@ -22,7 +22,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_limits
 
-from pygpquick.fit.tables.training import read_training
+import pygpquick as gp
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data" / "tables"
 TABLES = {  # a file, and its target if that is not the last column
@@ -110,7 +110,7 @@ def main():
         if not (args.folder / name).exists():
             print(f"Skipped {table}: there is no {args.folder / name}.", file=sys.stderr)
             continue
-        data, cells = read_training(args.folder / name, target), []
+        data, cells = gp.problem("table", path=args.folder / name, target=target).train, []
         for method in methods:
             with threadpool_limits(1):
                 trials = [trial(method, data, args.seconds, seed + 1) for seed in range(args.seeds)]

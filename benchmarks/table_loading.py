@@ -16,7 +16,6 @@ import numpy as np
 from common import in_turns, print_table, ratios, seconds, with_range
 
 import pygpquick as gp
-from pygpquick.fit.tables.training import read_training
 
 # What `to_csv` is told for each kind of table; `read_csv` is told the separator and decimal mark.
 KINDS = {
@@ -33,9 +32,7 @@ KINDS = {
 
 def read(path: Path, kind: str) -> int:
     """Read a table, and return its number of rows."""
-    if "dates" in kind:
-        return gp.problem("table", path=path, convert=True).train.y.size
-    return read_training(path).y.size
+    return gp.problem("table", path=path, convert="dates" in kind).train.y.size
 
 
 def write(path: Path, kind: str, rows: int) -> None:

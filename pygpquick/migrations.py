@@ -32,6 +32,14 @@ _AS_VARIABLE = re.compile(
 # Folder format 1 split a table with the random numbers of `split_seed` itself. This number
 # is what has since been mixed into that seed, so mixing it in twice gives the old split.
 _SPLIT_KEY = 0x0545F4914F6CDD1D
+# It joined labels that were spelt nearly alike, and its years of two digits began in 1969.
+_CONVERSION_1 = {"labels": "loose", "first_year": 1969}
+# So did an encoding of format 1, which also passed over percent and currency signs.
+_RULE_1: dict[str, dict[str, Any]] = {
+    "category": {"loose": True},
+    "date": {"first_year": 1969},
+    "number": {"unit": None},
+}
 
 
 def program_text(text: str, variables: Collection[str] | None = None) -> str:
@@ -60,10 +68,14 @@ def split_seed(seed: Any) -> Any:
     return seed ^ _SPLIT_KEY if type(seed) is int else seed
 
 
-def split_of_format_1(problem: dict[str, Any]) -> dict[str, Any]:
-    """The options with which a problem holds out the rows that it did in format 1."""
-    is_split = problem.get("name") == "table" and problem.get("test_share")
-    return {"split_seed": split_seed(problem.get("split_seed", 0))} if is_split else {}
+def table_of_format_1(problem: dict[str, Any]) -> dict[str, Any]:
+    """The options with which a table gives the inputs and the test rows that it did in format 1."""
+    options: dict[str, Any] = {}
+    if problem.get("name") == "table" and problem.get("test_share"):
+        options["split_seed"] = split_seed(problem.get("split_seed", 0))
+    if problem.get("name") == "table" and problem.get("convert"):
+        options |= _CONVERSION_1
+    return options
 
 
 def run_config(config: dict[str, Any], folder_format: int) -> None:
@@ -82,7 +94,7 @@ def run_config(config: dict[str, Any], folder_format: int) -> None:
             population["seeds"] = [program_text(str(s), variables) for s in population["seeds"]]
         population.setdefault("rescaled_seeds", True)  # how seeds ran before there was a choice
     if isinstance(problem, dict):
-        problem |= split_of_format_1(problem)
+        problem |= table_of_format_1(problem)
 
 
 def with_names_settled(value: Any, users_functions: Collection[str]) -> Any:
@@ -105,8 +117,9 @@ def identity(settings: dict[str, Any], folder_format: int) -> dict[str, Any]:
         for key, value in settings.items()
         if key.startswith("problem.") or not _NEW_FUNCTION.search(json.dumps([key, value]))
     }  # The others are spelt differently now, and cannot be compared.
-    if settings.get("problem.encoding") is None:  # It was guessed, and may now have to be stated.
-        kept.pop("problem.encoding", None)
+    for option in ("encoding", "decimal", "header", "skip_lines"):
+        if settings.get(f"problem.{option}") is None:  # It was guessed, and may now be needed.
+            kept.pop(f"problem.{option}", None)
     if settings.get("population.seeds") and settings.get("problem.rescale"):
         kept.setdefault("population.rescaled_seeds", True)
     if settings.get("problem.name") == "table" and settings.get("problem.test_share"):
@@ -124,21 +137,34 @@ def summary(stored: dict[str, Any]) -> dict[str, Any]:
     return stored
 
 
+def encoding_rules(stored: dict[str, Any]) -> list[dict[str, Any]]:
+    """The rules of a summary's `input_encoding`, as the present format has them."""
+    if stored["format"] > 1:
+        return list(stored["rules"])
+    return [_RULE_1.get(rule["kind"], {}) | rule for rule in stored["rules"]]
+
+
+def pickled_rule(fields: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a rule in a pickled estimator."""
+    return encoding_rules({"format": 2 if "unit" in fields else 1, "rules": [fields]})[0]
+
+
 def is_stored_input(path: Path) -> bool:
     """Whether a file is a run's own copy of its table, its trail or a plugin."""
     folder = path.absolute().parent
     return folder.name == "inputs" and folder.with_name("stats.csv").exists()
 
 
-def text_options(path: Path, encoding: str | None = None) -> dict[str, Any]:
+def text_options(path: Path, encoding: str | None = None, head: bytes = b"") -> dict[str, Any]:
     """How to decode a file: as UTF-8, unless it has a stated encoding.
 
     Format 1 guessed. So a run's copy is read as it was then, which for UTF-8 is the same.
+    A compressed file needs the `head` of what it holds.
     """
     if encoding or not is_stored_input(path):
         return {"encoding": encoding or "utf-8-sig"}
     with open(path, "rb") as file:
-        head = file.read(2**16)
+        head = head or file.read(2**16)
     for wide in ("utf-32", "utf-16"):
         for order in ("-le", "-be"):
             if head.startswith("\ufeff".encode(wide + order)):

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pydantic
@@ -15,8 +15,15 @@ from pygpquick.evaluation.dataset import Dataset, at_most
 from pygpquick.evaluation.evaluator import Evaluator
 from pygpquick.evaluation.losses import FITNESSES
 from pygpquick.evaluation.rows_evaluator import RowsEvaluator
-from pygpquick.fit.encoding import Encoding, Examples, learn_encoding, read_examples
-from pygpquick.fit.encoding.examples import about
+from pygpquick.fit.encoding import (
+    Choices,
+    Encoding,
+    Examples,
+    Request,
+    learn_encoding,
+    read_examples,
+)
+from pygpquick.fit.encoding.numbers import learn_notation, read_numbers
 from pygpquick.fit.encoding.splits import (
     FEWEST_ROWS,
     class_counts,
@@ -33,8 +40,7 @@ from pygpquick.fit.scoring.class_scores import log_loss, scores_of, tree_count, 
 from pygpquick.fit.scoring.resampled_rows import ResampledRows
 from pygpquick.fit.tables.format import TableFormat
 from pygpquick.fit.tables.names import find_column
-from pygpquick.fit.tables.training import read_training
-from pygpquick.fit.tables.wording import listed
+from pygpquick.fit.tables.wording import about, listed
 from pygpquick.problems.base import PROBLEMS, CountTable
 from pygpquick.problems.finalisers import Finaliser
 from pygpquick.trees.branches import MAX_TREES
@@ -181,8 +187,8 @@ class _Contents(NamedTuple):
     notes: list[str]
     target: str
     columns: tuple[str, ...]
-    encoding: Encoding | None = None
-    classes: tuple[str, ...] | None = None  # the labels, if `y` holds positions among them
+    encoding: Encoding
+    classes: tuple[str, ...] | None  # the labels, if `y` holds positions among them
 
 
 def _may_be_classes(y: np.ndarray) -> bool:
@@ -205,6 +211,11 @@ class TableProblem(ColumnsProblem, TableFormat):
         "With `convert`: whether the target holds [classes](classification.md). Left out, it does "
         "if it is text, or yes and no.",
     )
+    labels: Literal["exact", "loose"] = default(
+        "exact",
+        "With `convert`: `loose` joins categories or classes that differ only in letter case, a "
+        "final full stop or how a number is written, and takes `none` and `-` for gaps.",
+    )
     keep: tuple[str | int, ...] = default(
         (), "With `convert`: columns to use though they number the rows, or are mostly gaps."
     )
@@ -223,35 +234,37 @@ class TableProblem(ColumnsProblem, TableFormat):
 
     @pydantic.model_validator(mode="after")
     def _converts(self) -> Self:
-        for option in ("keep", "dates", "classify", "weights"):
+        for option in ("keep", "dates", "first_year", "classify", "weights"):
             if getattr(self, option) and not self.convert:
                 raise SettingError((option,), "It needs `convert: true`.")
         return self
-
-    def _read_numbers(self) -> _Contents:
-        table = read_training(self.path, self.target, self, [str(name) for name in self.ignore])
-        data = Dataset(table.inputs, table.X, table.y)
-        train, test = hold_out(data, self.test_share, self.split_seed)
-        return _Contents(train, test, list(table.notes), table.target, table.columns)
 
     def _take_weights(self, table: Examples) -> np.ndarray | None:
         """Their column is removed from those that give inputs."""
         if self.weights is None:
             return None
-        name = table.names[find_column(str(self.weights), list(table.names), self.path)]
-        for at, column in enumerate(table.columns):
-            if column.name == name and np.all(column.numbers[table.rows] > 0):
-                return table.columns.pop(at).numbers[table.rows]
+        with about(self.path):
+            name = table.names[find_column(str(self.weights), table.names)]
+            for column in table.columns:
+                if column.name == name and column.kind == "number":
+                    weights = read_numbers(column, learn_notation(column))[table.rows]
+                    if np.all(weights > 0):
+                        table.columns.remove(column)
+                        return weights
         raise InputError(
             f"{self.path}: the weights in {brief(name)} must be positive numbers, in a column that "
             "is neither the target nor ignored. Remove the rows that should not count."
         )
 
-    def _read_converted(self) -> _Contents:
+    def _read(self) -> _Contents:
         """The rows are split first, so that the test rows have no say in the encoding."""
         ignore, keep = list(map(str, self.ignore)), list(map(str, self.keep))
         keep += [] if self.weights is None else [str(self.weights)]
-        table = read_examples(self.path, self.target, self, ignore, keep, self.classify)
+        target = None if self.target is None else str(self.target)
+        classify = self.classify if self.convert else False
+        choices = Choices(self.dates, self.first_year, self.labels == "loose")
+        request = Request(target, ignore, keep, self.convert, classify, choices)
+        table = read_examples(self.path, self, request)
         split = hold_out_by_class if table.classes else hold_out
         numbered = Dataset(("row",), table.rows[:, None], table.y).weighted(
             self._take_weights(table)
@@ -260,12 +273,13 @@ class TableProblem(ColumnsProblem, TableFormat):
         rows = np.concatenate([part.X[:, 0] for part in (train, test) if part is not None])
         count = train.y.size
         with about(self.path):
-            encoding, choices = learn_encoding(table.columns, rows[:count], self.dates)
-            X, remarks = encoding.apply(table.columns, rows, self.dates)
+            encoding, meanings = learn_encoding(table.columns, rows[:count], choices, self.convert)
+            X, remarks = encoding.apply(table.columns, rows)
+        encoding = encoding._replace(units=table.units)
         train = Dataset(encoding.inputs, X[:count], train.y).weighted(train.weights)
         if test is not None:
             test = Dataset(encoding.inputs, X[count:], test.y).weighted(test.weights)
-        notes = table.notes + choices + remarks
+        notes = table.notes + meanings + remarks
         return _Contents(train, test, notes, table.target, table.names, encoding, table.classes)
 
     def _check_classes(self, contents: _Contents, classes: tuple[str, ...]) -> list[str]:
@@ -284,7 +298,7 @@ class TableProblem(ColumnsProblem, TableFormat):
 
     @functools.cached_property
     def _contents(self) -> _Contents:
-        contents = self._read_converted() if self.convert else self._read_numbers()
+        contents = self._read()
         train, test, notes = contents.train, contents.test, contents.notes
         if contents.classes:
             notes += self._check_classes(contents, contents.classes)
@@ -327,11 +341,10 @@ class TableProblem(ColumnsProblem, TableFormat):
     @property
     def about_data(self) -> dict[str, Any]:
         """The table's target, its columns and their encoding, and how its rows are split."""
-        encoding = self._contents.encoding
         return {
             "target": self._contents.target,
             "columns": list(self._contents.columns),
             "train_rows": self.train.y.size,
             "test_rows": 0 if self.test is None else self.test.y.size,
-            **({} if encoding is None else {"input_encoding": encoding.plain()}),
+            "input_encoding": self._contents.encoding.plain(),
         }

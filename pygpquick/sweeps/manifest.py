@@ -147,7 +147,7 @@ def as_begun(folder: Path, design: Design) -> Design:
     preparer = Preparer()
     settings = []
     for choices, setup in design.settings:
-        if change := migrations.split_of_format_1(setup.config.problem.plain()):
+        if change := migrations.table_of_format_1(setup.config.problem.plain()):
             setup = preparer(setup.raw.set({"problem": change}))
         settings.append(SweepSetting(choices, setup))
     return design._replace(settings=settings)

@@ -10,7 +10,8 @@ import pygpquick as gp
 from pygpquick import reports
 from pygpquick.cli.main import main
 from pygpquick.fit.finishing import local_search
-from tests.runs import SHARED, saved_course
+from tests.runs import saved_course
+from tests.tables import SAMPLES
 
 QUICK = ["--set", "population.size=300", "--set", "stop.generations=8", "--seed", "1", "--quiet"]
 
@@ -109,10 +110,8 @@ def test_bad_input_gets_a_message_and_leaves_no_folder(
 
 @pytest.mark.parametrize(
     ("name", "least"),
-    [("Poly-10.csv", 0.99), ("Concrete.csv", 0.75), ("yacht_hydrodynamics.data", 0.98)],
+    [("kiln.csv", 0.95), ("hulls.data", 0.95), ("ciders.csv", 0.75)],
 )
-def test_real_tables(tmp_path, name, least):
-    if not (path := SHARED / "data/tables" / name).exists():
-        pytest.skip("The shared tables are absent.")
-    assert fit(table=path) == 0
+def test_tables_in_the_styles_of_public_ones(tmp_path, name, least):
+    assert fit(table=SAMPLES / name) == 0
     assert summary(tmp_path)["test_r2"] > least

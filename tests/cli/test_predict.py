@@ -58,9 +58,15 @@ def test_a_row_with_a_missing_value_keeps_its_place(predict):
     assert "lines 3" in notes and "no finite value on 1 complete row" in notes
 
 
-def test_the_runs_format_is_a_fallback_and_set_comes_first(predict):
-    values, notes = predict("a b;жар\n1,500;1\n", encoding="cp1251")
-    assert values == ["2.0"] and "problem.decimal" in notes
+def test_an_encoding_is_never_guessed(predict):
+    values, said = predict("a b;жар\n1,5;1\n", encoding="cp1251")
+    assert not values and "problem.encoding" in said
+    option = ["--set", "problem.encoding=cp1251"]
+    assert predict("a b;жар\n1,5;1\n", *option, encoding="cp1251")[0] == ["2.0"]
+
+
+def test_the_decimal_mark_is_trainings_unless_it_is_set(predict):
+    assert predict("a b;жар\n1,500;1\n")[0] == ["2.0"]
     assert predict("a b;жар\n1,500;1\n", "--set", "problem.decimal=.")[0] == ["2999.0"]
     assert predict("a b:жар\n3:1\n", "--set", "problem.separator=:")[0] == ["5.0"]
 

@@ -5,14 +5,12 @@ import re
 
 import numpy as np
 
-from pygpquick.fit.encoding import Encoding, learn_encoding, read_encoded, read_examples
-from pygpquick.fit.tables import records
-from pygpquick.fit.tables.format import TableFormat
-from pygpquick.fit.tables.inputs import read_inputs
-from pygpquick.fit.tables.reading import read_table
-from pygpquick.fit.tables.training import read_training
+from pygpquick.fit.encoding import Encoding, Request, learn_encoding, read_encoded, read_examples
+from pygpquick.fit.tables.format import Expected, TableFormat
+from pygpquick.fit.tables.sources import open_table
 from pygpquick.problems.trails import MAX_CELLS, read_trail
 from tests.fuzzing.harness import capped, must_succeed
+from tests.tables import read_new_rows, read_training
 
 ROWS = [(row * 1.5, 7 - row, row * row + 0.25) for row in range(12)]
 PLAIN = "".join(f"{a},{b},{y}\n" for a, b, y in ROWS).encode()
@@ -35,10 +33,11 @@ def test_tables(fuzz, file_of):
         assert table.X.shape == (len(table.y), len(table.inputs))
         assert np.isfinite(table.X).all() and np.isfinite(table.y).all()
         with must_succeed():
-            raw = read_table(path, None, [])
+            source = open_table(path, TableFormat(), Expected())
+            raw = source.read()
         if data.isascii() and b"\r" not in data and b"\0" not in data:
-            assert_plain_lines_are_read(data, raw)
-        read_inputs(path, table.inputs, columns=table.columns)
+            assert_plain_lines_are_read(data, source.layout, raw)
+        read_new_rows(path, table)
 
     fuzz(check, TABLES, TABLE_WORDS)
 
@@ -49,7 +48,7 @@ def test_tables_with_text(fuzz, file_of):
 
     def check(data):
         path = file_of(data)
-        table = read_examples(path, labels=None)
+        table = read_examples(path, TableFormat(), Request(classify=None))
         encoding, _ = learn_encoding(table.columns, table.rows)
         with must_succeed():
             assert np.isfinite(encoding.apply(table.columns, table.rows)[0]).all()
@@ -60,33 +59,37 @@ def test_tables_with_text(fuzz, file_of):
     fuzz(check, [*samples, *TABLES], [*TABLE_WORDS, b" May ", b" 12:30", b"2024-"])
 
 
-def assert_plain_lines_are_read(data, table):
+def assert_plain_lines_are_read(data, layout, table):
     """A line of plain numbers has the values that `float` gives, or else there is a note."""
-    if table.layout.separator != "," or table.layout.decimal == "," or b'"' in data:
+    if layout.separator != "," or table.decimal == "," or b'"' in data:
         return
-    rows = dict(zip(table.lines.tolist(), table.values.tolist(), strict=True))
+    rows = {line: row for row, line in enumerate(table.lines.tolist())}
     for number, line in enumerate(data.split(b"\n"), 1):
         cells = line.split(b",")
         plain = all(re.fullmatch(rb"-?\d{1,30}(\.\d+)?", cell) for cell in cells)
-        if plain and len(cells) == len(table.names):
-            assert rows[number] == list(map(float, cells)) if number in rows else table.notes
+        if plain and len(cells) == layout.width and number in rows:
+            row = rows[number]
+            read = [
+                c.stored[row] if c.codes[row] < 0 else c.texts[c.codes[row]] for c in table.columns
+            ]
+            assert list(map(float, read)) == list(map(float, cells))
+        elif plain and len(cells) == layout.width:
+            assert table.notes or number == layout.first_line - 1
 
 
-def test_tables_are_the_same_in_any_blocks(fuzz, file_of, monkeypatch):
-    """Every block but the last goes by the quick paths, and a small file is all one block."""
-    start = b"a,b,y\n" + PLAIN * 2
-
-    def outcome(path, block):
-        monkeypatch.setattr(records, "BLOCK", block)
-        table = read_table(path, None, [])
-        complete = np.isfinite(table.values).all(axis=1)
-        return table.layout, table.values[complete].tolist(), table.lines[complete].tolist()
+def test_damage_in_the_middle_leaves_the_rows_around_it_alone(fuzz, file_of):
+    """The table is refused, or has its names, and the rows above and below with their lines."""
+    around = ROWS * 6
 
     def check(data):
-        path = file_of(start + data + b"\n" + PLAIN * 6)
-        quick_layout, *quick = outcome(path, len(start) - 20)
-        layout, *whole = outcome(path, 2**18)
-        assert quick == whole or quick_layout != layout
+        middle = data.replace(b'"', b"") + b"\n"  # A quote may rightly take in other lines.
+        path = file_of(b"a,b,y\n" + PLAIN * 6 + middle + PLAIN * 6)
+        table = read_training(path)
+        rows = list(map(tuple, np.column_stack([table.X, table.y]).tolist()))
+        assert table.columns == ("a", "b", "y")
+        assert rows[: len(around)] == rows[-len(around) :] == around
+        last = open_table(path, TableFormat(), Expected()).read().lines[-1]
+        assert last == 1 + 2 * len(around) + len(middle.splitlines())
 
     fuzz(check, [PLAIN], TABLE_WORDS)
 

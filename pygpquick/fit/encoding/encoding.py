@@ -1,22 +1,24 @@
 """The rules that turn raw columns into a formula's inputs, and their stored form."""
 
 from collections.abc import Collection, Iterable, Iterator
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pydantic
 
+from pygpquick import migrations
 from pygpquick.errors import InputError, brief
 from pygpquick.fit.encoding.columns import Column, Kind, Rows
 from pygpquick.fit.encoding.date_order import date_order
-from pygpquick.fit.encoding.words import category_key, yes_or_no
+from pygpquick.fit.encoding.numbers import Notation, read_numbers
+from pygpquick.fit.encoding.words import UNSEEN, level_finder, yes_or_no
+from pygpquick.fit.tables.dates import read_date
 from pygpquick.fit.tables.format import DateOrder
-from pygpquick.fit.tables.numbers import Floats
+from pygpquick.fit.tables.table import Floats
 from pygpquick.fit.tables.wording import counted
 
-FORMAT = 1
+FORMAT = 2
 _WANTED = {"number": "number", "yes_no": "yes or no", "date": "date", "category": "category"}
-_UNSEEN = -1.0
 
 
 class Rule(pydantic.BaseModel):
@@ -30,7 +32,12 @@ class Rule(pydantic.BaseModel):
     kind: Kind
     inputs: tuple[str, ...]  # one, unless they are indicators of categories
     categories: tuple[str, ...] = ()  # all that training saw; the first ones have the indicators
+    loose: bool = False  # A category may be spelt in several ways.
     order: DateOrder | None = None
+    first_year: int | None = pydantic.Field(default=None, ge=1000, le=9900)
+    decimal: Literal[".", ","] = "."
+    grouped: bool = False  # The other mark groups thousands.
+    unit: str | None = ""  # the numbers' percent or currency sign; None if it is not known
     fill: float | None = None  # what a gap gives; with None, NaN
 
     @pydantic.model_validator(mode="after")
@@ -39,16 +46,32 @@ class Rule(pydantic.BaseModel):
             raise ValueError("The inputs do not suit the kind.")
         return self
 
-    def values(self, column: Column, dates: DateOrder | None = None) -> Floats:
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        fields = migrations.pickled_rule(state["__dict__"])
+        super().__setstate__(Rule(**fields).__getstate__())
+
+    @property
+    def notation(self) -> Notation:
+        return Notation(self.decimal, self.grouped, self.unit)
+
+    def values(self, column: Column) -> Floats:
         """A number for each cell, or NaN. That of a category is its position."""
+        key = self.model_copy(update={"fill": None})
+        if key not in column.readings:
+            column.readings[key] = self._read(column)
+        return column.readings[key]
+
+    def _read(self, column: Column) -> Floats:
         if self.kind == "category":
-            places = {category_key(text): at for at, text in enumerate(self.categories)}
-            return column.meanings(lambda text: places.get(category_key(text), _UNSEEN))
+            return column.of_labels(level_finder(self.categories, self.loose))
         if self.kind == "yes_no":
-            return column.meanings(yes_or_no)
-        if self.kind == "date":
-            return column.days(date_order(column, dates, self.order))
-        return column.numbers
+            return column.of_labels(yes_or_no)
+        if self.kind == "number":
+            return read_numbers(column, self.notation)
+        if column.declared == "date":
+            return column.cells.stored
+        order = self.order or date_order(column)
+        return column.of_texts(lambda text: read_date(text, order, self.first_year))
 
     def meanings(self) -> Iterator[tuple[str, str]]:
         """Each input that is more than a column's number, and what it is."""
@@ -69,6 +92,12 @@ class Encoding(NamedTuple):
     """A rule for each raw column that gives inputs."""
 
     rules: tuple[Rule, ...]
+    units: tuple[str, ...] = ()  # the cells between the training table's header and its data
+
+    @classmethod
+    def of_numbers(cls, names: Iterable[str]) -> "Encoding":
+        """For a model of whose columns only the names are known."""
+        return cls(tuple(Rule(column=n, kind="number", inputs=(n,), unit=None) for n in names))
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -89,10 +118,10 @@ class Encoding(NamedTuple):
                     "categories": tuple(rule.categories[at] for at in order),
                 }
                 rules.append(rule.model_copy(update=changes))
-        return Encoding(tuple(rules))
+        return Encoding(tuple(rules), self.units)
 
     def apply(
-        self, columns: Iterable[Column], rows: Rows | None = None, dates: DateOrder | None = None
+        self, columns: Iterable[Column], rows: Rows | None = None
     ) -> tuple[Floats, list[str]]:
         """The inputs of some rows or of all, as (rows, inputs), and notes on cells that were odd.
 
@@ -100,7 +129,7 @@ class Encoding(NamedTuple):
         """
         named = {column.name: column for column in columns}
         if rows is None:
-            rows = np.arange(max((len(each.numbers) for each in named.values()), default=0))
+            rows = np.arange(max(map(len, named.values()), default=0))
         X = np.empty((len(rows), len(self.inputs)), order="F")
         to = iter(X.T)
         notes: list[str] = []
@@ -108,7 +137,7 @@ class Encoding(NamedTuple):
         for rule in self.rules:
             if (column := named.get(rule.column)) is None:
                 raise InputError(f"There is no column {brief(rule.column)}. Add it.")
-            values = rule.values(column, dates)
+            values = rule.values(column)
             _require_kind(rule, column, values)
             values = values[rows]
             gaps = np.isnan(values)
@@ -123,23 +152,22 @@ class Encoding(NamedTuple):
     def plain(self) -> dict[str, Any]:
         """Data for JSON, which `read` takes back."""
         rules = [rule.model_dump(mode="json", exclude_defaults=True) for rule in self.rules]
-        return {"format": FORMAT, "rules": rules}
+        return {"format": FORMAT, "rules": rules} | ({"units": [*self.units]} if self.units else {})
 
     @classmethod
     def read(cls, data: Any) -> "Encoding":
         try:
             if data["format"] > FORMAT:
                 raise InputError("It was written by a newer pygpquick. Upgrade pygpquick.")
-            return cls(tuple(map(Rule.model_validate, data["rules"])))
+            rules = map(Rule.model_validate, migrations.encoding_rules(data))
+            return cls(tuple(rules), tuple(map(str, data.get("units", ()))))
         except (LookupError, TypeError, pydantic.ValidationError):
             raise InputError("Its encoding of the columns is damaged.") from None
 
 
 def _require_kind(rule: Rule, column: Column, values: Floats) -> None:
-    if column.texts.is_prose:
-        raise InputError(f"Column {brief(column.name)} holds long texts. Check the table.")
     if np.isnan(values).all() and not (empty := column.is_empty).all():
-        held = "text" if column.has_text.any() else "numbers"
+        held = "numbers" if column.holds_numbers else "text"
         raise InputError(
             f"Column {brief(column.name)} holds {held}, such as "
             f"{column.example(int(np.argmin(empty)))}. Give it a {_WANTED[rule.kind]} in each row."
@@ -148,7 +176,7 @@ def _require_kind(rule: Rule, column: Column, values: Floats) -> None:
 
 def _odd_cells(rule: Rule, column: Column, rows: Rows, values: Floats) -> Iterator[str]:
     name = brief(column.name)
-    if rule.kind == "category" and len(unseen := rows[values == _UNSEEN]):
+    if rule.kind == "category" and len(unseen := rows[values == UNSEEN]):
         yield (
             f"Column {name} has a category that training never saw in "
             f"{counted(len(unseen), 'row')}, such as {column.example(unseen.min())}. "

@@ -1,41 +1,43 @@
 """A table as raw columns and a target to learn from."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pygpquick.errors import InputError, brief
-from pygpquick.fit.encoding.columns import Column, Rows
+from pygpquick.fit.encoding.columns import Column, Mask, Rows
 from pygpquick.fit.encoding.counters import counts_rows, labels_rows
 from pygpquick.fit.encoding.labels import class_numbers
-from pygpquick.fit.encoding.learning import plain_rule
-from pygpquick.fit.tables.format import TableFormat
-from pygpquick.fit.tables.names import find_column
-from pygpquick.fit.tables.numbers import Floats
-from pygpquick.fit.tables.table import Table
-from pygpquick.fit.tables.training import (
-    check_target,
-    checked_rows,
-    constant_target,
-    read_with_target,
-)
-from pygpquick.fit.tables.wording import counted, listed
+from pygpquick.fit.encoding.learning import Choices, notes_on_labels, plain_rule
+from pygpquick.fit.encoding.rows import choose_rows
+from pygpquick.fit.tables.format import Expected, TableFormat
+from pygpquick.fit.tables.layout import Layout
+from pygpquick.fit.tables.names import find_column, folded
+from pygpquick.fit.tables.sources import open_table
+from pygpquick.fit.tables.table import Floats
+from pygpquick.fit.tables.wording import about, listed
 
-Mask = NDArray[np.bool_]
+_TARGET_NAMES = ("target", "label", "class", "outcome", "response", "output")
 
-# A filled gap is a wrong value, which hides an exact law. So rows go instead, up to this share.
-_SPARE_ROWS = 0.1
-_FEWEST_LEFT = 5
+
+class Request(NamedTuple):
+    """What to take from a table: the options of the problem `table`."""
+
+    target: str | None = None  # by default the last column
+    ignore: Sequence[str] = ()
+    keep: Sequence[str] = ()
+    convert: bool = True  # Without it, only columns of numbers and complete rows are used.
+    classify: bool | None = False  # With None, the target holds classes unless it holds numbers.
+    choices: Choices = Choices()
 
 
 class Examples(NamedTuple):
     """The columns have every row of the file, and `rows` are those to learn from."""
 
     names: tuple[str, ...]  # of every column of the file, in order
+    units: tuple[str, ...]  # the cells between its header and its data
     columns: list[Column]  # those that may give inputs
     rows: Rows
     target: str
@@ -44,105 +46,156 @@ class Examples(NamedTuple):
     notes: list[str]
 
 
-@contextmanager
-def about(path: Path) -> Iterator[None]:
-    """Name the file in a message about one of its columns."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def read_examples(
-    path: Path,
-    target: str | int | None = None,
-    format: TableFormat | None = None,
-    ignore: Sequence[str] = (),
-    keep: Sequence[str] = (),
-    labels: bool | None = False,
-) -> Examples:
-    """Read a table for `learn_encoding`. The target is the last column unless named.
-
-    With `labels` true, the target holds classes. With None, it does unless it holds numbers.
-    """
-    table, output, ignored = read_with_target(path, target, format, ignore, with_text=True)
-    kept = {find_column(name, table.names, path) for name in keep}
-    y, classes = _target(table, output, labels)
-    has_target = ~np.isnan(y)
-    dates = format.dates if format else None
-    columns = _choose_columns(table, output, ignored, kept)
+def read_examples(path: Path, format: TableFormat, request: Request) -> Examples:
+    """Read a table for `learn_encoding`."""
+    source = open_table(path, format, Expected([] if request.target is None else [request.target]))
+    layout, names = source.layout, source.layout.names
     with about(path):
-        gaps = {
-            at: np.isnan(plain_rule(column, dates).values(column, dates))
-            for at, column in columns.items()
-            if column.kind != "category"
-        }
-    for at in sorted(gaps.keys() - kept):
-        if reason := _too_sparse(gaps[at], has_target):
-            table.notes.append(f"Left out column {brief(table.names[at])}: it {reason}.")
-            del columns[at], gaps[at]
-    if not columns:
-        reasons = [note for note in table.notes if note.startswith("Left out column")]
-        raise InputError(
-            f"{path}: no column is left beside the target {brief(table.names[output])}. "
-            + " ".join([*reasons[:5], "Add an input column, or check --set problem.separator."])
-        )
-    rows, why = _choose_rows(table, output, has_target, gaps)
-    summed = [at for at, column in columns.items() if column.kind == "number"]
-    rows = checked_rows(table, rows, [] if classes else [*summed, output], why)
-    y = y[rows]
-    if y.min() == y.max():
-        raise constant_target(table, output, brief(classes[int(y[0])]) if classes else f"{y[0]:g}")
+        output, ignored = _target_and_ignored(names, request)
+        table = source.read([output] if request.classify else [])
+        every = [
+            Column(name, cells, table.lines, table.decimal)
+            for name, cells in zip(names, table.columns, strict=True)
+        ]
+        notes = table.notes + _notes_on_names(layout, request, ignored)
+        y, classes = _target(every, output, request, notes)
+        has_target = ~np.isnan(y)
+        offered = {at: column for at, column in enumerate(every) if at != output}
+        values = _choose_columns(offered, layout, ignored, has_target, request, notes)
+        if not values:
+            reasons = [note for note in notes if note.startswith("Left out column")]
+            what = "column" if request.convert else "column of numbers"
+            raise InputError(
+                f"no {what} is left beside the target {brief(names[output])}. "
+                + " ".join([*reasons[:5], "Add an input column, or check --set problem.separator."])
+            )
+        numbers = {column: each for column, each in values.items() if each is not None}
+        rows = choose_rows(every[output], y, numbers, request.convert, not classes, notes)
+        y = y[rows]
+        if y.min() == y.max():
+            value = brief(classes[int(y[0])]) if classes else f"{y[0]:g}"
+            raise InputError(
+                f"the target {brief(names[output])} is {value} in every row used, so there is "
+                "nothing to learn. Choose another column with --target."
+            )
     if classes:  # A class may have gone with the rows that were left out.
         present, places = np.unique(y, return_inverse=True)
         y, classes = places.astype(np.float64), tuple(classes[int(at)] for at in present)
-    names = tuple(table.names)
-    return Examples(names, list(columns.values()), rows, names[output], y, classes, table.notes)
+    return Examples(tuple(names), layout.units, [*values], rows, names[output], y, classes, notes)
+
+
+def _target_and_ignored(names: list[str], request: Request) -> tuple[int, set[int]]:
+    seen: dict[str, int] = {}
+    for position, name in enumerate(names, 1):
+        if seen.setdefault(name, position) != position:
+            raise InputError(
+                f"columns {seen[name]} and {position} are both named {brief(name)}. "
+                "Rename one of them."
+            )
+    output = len(names) - 1 if request.target is None else find_column(request.target, names)
+    ignored = {find_column(name, names) for name in request.ignore}
+    if output in ignored:
+        raise InputError(
+            f"{brief(names[output])} is both the target and ignored. "
+            "Choose another target with --target, or stop ignoring it."
+        )
+    return output, ignored
+
+
+def _notes_on_names(layout: Layout, request: Request, ignored: set[int]) -> list[str]:
+    names = layout.names
+    if layout.header is None:
+        shown = ", ".join(names if len(names) < 5 else [names[0], "...", *names[-2:]])
+        return [
+            f"The table has no header, so its columns are named {shown}. "
+            "If its first row holds names, use --set problem.header=true."
+        ]
+    likely = [
+        name
+        for at, name in enumerate(names[:-1])
+        if at not in ignored and (folded(name) in _TARGET_NAMES or (at == 0 and name in "yY"))
+    ]
+    if request.target is None and likely and folded(names[-1]) not in (*_TARGET_NAMES, "y"):
+        return [
+            f"The target is the last column, {brief(names[-1])}. To predict {brief(likely[0])} "
+            f"instead, use --target {likely[0]}."
+        ]
+    return []
 
 
 def _target(
-    table: Table, output: int, labels: bool | None
+    every: list[Column], output: int, request: Request, notes: list[str]
 ) -> tuple[Floats, tuple[str, ...] | None]:
-    column = Column.of(table, output)
-    is_wordy = column.kind in ("category", "yes_no")
-    if (labels or (labels is None and is_wordy)) and not column.is_empty.all():
-        with about(table.path):
-            return class_numbers(column)
-    check_target(table, output, ~np.isnan(table.values))
-    return column.numbers, None
+    column = every[output]
+    has_classes = request.classify
+    if has_classes is None:
+        has_classes = column.kind in ("category", "yes_no")
+    if has_classes and not column.is_empty.all():
+        y, classes = class_numbers(column, request.choices.is_loose)
+        notes += notes_on_labels(column.name, classes)
+        return y, classes
+    if reason := _not_numbers(column):
+        usable = [each.name for each in every if not _not_numbers(each)]
+        raise InputError(
+            f"the target {brief(column.name)} {reason}. Fill it with numbers, or choose a column "
+            f"of numbers with --target{f': {listed(usable)}' if usable else ''}."
+        )
+    column.declared = "number"
+    return plain_rule(column, request.choices).values(column), None
+
+
+def _not_numbers(column: Column) -> str | None:
+    """Why a column is not one of numbers, if it is not."""
+    if not column.holds_numbers:
+        return f"holds text, such as {column.example(column.first_word)}"
+    return "has no values" if column.is_empty.all() else None
 
 
 def _choose_columns(
-    table: Table, output: int, ignored: set[int], kept: set[int]
-) -> dict[int, Column]:
-    columns = {}
-    for at, name in enumerate(table.names):
+    offered: dict[int, Column],
+    layout: Layout,
+    ignored: set[int],
+    has_target: Mask,
+    request: Request,
+    notes: list[str],
+) -> dict[Column, Floats | None]:
+    """The columns that may give inputs, with their values unless they hold categories."""
+    kept = {find_column(name, layout.names) for name in request.keep}
+    others = len(offered) - len(ignored) - 1  # beside any one of them
+    chosen: dict[Column, Floats | None] = {}
+    for at, column in offered.items():
+        reason, values = None, None
         if at in ignored:
-            table.notes.append(f"Left out column {brief(name)}: it is ignored.")
-        elif at != output:
-            columns[at] = Column.of(table, at)
-    for at in sorted(columns.keys() - kept):
-        column, name = columns[at], brief(table.names[at])
-        if reason := _labels_the_rows(table, at, columns):
-            table.notes.append(
-                f"Left out column {name}: it {reason}. To use it, list it in problem.keep."
+            reason = "is ignored"
+        elif not request.convert:
+            reason, column.declared = _not_numbers(column), "number"
+        if not reason and at not in kept:
+            reason = _labels_the_rows(column, at, layout, request.convert and others > 0)
+            if reason:
+                others -= 1
+                reason += ". To use it, list it in problem.keep" if request.convert else ""
+        if not reason and column.kind != "category":
+            values = plain_rule(column, request.choices).values(column)
+            reason = None if at in kept else _too_sparse(np.isnan(values), has_target)
+        if reason:
+            notes.append(f"Left out column {brief(column.name)}: it {reason}.")
+            continue
+        chosen[column] = values
+        if request.convert and others > 0 and at not in kept and counts_rows(column):
+            notes.append(
+                f"Column {brief(column.name)} counts the rows, and is an input. If it only numbers "
+                "them, list it in problem.ignore."
             )
-            del columns[at]
-        elif len(columns) > 1 and counts_rows(column):
-            table.notes.append(
-                f"Column {name} counts the rows, and is an input. If it only numbers them, list it "
-                "in problem.ignore."
-            )
-    return columns
+    return chosen
 
 
-def _labels_the_rows(table: Table, at: int, columns: dict[int, Column]) -> str | None:
+def _labels_the_rows(column: Column, at: int, layout: Layout, may_count: bool) -> str | None:
     """Why a column is taken for no more than the rows' labels, if it is."""
-    header, column = table.layout.header, columns[at]
+    header = layout.header
     if at == 0 and header is not None and not header[0].strip() and column.kind != "date":
         return "has no name, so it is taken to label the rows"
-    is_counter = counts_rows(column) if header is None and at == 0 else labels_rows(column)
-    return "only numbers the rows" if is_counter and len(columns) > 1 else None
+    is_counter = counts_rows if header is None and at == 0 else labels_rows
+    return "only numbers the rows" if may_count and is_counter(column) else None
 
 
 def _too_sparse(gaps: Mask, has_target: Mask) -> str | None:
@@ -150,32 +203,3 @@ def _too_sparse(gaps: Mask, has_target: Mask) -> str | None:
     if missing == rows:
         return "has no values"
     return f"has no value in {missing:,} of {rows:,} rows" if missing > rows / 2 else None
-
-
-def _choose_rows(
-    table: Table, output: int, has_target: Mask, gaps: dict[int, Mask]
-) -> tuple[Rows, str]:
-    """The rows with a target, less the gaps of the fullest columns; and a note on the others."""
-    usable, lacking = has_target, [] if has_target.all() else [output]
-    count = int(np.count_nonzero(has_target))
-    fewest = max(count - max(_SPARE_ROWS * count, 1), _FEWEST_LEFT)
-    for at in sorted(gaps, key=lambda at: np.count_nonzero(gaps[at])):
-        if (has_target & gaps[at]).any() and np.count_nonzero(usable & ~gaps[at]) >= fewest:
-            usable = usable & ~gaps[at]
-            lacking.append(at)
-    why = ""
-    if lacking:
-        lost = np.flatnonzero(~usable)
-        columns = [Column.of(table, at) for at in sorted(lacking)]
-        odd = [
-            column.example(int(np.argmax(words)))
-            for at, column in zip(sorted(lacking), columns, strict=True)
-            if (words := column.has_text & gaps.get(at, ~has_target)).any()
-        ]
-        why = (
-            f"Left out {counted(len(lost), 'row')} with no value in "
-            f"{listed([column.name for column in columns])}: {columns[0].places(lost)}."
-            + (f" These could not be read: {', '.join(odd[:3])}." if odd else "")
-        )
-        table.notes.append(why)
-    return np.flatnonzero(usable), why

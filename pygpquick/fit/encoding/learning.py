@@ -1,20 +1,31 @@
 """Choosing an encoding from the training rows."""
 
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pygpquick.errors import InputError, brief
-from pygpquick.fit.encoding.columns import MOST_VALUES, Column, Rows, by_category
+from pygpquick.fit.encoding.columns import MOST_VALUES, Column, Rows
 from pygpquick.fit.encoding.date_order import date_order
 from pygpquick.fit.encoding.encoding import Encoding, Rule
+from pygpquick.fit.encoding.numbers import learn_notation
+from pygpquick.fit.encoding.words import loosely
+from pygpquick.fit.tables.cells import is_missing
 from pygpquick.fit.tables.format import DateOrder
 from pygpquick.fit.tables.wording import counted, listed
 
 MOST_INDICATORS = 30  # for one column
 _MOST_INDICATOR_CELLS = 25 * 10**6  # for the whole table, which bounds their memory
+
+
+class Choices(NamedTuple):
+    """The options that settle what a column's cells leave open."""
+
+    dates: DateOrder | None = None
+    first_year: int | None = None
+    is_loose: bool = False  # Labels that are spelt nearly alike are one.
 
 
 class _Unusable(Exception):
@@ -24,15 +35,16 @@ class _Unusable(Exception):
 def learn_encoding(
     columns: Sequence[Column],
     rows: Rows | None = None,
-    dates: DateOrder | None = None,
-    always_fill: bool = False,
+    choices: Choices | None = None,
+    may_fill: bool = True,
 ) -> tuple[Encoding, list[str]]:
     """An encoding of the columns that can give inputs, and notes on what it does.
 
     Categories and the values that fill gaps come from `rows` alone, which by default are all.
-    Only a column that has a gap in some row gets such a value, unless `always_fill` is set.
+    Only a column that has a gap in some row gets such a value, and only with `may_fill`.
     """
-    length = len(columns[0].numbers) if columns else 0
+    choices = choices or Choices()
+    length = len(columns[0]) if columns else 0
     rows = np.arange(length) if rows is None else rows
     counts: dict[str, Counter[str]] = {}
     rules: dict[str, Rule] = {}
@@ -40,9 +52,9 @@ def learn_encoding(
     for column in columns:
         try:
             if column.kind == "category":
-                counts[column.name] = _categories(column, rows)
+                counts[column.name] = _categories(column, rows, choices.is_loose)
             else:
-                rules[column.name] = _numeric_rule(column, rows, dates, always_fill)
+                rules[column.name] = _numeric_rule(column, rows, choices, may_fill)
         except _Unusable as reason:
             notes.append(f"Left out column {brief(column.name)}: it {reason}.")
     taken = {column.name for column in columns}
@@ -50,40 +62,42 @@ def learn_encoding(
     for column in columns:
         if (found := counts.get(column.name)) is not None:
             chosen = indicated[column.name]
-            rules[column.name] = _category_rule(column, rows, found, chosen, taken, always_fill)
+            rules[column.name] = _category_rule(column, rows, found, chosen, taken, choices)
     if not rules:
         raise InputError(
             " ".join(["No column can be an input.", *notes[:5], "Add a column of numbers."])
         )
     encoding = Encoding(tuple(rules[column.name] for column in columns if column.name in rules))
-    return encoding, [*notes, *filter(None, map(_note, encoding.rules))]
+    return encoding, [*notes, *(note for rule in encoding.rules for note in _notes(rule))]
 
 
-def plain_rule(column: Column, dates: DateOrder | None) -> Rule:
+def plain_rule(column: Column, choices: Choices) -> Rule:
     """The rule for a column of numbers, dates or yes and no, with nothing to fill its gaps."""
-    order = date_order(column, dates) if column.kind == "date" else None
-    return Rule(column=column.name, kind=column.kind, inputs=(column.name,), order=order)
+    rule = Rule(column=column.name, kind=column.kind, inputs=(column.name,))
+    if column.kind == "date":
+        order = choices.dates or date_order(column)
+        return rule.model_copy(update={"order": order, "first_year": choices.first_year})
+    if column.kind == "number":
+        return rule.model_copy(update=learn_notation(column)._asdict())
+    return rule
 
 
-def _numeric_rule(column: Column, rows: Rows, dates: DateOrder | None, always_fill: bool) -> Rule:
-    rule = plain_rule(column, dates)
-    values = rule.values(column, dates)
+def _numeric_rule(column: Column, rows: Rows, choices: Choices, may_fill: bool) -> Rule:
+    rule = plain_rule(column, choices)
+    values = rule.values(column)
     gaps = np.isnan(values)
     if gaps[rows].all():
         raise _Unusable("has no values" + ("" if gaps.all() else " in the training rows"))
-    if not (always_fill or gaps.any()):
+    if not (may_fill and gaps.any()):
         return rule
     median = np.quantile(values[rows[~gaps[rows]]], 0.5, method="lower")
     return rule.model_copy(update={"fill": float(median)})
 
 
-def _categories(column: Column, rows: Rows) -> Counter[str]:
+def _categories(column: Column, rows: Rows, is_loose: bool) -> Counter[str]:
     """How many training rows have each category."""
-    if column.texts.is_prose:
-        raise _Unusable("holds long texts")
-    if (spellings := column.counts(rows)) is None:
+    if (counts := column.levels(rows, is_loose)) is None:
         raise _Unusable(f"has over {MOST_VALUES:,} different values, too many for categories")
-    counts = by_category(spellings)
     if not counts:
         raise _Unusable("has no values")
     if max(counts.values()) == len(rows):
@@ -117,36 +131,54 @@ def _category_rule(
     counts: Counter[str],
     chosen: list[str],
     taken: set[str],
-    always_fill: bool,
+    choices: Choices,
 ) -> Rule:
     if len(counts) == 2 and counts.total() == len(rows):
         chosen = chosen[-1:]  # The other indicator would only be its opposite.
     inputs = []
     for category in chosen:
-        name = f"{column.name}={unicodedata.normalize('NFC', ' '.join(category.split()))}"
+        name = f"{column.name}={category}"
         while name in taken:
             name += "_"
         taken.add(name)
         inputs.append(name)
-    return Rule(
+    rule = Rule(
         column=column.name,
         kind="category",
         inputs=tuple(inputs),
         categories=(*chosen, *sorted(counts.keys() - chosen)),
-        fill=0.0 if always_fill or column.is_empty.any() else None,
+        loose=choices.is_loose,
     )
+    return rule.model_copy(update={"fill": 0.0}) if np.isnan(rule.values(column)).any() else rule
 
 
-def _note(rule: Rule) -> str | None:
+def _notes(rule: Rule) -> list[str]:
     column = f"Column {brief(rule.column)}"
     if rule.kind == "yes_no":
-        return f"{column} is 1 for yes or true, and 0 for no or false."
+        return [f"{column} is 1 for yes or true, and 0 for no or false."]
     if rule.kind == "date":
         order = f", with the {rule.order.replace('_', ' ')}" if rule.order else ""
-        return f"{column} holds dates{order}. They are used as days since 1970-01-01."
+        return [f"{column} holds dates{order}. They are used as days since 1970-01-01."]
     if rule.kind == "category":
         count, total = len(rule.inputs), len(rule.categories)
         which = "each" if count == total else f"{count} of the {total:,}"
         shown = listed(rule.inputs[:3]) + (", ..." if count > 3 else ".")
-        return f"{column} holds categories, with an input of 0 or 1 for {which}: {shown}"
-    return None
+        note = f"{column} holds categories, with an input of 0 or 1 for {which}: {shown}"
+        return [note, *notes_on_labels(rule.column, rule.categories)]
+    return []
+
+
+def notes_on_labels(column: str, labels: Sequence[str]) -> list[str]:
+    """Point out labels that may have been meant as gaps, or as one."""
+    alike: dict[str, list[str]] = {}
+    for label in labels:
+        alike.setdefault(loosely(label), []).append(label)
+    notes = []
+    if words := [label for label in labels if is_missing(label)]:
+        notes.append(f"Column {brief(column)} has {listed(words)} as a label, and not as a gap.")
+    if close := next((each for each in alike.values() if len(each) > 1), None):
+        notes.append(
+            f"Column {brief(column)} has {listed(close)} as different labels. To join such "
+            "spellings, use --set problem.labels=loose."
+        )
+    return notes

@@ -1,21 +1,57 @@
-"""What a cell's word means. Exported Python holds a copy of this file, so it must stand alone."""
+"""What a cell's word means. Exported Python holds a copy of this file."""
 
 import re
 import unicodedata
+from collections.abc import Callable, Sequence
+
+from pygpquick.fit.tables.cells import NO_LABELS, is_missing, number_in
 
 YES = ("yes", "y", "true", "t", "on", "ja", "wahr", "oui", "vrai", "si", "sí", "verdadero", "1")
 NO = ("no", "n", "false", "f", "off", "nein", "falsch", "non", "faux", "falso", "0")
+UNSEEN = -1
 
 
-def category_key(text: str) -> str:
-    """What the spellings of a category share: `North` is `north.`, and `2.0` is `2`."""
-    key = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
-    key = key.removesuffix(".") or key
-    if number := re.fullmatch(r"(-?)0*([1-9][0-9]*|0)(?:(\.[0-9]*[1-9])0*|\.0*)?", key[:40]):
-        return "".join(number.groups("")) + key[40:]
-    return key
+def level(text: str) -> str:
+    """A label without what cannot be seen in it."""
+    return unicodedata.normalize("NFC", " ".join(text.split()))
+
+
+def without_case(text: str) -> str:
+    """`North` is `north`. A whole number may also have been saved anew, so `007` is `7.0`."""
+    key = unicodedata.normalize("NFKC", level(text)).casefold()
+    whole = re.fullmatch(r"0*([0-9]{1,40})(\.0+)?", key[:99])
+    return whole[1] if whole else key
+
+
+def loosely(text: str) -> str:
+    """Nor does a final full stop count, or how a number is written."""
+    if number := number_in(text):
+        return repr(next(iter(number.values.values()))).removesuffix(".0")
+    return without_case(text).removesuffix(".")
 
 
 def yes_or_no(text: str) -> float | None:
-    key = category_key(text)
+    key = loosely(text)
     return 1.0 if key in YES else 0.0 if key in NO else None
+
+
+def level_finder(levels: Sequence[str], is_loose: bool) -> Callable[[str], int | None]:
+    """A function that gives a text's position among the levels, UNSEEN, or None for a gap.
+
+    A text that is spelt as no level may still be like just one of them.
+    """
+    key = loosely if is_loose else without_case
+    exact = {level(text): at for at, text in enumerate(levels)}
+    alike: dict[str, list[int]] = {}
+    for at, text in enumerate(levels):
+        alike.setdefault(key(text), []).append(at)
+
+    def position(text: str) -> int | None:
+        text = level(text)
+        if text in exact:
+            return exact[text]
+        if len(found := alike.get(key(text), [])) == 1 and text not in ("NA", *NO_LABELS):
+            return found[0]
+        return None if is_missing(text) else UNSEEN
+
+    return position

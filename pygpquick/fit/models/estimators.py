@@ -30,6 +30,7 @@ from pygpquick.fit.models.carrying import CarriesComponents
 from pygpquick.fit.models.rows import in_canonical_order, weighted_rows
 from pygpquick.fit.scoring.class_scores import likeliest, softmax, trees_of
 from pygpquick.formulas.export import infix
+from pygpquick.formulas.export.program import used
 from pygpquick.trees.branches import MAX_TREES
 from pygpquick.trees.tree import Tree
 
@@ -104,6 +105,7 @@ class _Symbolic(CarriesComponents, BaseEstimator):
         return tuple(map(str, getattr(self, "feature_names_in_", numbered)))
 
     def _training_rows(self, given: Any, y: Any, sample_weight: Any) -> _Rows:
+        given = frames.as_pandas(given)
         self._was_raw = is_raw = frames.is_raw(given)
         X, y = validate_data(self, given, y, skip_check_array=is_raw, **_TRAINING)
         rows, weights = weighted_rows(sample_weight, len(X))
@@ -141,12 +143,18 @@ class _Symbolic(CarriesComponents, BaseEstimator):
 
     def _new_rows(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        encoding = self._encoding
+        X, encoding = frames.as_pandas(X), self._encoding
         if not encoding or not (self._was_raw or frames.is_raw(X)):
             return validate_data(self, X, reset=False, dtype=np.float64)
         X = X if frames.is_frame(X) else check_array(X, dtype=object, ensure_all_finite=False)
         validate_data(self, X, reset=False, skip_check_array=True)
         return frames.encode(X, self._columns, encoding)
+
+    def _values(self, tree: Tree, X: np.ndarray, precision: str) -> np.ndarray:
+        """NaN where an input that the tree reads has a gap."""
+        read = {entry.variable for entry in used(tree)}
+        gaps = np.isnan(X)[:, [name in read for name in self._inputs]].any(axis=1)
+        return np.where(gaps, np.nan, predict(tree, self._inputs, X, precision))
 
 
 class SymbolicRegressor(RegressorMixin, _Symbolic):
@@ -178,7 +186,7 @@ class SymbolicRegressor(RegressorMixin, _Symbolic):
     def predict(self, X: Any) -> np.ndarray:
         """The formula's value on each row."""
         X = self._new_rows(X)
-        return predict(self.program_, self._inputs, X, self.summary_["precision"])
+        return self._values(self.program_, X, self.summary_["precision"])
 
 
 class SymbolicClassifier(ClassifierMixin, _Symbolic):
@@ -196,7 +204,7 @@ class SymbolicClassifier(ClassifierMixin, _Symbolic):
 
     def _scores(self, X: Any) -> np.ndarray:
         X, trees = self._new_rows(X), trees_of(self.program_)
-        return np.array([predict(t, self._inputs, X, self.summary_["precision"]) for t in trees])
+        return np.array([self._values(t, X, self.summary_["precision"]) for t in trees])
 
     def decision_function(self, X: Any) -> np.ndarray:
         """The log-odds of the second of two classes, or a score for each of more."""
@@ -208,9 +216,13 @@ class SymbolicClassifier(ClassifierMixin, _Symbolic):
         return softmax(self._scores(X))[0].T
 
     def predict(self, X: Any) -> np.ndarray:
-        """The most probable class of each row."""
-        positions = likeliest(self._scores(X))
-        return self.classes_[positions]
+        """The most probable class of each row, or NaN where a gap cannot be filled."""
+        scores = self._scores(X)
+        labels = self.classes_[likeliest(scores)]
+        if (unknown := np.isnan(scores).any(axis=0)).any():
+            labels = labels.astype(np.float64 if labels.dtype.kind in "iuf" else object)
+            labels[unknown] = np.nan
+        return labels
 
 
 class SymbolicTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Symbolic):
@@ -282,4 +294,4 @@ class SymbolicTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Sy
     def transform(self, X: Any) -> np.ndarray:
         """A column for each of `programs_`."""
         X = self._new_rows(X)
-        return np.column_stack([predict(t, self._inputs, X, "float64") for t in self.programs_])
+        return np.column_stack([self._values(t, X, "float64") for t in self.programs_])

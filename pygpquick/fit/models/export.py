@@ -36,32 +36,28 @@ def _filling_in_c(inputs: tuple[str, ...], encoding: Encoding) -> str:
     return "\n".join([*lines, "x = filled;"])
 
 
-def _for_c(
-    program: ExportedProgram, encoding: Encoding | None, classes: tuple[str, ...]
-) -> Additions:
-    additions = Additions(ending=labels_in_c(program, classes) if classes else "")
-    if encoding is None:
+def _for_c(program: ExportedProgram, model: SavedModel) -> Additions:
+    additions = Additions(ending=labels_in_c(program, model.classes) if model.classes else "")
+    if model.encoding is None:
         return additions
+    encoding = _of_inputs_read(model.tree, model.encoding)
     filling = _filling_in_c(program.inputs, encoding)
     return additions._replace(after_reading=filling, meanings=encoding.meanings())
 
 
-def _for_python(
-    program: ExportedProgram, encoding: Encoding | None, classes: tuple[str, ...]
-) -> Additions:
-    ending = labels_in_python(program, classes, encoding is not None) if classes else ""
-    if encoding is None:
-        return Additions(ending=ending)
-    imports, preamble = write_encoding(encoding, program.inputs)
+def _for_python(program: ExportedProgram, model: SavedModel) -> Additions:
+    whole = model.encoding or Encoding.of_numbers(model.inputs)
+    columns = tuple(rule.column for rule in whole.rules)
+    imports, preamble = write_encoding(_of_inputs_read(model.tree, whole), program.inputs, columns)
+    ending = labels_in_python(program, model.classes) if model.classes else ""
     return Additions(imports, preamble, TAKE_TABLE, FILL_GAPS, ending)
 
 
 def export_model(model: SavedModel, to: str) -> str:
     program = prepare_export(model.tree, model.inputs, model.precision)
     program = program._replace(are_scores=bool(model.classes))
-    encoding = None
-    if model.encoding is not None and model.encoding.meanings():
-        encoding = _of_inputs_read(model.tree, model.encoding)
-    if additions_for := {"c": _for_c, "python": _for_python}.get(to):
-        program = program._replace(additions=additions_for(program, encoding, model.classes))
+    if to == "c":
+        program = program._replace(additions=_for_c(program, model))
+    elif to == "python" and (model.encoding or model.classes):
+        program = program._replace(additions=_for_python(program, model))
     return FORMATS[to].write(program)

@@ -5,12 +5,26 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pygpquick.fit.encoding import Column, Encoding, frame_columns, learn_encoding
 
 
+def as_pandas(X: Any) -> Any:
+    """A Polars frame as a pandas one, which its own method makes only with PyArrow."""
+    if not hasattr(X, "get_columns"):
+        return X
+    columns = {}
+    for series in X.get_columns():
+        is_category = str(series.dtype).startswith(("Categorical", "Enum"))
+        columns[series.name] = pd.Series(
+            series.to_numpy(), dtype="category" if is_category else None
+        )
+    return pd.DataFrame(columns)
+
+
 def is_frame(X: Any) -> bool:
-    return hasattr(X, "iloc") and X.ndim == 2
+    return isinstance(X, pd.DataFrame)
 
 
 def is_raw(X: Any) -> bool:
@@ -26,7 +40,7 @@ def _columns(X: Any, names: Sequence[str]) -> list[Column]:
 
 
 def learn(X: Any, names: Sequence[str], rows: np.ndarray) -> Encoding:
-    encoding, notes = learn_encoding(_columns(X, names), rows, always_fill=True)
+    encoding, notes = learn_encoding(_columns(X, names), rows)
     for note in notes:
         if note.startswith("Left out"):
             warnings.warn(note, stacklevel=2)
@@ -34,9 +48,8 @@ def learn(X: Any, names: Sequence[str], rows: np.ndarray) -> Encoding:
 
 
 def encode(X: Any, names: Sequence[str], encoding: Encoding) -> np.ndarray:
-    """`X` is a frame or an array. Odd cells get a warning, and plain gaps do not."""
+    """`X` is a frame or an array. Gaps and odd cells get a warning."""
     inputs, notes = encoding.apply(_columns(X, names))
     for note in notes:
-        if not note.startswith("Filled gaps"):
-            warnings.warn(note, stacklevel=2)
+        warnings.warn(note, stacklevel=2)
     return inputs

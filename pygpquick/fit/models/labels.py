@@ -13,7 +13,7 @@ CLASSES = {classes!r}
 
 def predict(X):
     """A label for each row of X: the class with the highest score, or None if a score is NaN."""
-    X = {encoded}
+    X = encode(X) if has_names(X) else np.asarray(X)
     scores = np.array([{scores}])
     best = np.where(np.isnan(scores).any(axis=0), -1, scores.argmax(axis=0))
     return np.array([*CLASSES, None], object)[best]'''
@@ -39,10 +39,9 @@ def _scores(program: ExportedProgram, argument: str, zero: str) -> str:
     return ", ".join([zero] * (len(calls) == 1) + calls)
 
 
-def labels_in_python(program: ExportedProgram, classes: tuple[str, ...], is_encoded: bool) -> str:
-    encoded = 'encode(X) if hasattr(X, "keys") else X' if is_encoded else "np.asarray(X)"
+def labels_in_python(program: ExportedProgram, classes: tuple[str, ...]) -> str:
     scores = _scores(program, "X", "np.zeros(len(X))")
-    return _PYTHON.format(classes=classes, encoded=encoded, scores=scores)
+    return _PYTHON.format(classes=classes, scores=scores)
 
 
 def _c_string(text: str) -> str:

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from pygpquick.core.settings import Settings, under
-from pygpquick.errors import InputError
 from pygpquick.evaluation.metrics import predict
-from pygpquick.fit.encoding import read_encoded
+from pygpquick.fit.encoding import Encoding, read_encoded
 from pygpquick.fit.models.saved import SavedModel
 from pygpquick.fit.scoring.class_scores import likeliest, scores_of
 from pygpquick.fit.tables.format import TableFormat
-from pygpquick.fit.tables.inputs import read_inputs
 from pygpquick.fit.tables.wording import counted
+
+_SOURCE = ("separator", "sheet")  # options of training that a new table may need too
 
 
 class _Format(Settings, TableFormat):
@@ -26,37 +26,19 @@ def _needed(model: SavedModel) -> list[str]:
     return [name for name in model.inputs if name in variables]
 
 
-def _read(
-    model: SavedModel, path: Path, options: Mapping[str, Any]
-) -> tuple[np.ndarray, list[str]]:
-    with under("problem"):
-        format = _Format.read(options)
-    needed = _needed(model)
-    if model.encoding is not None:
-        return read_encoded(path, model.encoding, format, model.columns, needed)
-    return read_inputs(path, model.inputs, format, columns=model.columns, needed=needed)
-
-
 def predict_table(
     model: SavedModel, path: Path, options: Mapping[str, Any]
 ) -> tuple[np.ndarray, list[str]]:
     """A prediction for each row, NaN where a gap cannot be filled, and notes.
 
-    A class is given as its position. `options` are of `TableFormat`. The training table's are
-    tried only if the file needs more.
+    A class is given as its position. `options` are of `TableFormat`.
     """
-    try:
-        X, notes = _read(model, path, options)
-    except InputError as error:
-        trained = {key: model.problem.get(key) for key in TableFormat.model_fields}
-        trained = {k: v for k, v in trained.items() if v is not None and k not in options}
-        if not trained:
-            raise
-        try:
-            X, notes = _read(model, path, trained | dict(options))
-        except InputError:
-            raise error from None
-        notes.insert(0, f"The table was read with the run's problem.{', problem.'.join(trained)}.")
+    with under("problem"):
+        format = _Format.read(options)
+        is_table = model.problem.get("name") == "table"
+        trained = _Format.read({key: model.problem.get(key) for key in _SOURCE if is_table})
+    encoding = model.encoding or Encoding.of_numbers(model.inputs)
+    X, notes = read_encoded(path, encoding, format, model.columns, _needed(model), trained)
     if model.classes:
         scores = scores_of(model.tree, _needed(model), X)
         values = np.where(np.isnan(scores).any(axis=0), np.nan, likeliest(scores))

@@ -1,4 +1,4 @@
-"""Dates as days since 1970. Exported Python holds a copy of this file, so it must stand alone."""
+"""Dates as days since 1970. Exported Python holds a copy of this file."""
 
 import datetime
 import re
@@ -17,9 +17,23 @@ DATE = re.compile(
 ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d:\d\d)?", re.ASCII)
 EPOCH = datetime.datetime(1970, 1, 1)
 DAY = datetime.timedelta(days=1)
+DAYS_TO_2036 = 24106
+ORDERS = ("day_first", "month_first")
 
 
-def days_since_1970(text: str, order: str | None) -> float | None:
+def read_date(text: str, order: str | None, first_year: int | None) -> float | None:
+    """A date's number in a column that is written so. ValueError has a doubt, and an option."""
+    days = days_since_1970(text, order, first_year or 1969)
+    if days is None and any(days_since_1970(text, other) is not None for other in ORDERS):
+        wanted = f"the {order.replace('_', ' ')}" if order else "a known order"
+        raise ValueError(f"does not have {wanted}, as the column's dates had in training", "dates")
+    is_late = days is not None and days >= DAYS_TO_2036 and first_year is None
+    if is_late and days != days_since_1970(text, order, 1936):
+        raise ValueError("has a year of two digits that may be in either century", "first_year")
+    return days
+
+
+def days_since_1970(text: str, order: str | None, first_year: int = 1969) -> float | None:
     """A date's number, or None. `order` is needed only for one such as 01/02/2024."""
     try:
         if ISO_DATE.fullmatch(text):
@@ -34,7 +48,7 @@ def days_since_1970(text: str, order: str | None) -> float | None:
             year, month, day = date_in_digits(fields, mark[0], order)
         else:
             return None
-        start = datetime.datetime(full_year(year), int(month), int(day))
+        start = datetime.datetime(full_year(year, first_year), int(month), int(day))
         return (start - EPOCH + time_of_day(*clock)) / DAY
     except ValueError:
         return None
@@ -67,10 +81,10 @@ def date_in_digits(fields: list[str], mark: str, order: str | None) -> tuple[str
     return (third, second, first) if order == "day_first" else (third, first, second)
 
 
-def full_year(year: str) -> int:
-    """Two digits mean a year from 1969 to 2068, as in POSIX."""
+def full_year(year: str, first_year: int) -> int:
+    """Two digits mean one of the hundred years from `first_year`."""
     if len(year) == 2:
-        return int(year) + (1900 if int(year) > 68 else 2000)
+        return first_year + (int(year) - first_year) % 100
     if len(year) != 4 or int(year) < 1000:
         raise ValueError
     return int(year)

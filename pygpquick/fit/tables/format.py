@@ -1,12 +1,14 @@
 """The options that settle what a table's file leaves ambiguous."""
 
-from typing import Literal
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 DateOrder = Literal["day_first", "month_first", "year_first"]
 
 SPACES = " "
+CHOOSE_DECIMAL = "Choose with --set problem.decimal=, or --set problem.decimal=."
 _SEPARATOR_NAMES = {
     "comma": ",",
     "semicolon": ";",
@@ -16,6 +18,17 @@ _SEPARATOR_NAMES = {
     "spaces": SPACES,
     "pipe": "|",
 }
+
+
+class Expected(NamedTuple):
+    """What is known of a table before it is opened."""
+
+    names: Sequence[str] = ()  # that its header is likely to have
+    is_trained: bool = False  # It holds rows to predict, and the rest is as in training.
+    units: Sequence[str] = ()  # the cells between the header and the data
+    decimal: str = "."
+    separator: str | None = None
+    sheet: str | int | None = None
 
 
 class TableFormat(BaseModel):
@@ -41,6 +54,12 @@ class TableFormat(BaseModel):
         default=None, description="The name of a workbook's sheet, or of a file in a zip archive."
     )
     dates: DateOrder | None = Field(default=None, description="How to read 01/02/03.")
+    first_year: int | None = Field(
+        default=None,
+        ge=1000,
+        le=9900,
+        description="The first of the hundred years that a year of two digits may mean.",
+    )
 
     @field_validator("separator")
     @classmethod

@@ -2,7 +2,6 @@
 
 import unicodedata
 from collections.abc import Sequence
-from pathlib import Path
 
 from pygpquick.errors import InputError, brief, nearest
 from pygpquick.fit.tables.wording import listed
@@ -30,7 +29,7 @@ def header_names(cells: Sequence[str]) -> list[str]:
     return names
 
 
-def find_column(name: str, columns: Sequence[str], path: Path, taken: Sequence[str] = ()) -> int:
+def find_column(name: str, columns: Sequence[str], taken: Sequence[str] = ()) -> int:
     """The position of the column of this name, else of the one like it that is not `taken`."""
     found = [at for at, column in enumerate(columns) if column == name] or [
         at
@@ -39,13 +38,13 @@ def find_column(name: str, columns: Sequence[str], path: Path, taken: Sequence[s
     ]
     if len(found) > 1:
         raise InputError(
-            f"{path}: columns {found[0] + 1} and {found[1] + 1} are both named {brief(name)}. "
+            f"columns {found[0] + 1} and {found[1] + 1} are both named {brief(name)}. "
             "Rename one of them."
         )
     if not found:
         close = nearest(name, [column for column in columns if column not in taken])
         hint = f" Did you mean {brief(close)}?" if close else ""
         raise InputError(
-            f"{path}: there is no column {brief(name)}. The columns are {listed(columns)}.{hint}"
+            f"there is no column {brief(name)}. The columns are {listed(columns)}.{hint}"
         )
     return found[0]

@@ -2,7 +2,6 @@
 
 import bz2
 import gzip
-import io
 import lzma
 import os
 import re
@@ -10,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 from typing import IO, Any
 
 from pygpquick.errors import InputError, brief, suggest
@@ -44,9 +43,9 @@ def unpacked_limit(file: IO[bytes]) -> int:
     return min(max(_MOST_GROWTH * packed, _ALWAYS_ALLOWED), MOST_BYTES)
 
 
-def too_large(path: Path, limit: int) -> InputError:
+def too_large(limit: int) -> InputError:
     return InputError(
-        f"{path}: the file unpacks to more than {limit / 1e6:,.0f} MB, which is the limit for a "
+        f"the file unpacks to more than {limit / 1e6:,.0f} MB, which is the limit for a "
         "file of its size. If it really is a table, unpack it or save it as CSV, and give that."
     )
 
@@ -60,7 +59,7 @@ def copy_at_most(source: IO[bytes], to: IO[bytes], limit: int) -> bool:
 
 
 @contextmanager
-def unpacking(path: Path) -> Iterator[None]:
+def unpacking() -> Iterator[None]:
     """Turn a failure to unpack into a message."""
     try:
         yield
@@ -68,39 +67,43 @@ def unpacking(path: Path) -> Iterator[None]:
         raise
     except (*_DAMAGE, ValueError) as error:
         raise InputError(
-            f"{path}: the file could not be unpacked: {brief(str(error), 120)}. "
+            f"the file could not be unpacked: {brief(str(error), 120)}. "
             "Get it again, or save the table as CSV."
         ) from None
 
 
-def decompress(file: io.BufferedReader, path: Path, to: IO[bytes]) -> None:
-    """Write out what a gzip, bzip2 or xz file holds."""
-    head, limit = file.peek(16), unpacked_limit(file)
+def decompress(file: IO[bytes], head: bytes, to: IO[bytes], limit: int) -> None:
+    """Write out what a gzip, bzip2 or xz file holds. pandas would unpack it without a limit."""
     opener = next(opener for signature, opener in _STREAMS.items() if re.match(signature, head))
-    with unpacking(path), opener(file) as source:
+    with unpacking(), opener(file) as source:
         if not copy_at_most(source, to, limit):
-            raise too_large(path, limit)
+            raise too_large(limit)
 
 
 def extract(
-    archive: zipfile.ZipFile, name: str | None, path: Path, to: IO[bytes], limit: int
+    archive: zipfile.ZipFile,
+    name: str | int | None,
+    usual: str | int | None,
+    to: IO[bytes],
+    limit: int,
 ) -> None:
-    """Write out an archive's only file, or the one of that name."""
+    """Write out the file of that name, or else the `usual` one or the archive's only one."""
     members = {each.filename: each for each in archive.infolist() if _is_content(each)}
     if not members:
-        raise InputError(f"{path}: the archive holds no file. Give a table.")
+        raise InputError("the archive holds no file. Give a table.")
+    if name is None and str(usual) in members:
+        name = usual
     if name is None and len(members) > 1:
         raise InputError(
-            f"{path}: the archive holds {len(members):,} files: {brief(list(members), 300)}. "
+            f"the archive holds {len(members):,} files: {brief(list(members), 300)}. "
             "Choose one with --set problem.sheet=NAME."
         )
-    if name is not None and name not in members:
-        advice = suggest(name, members)
-        raise InputError(f"{path}: the archive has no file {brief(name)}. {advice}")
-    member = members[name or next(iter(members))]
-    with unpacking(path), archive.open(member) as source:
-        if member.file_size > limit or not copy_at_most(source, to, limit):
-            raise too_large(path, limit)
+    name = next(iter(members)) if name is None else str(name)
+    if name not in members:
+        raise InputError(f"the archive has no file {brief(name)}. {suggest(name, members)}")
+    with unpacking(), archive.open(members[name]) as source:
+        if members[name].file_size > limit or not copy_at_most(source, to, limit):
+            raise too_large(limit)
 
 
 def _is_content(member: zipfile.ZipInfo) -> bool:

@@ -1,67 +1,69 @@
 """Working out what divides a table's cells."""
 
-from collections import Counter
-from contextlib import suppress
-from itertools import chain, islice
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
-from pygpquick.fit.tables.cells import is_number, is_text
 from pygpquick.fit.tables.format import SPACES
-from pygpquick.fit.tables.records import Record, UnclosedQuote, split_records
+from pygpquick.fit.tables.names import folded
+from pygpquick.fit.tables.records import Record, is_date, is_number, is_text, top_records
 
-_CANDIDATES = ("\t", ";", "|", ",", SPACES)  # those least likely to be inside a cell come first
-_SAMPLE = 500
-
-
-def sample(text: str, separator: str, first_line: int) -> list[Record]:
-    """The first rows. A broken quote ends the sample; reading the body reports it."""
-    records: list[Record] = []
-    with suppress(UnclosedQuote):
-        for record in islice(split_records(text, separator, first_line), _SAMPLE):
-            records.append(record)
-    return records
+MARKS = ("\t", ";", "|", ",")  # Those least likely to be inside a cell come first.
+_NUMBERS_WEIGHT = 9  # how many lines of prose a row of numbers outweighs
 
 
 def typical_rows(records: list[Record]) -> list[list[str]]:
-    """Rows that are surely data: the later ones that have numbers and the commonest width."""
-    numeric = [record for record in records if any(map(is_number, record.cells))]
-    rows = [record.cells for record in numeric if not is_comment(record)]
-    rows = rows or [record.cells for record in numeric]
-    if not rows:
-        return []
-    widths = Counter(map(len, rows))
-    everywhere = Counter(len(record.cells) for record in records if record.text.strip())
-    width = max(widths, key=lambda width: (widths[width], everywhere[width]))
-    rows = [row for row in rows if len(row) == width]
+    """Rows that are surely data: the later ones of the usual width."""
+    rows = [row.cells for row in records if row.filled and not row.is_comment]
+    rows = rows or [row.cells for row in records]
+    weights: dict[int, float] = defaultdict(float)
+    for cells in rows:
+        first = cells[:10]
+        weights[len(cells)] += 1 + _NUMBERS_WEIGHT * sum(map(is_number, first)) / len(first)
+    width = max(reversed(weights), key=weights.__getitem__, default=0)
+    rows = [cells for cells in rows if len(cells) == width]
     return rows[min(len(rows) // 2, 20) :][-100:]
 
 
-def is_comment(record: Record) -> bool:
-    """Whether a line starts with `#`, and not as a spreadsheet's #N/A does."""
-    return record.text.lstrip().startswith("#") and is_text(record.cells[0])
+class _Cut(NamedTuple):
+    """How well a separator suits a table. Greater is better."""
+
+    gives_only_numbers: bool
+    gives_numbers: bool
+    regular_rows: int
 
 
-def find_separator(text: str) -> str:
-    """The separator that gives rows of equal width with numbers in them."""
-    present = [mark for mark in _CANDIDATES if _occurs(mark, text)]
-    if present in ([], [","]):
-        return ","
-    scores = {separator: _score(sample(text, separator, 1)) for separator in present}
-    best = max(scores, key=scores.__getitem__)
-    return best if scores[best] else ","
+def _cut(records: list[Record], rows: list[list[str]]) -> _Cut:
+    regular = sum(len(row.cells) == len(rows[0]) and not row.is_comment for row in records)
+    cells = {cell for row in rows for cell in row}
+    return _Cut(not any(map(is_text, cells)), any(map(is_number, cells)), regular)
 
 
-def _occurs(separator: str, text: str) -> bool:
-    if separator != SPACES:
-        return separator in text
-    return not text.isascii() or any(space in text for space in " \t\v\f\x1c\x1d\x1e\x1f")
+def _has_spaced_numbers(row: list[str]) -> bool:
+    return any(sum(map(is_number, cell.split())) > 1 and not is_date(cell) for cell in row)
 
 
-def _score(records: list[Record]) -> tuple[float, ...]:
-    rows = typical_rows(records)
-    if not rows or len(rows[0]) == 1:
-        return ()
-    filled = [record for record in records if record.text.strip() and not is_comment(record)]
-    regular = sum(len(record.cells) == len(rows[0]) for record in filled) / max(len(filled), 1)
-    numeric = sum(any(map(is_number, record.cells)) for record in filled) / max(len(filled), 1)
-    only_numbers = not any(map(is_text, set(chain.from_iterable(rows))))
-    return min(regular, numeric) >= 0.3, only_numbers, round(regular, 1)
+def find_separator(
+    lines: Sequence[str], start: int, marks: Sequence[str], names: Collection[str]
+) -> str:
+    """The mark that cuts most rows into several cells, or else spaces, if those do.
+
+    Spaces win over a mark only where it leaves numbers with spaces between them in one cell.
+    """
+    cuts, typical = {}, {}
+    text = "".join(lines[start : start + 1000])
+    for mark in (*(mark for mark in marks if mark in text), SPACES):
+        records = top_records(lines, start, mark)
+        if (rows := typical_rows(records)) and len(rows[0]) > 1:
+            cuts[mark], typical[mark] = _cut(records, rows), rows
+    if records and is_date(records[len(records) // 2].text):
+        return "\t"  # It is one column.
+    spaced = cuts.pop(SPACES, None)
+    if not cuts:
+        is_one_name = bool(records) and folded(records[0].text.strip('"')) in map(folded, names)
+        return SPACES if spaced and not is_one_name else ","
+    best = max(cuts, key=cuts.__getitem__)
+    if spaced and spaced >= cuts[best] and any(map(_has_spaced_numbers, typical[best])):
+        is_tie_of_numbers = spaced == cuts[best] and spaced.gives_only_numbers
+        return best if is_tie_of_numbers else SPACES
+    return best

@@ -1,58 +1,69 @@
-"""The text of a table, whether its file is plain, compressed or a workbook."""
+"""Opening a table, whether its file is plain, compressed or a workbook."""
 
 import io
+import re
 import tempfile
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, TextIO, cast
+from typing import IO
 
 from pygpquick import migrations
 from pygpquick.errors import InputError
 from pygpquick.fit.tables import packed, workbooks
-from pygpquick.fit.tables.format import TableFormat
+from pygpquick.fit.tables.format import Expected, TableFormat
+from pygpquick.fit.tables.text_tables import TextTable
+from pygpquick.fit.tables.wording import about
 from pygpquick.io.text import explaining
 
-HEAD = 2**16
+_HEAD = 2**16
 _REMEDY = "Save it as UTF-8, or give its encoding, as in --set problem.encoding=cp1252"
+_NOT_READ = {
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
+    rb"PAR1\x15": "a Parquet file",
+    rb"(?s).{257}ustar[\0 ]": "a tar archive",
+    rb"\x1f\x8b": "a gzip file inside another",
+}
 
 
-def as_text(file: IO[bytes], path: Path, encoding: str | None) -> TextIO:
-    return io.TextIOWrapper(file, **migrations.text_options(path, encoding))
-
-
-@contextmanager
-def open_table(path: Path, format: TableFormat) -> Iterator[tuple[TextIO, TableFormat]]:
-    """The text and its format. A file's first bytes tell its kind, whatever its name is."""
-    with explaining(path, _REMEDY), open(path, "rb", buffering=HEAD) as opened:
-        file = cast(io.BufferedReader, opened)
-        head = file.peek(HEAD)
-        if not (packed.is_zip(head) or packed.is_compressed(head)):
-            with as_text(file, path, format.encoding) as text:
-                yield text, format
-            return
-        with tempfile.TemporaryFile(buffering=HEAD) as plain:
-            if packed.is_zip(head):
-                format = _unzip(file, path, format, plain)
+def open_table(path: Path, format: TableFormat, expected: Expected) -> TextTable | workbooks.Sheet:
+    """A file's first bytes tell its kind, whatever its name is."""
+    with explaining(path, _REMEDY), about(path), open(path, "rb") as file:
+        head = _head(file)
+        if not packed.is_zip(head) and not packed.is_compressed(head):
+            return TextTable(_lines(file, path, format), format, expected)
+        limit = packed.unpacked_limit(file)
+        with tempfile.TemporaryFile() as plain:
+            if packed.is_compressed(head):
+                packed.decompress(file, head, plain, limit)
             else:
-                packed.decompress(file, path, plain)
-            plain.seek(0)
-            with as_text(cast(io.BufferedRandom, plain), path, format.encoding) as text:
-                yield text, format
+                with packed.unpacking():
+                    archive = zipfile.ZipFile(file)
+                if {"mimetype", "content.xml"} <= set(archive.namelist()):
+                    raise InputError("the file is in OpenDocument form. Save it as .xlsx or CSV.")
+                if "[Content_Types].xml" in archive.namelist():
+                    return workbooks.Sheet(file, archive, limit, format, expected)
+                packed.extract(archive, format.sheet, expected.sheet, plain, limit)
+            return TextTable(_lines(plain, path, format), format, expected)
 
 
-def _unzip(file: io.BufferedReader, path: Path, format: TableFormat, to: IO[bytes]) -> TableFormat:
-    limit = packed.unpacked_limit(file)
-    sheet = None if format.sheet is None else str(format.sheet)
-    with packed.unpacking(path):
-        archive = zipfile.ZipFile(file)
-    with archive:
-        if {"mimetype", "content.xml"} <= set(archive.namelist()):
-            raise InputError(f"{path}: the file is in OpenDocument form. Save it as .xlsx or CSV.")
-        if not workbooks.is_workbook(archive):
-            packed.extract(archive, sheet, path, to, limit)
-            return format
-        workbooks.check_parts(archive, path, limit)
-    workbooks.write_sheet(file, sheet, format.decimal, path, to, limit)
-    return format.model_copy(update={"separator": "\t", "encoding": "utf-8"})
+def _head(file: IO[bytes]) -> bytes:
+    file.seek(0)
+    head = file.read(_HEAD)
+    file.seek(0)
+    return head
+
+
+def _lines(file: IO[bytes], path: Path, format: TableFormat) -> list[str]:
+    head = _head(file)
+    for signature, kind in _NOT_READ.items():
+        if re.match(signature, head):
+            raise InputError(f"this is {kind}. Save the table as CSV or .xlsx.")
+    with io.TextIOWrapper(file, **migrations.text_options(path, format.encoding, head)) as text:
+        lines = text.readlines() or [""]
+    lines[0] = lines[0].lstrip("\ufeff")
+    lines[-1] = lines[-1].rstrip("\n\0\x1a") + "\n"  # Old programs pad a file, or mark its end.
+    if number := next((number for number, line in enumerate(lines, 1) if "\0" in line), None):
+        raise InputError(
+            f"line {number}: there is a NUL character, so this is not text. {_REMEDY}."
+        )
+    return lines

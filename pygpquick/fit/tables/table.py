@@ -1,49 +1,75 @@
-"""A table as it was read, before any column is chosen."""
+"""A table as it was read, before any cell's text is given a meaning."""
 
-from dataclasses import dataclass, field
-from pathlib import Path
+import datetime
+import numbers
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from pygpquick.fit.tables.layout import TableLayout
-from pygpquick.fit.tables.numbers import Floats
-from pygpquick.fit.tables.texts import Texts
-from pygpquick.fit.tables.wording import counted, listed, on_lines
+from pygpquick.errors import InputError
+from pygpquick.fit.tables.wording import on_lines
 
+Floats = NDArray[np.float64]
 Lines = NDArray[np.int64]
 
-
-@dataclass
-class Words:
-    """The cells of a column that hold text: how many, and the first."""
-
-    count: int = 0
-    first: str = ""
-    texts: Texts = field(default_factory=Texts)  # empty, unless the reader was asked for them
+_DAY = datetime.timedelta(days=1)
 
 
-@dataclass
-class Table:
-    """Every data row of a file. A cell without a finite number is NaN."""
+class Cells(NamedTuple):
+    """A column. Each row has a stored number, which is never parsed again, a text, or neither."""
 
-    path: Path
-    layout: TableLayout
-    names: list[str]
-    values: Floats  # (rows, columns)
+    stored: Floats  # NaN where there is none
+    texts: list[str]  # the different ones
+    codes: NDArray[np.intp]  # each row's position among those, or -1
+
+
+class Table(NamedTuple):
+    columns: list[Cells]
     lines: Lines  # where each row is in the file
-    words: list[Words]
+    decimal: str | None  # the mark that the option gives, or that the first rows prove
     notes: list[str]
 
-    def gaps(self, columns: list[int]) -> str:
-        """The end of a note on the rows that lack a number in any of these columns."""
-        unknown = np.isnan(self.values)[:, columns]
-        lines = self.lines[unknown.any(axis=1)]
-        lacking = [columns[at] for at in np.flatnonzero(unknown.any(axis=0))]
-        words = [self.words[column].first for column in lacking if self.words[column].count]
-        return (
-            f"{counted(len(lines), 'row')} with no number in "
-            f"{listed([self.names[column] for column in lacking])}: "
-            f"{on_lines(lines[:10].tolist(), len(lines))}."
-            + (f" Text is not a number: {', '.join(words[:3])}." if words else "")
+
+def cells_of(values: NDArray[Any]) -> Cells:
+    """An array of numbers, or of any objects. A duration or a time of day is a number of days."""
+    no_texts = np.broadcast_to(np.intp(-1), len(values))
+    if values.dtype.kind in "biuf":
+        stored = values.astype(np.float64, copy=False)
+        is_infinite = np.isinf(stored)
+        return Cells(
+            np.where(is_infinite, np.nan, stored) if is_infinite.any() else stored, [], no_texts
         )
+    stored = np.full(len(values), np.nan)
+    if pd.api.types.infer_dtype(values) != "string":
+        values = np.fromiter(map(_number_or_text, values), object, len(values))
+        is_stored = np.array([type(value) is float for value in values], bool)
+        stored[is_stored] = values[is_stored]
+        stored[np.isinf(stored)] = np.nan
+        values[is_stored] = None
+    codes, texts = pd.factorize(values)
+    return Cells(stored, texts.tolist(), codes)
+
+
+def _number_or_text(value: Any) -> float | str | None:
+    if type(value) in (float, str):
+        return value
+    if value is None or value is pd.NA or value is pd.NaT:
+        return None
+    if isinstance(value, datetime.time):
+        value = datetime.datetime.combine(datetime.date.min, value, None) - datetime.datetime.min
+    if isinstance(value, datetime.timedelta):
+        return value / _DAY
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return float(value) if is_number and abs(value) < 1e308 else str(value)
+
+
+def body_notes(rows: int, footer: list[int], comments: list[int]) -> list[str]:
+    """Notes on the lines that are not rows. There must be some that are."""
+    if not rows:
+        raise InputError("there are no rows below the header. Add the data.")
+    reasons = {"totals, text or empty cells below the data": footer, "comments": comments}
+    return [
+        f"Left out {on_lines(sorted(lines))}: {why}." for why, lines in reasons.items() if lines
+    ]

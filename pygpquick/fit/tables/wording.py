@@ -1,8 +1,10 @@
 """Phrases that the notes and messages about tables share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 
-from pygpquick.errors import brief
+from pygpquick.errors import InputError, brief
 
 
 def counted(count: int, noun: str) -> str:
@@ -18,3 +20,13 @@ def on_lines(lines: Sequence[int], count: int | None = None) -> str:
 
 def listed(names: Sequence[str]) -> str:
     return ", ".join(map(brief, names[:20])) + (", ..." if len(names) > 20 else "")
+
+
+@contextmanager
+def about(path: Path) -> Iterator[None]:
+    """Name the file in a message about what it holds."""
+    try:
+        yield
+    except InputError as error:
+        joint = "," if str(error).startswith("line ") else ":"
+        raise InputError(f"{path}{joint} {error}") from None

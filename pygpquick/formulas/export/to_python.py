@@ -3,7 +3,7 @@
 import math
 import textwrap
 
-from pygpquick.formulas.export.program import ExportedProgram
+from pygpquick.formulas.export.program import ExportedProgram, used
 from pygpquick.formulas.export.statements import (
     Definition,
     Language,
@@ -18,14 +18,64 @@ from pygpquick.trees.branches import MAIN, Branch
 _MODULE = '''\
 """A program exported by pygpquick, computed in {dtype}."""
 
-{imports}import numpy as np
+{imports}
+import numpy as np
 
 {inputs}
 
-{preamble}{functions}{trees}'''
+{by_name}{preamble}{functions}{trees}'''
+# It matches names as `pygpquick predict` does, by `find_column` in fit/tables/names.py.
+_BY_NAME = '''\
+def labels_of(table):
+    if hasattr(table, "columns"):
+        return list(table.columns)
+    if isinstance(table, np.ndarray):
+        return list(table.dtype.names or ())
+    return list(table) if hasattr(table, "keys") and not hasattr(table, "ndim") else []
+
+
+def has_names(X):
+    """Whether X names its columns. A data frame's default labels, 0, 1, 2, are no names."""
+    labels = labels_of(X)
+    is_numbered = labels == list(range(len(labels)))
+    return not is_numbered or (bool(labels) and hasattr(X, "keys") and not hasattr(X, "ndim"))
+
+
+def row_count(table):
+    return len(table) if hasattr(table, "shape") else len(table[labels_of(table)[0]])
+
+
+def folded(name):
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+
+
+def column_named(table, name, names):
+    """The column of this name, or else the one like it that has none of the other names."""
+    labels = labels_of(table)
+    found = [label for label in labels if str(label).strip() == name] or [
+        label for label in labels if folded(label) == folded(name) and label not in names
+    ]
+    if len(found) != 1:
+        raise ValueError(f"The table needs one column {name!r}. Its columns are {labels}.")
+    if len(table[found[0]]) != row_count(table):
+        raise ValueError("The columns differ in length. Give each a value for every row.")
+    return table[found[0]]
+
+
+def in_order(table, names, read):
+    """X for a table with names. Only the columns at the positions in `read` are needed."""
+    X = np.zeros((row_count(table), len(names)))
+    for position in read:
+        X[:, position] = np.asarray(column_named(table, names[position], names), np.float64)
+    return X
+
+
+'''
+_TAKE_BY_NAME = "    X = in_order(X, {INPUTS}, {read}) if has_names(X) else X\n"
+_UNLESS_GAPS = "np.where(np.isnan(x[{read}]).any(axis=0), np.nan, {result})"
 _PREDICT = '''\
 def {name}(X):
-    """A float64 for each row of X, whose columns are {INPUTS} in that order."""
+    """A float64 for each row of X, whose columns are {INPUTS}: by name, or in that order."""
 {before_reading}    X = np.asarray(X, np.float64)
     if X.ndim == 1 and len({INPUTS}) <= 1:
         X = X[:, None]
@@ -80,10 +130,15 @@ def _tree(branch: Branch, program: ExportedProgram, inputs_of: str) -> str:
     if branch.is_called:
         heading = f"def {name_in_code(branch.name, is_tree=True)}(*x):"
         return "\n    ".join([heading, *lines, f"return {result}"])
+    variables = {entry.variable for entry in used(program.tree)}
+    read = [at for at, name in enumerate(program.inputs) if name in variables]
+    by_name = _TAKE_BY_NAME.format(INPUTS=_inputs_name(inputs_of), read=read)
+    if program.additions.after_reading:  # It has filled the gaps that can be.
+        result = _UNLESS_GAPS.format(read=read, result=result)
     return _PREDICT.format(
         name=entry_point(branch.name),
         INPUTS=_inputs_name(inputs_of),
-        before_reading=program.additions.before_reading,
+        before_reading=program.additions.before_reading or by_name,
         after_reading=program.additions.after_reading,
         dtype=program.dtype,
         steps="".join(f"        {line}\n" for line in lines),
@@ -98,8 +153,11 @@ def write(program: ExportedProgram) -> str:
     code = (
         _tree(branch, own, MAIN if program.are_scores else branch.name) for branch, own in trees
     )
+    imports = {"import unicodedata", *program.additions.imports.splitlines()}
+    in_order = sorted(imports, key=lambda line: (line.startswith("from"), line))
     return _MODULE.format(
-        imports=program.additions.imports,
+        imports="".join(f"{line}\n" for line in in_order),
+        by_name=_BY_NAME,
         preamble=program.additions.preamble,
         dtype=program.dtype,
         inputs="".join(f"{_inputs_name(name)} = {each!r}\n" for name, each in inputs.items()),

@@ -43,10 +43,17 @@ def test_the_first_stored_form_is_read():
     encoding = Encoding.read(stored)
     assert (encoding.inputs, encoding.apply(frame_columns(FRAME))[0].tolist()) == (INPUTS, X)
     with pytest.raises(InputError, match="newer"):
-        Encoding.read(stored | {"format": 2})
+        Encoding.read(stored | {"format": 3})
     for rules in (None, [{"column": "c", "kind": "category", "inputs": ["c=a"]}]):
         with pytest.raises(InputError, match="damaged"):
             Encoding.read(stored | {"rules": rules})
+
+
+def test_the_second_stored_form_is_read():
+    encoding = Encoding.read(json.loads((ROOT / "tests/fixtures/encoding-v2.json").read_text()))
+    raw = {"mass": ["1.500"], "share": ["12,5%"], "gene": ["Aa"], "born": ["02/01/50"]}
+    assert encoding.apply(frame_columns(raw))[0].tolist() == [[1500, 12.5, 0, 1, -7304]]
+    assert encoding.units == ("kg",)
 
 
 def test_new_rows():
@@ -55,7 +62,6 @@ def test_new_rows():
     values, notes = learn_encoding(columns)[0].apply(new)
     np.testing.assert_array_equal(values, [[1, 1, 1], [np.nan, 0, 1]])
     assert "'open': row 1" in notes[0] and "never saw in 1 row, such as '8' in row 1" in notes[1]
-    assert learn_encoding(columns, always_fill=True)[0].apply(new)[0][1, 0] == 1
 
 
 @pytest.mark.parametrize(

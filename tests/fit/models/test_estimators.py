@@ -168,6 +168,7 @@ def test_the_transformers_features_are_unlike_and_help_a_linear_model():
         assert LinearRegression().fit(terms, y).score(terms, y) > 0.9
 
 
+@pytest.mark.filterwarnings("ignore:Filled gaps")
 def test_a_frame_may_have_categories_dates_and_gaps():
     days = np.arange(80) * 7 % 80
     frame = pd.DataFrame({"x": X[:, 0], "town": ["a", "b", "c", "b"] * 20})
@@ -175,15 +176,40 @@ def test_a_frame_may_have_categories_dates_and_gaps():
     frame.loc[:1, "x"] = np.nan
     median = np.quantile(X[2:, 0], 0.5, method="lower")
     y = 3 * frame.x.fillna(median) + 5 * (frame.town == "b") + days / 10
-    model = pickle.loads(pickle.dumps(SymbolicRegressor(**QUICK).fit(frame, y)))
+    with pytest.warns(UserWarning, match=r"median: 'x' \(2 rows\)"):
+        model = pickle.loads(pickle.dumps(SymbolicRegressor(**QUICK).fit(frame, y)))
     new = pd.DataFrame({"x": [None, 1], "town": ["B", "z"], "day": ["1970-01-11", "1970-01-21"]})
     with pytest.warns(UserWarning, match="never saw"):
         np.testing.assert_allclose(model.predict(new), [3 * median + 6, 5])
     labels = np.where(frame.town == "b", "b", "other")
     assert SymbolicClassifier(**TINY).fit(frame, labels).score(frame, labels) == 1
     assert np.isfinite(SymbolicTransformer(**TINY).fit_transform(frame, y)).all()
-    plain = SymbolicRegressor(**QUICK).fit(frame[["x"]][2:], 2 * X[2:, 0])
-    assert plain.predict(frame[["x"]][:1]) == pytest.approx(2 * median)
+
+
+@pytest.mark.parametrize("kind", [SymbolicRegressor, SymbolicClassifier, SymbolicTransformer])
+def test_a_gap_gives_nan_where_training_had_none(kind):
+    frame = pd.DataFrame({"x": X[:, 0]})
+    y = (
+        np.where(frame.x > frame.x.median(), "high", "low")
+        if kind is SymbolicClassifier
+        else frame.x
+    )
+    model = kind(**QUICK).fit(frame, y)
+    method = model.transform if kind is SymbolicTransformer else model.predict
+    with pytest.warns(UserWarning, match="no number in 'x': row 0"):
+        values = method(pd.DataFrame({"x": [np.nan, X[0, 0]]}))
+    assert pd.isna(values[0]).all() if values.ndim == 2 else pd.isna(values[0])
+    assert np.array_equal(values[1], method(frame)[0])
+
+
+def test_a_polars_frame_is_read_as_a_pandas_one():
+    polars = pytest.importorskip("polars")
+    columns = {"x": [None, *X[1:, 0].tolist()], "town": ["a", "b"] * 40}
+    y = X[:, 0] + 5 * (np.arange(80) % 2)
+    with pytest.warns(UserWarning, match="Filled gaps"):
+        frames = [polars.DataFrame(columns), pd.DataFrame(columns)]
+        ours, theirs = (SymbolicRegressor(**TINY).fit(f, y).predict(f) for f in frames)
+    assert np.array_equal(ours, theirs)
 
 
 @pytest.mark.parametrize("tuning", ["throughout", True, False])

@@ -15,7 +15,7 @@ import pygpquick as gp
 from pygpquick.errors import InputError
 from pygpquick.fit.tables import packed
 
-TEXT = "größe;y\n1,5;3\n4;6\n7;10\n".encode("utf-16")
+TEXT = "größe;y\n1,5;3\n4;6\n7;10\n".encode()
 ROWS = [["a", "y"], [1.5, 3], [4, 6], [7, 10]]
 SHEET = "xl/worksheets/sheet1.xml"
 

@@ -1,16 +1,12 @@
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from pygpquick.errors import InputError
-from pygpquick.fit.tables.format import TableFormat
-from pygpquick.fit.tables.training import read_training
+from tests.tables import SAMPLES, read_training
 
 PLAIN = "a,b,y\n1.5,-2,3\n4,5000.25,6\n7,8,10\n"
 ROWS = [[1.5, -2, 3], [4, 5000.25, 6], [7, 8, 10]]
-SAMPLES = Path(__file__).parents[4] / "shared" / "data" / "tables"
 
 
 def rows(data):
@@ -42,7 +38,7 @@ def rows(data):
         (PLAIN.replace("y\n", "y\nm,s,kg\n"), "line 2"),
         (PLAIN.replace("7,", '# a "remark\n#9,9,9\n7,'), "lines 4, 5"),
         (PLAIN + "Total,5006.25,19\nSource: us\n,,\n", "lines 5, 6, 7"),
-        (PLAIN.replace("y\n", "y\n#N/A,1,2\n1,,2\n"), "2 rows with no number in 'a', 'b'"),
+        (PLAIN.replace("y\n", "y\n#N/A,1,2\n1,,2\n"), "2 rows with no value in 'a', 'b'"),
         (PLAIN + "1,about 2,3\n", "'about 2' on line 5"),
         (PLAIN + "1,2,1e999\n", "line 5"),
         (",a,b,y\n0,1.5,-2,3\n1,4,5000.25,6\n2,7,8,10\n", "label the rows"),
@@ -81,18 +77,19 @@ def test_target_and_ignore(saved):
     assert (data.target, data.inputs, data.y.tolist()) == ("a", ("b",), [1.5, 4, 7])
     years = saved(PLAIN.replace("a,b,y", "2019,2020,2021"))
     assert read_training(years, 2020).y.tolist() == [-2, 5000.25, 8]
-    assert rows(read_training(years, format=TableFormat(header=True))) == ROWS
+    assert rows(read_training(years, header=True)) == ROWS
 
 
 def test_options_settle_doubt(saved):
     path = saved("x;y\n1,234;1\n2,345;2\n3,456;4\n")
-    assert read_training(path, format=TableFormat(decimal=",")).X[0, 0] == 1.234
-    assert read_training(path, format=TableFormat(decimal=".")).X[0, 0] == 1234
+    assert read_training(path, decimal=",").X[0, 0] == 1.234
+    assert read_training(path, decimal=".").X[0, 0] == 1234
     path = saved("9:9:9\n" + PLAIN.replace(",", ":"))
-    assert rows(read_training(path, format=TableFormat(separator=":", skip_lines=1))) == ROWS
+    assert rows(read_training(path, separator=":", skip_lines=1)) == ROWS
     path = saved(PLAIN.replace("y", "цена"), "cp1251")
-    assert "problem.encoding" in read_training(path).notes[0]
-    assert read_training(path, format=TableFormat(encoding="cp1251")).target == "цена"
+    with pytest.raises(InputError, match=r"problem\.encoding"):
+        read_training(path)
+    assert read_training(path, encoding="cp1251").target == "цена"
 
 
 def test_unlabelled_totals_are_left_out(saved):
@@ -104,8 +101,8 @@ def test_unlabelled_totals_are_left_out(saved):
     ("text", "target", "message"),
     [
         (" \n", None, "empty"),
-        ("a\n# 1\n", None, "line 1"),
-        ("a,b,y\n", None, "no rows of numbers"),
+        ("a\n# 1\n", None, "no rows below the header"),
+        ("a,b,y\n", None, "no rows below the header"),
         (PLAIN + "1,2\n", None, "line 5: this row has 2 cells"),
         (PLAIN.replace("-2", "-2,0"), None, "line 2: this row has 4 cells"),
         ("1,2\n" + PLAIN[6:], None, "line 1: this row has 2 cells"),
@@ -118,7 +115,8 @@ def test_unlabelled_totals_are_left_out(saved):
         ("x,y\n1,\n2,\n3,\n", None, "'y' has no values"),
         ("x,y\n1,2\n2,3\n", None, "2 complete rows"),
         ("y\n1\n2\n3\n", None, "no column of numbers"),
-        ("x;y\n1,234;1\n2,345;2\n3,456;4\n", None, "1,234 on line 2.*problem.decimal"),
+        ("x;y\n1,234;1\n2,345;2\n3,456;4\n", None, "'1,234' on line 2.*problem.decimal"),
+        ("x;y\n1.234;1\n950;2\n3.456;4\n", None, "1.234 on line 2.*problem.decimal"),
         ("x;y\n1,5;1\n2.5;2\n3;4\n", None, "2.5 on line 3.*1,5 on line 2"),
         (PLAIN.replace("a,b,y", "2019,2020,2021"), None, "line 1.*problem.header"),
     ],
@@ -128,22 +126,16 @@ def test_bad_input_names_its_cause(saved, text, target, message):
         read_training(saved(text), target)
 
 
-@pytest.mark.skipif(not SAMPLES.is_dir(), reason="the sample tables are absent")
 @pytest.mark.parametrize(
     ("name", "target", "options"),
     [
-        ("AirfoilSelfNoise.csv", None, {}),
-        ("Concrete.csv", None, {}),
-        ("Nikuradse_1.csv", None, {}),
-        ("Poly-10.csv", None, {}),
-        ("Folds5x2_pp.csv", None, {}),
-        ("yacht_hydrodynamics.data", None, {"sep": r"\s+", "skiprows": 1}),
-        ("auto-mpg.data", "mpg", {"sep": r"\s+", "na_values": "?"}),
-        ("winequality-red.csv", None, {"sep": ";", "header": None}),
-        ("banknote_authentication.csv", None, {"header": None}),
+        ("kiln.csv", None, {}),
+        ("hulls.data", None, {"sep": r"\s+", "skiprows": 1}),
+        ("vans.data", "range", {"sep": r"\s+", "na_values": "?"}),
+        ("ciders.csv", None, {"sep": ";", "header": None}),
     ],
 )
-def test_public_tables_agree_with_pandas(name, target, options):
+def test_tables_in_the_styles_of_public_ones_agree_with_pandas(name, target, options):
     frame = pd.read_csv(SAMPLES / name, **options)
     frame = frame.select_dtypes("number").dropna()
     y = frame.pop(target or frame.columns[-1])

@@ -1,4 +1,4 @@
-"""Tables of many blocks, which take the quick ways of reading."""
+"""Long tables, of which only the top shows the layout."""
 
 import csv
 
@@ -7,13 +7,7 @@ import pandas as pd
 import pytest
 
 from pygpquick.errors import InputError
-from pygpquick.fit.tables import records
-from pygpquick.fit.tables.training import read_training
-
-
-@pytest.fixture(autouse=True)
-def small_blocks(monkeypatch):
-    monkeypatch.setattr(records, "BLOCK", 2**13)
+from tests.tables import read_training
 
 
 @pytest.mark.parametrize("label", ["p{}", "p, {}", 'p "{}"', "p\n{}"])
@@ -23,6 +17,7 @@ def small_blocks(monkeypatch):
         {},
         {"sep": ";", "decimal": ","},
         {"decimal": ","},
+        {"sep": "§"},
         {"sep": " ", "na_rep": "?"},
         {"sep": "\t", "quoting": csv.QUOTE_ALL},
     ],
@@ -33,7 +28,8 @@ def test_every_bit_comes_back(saved, label, options):
     values[rng.random(values.shape) < 0.01] = np.nan
     frame = pd.DataFrame(values, columns=["x", "y"])
     frame.insert(0, "label", [label.format(row) for row in range(1000)])
-    data = read_training(saved(frame.to_csv(index=False, **options)))
+    unusual = {"separator": "§"} if "§" in options.values() else {}
+    data = read_training(saved(frame.to_csv(index=False, **options)), **unusual)
     assert np.array_equal(np.column_stack([data.X, data.y]), values[~np.isnan(values).any(axis=1)])
 
 

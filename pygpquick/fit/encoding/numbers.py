@@ -1,0 +1,53 @@
+"""How a column's numbers are written, and their values."""
+
+from collections import Counter
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pygpquick.fit.encoding.columns import ONE_WAY, Column
+from pygpquick.fit.tables.cells import read_number
+from pygpquick.fit.tables.format import CHOOSE_DECIMAL
+from pygpquick.fit.tables.table import Floats
+
+
+class Notation(NamedTuple):
+    decimal: Literal[".", ","]
+    grouped: bool  # The other mark groups thousands.
+    unit: str | None  # a percent or currency sign. With None, any is passed over.
+
+
+def learn_notation(column: Column) -> Notation:
+    """Every number of a training column must suit one decimal mark."""
+    numbers = column.numerals
+    proved = [next(iter(each.values)) for each in numbers.values() if len(each.values) == 1]
+    known = column.decimal  # A file's first rows settle it. A data frame's column is by itself.
+    if column.lines is None and proved:
+        known = proved[0]
+    other = "." if known == "," else ","
+    if other in proved:
+        odd = {text for text, number in numbers.items() if list(number.values) == [other]}
+        name = "comma" if known == "," else "point"
+        remedy = ONE_WAY if column.lines is None else CHOOSE_DECIMAL
+        why = f"does not suit a decimal {name}. {remedy}"
+        raise column.refusal(column.of_texts(odd.__contains__) == 1, why)
+    grouped = bool(known or proved) and any(other in text for text in numbers)
+    units = Counter(each.unit for each in numbers.values() if each.unit)
+    unit = max(units, key=units.__getitem__, default="")
+    return Notation("," if known == "," else ".", grouped, unit)
+
+
+def read_numbers(column: Column, notation: Notation) -> Floats:
+    """Each cell's number, or NaN."""
+    stored = column.cells.stored
+    if notation.unit == "%" and (bare := np.abs(stored) > 0).any():
+        raise column.refusal(bare, f"has no sign, but the column was learnt with %. {ONE_WAY}")
+    if not column.cells.texts:
+        return stored
+    numbers = column.numerals
+
+    def value(text: str) -> float | None:
+        return read_number(numbers[text], text, *notation) if text in numbers else None
+
+    values = column.of_texts(value)
+    return np.where(np.isfinite(values), values, stored)

@@ -1,0 +1,149 @@
+"""A table in a text file. pandas reads the rows, once the lines that are not rows are gone."""
+
+import re
+import tempfile
+import warnings
+from collections.abc import Collection
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from pygpquick.errors import InputError
+from pygpquick.fit.tables.format import SPACES, Expected, TableFormat
+from pygpquick.fit.tables.layout import find_decimal, text_layout
+from pygpquick.fit.tables.records import Record, record_at, single_spaced
+from pygpquick.fit.tables.table import Table, body_notes, cells_of
+
+_BATCH = 10_000  # lines
+_USUAL_GAPS = ["", "?", "-", "NA", "N/A", "NaN", "nan", "null"]  # Others are read as text first.
+_PLAIN = re.compile(r"[-+\d.,eE ]*|[?]|NA|N/A|NaN|nan|null")
+
+
+class TextTable:
+    def __init__(self, lines: list[str], format: TableFormat, expected: Expected) -> None:
+        self.layout = layout = text_layout(lines, format, expected)
+        self._lines = lines
+        # pandas's exact parser takes a separator of one byte, so any other is replaced.
+        self._separator = layout.separator if layout.separator.isascii() else "\x1f"
+        numbers = ((row.line, row.cells[at]) for row in layout.top for at in layout.numeric)
+        # Semicolons are how spreadsheets save a table where the decimal mark is a comma.
+        doubt_points = layout.separator == ";" and not expected.is_trained
+        self._decimal = format.decimal or find_decimal(numbers, doubt_points)
+        self._usual_decimal = expected.decimal
+
+    def read(self, as_text: Collection[int] = ()) -> Table:
+        """Every row. The columns in `as_text` keep the spelling even of their numbers."""
+        layout = self.layout
+        notes = layout.notes + self._keep_only_rows()
+        numbers = np.flatnonzero(np.fromiter(map(len, self._lines), np.int64)) + 1
+        plain = {
+            at
+            for at in layout.numeric
+            if at < layout.width and all(_PLAIN.fullmatch(row.cells[at]) for row in layout.top)
+        }.difference(as_text)
+        with tempfile.TemporaryFile() as file:
+            for start in range(0, len(self._lines), _BATCH):
+                file.write("".join(self._lines[start : start + _BATCH]).encode(errors="replace"))
+            self._lines.clear()
+            columns = self._columns(file, plain)
+            if wordy := {at for at in plain if _is_mostly_text(columns[at])}:
+                columns = self._columns(file, plain - wordy)
+        if len(columns[0]) != len(numbers):
+            raise InputError("its rows cannot be told apart. Check its quotes.")
+        return Table(list(map(cells_of, columns)), numbers, self._decimal, notes)
+
+    def _columns(self, file: IO[bytes], plain: set[int]) -> list[Any]:
+        layout = self.layout
+        file.seek(0)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # `cells_of` takes a mixture.
+            # From pandas 3.1 every way of parsing is exact, and the option is deprecated.
+            warnings.filterwarnings("ignore", "The 'float_precision' argument")
+            frame = pd.read_csv(
+                file,
+                sep=self._separator,
+                header=None,
+                names=range(max(layout.width, layout.cells_per_line)),
+                dtype={at: object for at in range(layout.width) if at not in plain},
+                na_values=dict.fromkeys(plain, _USUAL_GAPS),
+                keep_default_na=False,
+                decimal=self._decimal or self._usual_decimal,
+                float_precision="round_trip",
+                skipinitialspace=True,
+                skip_blank_lines=False,
+            )
+        arrays = [cells.to_numpy() for _, cells in frame.items()][: layout.width]
+        return [array.astype(object) if array.dtype == bool else array for array in arrays]
+
+    def _keep_only_rows(self) -> list[str]:
+        """Empty each line that starts no row, and return notes on those.
+
+        pandas would fill a short row silently, and cannot tell on which line a row is.
+        """
+        layout, lines = self.layout, self._lines
+        start = layout.first_line - 1
+        lines[:start] = [""] * min(start, len(lines))
+        if layout.separator == SPACES:
+            lines[start:] = map(single_spaced, lines[start:])
+        others: dict[int, Record] = {}
+        for at in self._unusual_lines(start):
+            if lines[at]:
+                row = record_at(lines, at, layout.separator, layout.quote)
+                lines[at : at + row.length] = [""] * row.length
+                if layout.fits(row) and not layout.is_comment(row):
+                    lines[at] = self._written(row)
+                elif row.filled:
+                    others[at] = row
+        footer = self._drop_footer(others)
+        for row in others.values():
+            if not layout.is_comment(row):
+                raise layout.ragged(row)
+        return body_notes(len(lines) - lines.count(""), footer, [at + 1 for at in others])
+
+    def _unusual_lines(self, start: int) -> list[int]:
+        """Those that are not plainly a whole row each."""
+        layout = self.layout
+        separator, quote, marks = layout.separator, layout.quote, layout.cells_per_line - 1
+        if separator != self._separator:
+            return list(range(start, len(self._lines)))
+        mark = re.escape(separator)
+        quoted_cell = re.compile(rf'"(?<![^{mark}]")[^"]*"(?![^{mark}\n])')
+        ending = separator * (layout.cells_per_line - layout.width) + "\n"
+        unusual = []
+        for at, line in enumerate(self._lines[start:], start):
+            bare = quoted_cell.sub("", line) if '"' in line else line
+            is_row = bare.count(separator) == marks and bare.endswith(ending) and quote not in bare
+            if not is_row or ("#" in line and line.lstrip().startswith("#")):
+                unusual.append(at)
+        return unusual
+
+    def _written(self, row: Record) -> str:
+        if row.cells == [""] and row.text != '""':
+            return "\n"
+        cells = (cell.replace('"', '""') for cell in row.cells[: self.layout.width])
+        padding = [""] * (self.layout.cells_per_line - self.layout.width)
+        quoted = [f'"{cell}"' for cell in cells]
+        return self._separator.join(quoted + padding) + "\n"
+
+    def _drop_footer(self, others: dict[int, Record]) -> list[int]:
+        """Remove the empty rows, remarks and totals at the end, and return their lines."""
+        layout, lines = self.layout, self._lines
+        footer = []
+        for at in reversed(range(len(lines))):
+            if lines[at] or at in others:
+                row = others.get(at) or record_at(lines, at, self._separator)
+                earlier = filter(lines.__getitem__, range(max(at - 1000, 0), at))
+                above = (record_at(lines, each, self._separator) for each in earlier)
+                if not layout.is_footer(row, above):
+                    break
+                lines[at] = ""
+                others.pop(at, None)
+                if row.text.strip():
+                    footer.append(at + 1)
+        return footer
+
+
+def _is_mostly_text(values: Any) -> bool:
+    """Whether a column that starts with numbers may yet be one of labels."""
+    return values.dtype == object and sum(type(v) is str for v in values) > len(values) / 2
