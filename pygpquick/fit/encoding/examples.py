@@ -53,6 +53,7 @@ def read_examples(path: Path, format: TableFormat, request: Request) -> Examples
     with about(path):
         output, ignored = _target_and_ignored(names, request)
         table = source.read([output] if request.classify else [])
+        table.require(at for at in range(len(names)) if at not in ignored)
         every = [
             Column(name, cells, table.lines, table.decimal)
             for name, cells in zip(names, table.columns, strict=True)

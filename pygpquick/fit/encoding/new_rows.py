@@ -39,6 +39,7 @@ def read_encoded(
         places = _places(source.layout, encoding, list(columns), rules)
         pairs = list(zip(rules, places, strict=True))
         table = source.read([at for rule, at in pairs if rule.kind != "number" or rule.grouped])
+        table.require(places)
         found = [Column(r.column, table.columns[at], table.lines, table.decimal) for r, at in pairs]
         suited = (_suited(rule, column, format) for rule, column in zip(rules, found, strict=True))
         X, notes = Encoding(tuple(suited)).apply(found, np.arange(len(table.lines)))

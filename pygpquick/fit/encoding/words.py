@@ -16,18 +16,18 @@ def level(text: str) -> str:
     return unicodedata.normalize("NFC", " ".join(text.split()))
 
 
-def without_case(text: str) -> str:
-    """`North` is `north`. A whole number may also have been saved anew, so `007` is `7.0`."""
+def plainly(text: str) -> str:
+    """`North.` is `north`. A whole number may also have been saved anew, so `007` is `7.0`."""
     key = unicodedata.normalize("NFKC", level(text)).casefold()
     whole = re.fullmatch(r"0*([0-9]{1,40})(\.0+)?", key[:99])
-    return whole[1] if whole else key
+    return whole[1] if whole else key.removesuffix(".") or key
 
 
 def loosely(text: str) -> str:
-    """Nor does a final full stop count, or how a number is written."""
+    """Nor does it count how a number is written."""
     if number := number_in(text):
         return repr(next(iter(number.values.values()))).removesuffix(".0")
-    return without_case(text).removesuffix(".")
+    return plainly(text)
 
 
 def yes_or_no(text: str) -> float | None:
@@ -40,7 +40,7 @@ def level_finder(levels: Sequence[str], is_loose: bool) -> Callable[[str], int |
 
     A text that is spelt as no level may still be like just one of them.
     """
-    key = loosely if is_loose else without_case
+    key = loosely if is_loose else plainly
     exact = {level(text): at for at, text in enumerate(levels)}
     alike: dict[str, list[int]] = {}
     for at, text in enumerate(levels):

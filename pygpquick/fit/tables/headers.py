@@ -221,6 +221,8 @@ class Top:
         """Whether a line under the header holds units, a rule or a remark, and so is no row."""
         if row.is_comment and 0 in self.numeric:
             return True
+        if self.width > 1 and _names(row) == {"-"}:  # no unit, or a row of gaps
+            return not self.expected.is_trained or "-" in self.expected.units
         if not self._has_labels(row) or any(map(is_number, row.cells)) or any(self._like_data(row)):
             return False
         if not self.expected.is_trained or not self._fits(row):

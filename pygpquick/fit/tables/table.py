@@ -2,6 +2,7 @@
 
 import datetime
 import numbers
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +31,12 @@ class Table(NamedTuple):
     lines: Lines  # where each row is in the file
     decimal: str | None  # the mark that the option gives, or that the first rows prove
     notes: list[str]
+    faults: Mapping[int, str] = {}  # why a column cannot be used
+
+    def require(self, columns: Iterable[int]) -> None:
+        for at in columns:
+            if at in self.faults:
+                raise InputError(self.faults[at])
 
 
 def cells_of(values: NDArray[Any]) -> Cells:

@@ -9,6 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 import pandas as pd
+from openpyxl.reader.excel import ExcelReader
 from openpyxl.utils import column_index_from_string, coordinate_to_tuple, range_boundaries
 from openpyxl.utils.datetime import to_excel
 from openpyxl.utils.escape import unescape
@@ -19,7 +20,7 @@ from pygpquick.fit.tables.layout import find_decimal, layout_of
 from pygpquick.fit.tables.names import folded
 from pygpquick.fit.tables.packed import too_large, unpacking
 from pygpquick.fit.tables.records import TOP_ROWS, Record
-from pygpquick.fit.tables.table import Table, body_notes, cells_of
+from pygpquick.fit.tables.table import Lines, Table, body_notes, cells_of
 from pygpquick.fit.tables.wording import listed
 
 _MOST_ROWS = 2**20  # Excel's own limit
@@ -34,6 +35,10 @@ _NO_RESULT = re.compile(
 )
 _ZERO_RESULT = re.compile(rb'<c r="(\w+)"[^<>]*><f\b[^<]*(?:</f>)?<v>0</v>')
 _OTHER_RESULT = re.compile(rb"</f><v>(?!0?<)")
+_NOT_CALCULATED = (
+    "the formula in cell {} has never been calculated. Open the workbook in a spreadsheet "
+    "program, and save it."
+)
 
 
 class Sheet:
@@ -47,13 +52,8 @@ class Sheet:
     ) -> None:
         wants_calculating = _check_parts(archive, limit)
         try:
-            # The warnings are about styles and other features.
-            with warnings.catch_warnings(action="ignore"), pd.ExcelFile(file, "openpyxl") as excel:
-                sheet = _choose(excel.book.worksheets, format.sheet, expected.sheet)
-                xml = _xml(sheet)
-                _check_extent(xml, limit)
-                frame = excel.parse(sheet.title, header=None, dtype=object, na_filter=False)
-                values = _tidied(frame.to_numpy(copy=True), xml)
+            with warnings.catch_warnings(action="ignore"):  # They are about styles and the like.
+                values, xml = _read_sheet(file, limit, format.sheet, expected.sheet)
         except (InputError, MemoryError):
             raise
         except Exception as error:  # openpyxl has no error of its own for a damaged file.
@@ -65,11 +65,11 @@ class Sheet:
         if sum(len(value) for value in values.flat if isinstance(value, str)) > limit:
             raise too_large(limit)  # Many cells may share one long text.
         start = format.skip_lines or 0
-        self._values = values[:, np.argmax((values != "").any(axis=0)) :] if values.size else values
+        self._margin = int(np.argmax((values != "").any(axis=0))) if values.size else 0
+        self._values = values[:, self._margin :]
         rows = (_record(at + 1, self._values[at]) for at in range(start, len(values)))
         self._rows = [row for row in rows if row.filled or len(row.cells) == 1]
         if not (top := [row for row in self._rows if row.filled][:TOP_ROWS]):
-            self._require_results(range(len(values) + 2))
             raise InputError("the sheet is empty. Give a table with rows of data.")
         self.layout = layout_of(top, "\t", format.header, expected)
         self._decimal = format.decimal
@@ -83,10 +83,11 @@ class Sheet:
             footer.append(rows.pop().line)
         comments = [row.line for row in rows if layout.is_comment(row)]
         rows = [row for row in rows if not layout.is_comment(row)]
-        self._require_results({row.line for row in rows})
         for row in rows:
             if not layout.fits(row):
                 raise layout.ragged(row)
+        if not rows and self._uncalculated:
+            raise InputError(_NOT_CALCULATED.format(self._uncalculated[0]))
         notes = layout.notes + body_notes(len(rows), footer, comments)
         lines = np.array([row.line for row in rows])
         values = self._values[lines - 1, : layout.width]
@@ -97,15 +98,16 @@ class Sheet:
             if isinstance(cell, str)
         )
         decimal = self._decimal or find_decimal(typed)
-        return Table(list(map(cells_of, values.T)), lines, decimal, notes)
+        return Table(list(map(cells_of, values.T)), lines, decimal, notes, self._faults(lines))
 
-    def _require_results(self, lines: Collection[int]) -> None:
+    def _faults(self, lines: Lines) -> dict[int, str]:
+        faults: dict[int, str] = {}
+        rows = set(lines.tolist())
         for cell in self._uncalculated:
-            if coordinate_to_tuple(cell)[0] in lines:
-                raise InputError(
-                    f"the formula in cell {cell} has never been calculated. Open the workbook in "
-                    "a spreadsheet program, and save it."
-                )
+            row, column = coordinate_to_tuple(cell)
+            if row in rows:
+                faults.setdefault(column - 1 - self._margin, _NOT_CALCULATED.format(cell))
+        return faults
 
 
 def _check_parts(archive: zipfile.ZipFile, limit: int) -> bool:
@@ -130,19 +132,32 @@ def _check_parts(archive: zipfile.ZipFile, limit: int) -> bool:
     return wants_calculating
 
 
-def _xml(sheet: Any) -> bytes:
-    with sheet._get_source() as source:  # A read-only sheet has no public way to its merged cells.
-        return bytes(source.read())
+def _read_sheet(
+    file: IO[bytes], limit: int, name: str | int | None, usual: str | int | None
+) -> tuple[Any, bytes]:
+    """A sheet's values, as an array of objects, and its XML."""
+    reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
+    reader.read()
+    parts = {sheet.name: part.target for sheet, part in reader.parser.find_sheets()}
+    sheets = {sheet: reader.archive.read(parts[sheet.title]) for sheet in reader.wb.worksheets}
+    sheet = _choose(sheets, name, usual)
+    _check_extent(sheets[sheet], limit)
+    frame = pd.read_excel(
+        reader.wb, sheet.title, engine="openpyxl", header=None, dtype=object, na_filter=False
+    )
+    return _tidied(frame.to_numpy(object, copy=True), sheets[sheet]), sheets[sheet]
 
 
-def _choose(sheets: list[Any], name: str | int | None, usual: str | int | None) -> Any:
+def _choose(sheets: dict[Any, bytes], name: str | int | None, usual: str | int | None) -> Any:
     if name is not None:
         for sheet in sheets:
             if folded(sheet.title) == folded(str(name)):
                 return sheet
         titles = listed([sheet.title for sheet in sheets])
         raise InputError(f"there is no sheet {brief(str(name))}. The sheets are {titles}.")
-    found = [each for each in sheets if each.sheet_state == "visible" and _VALUE.search(_xml(each))]
+    found = [
+        each for each in sheets if each.sheet_state == "visible" and _VALUE.search(sheets[each])
+    ]
     found = [each for each in found if usual and folded(each.title) == folded(str(usual))] or found
     if not found:
         raise InputError("the workbook is empty. Give a table with rows of data.")
