@@ -127,6 +127,11 @@ def identity(settings: dict[str, Any], folder_format: int) -> dict[str, Any]:
     return kept
 
 
+def table_may_differ(header: dict[str, Any]) -> bool:
+    """Whether a checkpoint's table was read by rules that have since been corrected."""
+    return header.get("format", 1) == 1 and header["identity"].get("problem.name") == "table"
+
+
 def summary(stored: dict[str, Any]) -> dict[str, Any]:
     """A run's `summary.json`, with programs that can be parsed."""
     if stored["format"] == 1:

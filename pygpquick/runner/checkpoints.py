@@ -23,6 +23,7 @@ from pygpquick.runner.results import FORMAT
 from pygpquick.runner.resuming import (
     IF_UNCHANGED,
     changed_component,
+    require_same_table,
     require_stop_ahead,
     trial_errors,
 )
@@ -122,6 +123,7 @@ class RunWriter:
                 f"Since the run in {folder} started, {name} has changed, or something that it "
                 f"reads. Restore it, or start a new run. {IF_UNCHANGED}"
             )
+        require_same_table(folder, header, self._run)
         self._was_resumed = bool(header.get("is_resumed"))
         self._trials = header.get("trials", {}) | self._trials  # Workers leave some untried.
         if self._is_resume:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pygpquick import migrations
 from pygpquick.config.fingerprints import (
     edited,
     reading_other_values,
@@ -79,6 +80,16 @@ def changed_component(header: dict[str, Any], run: Run) -> str | None:
             scores = ((tree, then, judged(tree)) for tree, then in _scored_programs(run))
             return name if _has_changed(judged, scores) else None
     return None
+
+
+def require_same_table(folder: Path, header: dict[str, Any], run: Run) -> None:
+    """Stored programs keep their errors only if the table gives the rows that it gave then."""
+    for tree, then in _scored_programs(run) if migrations.table_may_differ(header) else ():
+        if not np.isclose(run.engine.evaluator.judge(tree).error, then, 1e-6, 0, equal_nan=True):
+            raise InputError(
+                f"The release that began the run in {folder} read other rows or values from its "
+                "table than this one does. Finish the run with that release, or start a new one."
+            )
 
 
 def require_stop_ahead(folder: Path, run: Run, earlier: Stop) -> None:

@@ -1,5 +1,6 @@
 """A stored result belongs to the data and code that made it, and a folder describes one run."""
 
+import gzip
 import json
 import pickle
 import shutil
@@ -242,6 +243,26 @@ def test_a_folder_of_format_1_predicts_exports_and_reports(name, capsys):
         assert main(["export", name, "--to", "python", "--size", str(model["size"])]) == 0
     assert "POW" in gp.Tree.load(Path(name, "best.txt")).primitives.variables
     assert gp.write_report(name).exists()
+
+
+def test_a_run_of_format_1_goes_on_with_the_labels_that_it_merged():
+    """The sizes are those that the release gave."""
+    result = gp.resume(stored("folder-v1-merged-labels"), overrides={"stop.generations": 6})
+    assert list(result.history["mean_size"]) == [34.0, 39.2, 45.1, 28.8, 9.0, 8.8, 8.4]
+    assert result.history["best_error"][-1] == 5.465080321629842
+    assert "gene=Aa" not in result.summary["inputs"]
+
+
+def test_a_run_of_format_1_does_not_go_on_with_other_values():
+    """The release took amounts such as -$5.00 for gaps."""
+    with pytest.raises(gp.InputError, match="read other rows or values"):
+        gp.resume(stored("folder-v1-misread-money"), overrides={"stop.generations": 6})
+
+
+def test_a_runs_compressed_copy_of_its_table_keeps_its_names():
+    Path("t.gz").write_bytes(gzip.compress("größe,y\n1,2\n2,5\n3,7\n".encode()))
+    gp.run({"problem": {"name": "table", "path": "t.gz"}, "stop": {"generations": 0}}, out="run")
+    assert gp.resume("run").summary["inputs"] == ["größe"]
 
 
 def test_a_sweep_of_format_1_goes_on_with_its_own_split():

@@ -146,7 +146,7 @@ class Column:
         joined: Counter[str] = Counter()
         for text in sorted(counts, key=lambda text: (-counts[text], text)):
             number = number_in(text)
-            value = number.values.get(self.decimal or ".") if number else None
+            value = number.by(self.decimal or ".") if number else None
             if not is_missing(text):
                 name = text if value is None else spelling(value)
                 joined[names.setdefault(loosely(text), name)] += counts[text]

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from pygpquick.fit.encoding.columns import Column
-from pygpquick.fit.encoding.numbers import learn_notation, read_numbers
+from pygpquick.fit.encoding.learning import Choices, plain_rule
 
 _IDENTIFIER = re.compile(r"(?i:(.*[\W_])?(id|uid)|id[\W_].*|(row|record)id)|.*[a-z](Id|ID)")
 _COUNTER = re.compile(
@@ -36,7 +36,7 @@ def labels_rows(column: Column) -> bool:
 
 
 def _numbers(column: Column) -> np.ndarray:
-    numbers = column.cells.stored if column.kind == "number" else np.empty(0)
-    if column.kind == "number" and column.cells.texts:
-        numbers = read_numbers(column, learn_notation(column))
+    if column.kind != "number":
+        return np.empty(0)
+    numbers = plain_rule(column, Choices()).values(column)
     return numbers[~np.isnan(numbers)]

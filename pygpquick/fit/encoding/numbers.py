@@ -20,13 +20,13 @@ class Notation(NamedTuple):
 def learn_notation(column: Column) -> Notation:
     """Every number of a training column must suit one decimal mark."""
     numbers = column.numerals
-    proved = [next(iter(each.values)) for each in numbers.values() if len(each.values) == 1]
+    proved = list(filter(None, (each.proves for each in numbers.values())))
     known = column.decimal  # A file's first rows settle it. A data frame's column is by itself.
     if column.lines is None and proved:
         known = proved[0]
     other = "." if known == "," else ","
     if other in proved:
-        odd = {text for text, number in numbers.items() if list(number.values) == [other]}
+        odd = {text for text, number in numbers.items() if number.proves == other}
         name = "comma" if known == "," else "point"
         remedy = ONE_WAY if column.lines is None else CHOOSE_DECIMAL
         why = f"does not suit a decimal {name}. {remedy}"

@@ -26,7 +26,7 @@ def plainly(text: str) -> str:
 def loosely(text: str) -> str:
     """Nor does it count how a number is written."""
     if number := number_in(text):
-        return repr(next(iter(number.values.values()))).removesuffix(".0")
+        return repr(number.by(".")).removesuffix(".0")
     return plainly(text)
 
 

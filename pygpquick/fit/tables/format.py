@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 DateOrder = Literal["day_first", "month_first", "year_first"]
 
 SPACES = " "
+GIVE_ENCODING = "Save it as UTF-8, or give its encoding, as in --set problem.encoding=cp1252"
 CHOOSE_DECIMAL = "Choose with --set problem.decimal=, or --set problem.decimal=."
 _SEPARATOR_NAMES = {
     "comma": ",",

@@ -28,7 +28,7 @@ def _is_units(row: Record) -> bool:
 
 
 def _rise(cells: Sequence[str]) -> bool:
-    values = [min(number.values.values()) for number in map(number_in, cells) if number]
+    values = [number.by(".") for number in map(number_in, cells) if number]
     return len(values) > 1 and values == sorted(set(values))
 
 

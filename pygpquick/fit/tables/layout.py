@@ -43,8 +43,9 @@ class Layout:
 
     def is_comment(self, row: Record) -> bool:
         """A full row may start with a label such as #7."""
-        is_labelled = self.fits(row) and 0 not in self.numeric and not row.text.startswith("# ")
-        return row.is_comment and not is_labelled
+        if not row.is_comment:
+            return False
+        return not self.fits(row) or 0 in self.numeric or row.text.startswith("# ")
 
     def is_footer(self, row: Record, above: Iterable[Record]) -> bool:
         """Whether a last row is empty, a remark or a total. `average` may be a category, though."""
@@ -138,8 +139,8 @@ def find_decimal(cells: Iterable[tuple[int, str]], doubt_points: bool = False) -
         may_tell = "," in cell or ("." in cell and "." not in proof)
         if may_tell and (number := number_in(cell)):
             place = f"{cell.strip()} on line {line}"
-            if len(number.values) == 1:
-                proof.setdefault(next(iter(number.values)), place)
+            if number.proves:
+                proof.setdefault(number.proves, place)
             elif "." in cell:
                 doubt = doubt or place
     if len(proof) == 2:

@@ -23,7 +23,10 @@ class Record(NamedTuple):
     @property
     def filled(self) -> int:
         """The number of cells up to the last that is not blank."""
-        return next((at for at in range(len(self.cells), 0, -1) if self.cells[at - 1].strip()), 0)
+        count = len(self.cells)
+        while count and not self.cells[count - 1].strip():
+            count -= 1
+        return count
 
     @property
     def is_comment(self) -> bool:

@@ -10,13 +10,12 @@ from typing import IO
 from pygpquick import migrations
 from pygpquick.errors import InputError
 from pygpquick.fit.tables import packed, workbooks
-from pygpquick.fit.tables.format import Expected, TableFormat
+from pygpquick.fit.tables.format import GIVE_ENCODING, Expected, TableFormat
 from pygpquick.fit.tables.text_tables import TextTable
 from pygpquick.fit.tables.wording import about
 from pygpquick.io.text import explaining
 
 _HEAD = 2**16
-_REMEDY = "Save it as UTF-8, or give its encoding, as in --set problem.encoding=cp1252"
 _NOT_READ = {
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
     rb"PAR1\x15": "a Parquet file",
@@ -27,7 +26,7 @@ _NOT_READ = {
 
 def open_table(path: Path, format: TableFormat, expected: Expected) -> TextTable | workbooks.Sheet:
     """A file's first bytes tell its kind, whatever its name is."""
-    with explaining(path, _REMEDY), about(path), open(path, "rb") as file:
+    with explaining(path, GIVE_ENCODING), about(path), open(path, "rb") as file:
         head = _head(file)
         if not packed.is_zip(head) and not packed.is_compressed(head):
             return TextTable(_lines(file, path, format), format, expected)
@@ -62,8 +61,4 @@ def _lines(file: IO[bytes], path: Path, format: TableFormat) -> list[str]:
         lines = text.readlines() or [""]
     lines[0] = lines[0].lstrip("\ufeff")
     lines[-1] = lines[-1].rstrip("\n\0\x1a") + "\n"  # Old programs pad a file, or mark its end.
-    if number := next((number for number, line in enumerate(lines, 1) if "\0" in line), None):
-        raise InputError(
-            f"line {number}: there is a NUL character, so this is not text. {_REMEDY}."
-        )
     return lines

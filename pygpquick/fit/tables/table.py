@@ -50,8 +50,10 @@ def cells_of(values: NDArray[Any]) -> Cells:
         )
     stored = np.full(len(values), np.nan)
     if pd.api.types.infer_dtype(values) != "string":
-        values = np.fromiter(map(_number_or_text, values), object, len(values))
-        is_stored = np.array([type(value) is float for value in values], bool)
+        values = values.astype(object)
+        is_other = ~is_of_type(values, float, str)
+        values[is_other] = list(map(_number_or_text, values[is_other]))
+        is_stored = is_of_type(values, float)
         stored[is_stored] = values[is_stored]
         stored[np.isinf(stored)] = np.nan
         values[is_stored] = None
@@ -59,9 +61,11 @@ def cells_of(values: NDArray[Any]) -> Cells:
     return Cells(stored, texts.tolist(), codes)
 
 
+def is_of_type(values: NDArray[Any], *types: type) -> NDArray[np.bool_]:
+    return np.fromiter(map(set(types).__contains__, map(type, values)), bool, len(values))
+
+
 def _number_or_text(value: Any) -> float | str | None:
-    if type(value) in (float, str):
-        return value
     if value is None or value is pd.NA or value is pd.NaT:
         return None
     if isinstance(value, datetime.time):

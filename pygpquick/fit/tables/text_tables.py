@@ -3,17 +3,18 @@
 import re
 import tempfile
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from itertools import repeat
 from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
 from pygpquick.errors import InputError
-from pygpquick.fit.tables.format import SPACES, Expected, TableFormat
+from pygpquick.fit.tables.format import GIVE_ENCODING, SPACES, Expected, TableFormat
 from pygpquick.fit.tables.layout import find_decimal, text_layout
-from pygpquick.fit.tables.records import Record, record_at, single_spaced
-from pygpquick.fit.tables.table import Table, body_notes, cells_of
+from pygpquick.fit.tables.records import TOP_ROWS, Record, is_text, record_at, single_spaced
+from pygpquick.fit.tables.table import Table, body_notes, cells_of, is_of_type
 
 _BATCH = 10_000  # lines
 _USUAL_GAPS = ["", "?", "-", "NA", "N/A", "NaN", "nan", "null"]  # Others are read as text first.
@@ -22,6 +23,7 @@ _PLAIN = re.compile(r"[-+\d.,eE ]*|[?]|NA|N/A|NaN|nan|null")
 
 class TextTable:
     def __init__(self, lines: list[str], format: TableFormat, expected: Expected) -> None:
+        _refuse_nul("".join(lines[:TOP_ROWS]), 0)
         self.layout = layout = text_layout(lines, format, expected)
         self._lines = lines
         # pandas's exact parser takes a separator of one byte, so any other is replaced.
@@ -47,8 +49,11 @@ class TextTable:
                 file.write("".join(self._lines[start : start + _BATCH]).encode(errors="replace"))
             self._lines.clear()
             columns = self._columns(file, plain)
-            if wordy := {at for at in plain if _is_mostly_text(columns[at])}:
+            if wordy := {at for at in plain if _is_mostly_words(columns[at])}:
                 columns = self._columns(file, plain - wordy)
+        for at in plain - wordy:
+            if columns[at].dtype == object:
+                columns[at] = _with_floats(columns[at], self._decimal or self._usual_decimal)
         if len(columns[0]) != len(numbers):
             raise InputError("its rows cannot be told apart. Check its quotes.")
         return Table(list(map(cells_of, columns)), numbers, self._decimal, notes)
@@ -84,10 +89,9 @@ class TextTable:
         layout, lines = self.layout, self._lines
         start = layout.first_line - 1
         lines[:start] = [""] * min(start, len(lines))
-        if layout.separator == SPACES:
-            lines[start:] = map(single_spaced, lines[start:])
         others: dict[int, Record] = {}
-        for at in self._unusual_lines(start):
+        batches = range(start, len(lines), _BATCH)
+        for at in [at for first in batches for at in self._unusual_lines(first)]:
             if lines[at]:
                 row = record_at(lines, at, layout.separator, layout.quote)
                 lines[at : at + row.length] = [""] * row.length
@@ -101,22 +105,26 @@ class TextTable:
                 raise layout.ragged(row)
         return body_notes(len(lines) - lines.count(""), footer, [at + 1 for at in others])
 
-    def _unusual_lines(self, start: int) -> list[int]:
-        """Those that are not plainly a whole row each."""
-        layout = self.layout
-        separator, quote, marks = layout.separator, layout.quote, layout.cells_per_line - 1
-        if separator != self._separator:
-            return list(range(start, len(self._lines)))
-        mark = re.escape(separator)
-        quoted_cell = re.compile(rf'"(?<![^{mark}]")[^"]*"(?![^{mark}\n])')
-        ending = separator * (layout.cells_per_line - layout.width) + "\n"
-        unusual = []
-        for at, line in enumerate(self._lines[start:], start):
-            bare = quoted_cell.sub("", line) if '"' in line else line
-            is_row = bare.count(separator) == marks and bare.endswith(ending) and quote not in bare
-            if not is_row or ("#" in line and line.lstrip().startswith("#")):
-                unusual.append(at)
-        return unusual
+    def _unusual_lines(self, first: int) -> Iterator[int]:
+        """Those of a batch that are not plainly a whole row each."""
+        layout, separator = self.layout, self.layout.separator
+        batch = self._lines[first : first + _BATCH]
+        text = "".join(batch)
+        _refuse_nul(text, first)
+        if separator == SPACES and _is_padded(text):
+            batch = self._lines[first : first + _BATCH] = list(map(single_spaced, batch))
+            text = "".join(batch)
+        if '"' in text:
+            mark = re.escape(separator)
+            text = re.sub(rf'"(?<![^{mark}\n]")[^"\n]*"(?![^{mark}\n])', "q", text)
+            batch = text.split("\n")[:-1]
+        counts = np.fromiter(map(str.count, batch, repeat(separator)), np.int64, len(batch))
+        is_usual = (counts == layout.cells_per_line - 1) & (separator == self._separator)
+        if layout.quote in text or "#" in text:
+            is_usual &= [layout.quote not in line and line.lstrip()[:1] != "#" for line in batch]
+        if ending := separator * (layout.cells_per_line - layout.width):
+            is_usual &= [line.rstrip("\n").endswith(ending) for line in batch]
+        return (first + at for at in np.flatnonzero(~is_usual).tolist())
 
     def _written(self, row: Record) -> str:
         if row.cells == [""] and row.text != '""':
@@ -144,6 +152,30 @@ class TextTable:
         return footer
 
 
-def _is_mostly_text(values: Any) -> bool:
-    """Whether a column that starts with numbers may yet be one of labels."""
-    return values.dtype == object and sum(type(v) is str for v in values) > len(values) / 2
+def _refuse_nul(text: str, lines_above: int) -> None:
+    """pandas would end a cell there. UTF-16 is full of them, and may be valid UTF-8."""
+    if "\0" in text:
+        line = lines_above + 1 + text.count("\n", 0, text.index("\0"))
+        raise InputError(f"line {line}: text has no NUL character, but this does. {GIVE_ENCODING}.")
+
+
+def _is_padded(text: str) -> bool:
+    """Whether there is any white space beyond one space between cells."""
+    return not text.isascii() or "\t" in text or "  " in " " + text.replace("\n", " ")
+
+
+def _with_floats(values: Any, decimal: str) -> Any:
+    """One stray word makes pandas give many thousands of its neighbours as text."""
+    fraction = re.compile(rf"-?[0-9]++[{decimal}]?[0-9]*").fullmatch
+    values = values.copy()
+    texts = np.flatnonzero(is_of_type(values, str))
+    values[texts] = [float(t.replace(",", ".")) if fraction(t) else t for t in values[texts]]
+    return values
+
+
+def _is_mostly_words(values: Any) -> bool:
+    """Whether a column that starts with numbers is one of labels, whose spelling counts."""
+    if values.dtype != object:
+        return False
+    sample = values[:: len(values) // 1000 + 1]
+    return sum(isinstance(cell, str) and is_text(cell) for cell in sample) > len(sample) / 4
