@@ -237,6 +237,8 @@ class TableProblem(ColumnsProblem, TableFormat):
         for option in ("keep", "dates", "first_year", "classify", "weights"):
             if getattr(self, option) and not self.convert:
                 raise SettingError((option,), "It needs `convert: true`.")
+        if self.labels == "loose" and not self.convert:
+            raise SettingError(("labels",), "It needs `convert: true`.")
         return self
 
     def _take_weights(self, table: Examples) -> np.ndarray | None:

@@ -30,6 +30,11 @@ def read_encoded(
     `columns` are the training table's, and `trained` the options that it was read with.
     """
     trained = trained or TableFormat()
+    if trained.decimal:  # An encoding may have been stored without it.
+        change = {"decimal": trained.decimal}
+        encoding = encoding._replace(
+            rules=tuple(r.model_copy(update=change) for r in encoding.rules)
+        )
     names = [rule.column for rule in encoding.rules]
     decimal = "," if any(rule.decimal == "," for rule in encoding.rules) else "."
     expected = Expected(names, True, encoding.units, decimal, trained.separator, trained.sheet)

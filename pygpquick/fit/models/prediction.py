@@ -14,7 +14,7 @@ from pygpquick.fit.scoring.class_scores import likeliest, scores_of
 from pygpquick.fit.tables.format import TableFormat
 from pygpquick.fit.tables.wording import counted
 
-_SOURCE = ("separator", "sheet")  # options of training that a new table may need too
+_SOURCE = ("separator", "sheet", "decimal")  # options of training that a new table may need too
 
 
 class _Format(Settings, TableFormat):

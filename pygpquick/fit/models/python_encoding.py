@@ -21,7 +21,10 @@ def encode(table):
     for column, kind, written, positions, _ in RULES:
         read = READERS[kind](*written)
         found = column_named(table, column, COLUMNS)
-        values = np.array([read_cell(cell, column, kind, read) for cell in found], np.float64)
+        if kind == "number" and "%" not in written and np.asarray(found).dtype.kind in "biuf":
+            values = np.asarray(found, np.float64)
+        else:
+            values = np.array([read_cell(cell, column, kind, read) for cell in found], np.float64)
         for level_number, position in enumerate(positions):
             encoded = values == level_number if kind == "category" else values
             X[:, position] = np.where(np.isfinite(values), encoded, np.nan)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 # fmt: off
 NO_LABELS = {  # gaps in any column
     "", "?", "N/A", "n/a", "NaN", "nan", "NULL", "<NA>", "\\N",
-    "#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!",
+    "#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!", "#SPILL!", "#CALC!",
 }
 MISSING = {word.lower() for word in NO_LABELS} | {  # gaps among numbers, dates, or yes and no
     "-", "--", ".", "\u2013", "\u2014", "na", "-nan", "none", "nil", "missing",

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from pygpquick.errors import InputError, brief
 from pygpquick.fit.tables.cells import number_in
@@ -59,7 +60,8 @@ class Top:
             return self._above_words(wanted)
         first = next(filter(self._is_data, self.records), None)
         above = [row for row in self.records if first is None or row.line < first.line]
-        return self._likeliest(above, wanted) or self._of_numbers(first or above[0], wanted)
+        named = self._likeliest(above, wanted) or self._below_settings()
+        return named or self._of_numbers(first or above[0], wanted)
 
     def first_line(self, header: Record | None, wanted: bool | None) -> int:
         """Where the data start."""
@@ -105,7 +107,8 @@ class Top:
 
     def _as_names(self, row: Record) -> Record | None:
         """A row as a name for each column, without a `#` or a label such as `Data:` before them."""
-        if row.is_comment and not re.match(r"#( of |\s*[,;|\t])", row.text):
+        is_name = row.filled == self.used and re.match(r"#(\S|$| of )", row.cells[0])
+        if row.is_comment and not is_name:
             text = row.text.lstrip("# \t").rstrip(self.separator)
             for mark in (self.separator, *MARKS, SPACES):
                 for bare in top_records([text], 0, mark):
@@ -140,7 +143,7 @@ class Top:
         return (
             len(names & self.known),
             not row.is_comment,
-            len(names) + sum(not is_number(name) for name in names),
+            len(names) + sum(not is_number(name) and not is_date(name) for name in names),
             not any(self._like_data(row)),
             may_be_symbols or not _is_units(row),
             self.separator in row.text.lstrip("# ") and not row.cells[0].endswith(":"),
@@ -169,6 +172,10 @@ class Top:
                 "--target, or use --set problem.header=true for the first line after "
                 "problem.skip_lines."
             )
+        is_sentence = last.cells[0].istitle() and " ".join(last.cells[1:]).islower()
+        is_remark = last.is_comment and last.line != above[-1].line and is_sentence
+        if is_remark and not _names(last) & self.known and self.separator == SPACES:
+            return None
         cells = self._under_numbers(last)
         is_settled = wanted or _names(last) & self.known or _rise(cells)
         if sum(map(is_number, cells)) > len(cells) / 2 and not is_settled:
@@ -176,6 +183,15 @@ class Top:
                 f"line {last.line}: {brief(last.text)} may be names or data. {_EITHER}"
             )
         return last
+
+    def _below_settings(self) -> Record | None:
+        """Names after a blank line, below a few lines such as `Rate,100` that look like data."""
+        for before, row in pairwise(self.records[: min(len(self.records) // 2 + 1, 50)]):
+            is_apart = row.line > before.line + before.length or not before.filled
+            is_words = not any(map(is_number, row.cells)) and not any(self._like_data(row))
+            if is_apart and is_words and not row.is_comment and self._as_names(row):
+                return row
+        return None
 
     def _above_words(self, wanted: bool | None) -> Record | None:
         """With no numbers to go by, it is the first full row, unless that is like those below."""
@@ -219,7 +235,7 @@ class Top:
 
     def _describes_columns(self, row: Record) -> bool:
         """Whether a line under the header holds units, a rule or a remark, and so is no row."""
-        if row.is_comment and 0 in self.numeric:
+        if row.is_comment and (row.text.startswith("# ") or not self._fits(row)):
             return True
         if self.width > 1 and _names(row) == {"-"}:  # no unit, or a row of gaps
             return not self.expected.is_trained or "-" in self.expected.units

@@ -42,10 +42,14 @@ class Layout:
         return len(row.cells) >= least and row.filled <= self.width
 
     def is_comment(self, row: Record) -> bool:
-        """A full row may start with a label such as #7."""
+        """A full row may start with a label such as #7, or an error such as #ERR."""
         if not row.is_comment:
             return False
-        return not self.fits(row) or 0 in self.numeric or row.text.startswith("# ")
+        if not self.fits(row) or row.text.startswith("# "):
+            return True
+        first, *others = row.cells
+        is_error = not is_number(first.lstrip("#")) and any(map(is_number, others))
+        return 0 in self.numeric and not is_error
 
     def is_footer(self, row: Record, above: Iterable[Record]) -> bool:
         """Whether a last row is empty, a remark or a total. `average` may be a category, though."""

@@ -65,11 +65,13 @@ def top_records(lines: Sequence[str], at: int, separator: str, quote: str = '"')
     room = _TOP_CHARACTERS
     with suppress(InputError):
         while at < len(lines) and len(records) < TOP_ROWS and (room > 0 or len(records) < 5):
+            if lines[at].isspace():
+                at += 1
+                continue
             record = record_at(lines, at, separator, quote)
             at += record.length
             room -= len(record.text)
-            if record.text.strip():
-                records.append(record)
+            records.append(record)
     return records
 
 

@@ -22,6 +22,8 @@ def typical_rows(records: list[Record]) -> list[list[str]]:
         weights[len(cells)] += 1 + _NUMBERS_WEIGHT * sum(map(is_number, first)) / len(first)
     width = max(reversed(weights), key=weights.__getitem__, default=0)
     rows = [cells for cells in rows if len(cells) == width]
+    numbered = [at for at, cells in enumerate(rows) if any(map(is_number, cells))]
+    rows = rows[numbered[0] :] if len(numbered) > 1 else rows
     return rows[min(len(rows) // 2, 20) :][-100:]
 
 
@@ -63,7 +65,7 @@ def find_separator(
         is_one_name = bool(records) and folded(records[0].text.strip('"')) in map(folded, names)
         return SPACES if spaced and not is_one_name else ","
     best = max(cuts, key=cuts.__getitem__)
-    if spaced and spaced >= cuts[best] and any(map(_has_spaced_numbers, typical[best])):
-        is_tie_of_numbers = spaced == cuts[best] and spaced.gives_only_numbers
-        return best if is_tie_of_numbers else SPACES
-    return best
+    if not spaced or not any(map(_has_spaced_numbers, typical[best])):
+        return best
+    is_tab_as_space = best == "\t" and spaced == cuts[best] and not spaced.gives_only_numbers
+    return SPACES if spaced > cuts[best] or is_tab_as_space else best

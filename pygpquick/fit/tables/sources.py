@@ -9,8 +9,9 @@ from typing import IO
 
 from pygpquick import migrations
 from pygpquick.errors import InputError
-from pygpquick.fit.tables import packed, workbooks
+from pygpquick.fit.tables import packed
 from pygpquick.fit.tables.format import GIVE_ENCODING, Expected, TableFormat
+from pygpquick.fit.tables.sheets import Sheet
 from pygpquick.fit.tables.text_tables import TextTable
 from pygpquick.fit.tables.wording import about
 from pygpquick.io.text import explaining
@@ -24,7 +25,7 @@ _NOT_READ = {
 }
 
 
-def open_table(path: Path, format: TableFormat, expected: Expected) -> TextTable | workbooks.Sheet:
+def open_table(path: Path, format: TableFormat, expected: Expected) -> TextTable | Sheet:
     """A file's first bytes tell its kind, whatever its name is."""
     with explaining(path, GIVE_ENCODING), about(path), open(path, "rb") as file:
         head = _head(file)
@@ -40,7 +41,10 @@ def open_table(path: Path, format: TableFormat, expected: Expected) -> TextTable
                 if {"mimetype", "content.xml"} <= set(archive.namelist()):
                     raise InputError("the file is in OpenDocument form. Save it as .xlsx or CSV.")
                 if "[Content_Types].xml" in archive.namelist():
-                    return workbooks.Sheet(file, archive, limit, format, expected)
+                    from pygpquick.fit.tables.workbooks import read_sheet  # openpyxl loads slowly.
+
+                    values, faults = read_sheet(file, archive, limit, format.sheet, expected.sheet)
+                    return Sheet(values, faults, format, expected)
                 packed.extract(archive, format.sheet, expected.sheet, plain, limit)
             return TextTable(_lines(plain, path, format), format, expected)
 

@@ -1,13 +1,11 @@
-"""A table in a sheet of an Excel workbook."""
+"""The cells of a sheet of an Excel workbook, within a limit on their number."""
 
 import datetime
 import re
 import warnings
 import zipfile
-from collections.abc import Collection
 from typing import IO, Any
 
-import numpy as np
 import pandas as pd
 from openpyxl.reader.excel import ExcelReader
 from openpyxl.utils import column_index_from_string, coordinate_to_tuple, range_boundaries
@@ -15,19 +13,18 @@ from openpyxl.utils.datetime import to_excel
 from openpyxl.utils.escape import unescape
 
 from pygpquick.errors import InputError, brief
-from pygpquick.fit.tables.format import Expected, TableFormat
-from pygpquick.fit.tables.layout import find_decimal, layout_of
 from pygpquick.fit.tables.names import folded
 from pygpquick.fit.tables.packed import too_large, unpacking
-from pygpquick.fit.tables.records import TOP_ROWS, Record
-from pygpquick.fit.tables.table import Lines, Table, body_notes, cells_of
 from pygpquick.fit.tables.wording import listed
+
+SheetName = str | int | None
 
 _MOST_ROWS = 2**20  # Excel's own limit
 _BYTES_PER_CELL = 8  # Empty cells take no room in the file, so they are counted against its limit.
 # What pandas does not tell, in a sheet's XML.
 _ROW = re.compile(rb'row\b[^<>]*? r="(\d+)"')
-_COLUMN = re.compile(rb' r="([A-Z]{1,3})\d')
+_FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})\d+"[^<>/]*>')
+_EMPTY_LAST_CELL = re.compile(rb' r="([A-Z]{1,3})\d+"[^<>/]*/>\s*</(?:\w+:)?row>')
 _VALUE = re.compile(rb"</(?:\w+:)?(?:v|is)>")
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 _NO_RESULT = re.compile(
@@ -35,79 +32,36 @@ _NO_RESULT = re.compile(
 )
 _ZERO_RESULT = re.compile(rb'<c r="(\w+)"[^<>]*><f\b[^<]*(?:</f>)?<v>0</v>')
 _OTHER_RESULT = re.compile(rb"</f><v>(?!0?<)")
-_NOT_CALCULATED = (
-    "the formula in cell {} has never been calculated. Open the workbook in a spreadsheet "
-    "program, and save it."
-)
 
 
-class Sheet:
-    def __init__(
-        self,
-        file: IO[bytes],
-        archive: zipfile.ZipFile,
-        limit: int,
-        format: TableFormat,
-        expected: Expected,
-    ) -> None:
-        wants_calculating = _check_parts(archive, limit)
-        try:
-            with warnings.catch_warnings(action="ignore"):  # They are about styles and the like.
-                values, xml = _read_sheet(file, limit, format.sheet, expected.sheet)
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # openpyxl has no error of its own for a damaged file.
-            raise InputError(
-                f"the file cannot be read as an Excel workbook: {brief(str(error), 120)}. "
-                "Save it again, or save the sheet as CSV."
-            ) from None
-        self._uncalculated = _uncalculated(xml, wants_calculating)
-        if sum(len(value) for value in values.flat if isinstance(value, str)) > limit:
-            raise too_large(limit)  # Many cells may share one long text.
-        start = format.skip_lines or 0
-        self._margin = int(np.argmax((values != "").any(axis=0))) if values.size else 0
-        self._values = values[:, self._margin :]
-        rows = (_record(at + 1, self._values[at]) for at in range(start, len(values)))
-        self._rows = [row for row in rows if row.filled or len(row.cells) == 1]
-        if not (top := [row for row in self._rows if row.filled][:TOP_ROWS]):
-            raise InputError("the sheet is empty. Give a table with rows of data.")
-        self.layout = layout_of(top, "\t", format.header, expected)
-        self._decimal = format.decimal
+def read_sheet(
+    file: IO[bytes], archive: zipfile.ZipFile, limit: int, name: SheetName, usual: SheetName
+) -> tuple[Any, dict[tuple[int, int], str]]:
+    """The sheet of that name, or else the `usual` one or the only one, as an array of objects.
 
-    def read(self, as_text: Collection[int] = ()) -> Table:
-        """Every row. A number that the sheet stores has no spelling, so `as_text` adds nothing."""
-        layout = self.layout
-        rows = [row for row in self._rows if row.line >= layout.first_line]
-        footer = []
-        while rows and layout.is_footer(rows[-1], rows[-1000:-1]):
-            footer.append(rows.pop().line)
-        comments = [row.line for row in rows if layout.is_comment(row)]
-        rows = [row for row in rows if not layout.is_comment(row)]
-        for row in rows:
-            if not layout.fits(row):
-                raise layout.ragged(row)
-        if not rows and self._uncalculated:
-            raise InputError(_NOT_CALCULATED.format(self._uncalculated[0]))
-        notes = layout.notes + body_notes(len(rows), footer, comments)
-        lines = np.array([row.line for row in rows])
-        values = self._values[lines - 1, : layout.width]
-        typed = (
-            (line, cell)
-            for at in layout.numeric
-            for line, cell in zip(lines.tolist(), values[:, at], strict=True)
-            if isinstance(cell, str)
-        )
-        decimal = self._decimal or find_decimal(typed)
-        return Table(list(map(cells_of, values.T)), lines, decimal, notes, self._faults(lines))
+    With it comes a message for each formula that has no result, by its line and column.
+    """
+    wants_calculating = _check_parts(archive, limit)
+    try:
+        with warnings.catch_warnings(action="ignore"):  # They are about styles and the like.
+            values, xml = _values_and_xml(file, limit, name, usual)
+            faults = dict(map(_fault, _uncalculated(xml, wants_calculating)))
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl has no error of its own for a damaged file.
+        raise InputError(
+            f"the file cannot be read as an Excel workbook: {brief(str(error), 120)}. "
+            "Save it again, or save the sheet as CSV."
+        ) from None
+    return values, faults
 
-    def _faults(self, lines: Lines) -> dict[int, str]:
-        faults: dict[int, str] = {}
-        rows = set(lines.tolist())
-        for cell in self._uncalculated:
-            row, column = coordinate_to_tuple(cell)
-            if row in rows:
-                faults.setdefault(column - 1 - self._margin, _NOT_CALCULATED.format(cell))
-        return faults
+
+def _fault(cell: str) -> tuple[tuple[int, int], str]:
+    line, column = coordinate_to_tuple(cell)
+    return (line, column - 1), (
+        f"the formula in cell {cell} has never been calculated. Open the workbook in a "
+        "spreadsheet program, and save it."
+    )
 
 
 def _check_parts(archive: zipfile.ZipFile, limit: int) -> bool:
@@ -132,10 +86,9 @@ def _check_parts(archive: zipfile.ZipFile, limit: int) -> bool:
     return wants_calculating
 
 
-def _read_sheet(
-    file: IO[bytes], limit: int, name: str | int | None, usual: str | int | None
+def _values_and_xml(
+    file: IO[bytes], limit: int, name: SheetName, usual: SheetName
 ) -> tuple[Any, bytes]:
-    """A sheet's values, as an array of objects, and its XML."""
     reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
     reader.read()
     parts = {sheet.name: part.target for sheet, part in reader.parser.find_sheets()}
@@ -145,10 +98,15 @@ def _read_sheet(
     frame = pd.read_excel(
         reader.wb, sheet.title, engine="openpyxl", header=None, dtype=object, na_filter=False
     )
-    return _tidied(frame.to_numpy(object, copy=True), sheets[sheet]), sheets[sheet]
+    values = frame.to_numpy(object, copy=True)
+    _fill_merged(values, sheets[sheet])
+    if sum(len(value) for value in values.flat if isinstance(value, str)) > limit:
+        raise too_large(limit)  # Many cells may share one long text.
+    _tidy(values)
+    return values, sheets[sheet]
 
 
-def _choose(sheets: dict[Any, bytes], name: str | int | None, usual: str | int | None) -> Any:
+def _choose(sheets: dict[Any, bytes], name: SheetName, usual: SheetName) -> Any:
     if name is not None:
         for sheet in sheets:
             if folded(sheet.title) == folded(str(name)):
@@ -170,14 +128,17 @@ def _choose(sheets: dict[Any, bytes], name: str | int | None, usual: str | int |
 
 
 def _check_extent(xml: bytes, limit: int) -> None:
-    """pandas makes every row up to the last, and each as long as the longest."""
+    """pandas makes every row up to the last, each with its empty cells and as long as any."""
     rows = max(map(int, _ROW.findall(xml)), default=0)
-    letters = set(_COLUMN.findall(xml))
-    columns = max((column_index_from_string(each.decode()) for each in letters), default=0)
-    if rows > _MOST_ROWS or (xml.count(b"row>") + 1) * columns * _BYTES_PER_CELL > limit:
+    width = max(map(_column_number, set(_FILLED_CELL.findall(xml))), default=0)
+    empty = sum(map(_column_number, _EMPTY_LAST_CELL.findall(xml)))
+    written = xml.count(b"row>") * width + empty
+    if rows > _MOST_ROWS or written * _BYTES_PER_CELL > limit or rows * width > limit:
         raise too_large(limit)
-    if rows * columns > limit:
-        raise too_large(limit)
+
+
+def _column_number(letters: bytes) -> int:
+    return column_index_from_string(letters.decode())
 
 
 def _uncalculated(xml: bytes, wants_calculating: bool) -> list[str]:
@@ -190,8 +151,8 @@ def _uncalculated(xml: bytes, wants_calculating: bool) -> list[str]:
     return [cell.decode() for cell in cells]
 
 
-def _tidied(values: Any, xml: bytes) -> Any:
-    """Texts without Excel's escapes, dates as text, and a merged cell in each of its rows."""
+def _tidy(values: Any) -> None:
+    """Free texts of Excel's escapes, and write dates as text."""
     for column in values.T:
         has_times = any(isinstance(value, datetime.time) for value in column)
         for at, value in enumerate(column):
@@ -200,15 +161,11 @@ def _tidied(values: Any, xml: bytes) -> Any:
             elif isinstance(value, datetime.datetime):
                 is_time = has_times and value.year < 1905  # of more than a day
                 column[at] = to_excel(value) if is_time else str(value).removesuffix(" 00:00:00")
+
+
+def _fill_merged(values: Any, xml: bytes) -> None:
+    """A merged cell is in each of its rows, but not each column: that would make a title names."""
     for cells in _MERGED.findall(xml):
         left, first, _, last = (bound or 0 for bound in range_boundaries(cells.decode()))
         if first <= values.shape[0] and left <= values.shape[1]:
             values[first:last, left - 1] = values[first - 1, left - 1]
-    return values
-
-
-def _record(line: int, values: Any) -> Record:
-    """A row as text, in which a time counts as a number."""
-    times = (datetime.time, datetime.timedelta)
-    cells = ["0.5" if isinstance(value, times) else str(value) for value in values]
-    return Record(line, cells, "\t".join(cells))

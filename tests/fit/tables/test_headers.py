@@ -26,6 +26,8 @@ Fitted:   b1 =   0.5   0.25
         "# A beam on two supports\n# load span sag\n# (N) (m) (m)\n",
         "# load span sag\n# as read from the gauge\n",
         "load span sag\nkg m mm\n---- ---- ---\n",
+        "3 100 5\n\nload span sag\n",
+        "Tested on 2024-01-05\nload span sag\n",
         PROSE + "Data:  load  span  sag\n",
         PROSE + "\nload span sag\n",
     ],
@@ -43,6 +45,11 @@ def test_two_lines_that_could_be_the_header_are_refused(saved, mark):
     assert read_training(path, "sag").inputs == ("load", "span")
     assert read_training(path, header=True).inputs == ("load", "span")
     assert read_training(path, skip_lines=1).inputs == ("read", "by")
+
+
+def test_a_sentence_among_comments_names_no_columns(saved):
+    data = read_training(saved("# Read by eye\n# on the second of May\n" + ROWS))
+    assert (data.columns, data.X.tolist()) == (("X1", "X2", "Y"), X)
 
 
 def test_a_first_row_with_a_stray_word_is_not_taken_for_names(saved):
@@ -85,6 +92,13 @@ def test_a_first_row_without_a_number_gets_its_prediction(saved, form, word):
     assert str(values[:, 0].tolist()) == "[nan, 2.0, 3.0]"
 
 
+@pytest.mark.parametrize("word", ["#####", "#ERR", "#SPILL!"])
+def test_a_spreadsheets_error_is_no_comment(saved, word):
+    trained = read_training(saved("dose,y\n1,2\n2,4\n3,7\n"))
+    values, _ = read_new_rows(saved(f"dose,y\n{word},1\n2,1\n#9,9\n{word},1\n3,1\n4,1\n"), trained)
+    assert str(values[:, 0].tolist()) == "[nan, 2.0, nan, 3.0, 4.0]"
+
+
 @pytest.mark.parametrize("units", ["drops,points", "mg,%", "[ml],", "(unit),(unit)"])
 def test_the_units_under_a_header_get_no_prediction(saved, units):
     trained = read_training(saved("dose,y\ndrops,points\n1,2\n2,4\n3,7\n"), "y")
@@ -98,7 +112,7 @@ def test_the_names_of_training_mark_the_header_of_new_rows(saved):
 
 @pytest.mark.parametrize("encoding", ["cp1251", "utf-16", "utf-16-le", "shift_jis"])
 def test_text_that_is_not_utf_8_needs_its_encoding(saved, encoding):
-    path = saved("side,y\nюг,1\nюг,2\nтыл,3\nтыл,4\n", encoding)
+    path = saved("side,y\nяд,1\nяд,2\nтыл,3\nтыл,4\n", encoding)
     with pytest.raises(InputError, match=r"problem\.encoding"):
         read_training(path, convert=True)
-    assert read_training(path, convert=True, encoding=encoding).inputs == ("side=юг",)
+    assert read_training(path, convert=True, encoding=encoding).inputs == ("side=яд",)

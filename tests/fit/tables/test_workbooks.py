@@ -56,6 +56,12 @@ def test_a_merged_cell_is_in_each_of_its_rows(book):
     assert (data.inputs, data.X[:, 0].tolist()) == (("plot=wet",), [1, 1, 0, 0])
 
 
+def test_a_row_that_is_styled_to_its_end_does_not_make_a_sheet_large(book):
+    rows = [["a", "y"], *([n, n * n] for n in range(1000))]
+    styled = (b'</row><row r="2"', b'<c r="XFD1" s="0"/></row><row r="2"')
+    assert read_training(book(rows, edit=styled)).X.shape == (1000, 1)
+
+
 def test_escapes_leave_the_names(book):
     rows = [["net_x000D_\nmass", "y"], [1, 2], [2, 3], [3, 5]]
     assert read_training(book(rows)).inputs == ("net mass",)
