@@ -56,7 +56,7 @@ class Rule(pydantic.BaseModel):
 
     def values(self, column: Column) -> Floats:
         """A number for each cell, or NaN. That of a category is its position."""
-        key = self.model_copy(update={"fill": None})
+        key = (self.kind, self.categories, self.loose, self.order, self.first_year, self.notation)
         if key not in column.readings:
             column.readings[key] = self._read(column)
         return column.readings[key]

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -73,13 +73,12 @@ def learn_encoding(
 
 def plain_rule(column: Column, choices: Choices) -> Rule:
     """The rule for a column of numbers, dates or yes and no, with nothing to fill its gaps."""
-    rule = Rule(column=column.name, kind=column.kind, inputs=(column.name,))
+    written: dict[str, Any] = {}
     if column.kind == "date":
-        order = choices.dates or date_order(column)
-        return rule.model_copy(update={"order": order, "first_year": choices.first_year})
-    if column.kind == "number":
-        return rule.model_copy(update=learn_notation(column)._asdict())
-    return rule
+        written = {"order": choices.dates or date_order(column), "first_year": choices.first_year}
+    elif column.kind == "number":
+        written = learn_notation(column)._asdict()
+    return Rule(column=column.name, kind=column.kind, inputs=(column.name,), **written)
 
 
 def _numeric_rule(column: Column, rows: Rows, choices: Choices, may_fill: bool) -> Rule:

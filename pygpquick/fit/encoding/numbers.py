@@ -19,6 +19,8 @@ class Notation(NamedTuple):
 
 def learn_notation(column: Column) -> Notation:
     """Every number of a training column must suit one decimal mark."""
+    if not column.cells.texts:
+        return Notation("," if column.decimal == "," else ".", False, "")
     numbers = column.numerals
     proved = list(filter(None, (each.proves for each in numbers.values())))
     known = column.decimal  # A file's first rows settle it. A data frame's column is by itself.

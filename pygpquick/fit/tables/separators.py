@@ -65,7 +65,9 @@ def find_separator(
         is_one_name = bool(records) and folded(records[0].text.strip('"')) in map(folded, names)
         return SPACES if spaced and not is_one_name else ","
     best = max(cuts, key=cuts.__getitem__)
-    if not spaced or not any(map(_has_spaced_numbers, typical[best])):
+    if not spaced or spaced.regular_rows < cuts[best].regular_rows:
+        return best
+    if not any(map(_has_spaced_numbers, typical[best])):
         return best
     is_tab_as_space = best == "\t" and spaced == cuts[best] and not spaced.gives_only_numbers
     return SPACES if spaced > cuts[best] or is_tab_as_space else best

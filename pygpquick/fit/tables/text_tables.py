@@ -60,6 +60,7 @@ class TextTable:
 
     def _columns(self, file: IO[bytes], plain: set[int]) -> list[Any]:
         layout = self.layout
+        text = {at: object for at in range(layout.width) if at not in plain}
         file.seek(0)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # `cells_of` takes a mixture.
@@ -70,8 +71,8 @@ class TextTable:
                 sep=self._separator,
                 header=None,
                 names=range(max(layout.width, layout.cells_per_line)),
-                dtype={at: object for at in range(layout.width) if at not in plain},
-                na_values=dict.fromkeys(plain, _USUAL_GAPS),
+                dtype=text or None,
+                na_values=dict.fromkeys(plain, _USUAL_GAPS) if text else _USUAL_GAPS,
                 keep_default_na=False,
                 decimal=self._decimal or self._usual_decimal,
                 float_precision="round_trip",

@@ -59,6 +59,11 @@ def test_a_first_row_with_a_stray_word_is_not_taken_for_names(saved):
     assert read_training(path, header=False).X.tolist() == X
 
 
+def test_numbers_inside_text_do_not_make_spaces_the_separator(saved):
+    rows = "2 * a + 1,linear\n2 * a + 1,linear\n3 * a * a - 4,curved\n3 * a * a - 4,curved\n"
+    assert read_training(saved("law,kind\n" + rows), convert=True).columns == ("law", "kind")
+
+
 def test_arff(saved):
     text = """% Made up
 @RELATION bricks
