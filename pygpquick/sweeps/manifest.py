@@ -149,7 +149,7 @@ def as_begun(folder: Path, design: Design) -> Design:
     settings = []
     for choices, setup in design.settings:
         problem, stop = setup.config.problem, setup.config.stop
-        changes: dict[str, Any] = {"problem": migrations.split_of_format_1(problem.plain())}
+        changes: dict[str, Any] = {"problem": migrations.table_of_format_1(problem.plain())}
         if isinstance(problem, Regression) and problem.precision == "auto":
             changes["problem"]["precision"] = "float32"
         if "generations" not in stop.model_fields_set:

@@ -1,144 +1,171 @@
-"""A sheet of an Excel workbook as text, so that it is read as any other table is."""
+"""The cells of a sheet of an Excel workbook, within a limit on their number."""
 
 import datetime
-import tempfile
+import re
 import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import closing, suppress
-from pathlib import Path
 from typing import IO, Any
-from xml.parsers import expat
+
+import pandas as pd
+from openpyxl.reader.excel import ExcelReader
+from openpyxl.utils import column_index_from_string, coordinate_to_tuple, range_boundaries
+from openpyxl.utils.datetime import to_excel
+from openpyxl.utils.escape import unescape
 
 from pygpquick.errors import InputError, brief
 from pygpquick.fit.tables.names import folded
 from pygpquick.fit.tables.packed import too_large, unpacking
-from pygpquick.fit.tables.records import filled
 from pygpquick.fit.tables.wording import listed
+
+SheetName = str | int | None
 
 _MOST_ROWS = 2**20  # Excel's own limit
 _BYTES_PER_CELL = 8  # Empty cells take no room in the file, so they are counted against its limit.
+# What pandas does not tell, in a sheet's XML.
+_ROW = re.compile(rb'row\b[^<>]*? r="(\d+)"')
+_FILLED_CELL = re.compile(rb' r="([A-Z]{1,3})\d+"[^<>/]*>')
+_EMPTY_LAST_CELL = re.compile(rb' r="([A-Z]{1,3})\d+"[^<>/]*/>\s*</(?:\w+:)?row>')
+_VALUE = re.compile(rb"</(?:\w+:)?(?:v|is)>")
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_NO_RESULT = re.compile(
+    rb'<c r="(\w+)"(?![^<>]*"str")[^<>]*><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
+)
+_ZERO_RESULT = re.compile(rb'<c r="(\w+)"[^<>]*><f\b[^<]*(?:</f>)?<v>0</v>')
+_OTHER_RESULT = re.compile(rb"</f><v>(?!0?<)")
 
 
-def is_workbook(archive: zipfile.ZipFile) -> bool:
-    return "[Content_Types].xml" in archive.namelist()
+def read_sheet(
+    file: IO[bytes], archive: zipfile.ZipFile, limit: int, name: SheetName, usual: SheetName
+) -> tuple[Any, dict[tuple[int, int], str]]:
+    """The sheet of that name, or else the `usual` one or the only one, as an array of objects.
 
-
-def check_parts(archive: zipfile.ZipFile, path: Path, limit: int) -> None:
-    """Refuse a workbook that would be huge when unpacked, or when its XML entities are expanded."""
-    if sum(member.file_size for member in archive.infolist()) > limit:
-        raise too_large(path, limit)
-    for member in archive.infolist():
-        with unpacking(path), archive.open(member) as part:
-            if _has_doctype(part):
-                raise InputError(
-                    f"{path}: the workbook defines XML entities, which may unpack to any size. "
-                    "Save it again from a spreadsheet program."
-                )
-
-
-def _has_doctype(part: IO[bytes]) -> bool:
-    class Found(Exception):
-        pass
-
-    def stop(is_doctype: bool) -> None:
-        raise Found(is_doctype)
-
-    parser = expat.ParserCreate()
-    parser.StartDoctypeDeclHandler = lambda *_: stop(True)
-    parser.StartElementHandler = lambda *_: stop(False)
+    With it comes a message for each formula that has no result, by its line and column.
+    """
+    wants_calculating = _check_parts(archive, limit)
     try:
-        with suppress(expat.ExpatError, LookupError):  # Pictures are parts too.
-            while piece := part.read(2**20):
-                parser.Parse(piece)
-    except Found as found:
-        return bool(found.args[0])
-    return False
-
-
-def write_sheet(
-    file: IO[bytes], name: str | None, decimal: str | None, path: Path, to: IO[bytes], limit: int
-) -> None:
-    """Write a sheet in UTF-8, with a line for each of its rows and tabs between cells."""
-    import openpyxl
-
-    with tempfile.TemporaryFile() as ragged, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # They are about styles and other features.
-        try:
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            with closing(book):
-                rows = _rows(_choose(book.worksheets, name, path, limit), path, limit)
-                first, end = _write_rows(rows, decimal or ".", ragged, path, limit)
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # openpyxl has no error of its own for a damaged file.
-            raise InputError(
-                f"{path}: the file cannot be read as an Excel workbook: {brief(str(error), 120)}. "
-                "Save it again, or save the sheet as CSV."
-            ) from None
-        ragged.seek(0)
-        for line in ragged:
-            cells = line[:-1].split(b"\t")[first:]
-            padding = [b""] * (end - first - len(cells)) if any(cells) else []
-            to.write(b"\t".join(cells + padding) + b"\n")
-
-
-def _choose(sheets: list[Any], name: str | None, path: Path, limit: int) -> Any:
-    if name is None:
-        shown = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-        found = [sheet for sheet in shown if _has_cells(sheet, path, limit)]
-        if not found:
-            raise InputError(f"{path}: the workbook is empty. Give a table with rows of data.")
-        if len(found) > 1:
-            raise InputError(
-                f"{path}: the workbook has {len(found)} sheets with data: "
-                f"{listed([sheet.title for sheet in found])}. "
-                "Choose one with --set problem.sheet=NAME."
-            )
-    elif not (found := [sheet for sheet in sheets if folded(sheet.title) == folded(name)]):
+        with warnings.catch_warnings(action="ignore"):  # They are about styles and the like.
+            values, xml = _values_and_xml(file, limit, name, usual)
+            faults = dict(map(_fault, _uncalculated(xml, wants_calculating)))
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl has no error of its own for a damaged file.
         raise InputError(
-            f"{path}: there is no sheet {brief(name)}. "
-            f"The sheets are {listed([sheet.title for sheet in sheets])}."
+            f"the file cannot be read as an Excel workbook: {brief(str(error), 120)}. "
+            "Save it again, or save the sheet as CSV."
+        ) from None
+    return values, faults
+
+
+def _fault(cell: str) -> tuple[tuple[int, int], str]:
+    line, column = coordinate_to_tuple(cell)
+    return (line, column - 1), (
+        f"the formula in cell {cell} has never been calculated. Open the workbook in a "
+        "spreadsheet program, and save it."
+    )
+
+
+def _check_parts(archive: zipfile.ZipFile, limit: int) -> bool:
+    """Refuse what is too large or cannot be read. Tell whether it asks to be calculated anew."""
+    if sum(member.file_size for member in archive.infolist()) > limit:
+        raise too_large(limit)
+    wants_calculating = False
+    for member in archive.infolist():
+        with unpacking():
+            part = archive.read(member).replace(b"\0", b"")  # XML may be in UTF-16.
+        if b"<!ENTITY" in part and not member.filename.endswith(".svg"):
+            raise InputError(
+                "the workbook defines XML entities, which may unpack to any size. "
+                "Save it again from a spreadsheet program."
+            )
+        if member.filename.endswith("workbook.xml"):
+            wants_calculating = b'fullCalcOnLoad="1"' in part
+            if b"purl.oclc.org/ooxml/spreadsheetml" in part:
+                raise InputError(
+                    "the workbook is in Strict Open XML. Save it as an ordinary Excel workbook."
+                )
+    return wants_calculating
+
+
+def _values_and_xml(
+    file: IO[bytes], limit: int, name: SheetName, usual: SheetName
+) -> tuple[Any, bytes]:
+    reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
+    reader.read()
+    parts = {sheet.name: part.target for sheet, part in reader.parser.find_sheets()}
+    sheets = {sheet: reader.archive.read(parts[sheet.title]) for sheet in reader.wb.worksheets}
+    sheet = _choose(sheets, name, usual)
+    _check_extent(sheets[sheet], limit)
+    frame = pd.read_excel(
+        reader.wb, sheet.title, engine="openpyxl", header=None, dtype=object, na_filter=False
+    )
+    values = frame.to_numpy(object, copy=True)
+    _fill_merged(values, sheets[sheet])
+    if sum(len(value) for value in values.flat if isinstance(value, str)) > limit:
+        raise too_large(limit)  # Many cells may share one long text.
+    _tidy(values)
+    return values, sheets[sheet]
+
+
+def _choose(sheets: dict[Any, bytes], name: SheetName, usual: SheetName) -> Any:
+    if name is not None:
+        for sheet in sheets:
+            if folded(sheet.title) == folded(str(name)):
+                return sheet
+        titles = listed([sheet.title for sheet in sheets])
+        raise InputError(f"there is no sheet {brief(str(name))}. The sheets are {titles}.")
+    found = [
+        each for each in sheets if each.sheet_state == "visible" and _VALUE.search(sheets[each])
+    ]
+    found = [each for each in found if usual and folded(each.title) == folded(str(usual))] or found
+    if not found:
+        raise InputError("the workbook is empty. Give a table with rows of data.")
+    if len(found) > 1:
+        raise InputError(
+            f"the workbook has {len(found)} sheets with data: "
+            f"{listed([sheet.title for sheet in found])}. Choose one with --set problem.sheet=NAME."
         )
     return found[0]
 
 
-def _has_cells(sheet: Any, path: Path, limit: int) -> bool:
-    return any(row.count(None) < len(row) for row in _rows(sheet, path, limit))
+def _check_extent(xml: bytes, limit: int) -> None:
+    """pandas makes every row up to the last, each with its empty cells and as long as any."""
+    rows = max(map(int, _ROW.findall(xml)), default=0)
+    width = max(map(_column_number, set(_FILLED_CELL.findall(xml))), default=0)
+    empty = sum(map(_column_number, _EMPTY_LAST_CELL.findall(xml)))
+    written = xml.count(b"row>") * width + empty
+    if rows > _MOST_ROWS or written * _BYTES_PER_CELL > limit or rows * width > limit:
+        raise too_large(limit)
 
 
-def _rows(sheet: Any, path: Path, limit: int) -> Iterator[Any]:
-    sheet.reset_dimensions()  # Those that a file states are often wrong.
-    cells = 0
-    for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
-        cells += len(row)
-        if number > _MOST_ROWS or cells * _BYTES_PER_CELL > limit:
-            raise too_large(path, limit)
-        yield row
+def _column_number(letters: bytes) -> int:
+    return column_index_from_string(letters.decode())
 
 
-def _write_rows(
-    rows: Iterator[Any], decimal: str, to: IO[bytes], path: Path, limit: int
-) -> tuple[int, int]:
-    """Write each row up to its last value, and return the range of columns that hold any."""
-    first, end, count, size = None, 0, 0, 0
-    for row in rows:
-        cells = ["" if value is None else _spelling(value, decimal) for value in row]
-        del cells[filled(cells) :]
-        if cells:
-            start = next(at for at, cell in enumerate(cells) if cell)
-            first, end = start if first is None else min(first, start), max(end, len(cells))
-            count += 1
-        size += to.write("\t".join(cells).encode(errors="replace") + b"\n")
-        if size + count * end > limit:  # Many cells may share one long string.
-            raise too_large(path, limit)
-    return first or 0, end
+def _uncalculated(xml: bytes, wants_calculating: bool) -> list[str]:
+    """Libraries that write formulas give them no result, or 0 and a request to calculate."""
+    if b"</f>" not in xml:
+        return []
+    cells = _NO_RESULT.findall(xml)
+    if wants_calculating and not _OTHER_RESULT.search(xml):
+        cells += _ZERO_RESULT.findall(xml)
+    return [cell.decode() for cell in cells]
 
 
-def _spelling(value: object, decimal: str) -> str:
-    if isinstance(value, float):
-        return repr(value).replace(".", decimal)
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
-    text = " ".join(str(value).split())
-    return '"' + text.replace('"', '""') + '"' if '"' in text else text
+def _tidy(values: Any) -> None:
+    """Free texts of Excel's escapes, and write dates as text."""
+    for column in values.T:
+        has_times = any(isinstance(value, datetime.time) for value in column)
+        for at, value in enumerate(column):
+            if isinstance(value, str):
+                column[at] = " ".join(unescape(value).split())
+            elif isinstance(value, datetime.datetime):
+                is_time = has_times and value.year < 1905  # of more than a day
+                column[at] = to_excel(value) if is_time else str(value).removesuffix(" 00:00:00")
+
+
+def _fill_merged(values: Any, xml: bytes) -> None:
+    """A merged cell is in each of its rows, but not each column: that would make a title names."""
+    for cells in _MERGED.findall(xml):
+        left, first, _, last = (bound or 0 for bound in range_boundaries(cells.decode()))
+        if first <= values.shape[0] and left <= values.shape[1]:
+            values[first:last, left - 1] = values[first - 1, left - 1]
