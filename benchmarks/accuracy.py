@@ -1,6 +1,6 @@
 """Test R^2 on real tables, beside pyoperon and gplearn: one thread, same splits, equal wall time.
 
-python benchmarks/accuracy.py [--seconds 4] [--seeds 5] [--table NAME]... [--method NAME]...
+python benchmarks/accuracy.py --folder DIR [--seconds 4] [--seeds 5] [--table NAME] [--method NAME]
 
 Each seed holds out its own random quarter of the rows. pygpquick's time includes its tuning.
 The peers' own limits on generations and evaluations are lifted, so only the clock stops them.
@@ -24,7 +24,6 @@ from threadpoolctl import threadpool_limits
 
 import pygpquick as gp
 
-FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data" / "tables"
 TABLES = {  # a file, and its target if that is not the last column
     "Airfoil": ("AirfoilSelfNoise.csv", None),
     "Concrete": ("Concrete.csv", None),
@@ -92,7 +91,7 @@ def main():
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--table", choices=TABLES, action="append", help=f"by default {USUAL}")
     parser.add_argument("--method", choices=METHODS, action="append")
-    parser.add_argument("--folder", type=Path, default=FOLDER, help="where the tables are")
+    parser.add_argument("--folder", type=Path, required=True, help="where the tables are")
     args = parser.parse_args()
     if not args.folder.is_dir():
         print(f"Skipped: there is no {args.folder}. Give the tables' place with --folder.")

@@ -16,7 +16,6 @@ from pygpquick.runner.loop import Run
 from tests.golden.digests import TIMINGS
 
 ROOT = Path(__file__).parents[1]
-SHARED = ROOT.parent / "shared"
 COMMAND = [sys.executable, "-m", "pygpquick"]
 SELECTIONS = [name for name, kind in selection.SELECTIONS.items() if not kind.reads_objectives]
 MODELS = ["generational", "steady_state"]
