@@ -28,7 +28,7 @@ _SCORED_AGAIN = 8  # programs
 _REPEATS = 12  # of a score that differs, to tell a noisy function from a changed one
 
 
-def _scored_programs(run: Run) -> list[tuple[Tree, float]]:
+def _scored_programs(run: Run, most: int = _SCORED_AGAIN) -> list[tuple[Tree, float]]:
     """The best program and some others, with their errors on the cases that stay fixed."""
     engine, state = run.engine, run.engine.state
     if state.generation >= 0:
@@ -37,7 +37,7 @@ def _scored_programs(run: Run) -> list[tuple[Tree, float]]:
         group, slots = state.offspring, engine.scored_children()
         if state.resamples:
             return []
-    slots = slots[:_SCORED_AGAIN]
+    slots = slots[:most]
     trees = copy_trees(group, slots, engine.primitives) if slots.size else []
     return list(zip(trees, group.objectives[slots, 0].tolist(), strict=True))
 
@@ -82,10 +82,21 @@ def changed_component(header: dict[str, Any], run: Run) -> str | None:
     return None
 
 
+def _has_constants(tree: Tree) -> bool:
+    return any(tree.primitives.entries[opcode].value is not None for opcode in tree.nodes)
+
+
 def require_same_table(folder: Path, header: dict[str, Any], run: Run) -> None:
-    """Stored programs keep their errors only if the table gives the rows that it gave then."""
-    for tree, then in _scored_programs(run) if migrations.table_may_differ(header) else ():
-        if not np.isclose(run.engine.evaluator.judge(tree).error, then, 1e-6, 0, equal_nan=True):
+    """Stored programs keep their errors only if the table gives the rows that it gave then.
+
+    A program whose constants were tuned as it was scored may score otherwise in any case.
+    """
+    scored = _scored_programs(run, most=256) if migrations.table_may_differ(header) else []
+    rounding = 1e-9 * max((then for _, then in scored if then < np.inf), default=0.0)
+    for tree, then in scored:
+        if run.setup.config.problem.changes_programs and _has_constants(tree):
+            continue
+        if not np.isclose(run.engine.evaluator.judge(tree).error, then, 1e-6, rounding):
             raise InputError(
                 f"The release that began the run in {folder} read other rows or values from its "
                 "table than this one does. Finish the run with that release, or start a new one."

@@ -259,6 +259,10 @@ def test_a_run_of_format_1_does_not_go_on_with_other_values():
         gp.resume(stored("folder-v1-misread-money"), overrides={"stop.generations": 6})
 
 
+def test_a_run_of_format_1_goes_on_though_its_tuned_programs_score_otherwise():
+    assert gp.resume(stored("folder-v1-tuned"), overrides={"stop.generations": 7}).generations == 7
+
+
 def test_a_runs_compressed_copy_of_its_table_keeps_its_names():
     Path("t.gz").write_bytes(gzip.compress("größe,y\n1,2\n2,5\n3,7\n".encode()))
     gp.run({"problem": {"name": "table", "path": "t.gz"}, "stop": {"generations": 0}}, out="run")
