@@ -16,7 +16,7 @@ def test_utf8_is_read_with_or_without_a_mark(tmp_path, encoding, ending):
 
 
 @pytest.mark.parametrize(
-    "data", [TEXT.encode("cp1252"), TEXT.encode("utf-16"), gzip.compress(b"a")]
+    "data", [TEXT.encode("cp1252"), TEXT.encode("utf-16"), gzip.compress(b"a", mtime=0)]
 )
 def test_nothing_else_is_guessed(tmp_path, data):
     (tmp_path / "a").write_bytes(data)
