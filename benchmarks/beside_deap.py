@@ -74,9 +74,9 @@ class Ant:
         (yes if ahead in self.food else no)()
 
 
-def ant() -> Task:
+def ant(conditional: str = "IF_FOOD_AHEAD") -> Task:
     world, primitives = Ant(), deap_gp.PrimitiveSet("ant", 0)
-    primitives.addPrimitive(lambda a, b: partial(world.choose, a, b), 2, "IF_FOOD_AHEAD")
+    primitives.addPrimitive(lambda a, b: partial(world.choose, a, b), 2, conditional)
     primitives.addPrimitive(lambda a, b: lambda: a() or b(), 2, "PROG2")
     primitives.addPrimitive(lambda a, b, c: lambda: a() or b() or c(), 3, "PROG3")
     for action in (world.move, world.left, world.right):

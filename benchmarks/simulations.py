@@ -214,7 +214,8 @@ def rows():
         trees = evolved(JOB_SHOP["config"](), 50, generations)
         yield row(f"job shop, rules of generation {generations}", "job_shop", trees, "DEAP", deap)
     trees = evolved({"problem": "my_ant"}, 2000)
-    yield row("ant from actions", "my_ant", trees, "DEAP", partial(deap_errors, deap_ant()))
+    deap = partial(deap_errors, deap_ant("IF_FOOD"))
+    yield row("ant from actions", "my_ant", trees, "DEAP", deap)
 
 
 def threads_row():

@@ -111,7 +111,8 @@ def test_a_folder_resumes_into_the_run_that_it_began(is_older, tmp_path):
 
 
 def test_an_older_sweep_goes_on_only_with_its_own_meaning(tmp_path):
-    settings = on_table(tmp_path, A / B, "a / b", sweep={"repeats": 1})
+    as_then = {"precision": "float32"}
+    settings = on_table(tmp_path, A / B, "a / b", problem=as_then, sweep={"repeats": 1})
     older = {"population.rescaled_seeds": True}
     rows = gp.sweep(settings, out=tmp_path / "out", overrides=older).rows
     path = tmp_path / "out/sweep.json"
