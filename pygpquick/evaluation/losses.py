@@ -142,6 +142,8 @@ def _residual(loss: Loss, values: int, numbers: Floats, case: int) -> float:
 @helper
 def _hits_small_targets(loss: Loss, values: int, numbers: Floats) -> bool:
     """For values that are all within `loss.hit`: whether each meets its own, closer tolerance."""
+    if loss.least_hit == loss.hit:  # None has one, as on the benchmarks.
+        return True
     for case in range(loss.count):
         allowed = max(loss.hit_share * abs(loss.targets[case]), loss.least_hit)
         if _residual(loss, values, numbers, case) > allowed:
