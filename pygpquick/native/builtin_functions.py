@@ -20,12 +20,14 @@ class _MethodDefinition(ctypes.Structure):
 _new_function = ctypes.PYFUNCTYPE(
     ctypes.py_object, ctypes.POINTER(_MethodDefinition), ctypes.py_object, ctypes.c_void_p
 )(("PyCFunction_NewEx", ctypes.pythonapi))
-_definitions: list[_MethodDefinition] = []  # for ever, as functions point to them
+_keep_for_ever = ctypes.PYFUNCTYPE(None, ctypes.py_object)(("Py_IncRef", ctypes.pythonapi))
 
 
 @functools.cache
 def _definition(name: str, code: int) -> _MethodDefinition:
-    _definitions.append(definition := _MethodDefinition(name.encode(), code, _FASTCALL, None))
+    """A function reads this even as it is freed, which at exit may be after this module."""
+    definition = _MethodDefinition(name.encode(), code, _FASTCALL, None)
+    _keep_for_ever(definition)
     return definition
 
 
