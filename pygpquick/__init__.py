@@ -25,12 +25,14 @@ with collector.paused():
         register_problem,
         register_selection,
         register_simulation,
+        register_statistic,
     )
     from pygpquick.problems.base import Problem, problem
     from pygpquick.runner.api import resume, run
     from pygpquick.runner.evolution import Evolution
     from pygpquick.runner.generation import Generation
     from pygpquick.runner.history import History, Stats
+    from pygpquick.runner.lineage import Lineage
     from pygpquick.runner.results import Front, Result
     from pygpquick.trees.batch import Trees
     from pygpquick.trees.checking import Flaw, find_flaw, is_well_formed
@@ -63,6 +65,7 @@ __all__ = [
     "Generation",
     "History",
     "InputError",
+    "Lineage",
     "ParkMiller",
     "PrimitiveSet",
     "Problem",
@@ -91,6 +94,7 @@ __all__ = [
     "register_problem",
     "register_selection",
     "register_simulation",
+    "register_statistic",
     "resume",
     "run",
     "select",

@@ -130,8 +130,8 @@ def build_trees(builder: Any, count: int, primitives: PrimitiveSet, rng: Rng = N
     batch = _Batch(offsets=np.zeros(count + 1, np.int64), depths=np.empty(count, np.int64))
     done = 0
     while done < count:
-        done = _build_some(closure, build, batch, done, count)
-        context.callbacks.raise_failure()
+        with context.callbacks:
+            done = _build_some(closure, build, batch, done, count)
         if done < 0:
             raise InputError(f"Hardly any tree from {builder.name} is within its tree's limits.")
     return unchecked_trees(batch.nodes.copy(), batch.offsets, batch.depths, primitives)

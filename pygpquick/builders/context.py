@@ -1,7 +1,7 @@
 """What a builder works with."""
 
 from pygpquick.builders.sampling import SamplingTables, sampling_tables
-from pygpquick.core.random import Stream
+from pygpquick.core.random import Drawing, Stream
 from pygpquick.core.settings import LARGEST
 from pygpquick.native.jit import inlined
 from pygpquick.native.memory import reserve_nodes
@@ -15,11 +15,10 @@ class TreeLimits(Struct):
     depth: int
 
 
-class BuildContext(Struct):
+class BuildContext(Drawing):
     """One thread's means of building. A builder leaves its tree in `built`."""
 
     tables: SamplingTables
-    stream: Stream
     depth_scan: DepthScan
     limits: TreeLimits  # A builder may give up on, or never start, a tree beyond these.
     built: Nodes

@@ -17,6 +17,7 @@ from pygpquick.native.structs import Floats, Ints, Struct
 from pygpquick.trees.functions import FLOAT
 from pygpquick.trees.primitives import PrimitiveSet, arity_table, type_table
 from pygpquick.trees.scans import Arities
+from pygpquick.trees.types import Types
 
 _NEVER = 2**62
 
@@ -43,6 +44,7 @@ class SamplingTables(Struct):
     add: int  # the opcode of ADD if it takes and gives only floats, or -1
     multiply: int
     float_type: int  # the number of that type, or 0 without ADD
+    types: Types
     type_of: Ints  # by opcode
     takes_alike: Ints  # by opcode: equal for primitives whose arguments have the same types
     typed: TypedTables  # null if the set is untyped
@@ -136,6 +138,7 @@ def sampling_tables(primitives: PrimitiveSet) -> SamplingTables:
         add=opcode_of.get("ADD", -1),
         multiply=opcode_of.get("MUL", -1),
         float_type=type_of[opcode_of["ADD"]] if "ADD" in opcode_of else 0,
+        types=type_table(primitives),
         type_of=type_of,
         takes_alike=typed.arguments[typed.group_of] if typed else scan.of,
         typed=typed,

@@ -15,6 +15,7 @@ from pygpquick.builders.base import BUILDERS
 from pygpquick.core import shipped
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.evaluation.losses import FITNESSES
+from pygpquick.evolution.extra_statistics import STATISTICS
 from pygpquick.evolution.selection import SELECTIONS
 from pygpquick.operators.edits import OPERATORS, Operator
 from pygpquick.operators.points import POINTS
@@ -40,6 +41,7 @@ def _kinds() -> dict[str, _Kind]:
         "operators": _Kind("for `operators:`", OPERATORS, Operator.model_fields),
         "points": _Kind("for an operator's `point:`", POINTS),
         "selections": _Kind("for `selection:`", SELECTIONS),
+        "statistics": _Kind("for `statistics:`", STATISTICS),
     }
 
 

@@ -12,6 +12,8 @@ from pygpquick.builders.base import BUILDERS
 from pygpquick.core.registry import Registry
 from pygpquick.core.settings import SettingError, Settings
 from pygpquick.errors import InputError, brief
+from pygpquick.evaluation.losses import FITNESSES
+from pygpquick.evolution.extra_statistics import STATISTICS
 from pygpquick.evolution.selection import SELECTIONS
 from pygpquick.io.yaml import Key
 from pygpquick.operators.edits import OPERATORS
@@ -35,8 +37,12 @@ def _is_index(part: str) -> bool:
 def _registry_at(key: Key) -> Registry[Any] | None:
     if key == ("problem",):
         return PROBLEMS
+    if key == ("problem", "fitness"):
+        return FITNESSES
     if len(key) == 2 and key[0] == "operators":
         return OPERATORS
+    if len(key) == 2 and key[0] == "statistics":
+        return STATISTICS
     if key and key[-1] in _BUILDER_KEYS:
         return BUILDERS
     if key == ("selection",):

@@ -30,6 +30,7 @@ from pygpquick.core.settings import (
     under,
 )
 from pygpquick.errors import InputError, brief
+from pygpquick.evolution.extra_statistics import Statistic
 from pygpquick.evolution.settings import EvolutionConfig
 from pygpquick.native.callbacks import time_limit
 from pygpquick.plugins import loading
@@ -95,10 +96,33 @@ class Config(EvolutionConfig):
         0.5,
         "The share of random leaves that are constants. Null makes all terminals equally likely.",
     )
+    statistics: tuple[Statistic, ...] = default(
+        (), "Further [columns](runs.md#inside-a-run) of the history, such as `[distinct]`."
+    )
     stop: Stop = default({})
     checkpoint: Checkpoints = default({})
     threads: Count | None = default(None, "By default every core. It changes only the speed.")
     sweep: Any = default(None, "Read only by `pygpquick sweep`; see [Experiments](experiments.md).")
+
+    @pydantic.field_validator("statistics", mode="before")
+    @classmethod
+    def _listed(cls, given: Any) -> Any:
+        return given.replace(",", " ").split() if isinstance(given, str) else given or ()
+
+    @property
+    def statistic_names(self) -> list[str]:
+        return [statistic.name for statistic in self.statistics]
+
+    def check(self, problem: Problem, primitives: PrimitiveSet) -> None:
+        super().check(problem, primitives)
+        for index, statistic in enumerate(self.statistics):
+            with under("statistics", index):
+                if statistic.name in self.statistic_names[:index]:
+                    raise InputError(
+                        f"{statistic.name} is listed twice. For a second column, register the "
+                        "function under another name too."
+                    )
+                statistic.check_problem(problem)
 
 
 FIRST_KEYS = (

@@ -15,7 +15,7 @@ from pygpquick.errors import InputError, brief
 from pygpquick.native.jit import helper, inlined, traced
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.memory import pick
-from pygpquick.native.structs import Ints, Struct, layout
+from pygpquick.native.structs import Ints, Struct
 
 GAMMA = 0x9E3779B97F4A7C15
 _WORD = 2**64 - 1
@@ -118,13 +118,13 @@ def draw_at(key: Lanes, counter: Lanes) -> Lanes:
 class Stream(Struct):
     key: int
     drawn: int
+    is_lent: bool  # to a user's function, which has yet to return
 
 
-def generator_at(stream_address: int) -> np.random.Generator:
-    """For a user's function: a generator that stands for the next draw of a kernel's stream."""
-    stream: Any = layout(Stream).memory.from_address(stream_address)
-    stream.drawn += 1
-    return np.random.default_rng([stream.key % 2**64, stream.drawn])
+class Drawing(Struct):
+    """The start of each struct on which a component that draws random numbers is invoked."""
+
+    stream: Stream
 
 
 @inlined

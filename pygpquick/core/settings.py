@@ -86,6 +86,10 @@ class Settings(pydantic.BaseModel):
         fields = {name: getattr(self, name) for name in type(self).model_fields}
         return as_plain(fields | (self.model_extra or {}))
 
+    def as_setting(self) -> Any:
+        """As a config records it."""
+        return self.plain()
+
 
 def _respell(word: Any, known: Collection[Any]) -> Any:
     """The known word that differs only in letter case, or in `-` for `_`; otherwise the same."""
@@ -98,7 +102,7 @@ def _respell(word: Any, known: Collection[Any]) -> Any:
 def as_plain(value: Any, keep_types: bool = False) -> Any:
     """A copy made of YAML's own types where possible. `keep_types` spares tuples and paths."""
     if isinstance(value, Settings):
-        return value.plain()
+        return value.as_setting()
     if isinstance(value, Mapping):
         return {as_plain(key, True): as_plain(item, keep_types) for key, item in value.items()}
     if isinstance(value, list | tuple):

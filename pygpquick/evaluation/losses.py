@@ -4,18 +4,17 @@ Sums are taken in float64, in eight lanes that are added in a fixed order, so an
 depend on the processor.
 """
 
-import ctypes
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from pygpquick.core.component import CompileContext
+from pygpquick.core.component import CompileContext, Component
 from pygpquick.core.registry import Registry
-from pygpquick.errors import InputError, brief
-from pygpquick.evaluation.evaluator import EvalContext, python_scorer
+from pygpquick.errors import InputError
+from pygpquick.evaluation.evaluator import EvalContext
 from pygpquick.native.jit import helper, inlined, kernel
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.memory import address, as_floats, as_floats32, reserve
@@ -27,14 +26,6 @@ from pygpquick.trees.primitives import PrimitiveSet
 NOISE = {"float32": 2.0**-14, "float64": 2.0**-36}
 _LANES = 8
 _FIRST, _SECOND, _OFFSET, _SLOPE, _HIT = range(5)  # a summation's sums out, and numbers in
-
-
-class Fitness(NamedTuple):
-    """An error measure: a built-in one's name, or a user's function of (values, targets)."""
-
-    meaning: str
-    function: Callable[[np.ndarray, np.ndarray], Any] | None = None
-    power: int = 1  # to which a built-in one raises each absolute residual
 
 
 class Tolerance(NamedTuple):
@@ -49,9 +40,39 @@ class Tolerance(NamedTuple):
         return bool(np.all(abs(values - targets) <= allowed))
 
 
-FITNESSES: Registry[Fitness] = Registry("fitness function")
-FITNESSES.add("absolute", Fitness("The mean absolute error."))
-FITNESSES.add("squared", Fitness("The mean squared error.", power=2))
+FITNESSES: Registry[type["Fitness"]] = Registry("fitness function")
+
+
+class Fitness(Component):
+    """An error measure for regression. Its names avoid those that a user's option might have."""
+
+    registry: ClassVar[Registry[Any]] = FITNESSES
+    residual_power: ClassVar[int] = 1  # to which a built-in one raises each absolute residual
+    is_users: ClassVar[bool] = False
+
+    def as_setting(self) -> Any:
+        """Its name alone, unless it has been given options."""
+        return self.name if self.plain() == type(self)().plain() else self.plain()
+
+    def users_scorer(
+        self, context: CompileContext[Any], targets: Floats, dtype: np.dtype[Any]
+    ) -> Struct:
+        raise NotImplementedError
+
+    def users_error(self, values: Floats, targets: Floats) -> float:
+        raise NotImplementedError
+
+
+@FITNESSES.register("absolute")
+class Absolute(Fitness):
+    """The mean absolute error."""
+
+
+@FITNESSES.register("squared")
+class Squared(Fitness):
+    """The mean squared error."""
+
+    residual_power: ClassVar[int] = 2
 
 
 def _absolute(value: Any, target: Any, weight: Any, given: list[Any]) -> tuple[Any, Any]:
@@ -177,7 +198,7 @@ def padded(targets: np.ndarray) -> Floats:
 
 def make_scorer(
     context: CompileContext[PrimitiveSet],
-    fitness: str,
+    fitness: Fitness,
     targets: np.ndarray,
     dtype: np.dtype[Any],
     scaled: bool,
@@ -189,12 +210,13 @@ def make_scorer(
 
     The targets are multiples of `unit`. `tolerance` and the error are not, if float64 can hold it.
     """
-    measure = FITNESSES.find(fitness)
-    if measure.function:
+    if fitness.is_users:
         if weights is not None:
-            raise InputError(f"The fitness function {fitness!r} takes no weights. Leave them out.")
-        return _users_scorer(context, fitness, measure.function, targets, dtype)
-    power, weighted = measure.power, weights is not None
+            raise InputError(
+                f"The fitness function {fitness.name!r} takes no weights. Leave them out."
+            )
+        return fitness.users_scorer(context, targets, dtype)
+    power, weighted = fitness.residual_power, weights is not None
     return Loss(
         code=_score_residuals.address,
         weights=weights,
@@ -210,40 +232,3 @@ def make_scorer(
         totals=summation(_totals, dtype, weighted) if scaled else 0,
         moments=summation(_moments, dtype, weighted) if scaled else 0,
     )
-
-
-def record(evaluation: Any, outcome: Any, cases: int | None, who: str) -> int:
-    """Record what a user's function returned: an error, or an error for each case."""
-    errors = np.asarray(outcome)
-    shapes = [(cases,)] if evaluation.case_errors else [(), (cases,)]
-    if errors.dtype.kind not in "biuf" or errors.shape not in shapes:
-        forms = [] if evaluation.case_errors else ["one number"]
-        if cases:
-            forms.append(f"one error for each of the {cases} cases")
-        wanted = " or ".join(forms)
-        found = f"an array of shape {errors.shape}" if errors.ndim else brief(outcome)
-        raise InputError(f"{who} returned {found}. It must return {wanted}.")
-    evaluation.error = float(errors.mean(dtype=np.float64))
-    evaluation.solved = evaluation.error == 0
-    if evaluation.case_errors:
-        row = np.where(np.isfinite(errors), errors, np.inf).astype(np.float32)
-        ctypes.memmove(evaluation.case_errors, row.ctypes.data, row.nbytes)
-    return 0
-
-
-def _users_scorer(
-    context: CompileContext[PrimitiveSet],
-    name: str,
-    function: Any,
-    targets: np.ndarray,
-    dtype: np.dtype[Any],
-) -> Struct:
-    def scorer(evaluation: Any) -> int:
-        raw = np.frombuffer(
-            ctypes.string_at(evaluation.values, targets.size * dtype.itemsize), dtype
-        )
-        outcome = function(raw.astype(np.float64), targets.copy())
-        with np.errstate(all="ignore"):
-            return record(evaluation, outcome, targets.size, f"The fitness function {name!r}")
-
-    return python_scorer(context, scorer)

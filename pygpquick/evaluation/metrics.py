@@ -53,9 +53,9 @@ def mean_error(
     weights: Weights = None,
 ) -> float:
     """The error of some predictions. A built-in fitness measures residuals in `unit`."""
-    if fitness.function is None:
-        return _mean_loss(values, targets, fitness.power, unit, weights)
-    error = float(np.mean(fitness.function(values.copy(), targets.copy())))
+    if not fitness.is_users:
+        return _mean_loss(values, targets, fitness.residual_power, unit, weights)
+    error = fitness.users_error(values, targets)
     return error if math.isfinite(error) else math.inf
 
 

@@ -23,7 +23,7 @@ def make_archive(wide: int) -> Population:
 
 
 @helper
-def _keep(archive: Population, slot: int, population: Population, individual: Individual) -> None:
+def keep(archive: Population, slot: int, population: Population, individual: Individual) -> None:
     kept = archive.individuals[slot]
     tree = ensure_capacity(kept.storage, individual.size, archive.wide)
     write_tree(tree, population, individual)
@@ -37,7 +37,7 @@ def _keep(archive: Population, slot: int, population: Population, individual: In
 def keep_if_best(archive: Population, population: Population, individual: Individual) -> None:
     best = archive.individuals[BEST]
     if best.size == 0 or beats(individual, best):
-        _keep(archive, BEST, population, individual)
+        keep(archive, BEST, population, individual)
 
 
 @inlined
@@ -47,7 +47,7 @@ def keep_if_best_of_its_size(
     if individual.size < _SLOTS:
         kept = archive.individuals[individual.size]
         if kept.size == 0 or error_of(individual) < error_of(kept):
-            _keep(archive, individual.size, population, individual)
+            keep(archive, individual.size, population, individual)
 
 
 def front_slots(archive: Population) -> Ints:

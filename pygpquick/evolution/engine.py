@@ -1,6 +1,7 @@
 """The loop: a generation is breed, evaluate, survive."""
 
 import functools
+import time
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,21 @@ from pygpquick.core.resources import available_memory, thread_count
 from pygpquick.core.settings import SettingError
 from pygpquick.evaluation.batch import BatchScorer
 from pygpquick.evolution import fitness_first, generational, nsga2, steady_state
+from pygpquick.evolution.archive import BEST
 from pygpquick.evolution.batch import batch_of
+from pygpquick.evolution.births import make_births
 from pygpquick.evolution.evaluate import evaluate_offspring, evaluate_population
 from pygpquick.evolution.fitness_first import build_selected
 from pygpquick.evolution.front import Front
+from pygpquick.evolution.hall_of_fame import make_hall_of_fame
 from pygpquick.evolution.individual import DROPPED
 from pygpquick.evolution.initialise import LimitsUnmet, initialise
+from pygpquick.evolution.injection import Injection
 from pygpquick.evolution.memory_limit import MemoryLimit, require_room_for_slots
 from pygpquick.evolution.parallel import Step, Threads
 from pygpquick.evolution.population import Population, column, compile_copying, put_tree
 from pygpquick.evolution.resampling import Judge, sample_key
+from pygpquick.evolution.score_cache import ScoreCache
 from pygpquick.evolution.settings import EvolutionConfig
 from pygpquick.evolution.state import make_run_state, make_thread_state
 from pygpquick.evolution.statistics import PopulationStats, compute_stats
@@ -99,17 +105,34 @@ class Engine:
         self.memory = MemoryLimit(self.state, self.stats, count, self._context.callbacks)
         sources = self.state.population.sources
         self.front = Front(primitives, sources, self.memory) if sources.size else None
-        self._judge = (
-            Judge(self.state, self.evaluator, self.front) if self.state.resamples else None
-        )
+        self.judge = Judge(self.state, self.evaluator, self.front) if self.state.resamples else None
+        self._add_options(problem)
         if config.survival:
             nsga2.compile_survival()
         config.selection.compile_preparation()
         compile_copying()
 
+    def _add_options(self, problem: Problem) -> None:
+        """Each costs nothing unless it is used."""
+        config, state = self.config, self.state
+        self.injection = Injection(config, self.primitives)
+        self.hall_of_fame: Population | None = None
+        if config.hall_of_fame:
+            hall: Any = make_hall_of_fame(config.hall_of_fame, self.primitives.wide)
+            state.hall_of_fame, self.hall_of_fame = hall, hall.members
+            self.memory.copies += 2 * config.hall_of_fame  # The result has its own.
+        if config.lineage:
+            state.lineage = make_births(config.population.size)  # type: ignore[assignment]
+        is_auto = config.reuse_scores == "auto"
+        reuses_scores = problem.is_repeatable_simulation if is_auto else config.reuse_scores
+        self._scores = ScoreCache(state, adapts=is_auto) if reuses_scores else None
+
     def advance(self) -> None:
         """Make the next generation, or finish one that was halted."""
+        started = time.perf_counter()
         with self._context.callbacks:
+            if self._scores:
+                self._scores.prepare(self._sample, self.memory.limit)
             self._resample()
             if self.is_steady and self.state.generation >= 0:
                 self._advance_birth_by_birth()
@@ -118,6 +141,8 @@ class Engine:
                 self._evaluate(self.state.offspring, evaluate_offspring, self._order)
                 self._survive()
             self._end_generation()
+        if self._scores:
+            self._scores.adapt(time.perf_counter() - started)
 
     def _breed(self) -> None:
         """Fill the offspring with children. Only those that are copies have valid objectives."""
@@ -132,14 +157,18 @@ class Engine:
             if self.stats.unbuilt_count:
                 self._order = build_selected(self.state, self._threads)
             self._for_each(generational.breed, self._order, self._breeds_in_python)
+        self.injection.enter(self.state, self.state.offspring.size)
         self.is_bred = True
 
     def _evaluate(self, population: Population, step: Step, order: Ints | None = None) -> None:
         """Find the objectives of the individuals that lack them."""
-        if self.evaluator.score_batch is None:
-            self._for_each(step, order, self._scores_in_python and self._runs_briefly(population))
-        else:
-            self._score_as_batch(population, np.flatnonzero(~column(population, "valid")))
+        if self.evaluator.score_batch:
+            return self._score_as_batch(population, population.size)
+        if self._scores:
+            self._scores.recall(population, population.size)
+        self._for_each(step, order, self._scores_in_python and self._runs_briefly(population))
+        if self._scores:
+            self._scores.remember()
 
     def _for_each(self, step: Step, order: Ints | None, on_caller: bool) -> None:
         """A user's Python function always runs on the calling thread. To take a whole step there
@@ -163,8 +192,8 @@ class Engine:
         if self.config.survival and state.generation >= 0:
             replacements = nsga2.choose(state)
             self.memory.claim(replacements.unbuilt_bytes)
-        if self._judge:
-            self._judge.judge_best(state.offspring)
+        if self.judge:
+            self.judge.judge_best(state.offspring)
         elif self.front:
             self.front.offer(state.offspring)
         if replacements:
@@ -172,6 +201,7 @@ class Engine:
         else:
             generational.survive(state)
             state.population, state.offspring = state.offspring, state.population
+        self.injection.settle()
         self.is_bred = False
 
     def _advance_birth_by_birth(self) -> None:
@@ -180,22 +210,30 @@ class Engine:
         thread = self._threads.states[0]
         if not self.is_within_generation:
             self._prepare_selection()
-        if self.evaluator.score_batch is None:
+        while state.births < (state.generation + 2) * state.population.size:
             finish = functools.partial(steady_state.finish_generation, state, thread)
-            if self.calls_python and self._runs_briefly(state.population):
+            if self.evaluator.score_batch or self.injection.waiting:
+                self._make_one_birth()
+            elif self.calls_python and self._runs_briefly(state.population):
                 self.caller.do(finish)
             else:
                 finish()
-        while state.births < (state.generation + 2) * state.population.size:
-            if not self.is_bred:
-                self._victim = steady_state.breed(state, thread)
-                self.is_bred = True
-            is_valid = column(state.offspring, "valid")[:1]
-            self._score_as_batch(state.offspring, np.flatnonzero(~is_valid))
-            steady_state.survive(state, self._victim)
-            self.is_bred = False
-        if self._judge:
-            self._judge.judge_best(state.population)
+        if self.judge:
+            self.judge.judge_best(state.population)
+
+    def _make_one_birth(self) -> None:
+        state, thread = self.state, self._threads.states[0]
+        if not self.is_bred:
+            self._victim = steady_state.breed(state, thread)
+            self.injection.enter(state, 1)
+            self.is_bred = True
+        if self.evaluator.score_batch:
+            self._score_as_batch(state.offspring, 1)
+        else:
+            steady_state.evaluate(state, thread)
+        steady_state.survive(state, self._victim)
+        self.injection.settle()
+        self.is_bred = False
 
     def _end_generation(self) -> None:
         compute_stats(self.state.population, self.stats)
@@ -223,11 +261,21 @@ class Engine:
             state.evaluated_nodes += int(column(state.population, "size")[is_new].sum())
         compute_stats(state.population, self.stats)
 
-    def _score_as_batch(self, population: Population, slots: Ints) -> None:
+    @property
+    def _sample(self) -> int | None:
+        return sample_key(self.state) if self.state.resamples else None
+
+    def _score_as_batch(self, population: Population, count: int) -> None:
+        """Score those of the first individuals that need it."""
+        if self._scores:
+            self._scores.recall(population, count)
+        is_settled = column(population, "valid")[:count] | column(population, "is_waiting")[:count]
+        slots = np.flatnonzero(~is_settled)
         if slots.size and self.evaluator.score_batch:
-            sample = sample_key(self.state) if self.state.resamples else None
             self.memory.claim(int(column(population, "size")[slots].sum()) << population.wide)
-            self.evaluator.score_batch(batch_of(population, slots, self.primitives, sample))
+            self.evaluator.score_batch(batch_of(population, slots, self.primitives, self._sample))
+        if self._scores:
+            self._scores.remember()
 
     def _initialise(self) -> None:
         for slot, tree in enumerate(self._seed_trees):
@@ -278,16 +326,24 @@ class Engine:
 
     def abandon(self) -> bool:
         """If a user's function has not returned, make sure that it will change nothing."""
-        scorers = [self._judge, *(thread.evaluation for thread in self._threads.states)]
-        if not self.caller.busy_threads and not any(one and one.is_scoring for one in scorers):
-            return False
-        return self._context.callbacks.abandon()
+        scorers = [self.judge, *(thread.evaluation for thread in self._threads.states)]
+        is_scoring = any(one and one.is_scoring for one in scorers)
+        is_breeding = any(thread.variation.stream.is_lent for thread in self._threads.states)
+        is_in_users_code = self.caller.busy_threads or is_scoring or is_breeding
+        return bool(is_in_users_code) and self._context.callbacks.abandon()
 
     def scored_children(self) -> Ints:
         """The slots of the offspring that have been evaluated, and have yet to survive."""
         offspring = self.state.offspring
         is_scored = column(offspring, "valid") & (column(offspring, "evaluated_nodes") > 0)
         return np.flatnonzero(is_scored & self.is_bred)
+
+    @property
+    def best_found_in(self) -> int:
+        """The generation in which the run's best program became that."""
+        if self.judge:
+            return int(self.judge.found_in[0])
+        return int(column(self.state.archive, "born")[BEST]) // self.state.population.size
 
     @property
     def calls_python(self) -> bool:
@@ -325,7 +381,7 @@ class Engine:
     def executed_nodes(self) -> int:
         """Nodes that this engine has really run, each on every case."""
         if self.evaluator.score_batch:
-            return self.state.evaluated_nodes
+            return self.state.evaluated_nodes - (self._scores.reused_nodes if self._scores else 0)
         total = 0
         for thread in self._threads.states:
             interpreter = thread.evaluation.interpreter

@@ -8,11 +8,16 @@ import math
 from pygpquick.evaluation.evaluator import EvalContext, evaluate_program, score_values
 from pygpquick.evolution.individual import BUILT, NO_PARENT, Individual, insert_of, tree_of
 from pygpquick.evolution.memory_limit import claim
-from pygpquick.evolution.population import DEPTH, SIZE, Population, copy_fitness, write_tree
+from pygpquick.evolution.population import (
+    DEPTH,
+    SIZE,
+    Population,
+    copy_fitness,
+    whole_tree,
+)
 from pygpquick.evolution.state import AUTO, INCREMENTAL, RunState, ThreadState
 from pygpquick.interpreters.incremental import estimate_cost, evaluate_edit
 from pygpquick.native.jit import helper, inlined, kernel
-from pygpquick.native.memory import reserve_nodes
 from pygpquick.native.threads import ABANDONED, Halted, peek, poll
 
 _LEAST_INCREMENTAL = 64  # nodes; below this, full evaluation is always quicker
@@ -44,11 +49,9 @@ def _take_other_objectives(
 def _evaluate_in_full(
     state: RunState, thread: ThreadState, population: Population, individual: Individual
 ) -> None:
-    tree = tree_of(individual, population.wide)
     if individual.form != BUILT:
         claim(state, thread, thread.whole_tree, individual.size)
-        tree = reserve_nodes(thread.whole_tree, individual.size, population.wide)
-        write_tree(tree, population, individual)
+    tree = whole_tree(thread.whole_tree, population, individual)
     evaluate_program(thread.evaluation, tree, individual.depth)
     _take_score(individual, thread.evaluation)
 
@@ -106,8 +109,9 @@ def evaluate_individual(
 
 @inlined
 def _evaluate_slot(state: RunState, thread: ThreadState, population: Population, slot: int) -> int:
-    if not population.individuals[slot].valid:
-        evaluate_individual(state, thread, population, population.individuals[slot])
+    individual = population.individuals[slot]
+    if not (individual.valid or individual.is_waiting):
+        evaluate_individual(state, thread, population, individual)
         poll(state.pause)
     return 0
 

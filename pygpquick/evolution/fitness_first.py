@@ -79,7 +79,8 @@ def build_selected(state: RunState, threads: Threads) -> Ints:
     if (is_selected & (form == DROPPED)).any():
         raise InputError(
             "Selection chose a program that it had passed over before the run was stopped. "
-            "Either the checkpoint is damaged, or the selection method has changed."
+            "A selection method must draw only from rng, and keep no state. If it does, it has "
+            "changed, or the checkpoint is damaged."
         )
 
     to_build = np.flatnonzero(is_selected & (form == UNBUILT))

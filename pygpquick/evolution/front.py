@@ -73,4 +73,5 @@ class Front:
         for slot, tree in zip(free.tolist(), trees, strict=True):
             put_tree(members, slot, tree)
         members.objectives[free] = population.objectives[joining]
-        column(members, "solved")[free] = column(population, "solved")[joining]
+        for field in ("solved", "born"):
+            column(members, field)[free] = column(population, field)[joining]

@@ -87,7 +87,7 @@ def survive(state: RunState) -> None:
         child = children[slot]
         if is_rejected(state, child):
             copy_parent(state, child, SMALL)
-        record_birth(state, child)
+        record_birth(state, child, state.matings[slot])
         if beats(child, children[best]):
             best = slot
     if not state.resamples:

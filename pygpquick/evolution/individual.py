@@ -23,6 +23,7 @@ class Individual(Struct):
     case_errors: Floats32  # null unless selection reads them
     valid: bool  # whether the fitness is this program's, on the present cases
     solved: bool
+    is_waiting: bool  # for the score of an equal program; see `score_cache.py`
     evaluated_nodes: int  # the size of the program that was evaluated for it; 0 for a copy
     # Its birth.
     born: int  # the birth number

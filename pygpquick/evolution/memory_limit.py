@@ -56,7 +56,8 @@ def require_room_for_slots(config: EvolutionConfig) -> None:
 class MemoryLimit:
     """Renews a run's allowance, for as long as the process would stay under `limit` bytes.
 
-    Add to `kept` the bytes that must still be free once the run has stopped.
+    Add to `kept` the bytes that must still be free once the run has stopped, and to `copies`
+    the trees.
     """
 
     def __init__(
@@ -64,6 +65,7 @@ class MemoryLimit:
     ) -> None:
         population = state.population
         self.limit = math.inf
+        self.copies = _KEPT_COPIES
         self.kept = _KEPT_BYTES + _KEPT_PER_INDIVIDUAL * population.size
         self.kept += _KEPT_PER_OBJECTIVE * population.sources.size * population.size
         self.kept += population.case_errors.size  # for a mask of them
@@ -81,7 +83,7 @@ class MemoryLimit:
         with self._lock:
             self.expect_tree(self._stats.max_size << self._wide)
             printing = _PRINTING_BYTES * min(self._largest, _PRINTED_NODES)
-            limit = self.limit - self.kept - _KEPT_COPIES * self._largest - printing
+            limit = self.limit - self.kept - self.copies * self._largest - printing
             self._is_reached = self._is_reached or would_exceed(limit, size)
             room = min(limit - size - used_memory(), 2**62)
             self._allowance[0] = 0 if self._is_reached else max(room // 2, _LEAST_ALLOWANCE)

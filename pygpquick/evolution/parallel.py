@@ -59,4 +59,4 @@ class Threads:
             job.order = order  # type: ignore[assignment]
             job.chunk_size = self._chunk_size if order is None else 1
         self._pool.run(job, alone)
-        poll_in_python(job.state.halt)  # A user's function may have failed on the last slot.
+        poll_in_python(job.state.halt)

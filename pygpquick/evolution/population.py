@@ -15,8 +15,8 @@ from pygpquick.evolution.individual import (
     tree_of,
 )
 from pygpquick.native.jit import helper, inlined, kernel
-from pygpquick.native.memory import move, paste, span
-from pygpquick.native.structs import Floats, Floats32, Ints, Nodes, Struct, StructArray
+from pygpquick.native.memory import move, paste, reserve_nodes, span
+from pygpquick.native.structs import Buffer, Floats, Floats32, Ints, Nodes, Struct, StructArray
 from pygpquick.operators.edits import splice
 from pygpquick.trees.batch import Trees, unchecked_trees
 from pygpquick.trees.primitives import PrimitiveSet
@@ -108,6 +108,16 @@ def write_tree(tree: Nodes, population: Population, individual: Individual) -> N
         parent = population.parents[individual.parent]
         insert = insert_of(individual, parent, tree.wide)
         splice(tree, tree_of(parent, tree.wide), individual.start, individual.end, insert)
+
+
+@inlined
+def whole_tree(storage: Buffer, population: Population, individual: Individual) -> Nodes:
+    """The tree of an individual of the population. If it is not built, it is written to storage."""
+    if individual.form == BUILT:
+        return tree_of(individual, population.wide)
+    tree = reserve_nodes(storage, individual.size, population.wide)
+    write_tree(tree, population, individual)
+    return tree
 
 
 @kernel

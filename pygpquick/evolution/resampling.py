@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pygpquick.evaluation.evaluator import Evaluator, Score
-from pygpquick.evolution.archive import keep_if_best, keep_if_best_of_its_size
+from pygpquick.evolution.archive import BEST, keep_if_best, keep_if_best_of_its_size
 from pygpquick.evolution.front import Front
 from pygpquick.evolution.pareto import least_crowded, non_dominated
 from pygpquick.evolution.population import (
@@ -24,7 +24,8 @@ from pygpquick.evolution.population import (
 )
 from pygpquick.evolution.state import RunState
 from pygpquick.evolution.statistics import PopulationStats, compute_stats
-from pygpquick.native.jit import kernel
+from pygpquick.native.jit import invoke, kernel
+from pygpquick.native.memory import address
 from pygpquick.native.threads import ABANDONED, Halted
 from pygpquick.trees.tree import Tree
 
@@ -39,9 +40,11 @@ def sample_key(state: RunState) -> int:
 
 
 @kernel
-def _archive(archive: Population, judged: Population, slot: int) -> None:
-    keep_if_best(archive, judged, judged.individuals[slot])
-    keep_if_best_of_its_size(archive, judged, judged.individuals[slot])
+def _archive(state: RunState, judged: Population, slot: int) -> None:
+    keep_if_best(state.archive, judged, judged.individuals[slot])
+    keep_if_best_of_its_size(state.archive, judged, judged.individuals[slot])
+    if address(state.hall_of_fame):
+        invoke(state.hall_of_fame, judged, judged.individuals[slot])
 
 
 def judged_population(
@@ -62,6 +65,7 @@ class Judge:
 
     def __init__(self, state: RunState, evaluator: Evaluator, front: Front | None) -> None:
         self.is_scoring = False
+        self.found_in = np.zeros(1, np.int64)  # the generation that gave the archive its best
         self._state = state
         self._evaluator = evaluator
         self._front = front
@@ -70,27 +74,38 @@ class Judge:
 
     def judge_best(self, population: Population) -> None:
         compute_stats(population, self._stats)
-        slots = np.array([self._stats.best_slot])
-        trees = list(copy_trees(population, slots, self._evaluator.context.primitives))
+        slots = [self._stats.best_slot]
         if self._front:
-            trees += self._candidates(population, self._front, trees[0])
+            slots += self._candidates(population, self._front)
+        trees = list(copy_trees(population, np.array(slots), self._evaluator.context.primitives))
         judged = judged_population(trees, [self._judge(tree) for tree in trees], population)
+        column(judged, "born")[:] = column(population, "born")[slots]
         if self._front:
             self._front.offer(judged)
-        column(judged, "born")[:] = (self._state.generation + 1) * population.size
+        archive = self._state.archive
+        before = archive.objectives[BEST, 0], column(archive, "size")[BEST]
         for slot in range(judged.size):
-            _archive(self._state.archive, judged, slot)
+            _archive(self._state, judged, slot)
+        if before != (archive.objectives[BEST, 0], column(archive, "size")[BEST]):
+            self.found_in[0] = self._state.generation + 1
 
-    def _candidates(self, population: Population, front: Front, best: Tree) -> list[Tree]:
-        """The least crowded programs on a generation's front that are not yet on the run's."""
+    def _candidates(self, population: Population, front: Front) -> list[int]:
+        """The least crowded of a generation's front that are not yet on the run's."""
         primitives = self._evaluator.context.primitives
+
+        def tree_in(slot: int) -> Tree:
+            return copy_trees(population, np.array([slot]), primitives)[0]
+
         slots = non_dominated(population.objectives, column(population, "size"))
         if not slots.size:
             return []
         slots = slots[least_crowded(population.objectives[slots])]
-        known = {best, *copy_trees(front.members, front.slots, primitives)}
-        trees = (copy_trees(population, slot, primitives)[0] for slot in slots[:, None])
-        return list(itertools.islice((tree for tree in trees if tree not in known), _MOST_JUDGED))
+        known = {
+            tree_in(self._stats.best_slot),
+            *copy_trees(front.members, front.slots, primitives),
+        }
+        new = (slot for slot in slots.tolist() if tree_in(slot) not in known)
+        return list(itertools.islice(new, _MOST_JUDGED))
 
     def _judge(self, tree: Tree) -> Score:
         try:

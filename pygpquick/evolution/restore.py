@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pygpquick.errors import InputError
 from pygpquick.evolution import snapshots
 from pygpquick.evolution.archive import BEST
 from pygpquick.evolution.engine import Engine
@@ -23,6 +24,7 @@ from pygpquick.trees.depth import (
 )
 from pygpquick.trees.primitives import arity_table
 from pygpquick.trees.scans import Arities, subtree_end
+from pygpquick.trees.tree import Tree
 
 _MOST = 2**60
 
@@ -65,6 +67,8 @@ def restore(engine: Engine, counters: dict[str, int], saved: Arrays) -> None:
     """Load all but the opcodes, which `restore_trees` has loaded."""
     state = engine.state
     _restore_counters(engine, counters)
+    if "injected.sizes" in saved:
+        _restore_injected(engine, saved["injected.sizes"], saved["injected.nodes"])
     if state.generation < 0:
         return
     for name, array in snapshots.run_arrays(engine).items():
@@ -85,6 +89,10 @@ def restore(engine: Engine, counters: dict[str, int], saved: Arrays) -> None:
     if "signs" in saved:
         _fill(signs, saved, "signs")
     state.scored_above_zero, state.scored_below_zero = signs.tolist()
+    if engine.judge:
+        engine.judge.found_in[0] = column(state.archive, "born")[BEST] // state.population.size
+        if "found_in" in saved:
+            _fill(engine.judge.found_in, saved, "found_in")
     if engine.is_within_generation:
         prepared = engine.config.selection.prepare(state.population, engine.primitives).copy()
         _fill(prepared, saved, "selection.prepared")
@@ -107,6 +115,15 @@ def restore_scores(engine: Engine, saved: Arrays) -> None:
     sizes = column(engine.state.offspring, "size")
     _require(scores["offspring.valid"] >= is_valid_copy, "its children's scores are wrong")
     _require(scores["offspring.evaluated_nodes"] == sizes * is_scored, "its counts are wrong")
+
+
+def _restore_injected(engine: Engine, sizes: np.ndarray, opcodes: np.ndarray) -> None:
+    primitives = engine.primitives
+    try:
+        pieces = np.split(opcodes.view(primitives.dtype), np.cumsum(sizes)[:-1])
+        engine.injection.waiting = [Tree(nodes, primitives) for nodes in pieces]
+    except (InputError, ValueError, TypeError):
+        raise Inconsistent("it holds a malformed tree") from None
 
 
 def _restore_counters(engine: Engine, counters: dict[str, int]) -> None:

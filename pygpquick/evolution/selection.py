@@ -7,7 +7,7 @@ import numpy as np
 import pydantic
 
 from pygpquick.core.component import Component
-from pygpquick.core.random import Stream, below, below_after, uniform
+from pygpquick.core.random import Drawing, below, below_after, uniform
 from pygpquick.core.registry import Registry
 from pygpquick.core.settings import default
 from pygpquick.evolution.individual import beats
@@ -15,7 +15,7 @@ from pygpquick.evolution.pareto import rank
 from pygpquick.evolution.population import Population, column
 from pygpquick.native.jit import helper, inlined
 from pygpquick.native.memory import address, as_ints, pick, reserve_ints
-from pygpquick.native.structs import Buffer, Floats, Ints, Struct
+from pygpquick.native.structs import Buffer, Floats, Ints
 from pygpquick.trees.primitives import PrimitiveSet
 
 Entrants = Annotated[int, pydantic.Field(ge=1, le=10**6)]
@@ -23,7 +23,7 @@ _ENTRANTS = "How many individuals compete, drawn with replacement."
 _NOTHING = np.zeros(0)
 
 
-class SelectionContext(Struct):
+class SelectionContext(Drawing):
     """One thread's view of the candidates: `width` slots of a ring, starting at `first`.
 
     The window is the whole population unless the config sets `population.mate_radius`.
@@ -32,10 +32,10 @@ class SelectionContext(Struct):
     population: Population
     first: int
     width: int
-    stream: Stream
     least_error: float  # No individual has a lower one.
     prepared: Floats  # what the method's `prepare` returned
     scratch: Buffer
+    second_scratch: Buffer
 
 
 @inlined

@@ -24,6 +24,7 @@ from pygpquick.trees.tree import Tree
 _MEMORY = re.compile(r"(\d[\d_]{0,30}\.?\d{0,30}(?:e\d\d?)?)\s*([kmgt]?)(i?)b?", re.IGNORECASE)
 _LEAST_MEMORY = 10**6
 _USUAL_SIZE = 200
+_LARGEST_HALL = 10_000  # A newcomer is compared with each member.
 _MOST_WORK = 1e11  # nodes run for one case, through calls
 _INDIVIDUAL_BYTES = 400  # two slots, with their smallest storage
 
@@ -112,6 +113,14 @@ class EvolutionConfig(Settings):
         "auto",
         "How a child is scored. It never changes a result. Not every problem has `incremental`.",
     )
+    reuse_scores: bool | Literal["auto"] = default(
+        "auto",
+        "Score no program twice. `auto` does so for simulations, where it saves time.",
+    )
+    hall_of_fame: Annotated[int, pydantic.Field(ge=0, le=_LARGEST_HALL)] = default(
+        0, "How many of the run's best distinct programs to keep."
+    )
+    lineage: bool = default(False, "Record each program's parents, operator, error and size.")
 
     @pydantic.model_validator(mode="after")
     def _can_breed(self) -> Self:
@@ -151,6 +160,10 @@ class EvolutionConfig(Settings):
             )
         if self.evaluation == "incremental" and primitives.branches:
             raise SettingError(("evaluation",), "Several trees are run whole. Use auto or full.")
+        if self.reuse_scores is True and problem.changes_programs:
+            raise SettingError(
+                ("reuse_scores",), "This problem changes the programs that it scores. Use auto."
+            )
         cases = problem.case_count * self.selection.reads_cases
         with under("population", "size"):
             each = typical + _INDIVIDUAL_BYTES + 8 * cases

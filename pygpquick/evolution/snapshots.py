@@ -1,7 +1,7 @@
 """An engine's whole state as counters, named arrays and trees.
 
 Three groups of individuals are stored: the population, the parents that its unbuilt individuals
-need, and the archive. With several objectives, the front is a fourth. `GROUP.FIELD` names an array
+need, and the archive. A front and a hall of fame are further ones. `GROUP.FIELD` names an array
 with an entry for each. After the arrays come the opcodes of every individual, group by group;
 `GROUP.stored` says how many each has.
 
@@ -29,7 +29,8 @@ _COPIED_BYTES = 2**16  # A larger tree is written from where it lies.
 def groups(engine: Engine) -> dict[str, Population]:
     state = engine.state
     usual = {"population": state.population, "parents": state.offspring, "archive": state.archive}
-    return usual | ({"front": engine.front.members} if engine.front else {})
+    others = {"front": engine.front and engine.front.members, "hall_of_fame": engine.hall_of_fame}
+    return usual | {name: group for name, group in others.items() if group}
 
 
 def counters(engine: Engine) -> dict[str, int]:
@@ -87,6 +88,9 @@ def offspring_checksum(engine: Engine) -> np.ndarray:
 def arrays(engine: Engine) -> Arrays:
     """Everything but the counters and the opcodes."""
     named = _finished_arrays(engine) if engine.state.generation >= 0 else {}
+    if waiting := engine.injection.waiting:
+        named["injected.sizes"] = np.array([tree.size for tree in waiting])
+        named["injected.nodes"] = np.concatenate([tree.nodes for tree in waiting]).view(np.uint8)
     if engine.scored_children().size:
         named |= offspring_scores(engine) | {"offspring.checksum": offspring_checksum(engine)}
     return named
@@ -105,6 +109,8 @@ def _finished_arrays(engine: Engine) -> Arrays:
 
     named = run_arrays(engine) | {"least_error": np.array([engine.state.least_error])}
     named["signs"] = np.array([engine.state.scored_above_zero, engine.state.scored_below_zero])
+    if engine.judge:
+        named["found_in"] = engine.judge.found_in
     if engine.is_within_generation:
         named["selection.prepared"] = engine.prepared
     for name, table in tables.items():

@@ -80,6 +80,11 @@ class RunState(Struct):
     births: int
     evaluations: int
     evaluated_nodes: int
+    # These are null unless the config asks for them.
+    lineage: Closure  # see `births.py`
+    hall_of_fame: Closure
+    recall_scores: Closure  # see `score_cache.py`
+    remember_scores: Closure
     # For the memory limit; see `memory_limit.py`.
     allowance: Ints  # bytes that kernels may yet take, before they must ask for more
     renew_allowance: Closure
@@ -151,6 +156,8 @@ def make_run_state(
         ),
         matings=StructArray(Mating, settings.size if settings.model == "generational" else 1),
         archive=make_archive(wide),
+        lineage=None,
+        hall_of_fame=None,
         least_error=np.inf,
         generation=-1,
         allowance=shared_counter(),

@@ -7,6 +7,23 @@ from pygpquick.evolution.population import Population
 from pygpquick.native.jit import kernel
 from pygpquick.native.structs import Struct
 
+# Those of every run's history.
+COLUMNS: dict[str, type] = {
+    "generation": int,
+    "evaluations": int,
+    "best_error": float,
+    "median_error": float,
+    "best_size": int,
+    "best_share": float,
+    "mean_size": float,
+    "max_size": int,
+    "mean_depth": float,
+    "max_depth": int,
+    "seconds": float,
+    "executed_gpops_per_second": int,
+    "equivalent_gpops_per_second": int,
+}
+
 
 class PopulationStats(Struct):
     best_slot: int

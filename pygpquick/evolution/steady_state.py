@@ -13,7 +13,8 @@ from pygpquick.evolution.individual import Individual, beats, error_of, swap_sto
 from pygpquick.evolution.population import copy_fitness
 from pygpquick.evolution.state import RunState, ThreadState
 from pygpquick.evolution.survival import has_improved, is_annealed, is_rejected, record_birth
-from pygpquick.native.jit import helper, inlined, kernel
+from pygpquick.native.jit import helper, inlined, invoke, kernel
+from pygpquick.native.memory import address
 from pygpquick.native.threads import poll
 from pygpquick.operators.edits import EDITED
 
@@ -69,8 +70,18 @@ def _breed(state: RunState, thread: ThreadState) -> int:
     victim = _choose_victim(state, thread.selection.stream)
     select_parents(state, thread, victim, state.matings[0])
     breed_child(state, thread, child, state.matings[0], LARGEST)
-    poll(state.halt)  # A user's operator may have failed.
+    poll(state.halt)
     return victim
+
+
+@inlined
+def _evaluate(state: RunState, thread: ThreadState) -> None:
+    reuses_scores = address(state.recall_scores) != 0
+    if reuses_scores:
+        invoke(state.recall_scores, state.offspring, 1)
+    evaluate_individual(state, thread, state.offspring, state.offspring.individuals[0])
+    if reuses_scores:
+        invoke(state.remember_scores, state.offspring, 1)
 
 
 @inlined
@@ -82,7 +93,7 @@ def _survive(state: RunState, victim: int) -> None:
         copy_parent(state, child, LARGEST)
     if not state.resamples:
         keep_if_best(state.archive, state.offspring, child)
-    record_birth(state, child)
+    record_birth(state, child, state.matings[0])
     if not is_annealed(state, child):
         _replace(state, victim, child)
     elif child.outcome == EDITED and not rejected:
@@ -96,15 +107,20 @@ def finish_generation(state: RunState, thread: ThreadState) -> None:
     """After a halt, it carries on from the birth that it had reached."""
     while state.births < (state.generation + 2) * state.population.size:
         victim = _breed(state, thread)
-        evaluate_individual(state, thread, state.offspring, state.offspring.individuals[0])
+        _evaluate(state, thread)
         _survive(state, victim)
         poll(state.pause)
 
 
-# For a child that is scored outside the engine.
+# For a child that is injected, or scored outside the engine.
 @kernel
 def breed(state: RunState, thread: ThreadState) -> int:
     return _breed(state, thread)
+
+
+@kernel
+def evaluate(state: RunState, thread: ThreadState) -> None:
+    _evaluate(state, thread)
 
 
 @kernel

@@ -7,8 +7,9 @@ import numpy as np
 from pygpquick.evolution.archive import keep_if_best_of_its_size
 from pygpquick.evolution.individual import NO_OPERATOR, Individual, error_of
 from pygpquick.evolution.population import column
-from pygpquick.evolution.state import NO_ANNEALING, RunState
-from pygpquick.native.jit import inlined
+from pygpquick.evolution.state import NO_ANNEALING, Mating, RunState
+from pygpquick.native.jit import inlined, invoke
+from pygpquick.native.memory import address
 from pygpquick.operators.annealing import accepts
 from pygpquick.operators.edits import EDITED, FAILED
 
@@ -39,7 +40,7 @@ def has_improved(state: RunState, child: Individual) -> bool:
 
 
 @inlined
-def record_birth(state: RunState, child: Individual) -> None:
+def record_birth(state: RunState, child: Individual, mating: Mating) -> None:
     """Count a child of the offspring, and archive it if it is the best so far of its size."""
     state.births += 1
     state.evaluations += child.evaluated_nodes > 0
@@ -53,6 +54,10 @@ def record_birth(state: RunState, child: Individual) -> None:
         state.operators.failed[child.operator] += child.outcome == FAILED
     if not state.resamples:
         keep_if_best_of_its_size(state.archive, state.offspring, child)
+        if address(state.hall_of_fame) and child.evaluated_nodes:
+            invoke(state.hall_of_fame, state.offspring, child)
+    if address(state.lineage):
+        invoke(state.lineage, state, child, mating)
 
 
 def signs_of(errors: np.ndarray) -> np.ndarray:

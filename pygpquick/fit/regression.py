@@ -110,8 +110,9 @@ class FittedRegression(Regression):
             unchecked_tree(tree.nodes, self.check_primitives(tree.primitives))
         )
 
-    def error_of_model(self, tree: Tree, precision: str | None = None) -> float:
-        return super().error_of_model(tree, "float64" if self.rescale or self.tuning else precision)
+    def error_on_rows(self, model: Tree, rows: Dataset, precision: str) -> float:
+        is_fitted = self.rescale or self.tuning
+        return super().error_on_rows(model, rows, "float64" if is_fitted else precision)
 
     def make_finaliser(self) -> Finaliser:
         scorer = ModelScorer(self.regression_cases, self.fitness, self.dtype, self.linear_scaling)

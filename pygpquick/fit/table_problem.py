@@ -13,7 +13,6 @@ from pygpquick.core.settings import Natural, SettingError, default
 from pygpquick.errors import InputError, brief
 from pygpquick.evaluation.dataset import Dataset, at_most
 from pygpquick.evaluation.evaluator import Evaluator
-from pygpquick.evaluation.losses import FITNESSES
 from pygpquick.evaluation.rows_evaluator import RowsEvaluator
 from pygpquick.fit.encoding import (
     Choices,
@@ -117,7 +116,7 @@ class ColumnsProblem(FittedRegression):
     ) -> RowsEvaluator:
         if not self.classes:
             return super().evaluator_on(data, context)
-        if FITNESSES.find(self.fitness).function:
+        if self.fitness.is_users:
             if len(self.classes) > 2:
                 raise InputError("A problem.fitness of your own suits only two classes. Remove it.")
             signs = Dataset(data.variables, data.X, 2 * data.y - 1)
@@ -138,10 +137,16 @@ class ColumnsProblem(FittedRegression):
             return super().error(tree)
         if len(trees_of(tree)) != (wanted := tree_count(len(self.classes))):
             raise InputError(f"A model of {len(self.classes)} classes has {wanted} tree(s).")
-        variables, X, y, weights = self.train
-        if unknown := [name for name in tree.primitives.variables if name not in variables]:
+        if unknown := [
+            name for name in tree.primitives.variables if name not in self.train.variables
+        ]:
             raise InputError(f"The table has no input {listed(unknown)}.")
-        return log_loss(scores_of(tree, variables, X), y, weights)
+        return self.error_of_model(tree)
+
+    def error_on_rows(self, model: Tree, rows: Dataset, precision: str) -> float:
+        if not self.classes:
+            return super().error_on_rows(model, rows, precision)
+        return log_loss(scores_of(model, rows.variables, rows.X), rows.y, rows.weights)
 
     def as_tree(self, program: Tree | str) -> Tree:
         is_several = len(self.classes) > 2 and isinstance(program, str)

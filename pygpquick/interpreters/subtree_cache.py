@@ -1,23 +1,21 @@
 """The values of subtrees that were evaluated lately (Keijzer 2004).
 
-An evolved population has the same big subtrees many times over. A subtree is known by a 128-bit
-hash, so two are mistaken for each other far less often than memory fails. The cases must not change
-while the cache is in use.
+An evolved population has the same big subtrees many times over. A subtree is known by its hash.
+The cases must not change while the cache is in use.
 
 The bigger a subtree, the likelier that some edit has changed it, though nearly all its parts are
 still known. So a very big one is found by climbing from its middle node, and the siblings on the
 way are recalled in their turn. None is more than half as big.
 """
 
-from pygpquick.core.random import draw_at
 from pygpquick.interpreters.loops import OPERANDS, RESULT
 from pygpquick.interpreters.vector import Interpreter, compute
-from pygpquick.native.jit import helper, inlined, recursive, traced
-from pygpquick.native.lanes import Lanes
+from pygpquick.native.jit import helper, inlined, recursive
 from pygpquick.native.memory import allocate_zeros, as_ints, move, span
 from pygpquick.native.routines import VECTOR_BYTES, call_routine
 from pygpquick.native.structs import Nodes
 from pygpquick.native.threads import poll
+from pygpquick.trees.hashing import hash_of
 from pygpquick.trees.scans import parent_of, subtree_end
 
 CACHE_BYTES = 2**22  # for each thread
@@ -25,25 +23,6 @@ LEAST_NODES = 64  # A smaller subtree is quicker to evaluate than to look up.
 LEAST_TO_CLIMB = 2048  # nodes
 _LONGEST_ROW_TO_CLIMB = CACHE_BYTES // 256  # With longer ones, the cache holds too few parts.
 _HASH_BYTES = 16
-_HALF_WORD = 2**32 - 1
-
-
-@traced
-def _word_at(place: Lanes) -> Lanes:
-    return place.load("i8")
-
-
-@inlined
-def _hash(nodes: Nodes) -> tuple[int, int]:
-    """Each word of opcodes is scrambled with its position. One sum is of the results, and the
-    other of the products of their two halves, which is quicker than scrambling them again."""
-    length = nodes.size << nodes.wide
-    first, second = length, draw_at(_word_at(nodes.address + length - 8), -length)
-    for index in range(length >> 3):
-        scrambled = draw_at(_word_at(nodes.address + 8 * index), index)
-        first += scrambled
-        second += (scrambled & _HALF_WORD) * (scrambled >> 32 & _HALF_WORD)
-    return first + second, second
 
 
 @inlined
@@ -130,7 +109,7 @@ def compute_or_recall(
         return
     if not interpreter.subtrees.address:
         interpreter.subtrees.address = allocate_zeros(CACHE_BYTES)
-    first, second = _hash(nodes)
+    first, second = hash_of(nodes)
     place = interpreter.subtrees.address + first % (CACHE_BYTES // entry_bytes) * entry_bytes
     kept = as_ints(place)
     if kept[0] == first and kept[1] == second:

@@ -135,10 +135,15 @@ def require_jit() -> None:
         raise markers.JitDisabled(markers.JIT_DISABLED)
 
 
-def compile_kernel(function: Any, kinds: list[Any], result: Any, name: str) -> MachineCode:
+def prepare() -> None:
+    """Teach Numba the helpers that have been defined since it last compiled."""
     require_jit()
     while markers.pending:
         role, marked, detail = markers.pending.pop()
         _REGISTER[role](marked, detail)
+
+
+def compile_kernel(function: Any, kinds: list[Any], result: Any, name: str) -> MachineCode:
+    prepare()
     arguments = tuple(map(numba_type, kinds))
     return pipeline.compile_to_machine_code(function, arguments, numba_type(result), name)

@@ -19,6 +19,7 @@ from pygpquick.native.threads import ABANDONED, HALTED, Halted
 from pygpquick.native.watching import Caller, Interrupted, watched
 
 R = TypeVar("R")
+WRONG = -1  # what a closure returns if a user's function has failed
 _LEAST_SECONDS = 8.0  # A user's function may have to load or compile something at first.
 _time_limit: ContextVar[float | None] = ContextVar("time_limit", default=None)
 _restore_exception = ctypes.PYFUNCTYPE(None, *[ctypes.c_int64] * 3)(

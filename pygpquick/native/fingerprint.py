@@ -24,6 +24,7 @@ from pygpquick.native import sources
 
 # Numba's own version says what the functions of these modules compile to.
 _LIBRARIES = "builtins cmath heapq math operator random numpy numpy.linalg numpy.random numba"
+_OURS = f"{sources.PACKAGE}."  # The caller adds a digest of those that compiled code can use.
 _SPELLED_EXACTLY = (NoneType, type(...), bool, str, bytes)
 _ATTRIBUTE_LOADS = ("LOAD_ATTR", "LOAD_METHOD")
 _OF_CODE = """co_argcount co_kwonlyargcount co_flags co_code co_consts co_names co_varnames
@@ -111,6 +112,8 @@ def _describe_array(array: np.ndarray) -> Any:
 
 def _library_name(value: Any) -> str:
     name = getattr(value, "__name__", None)
+    if isinstance(value, type | FunctionType) and value.__module__.startswith(_OURS):
+        return f"{value.__module__}.{name}"
     for module in _libraries():
         if isinstance(name, str) and callable(value) and vars(module).get(name) is value:
             return f"{module.__name__}.{name}"

@@ -131,3 +131,18 @@ def paste(to: Nodes, start: int, source: Nodes) -> int:
     """Write `source` into `to` from `start`, and return where it ends."""
     _move_few(to.address + (start << to.wide), source.address, source.size << to.wide)
     return start + source.size
+
+
+@traced
+def _compare(one: Lanes, other: Lanes, size: Lanes) -> Lanes:
+    return size.astype(np.int32).call("memcmp", one, other, size)
+
+
+@inlined
+def is_same(one: Nodes, other: Nodes) -> bool:
+    """Whether they are the same opcodes."""
+    if one.size != other.size:
+        return False
+    if one.address == other.address:
+        return True
+    return _compare(one.address, other.address, one.size << one.wide) == 0

@@ -11,7 +11,7 @@ from llvmlite import ir
 
 from pygpquick.native import cache, jit
 from pygpquick.native.lanes import Lanes
-from pygpquick.native.llvm import WORD
+from pygpquick.native.llvm import WORD, value_type
 from pygpquick.native.processor import engine, load_object_file, target_machine
 
 VECTOR_BYTES = 64
@@ -54,6 +54,15 @@ def compile_functions(
         engine().add_module(_parse("\n".join([str(module), *repeats])))
         engine().finalize_object()
         return [engine().get_function_address(name) for name in names]
+
+
+def function_of_word(dtype: Any, body: Callable[[Lanes], Lanes]) -> tuple[Any, Callable[..., None]]:
+    """The prototype and the writer of a C function from one integer to one value of a type."""
+
+    def write(builder: Any, word: Any) -> None:
+        builder.ret(body(Lanes(builder, word, np.int64)).astype(dtype).value)
+
+    return ir.FunctionType(value_type(dtype), [WORD]), write
 
 
 def compile_routine(body: Callable[..., None], aligns_stack: bool = False) -> int:

@@ -13,6 +13,7 @@ from pygpquick.core.random import Rng, key_from, keys_from
 from pygpquick.core.settings import LARGEST, whole_number
 from pygpquick.errors import InputError, brief
 from pygpquick.native.structs import Nodes
+from pygpquick.native.threads import Halted
 from pygpquick.operators.compiled_operator import (
     KEPT_SCRATCH,
     ROOM,
@@ -27,7 +28,7 @@ from pygpquick.trees.tree import Tree, place_of, tree_from_bytes, unchecked_tree
 
 @dataclass(frozen=True)
 class Edit:
-    """The subtree `parent.nodes[start:end]` is replaced by the tree `insert`."""
+    """The subtree `parent.nodes[start:end]` is replaced by `insert`: a tree, or its opcodes."""
 
     parent: Tree
     start: int
@@ -42,7 +43,7 @@ class Edit:
     def check(self) -> "Edit":
         """Refuse an invalid edit. Otherwise return it, with its insert over the parent's set."""
         parent, start, end = self.parent, self.start, self.end
-        if not isinstance(parent, Tree) or not isinstance(self.insert, Tree):
+        if not isinstance(parent, Tree) or not isinstance(self.insert, Tree | np.ndarray):
             raise InputError("An edit's parent and insert must be Trees.")
         whole = isinstance(start, Integral) and isinstance(end, Integral)
         inside = whole and 0 <= start < end <= parent.size
@@ -50,6 +51,8 @@ class Edit:
             raise InputError(
                 f"Nodes {start}:{end} are not a subtree. Use Tree.subtree to find one."
             )
+        if isinstance(self.insert, np.ndarray):
+            return Edit(parent, int(start), int(end), Tree(self.insert, old.primitives))
         return Edit(parent, int(start), int(end), self.insert.over(old.primitives))
 
     def apply(self) -> Tree:
@@ -108,13 +111,15 @@ def _vary_one(
     if donor_primitives is not primitives and donor_primitives != primitives:
         raise _different_sets(cls.name, primitives, donor_primitives)
     operator, idle = borrow_operator(cls, options, primitives)
-    child_size, child_depth = operator.vary_one(
-        operator.job, key, max_size, max_depth,
-        address, size, depth,
-        donor_address, donor_size, donor_depth,
-    )  # fmt: skip
-    if operator.callbacks is not None:
+    try:
+        child_size, child_depth = operator.vary_one(
+            operator.job, key, max_size, max_depth,
+            address, size, depth,
+            donor_address, donor_size, donor_depth,
+        )  # fmt: skip
+    except Halted:
         operator.callbacks.raise_failure()
+        raise
     edit = operator.variation
     result: Tree | Edit
     if child_size == 0:

@@ -19,7 +19,7 @@ from pygpquick.errors import InputError, suggest
 from pygpquick.native.jit import inlined, kernel, nodes_at
 from pygpquick.native.memory import prefetch, span
 from pygpquick.native.structs import Ints, Nodes, Struct, address_of
-from pygpquick.native.threads import inherited, peek
+from pygpquick.native.threads import inherited
 from pygpquick.operators.branches import compile_operator
 from pygpquick.operators.edits import EDITED, Operator, Variation, make_variation, propose, splice
 from pygpquick.trees.batch import Trees, TreeTable, tree_at, unchecked_trees
@@ -40,7 +40,6 @@ _splice = kernel(splice)
 class _Job(Struct):
     operator: Operator
     variation: Variation
-    halt: Ints
     room: Nodes
 
 
@@ -107,7 +106,7 @@ def _vary_many(job: _Job, many: _Many, done: int, max_size: int, max_depth: int)
     variation, offsets, work = job.variation, many.offsets, 0
     _set_limits(variation, max_size, max_depth)
     variation.only_child = True
-    while done < many.count and work < _PIECE and not peek(job.halt):
+    while done < many.count and work < _PIECE:
         ahead = min(done + _AHEAD, many.count - 1)
         prefetch(many.parents.addresses[ahead])
         prefetch(many.donors.addresses[ahead])
@@ -135,25 +134,24 @@ class CompiledOperator:
     """An operator with its options, for one primitive set and one caller at a time.
 
     `vary_one(job, ...)` is `_vary_one`. After it, `variation` holds the edit, and `room` the bytes
-    of a small child. If `callbacks` is not None, a user's function may have failed.
+    of a small child. If a user's function fails, it raises `Halted`, and `callbacks` has the cause.
     """
 
     def __init__(
         self, cls: type[Operator], options: dict[str, Any], primitives: PrimitiveSet
     ) -> None:
         operator = _read(cls, options, primitives)
-        self._context = CompileContext(primitives)
+        context = CompileContext(primitives)
         self.variation = make_variation(primitives)
         room = np.empty(ROOM, primitives.dtype)
         self._job = _Job(
-            operator=compile_operator(operator, self._context),
+            operator=compile_operator(operator, context),
             variation=self.variation,
-            halt=self._context.halt,
             room=Nodes.of(room),
         )
         self.room = room.data
         self.job = address_of(self._job)
-        self.callbacks = self._context.callbacks or None
+        self.callbacks = context.callbacks
 
     @functools.cached_property
     def vary_one(self) -> Any:
@@ -175,8 +173,8 @@ class CompiledOperator:
         many.nodes, many.offsets, many.depths = Nodes.of(nodes), offsets, depths
         done = 0
         while done < count:
-            done = _vary_many(self._job, many, done, *limits)
-            self._context.callbacks.raise_failure()
+            with self.callbacks:
+                done = _vary_many(self._job, many, done, *limits)
             if (needed := int(offsets[done])) > nodes.size:
                 size = needed + min(needed // 4, needed * (count - done) // done)
                 require_memory((size - nodes.size) << primitives.wide, "The children")

@@ -10,12 +10,12 @@ import pydantic
 
 from pygpquick.builders.context import BuildContext, TreeLimits, make_build_context
 from pygpquick.core.component import Component
-from pygpquick.core.random import Stream
+from pygpquick.core.random import Drawing, Stream
 from pygpquick.core.registry import Registry
 from pygpquick.core.settings import default
 from pygpquick.native.jit import helper, inlined, invoke
 from pygpquick.native.memory import paste, span
-from pygpquick.native.structs import Buffer, Ints, Nodes, Struct, address_table
+from pygpquick.native.structs import Buffer, Ints, Nodes, address_table
 from pygpquick.trees.depth import depth_of, depth_of_pieces
 from pygpquick.trees.primitives import PrimitiveSet, arity_table
 from pygpquick.trees.scans import Arities, level_of, subtree_end
@@ -25,13 +25,12 @@ TRIES = 20
 _RESCAN = 1024  # Up to this size, reading the whole child is the quickest way to its depth.
 
 
-class Variation(Struct):
+class Variation(Drawing):
     """One thread's means of varying trees."""
 
     build: BuildContext
     limits: TreeLimits  # of a child, and so of anything that is built for it
     arities: Arities
-    stream: Stream
     parent: Nodes
     parent_depth: int  # 0 if unknown
     donor: Nodes

@@ -5,12 +5,14 @@ was. Registering a name again replaces the entry, so a notebook's cell can be ru
 """
 
 from pygpquick.plugins.actions import register_action
+from pygpquick.plugins.fitness import register_fitness
 from pygpquick.plugins.loading import load
 from pygpquick.plugins.operators import register_builder, register_operator, register_point_chooser
 from pygpquick.plugins.primitives import register_primitive
-from pygpquick.plugins.problems import register_fitness, register_problem
+from pygpquick.plugins.problems import register_problem
 from pygpquick.plugins.selection import register_selection
 from pygpquick.plugins.simulations import register_simulation
+from pygpquick.plugins.statistics import register_statistic
 
 __all__ = [
     "load",
@@ -23,4 +25,5 @@ __all__ = [
     "register_problem",
     "register_selection",
     "register_simulation",
+    "register_statistic",
 ]

@@ -1,4 +1,4 @@
-"""A user's fitness functions and problems."""
+"""A user's problems."""
 
 import functools
 from collections.abc import Mapping
@@ -13,8 +13,8 @@ from pygpquick.core.settings import as_plain, whole_number
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.evaluation.dataset import Dataset
 from pygpquick.evaluation.evaluator import Evaluator, python_scorer, record_others
-from pygpquick.evaluation.losses import FITNESSES, Fitness, record
 from pygpquick.evaluation.objectives import read_returned_names, split_objectives, tuple_wanted
+from pygpquick.plugins.fitness import record_errors
 from pygpquick.plugins.options import add_component, chosen_options
 from pygpquick.plugins.user_code import UserFunction, decorator, without_warnings
 from pygpquick.problems.base import Problem
@@ -24,14 +24,6 @@ from pygpquick.trees.functions import Function
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tokens import Primitive, read_primitive
 from pygpquick.trees.tree import unchecked_tree
-
-
-def register_fitness(function: Any = None, name: str | None = None) -> Any:
-    """Make `function(values, targets)` a choice for a regression problem's `fitness`.
-
-    Both are float64 arrays. It returns the error, or an error for each case, whose mean is taken.
-    """
-    return decorator("fitness function", _add_fitness, function, name)
 
 
 def register_problem(
@@ -60,22 +52,6 @@ def register_problem(
     keywords = {"primitives": primitives, "types": types, "returns": returns, "trees": trees}
     add = functools.partial(_add_problem, keywords=keywords, cases=cases, objectives=objectives)
     return decorator("problem", add, function, name)
-
-
-def _add_fitness(user: UserFunction) -> None:
-    user.require_arguments("values, targets")
-
-    def fitness(values: np.ndarray, targets: np.ndarray) -> Any:
-        with without_warnings():
-            return _errors(user, user(values, targets))
-
-    FITNESSES.add(user.name, Fitness(user.meaning, fitness), built_in=False)
-
-
-def _errors(user: UserFunction, outcome: Any) -> Any:
-    with user.blamed("returned neither a number nor an array"):
-        np.asarray(outcome)
-    return outcome
 
 
 class GivenPrimitives(NamedTuple):
@@ -179,7 +155,7 @@ class _UsersProblem(ProblemWithPrimitives):
                         raise user.refuse(f"returned {brief(outcome)}. {tuple_wanted(names)}")
                     outcome, others = parts
                     record_others(evaluation, others)
-                return record(evaluation, _errors(user, outcome), cases, user.who + user.place)
+                return record_errors(user, evaluation, outcome, cases)
 
         evaluator = Evaluator(context, python_scorer(context, score))
         evaluator.other_count = len(names) - 1

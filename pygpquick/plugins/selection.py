@@ -1,25 +1,23 @@
-"""A user's selection methods, which kernels reach by calling Python."""
+"""A user's selection methods."""
 
 import functools
 import weakref
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
 
 from pygpquick.core.component import CompileContext
-from pygpquick.core.random import generator_at
+from pygpquick.core.generator import StreamBits
 from pygpquick.errors import brief
-from pygpquick.evolution.individual import DROPPED
 from pygpquick.evolution.population import Population, column
 from pygpquick.evolution.selection import Selection, SelectionContext
-from pygpquick.native.jit import Closure, invoke, kernel
 from pygpquick.native.structs import Floats, Struct, address_of, read_only
-from pygpquick.native.threads import Halted
+from pygpquick.plugins.calling import guarded, python_closure, with_rng
 from pygpquick.plugins.options import add_component, chosen_options
 from pygpquick.plugins.user_code import UserFunction, decorator
 from pygpquick.trees.primitives import PrimitiveSet
 
-_FAILED = -1
 # By address, which is all that a kernel passes. An array that the function keeps then stays valid.
 _populations: weakref.WeakValueDictionary[int, Population] = weakref.WeakValueDictionary()
 
@@ -43,18 +41,27 @@ def _add_selection(user: UserFunction, by_case: bool) -> None:
     add_component(_UsersSelection, user, reads_cases=bool(by_case), reads_sizes=has_sizes)
 
 
-class _Guard(Struct):
-    code: int
-    callback: Closure
+def _in_python(
+    user: UserFunction, method: Selection, options: dict[str, Any]
+) -> Callable[[Any], int]:
+    @functools.lru_cache(maxsize=2)  # A run has two populations.
+    def tables_of(address: int) -> list[np.ndarray]:
+        population = _populations[address]
+        tables = [population.case_errors if method.reads_cases else population.errors]
+        if method.reads_sizes:
+            tables.append(column(population, "size"))
+        return list(map(read_only, tables))
 
+    def choose(window: Any, rng: np.random.Generator) -> int:
+        tables = tables_of(window.population)
+        first, width, size = window.first, window.width, len(tables[0])
+        if width < size:
+            slots = (first + np.arange(width)) % size
+            tables = [read_only(table[slots]) for table in tables]
+        result = user(*map(np.ndarray.view, tables), rng, **options)
+        return (first + user.checked_index(result, width, "a candidate")) % size
 
-@kernel
-def _select_or_halt(guard: _Guard, context: SelectionContext) -> int:
-    """No slot can stand in after a failure, since any may hold a program that was dropped."""
-    slot = invoke(guard.callback, context)
-    if slot == _FAILED:
-        raise Halted
-    return slot
+    return with_rng(choose, StreamBits())
 
 
 class _UsersSelection(Selection):
@@ -66,24 +73,14 @@ class _UsersSelection(Selection):
 
     def to_native(self, context: CompileContext[Any]) -> Struct:
         user, options = self.user, chosen_options(self.user, self)
+        in_python = functools.partial(_in_python, method=self, options=options)
+        if not user.is_compiled:
+            return python_closure(context, SelectionContext, in_python(user))
+        from pygpquick.plugins.compiled.parts import compile_explained
+        from pygpquick.plugins.compiled.selection import selection_interface
 
-        def run(window: Any) -> int:
-            population = _populations[window.population]
-            arrays = [population.case_errors if self.reads_cases else population.errors]
-            if self.reads_sizes:
-                arrays.append(column(population, "size"))
-            if window.width < population.size:
-                slots = (window.first + np.arange(window.width)) % population.size
-                arrays = [array[slots] for array in arrays]
-            result = user(*map(read_only, arrays), generator_at(window.stream), **options)
-            index = user.checked_index(result, window.width, "a candidate")
-            slot = (window.first + index) % population.size
-            if column(population, "form")[slot] == DROPPED:  # Selection in advance passed it over.
-                raise user.refuse(
-                    "chose differently when asked the same thing again. It must draw only from "
-                    "rng, and keep no state."
-                )
-            return slot
-
-        callback = context.callbacks.closure(SelectionContext, run, failed=_FAILED)
-        return _Guard(code=_select_or_halt.address, callback=callback)
+        interface = selection_interface(self.reads_cases, self.reads_sizes)
+        wanted = "the index of a candidate"
+        return guarded(
+            context, *compile_explained(user, interface, options, context, in_python, wanted)
+        )

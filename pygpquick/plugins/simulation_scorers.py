@@ -22,24 +22,18 @@ from pygpquick.interpreters.compiled_trees import CompiledTrees, decode_program,
 from pygpquick.interpreters.program import Program
 from pygpquick.interpreters.python_values import require_numbers
 from pygpquick.interpreters.signature import signatures_of, type_of_whole
-from pygpquick.native.diagnostics import failure_place, failure_reason
+from pygpquick.native.callbacks import WRONG, raise_kept
 from pygpquick.native.frames import NativeProgram
 from pygpquick.native.jit import Closure, invoke, kernel
 from pygpquick.native.memory import address
-from pygpquick.native.simulations import (
-    ONE_NUMBER,
-    CompileFailed,
-    SimulationCall,
-    WrongOption,
-    WrongResult,
-    compile_simulation,
-    is_compiled,
-    raise_exception,
-)
 from pygpquick.native.structs import Floats, Floats32, Ints, Struct, layout
 from pygpquick.native.threads import Halted, peek
+from pygpquick.native.user_functions import Part, WrongResult
 from pygpquick.native.watching import watched
-from pygpquick.plugins.user_code import UserFunction, explain, lock_for, without_warnings
+from pygpquick.plugins.compiled.errors import ONE_NUMBER, SimulationCall, simulation_interface
+from pygpquick.plugins.compiled.parts import compile_users
+from pygpquick.plugins.fitness import record_rows
+from pygpquick.plugins.user_code import UserFunction, lock_for, without_warnings
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree, unchecked_tree
 
@@ -65,16 +59,14 @@ class Simulation:
     def evaluator(
         self, context: CompileContext[PrimitiveSet], expected: PrimitiveSet, resamples: bool
     ) -> Evaluator:
-        kind = _CompiledEvaluator if is_compiled(self.user.function) else _PythonEvaluator
+        kind = _CompiledEvaluator if self.user.is_compiled else _PythonEvaluator
         evaluator = kind(self, context, expected)
         evaluator.resamples = resamples
         evaluator.other_count = len(self.objectives) - 1
         return evaluator
 
     def failure(self, error: BaseException, tree: Tree, seed: int) -> InputError:
-        place, cause = explain(error, self.user.code and self.user.code.co_filename)
-        place = f" ({place})" if place else self.user.place
-        return InputError(f"{self.user.who}{place} failed {_occasion(tree, seed)}: {cause}")
+        return self.user.failure(error, f"failed {_occasion(tree, seed)}")
 
     def wrong_result(self, found: str, tree: Tree, seed: int, wanted: str = "") -> InputError:
         return self.user.refuse(
@@ -139,7 +131,7 @@ class _PythonEvaluator(_SeededEvaluator):
             # All simulations share a lock, as they may seed NumPy's one global generator.
             with lock_for("simulations"), without_warnings():
                 errors, others = _simulate(simulation, program, int(seed[0]))
-                _record(evaluation, errors)
+                record_rows(evaluation, errors)
                 record_others(evaluation, others)
             return 0
 
@@ -172,14 +164,6 @@ def _simulate(simulation: Simulation, program: Program, seed: int) -> tuple[Floa
     return errors.astype(np.float64).ravel(), others
 
 
-def _record(evaluation: Any, errors: np.ndarray) -> None:
-    evaluation.error = errors.cumsum()[-1] / errors.size  # `sum` would not add them in order.
-    evaluation.solved = evaluation.error == 0
-    if evaluation.case_errors:
-        row = np.where(np.isfinite(errors), errors, np.inf).astype(np.float32)
-        ctypes.memmove(evaluation.case_errors, row.ctypes.data, row.nbytes)
-
-
 class _Scorer(Struct):
     """Each thread has its own."""
 
@@ -187,6 +171,7 @@ class _Scorer(Struct):
     trees: CompiledTrees
     seed: Ints
     count: int
+    simulation: Part
     call: SimulationCall
     check: Closure  # in Python, for a call that raised an exception or gave another count
 
@@ -199,9 +184,9 @@ def _score(scorer: _Scorer, evaluation: EvalContext) -> int:
     call.seed = scorer.seed[0]
     call.case_errors = evaluation.case_errors
     call.room = scorer.count if address(evaluation.case_errors) else 0
-    is_suspect = invoke(call) or call.count != scorer.count or call.count == 0
-    if is_suspect:
-        invoke(scorer.check, call)
+    is_wrong = invoke(scorer.simulation, call) == WRONG
+    if is_wrong or call.count != scorer.count or call.count == 0:
+        invoke(scorer.check, scorer)
     if peek(program.halt):  # A failure sets it too. The simulation may have caught `Halted`.
         return SCORER_RAISED
     evaluation.error = call.error
@@ -209,11 +194,13 @@ def _score(scorer: _Scorer, evaluation: EvalContext) -> int:
     return 0
 
 
-def _check(simulation: Simulation, primitives: PrimitiveSet, call: Any) -> int:
+def _check(simulation: Simulation, primitives: PrimitiveSet, scorer: Any) -> int:
+    part: Any = layout(Part).memory.from_address(scorer.simulation)
+    call: Any = layout(SimulationCall).memory.from_address(scorer.call)
     program: Any = layout(NativeProgram).memory.from_address(call.program)
     tree = unchecked_tree(program.nodes.copy(), primitives)
     try:
-        raise_exception(call)
+        raise_kept((ctypes.c_int64 * 3).from_address(part.exception))
     except Halted:
         return 0
     except (Exception, SystemExit) as error:
@@ -222,25 +209,14 @@ def _check(simulation: Simulation, primitives: PrimitiveSet, call: Any) -> int:
     return 0
 
 
-def _compile(simulation: Simulation, kind: Any) -> tuple[int, Ints]:
-    user = simulation.user
+def _compile(simulation: Simulation, kind: Any) -> Part:
+    user, count = simulation.user, len(simulation.objectives)
     try:
-        return compile_simulation(
-            user.function, kind, simulation.options, len(simulation.objectives)
-        )
-    except CompileFailed as failure:
-        report: Any = failure.__cause__
-        raise InputError(
-            f"{user.who}{failure_place(report) or user.place} does not compile: "
-            f"{failure_reason(report, with_line=False)} Without numba.njit, it would run in "
-            "Python."
-        ) from report
+        return compile_users(user, simulation_interface(kind, count), simulation.options)
     except WrongResult as result:
-        if result.is_tuple and not simulation.objectives[1:]:
+        if result.is_tuple and count == 1:
             raise user.refuse(f"returns {_NO_TUPLES}. {_WANTED} {_NAME_THEM}") from None
         raise user.refuse(f"returns {result}. {simulation.wanted}") from None
-    except WrongOption as reason:
-        raise user.refuse(f"is compiled, so it cannot take {reason}") from None
 
 
 class _CompiledEvaluator(_SeededEvaluator):
@@ -254,24 +230,24 @@ class _CompiledEvaluator(_SeededEvaluator):
         self._simulation = simulation
         self._signatures = signatures_of(primitives, expected)
         kind = type_of_whole(self._signatures, primitives)
-        self._code, self._options = _compile(simulation, kind)
+        self._part = _compile(simulation, kind)
         check = functools.partial(_check, simulation, primitives)
-        self._check = context.callbacks.closure(SimulationCall, check, is_rare=True)
+        self._check = context.callbacks.closure(_Scorer, check, is_rare=True)
         super().__init__(context, Closure(code=_score.address), np.zeros(1, np.int64))
 
     def make_context(self) -> EvalContext:
         trees = make_compiled_trees(self.context.primitives, self._signatures, self.context.halt)
-        program = trees.whole
-        call = SimulationCall(
-            code=self._code, program=program, options=self._options, exception=np.zeros(3, np.int64)
-        )
         evaluation = super().make_context()
-        call.other_objectives = evaluation.other_objectives
+        call = SimulationCall(program=trees.whole, other_objectives=evaluation.other_objectives)
+        part = Part(
+            code=self._part.code, options=self._part.options, exception=np.zeros(3, np.int64)
+        )
         evaluation.scorer = _Scorer(  # type: ignore[assignment]
             code=_score.address,
             trees=trees,
             seed=self._seed,
             count=self._simulation.count,
+            simulation=part,
             call=call,
             check=self._check,
         )

@@ -61,12 +61,20 @@ class _SimulationProblem(ProblemWithPrimitives):
 
         return Simulation(self.user, chosen_options(self.user, self), self.objective_names)
 
+    @functools.cached_property
+    def _trial_errors(self) -> set[float]:
+        """Of one program, scored twice. That also tells how many errors the simulation returns."""
+        primitives = self.check_primitives(self.primitives)
+        evaluator = self.make_evaluator(CompileContext(primitives))
+        return {evaluator.error_in_time(trial_trees(primitives, 1)[0]) for _ in range(2)}
+
     def _count(self) -> int:
-        """How many errors the simulation returns, which only a call can tell."""
-        if not self._simulation.count:
-            primitives = self.check_primitives(self.primitives)
-            self.make_evaluator(CompileContext(primitives)).try_out(trial_trees(primitives, 1)[0])
+        _ = self._trial_errors
         return self._simulation.count
+
+    @property
+    def is_repeatable_simulation(self) -> bool:
+        return len(self._trial_errors) == 1
 
     @property
     def case_count(self) -> int:

@@ -1,6 +1,7 @@
 """A user's function: its name, its arguments, and one message when it fails."""
 
 import contextlib
+import copy
 import functools
 import inspect
 import operator
@@ -69,6 +70,17 @@ class UserFunction:
         self.required = [each for each in self.parameters if each.default is each.empty]
 
     @property
+    def is_compiled(self) -> bool:
+        """Whether it is under `numba.njit`. One in Numba's object mode runs as Python does."""
+        settings = getattr(self.function, "targetoptions", None)
+        return hasattr(self.function, "py_func") and not (settings or {}).get("forceobj")
+
+    def without_njit(self) -> "UserFunction":
+        plain = copy.copy(self)
+        plain.function = self.function.py_func
+        return plain
+
+    @property
     def place(self) -> str:
         """Where it is defined, in brackets."""
         return f" ({self.code.co_filename}, line {self.code.co_firstlineno})" if self.code else ""
@@ -102,13 +114,18 @@ class UserFunction:
         try:
             yield
         except (Exception, SystemExit) as error:
-            place, cause = explain(error, self.code and self.code.co_filename)
-            place = f" ({place})" if place else self.place
-            raise InputError(f"{self.who}{place} {failing}: {cause}") from error
+            raise self.failure(error, failing) from error
+
+    def failure(self, error: BaseException, failing: str = "failed") -> InputError:
+        place, cause = explain(error, self.code and self.code.co_filename)
+        return InputError(f"{self.who}{f' ({place})' if place else self.place} {failing}: {cause}")
 
     def __call__(self, *args: Any, **options: Any) -> Any:
-        with lock_for(self.who), self.blamed():
-            return self.function(*args, **options)
+        with lock_for(self.who):
+            try:  # `blamed` would take longer than many a function.
+                return self.function(*args, **options)
+            except (Exception, SystemExit) as error:
+                raise self.failure(error) from error
 
 
 def _parameters(function: Any) -> list[inspect.Parameter]:

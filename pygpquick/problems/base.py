@@ -32,6 +32,7 @@ class FinalModel(NamedTuple):
     solved: bool
     extra_summary: Mapping[str, Any] = {}
     files: Mapping[str, str] = {}
+    birth: int = -1  # its number in the run, while it is as it evolved
 
 
 class Budget(NamedTuple):
@@ -86,6 +87,19 @@ class Problem(Component):
     def has_users_error(self) -> bool:
         """Whether a user's code gives the error, so that 0 need not be the lowest."""
         return False
+
+    @property
+    def is_repeatable_simulation(self) -> bool:
+        """Whether `reuse_scores: auto` applies."""
+        return False
+
+    @property
+    def has_test_rows(self) -> bool:
+        return False
+
+    def error_on_test_rows(self, tree: Tree) -> float:
+        """For an evolved program, with whatever scoring adds to it."""
+        raise NotImplementedError
 
     @property
     def decided_options(self) -> dict[str, Any]:

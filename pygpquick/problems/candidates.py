@@ -61,7 +61,7 @@ class CandidateScorer:
         if precision == "float64":
             return candidate
         wider = self.score(tree, "float64")  # The line itself may be beyond float32.
-        is_better = wider.loss * 1.001 + 1e-6**self.fitness.power < candidate.loss
+        is_better = wider.loss * 1.001 + 1e-6**self.fitness.residual_power < candidate.loss
         return wider if is_better else candidate
 
     def _with_line(self, tree: Tree, precision: str) -> Tree:

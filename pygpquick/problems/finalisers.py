@@ -18,7 +18,7 @@ from pygpquick.problems.candidates import Candidate, CandidateScorer
 from pygpquick.problems.model_summary import SMALLER_LISTED, describe_front
 from pygpquick.trees.tree import Tree
 
-PREDICTIONS = "predictions.csv"
+PREDICTIONS, PREDICTIONS_HEADER = "predictions.csv", "set,actual,predicted"
 _PREDICTED_ROWS = 2000  # of each set
 _OPERATIONS_PER_SECOND = 1e9  # a cautious guess
 _TIME_SHARE = 0.4  # the most of a time limit that is kept for finalising
@@ -86,7 +86,7 @@ class Finaliser:
 
     @np.errstate(all="ignore")
     def _predictions(self, choice: Choice) -> str:
-        lines = ["set,actual,predicted\n"]
+        lines = [PREDICTIONS_HEADER + "\n"]
         for name, data in (("train", self.train), ("test", self.test)):
             if data is not None:
                 cells = self.cells(choice, at_most(data, _PREDICTED_ROWS))
@@ -108,7 +108,7 @@ class RegressionFinaliser(Finaliser):
         super().__init__(scorer.train, test, about)
         self.scorer = scorer
         # A user's fitness function may warn, fail or read what changes later.
-        self.is_lazy = scorer.fitness.function is None
+        self.is_lazy = not scorer.fitness.is_users
         self._tolerance = tolerance
         self._is_final = is_final
 
@@ -136,7 +136,7 @@ class RegressionFinaliser(Finaliser):
 
     def scored_again(self, chosen: Candidate, others: Callable[[], list[Candidate]]) -> Choice:
         """For a model that differs from what evolution scored, or that it scored in another way."""
-        if self.scorer.fitness.function:
+        if self.scorer.fitness.is_users:
             is_solved = chosen.error == 0
         else:
             values = predict(chosen.tree, self.train.variables, self.train.X, chosen.precision)

@@ -12,7 +12,7 @@ from pygpquick.core.settings import SettingError, default
 from pygpquick.errors import InputError
 from pygpquick.evaluation.dataset import Dataset
 from pygpquick.evaluation.evaluator import Evaluator
-from pygpquick.evaluation.losses import FITNESSES, Tolerance, make_scorer, padded
+from pygpquick.evaluation.losses import Fitness, Tolerance, make_scorer, padded
 from pygpquick.evaluation.metrics import mean_and_spread, mean_error, predict
 from pygpquick.evaluation.rows_evaluator import RowsEvaluator
 from pygpquick.interpreters.cases import Cases
@@ -41,7 +41,9 @@ class Regression(Problem):
     precision: Literal["auto", "float32", "float64"] = default(
         "auto", "What programs compute in. `auto` is float32, unless that would blur the data."
     )
-    fitness: str = default("absolute", "`absolute`, `squared`, or a registered fitness function.")
+    fitness: Fitness = default(
+        "absolute", "`absolute`, `squared`, or a registered fitness function."
+    )
     linear_scaling: bool = default(False, "Score a + b * program, for the least-squares a and b.")
     rescale: bool = default(
         False, "Evolve on columns brought near 1; a hit is then a millionth of the target's spread."
@@ -76,16 +78,10 @@ class Regression(Problem):
             return given | dict.fromkeys(["linear_scaling", "rescale", "tuning"], False)
         return given
 
-    @pydantic.field_validator("fitness")
-    @classmethod
-    def _registered(cls, name: str) -> str:
-        FITNESSES.find(name)  # It refuses an unknown name.
-        return name if name in FITNESSES else name.lower()
-
     @pydantic.model_validator(mode="after")
     def _options_suit_fitness(self) -> Self:
         chosen = [name for name in _BUILT_IN_ONLY if getattr(self, name)]
-        if chosen and FITNESSES.find(self.fitness).function:
+        if chosen and self.fitness.is_users:
             first, *rest = chosen
             others = f", and also {', '.join(rest)}" if rest else ""
             raise SettingError((first,), f"It needs a built-in fitness. Turn it off{others}.")
@@ -126,7 +122,7 @@ class Regression(Problem):
 
     @property
     def has_users_error(self) -> bool:
-        return not FITNESSES.is_built_in(self.fitness)
+        return self.fitness.is_users
 
     def _functions_and_constants(self) -> tuple[str, list[float]]:
         return "ADD SUB MUL DIV SIN COS EXP LOG", []
@@ -176,15 +172,26 @@ class Regression(Problem):
         cases = Cases(context.primitives, columns, targets.size, dtype)
         return RowsEvaluator(context, scorer, cases, targets, weights)
 
-    def error_of_model(self, tree: Tree, precision: str | None = None) -> float:
-        variables, X, y, weights = self.train
+    def error_of_model(self, tree: Tree) -> float:
+        return self.error_on_rows(tree, self.train, self.dtype)
+
+    @property
+    def has_test_rows(self) -> bool:
+        return self.test is not None
+
+    def error_on_test_rows(self, tree: Tree) -> float:
+        return self.error_on_rows(self.as_model(tree), self.test or self.train, self.dtype)
+
+    def error_on_rows(self, model: Tree, rows: Dataset, precision: str) -> float:
+        variables, X, y, weights = rows
         with np.errstate(all="ignore"):
-            values = predict(tree, variables, X, precision or self.dtype)
-            return mean_error(FITNESSES.find(self.fitness), values, y, weights=weights)
+            values = predict(model, variables, X, precision)
+            return mean_error(self.fitness, values, y, weights=weights)
 
     def make_finaliser(self) -> Finaliser:
-        fitness = FITNESSES.find(self.fitness)
-        scorer = CandidateScorer(self.train, self.spread, fitness, self.dtype, self.linear_scaling)
+        scorer = CandidateScorer(
+            self.train, self.spread, self.fitness, self.dtype, self.linear_scaling
+        )
         return RegressionFinaliser(scorer, self.test, {}, self.tolerance, not self.linear_scaling)
 
     def reserved_seconds(self, limit: float) -> float:

@@ -12,7 +12,7 @@ from pygpquick.sweeps.manifest import MANIFEST
 __all__ = ["write_report"]
 
 FIGURE_FORMATS = ("svg", "pdf", "png")
-_EXTRA = ("jinja2", "matplotlib", "scipy")
+_EXTRA = ("jinja2", "matplotlib")
 
 
 def is_available() -> bool:

@@ -165,3 +165,9 @@ def by_generation(axes: Any, title: str, last: float) -> None:
     axes.set(title=title, xlabel="generation")
     axes.grid(axis="y")
     linear(axes, "x", 0, last, whole=True)
+
+
+def in_rows(file_name: str, titles: list[str]) -> Iterator[tuple[str, list[str]]]:
+    """Panels three to a figure, with a name for each figure."""
+    for row, start in enumerate(range(0, len(titles), 3)):
+        yield f"{file_name}_{row + 1}" if row else file_name, titles[start : start + 3]

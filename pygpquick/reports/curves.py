@@ -1,5 +1,6 @@
 """The course of a setting's runs, on one scale of generations."""
 
+from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ class Curves(NamedTuple):
     error: np.ndarray  # the lowest so far
     size: np.ndarray  # the population's mean
     solved: np.ndarray | None  # the share of runs
+    statistics: dict[str, np.ndarray]  # those of the config, each with the same three rows
 
 
 def read_curves(folder: Path, sample: Sample, last: int) -> Curves:
@@ -30,6 +32,7 @@ def read_curves(folder: Path, sample: Sample, last: int) -> Curves:
         last = int(max(sample.values("generations")))
     generations = np.unique(np.linspace(0, last, _POINTS).round().astype(int))
     errors, sizes = [], []
+    statistics = defaultdict(list)
     for run in sample.runs:
         history = History.read(path := folder / run["folder"] / folders.STATS)
         if not history and run["evaluations"] and run["size"]:
@@ -38,9 +41,17 @@ def read_curves(folder: Path, sample: Sample, last: int) -> Curves:
         if history:
             errors.append(np.minimum.accumulate(history["best_error"])[rows])
             sizes.append(history["mean_size"][rows])
-    error, size = (
-        np.array([quantile(runs or [generations * np.nan], share) for share in _QUARTILES])
-        for runs in (errors, sizes)
-    )
+            for name in history.statistics:
+                statistics[name].append(history[name][rows])
+
+    def quartiles(runs: list[np.ndarray]) -> np.ndarray:
+        return np.array([quantile(runs or [generations * np.nan], share) for share in _QUARTILES])
+
     solved = np.searchsorted(sorted(sample.solved_at), generations, "right") / len(sample.runs)
-    return Curves(generations, error, size, solved if sample.stops_when_solved else None)
+    return Curves(
+        generations,
+        quartiles(errors),
+        quartiles(sizes),
+        solved if sample.stops_when_solved else None,
+        {name: quartiles(runs) for name, runs in statistics.items()},
+    )

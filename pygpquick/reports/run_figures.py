@@ -40,6 +40,18 @@ def progress(history: History) -> Figure:
     return figure
 
 
+def statistics(history: History, names: Sequence[str]) -> Figure:
+    figure, panels = canvas.panels(len(names), gap=0.55)
+    generations = history["generation"]
+    for axes, name in zip(panels, names, strict=True):
+        rows = extremes(history[name], CURVE_POINTS)
+        curve = canvas.scale(axes, "y", history[name][rows])
+        is_sparse = len(rows) < 4 or np.isnan(curve).any()
+        axes.plot(generations[rows], curve, color=COLOURS[0], marker="o" if is_sparse else None)
+        canvas.by_generation(axes, canvas.shorten(name, 28), generations[-1])
+    return figure
+
+
 def shape(history: History) -> Figure:
     figure, (axes,) = canvas.panels(1, height=2.7, left=1.4)
     box = axes.get_position()

@@ -14,7 +14,7 @@ from pygpquick.io.text import read_text
 from pygpquick.io.yaml import read_document
 from pygpquick.problems.base import PROBLEMS, Problem
 from pygpquick.problems.finalisers import PREDICTIONS
-from pygpquick.reports import drawing, pareto, run_figures
+from pygpquick.reports import canvas, drawing, family_tree, pareto, run_figures
 from pygpquick.reports.page import Page
 from pygpquick.runner import folders, outcome
 from pygpquick.runner.history import History
@@ -130,6 +130,8 @@ def _evolution(page: Page, history: History, summary: dict[str, Any]) -> None:
     if len(history) > run_figures.CURVE_POINTS:
         caption += f" Of the {len(history):,} generations, each short stretch shows its extremes."
     page.figure("progress", run_figures.progress(history), caption)
+    for name, some in canvas.in_rows("statistics", list(history.statistics)):
+        page.figure(name, run_figures.statistics(history, some), "The config's statistics.")
     if "target" in summary and summary.get("front"):
         page.paragraph(_CURVE_AND_FRONT)
     caption = (
@@ -172,6 +174,8 @@ def _fill(page: Page) -> None:
         _evolution(page, history, summary)
     else:
         page.paragraph("No generation is complete, so there is nothing to plot.")
+    if "birth" in summary:
+        family_tree.add_family_tree(page, summary, population["size"])
     page.code(config, folded_under="Every setting")
 
 

@@ -1,7 +1,7 @@
 """The figures that compare the settings of one problem."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -64,8 +64,7 @@ def outcomes(
     return figure
 
 
-def _bands(axes: Any, curves: Sequence[Curves], measure: str) -> list[Any]:
-    bands = [getattr(each, measure) for each in curves]
+def _bands(axes: Any, curves: Sequence[Curves], bands: list[np.ndarray]) -> list[Any]:
     drawn, lines = canvas.scale(axes, "y", np.hstack(bands)), []
     parts = np.hsplit(drawn, np.cumsum([band.shape[1] for band in bands]))
     for each, (low, middle, high), colour in zip(curves, parts, COLOURS, strict=False):
@@ -75,21 +74,35 @@ def _bands(axes: Any, curves: Sequence[Curves], measure: str) -> list[Any]:
     return lines
 
 
+def _panels_with_legend(
+    count: int, samples: Sequence[Sample]
+) -> tuple[Figure, list[Any], Callable[[list[Any]], None]]:
+    """The function takes a line for each setting, and draws their legend."""
+    labels = [canvas.shorten(sample.label, 100) for sample in samples]
+    fitting = int(canvas.WIDTH / (0.5 + _LETTER * max(map(len, labels))))
+    rows = math.ceil(len(labels) / max(1, min(fitting, 4)))
+    figure, panels = canvas.panels(count, gap=0.55, below=0.1 + 0.16 * rows)
+
+    def add_legend(lines: list[Any]) -> None:
+        columns = math.ceil(len(labels) / rows)
+        legend = figure.legend(lines, ["-"] * len(lines), loc="lower center", ncols=columns)
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set_text(label)  # Given directly, one that begins with _ might be dropped.
+
+    return figure, panels, add_legend
+
+
 def progress(
     samples: Sequence[Sample],
     curves: Sequence[Curves],
     with_errors: bool = True,
     with_success: bool = True,
 ) -> Figure:
-    labels = [canvas.shorten(sample.label, 100) for sample in samples]
-    fitting = int(canvas.WIDTH / (0.5 + _LETTER * max(map(len, labels))))
-    rows = math.ceil(len(labels) / max(1, min(fitting, 4)))
-    columns = math.ceil(len(labels) / rows)
     solving = with_success and any(each.solved is not None and each.solved.any() for each in curves)
-    figure, panels = canvas.panels(with_errors + 1 + solving, gap=0.55, below=0.1 + 0.16 * rows)
+    figure, panels, add_legend = _panels_with_legend(with_errors + 1 + solving, samples)
     if with_errors:
-        _bands(panels[0], curves, "error")
-    lines = _bands(panels[int(with_errors)], curves, "size")
+        _bands(panels[0], curves, [each.error for each in curves])
+    lines = _bands(panels[int(with_errors)], curves, [each.size for each in curves])
     if solving:
         canvas.linear(panels[-1], "y", 0, 100)
         for each, colour in zip(curves, COLOURS, strict=False):
@@ -100,7 +113,17 @@ def progress(
     titles = ("Lowest error so far", "Mean size (nodes)", "Runs solved (%)")
     for axes, title in zip(panels, titles[not with_errors :], strict=False):
         canvas.by_generation(axes, title, max(each.generations[-1] for each in curves))
-    legend = figure.legend(lines, ["-"] * len(lines), loc="lower center", ncols=columns)
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(label)  # Given directly, one that begins with _ might be dropped.
+    add_legend(lines)
+    return figure
+
+
+def statistics(samples: Sequence[Sample], curves: Sequence[Curves], names: Sequence[str]) -> Figure:
+    """A setting that lacks one of them has no curve there."""
+    figure, panels, add_legend = _panels_with_legend(len(names), samples)
+    for axes, name in zip(panels, names, strict=True):
+        bands = [each.statistics.get(name, each.size * np.nan) for each in curves]
+        lines = _bands(axes, curves, bands)
+        last = max(each.generations[-1] for each in curves)
+        canvas.by_generation(axes, canvas.shorten(name, 28), last)
+    add_legend(lines)
     return figure

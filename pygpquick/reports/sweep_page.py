@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from pygpquick.io.csv_files import csv_text
 from pygpquick.reports import sweep_figures
-from pygpquick.reports.canvas import COLOURS
+from pygpquick.reports.canvas import COLOURS, in_rows
 from pygpquick.reports.curves import read_curves
 from pygpquick.reports.page import Page
 from pygpquick.sweeps import analysis, outcomes, summary
@@ -60,6 +60,12 @@ def _figures(page: Page, samples: Sequence[Sample], group: Group, suffix: str) -
             "rows or with other penalties."
         )
     page.figure(f"progress{suffix}", figure, caption + remark)
+    names = dict.fromkeys(name for each in curves for name in each.statistics)
+    for file_name, some in in_rows(f"statistics{suffix}", list(names)):
+        figure = sweep_figures.statistics(shown, curves, some)
+        page.figure(
+            file_name, figure, "The config's statistics, as medians and quartiles." + remark
+        )
 
 
 def _p(value: float) -> str:

@@ -7,19 +7,19 @@ import os
 import signal
 import threading
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from pygpquick.config.raw import RawConfig
 from pygpquick.config.schema import RunSetup, Stop, prepare
-from pygpquick.errors import InputError
+from pygpquick.errors import InputError, brief
 from pygpquick.io.progress import is_wanted
 from pygpquick.io.storage import settled
 from pygpquick.runner import checkpoint_file, folders
 from pygpquick.runner.checkpoints import CHANGEABLE, RunWriter, is_changeable, writing
 from pygpquick.runner.history import History, Stats
-from pygpquick.runner.loop import TERMINATED, Listener, Run
+from pygpquick.runner.loop import TERMINATED, Callback, Listener, Run
 from pygpquick.runner.progress import showing_progress
 from pygpquick.runner.report_files import withdraw_report
 from pygpquick.runner.results import Result, ResultNotSaved
@@ -53,30 +53,39 @@ def _evolve(
         )
 
 
-def _evolve_in_memory(setup: RunSetup, listener: Listener | None, workers: Workers) -> Result:
+def _evolve_in_memory(
+    setup: RunSetup, listener: Listener | None, workers: Workers, callback: Callback | None
+) -> Result:
     with opened(setup, workers) as run:
+        run.callback = callback
         # Workers must be let go before a signal has its usual effect.
         with contextlib.nullcontext() if workers == NO_WORKERS else stopping_on_signals(run):
             _evolve(run, run.history.append, listener)
         return run.result()
 
 
+@contextlib.contextmanager
+def saving_on_failure(folder: Path, run: Run, writer: RunWriter) -> Iterator[None]:
+    run.engine.caller.when_stuck = functools.partial(_end_without_caller, folder, run, writer)
+    try:
+        yield
+    except BaseException as error:  # A user's function may have failed for a passing reason.
+        if run.has_progressed and not isinstance(error, SecondInterrupt):
+            writer.save_progress()
+        raise
+    finally:
+        run.engine.caller.when_stuck = None  # so that no cycle delays freeing the run
+
+
 def evolve_in(folder: Path, run: Run, listener: Listener | None, resumed: bool = False) -> Result:
     """Take a run on from the folder's checkpoint, if it has one. The caller holds the lock."""
     with writing(folder, run, resumed) as writer, stopping_on_signals(run):
-        run.engine.caller.when_stuck = functools.partial(_end_without_caller, folder, run, writer)
-        try:
+        with saving_on_failure(folder, run, writer):
             _evolve(run, writer.add, listener, writer)
-        except BaseException as error:  # A user's function may have failed for a passing reason.
-            if run.has_progressed and not isinstance(error, SecondInterrupt):
-                writer.save_progress()
-            raise
-        finally:
-            run.engine.caller.when_stuck = None  # so that no cycle delays freeing the run
-        return _conclude(folder, run, writer)
+        return conclude(folder, run, writer)
 
 
-def _conclude(folder: Path, run: Run, writer: RunWriter) -> Result:
+def conclude(folder: Path, run: Run, writer: RunWriter) -> Result:
     writer.save()
     result = dataclasses.replace(run.result(), folder=folder)
     if run.has_progressed:
@@ -95,17 +104,40 @@ def _end_without_caller(folder: Path, run: Run, writer: RunWriter) -> None:
     writer.save_progress()
     if when_stuck:
         threading.Timer(_LAST_SECONDS, os._exit, [1]).start()  # The result may need that function.
-        result = _conclude(folder, run, writer)
+        result = conclude(folder, run, writer)
         for end in when_stuck:
             end(result, run.setup)
     elif run.stop_reason == TERMINATED:
         os._exit(128 + signal.SIGTERM)
 
 
-def _holds_work(run: Run | None) -> bool:
-    if run is None or not run.has_progressed:
+def _holds_work(run: Run) -> bool:
+    if not run.has_progressed:
         return False
     return run.engine.state.generation >= 0 or run.seconds >= _WORTH_KEEPING
+
+
+@contextlib.contextmanager
+def starting(folder: Path, setup: RunSetup, made: list[Run]) -> Iterator[None]:
+    """Set up and lock a new run's folder. The block adds its run to `made`.
+
+    If it fails before that has anything to lose, the folder is cleared again.
+    """
+    folders.require_vacant(folder)
+    folders.require_no_clash(folder, setup)
+    folders.make_folder(folder)
+    with contextlib.ExitStack() as after_unlocking, folders.locked(folder):
+        folders.make_room(folder, setup)
+        try:
+            folders.start(folder, setup)
+            yield
+        except (InputError, OSError):
+            if not any(map(_holds_work, made)):
+                folders.clear(folder, setup)
+                with contextlib.suppress(OSError):  # Windows deletes it only as it is released.
+                    (folder / folders.LOCK).unlink()
+                after_unlocking.callback(_remove_if_empty, folder)
+            raise
 
 
 def start_run(
@@ -113,28 +145,16 @@ def start_run(
     folder: Path | None,
     listener: Listener | None = None,
     workers: Workers = NO_WORKERS,
+    callback: Callback | None = None,
 ) -> Result:
     """Do a run. With a folder, the history is left in `stats.csv` rather than in the result."""
     if folder is None:
-        return _evolve_in_memory(setup, listener, workers)
-    folders.require_vacant(folder)
-    if setup.objectives[1:]:
-        folders.require_no_front(folder)
-    folders.make_folder(folder)
-    with contextlib.ExitStack() as after_unlocking, folders.locked(folder):
-        folders.make_room(folder, setup)
-        run: Run | None = None
-        try:
-            folders.start(folder, setup)
-            with opened(setup, workers) as run:
-                return evolve_in(folder, run, listener)
-        except (InputError, OSError):
-            if not _holds_work(run):
-                folders.clear(folder)
-                with contextlib.suppress(OSError):  # Windows deletes it only as it is released.
-                    (folder / folders.LOCK).unlink()
-                after_unlocking.callback(_remove_if_empty, folder)
-            raise
+        return _evolve_in_memory(setup, listener, workers, callback)
+    made: list[Run] = []
+    with starting(folder, setup, made), opened(setup, workers) as run:
+        made.append(run)
+        run.callback = callback
+        return evolve_in(folder, run, listener)
 
 
 def _remove_if_empty(folder: Path) -> None:
@@ -162,10 +182,15 @@ def reopen(folder: Path, changes: Mapping[str, Any]) -> RunSetup:
 
 
 def resume_run(
-    setup: RunSetup, folder: Path, listener: Listener | None = None, workers: Workers = NO_WORKERS
+    setup: RunSetup,
+    folder: Path,
+    listener: Listener | None = None,
+    workers: Workers = NO_WORKERS,
+    callback: Callback | None = None,
 ) -> Result:
     """Resume from the last checkpoint, or from the start if there is none."""
     with folders.locked(folder), opened(setup, workers) as run:
+        run.callback = callback
         return evolve_in(folder, run, listener, resumed=True)
 
 
@@ -183,6 +208,19 @@ def _for_the_caller(do_run: Callable[[], Result]) -> Result:
     return dataclasses.replace(result, history=History.read(result.folder / folders.STATS))
 
 
+def _require_callable(callback: Any) -> None:
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function of a generation, not {brief(callback)}.")
+
+
+def setup_of_call(
+    config: Any, seed: int | None, threads: int | None, overrides: Mapping[str, Any] | None
+) -> RunSetup:
+    given = {"seed": seed, "threads": threads}
+    stated = {key: value for key, value in given.items() if value is not None}
+    return prepare(RawConfig.of(config).set({**(overrides or {}), **stated}, "The call"))
+
+
 def run(
     config: Any,
     *,
@@ -193,22 +231,21 @@ def run(
     scheduler: Any = None,
     overrides: Mapping[str, Any] | None = None,
     progress: bool | None = None,
+    callback: Callback | None = None,
 ) -> Result:
     """Run a config: a file, the name of a shipped one, or a dict. Only `out` writes files.
 
     `overrides` sets dotted keys, as in {"population.size": 1000}. Programs are scored in
     `workers` processes if that is given, or through `scheduler`: the address of a Dask scheduler,
     or a `distributed.Client`. Neither changes the result. `progress` is shown by default only in
-    a notebook.
+    a notebook. `callback` is given each `Generation`, and stops the run by returning True.
     """
     folder = None if out is None else settled(out)
-    given = {
-        key: value for key, value in (("seed", seed), ("threads", threads)) if value is not None
-    }
-    setup = prepare(RawConfig.of(config).set({**(overrides or {}), **given}, "The call"))
+    _require_callable(callback)
+    setup = setup_of_call(config, seed, threads, overrides)
     shown = showing_progress(setup.config.stop, is_wanted(progress))
     with chosen(workers, scheduler) as where, shown as listener:
-        return _for_the_caller(lambda: start_run(setup, folder, listener, where))
+        return _for_the_caller(lambda: start_run(setup, folder, listener, where, callback))
 
 
 def resume(
@@ -218,10 +255,12 @@ def resume(
     scheduler: Any = None,
     overrides: Mapping[str, Any] | None = None,
     progress: bool | None = None,
+    callback: Callback | None = None,
 ) -> Result:
     """Carry on with the run in a folder. {"stop.generations": 200} extends a finished one."""
     path = settled(folder)
+    _require_callable(callback)
     setup = reopen(path, overrides or {})
     shown = showing_progress(setup.config.stop, is_wanted(progress))
     with chosen(workers, scheduler) as where, shown as listener:
-        return _for_the_caller(lambda: resume_run(setup, path, listener, where))
+        return _for_the_caller(lambda: resume_run(setup, path, listener, where, callback))

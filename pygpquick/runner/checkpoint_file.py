@@ -20,6 +20,7 @@ from pygpquick.evolution import snapshots
 from pygpquick.evolution.archive import BEST
 from pygpquick.evolution.engine import Engine
 from pygpquick.evolution.individual import BUILT, DROPPED, UNBUILT
+from pygpquick.evolution.population import allocate_case_errors
 from pygpquick.evolution.restore import Inconsistent, restore, restore_scores, restore_trees
 from pygpquick.io import storage
 from pygpquick.native.watching import watched
@@ -27,7 +28,7 @@ from pygpquick.native.watching import watched
 FORMAT = storage.FileFormat("checkpoint", b"\x89GPCHKP\n", 2)
 WORKING_BYTES = 140  # for each individual, while a checkpoint is written
 _WORTH_CLAIMING = 2**22  # A smaller checkpoint opens under any limit.
-_TYPES = ("<i8", "<f8", "<f4", "|b1")
+_TYPES = ("<i8", "<f8", "<f4", "|b1", "|u1")
 
 
 def write(path: Path, engine: Engine, header: dict[str, Any], durable: bool) -> None:
@@ -43,6 +44,16 @@ def read_header(path: Path) -> dict[str, Any]:
     with contextlib.suppress(OSError, ValueError, RecursionError), path.open("rb") as file:
         return storage.SealedReader(file, path, FORMAT).header
     return {}
+
+
+def make_room_for_told_cases(engine: Engine, path: Path) -> None:
+    """Only its checkpoint knows how many cases the caller of `tell` has."""
+    with contextlib.suppress(LookupError, TypeError, ValueError):  # Loading will say what is wrong.
+        shapes = {name: shape for name, _, shape in read_header(path)["arrays"]}
+        rows, cases = shapes.get("population.case_errors") or shapes["offspring.case_errors"]
+        if rows * cases <= path.stat().st_size:
+            for population in (engine.state.population, engine.state.offspring):
+                allocate_case_errors(population, cases)
 
 
 @contextlib.contextmanager

@@ -17,7 +17,8 @@ from pygpquick.config.schema import RunSetup, Stop
 from pygpquick.errors import InputError, brief
 from pygpquick.io import storage
 from pygpquick.runner import checkpoint_file, folders
-from pygpquick.runner.history import HEADER, Stats
+from pygpquick.runner.history import Stats
+from pygpquick.runner.history import header as header_line
 from pygpquick.runner.loop import Run
 from pygpquick.runner.results import FORMAT
 from pygpquick.runner.resuming import (
@@ -28,7 +29,7 @@ from pygpquick.runner.resuming import (
     trial_errors,
 )
 
-CHANGEABLE = ("stop", "checkpoint", "threads", "evaluation", "limits.memory")
+CHANGEABLE = ("stop", "checkpoint", "threads", "evaluation", "reuse_scores", "limits.memory")
 _FLUSH_SECONDS = 0.25
 _LEAST_WITHIN_GENERATION = 1.0  # seconds between checkpoints that pause a generation
 _MOST_SECONDS = 1e12
@@ -103,6 +104,10 @@ class RunWriter:
                 self._require_same(saved, reader)
                 self._run.seconds = float(header["seconds"])
                 length = header["stats_bytes"]
+                self._run.owes_row = header.get("owes_row") is True
+                self._run.statistics = {
+                    k: float(v) for k, v in header.get("statistics", {}).items()
+                }
                 if type(length) is not int or not 0 <= self._run.seconds < _MOST_SECONDS:
                     raise reader.damaged("its header is wrong")
             if not self._rows_end_at(length):
@@ -111,9 +116,11 @@ class RunWriter:
                     "Restore it from a copy."
                 )
             self._require_same_run(header)
+        if self._run.lineage:
+            self._run.lineage.open(self._folder / folders.LINEAGE)
         self._stats.truncate(length)
         self._stats.seek(length)
-        self._unwritten += b"" if length else HEADER.encode()
+        self._unwritten += b"" if length else header_line(self._run.history.statistics).encode()
         self._flush()
 
     def _require_same_run(self, header: dict[str, Any]) -> None:
@@ -137,6 +144,7 @@ class RunWriter:
             lines += piece.count(b"\n")
             length -= len(piece)
         expected = self._run.engine.state.generation + 2  # The header, and generation 0.
+        expected -= self._run.owes_row
         return length == 0 and piece.endswith(b"\n") and lines == expected
 
     def _require_same(self, saved: dict[str, Any], reader: storage.SealedReader) -> None:
@@ -187,6 +195,8 @@ class RunWriter:
         with self._warning_on_failure():
             self._move_on()
             self._flush(durable)
+            if self._run.lineage:
+                self._run.lineage.save(durable)
             if durable and not self._has_synced_inputs:
                 folders.sync_inputs(self._folder)
                 self._has_synced_inputs = True
@@ -201,6 +211,8 @@ class RunWriter:
                 "is_resumed": self._was_resumed or (self._is_resume and self._run.has_progressed),
                 "seconds": self._run.seconds,
                 "stats_bytes": self._stats.tell(),
+                "owes_row": self._run.owes_row,
+                "statistics": self._run.statistics,
             }
             path = self._folder / folders.CHECKPOINT
             checkpoint_file.write(path, self._run.engine, header, durable)
@@ -222,7 +234,7 @@ class RunWriter:
         config = self._new_config
         is_changed = config and config != (self._folder / folders.CONFIG).read_bytes()
         if is_changed or self._run.has_progressed:
-            folders.withdraw_result(self._folder, has_front=self._run.engine.front is not None)
+            folders.withdraw_result(self._folder, folders.lists_of(self._run.setup))
             if config and is_changed:
                 folders.write_config(self._folder, config)
             self._has_moved_on = True

@@ -1,49 +1,110 @@
 """`Evolution`: a run that the caller drives."""
 
+import contextlib
+import os
 import time
+import weakref
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
-from pygpquick.config.schema import prepare
+from pygpquick.config.schema import RunSetup
 from pygpquick.errors import InputError, brief
 from pygpquick.evaluation.batch import Batch
 from pygpquick.evolution.population import allocate_case_errors
 from pygpquick.evolution.settings import scored_objectives
+from pygpquick.io.storage import settled
 from pygpquick.native.threads import Halted
 from pygpquick.problems.external import External
+from pygpquick.runner.api import reopen, setup_of_call
 from pygpquick.runner.generation import Generation
-from pygpquick.runner.history import Stats
-from pygpquick.runner.loop import Run
 from pygpquick.runner.results import Result
+from pygpquick.runner.stepping import Stepper
 from pygpquick.trees.tree import Tree
+from pygpquick.workers.choosing import chosen
 
 
 class Evolution:
     """The run that a config describes. Iterating over it gives each `Generation` in turn.
 
     With the problem `external`, use `ask` and `tell` instead, and score the programs yourself.
-    `config` is a file, the name of a shipped config, or a dict. No file is written.
+    The arguments are those of `gp.run`. A folder is saved whenever a loop over it is left, and by
+    `close`, which a `with` block calls.
     """
 
-    def __init__(self, config: Any) -> None:
-        setup = prepare(config)
+    def __init__(
+        self,
+        config: Any,
+        *,
+        out: str | os.PathLike[str] | None = None,
+        seed: int | None = None,
+        threads: int | None = None,
+        workers: int | None = None,
+        scheduler: Any = None,
+        overrides: Mapping[str, Any] | None = None,
+    ) -> None:
+        folder = None if out is None else settled(out)
+        self._open(
+            setup_of_call(config, seed, threads, overrides), folder, False, workers, scheduler
+        )
+
+    @classmethod
+    def resume(
+        cls,
+        folder: str | os.PathLike[str],
+        *,
+        workers: int | None = None,
+        scheduler: Any = None,
+        overrides: Mapping[str, Any] | None = None,
+    ) -> "Evolution":
+        """The run in a folder, from its checkpoint on."""
+        evolution, path = cls.__new__(cls), settled(folder)
+        evolution._open(reopen(path, overrides or {}), path, True, workers, scheduler)
+        return evolution
+
+    def _open(
+        self, setup: RunSetup, folder: Path | None, is_resume: bool, workers: Any, scheduler: Any
+    ) -> None:
         self._is_external = isinstance(setup.config.problem, External)
+        if self._is_external and (workers is not None or scheduler is not None):
+            raise InputError("Only you can score the external problem, so it takes no workers.")
         self._batches: list[Batch] = []  # the one that waits for its scores, if any
         self._asked_at: float | None = None
-        self._run = Run(setup, _put_aside_in(self._batches) if self._is_external else None)
+        score_batch = _put_aside_in(self._batches) if self._is_external else None
+        with contextlib.ExitStack() as stack:
+            where = stack.enter_context(chosen(workers, scheduler))
+            self._stepper = Stepper(setup, folder, is_resume, where, score_batch, stack)
+        self._run = self._stepper.run
+        weakref.finalize(self, self._stepper.close)
 
     def __iter__(self) -> Iterator[Generation]:
         if self._is_external:
             raise InputError("Only you can score the external problem. Use `ask` and `tell`.")
-        while True:
-            made: list[Stats] = []
-            self._run.evolve(made.append, generations=1)
-            if not made:
-                return
-            self._run.history.append(made[0])
-            yield Generation(self._run.engine, made[0])
+        try:
+            while stats := self._stepper.step(generations=1):
+                yield self._run.generation(stats)
+        finally:
+            self._stepper.pause()
+
+    def inject(self, programs: Any) -> None:
+        """Have some trees, or their texts, take the places of children in the next generation.
+
+        They may use only the run's own primitives, and must be within its limits.
+        """
+        self._stepper.hold()
+        self._run.engine.injection.add(programs)
+
+    def close(self) -> None:
+        """Save the run to its folder, and let its workers go."""
+        self._stepper.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
 
     def ask(self) -> list[Tree]:
         """The programs that need a score: a generation's, or one in the steady state.
@@ -54,7 +115,7 @@ class Evolution:
             raise InputError('`ask` is for a config with "problem": "external".')
         if self._asked_at is None:
             self._batches.clear()
-            self._run.evolve(self._run.history.append)
+            self._stepper.step()
             if not self._batches:
                 return []
             self._asked_at = time.perf_counter()
@@ -79,7 +140,7 @@ class Evolution:
         batch.record(0, means, means == 0, table, others)
         self._run.seconds += time.perf_counter() - self._asked_at
         self._asked_at = None
-        self._run.evolve(self._run.history.append, generations=1)
+        self._stepper.step(generations=1)
 
     def _make_room_for_cases(self, table: np.ndarray) -> None:
         """If selection needs them. The first errors that are told say how many cases there are."""
@@ -101,7 +162,7 @@ class Evolution:
     @property
     def result(self) -> Result:
         """The outcome so far."""
-        return self._run.result()
+        return self._stepper.result
 
 
 def _put_aside_in(batches: list[Batch]) -> Callable[[Batch], None]:

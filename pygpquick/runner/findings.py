@@ -9,7 +9,9 @@ import numpy as np
 
 from pygpquick.evaluation.objectives import BUILT_IN
 from pygpquick.evolution.archive import BEST, front_slots
+from pygpquick.evolution.births import unfinished_birth
 from pygpquick.evolution.engine import Engine
+from pygpquick.evolution.hall_of_fame import ranked_slots
 from pygpquick.evolution.individual import SMALL
 from pygpquick.evolution.pareto import non_dominated
 from pygpquick.evolution.population import Population, column, copy_trees
@@ -17,7 +19,8 @@ from pygpquick.evolution.resampling import judged_population
 from pygpquick.native.callbacks import TooSlow
 from pygpquick.native.threads import ABANDONED
 from pygpquick.problems.base import FinalModel
-from pygpquick.runner.results import FrontMember
+from pygpquick.runner.lineage import Lineage
+from pygpquick.runner.results import FrontMember, HallMember
 from pygpquick.trees.tree import Tree
 
 _FAVOURED = 150
@@ -28,6 +31,7 @@ def _model(engine: Engine, population: Population, slot: int) -> FinalModel:
         copy_trees(population, np.array([slot]), engine.primitives)[0],
         float(population.objectives[slot, 0]),
         bool(column(population, "solved")[slot]),
+        birth=int(column(population, "born")[slot]),
     )
 
 
@@ -64,8 +68,10 @@ def best_judged_child(engine: Engine) -> FinalModel | None:
         return None
     if engine.front:
         with contextlib.suppress(MemoryError):
-            engine.front.offer(judged_population([child.tree], [score], engine.front.members))
-    return FinalModel(child.tree, score.error, score.solved)
+            judged = judged_population([child.tree], [score], engine.front.members)
+            column(judged, "born")[0] = child.birth
+            engine.front.offer(judged)
+    return child._replace(error=score.error, solved=score.solved)
 
 
 def final_front(
@@ -97,6 +103,29 @@ def final_front(
     points = np.array([member.objectives for _, member in found], float).reshape(-1, len(names))
     sizes = np.array([member.program.size for _, member in found], np.int64)
     return [found[row] for row in non_dominated(points, sizes)]
+
+
+def hall_of_fame(
+    engine: Engine, final: FinalModel, finalise: Callable[[FinalModel], FinalModel]
+) -> list[HallMember]:
+    """Its programs as a result reports them. The run's own answer is among them."""
+    if engine.hall_of_fame is None:
+        return []
+    slots = ranked_slots(engine.hall_of_fame).tolist()
+    models = [final, *(finalise(_model(engine, engine.hall_of_fame, slot)) for slot in slots)]
+    errors = {model.tree: model.error for model in reversed(models) if model.error < math.inf}
+    trees = dict.fromkeys(model.tree for model in models if model.tree in errors)
+    ranked = sorted(trees, key=lambda tree: (errors[tree], tree.size))
+    return [HallMember(tree, errors[tree]) for tree in ranked[: engine.hall_of_fame.size]]
+
+
+def lineage(engine: Engine, rows: np.ndarray, best: FinalModel | None) -> Lineage:
+    state, names = engine.state, [operator.name for operator in engine.config.operators]
+    birth = best.birth if best else -1
+    if birth < len(rows):
+        return Lineage(rows, state.population.size, names, birth)
+    slot = int(np.flatnonzero(column(state.offspring, "born") == birth)[0])
+    return Lineage(rows, state.population.size, names, birth, unfinished_birth(state, slot))
 
 
 def size_error_front(engine: Engine) -> list[Tree]:

@@ -9,7 +9,7 @@ import os
 import re
 import shutil
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,20 +22,19 @@ from pygpquick.evolution.front import LONGEST_LISTED
 from pygpquick.io import storage
 from pygpquick.io.csv_files import write_csv
 from pygpquick.plugins import loading
-from pygpquick.problems.finalisers import PREDICTIONS
+from pygpquick.problems.finalisers import PREDICTIONS, PREDICTIONS_HEADER
 from pygpquick.runner.report_files import REPORT, withdraw_report
 from pygpquick.runner.results import FORMAT, Result
 from pygpquick.trees.tree import Tree
 
 CONFIG, STATS, SUMMARY, CHECKPOINT = "config.yaml", "stats.csv", "summary.json", "checkpoint.gpc"
 BEST_TEXT, BEST_BINARY, INPUTS, LOCK = "best.txt", "best.gpt", "inputs", ".lock"
-FRONT = "front.csv"
-_FRONT_FILES = re.compile(r"front\.csv|front-\d+\.gpt")
+LINEAGE = "lineage.gpl"
+FRONT, HALL_OF_FAME = "front", "hall_of_fame"  # lists of programs: a CSV file, and any big trees
 _OURS = (CONFIG, STATS, SUMMARY, CHECKPOINT, BEST_TEXT, BEST_BINARY, INPUTS)
 _DRAFT = re.compile(r"\..+\.(yaml|csv|json|gpc|gpt|txt|html|sha256)\.[0-9a-f]{8}\.part")
 _STARTING = ".starting"  # It is there until the run has something to lose.
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL)
-_PREDICTED = b"set,actual,predicted"
 _ALSO_TAKEN = ("results.csv", REPORT, PREDICTIONS)
 _BANNER = RUN_BANNER.format(FORMAT) + "\n"
 LONGEST_TEXT = 10**6  # nodes
@@ -134,20 +133,29 @@ def require_vacant(folder: Path) -> None:
             raise InputError(f"{folder} already holds {name}. Choose another folder.")
 
 
-def _front_files(folder: Path) -> list[Path]:
-    return [path for path in folder.glob("front*") if _FRONT_FILES.fullmatch(path.name)]
+def lists_of(setup: RunSetup) -> list[str]:
+    is_wanted = {FRONT: setup.objectives[1:], HALL_OF_FAME: setup.config.hall_of_fame}
+    return [name for name in is_wanted if is_wanted[name]]
 
 
-def require_no_front(folder: Path) -> None:
-    """For a run with several objectives, which would overwrite these."""
-    if taken := _front_files(folder):
+def _files_of_list(folder: Path, name: str) -> list[Path]:
+    pattern = re.compile(rf"{name}(\.csv|-\d+\.gpt)")
+    return [path for path in folder.glob(f"{name}*") if pattern.fullmatch(path.name)]
+
+
+def require_no_clash(folder: Path, setup: RunSetup) -> None:
+    """Refuse a folder that has files which only this run's settings would overwrite."""
+    taken = [path for name in lists_of(setup) for path in _files_of_list(folder, name)]
+    if setup.config.lineage and os.path.lexists(folder / LINEAGE) and not _has_not_started(folder):
+        taken.append(folder / LINEAGE)
+    if taken:
         raise InputError(f"{folder} already holds {taken[0].name}. Choose another folder.")
 
 
-def clear(folder: Path) -> None:
+def clear(folder: Path, setup: RunSetup) -> None:
     """Undo `start`, for a run that could not get going."""
     shutil.rmtree(folder / INPUTS, ignore_errors=True)
-    for name in (*_OURS, _STARTING):
+    for name in (*_OURS, *[LINEAGE] * setup.config.lineage, _STARTING):
         (folder / name).unlink(missing_ok=True)
 
 
@@ -156,7 +164,7 @@ def make_room(folder: Path, setup: RunSetup) -> None:
     if _has_not_started(folder):
         if any(path.is_relative_to(folder / INPUTS) for path in setup.files().values()):
             raise InputError(f"{folder} holds this very run. Use `pygpquick resume {folder}`.")
-        clear(folder)
+        clear(folder, setup)
     require_vacant(folder)
 
 
@@ -229,19 +237,21 @@ def write_best(folder: Path, best: Tree) -> None:
         (folder / BEST_TEXT).unlink(missing_ok=True)
 
 
-def _write_front(folder: Path, result: Result) -> None:
+def _write_list(
+    folder: Path, name: str, columns: Sequence[str], members: Iterable[tuple[Tree, Sequence[float]]]
+) -> None:
     """A program that is too long for a cell has a file of its own, which the cell names."""
-    stale = set(_front_files(folder)) - {folder / FRONT}
+    stale = set(_files_of_list(folder, name)) - {folder / f"{name}.csv"}
     rows = []
-    for number, (program, objectives) in enumerate(result.front, 1):
+    for number, (program, values) in enumerate(members, 1):
         if program.size <= LONGEST_LISTED:
             cell = str(program)
         else:
-            cell = f"front-{number}.gpt"
+            cell = f"{name}-{number}.gpt"
             program.save(folder / cell)
             stale.discard(folder / cell)
-        rows.append(dict(zip(result.objectives, objectives, strict=True)) | {"program": cell})
-    write_csv(folder / FRONT, rows, [*result.objectives, "program"])
+        rows.append(dict(zip(columns, values, strict=True)) | {"program": cell})
+    write_csv(folder / f"{name}.csv", rows, [*columns, "program"])
     for path in stale:
         path.unlink()
 
@@ -249,15 +259,16 @@ def _write_front(folder: Path, result: Result) -> None:
 def has_own_predictions(folder: Path) -> bool:
     """`pygpquick predict` may have been told to write to a file of that name."""
     with contextlib.suppress(OSError), (folder / PREDICTIONS).open("rb") as file:
-        return file.read(len(_PREDICTED)) == _PREDICTED
+        return file.read(len(PREDICTIONS_HEADER)) == PREDICTIONS_HEADER.encode()
     return False
 
 
-def withdraw_result(folder: Path, has_front: bool) -> None:
+def withdraw_result(folder: Path, lists: Sequence[str] = (FRONT, HALL_OF_FAME)) -> None:
     """Once a run moves on, these files would tell of an earlier stop."""
     (folder / SUMMARY).unlink(missing_ok=True)
-    for path in _front_files(folder) if has_front else ():
-        path.unlink()
+    for name in lists:
+        for path in _files_of_list(folder, name):
+            path.unlink()
     if has_own_predictions(folder):
         (folder / PREDICTIONS).unlink()
     withdraw_report(folder)
@@ -268,7 +279,10 @@ def write_result(folder: Path, result: Result) -> None:
     if result.best:
         write_best(folder, result.best)
     if result.objectives[1:]:
-        _write_front(folder, result)
+        _write_list(folder, FRONT, result.objectives, result.front)
+    if result.hall_of_fame:
+        members = ((program, [error]) for program, error in result.hall_of_fame)
+        _write_list(folder, HALL_OF_FAME, ["error"], members)
     for name, text in result.files.items():
         if name != PREDICTIONS or has_own_predictions(folder) or not (folder / name).exists():
             storage.write_text(folder / name, text)

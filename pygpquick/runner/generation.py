@@ -1,4 +1,4 @@
-"""One generation, as an `Evolution` hands it out."""
+"""One generation, as an `Evolution`, a statistic and a callback are given it."""
 
 import numpy as np
 
@@ -9,11 +9,22 @@ from pygpquick.runner.history import Stats
 from pygpquick.trees.batch import Trees
 from pygpquick.trees.tree import Tree
 
-_COPIED_NODES = 2**24  # A population up to this size is copied as its generation is handed out.
+_KEPT_NODES = 2**24
+
+
+def population_to_keep(engine: Engine) -> Trees | None:
+    """A copy of the engine's population, unless that is too big."""
+    if engine.stats.total_size > _KEPT_NODES or engine.has_dropped_individuals:
+        return None
+    return _copy(engine, np.arange(engine.state.population.size * (engine.state.generation >= 0)))
+
+
+def _copy(engine: Engine, slots: np.ndarray) -> Trees:
+    return copy_trees(engine.state.population, slots, engine.primitives)
 
 
 class Generation:
-    """One step of an `Evolution`: its `stats`, and its `population` with their `errors`.
+    """One step of a run: its `stats`, and its `population` with their `errors`.
 
     `objectives` has a row for each program.
     """
@@ -22,27 +33,30 @@ class Generation:
         self.stats = stats
         self.errors: np.ndarray = engine.state.population.errors.copy()
         self.objectives: np.ndarray = engine.state.population.objectives.copy()
-        self._engine = engine
-        self._births = engine.state.births
+        self._engine: Engine | None = engine
         self._best = engine.stats.best_slot
-        self._population = self._copy() if engine.stats.total_size <= _COPIED_NODES else None
+        self._population: Trees | None = None
 
-    def _copy(self) -> Trees:
-        slots = np.arange(self.errors.size)
-        return copy_trees(self._engine.state.population, slots, self._engine.primitives)
+    def detach(self) -> None:
+        """The run calls this before it moves on."""
+        if self._engine and self._population is None:
+            self._population = population_to_keep(self._engine)
+        self._engine = None
 
     @property
     def population(self) -> Trees:
         """Its programs, in the order of `errors`."""
         if self._population is None:
-            if self._engine.state.births != self._births or self._engine.has_dropped_individuals:
+            if self._engine is None:
                 raise InputError(
                     "This population was too big to keep. Read it before the next generation."
                 )
-            self._population = self._copy()
+            self._population = _copy(self._engine, np.arange(self.errors.size))
         return self._population
 
     @property
     def best(self) -> Tree:
         """This generation's lowest error; of equals, the smallest."""
+        if self._engine:
+            return _copy(self._engine, np.array([self._best]))[0]
         return self.population[self._best]

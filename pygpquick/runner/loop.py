@@ -4,8 +4,11 @@ import contextlib
 import math
 import threading
 import time
+import weakref
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from pygpquick.config.schema import RunSetup
 from pygpquick.core import registry
@@ -27,14 +30,19 @@ from pygpquick.runner.findings import (
     best_scored,
     favoured_programs,
     final_front,
+    hall_of_fame,
+    lineage,
     operator_counts,
     size_error_front,
 )
+from pygpquick.runner.generation import Generation, population_to_keep
 from pygpquick.runner.history import History, Stats
+from pygpquick.runner.lineage import LineageWriter
 from pygpquick.runner.results import Front, Result, front_of_one
 from pygpquick.trees.tree import Tree
 
 Listener = Callable[[Stats], object]
+Callback = Callable[[Generation], object]
 INTERRUPTED, TERMINATED = "interrupted", "terminated"
 _SIGNALLED = (INTERRUPTED, TERMINATED)
 _MEMORY_SHARE = 0.85
@@ -75,7 +83,12 @@ class Run:
                 config.threads,
                 score_batch,
             )
-        self.history = History()  # Whoever drives the run may fill it, or a file instead.
+        self.history = History(config.statistic_names)  # Its driver may fill it, or a file instead.
+        self.lineage = LineageWriter(self.engine.state) if config.lineage else None
+        self.callback: Callback | None = None
+        self.statistics: dict[str, float] = {}  # of the last row
+        self.owes_row = False  # whether the last generation has yet to be measured
+        self._lent: Callable[[], Generation | None] = lambda: None  # a weak reference
         self.stop_reason: str | None = None
         self.stop_requests: list[Callable[[], str | None]] = []  # Each may give a reason to halt.
         self.seconds = 0.0  # spent evolving
@@ -83,6 +96,9 @@ class Run:
         self._cases = config.problem.case_count
         with registry.using(setup.components):
             self._reserved_seconds = config.problem.reserved_seconds(config.stop.seconds or 0.0)
+            self._measurers = {
+                each.name: each.measurer(self.engine, config.problem) for each in config.statistics
+            }
         self._started: float | None = None  # when this process began to evolve
         self._last_evaluated = math.inf  # the last generation that scored a program
         self._result: tuple[object, Result] | None = None
@@ -107,6 +123,7 @@ class Run:
                 made = 0
                 while made < generations and (stats := self._next_generation(checkpoints)):
                     listener(stats)
+                    self._call_back(stats)
                     made += 1
 
         if self._evolving.locked():
@@ -130,15 +147,40 @@ class Run:
         halt = self.engine.state.halt
         halt[0] = halt[0] or HALTED
 
-    def _next_generation(self, checkpoints: Checkpoints | None) -> Stats | None:
-        """Make a generation and return its row, or None once the run has stopped."""
+    def check_goal(self) -> None:
         if (reason := self._goal_reached()) and self.stop_reason not in _SIGNALLED:
             self.stop_reason = reason
+
+    def generation(self, stats: Stats) -> Generation:
+        """The one that has just ended. Its programs are copied only if they are read or kept."""
+        if (generation := self._lent()) is None:
+            generation = Generation(self.engine, stats)
+            self._lent = weakref.ref(generation)
+        generation.stats = stats  # A statistic may have failed on it before.
+        return generation
+
+    def _call_back(self, stats: Stats) -> None:
+        if self.callback:
+            answer = self.engine.caller.call(self.callback, self.generation(stats))
+            if answer is True or answer is np.True_:
+                self.stop_reason = self.stop_reason or "callback"
+
+    def _next_generation(self, checkpoints: Checkpoints | None) -> Stats | None:
+        """Make a generation and return its row, or None once the run has stopped."""
+        if self.owes_row:
+            return self._row()
+        self.check_goal()
         if not self.engine.awaits_survival:
             self._watch_clock()
         state = self.engine.state
         while not self.stop_reason:
+            if generation := self._lent():
+                generation.detach()
+                self._lent = lambda: None
             if self._advance():
+                self.owes_row = True
+                if self.lineage:
+                    self.lineage.take()
                 return self._row()
             if state.halt[0] or not (state.pause[0] and checkpoints):
                 break
@@ -170,7 +212,7 @@ class Run:
         if now.scored_nodes > before.scored_nodes:
             self._last_evaluated = state.generation
         rate = self._cases / max(now.seconds - before.seconds, 1e-9)
-        return Stats(
+        stats = Stats(
             generation=state.generation,
             evaluations=state.evaluations,
             **describe(state.population, self.engine.stats),
@@ -178,6 +220,10 @@ class Run:
             executed_gpops_per_second=round((now.executed_nodes - before.executed_nodes) * rate),
             equivalent_gpops_per_second=round((now.scored_nodes - before.scored_nodes) * rate),
         )
+        for name, measure in self._measurers.items():
+            stats[name] = self.statistics[name] = measure(lambda: self.generation(stats))
+        self.owes_row = False
+        return stats
 
     def _progress(self) -> tuple[int, int, int]:
         state = self.engine.state
@@ -213,7 +259,7 @@ class Run:
         elif stop.generations is None and stop.evaluations is not None and self._is_stalled():
             reason = "stalled"
         if stop.solved and self.is_solved:
-            found = column(state.archive, "born")[BEST] // state.population.size
+            found = self.engine.best_found_in
             if reason or not stop.after_solved or state.generation >= found + stop.after_solved:
                 return "solved"
         return reason
@@ -282,6 +328,14 @@ class Run:
             seconds = max(config.stop.seconds - self._seconds_spent(), self._reserved_seconds)
         return Budget(seconds, config.limits.size or LARGEST)
 
+    def _without_search(self, model: FinalModel) -> FinalModel:
+        """A program as the result would give it, with no time spent improving it."""
+        problem = self.setup.config.problem
+        if not problem.searches_at_the_end:
+            return problem.finalise(model, [], self._budget())
+        tree = problem.as_model(model.tree)
+        return FinalModel(tree, problem.error_of_model(tree), False)
+
     def _make_result(self) -> Result:
         engine, problem = self.engine, self.setup.config.problem
         started = time.perf_counter()
@@ -318,4 +372,8 @@ class Run:
             files=final.files,
             objectives=names,
             front=members if engine.front else front_of_one(final.tree, final.error),
+            hall_of_fame=hall_of_fame(engine, final, self._without_search),
+            lineage=lineage(engine, self.lineage.rows(), best) if self.lineage else None,
+            statistics=dict(self.statistics),
+            kept_population=population_to_keep(engine),
         )

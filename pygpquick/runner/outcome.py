@@ -14,6 +14,7 @@ _REASONS = {
     "stalled": "Stopped, as every child had long been a copy,",
     "seconds": "Reached stop.seconds",
     "memory": "Stopped at the memory limit, limits.memory,",
+    "callback": "Stopped by the callback",
     "interrupted": "Interrupted",
     "terminated": "Terminated",
     None: "Still going",

@@ -23,15 +23,19 @@ def _digest(contents: bytes) -> str:
 
 
 class ReportFiles:
-    """A new report's files, in place of the last one's. Names are relative to the folder."""
+    """A new report's files, in place of the last one's. Names are relative to the folder.
 
-    def __init__(self, folder: Path) -> None:
+    Files that are written at another time than the report have a list of their own.
+    """
+
+    def __init__(self, folder: Path, list_name: str = _LIST) -> None:
         self._folder = folder
+        self._list = folder / list_name
         self._new: list[tuple[str, str]] = []
-        if (folder / _LIST).is_file():
-            self._old = _LINE.findall((folder / _LIST).read_text("ascii", "replace"))
+        if self._list.is_file():
+            self._old = _LINE.findall(self._list.read_text("ascii", "replace"))
         else:
-            names = migrations.unlisted_report(folder)
+            names = migrations.unlisted_report(folder) if list_name == _LIST else []
             self._old = [(_digest((folder / name).read_bytes()), name) for name in names]
 
     @property
@@ -44,7 +48,7 @@ class ReportFiles:
         return path.is_file() and (_digest(path.read_bytes()), name) in self._old
 
     def _write_list(self, entries: list[tuple[str, str]]) -> None:
-        storage.write_text(self._folder / _LIST, "".join(f"{d}  {name}\n" for d, name in entries))
+        storage.write_text(self._list, "".join(f"{d}  {name}\n" for d, name in entries))
 
     def write(self, name: str, contents: bytes) -> str:
         """Write a file, and return its name. If the user has one of that name, it gets a number."""
@@ -71,7 +75,7 @@ class ReportFiles:
             self._write_list(self._new)
 
 
-def withdraw_report(folder: Path) -> None:
+def withdraw_report(folder: Path, list_name: str = _LIST) -> None:
     """For a run or a sweep that moves on, so that its report would tell of an earlier state."""
     with contextlib.suppress(OSError):  # Windows refuses while a viewer has a file open.
-        ReportFiles(folder).remove_old()
+        ReportFiles(folder, list_name).remove_old()

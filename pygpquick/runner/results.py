@@ -1,15 +1,18 @@
 """What a run gives back."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pygpquick import migrations
+from pygpquick.errors import InputError
 from pygpquick.io import markup
 from pygpquick.io.frames import data_frame
 from pygpquick.runner.history import History
+from pygpquick.runner.lineage import Lineage
+from pygpquick.trees.batch import Trees
 from pygpquick.trees.tree import Tree
 from pygpquick.version import __version__
 
@@ -22,6 +25,13 @@ class FrontMember(NamedTuple):
 
     program: Tree
     objectives: tuple[float, ...]
+
+
+class HallMember(NamedTuple):
+    """One of a run's best distinct programs."""
+
+    program: Tree
+    error: float
 
 
 class Front(list[FrontMember]):
@@ -58,6 +68,10 @@ class Result:
     - `history`: a `History` of the generations.
     - `operators`: for each, its `name`, and how often it was `used`, `improved` and `failed`.
     - `front`: a `Front`, with `best` first. `objectives` names its numbers.
+    - `population`: the last generation's programs, as `Trees`.
+    - `hall_of_fame`: the best distinct programs, each with a `program` and an `error`.
+    - `lineage`: a `Lineage`, or None.
+    - `statistics`: the last generation's value of each of the config's.
     - `folder`: where its files are, or None.
     - `extra_summary`, `files`: what the problem adds to `summary` and to the folder, by name.
     """
@@ -77,6 +91,19 @@ class Result:
     files: Mapping[str, str] = field(default_factory=dict, repr=False)
     objectives: tuple[str, ...] = field(default=("error",), repr=False)
     front: Front = field(default_factory=Front, repr=False)
+    hall_of_fame: Sequence[HallMember] = field(default=(), repr=False)
+    lineage: Lineage | None = field(default=None, repr=False, compare=False)
+    statistics: Mapping[str, float] = field(default_factory=dict, repr=False)
+    kept_population: Trees | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def population(self) -> Trees:
+        if self.kept_population is None:
+            raise InputError(
+                "This population was too big to keep, or is from an earlier release. Read "
+                "generation.population in a callback."
+            )
+        return self.kept_population
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -94,6 +121,10 @@ class Result:
                 for program, objectives in self.front
             ]
             summary |= {"objectives": list(self.objectives), "pareto_front": front}
+        if self.statistics:
+            summary["statistics"] = dict(self.statistics)
+        if self.lineage is not None:
+            summary["birth"] = self.lineage.best
         return _finite(summary | {"operators": self.operators} | dict(self.extra_summary))
 
     def __getstate__(self) -> dict[str, Any]:

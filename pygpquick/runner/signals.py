@@ -44,6 +44,7 @@ def _overhear(run: Run, reasons: dict[int, str], undoing: contextlib.ExitStack) 
         return None
 
     run.stop_requests.append(reason)
+    undoing.callback(run.stop_requests.remove, reason)
 
 
 @contextlib.contextmanager

@@ -60,9 +60,8 @@ def _spread(setup: RunSetup, workers: Workers, stack: contextlib.ExitStack) -> R
     return run
 
 
-@contextlib.contextmanager
-def opened(setup: RunSetup, workers: Workers = NO_WORKERS) -> Iterator[Run]:
-    """A new run, which has its own components and its workers until the block ends."""
+def make_run(setup: RunSetup, workers: Workers, stack: contextlib.ExitStack) -> Run:
+    """A new run, which has its workers until the stack is closed."""
     if workers != NO_WORKERS and setup.config.population.model == "steady_state":
         warnings.warn(
             "In the steady state each birth waits for the last, and workers cannot help. "
@@ -76,11 +75,19 @@ def opened(setup: RunSetup, workers: Workers = NO_WORKERS) -> Iterator[Run]:
             stacklevel=1,
         )
         workers = NO_WORKERS
-    with registry.using(setup.components), contextlib.ExitStack() as stack:
+    with registry.using(setup.components), contextlib.ExitStack() as own:
         try:
-            run = None if workers == NO_WORKERS else _spread(setup, workers, stack)
+            run = None if workers == NO_WORKERS else _spread(setup, workers, own)
         except NotSent as reason:
-            stack.close()
+            own.close()
             warnings.warn(f"{reason} {_IN_PROCESS}", stacklevel=1)
             run = None
-        yield run or Run(setup)
+        stack.enter_context(own.pop_all())
+        return run or Run(setup)
+
+
+@contextlib.contextmanager
+def opened(setup: RunSetup, workers: Workers = NO_WORKERS) -> Iterator[Run]:
+    """A new run, which has its own components and its workers until the block ends."""
+    with registry.using(setup.components), contextlib.ExitStack() as stack:
+        yield make_run(setup, workers, stack)

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import importlib.util
 import os
 import tempfile
 import warnings
@@ -11,15 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from pygpquick.config.raw import RawConfig
-from pygpquick.errors import InputError, how_to_install
 from pygpquick.io import markup
 from pygpquick.io import progress as progress_line
-from pygpquick.io.csv_files import write_csv
+from pygpquick.io.csv_files import csv_text, write_csv
 from pygpquick.io.frames import data_frame
 from pygpquick.io.storage import settled
 from pygpquick.runner import folders
-from pygpquick.runner.report_files import withdraw_report
-from pygpquick.sweeps import analysis, belonging, cluster, local, outcomes, summary
+from pygpquick.runner.report_files import ReportFiles, withdraw_report
+from pygpquick.sweeps import analysis, belonging, cluster, local, outcomes, paper_table, summary
 from pygpquick.sweeps.design import Design, read_design
 from pygpquick.sweeps.jobs import Work
 from pygpquick.sweeps.manifest import RESULTS, Manifest, adopt_folder, as_begun, require_usable
@@ -27,6 +25,7 @@ from pygpquick.sweeps.outcomes import Row
 from pygpquick.sweeps.run_folders import record_failure
 from pygpquick.workers.choosing import Workers, chosen
 
+_TABLE_LIST = ".table.sha256"
 Listener = Callable[[int, int, int], object]  # runs that are over, those that failed, and all
 
 
@@ -50,9 +49,15 @@ class SweepResult:
 
     def comparisons(self) -> list[dict[str, Any]]:
         """The effect size and p-value for each pair of settings, as in `comparisons.csv`."""
-        if not importlib.util.find_spec("scipy"):
-            raise InputError(f"The tests need SciPy. {how_to_install('plot')}")
         return analysis.as_rows(pair for group in self._groups for pair in analysis.compare(group))
+
+    def table(self) -> list[dict[str, Any]]:
+        """The rows of `table.csv`: medians, quartiles, successes, and tests against the first."""
+        return paper_table.table_rows(self._groups)
+
+    def to_latex(self) -> str:
+        """The same table, as in `table.tex`."""
+        return paper_table.as_latex(self.table())
 
     def to_frame(self) -> Any:
         """A pandas data frame, with a row for each run."""
@@ -93,6 +98,7 @@ def _do_missing(work: Work, workers: Workers, listener: Listener) -> None:
     if not missing:
         return
     withdraw_report(work.folder)
+    withdraw_report(work.folder, _TABLE_LIST)
     if workers.client is None:
         endings = local.run_here(work, missing, workers.processes)
     else:
@@ -105,10 +111,19 @@ def _do_missing(work: Work, workers: Workers, listener: Listener) -> None:
             listener(over, failed, len(jobs))
 
 
-def _write_results(path: Path, rows: list[Row]) -> None:
+def _write_table(folder: Path, result: SweepResult) -> None:
+    rows, files = result.table(), ReportFiles(folder, _TABLE_LIST)
+    if rows:
+        files.write("table.csv", csv_text(rows).encode(errors="replace"))
+        files.write("table.tex", paper_table.as_latex(rows).encode(errors="replace"))
+    files.remove_old()
+
+
+@contextlib.contextmanager
+def _warning_on_failure(path: Path) -> Iterator[None]:
     """On Windows a file cannot be replaced while a spreadsheet has it open."""
     try:
-        write_csv(path, rows)
+        yield
     except OSError as error:
         warnings.warn(
             f"{path} could not be written: {error.strerror}. The same sweep into the same folder "
@@ -118,7 +133,11 @@ def _write_results(path: Path, rows: list[Row]) -> None:
 
 
 def run_sweep(
-    design: Design, folder: Path, workers: Workers, listener: Listener = lambda *counts: None
+    design: Design,
+    folder: Path,
+    workers: Workers,
+    listener: Listener = lambda *counts: None,
+    with_table: bool = True,
 ) -> SweepResult:
     """Do what the folder lacks. However that ends, `results.csv` has every run that is over."""
     require_usable(folder)
@@ -135,7 +154,11 @@ def run_sweep(
         finally:
             result = read_result(folder, manifest)
             if result.rows:
-                _write_results(folder / RESULTS, result.rows)
+                with _warning_on_failure(folder / RESULTS):
+                    write_csv(folder / RESULTS, result.rows)
+        if with_table:
+            with _warning_on_failure(folder / "table.csv"):
+                _write_table(folder, result)
     return result
 
 
@@ -167,7 +190,7 @@ def sweep(
             with tempfile.TemporaryDirectory(
                 prefix="pygpquick-", ignore_cleanup_errors=True
             ) as scratch:
-                result = run_sweep(design, Path(scratch), where, listener)
+                result = run_sweep(design, Path(scratch), where, listener, with_table=False)
             result = dataclasses.replace(result, folder=None)
     if failures := result.failures:
         counts = f"{len(failures):,} of {len(result.rows):,} runs failed"

@@ -48,7 +48,7 @@ def _progress_in(folder: Path) -> Files:
     """What a run needs to go on."""
     if not (folder / folders.CHECKPOINT).exists():
         return {}
-    paths = (folder / name for name in (folders.STATS, folders.CHECKPOINT))
+    paths = (folder / name for name in (folders.STATS, folders.LINEAGE, folders.CHECKPOINT))
     return {path.name: path.read_bytes() for path in paths if path.exists()}
 
 
@@ -68,7 +68,7 @@ def receive(folder: Path, sent: Files, returned: Returned) -> str | None:
             if returned.started_again or _progress_in(folder) != sent:
                 run_folders.set_aside(folder, run_folders.outputs(folder))
             if returned.files.get(folders.CHECKPOINT) != sent.get(folders.CHECKPOINT):
-                folders.withdraw_result(folder, has_front=True)
+                folders.withdraw_result(folder)
             _write(folder, returned.files)
     except InputError as error:  # Someone is resuming it here.
         _write(run_folders.new_place_aside(folder), returned.files)

@@ -78,7 +78,7 @@ def _scoring_plugins(setup: RunSetup) -> list[str]:
     problem = setup.config.problem
     keys = [(PROBLEMS.kind, problem.name)]
     if isinstance(problem, Regression):
-        keys.append((FITNESSES.kind, problem.fitness))
+        keys.append((FITNESSES.kind, problem.fitness.name))
     files = list(enumerate(setup.by_plugin))
     defining = [index for index, added in files if any(key in added for key in keys)]
     helping = [index for index, added in files if defining and not added]

@@ -18,7 +18,7 @@ _OF_PROGRESS = ("avoid_poles", "resample", "sample")  # They change the errors i
 
 def _methods(entry: Entry) -> tuple[str, ...]:
     """A user's own problem may have an option of the same name, which could mean anything."""
-    if not all(f"problem.{name}" in entry.identity for name in ("fitness", *_REGRESSION_METHODS)):
+    if not all(f"problem.{name}" in entry.identity for name in _REGRESSION_METHODS):
         return ()
     return _REGRESSION_METHODS + (_TABLE_METHODS if entry.problem == "table" else ())
 

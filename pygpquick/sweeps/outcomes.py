@@ -21,6 +21,13 @@ _FRONT = "front"  # A row holds it only until its hypervolume is known.
 _SCORES = ("train_", "test_")  # A problem's own measures, such as test_r2, begin so.
 
 
+def _statistics(summary: dict[str, Any], taken: list[str]) -> Row:
+    """The last generation's. A name that another column has, such as test_error, gets a prefix."""
+    values = summary.get("statistics")
+    items = values.items() if isinstance(values, dict) else ()
+    return {f"last_{name}" if name in taken else name: value for name, value in items}
+
+
 def _read_row(folder: Path, manifest: Manifest, job: SweepRun) -> Row | None:
     entry, place = manifest.settings[job.setting], manifest.place(job)
     row = {"setting": entry.name, **entry.cells, "seed": job.seed, **dict.fromkeys(MEASURES)}
@@ -37,7 +44,8 @@ def _read_row(folder: Path, manifest: Manifest, job: SweepRun) -> Row | None:
         }
         row |= measures | {"stop_reason": summary["stop_reason"], "failure": None}
         front = {_FRONT: read_front(summary)} if "pareto_front" in summary else {}
-        return row | {"folder": place.as_posix()} | scores | front
+        row |= {"folder": place.as_posix()} | scores
+        return row | _statistics(summary, taken=[*row, _FRONT, HYPERVOLUME, REFERENCE]) | front
     if (folder / place / FAILURE).exists():
         reason = " ".join((folder / place / FAILURE).read_text("utf-8", "replace").split())
         return row | {"stop_reason": FAILED, "failure": reason, "folder": place.as_posix()}

@@ -15,7 +15,7 @@ from pygpquick.config.schema import RunSetup
 from pygpquick.errors import InputError
 from pygpquick.io import storage
 from pygpquick.runner import folders
-from pygpquick.runner.history import HEADER
+from pygpquick.runner.history import header
 from pygpquick.runner.signals import SIGNALS
 
 FAILURE = "failure.txt"
@@ -116,7 +116,8 @@ def make_ready(folder: Path, setup: RunSetup) -> None:
     summary = folder / folders.SUMMARY
     if not (folder / folders.CHECKPOINT).exists():
         written = outputs(folder)
-        if any(path.name != folders.STATS or path.stat().st_size > len(HEADER) for path in written):
+        empty = len(header(setup.config.statistic_names).encode())
+        if any(path.name != folders.STATS or path.stat().st_size > empty for path in written):
             set_aside(folder, written)
     elif summary.exists() and _read_sound_summary(folder) is None:
         set_aside(folder, [summary])

@@ -14,7 +14,7 @@ from pygpquick.fit.models.saved import load_model
 from pygpquick.formulas.export import export
 from pygpquick.io import storage
 from pygpquick.runner import checkpoint_file
-from pygpquick.runner.history import COLUMNS, HEADER, History
+from pygpquick.runner.history import COLUMNS, History, header
 from pygpquick.sweeps.api import read_result
 from pygpquick.sweeps.manifest import read_manifest
 from tests.fuzzing.harness import must_succeed, mutate, mutate_json, mutate_sealed
@@ -182,7 +182,7 @@ def test_a_sweeps_results(fuzz, copy_with, name):
         ("population.objectives", -np.inf),
         ("least_error", 1e9),
         ("seconds", np.inf),
-        ("stats_bytes", len(HEADER)),  # A generation's row would go missing.
+        ("stats_bytes", len(header())),  # A generation's row would go missing.
         ("stats_bytes", np.inf),
         ("identity", [1]),
     ],

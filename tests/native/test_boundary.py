@@ -12,6 +12,9 @@ PACKAGE = ROOT / "pygpquick"
 INSIDE = sorted((PACKAGE / "native").glob("*.py"))
 OUTSIDE = sorted(set(PACKAGE.rglob("*.py")) - set(INSIDE))
 
+# Numba's public means of teaching it a type, which `plugins/compiled/` may use.
+FOR_EXTENSIONS = ("numba.extending", "numba.from_dtype", "numba.types")
+
 
 def nodes_of(path):
     return ast.walk(ast.parse(path.read_text("utf-8")))
@@ -31,7 +34,12 @@ def files_where(paths, test):
 
 def test_only_native_imports_the_compilers():
     compilers = re.compile(r"(numba|llvmlite|pygpquick\.native\.(llvm|numba_types|backend))\b")
-    importers = {path for path in INSIDE + OUTSIDE if any(map(compilers.match, imports_of(path)))}
+    importers = {
+        path
+        for path in INSIDE + OUTSIDE
+        for name in imports_of(path)
+        if compilers.match(name) and not (path.parent.name == "compiled" and name in FOR_EXTENSIONS)
+    }
     assert importers & set(OUTSIDE) == set()
     assert PACKAGE / "native/lanes.py" in importers
 

@@ -133,7 +133,8 @@ def test_a_wrong_definition_is_refused_at_once(function, name, message):
     ("result", "message"),
     [
         (lambda tree: "X", "returned 'X'. It must return a Tree, an Edit or None"),
-        (lambda tree: tree.nodes, "returned array"),
+        (lambda tree: tree.nodes / 2, "returned array"),
+        (lambda tree: tree.nodes[1:], "returned wrong opcodes: The nodes are not a tree"),
         (lambda tree: gp.Tree.parse("Z"), "returned a tree over other primitives: Z is not in"),
         (lambda tree: Edit(tree, 0, 10**9, tree), "returned a wrong edit: Nodes 0:1000000000"),
         (lambda tree: Edit(tree, 0, tree.size, "X"), "returned a wrong edit: .* must be Trees"),

@@ -17,6 +17,7 @@ from pygpquick.builders.uniform.batches import GIANT
 from pygpquick.builders.uniform.shapes import draw_shape
 from pygpquick.builders.uniform.words import draw_word, unpack_word
 from pygpquick.core.component import CompileContext
+from pygpquick.core.generator import StreamBits
 from pygpquick.core.random import ParkMiller, Rng, below, key_from
 from pygpquick.core.resources import require_memory, thread_count
 from pygpquick.core.settings import SettingError, under, whole_number
@@ -212,6 +213,10 @@ def random_tree(
         threads = thread_count(threads)
     if type(size) is not int or size < 1:
         size = whole_number(size, "A size")
+    bits: Any = getattr(rng, "bit_generator", None)
+    is_in_run = isinstance(bits, StreamBits) and not over_shapes
+    if is_in_run and (tree := bits.build_uniform(size, primitives)):
+        return tree
     if primitives.is_typed:
         return random_trees([size], primitives, rng, over=over)[0]
     if size < GIANT and not isinstance(rng, ParkMiller):

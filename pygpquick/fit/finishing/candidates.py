@@ -4,7 +4,7 @@ import functools
 
 from pygpquick.core.component import CompileContext
 from pygpquick.evaluation.dataset import Dataset, at_most
-from pygpquick.evaluation.losses import FITNESSES
+from pygpquick.evaluation.losses import Fitness
 from pygpquick.fit.finishing.description_length import Criterion
 from pygpquick.fit.finishing.units import inverse_prefix, rescaled_inputs
 from pygpquick.fit.finishing.weighted_terms import with_weights
@@ -24,16 +24,13 @@ class ModelScorer(CandidateScorer):
     """It also writes in the changes of units, and the numbers that scoring has fitted."""
 
     def __init__(
-        self, cases: RegressionCases, fitness: str, precision: str, linear_scaling: bool
+        self, cases: RegressionCases, fitness: Fitness, precision: str, linear_scaling: bool
     ) -> None:
         precision = "float64" if cases.fits_terms else precision
         self._has_line = linear_scaling or cases.fits_terms
         adds_scaling = cases.rescale or self._has_line
-        super().__init__(
-            cases.train, cases.spread, FITNESSES.find(fitness), precision, adds_scaling
-        )
+        super().__init__(cases.train, cases.spread, fitness, precision, adds_scaling)
         self.cases = cases
-        self._fitness_name = fitness
         self._term_evaluators: dict[PrimitiveSet, TermEvaluator] = {}
 
     @functools.cached_property
@@ -47,7 +44,7 @@ class ModelScorer(CandidateScorer):
             return formula_of(tree)
         if (evaluator := self._term_evaluators.get(tree.primitives)) is None:
             context = CompileContext(tree.primitives)
-            evaluator = term_evaluator(context, self.cases, self.tuning_rows, self._fitness_name)
+            evaluator = term_evaluator(context, self.cases, self.tuning_rows, self.fitness)
             self._term_evaluators = {tree.primitives: evaluator}
         return with_weights(tree, evaluator, symbols) or formula_of(tree)
 
@@ -55,7 +52,7 @@ class ModelScorer(CandidateScorer):
     def least_loss(self) -> float:
         """Below this, losses differ only by rounding."""
         rounding = 2**-51 * float(abs(self.cases.train.y).max()) / self.cases.spread
-        return (LEAST_RESIDUAL + rounding) ** self.fitness.power
+        return (LEAST_RESIDUAL + rounding) ** self.fitness.residual_power
 
     def untuned(self, tree: Tree) -> Candidate:
         """An evolved program as it stands, with its changes of units and its scaling written in."""

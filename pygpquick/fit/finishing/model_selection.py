@@ -44,7 +44,7 @@ def tuned_model(
     scorer: ModelScorer, best: Tree, front: list[Tree], limit: int, deadline: float
 ) -> tuple[Candidate, list[Candidate]]:
     """The chosen model, and those that it was chosen from. Each has at most `limit` nodes."""
-    cases, power = scorer.cases, scorer.fitness.power
+    cases, power = scorer.cases, scorer.fitness.residual_power
     symbols = Symbols(best.primitives, cases.train.variables)
     scaled = cases.units.apply(scorer.tuning_rows)
     spread = cases.spread / cases.units.target.scale

@@ -9,7 +9,7 @@ from pygpquick.builders.sampling import sampling_tables
 from pygpquick.core.component import CompileContext
 from pygpquick.evaluation.dataset import Dataset
 from pygpquick.evaluation.evaluator import EvalContext
-from pygpquick.evaluation.losses import Tolerance, make_scorer, padded
+from pygpquick.evaluation.losses import Fitness, Tolerance, make_scorer, padded
 from pygpquick.evaluation.rows_evaluator import RowsEvaluator
 from pygpquick.fit.scoring import intervals
 from pygpquick.fit.scoring.levenberg_marquardt import Schedule, make_search
@@ -188,7 +188,7 @@ class TermEvaluator(RowsEvaluator):
 
 
 def term_evaluator(
-    context: CompileContext[PrimitiveSet], cases: RegressionCases, rows: Dataset, fitness: str
+    context: CompileContext[PrimitiveSet], cases: RegressionCases, rows: Dataset, fitness: Fitness
 ) -> TermEvaluator:
     """For some of the training rows. It computes in float64, and the loss always fits a line."""
     primitives, dtype = context.primitives, np.dtype(np.float64)

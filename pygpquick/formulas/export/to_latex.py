@@ -15,6 +15,7 @@ from pygpquick.formulas.export.notation import (
     write_formulas,
 )
 from pygpquick.formulas.export.program import ExportedProgram, protection_note
+from pygpquick.io.latex import ESCAPES
 from pygpquick.trees.tokens import Primitive, visible
 
 _OPEN, _CLOSE = r"\left(", r"\right)"
@@ -44,26 +45,14 @@ _FUNCTIONS = {
     "IF": form(ATOM, _IF, SUM, " > 0", *_THEN_ELSE),
     "IFLTE": form(ATOM, _IF, SUM, r" \le ", SUM, *_THEN_ELSE),
 }
-_ESCAPES = str.maketrans(
-    {
-        **{symbol: f"\\{symbol}" for symbol in "#$%&_{}"},
-        "\\": r"\textbackslash{}",
-        "^": r"\textasciicircum{}",
-        "~": r"\textasciitilde{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        '"': r"\texttt{\symbol{34}}",
-    }
-)
 
 
 def _name(node: Primitive) -> str:
     if node.variable is None:
-        return rf"\text{{{node.name.translate(_ESCAPES)}}}"
+        return rf"\text{{{node.name.translate(ESCAPES)}}}"
     if letter := re.fullmatch("([A-Za-z])([0-9]*)", node.variable):
         return f"{letter[1]}_{{{letter[2]}}}" if letter[2] else letter[1]
-    text = visible(node.variable).translate(_ESCAPES)
+    text = visible(node.variable).translate(ESCAPES)
     return rf"\text{{{text}}}" if node.name == node.variable else rf"\text{{``{text}''}}"
 
 

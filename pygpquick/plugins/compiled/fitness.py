@@ -1,0 +1,79 @@
+"""A scorer that calls a user's compiled fitness function."""
+
+import ctypes
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pygpquick.core.component import CompileContext
+from pygpquick.evaluation.evaluator import SCORER_RAISED, EvalContext
+from pygpquick.native.callbacks import WRONG
+from pygpquick.native.jit import Closure, invoke, kernel, pointer_cast
+from pygpquick.native.memory import address, as_floats, as_floats32, move, reserve
+from pygpquick.native.structs import Floats, Struct, layout
+from pygpquick.native.user_functions import Part
+from pygpquick.plugins.compiled.errors import FITNESS, ONE_NUMBER, FitnessCall
+from pygpquick.plugins.compiled.parts import InPython, compile_explained
+from pygpquick.plugins.user_code import UserFunction
+
+_CALL_BYTES = ctypes.sizeof(layout(FitnessCall).memory)
+_as_call = pointer_cast(FitnessCall)
+
+
+class _Scorer(Struct):
+    code: int
+    function: Part
+    explain: Closure
+    targets: Floats
+    count: int
+    single: bool  # the values are float32
+
+
+@kernel
+def _score(scorer: _Scorer, evaluation: EvalContext) -> int:
+    """The function gets copies, which it may change."""
+    count = scorer.count
+    call = _as_call(reserve(evaluation.scratch, _CALL_BYTES + 16 * count))
+    call.cases = count
+    call.values = values = as_floats(address(call) + _CALL_BYTES)
+    call.targets = as_floats(address(values) + 8 * count)
+    move(call.targets, scorer.targets, 8 * count)
+    if scorer.single:
+        singles = as_floats32(evaluation.values)
+        for case in range(count):
+            values[case] = singles[case]
+    else:
+        move(values, evaluation.values, 8 * count)
+    call.case_errors = evaluation.case_errors
+    call.room = count if address(evaluation.case_errors) else 0
+    has_failed = invoke(scorer.function, call) == WRONG
+    is_total = call.count == ONE_NUMBER and call.room == 0
+    if has_failed or not (is_total or call.count == count):
+        invoke(scorer.explain, evaluation)
+        return SCORER_RAISED
+    evaluation.error = call.error
+    evaluation.solved = call.error == 0
+    return 0
+
+
+def compiled_scorer(
+    user: UserFunction,
+    options: Mapping[str, Any],
+    context: CompileContext[Any],
+    targets: Floats,
+    dtype: np.dtype[Any],
+    in_python: InPython,
+) -> Struct:
+    wanted = "one number, or one error for each case"
+    part, explain = compile_explained(
+        user, FITNESS, options, context, in_python, wanted, EvalContext
+    )
+    return _Scorer(
+        code=_score.address,
+        function=part,
+        explain=explain,
+        targets=targets,
+        count=targets.size,
+        single=dtype == np.float32,
+    )
