@@ -1,6 +1,7 @@
 """A raw column, from a file or a data frame."""
 
 import functools
+import statistics
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -72,6 +73,18 @@ class Column:
         """The texts that are numbers."""
         return {text: number for text in self.cells.texts if (number := number_in(text))}
 
+    @functools.cached_property
+    def proved_marks(self) -> list[str]:
+        """The decimal marks that its texts prove, the earliest first."""
+        marks = dict.fromkeys(number.proves for number in self.numerals.values())
+        return [mark for mark in marks if mark]
+
+    @functools.cached_property
+    def usual_unit(self) -> str:
+        """The commonest percent or currency sign, if it has any."""
+        units = [number.unit for number in self.numerals.values() if number.unit]
+        return statistics.mode(units) if units else ""
+
     @property
     def first_word(self) -> int:
         """The first row with a text that is no number."""
@@ -96,11 +109,14 @@ class Column:
             rows = np.random.PCG64(0).random_raw(_SAMPLE) % len(self)
             stored, codes = stored[rows], codes[rows]
         counts = Counter(texts[code] for code in codes.tolist() if code >= 0)
-        filled = {text: count for text, count in counts.items() if not is_missing(text)}
-        words = Counter({text: count for text, count in filled.items() if not is_number(text)})
-        return int(np.count_nonzero(~np.isnan(stored))) + sum(
-            filled.values()
-        ) - words.total(), words
+        numbers = int(np.count_nonzero(~np.isnan(stored)))
+        words: Counter[str] = Counter()
+        for text, count in counts.items():
+            if is_number(text):
+                numbers += count
+            elif not is_missing(text):
+                words[text] = count
+        return numbers, words
 
     @property
     def holds_numbers(self) -> bool:

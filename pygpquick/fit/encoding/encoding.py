@@ -183,12 +183,14 @@ def _odd_cells(rule: Rule, column: Column, rows: Rows, values: Floats) -> Iterat
             "Every indicator of the column is 0 there."
         )
     gaps = rows[np.isnan(values)]
+    if not len(gaps):
+        return
     if len(odd := gaps[~column.is_empty[gaps]]):
         yield (
             f"Column {name} has something other than a {_WANTED[rule.kind]} in "
             f"{counted(len(odd), 'row')}, such as {column.example(odd.min())}. That is a gap."
         )
-    if len(gaps) and rule.fill is None:
+    if rule.fill is None:
         yield (
             f"Kept {counted(len(gaps), 'row')} with no {_WANTED[rule.kind]} in {name}: "
             f"{column.places(gaps)}. Training had no gaps there, so they are not filled."

@@ -1,6 +1,5 @@
 """How a column's numbers are written, and their values."""
 
-from collections import Counter
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -21,8 +20,7 @@ def learn_notation(column: Column) -> Notation:
     """Every number of a training column must suit one decimal mark."""
     if not column.cells.texts:
         return Notation("," if column.decimal == "," else ".", False, "")
-    numbers = column.numerals
-    proved = list(filter(None, (each.proves for each in numbers.values())))
+    numbers, proved = column.numerals, column.proved_marks
     known = column.decimal  # A file's first rows settle it. A data frame's column is by itself.
     if column.lines is None and proved:
         known = proved[0]
@@ -34,22 +32,21 @@ def learn_notation(column: Column) -> Notation:
         why = f"does not suit a decimal {name}. {remedy}"
         raise column.refusal(column.of_texts(odd.__contains__) == 1, why)
     grouped = bool(known or proved) and any(other in text for text in numbers)
-    units = Counter(each.unit for each in numbers.values() if each.unit)
-    unit = max(units, key=units.__getitem__, default="")
-    return Notation("," if known == "," else ".", grouped, unit)
+    return Notation("," if known == "," else ".", grouped, column.usual_unit)
 
 
 def read_numbers(column: Column, notation: Notation) -> Floats:
     """Each cell's number, or NaN."""
-    stored = column.cells.stored
-    if notation.unit == "%" and (bare := np.abs(stored) > 0).any():
+    decimal, grouped, unit = notation
+    stored, numbers = column.cells.stored, column.numerals
+    if unit == "%" and (bare := np.abs(stored) > 0).any():
         raise column.refusal(bare, f"has no sign, but the column was learnt with %. {ONE_WAY}")
-    if not column.cells.texts:
+    if not numbers:
         return stored
-    numbers = column.numerals
 
     def value(text: str) -> float | None:
-        return read_number(numbers[text], text, *notation) if text in numbers else None
+        number = numbers.get(text)
+        return read_number(number, text, decimal, grouped, unit) if number else None
 
     values = column.of_texts(value)
     return np.where(np.isfinite(values), values, stored)

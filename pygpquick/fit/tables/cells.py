@@ -24,6 +24,7 @@ AMOUNT = re.compile(
 NO_AMOUNT = re.compile(rf"({CURRENCY}) *-+|-+ *({CURRENCY})")  # an accountant's zero
 SIGNS = {"": 1, "+": 1, "-": -1, "()": -1}
 PLAIN = re.compile(r"-?\d++(?:\.(?!\d{3}$)\d*+)?(?:e[+-]?\d++)?", re.ASCII)  # the usual case
+PRICE = re.compile(r"(-?)([$\xa3\u20ac])([1-9]\d{0,2}(?:,\d{3})++|\d++)(\.\d\d)", re.ASCII)
 WITH_POINT = re.compile(r"(?:[1-9]\d{0,2}([, '])\d{3}(?:\1\d{3})*|\d*)(?:\.\d*)?")
 WITH_COMMA = re.compile(r"(?:[1-9]\d{0,2}([. '])\d{3}(?:\1\d{3})*|\d*)(?:,\d*)?")
 TYPOGRAPHY = str.maketrans("\u2212\u2013\u2019", "--'")
@@ -60,6 +61,9 @@ def number_in(cell: str) -> Number | None:
     cell = cell.strip()
     if PLAIN.fullmatch(cell):
         return Number(float(cell), None if "." in cell else float(cell))
+    if price := PRICE.fullmatch(cell):  # the next most usual
+        minus, currency, whole, cents = price.groups()
+        return Number(float(minus + whole.replace(",", "") + cents), None, currency)
     if not cell.isascii() and "No" not in map(unicodedata.category, cell):  # 2² is not 22.
         cell = unicodedata.normalize("NFKC", cell).translate(TYPOGRAPHY)
     if not (amount := AMOUNT.fullmatch(cell)):

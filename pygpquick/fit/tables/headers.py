@@ -92,7 +92,7 @@ class Top:
         below = [each for each in self.records if each.line > row.line and each.text != row.text]
         full = [each.cells for each in below if len(each.cells) == self.width]
         return [
-            is_date(cell) if is_date(self.typical[-1][at]) else any(o[at] == cell for o in full)
+            is_date(cell) if is_date(self.typical[-1][at]) else cell in [each[at] for each in full]
             for at, cell in enumerate(row.cells[: self.width])
             if is_text(cell)
         ]

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from pygpquick.errors import InputError
-from pygpquick.fit.tables.cells import is_missing, number_in
+from pygpquick.fit.tables.cells import PLAIN, is_missing, number_in
 from pygpquick.fit.tables.dates import days_since_1970
 from pygpquick.fit.tables.format import SPACES
 
@@ -76,14 +76,16 @@ def top_records(lines: Sequence[str], at: int, separator: str, quote: str = '"')
 
 
 def is_number(cell: str) -> bool:
-    return number_in(cell) is not None
+    return bool(PLAIN.fullmatch(cell) or number_in(cell))
 
 
 def is_text(cell: str) -> bool:
-    return not is_missing(cell) and not is_number(cell)
+    return not is_number(cell) and not is_missing(cell)
 
 
 def is_date(cell: str) -> bool:
     """Whether a cell is a date, in any order of day, month and year."""
+    if PLAIN.fullmatch(cell):
+        return False
     orders = ("day_first", "month_first", "year_first")
     return any(days_since_1970(cell.strip(), order) is not None for order in orders)

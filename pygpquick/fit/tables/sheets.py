@@ -10,7 +10,7 @@ from pygpquick.errors import InputError
 from pygpquick.fit.tables.format import Expected, TableFormat
 from pygpquick.fit.tables.layout import find_decimal, layout_of
 from pygpquick.fit.tables.records import TOP_ROWS, Record
-from pygpquick.fit.tables.table import Table, body_notes, cells_of
+from pygpquick.fit.tables.table import Lines, Table, body_notes, cells_of
 
 _TIMES = (datetime.time, datetime.timedelta)
 
@@ -25,33 +25,24 @@ class Sheet:
         format: TableFormat,
         expected: Expected,
     ) -> None:
-        margin = int(np.argmax((values != "").any(axis=0))) if values.size else 0
+        is_filled = values != ""
+        margin = int(np.argmax(is_filled.any(axis=0))) if values.size else 0
         self._values = values[:, margin:]
         self._faults = {(line, at - margin): why for (line, at), why in faults.items()}
         self._decimal = format.decimal
-        lines = range(1 + (format.skip_lines or 0), 1 + len(values))
-        rows = (_record(line, self._values[line - 1]) for line in lines)
-        self._rows = [row for row in rows if row.filled or len(row.cells) == 1]
-        if not (top := [row for row in self._rows if row.filled][:TOP_ROWS]):
+        self._filled_lines = np.flatnonzero(is_filled.any(axis=1)) + 1
+        top = self._filled_lines[self._filled_lines > (format.skip_lines or 0)][:TOP_ROWS]
+        if not len(top):
             raise InputError("the sheet is empty. Give a table with rows of data.")
-        self.layout = layout_of(top, "\t", format.header, expected)
+        self.layout = layout_of(list(map(self._record, top)), "\t", format.header, expected)
 
     def read(self, as_text: Collection[int] = ()) -> Table:
         """Every row. A number that the sheet stores has no spelling, so `as_text` adds nothing."""
         layout = self.layout
-        rows = [row for row in self._rows if row.line >= layout.first_line]
-        footer = []
-        while rows and layout.is_footer(rows[-1], rows[-1000:-1]):
-            footer.append(rows.pop().line)
-        comments = [row.line for row in rows if layout.is_comment(row)]
-        rows = [row for row in rows if not layout.is_comment(row)]
-        for row in rows:
-            if not layout.fits(row):
-                raise layout.ragged(row)
-        if not rows and self._faults:
+        lines, footer, comments = self._sorted_lines()
+        if not len(lines) and self._faults:
             raise InputError(next(iter(self._faults.values())))
-        notes = layout.notes + body_notes(len(rows), footer, comments)
-        lines = np.array([row.line for row in rows])
+        notes = layout.notes + body_notes(len(lines), footer, comments)
         columns = list(map(cells_of, self._values[lines - 1, : layout.width].T))
         typed = (
             (int(lines[row]), cells.texts[cells.codes[row]])
@@ -63,8 +54,32 @@ class Sheet:
         faults = {at: why for (line, at), why in reversed(self._faults.items()) if line in kept}
         return Table(columns, lines, self._decimal or find_decimal(typed), notes, faults)
 
+    def _sorted_lines(self) -> tuple[Lines, list[int], list[int]]:
+        """The lines of the rows, of the footer and of the comments."""
+        layout, lines = self.layout, self._filled_lines
+        height, width = self._values.shape
+        if width == 1:  # There, a blank line is a gap.
+            lines = np.arange(height) + 1
+        lines = lines[lines >= layout.first_line]
+        footer = []
+        while len(lines):
+            last = self._record(lines[-1])
+            if not layout.is_footer(last, map(self._record, lines[-1000:-1])):
+                break
+            footer.append(last.line)
+            lines = lines[:-1]
+        is_long = (self._values[lines - 1, layout.width :] != "").any(axis=1)
+        is_marked = [isinstance(cell, str) and "#" in cell for cell in self._values[lines - 1, 0]]
+        comments = []
+        for row in map(self._record, lines[is_long | np.array(is_marked, bool)]):
+            if layout.is_comment(row):
+                comments.append(row.line)
+            elif not layout.fits(row):
+                raise layout.ragged(row)
+        return lines[~np.isin(lines, comments)], footer, comments
 
-def _record(line: int, values: Any) -> Record:
-    """A row as text, in which a time counts as a number."""
-    cells = ["0.5" if isinstance(value, _TIMES) else str(value) for value in values]
-    return Record(line, cells, "\t".join(cells))
+    def _record(self, line: np.integer) -> Record:
+        """A row as text, in which a time counts as a number."""
+        values = self._values[line - 1]
+        cells = ["0.5" if isinstance(value, _TIMES) else str(value) for value in values]
+        return Record(int(line), cells, "\t".join(cells))

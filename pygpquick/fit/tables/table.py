@@ -41,24 +41,39 @@ class Table(NamedTuple):
 
 def cells_of(values: NDArray[Any]) -> Cells:
     """An array of numbers, or of any objects. A duration or a time of day is a number of days."""
-    no_texts = np.broadcast_to(np.intp(-1), len(values))
     if values.dtype.kind in "biuf":
-        stored = values.astype(np.float64, copy=False)
-        is_infinite = np.isinf(stored)
-        return Cells(
-            np.where(is_infinite, np.nan, stored) if is_infinite.any() else stored, [], no_texts
-        )
+        no_texts = np.broadcast_to(np.intp(-1), len(values))
+        return Cells(_finite(values), [], no_texts)
     stored = np.full(len(values), np.nan)
-    if pd.api.types.infer_dtype(values) != "string":
-        values = values.astype(object)
-        is_other = ~is_of_type(values, float, str)
-        values[is_other] = list(map(_number_or_text, values[is_other]))
-        is_stored = is_of_type(values, float)
-        stored[is_stored] = values[is_stored]
-        stored[np.isinf(stored)] = np.nan
-        values[is_stored] = None
-    codes, texts = pd.factorize(values)
+    if pd.api.types.infer_dtype(values) == "string":
+        codes, texts = pd.factorize(values)
+        return Cells(stored, texts.tolist(), codes)
+    values = values.astype(object)
+    is_stored = is_of_type(values, float)
+    values[~is_stored] = list(map(_number_or_text, values[~is_stored]))
+    is_stored[~is_stored] = is_of_type(values[~is_stored], float)
+    stored[is_stored] = _finite(values[is_stored])
+    codes = np.full(len(values), -1, np.intp)
+    codes[~is_stored], texts = pd.factorize(values[~is_stored])
     return Cells(stored, texts.tolist(), codes)
+
+
+def stacked(parts: list[Cells]) -> Cells:
+    """Some stretches of a column as one."""
+    places: dict[str, int] = {}
+    codes = []
+    for part in parts:
+        new_codes = [places.setdefault(text, len(places)) for text in part.texts]
+        codes.append(np.array([*new_codes, -1], np.intp)[part.codes])
+    stored = np.concatenate([part.stored for part in parts])
+    return Cells(stored, list(places), np.concatenate(codes))
+
+
+def _finite(values: Any) -> Floats:
+    """As floats, with NaN for an infinity."""
+    floats = np.asarray(values, np.float64)
+    is_infinite = np.isinf(floats)
+    return np.where(is_infinite, np.nan, floats) if is_infinite.any() else floats
 
 
 def is_of_type(values: NDArray[Any], *types: type) -> NDArray[np.bool_]:
@@ -66,14 +81,15 @@ def is_of_type(values: NDArray[Any], *types: type) -> NDArray[np.bool_]:
 
 
 def _number_or_text(value: Any) -> float | str | None:
+    if isinstance(value, str | bool):
+        return str(value)
+    if isinstance(value, int | numbers.Real):  # The first test is the quicker.
+        return float(value) if abs(value) < 1e308 else str(value)
     if value is None or value is pd.NA or value is pd.NaT:
         return None
     if isinstance(value, datetime.time):
         value = datetime.datetime.combine(datetime.date.min, value, None) - datetime.datetime.min
-    if isinstance(value, datetime.timedelta):
-        return value / _DAY
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    return float(value) if is_number and abs(value) < 1e308 else str(value)
+    return value / _DAY if isinstance(value, datetime.timedelta) else str(value)
 
 
 def body_notes(rows: int, footer: list[int], comments: list[int]) -> list[str]:

@@ -3,8 +3,8 @@
 import re
 import tempfile
 import warnings
-from collections.abc import Collection, Iterator
-from itertools import repeat
+from collections.abc import Collection, Iterator, Sequence
+from itertools import filterfalse, repeat
 from typing import IO, Any
 
 import numpy as np
@@ -13,10 +13,18 @@ import pandas as pd
 from pygpquick.errors import InputError
 from pygpquick.fit.tables.format import GIVE_ENCODING, SPACES, Expected, TableFormat
 from pygpquick.fit.tables.layout import find_decimal, text_layout
-from pygpquick.fit.tables.records import TOP_ROWS, Record, is_text, record_at, single_spaced
-from pygpquick.fit.tables.table import Table, body_notes, cells_of, is_of_type
+from pygpquick.fit.tables.records import (
+    TOP_ROWS,
+    Record,
+    is_number,
+    is_text,
+    record_at,
+    single_spaced,
+)
+from pygpquick.fit.tables.table import Cells, Table, body_notes, cells_of, is_of_type, stacked
 
 _BATCH = 10_000  # lines
+_CHUNK = 2**14  # rows that pandas parses together. Fewer would slow a clean table down.
 _USUAL_GAPS = ["", "?", "-", "NA", "N/A", "NaN", "nan", "null"]  # Others are read as text first.
 _PLAIN = re.compile(r"[-+\d.,eE ]*|[?]|NA|N/A|NaN|nan|null")
 
@@ -39,11 +47,7 @@ class TextTable:
         layout = self.layout
         notes = layout.notes + self._keep_only_rows()
         numbers = np.flatnonzero(np.fromiter(map(len, self._lines), np.int64)) + 1
-        plain = {
-            at
-            for at in layout.numeric
-            if at < layout.width and all(_PLAIN.fullmatch(row.cells[at]) for row in layout.top)
-        }.difference(as_text)
+        plain = set(filter(self._starts_plainly, layout.numeric)).difference(as_text)
         with tempfile.TemporaryFile() as file:
             for start in range(0, len(self._lines), _BATCH):
                 file.write("".join(self._lines[start : start + _BATCH]).encode(errors="replace"))
@@ -51,22 +55,28 @@ class TextTable:
             columns = self._columns(file, plain)
             if wordy := {at for at in plain if _is_mostly_words(columns[at])}:
                 columns = self._columns(file, plain - wordy)
-        for at in plain - wordy:
-            if columns[at].dtype == object:
-                columns[at] = _with_floats(columns[at], self._decimal or self._usual_decimal)
-        if len(columns[0]) != len(numbers):
+        if len(columns[0].stored) != len(numbers):
             raise InputError("its rows cannot be told apart. Check its quotes.")
-        return Table(list(map(cells_of, columns)), numbers, self._decimal, notes)
+        return Table(columns, numbers, self._decimal, notes)
 
-    def _columns(self, file: IO[bytes], plain: set[int]) -> list[Any]:
-        layout = self.layout
+    def _starts_plainly(self, at: int) -> bool:
+        """Whether a column's first numbers are written as pandas reads them."""
+        if at >= self.layout.width:
+            return False
+        others = list(filterfalse(_PLAIN.fullmatch, (row.cells[at] for row in self.layout.top)))
+        if self._decimal is None:  # The spelling of a later number may yet prove the mark.
+            return not others
+        return not any(map(is_number, others))
+
+    def _columns(self, file: IO[bytes], plain: set[int]) -> list[Cells]:
+        layout, decimal = self.layout, self._decimal or self._usual_decimal
         text = {at: object for at in range(layout.width) if at not in plain}
         file.seek(0)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # `cells_of` takes a mixture.
             # From pandas 3.1 every way of parsing is exact, and the option is deprecated.
             warnings.filterwarnings("ignore", "The 'float_precision' argument")
-            frame = pd.read_csv(
+            chunks = pd.read_csv(
                 file,
                 sep=self._separator,
                 header=None,
@@ -74,13 +84,18 @@ class TextTable:
                 dtype=text or None,
                 na_values=dict.fromkeys(plain, _USUAL_GAPS) if text else _USUAL_GAPS,
                 keep_default_na=False,
-                decimal=self._decimal or self._usual_decimal,
+                decimal=decimal,
                 float_precision="round_trip",
                 skipinitialspace=True,
                 skip_blank_lines=False,
+                chunksize=_CHUNK,
             )
-        arrays = [cells.to_numpy() for _, cells in frame.items()][: layout.width]
-        return [array.astype(object) if array.dtype == bool else array for array in arrays]
+            with chunks:
+                by_chunk = [_arrays(frame)[: layout.width] for frame in chunks]
+        return [
+            _numbers(parts, decimal) if at in plain else cells_of(np.concatenate(parts))
+            for at, parts in enumerate(zip(*by_chunk, strict=True))
+        ]
 
     def _keep_only_rows(self) -> list[str]:
         """Empty each line that starts no row, and return notes on those.
@@ -165,18 +180,37 @@ def _is_padded(text: str) -> bool:
     return not text.isascii() or "\t" in text or "  " in " " + text.replace("\n", " ")
 
 
+def _arrays(frame: pd.DataFrame) -> list[Any]:
+    """Its columns. `True` is a word, and must not become a number."""
+    if (frame.dtypes == np.float64).all():  # much quicker, in a wide table
+        return list(frame.to_numpy().T)
+    arrays = [cells.to_numpy() for _, cells in frame.items()]
+    return [array.astype(object) if array.dtype == bool else array for array in arrays]
+
+
+def _numbers(parts: Sequence[Any], decimal: str) -> Cells:
+    """A column of numbers from its chunks. One stray word makes pandas give its chunk as text."""
+    if not any(part.dtype == object for part in parts):
+        return cells_of(np.concatenate(parts))
+    return stacked([cells_of(_with_floats(part, decimal)) for part in parts])
+
+
 def _with_floats(values: Any, decimal: str) -> Any:
-    """One stray word makes pandas give many thousands of its neighbours as text."""
-    fraction = re.compile(rf"-?[0-9]++[{decimal}]?[0-9]*").fullmatch
+    """The same cells, with each text that is a plain number as a float."""
+    if values.dtype != object:
+        return values
+    rows = np.flatnonzero(is_of_type(values, str))
+    joined = "\0".join(["", *values[rows], ""])  # One search is quicker than one for each cell.
+    strays = re.findall(rf"\0(?!-?[0-9]++[{decimal}]?[0-9]*+\0)([^\0]*+)(?=\0)", joined)
+    rows = rows[~pd.Index(values[rows], object).isin(strays)]
     values = values.copy()
-    texts = np.flatnonzero(is_of_type(values, str))
-    values[texts] = [float(t.replace(",", ".")) if fraction(t) else t for t in values[texts]]
+    values[rows] = [float(text.replace(",", ".")) for text in values[rows]]
     return values
 
 
-def _is_mostly_words(values: Any) -> bool:
+def _is_mostly_words(cells: Cells) -> bool:
     """Whether a column that starts with numbers is one of labels, whose spelling counts."""
-    if values.dtype != object:
+    if not cells.texts:
         return False
-    sample = values[:: len(values) // 1000 + 1]
-    return sum(isinstance(cell, str) and is_text(cell) for cell in sample) > len(sample) / 4
+    sample = cells.codes[:: len(cells.codes) // 1000 + 1]
+    return sum(is_text(cells.texts[code]) for code in sample[sample >= 0]) > len(sample) / 4

@@ -15,6 +15,7 @@ from openpyxl.utils.escape import unescape
 from pygpquick.errors import InputError, brief
 from pygpquick.fit.tables.names import folded
 from pygpquick.fit.tables.packed import too_large, unpacking
+from pygpquick.fit.tables.table import is_of_type
 from pygpquick.fit.tables.wording import listed
 
 SheetName = str | int | None
@@ -100,9 +101,13 @@ def _values_and_xml(
     )
     values = frame.to_numpy(object, copy=True)
     _fill_merged(values, sheets[sheet])
-    if sum(len(value) for value in values.flat if isinstance(value, str)) > limit:
-        raise too_large(limit)  # Many cells may share one long text.
-    _tidy(values)
+    length = 0
+    for column in values.T:
+        others = ~is_of_type(column, float, int)
+        length += sum(len(value) for value in column[others] if isinstance(value, str))
+        if length > limit:
+            raise too_large(limit)  # Many cells may share one long text.
+        column[others] = _tidied(column[others])
     return values, sheets[sheet]
 
 
@@ -151,16 +156,16 @@ def _uncalculated(xml: bytes, wants_calculating: bool) -> list[str]:
     return [cell.decode() for cell in cells]
 
 
-def _tidy(values: Any) -> None:
+def _tidied(column: Any) -> Any:
     """Free texts of Excel's escapes, and write dates as text."""
-    for column in values.T:
-        has_times = any(isinstance(value, datetime.time) for value in column)
-        for at, value in enumerate(column):
-            if isinstance(value, str):
-                column[at] = " ".join(unescape(value).split())
-            elif isinstance(value, datetime.datetime):
-                is_time = has_times and value.year < 1905  # of more than a day
-                column[at] = to_excel(value) if is_time else str(value).removesuffix(" 00:00:00")
+    has_times = any(isinstance(value, datetime.time) for value in column)
+    for at, value in enumerate(column):
+        if isinstance(value, str):
+            column[at] = " ".join(unescape(value).split())
+        elif isinstance(value, datetime.datetime):
+            is_time = has_times and value.year < 1905  # of more than a day
+            column[at] = to_excel(value) if is_time else str(value).removesuffix(" 00:00:00")
+    return column
 
 
 def _fill_merged(values: Any, xml: bytes) -> None:

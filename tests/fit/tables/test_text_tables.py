@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from pygpquick.errors import InputError
+from pygpquick.fit.tables.cells import number_in
 from tests.tables import read_training
 
 
@@ -49,3 +50,22 @@ def test_an_odd_line_far_down_is_reported(saved, text):
 def test_a_broken_line_far_down_is_an_error(saved, text):
     with pytest.raises(InputError, match="line 3002"):
         read_training(saved(with_line_3002(text)))
+
+
+@pytest.mark.parametrize(("separator", "decimal"), [(",", "."), (";", ",")])
+@pytest.mark.parametrize("word", ["error", "True", '"1\n2"'])
+def test_stray_words_in_any_chunk_leave_their_neighbours_exact(saved, separator, decimal, word):
+    values = np.random.default_rng(1).normal(scale=0.01, size=2**15 + 1)
+    cells = [repr(value).replace(".", decimal) for value in values.tolist()]
+    strays = [40, 2**14 - 1, 2**15]  # The last is a chunk by itself.
+    for row in strays:
+        cells[row] = word
+    rows = (f"{cell}{separator}{row % 7}\n" for row, cell in enumerate(cells))
+    data = read_training(saved(f"a{separator}y\n" + "".join(rows)))
+    assert data.X[:, 0].tolist() == np.delete(values, strays).tolist()
+    assert "Left out 3 rows" in data.notes[0] and "on line 42" in data.notes[0]
+
+
+def test_a_price_is_read_as_any_other_amount_is():
+    for cell in ("$0.50", "-$1,234.50", "€12,345,678.00", "£007.10", "$1,23.45", "$0,123.45"):
+        assert number_in(cell) == number_in(cell + "00")  # Four decimals are not cents.
