@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
+from pygpquick.fit.models.export import export_model
 from pygpquick.fit.models.saved import load_model
-from pygpquick.formulas.export import export
 from pygpquick.io import storage
 from pygpquick.runner import checkpoint_file
 from pygpquick.runner.history import COLUMNS, HEADER, History
@@ -150,7 +150,7 @@ def test_a_saved_model(fuzz, copy_with, name):
         model = load_model(copy_with(source, name, data))
         assert_well_formed(model.tree)
         assert set(model.tree.primitives.variables) <= set(model.inputs)
-        assert export(model.tree, "python", inputs=model.inputs, precision=model.precision)
+        assert export_model(model, "python")
 
     how = mutate_json if name.endswith(".json") else mutate_gently
     fuzz(check, [(source / name).read_bytes()], WORDS, how, share=0.3)

@@ -1,15 +1,11 @@
 """Trees as formulas, code and graphs. Each format is a module, and `FORMATS` names them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NamedTuple
 
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.formulas.export import to_c, to_dot, to_infix, to_latex, to_python, to_sympy
-from pygpquick.formulas.export.program import (
-    ExportedProgram,
-    prepare_export,
-    protection_note,
-)
+from pygpquick.formulas.export.program import ExportedProgram, prepare_export, protection_note
 from pygpquick.formulas.export.to_infix import infix
 from pygpquick.trees.tree import Tree
 
@@ -34,18 +30,8 @@ FORMATS = {
 }
 
 
-def export(
-    tree: Tree,
-    to: str,
-    *,
-    inputs: Iterable[str] | None = None,
-    precision: str = "float64",
-) -> str:
-    """The text of a tree in a format, with no line feed at its end.
-
-    Code computes the tree in `precision`. It reads the columns named by
-    `inputs`, in that order; they default to the variables of the tree's set.
-    """
+def export(tree: Tree, to: str) -> str:
+    """The text of a tree in a format, with no line feed at its end."""
     if not isinstance(to, str) or to.lower() not in FORMATS:
         raise InputError(f"There is no format {brief(to)}. {suggest(str(to), FORMATS)}")
-    return FORMATS[to.lower()].write(prepare_export(tree, inputs, precision))
+    return FORMATS[to.lower()].write(prepare_export(tree))

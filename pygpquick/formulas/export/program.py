@@ -1,11 +1,11 @@
 """What is exported: a tree, the columns it reads and its precision."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pygpquick.errors import InputError, brief, suggest
+from pygpquick.errors import InputError, brief
 from pygpquick.trees.branches import MAIN, Branch
 from pygpquick.trees.tokens import Primitive
 from pygpquick.trees.tree import Tree
@@ -70,11 +70,9 @@ def used(tree: Tree) -> list[Primitive]:
 
 
 def prepare_export(
-    tree: Tree,
-    inputs: Iterable[str] | None = None,
-    precision: str = "float64",
+    tree: Tree, inputs: Sequence[str] | None = None, precision: str = "float64"
 ) -> ExportedProgram:
-    """Check the arguments of an export."""
+    """Its code reads the columns `inputs`, in order. They include the tree's variables."""
     if not isinstance(tree, Tree):
         raise InputError(f"Export takes a Tree, not {brief(tree)}. Use Tree.parse on text.")
     if tree.size > MAX_SIZE:
@@ -82,23 +80,10 @@ def prepare_export(
             f"Export takes at most {MAX_SIZE:,} nodes, and this tree has {tree.size:,}. "
             "Use it through pygpquick.evaluate, or export one of its subtrees."
         )
-    if precision not in ("float32", "float64"):
-        raise InputError(f'precision must be "float32" or "float64", not {brief(precision)}.')
-    columns = tree.primitives.variables if inputs is None else _columns(tree, inputs)
-    return ExportedProgram(tree, columns, np.dtype(precision))
-
-
-def _columns(tree: Tree, inputs: Any) -> tuple[str, ...]:
-    listed = isinstance(inputs, Iterable) and not isinstance(inputs, str)
-    columns = tuple(inputs) if listed else ()
-    known = {str(name) for name in columns if isinstance(name, str)}
-    if not listed or len(known) < len(columns):
+    columns = tree.primitives.variables if inputs is None else tuple(inputs)
+    if len(set(columns)) < len(columns):
         raise InputError(f"inputs must be a list of different column names, not {brief(inputs)}.")
-    for entry in used(tree):
-        if entry.variable is not None and entry.variable not in known:
-            advice = suggest(entry.variable, columns) if columns else "Add it."
-            raise InputError(f"The tree reads {entry.name}, which is not in inputs. {advice}")
-    return tuple(map(str, columns))
+    return ExportedProgram(tree, columns, np.dtype(precision))
 
 
 def _has_only_positive_powers(tree: Tree) -> bool:

@@ -11,7 +11,6 @@ from pygpquick.errors import InputError
 from pygpquick.fit.encoding import frame_columns
 from pygpquick.fit.models.export import export_model
 from pygpquick.fit.models.saved import SavedModel
-from pygpquick.formulas.export import export
 from pygpquick.trees.tokens import quote
 from tests.tables import read_new_rows, read_training
 
@@ -163,9 +162,7 @@ def test_exported_python_finds_columns_by_name(saved, is_fitted):
     tree = gp.Tree.parse("(SUB mass speed)")
     trained = read_training(saved("mass,spare,speed,y\n1,2,3,4\n2,1,1,5\n4,4,2,7\n"))
     model = SavedModel(tree, trained.inputs, "float64", trained.columns, {}, trained.encoding)
-    code = (
-        export_model(model, "python") if is_fitted else export(tree, "python", inputs=model.inputs)
-    )
+    code = export_model(model if is_fitted else model._replace(encoding=None), "python")
     exec(code, module := {})
     predict = module["predict"]
     columns = {"other": ["a"], " SPEED": [1], "mass": [10]}

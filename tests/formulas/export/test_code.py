@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 import pygpquick as gp
-from pygpquick.formulas.export import export
+from pygpquick.formulas.export import FORMATS
+from pygpquick.formulas.export.program import prepare_export
 from tests.trees import naive
 
 EVERYTHING = gp.PrimitiveSet([*naive.NUMERIC, *"PQRS", 0, "-0", 0.1, -3, 1e-42, 1e300, -1e300])
@@ -40,7 +41,7 @@ def from_c(source, folder, flags=STRICT):
 def build(request, tmp_path):
     load = {"python": from_python, "c": from_c}[request.param]
     return lambda tree, flags=STRICT, **options: load(
-        export(tree, request.param, **options), tmp_path, flags
+        FORMATS[request.param].write(prepare_export(tree, **options)), tmp_path, flags
     )
 
 

@@ -8,6 +8,7 @@ from pygpquick.cli.main import main
 from pygpquick.core.registry import Registration
 from pygpquick.fit.models.saved import load_model
 from pygpquick.formulas.export import FORMATS, export, infix
+from pygpquick.formulas.export.program import prepare_export
 from pygpquick.trees.functions import BUILT_IN, FUNCTIONS, Function
 
 TREE = gp.Tree.parse("(DIV speed (ADD mass 1))")
@@ -39,15 +40,16 @@ def test_a_giant_is_refused(to):
         ({"to": "pyton"}, "Did you mean 'python'"),
         ({"to": None}, "no format"),
         ({"tree": "(NEG X)"}, "Use Tree.parse"),
-        ({"inputs": ["speed", "Mass"]}, "reads mass, which is not in inputs. Did you mean 'Mass'"),
-        ({"inputs": ["speed", "mass", "mass"]}, "different column names"),
-        ({"inputs": "mass speed"}, "a list"),
-        ({"precision": "half"}, "float32"),
     ],
 )
 def test_mistakes(options, message):
     with pytest.raises(gp.InputError, match=message):
         export(**{"tree": TREE, "to": "c"} | options)
+
+
+def test_a_models_inputs_must_differ():
+    with pytest.raises(gp.InputError, match="different column names"):
+        prepare_export(TREE, ["speed", "mass", "mass"])
 
 
 def test_digits_must_be_positive():
