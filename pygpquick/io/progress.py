@@ -3,7 +3,6 @@
 import contextlib
 import datetime
 import html
-import math
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -29,7 +28,7 @@ def make_room() -> None:
         bar.stop()
 
 
-def _new_bar(is_shown: bool) -> Any:
+def _new_bar(is_shown: bool, total: float) -> Any:
     """Rich forecasts the time left. It draws only on a terminal, and starts no thread to do so."""
     from rich.console import Console
     from rich.progress import Progress, TextColumn
@@ -42,7 +41,7 @@ def _new_bar(is_shown: bool) -> Any:
         redirect_stdout=False,
         redirect_stderr=False,
     )
-    bar.add_task("", total=1)
+    bar.add_task("", total=total)
     return bar
 
 
@@ -55,21 +54,25 @@ def _clock(seconds: float) -> str:
 def progress(label: str, delay: float = _QUIET_SECONDS) -> Iterator[Callable[..., None]]:
     """Gives `show(share_done, detail="")`, which may be called as often as is convenient."""
     place = "notebook" if in_notebook() else "terminal" if sys.stderr.isatty() else "log"
-    bar = _new_bar(place == "terminal")
     if place == "notebook":  # It is taken now, on the cell's own thread. Any thread can update it.
         display = sys.modules["IPython"].display.display
         output = display({"text/plain": ""}, raw=True, display_id=True)
     started = time.monotonic()
-    due, first_share = started + delay, math.nan
+    due = started + delay
+    first_share = 0.0  # A resumed run starts above 0.
+    bar: Any = None  # Rich loads slowly, so it waits until there is something to show.
 
     def show(share: float, detail: str = "") -> None:
-        nonlocal due, first_share
+        nonlocal bar, due, first_share
         if (now := time.monotonic()) < due:
             return
         due = now + _INTERVALS[place]
-        first_share = share if math.isnan(first_share) else first_share  # A resume starts above 0.
+        if bar is None:
+            first_share = share
+            bar = _new_bar(place == "terminal", total=1 - share)
+            _bars.append(bar)
         (task,) = bar.tasks
-        bar.update(task.id, total=1 - first_share, completed=share - first_share)
+        bar.update(task.id, completed=share - first_share)
         left = f", {_clock(task.time_remaining)} left" if task.time_remaining else ""
         text = f"{label}: {share:.0%} [{_clock(now - started)}{left}] {detail}".rstrip()
         if place == "notebook":
@@ -83,12 +86,12 @@ def progress(label: str, delay: float = _QUIET_SECONDS) -> Iterator[Callable[...
                 bar.start()
                 bar.update(task.id, description=text, refresh=True)
 
-    _bars.append(bar)
     try:
         yield show
     finally:
-        _bars.remove(bar)
-        with contextlib.suppress(OSError):
-            bar.stop()
+        if bar is not None:
+            _bars.remove(bar)
+            with contextlib.suppress(OSError):
+                bar.stop()
         if place == "notebook":
             output.update({"text/plain": ""}, raw=True)

@@ -26,3 +26,11 @@ def test_a_terminal_has_one_line_which_makes_room_for_a_message(monkeypatch, cap
         progress.make_room()
         shown = capsys.readouterr().err
     assert "Working: 50%" in shown and shown.endswith("\x1b[2K")  # That erases the line.
+
+
+def test_work_that_ends_soon_does_not_load_rich(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "rich.progress", None)  # Importing it would fail.
+    with progress.progress("Working", delay=60) as show:
+        show(0.5)
+        progress.make_room()
+    assert not capsys.readouterr().err
