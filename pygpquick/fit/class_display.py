@@ -18,14 +18,14 @@ _MOST_CLASSES = 20  # in a printed matrix
 def score_lines(model: Tree, summary: dict[str, Any]) -> Iterator[str]:
     target, labels = spell_variable(summary["target"]), list(map(quote, summary["classes"]))
     if len(labels) == 2:
-        yield (f"\n{target} is {labels[1]} where the log-odds are above 0, and else {labels[0]}.")
+        yield f"\n{target} is {labels[1]} where the log-odds are above 0, and else {labels[0]}."
         names = ["log-odds"]
     else:
-        yield (f"\n{target} is the class with the highest score.")
+        yield f"\n{target} is the class with the highest score."
         names = [f"score of {label}" for label in labels]
     for name, tree in zip(names, trees_of(model), strict=True):
         is_short = tree.size <= LONGEST_FORMULA
-        yield (f"{name} = {infix(tree, digits=15) if is_short else '... (see best.txt)'}")
+        yield f"{name} = {infix(tree, digits=15) if is_short else '... (see best.txt)'}"
 
 
 def _confusion_lines(labels: list[str], counts: list[list[int]]) -> Iterator[str]:
@@ -48,13 +48,13 @@ def _confusion_lines(labels: list[str], counts: list[list[int]]) -> Iterator[str
 def accuracy_lines(summary: dict[str, Any]) -> Iterator[str]:
     label, name = ("test", "test") if summary["test_rows"] else ("training", "train")
     if len(summary["classes"]) > _MOST_CLASSES:
-        yield ("The confusion matrix is in summary.json and the report.")
+        yield "The confusion matrix is in summary.json and the report."
     else:
-        yield (f"Confusion matrix of the {label} rows (actual class down, predicted across):")
+        yield f"Confusion matrix of the {label} rows (actual class down, predicted across):"
         yield from _confusion_lines(summary["classes"], summary[f"{name}_confusion"])
     yield ""
     for label, name in (("Training", "train"), ("Test", "test")):
         if rows := summary[f"{name}_rows"]:
-            yield (f"{label} accuracy: {summary[f'{name}_accuracy']:.4f} on {rows:,} rows")
+            yield f"{label} accuracy: {summary[f'{name}_accuracy']:.4f} on {rows:,} rows"
         else:
-            yield (f"{label} accuracy: none, since no rows were held out")
+            yield f"{label} accuracy: none, since no rows were held out"

@@ -40,18 +40,18 @@ def model_lines(result: Result) -> Iterator[str]:
     summary, best = result.summary, result.best
     has_classes = "classes" in summary
     error, score = ("log loss", "accuracy") if has_classes else ("error", "train R^2")
-    yield (f"\n{'nodes':>6} {error:>10} {score:>10}  formula (* is the chosen one)")
+    yield f"\n{'nodes':>6} {error:>10} {score:>10}  formula (* is the chosen one)"
     yield from map(_row, summary["front"])
     if best and (has_classes or best.size <= _LONGEST_PRINTED):
         if has_classes:
             yield from score_lines(best, summary)
         else:
-            yield (f"\n{spell_variable(summary['target'])} = {infix(best, digits=15)}")
+            yield f"\n{spell_variable(summary['target'])} = {infix(best, digits=15)}"
         if size := summary.get("averaged_size"):
-            yield (_AVERAGED.format(size=size))
+            yield _AVERAGED.format(size=size)
         yield from input_notes(best, read_encoding(summary))
         if note := protection_note(best):
-            yield (note)
+            yield note
     yield ""
     if has_classes:
         yield from accuracy_lines(summary)
@@ -59,10 +59,9 @@ def model_lines(result: Result) -> Iterator[str]:
     for label, name in (("Training", "train"), ("Test", "test")):
         rows, r2 = summary[f"{name}_rows"], summary[f"{name}_r2"]
         if r2 is not None:
-            yield (f"{label} R^2: {_format_r2(r2)} on {rows:,} rows")
+            yield f"{label} R^2: {_format_r2(r2)} on {rows:,} rows"
         elif rows:
-            yield (
-                f"{label} R^2: not defined on {'one row' if rows == 1 else f'its {rows:,} rows'}"
-            )
+            which = "one row" if rows == 1 else f"its {rows:,} rows"
+            yield f"{label} R^2: not defined on {which}"
         else:
-            yield (f"{label} R^2: none, since no rows were held out")
+            yield f"{label} R^2: none, since no rows were held out"

@@ -18,9 +18,8 @@ from pygpquick.workers.in_process import InProcess
 from pygpquick.workers.pool import Death, NotSent, Pool, Task
 from pygpquick.workers.processes import Processes, affordable_count
 
-Endings = Generator[
-    tuple[SweepRun, str | None], None, None
-]  # each run, and why it failed if it did
+# Each run as it ends, and why it failed if it did.
+Endings = Generator[tuple[SweepRun, str | None], None, None]
 _REHEARSAL = {"population": {"size": 8}, "stop": {"generations": 0, "seconds": 0.1}, "threads": 1}
 
 
@@ -35,13 +34,25 @@ def _compile(setups: Sequence[RunSetup]) -> None:
     for setup in built_in:
         with contextlib.suppress(Exception):
             Run(setup.changed(threads=setup.config.threads or 1))
-    for setup in {repr(setup.config.problem): setup for setup in built_in}.values():
+    by_problem = {repr(setup.config.problem): setup for setup in built_in}
+    for setup in by_problem.values():
         with contextlib.suppress(Exception):
-            if setup.config.problem.by_values:  # A run's summary may need kernels of its own.
-                config = Config.read({"problem": setup.config.problem, **_REHEARSAL})
-                _ = start_run(dataclasses.replace(setup, config=config), None).summary
+            _compile_summary(setup)
+    _compile_tree_methods()
+
+
+def _compile_summary(setup: RunSetup) -> None:
+    """A run's summary may need kernels of its own, so make that of a tiny run."""
+    if setup.config.problem.by_values:
+        config = Config.read({"problem": setup.config.problem, **_REHEARSAL})
+        _ = start_run(dataclasses.replace(setup, config=config), None).summary
+
+
+def _compile_tree_methods() -> None:
+    """Reading, writing, checking and measuring a tree each have a kernel."""
     leaf = Tree.parse("X")
-    _ = str(leaf), Tree(leaf.nodes, leaf.primitives).depth
+    str(leaf)
+    _ = Tree(leaf.nodes, leaf.primitives).depth
 
 
 def _endings(work: Work, unfinished: dict[SweepRun, None], pool: Pool) -> Endings:

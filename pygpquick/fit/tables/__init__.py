@@ -1,1 +1,1 @@
-"""Tables of numbers, read as people save them. `training` and `inputs` hold the readers."""
+"""Tables, read as people save them. Start with `sources.open_table`."""
