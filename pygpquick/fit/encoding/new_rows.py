@@ -31,10 +31,8 @@ def read_encoded(
     """
     trained = trained or TableFormat()
     if trained.decimal:  # An encoding may have been stored without it.
-        change = {"decimal": trained.decimal}
-        encoding = encoding._replace(
-            rules=tuple(r.model_copy(update=change) for r in encoding.rules)
-        )
+        marked = (rule.model_copy(update={"decimal": trained.decimal}) for rule in encoding.rules)
+        encoding = encoding._replace(rules=tuple(marked))
     names = [rule.column for rule in encoding.rules]
     decimal = "," if any(rule.decimal == "," for rule in encoding.rules) else "."
     expected = Expected(names, True, encoding.units, decimal, trained.separator, trained.sheet)

@@ -76,7 +76,7 @@ def date_in_digits(fields: list[str], mark: str, order: str | None) -> tuple[str
     if len(first) == 4 or (order == "year_first" and len(first) == 2):
         return first, second, third
     is_version = mark == "." and len(third) < 4 and len(first + second) < 4
-    if is_version or order not in ("day_first", "month_first"):
+    if is_version or order not in ORDERS:
         raise ValueError
     return (third, second, first) if order == "day_first" else (third, first, second)
 

@@ -18,7 +18,6 @@ MOST_BYTES = 10**9
 _ALWAYS_ALLOWED = 50 * 10**6
 _MOST_GROWTH = 200  # Tables shrink by far less, so a file that grows more is refused early.
 _PIECE = 2**20
-_ZIP = b"PK\x03\x04"
 _STREAMS: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
@@ -29,12 +28,12 @@ _DAMAGE = (EOFError, OSError, RuntimeError, lzma.LZMAError, zipfile.BadZipFile, 
 
 
 def is_zip(head: bytes) -> bool:
-    return head.startswith(_ZIP)
+    return head.startswith(b"PK\x03\x04")
 
 
-def is_compressed(head: bytes) -> bool:
-    """Whether a file that begins so is gzip, bzip2 or xz."""
-    return any(re.match(signature, head) for signature in _STREAMS)
+def stream_opener(head: bytes) -> Callable[[Any], Any] | None:
+    """What opens a file that begins so, if it is gzip, bzip2 or xz."""
+    return next((each for start, each in _STREAMS.items() if re.match(start, head)), None)
 
 
 def unpacked_limit(file: IO[bytes]) -> int:
@@ -72,11 +71,10 @@ def unpacking() -> Iterator[None]:
         ) from None
 
 
-def decompress(file: IO[bytes], head: bytes, to: IO[bytes], limit: int) -> None:
-    """Write out what a gzip, bzip2 or xz file holds. pandas would unpack it without a limit."""
-    opener = next(opener for signature, opener in _STREAMS.items() if re.match(signature, head))
-    with unpacking(), opener(file) as source:
-        if not copy_at_most(source, to, limit):
+def unpack(opener: Callable[[Any], Any], source: Any, to: IO[bytes], limit: int) -> None:
+    """Write out what `opener(source)` holds. pandas would unpack it without a limit."""
+    with unpacking(), opener(source) as stream:
+        if not copy_at_most(stream, to, limit):
             raise too_large(limit)
 
 
@@ -101,9 +99,9 @@ def extract(
     name = next(iter(members)) if name is None else str(name)
     if name not in members:
         raise InputError(f"the archive has no file {brief(name)}. {suggest(name, members)}")
-    with unpacking(), archive.open(members[name]) as source:
-        if members[name].file_size > limit or not copy_at_most(source, to, limit):
-            raise too_large(limit)
+    if members[name].file_size > limit:
+        raise too_large(limit)
+    unpack(archive.open, members[name], to, limit)
 
 
 def _is_content(member: zipfile.ZipInfo) -> bool:

@@ -29,12 +29,13 @@ def open_table(path: Path, format: TableFormat, expected: Expected) -> TextTable
     """A file's first bytes tell its kind, whatever its name is."""
     with explaining(path, GIVE_ENCODING), about(path), open(path, "rb") as file:
         head = _head(file)
-        if not packed.is_zip(head) and not packed.is_compressed(head):
+        opener = packed.stream_opener(head)
+        if not opener and not packed.is_zip(head):
             return TextTable(_lines(file, path, format), format, expected)
         limit = packed.unpacked_limit(file)
         with tempfile.TemporaryFile() as plain:
-            if packed.is_compressed(head):
-                packed.decompress(file, head, plain, limit)
+            if opener:
+                packed.unpack(opener, file, plain, limit)
             else:
                 with packed.unpacking():
                     archive = zipfile.ZipFile(file)

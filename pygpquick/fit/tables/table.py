@@ -16,6 +16,7 @@ Floats = NDArray[np.float64]
 Lines = NDArray[np.int64]
 
 _DAY = datetime.timedelta(days=1)
+_REAL: Any = (int, numbers.Real)  # The first is much quicker to test for.
 
 
 class Cells(NamedTuple):
@@ -83,7 +84,7 @@ def is_of_type(values: NDArray[Any], *types: type) -> NDArray[np.bool_]:
 def _number_or_text(value: Any) -> float | str | None:
     if isinstance(value, str | bool):
         return str(value)
-    if isinstance(value, int | numbers.Real):  # The first test is the quicker.
+    if isinstance(value, _REAL):
         return float(value) if abs(value) < 1e308 else str(value)
     if value is None or value is pd.NA or value is pd.NaT:
         return None

@@ -46,7 +46,7 @@ def read_sheet(
     try:
         with warnings.catch_warnings(action="ignore"):  # They are about styles and the like.
             values, xml = _values_and_xml(file, limit, name, usual)
-            faults = dict(map(_fault, _uncalculated(xml, wants_calculating)))
+            return values, dict(map(_fault, _uncalculated(xml, wants_calculating)))
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl has no error of its own for a damaged file.
@@ -54,7 +54,6 @@ def read_sheet(
             f"the file cannot be read as an Excel workbook: {brief(str(error), 120)}. "
             "Save it again, or save the sheet as CSV."
         ) from None
-    return values, faults
 
 
 def _fault(cell: str) -> tuple[tuple[int, int], str]:
