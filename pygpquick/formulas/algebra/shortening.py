@@ -35,9 +35,8 @@ def _tree_of(programs: Mapping[str, list[Primitive]], primitives: PrimitiveSet) 
     for name, own, *_ in each_tree(primitives):
         opcodes = {_key(entry): opcode for opcode, entry in enumerate(own.entries)}
         arrays.append(np.array([opcodes[_key(node)] for node in programs[name]], own.dtype))
-    return unchecked_tree(
-        join(arrays, primitives) if primitives.branches else arrays[0], primitives
-    )
+    nodes = join(arrays, primitives) if primitives.branches else arrays[0]
+    return unchecked_tree(nodes, primitives)
 
 
 def shortened(tree: Tree) -> Tree:

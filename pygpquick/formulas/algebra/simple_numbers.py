@@ -18,12 +18,12 @@ class SimpleNumber(NamedTuple):
 
     @property
     def value(self) -> float:
-        factor = (
-            math.sqrt(math.tau) if self.power % 1 else math.prod([math.pi] * abs(int(self.power)))
-        )
-        return (
-            self.top / (self.bottom * factor) if self.power < 0 else self.top * factor / self.bottom
-        )
+        factor = math.prod([math.pi] * abs(int(self.power)))
+        if self.power % 1:
+            factor = math.sqrt(math.tau)
+        if self.power < 0:
+            return self.top / (self.bottom * factor)
+        return self.top * factor / self.bottom
 
     @property
     def rarity(self) -> float:

@@ -139,8 +139,10 @@ class _Writer(NamedTuple):
 
     def power(self, factor: Factor, power: float) -> list[Formula]:
         """Factors whose product it is."""
-        if power in (1, 2):
-            return [["SQUARE"] * (power == 2) + self.factor(factor)]
+        if power == 1:
+            return [self.factor(factor)]
+        if power == 2:
+            return [["SQUARE", *self.factor(factor)]]
         if self.symbols.has("POW") and (power % 0.5 or self.style == TO_READ):
             return [["POW", *self.factor(factor), _cleaned(float(power))]]
         whole, fraction = divmod(power, 1)

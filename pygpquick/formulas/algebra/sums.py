@@ -199,24 +199,20 @@ class Reader:
         if not first or not second:
             return _number(1.0) if power < 0 and not second else ()
         if _is_number(second):
-            return _sum(
-                (term, w * _offset(second) if power > 0 else w / _offset(second))
-                for term, w in first
-            )
+            number = _offset(second)
+            return _sum((term, w * number if power > 0 else w / number) for term, w in first)
         if _is_number(first) and power > 0:
             return _times(second, _offset(first))
         (first, first_lead), (second, second_lead) = map(self._normalised, (first, second))
         pairs = [*_factors(first), *((factor, times * power) for factor, times in _factors(second))]
-        return self._merged(
-            pairs, first_lead * second_lead if power > 0 else first_lead / second_lead
-        )
+        weight = first_lead * second_lead if power > 0 else first_lead / second_lead
+        return self._merged(pairs, weight)
 
     def _power(self, total: Sum, power: float, of_magnitude: bool) -> Sum:
         inner, lead = self._normalised(total)
         if of_magnitude or power != int(power):
-            return self._merged(
-                self._magnitude(_factors(inner), power), _power_of_number(abs(lead), power)
-            )
+            magnitudes = self._magnitude(_factors(inner), power)
+            return self._merged(magnitudes, _power_of_number(abs(lead), power))
         pairs = [(factor, times * power) for factor, times in _factors(inner)]
         return self._merged(pairs, _power_of_number(lead, power))
 

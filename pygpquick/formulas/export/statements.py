@@ -1,8 +1,9 @@
 """What the code formats share: functions and trees as straight-line statements."""
 
+import textwrap
 from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,9 +33,9 @@ class Language(NamedTuple):
 def definitions(program: ExportedProgram, language: Language) -> Iterator[Definition]:
     """Each function that the tree uses."""
     trees = program.each_tree()
-    for entry in {
-        each.name: each for _, own in trees for each in used(own.tree) if each.is_function
-    }.values():
+    entries = (entry for _, own in trees for entry in used(own.tree))
+    functions = {entry.name: entry for entry in entries if entry.is_function}
+    for entry in functions.values():
         if entry.is_call and len(trees) > 1:
             continue
         function = entry.function
@@ -54,7 +55,8 @@ def _define(function: Function, result: Traced, language: Language) -> Definitio
     while unseen:
         for operand in unseen.pop().operands:
             uses[id(operand)] += 1
-            unseen += [operand] * (uses[id(operand)] == 1)
+            if uses[id(operand)] == 1:
+                unseen.append(operand)
     steps: list[tuple[str, Traced, str]] = []
     names: dict[int | str, str] = {}  # by a term's identity, and by its text
 
@@ -114,18 +116,14 @@ def calls(
         arguments = [stack.pop() for _ in range(node.arity)]
         taken += 1 - sum(in_slot for _, in_slot in arguments)
         slots = max(slots, taken)
-        stack.append((slot.format(taken - 1), True))
-        steps.append(
-            (
-                stack[-1][0],
-                name_in_code(node.name, node.is_call),
-                ", ".join(text for text, _ in arguments),
-            )
-        )
+        target = slot.format(taken - 1)
+        given = ", ".join(text for text, _ in arguments)
+        steps.append((target, name_in_code(node.name, node.is_call), given))
+        stack.append((target, True))
     return Calls(steps, stack[0][0], slots)
 
 
-def rounded(value: float, dtype: Any) -> Any:
-    """A constant as the interpreters hold it, which in float32 may be infinite."""
-    with np.errstate(over="ignore"):
-        return np.dtype(dtype).type(value)
+def table_rows(table: np.ndarray) -> str:
+    """The entries of a look-up table, as indented lines."""
+    rows = textwrap.fill(", ".join(map(hex, table.tolist())), 88)
+    return textwrap.indent(rows, " " * 8)

@@ -1,6 +1,5 @@
 """A C99 file with `double predict(const double *x)`."""
 
-import textwrap
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from pygpquick.formulas.export.statements import (
     definitions,
     entry_point,
     name_in_code,
-    rounded,
+    table_rows,
 )
 from pygpquick.formulas.export.tracing import ARGUMENTS, Traced
 from pygpquick.trees.branches import Branch
@@ -62,7 +61,8 @@ def _number(value: Any, dtype: np.dtype[Any]) -> str:
         return f"{value}u"
     if dtype.kind == "i":
         return f"{dtype.name.upper()}_MIN" if value == np.iinfo(dtype).min else str(value)
-    digits = str(rounded(value, dtype))
+    with np.errstate(over="ignore"):  # In float32, a constant may be infinite.
+        digits = str(dtype.type(value))
     return digits.replace("inf", "INFINITY") if "inf" in digits else digits + _suffix(dtype)
 
 
@@ -75,8 +75,7 @@ def _spell(term: Traced, operands: list[str]) -> str:
     if operation == "number":
         return _number(term.value, term.dtype)
     if operation == "table":
-        rows = textwrap.fill(", ".join(map(hex, term.value.tolist())), 88)
-        return f"{{\n{textwrap.indent(rows, ' ' * 8)}\n    }}"
+        return f"{{\n{table_rows(term.value)}\n    }}"
     if term.dtype.kind == "i" and operation in ("+", "-", "*", "<<"):  # Only unsigned may overflow.
         return f"({kind})((u{kind}){operands[0]} {operation} {operands[1]})"
     template = _TEMPLATES.get(operation, f"{{}} {operation} {{}}")
@@ -150,11 +149,7 @@ def _tree(branch: Branch, program: ExportedProgram) -> str:
 
 def write(program: ExportedProgram) -> str:
     real = _type(program.dtype)
-    return (
-        _FILE.format(
-            dtype=program.dtype,
-            functions="".join(_function(each, real) for each in definitions(program, _C)),
-            trees="\n\n".join(_tree(*each) for each in program.each_tree()),
-        )
-        + program.additions.ending
-    )
+    functions = "".join(_function(each, real) for each in definitions(program, _C))
+    trees = "\n\n".join(_tree(*each) for each in program.each_tree())
+    code = _FILE.format(dtype=program.dtype, functions=functions, trees=trees)
+    return code + program.additions.ending

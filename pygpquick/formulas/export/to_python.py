@@ -1,7 +1,6 @@
 """A module with `predict(X)`, which needs only NumPy."""
 
 import math
-import textwrap
 
 from pygpquick.formulas.export.program import ExportedProgram, used
 from pygpquick.formulas.export.statements import (
@@ -11,6 +10,7 @@ from pygpquick.formulas.export.statements import (
     definitions,
     entry_point,
     name_in_code,
+    table_rows,
 )
 from pygpquick.formulas.export.tracing import ARGUMENTS, Traced
 from pygpquick.trees.branches import MAIN, Branch
@@ -94,8 +94,7 @@ def _spell(term: Traced, operands: list[str]) -> str:
     if term.operation == "number":
         return "np.inf" if term.value == math.inf else repr(term.value)
     if term.operation == "table":
-        rows = textwrap.fill(", ".join(map(hex, term.value.tolist())), 88)
-        return f"np.array([\n{textwrap.indent(rows, ' ' * 8)}\n    ], np.{term.dtype})"
+        return f"np.array([\n{table_rows(term.value)}\n    ], np.{term.dtype})"
     template = _TEMPLATES.get(term.operation, f"{{}} {term.operation} {{}}")
     return template.format(*operands, dtype=term.dtype)
 

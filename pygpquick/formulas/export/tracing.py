@@ -16,7 +16,7 @@ COMPARISONS = ("<", "<=", ">", "==", "!=")
 
 def _binary(operation: str, flip: bool = False) -> Any:
     def method(self: "Traced", other: Any) -> "Traced":
-        operands = (self, self._like(other))[:: -1 if flip else 1]
+        operands = (self._like(other), self) if flip else (self, self._like(other))
         return Traced(operation, np.bool_ if operation in COMPARISONS else self.dtype, *operands)
 
     return method
