@@ -18,7 +18,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from common import in_turns, print_table, ratios, seconds, sextic, with_range
+from common import ROOT, in_turns, print_table, ratios, seconds, sextic, with_range
 
 import pygpquick as gp
 
@@ -57,6 +57,13 @@ for prefix, wrap in (("plain", lambda function: function), ("compiled", numba.nj
     gp.register_operator(wrap(crossover), f"{prefix}_crossover")
     gp.register_operator(wrap(mutation), f"{prefix}_mutation")
 gp.register_fitness(numba.njit(loss))
+
+
+@gp.register_simulation(primitives="ADD SUB MUL X 1")
+@numba.njit
+def one_call(program, seed):
+    """About the cheapest simulation that there can be."""
+    return abs(program(0.7) - np.pi)
 
 
 def multiplexer(parts: str, seed: int, **more: Any) -> dict[str, Any]:
@@ -122,6 +129,20 @@ def speed_rows() -> Iterator[list[object]]:
     yield beside_built_in("sextic, a compiled loss", own, absolute)
 
 
+def option_rows() -> Iterator[list[object]]:
+    """Each run has 100 generations, with the option and without it."""
+    long = {"stop": {"generations": 100, "solved": False}}
+    built_in = partial(multiplexer, "subtree", **long)
+    cheap = partial(built_in, problem="one_call")
+    for label, with_it, without in (
+        ("lineage, on the multiplexer", partial(built_in, lineage=True), built_in),
+        ("a hall of fame of 10", partial(built_in, hall_of_fame=10), built_in),
+        ("reuse_scores: auto, on a cheap simulation", cheap, partial(cheap, reuse_scores=False)),
+    ):
+        on, off = in_turns(Runs(with_it), Runs(without), rounds=3 * ROUNDS)
+        yield [label, ratios(off, on)]
+
+
 def start_up(parts: str) -> list[float]:
     """Seconds to the end of a run, with an empty cache and then with a full one."""
     own = f"import own_parts as o; o.gp.run(o.multiplexer({parts!r}, 1))"
@@ -129,7 +150,7 @@ def start_up(parts: str) -> list[float]:
     command = [sys.executable, "-c", built_in if parts == "subtree" else own]
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"PYGPQUICK_CACHE": cache}
-        run = partial(subprocess.check_call, command, cwd=sys.path[0], env=environment)
+        run = partial(subprocess.check_call, command, cwd=ROOT / "benchmarks", env=environment)
         return [seconds(run), seconds(run)]
 
 
@@ -142,5 +163,6 @@ def start_up_rows() -> Iterator[list[object]]:
 if __name__ == "__main__":
     header = ["work", "programs per second", "peer", "the peer's", "final mean sizes", "ratio"]
     print_table(header, speed_rows())
+    print_table(["option", "time with it, over time without"], option_rows())
     header = ["start", "seconds with three compiled parts", "with built-in parts", "difference"]
     print_table(header, start_up_rows())

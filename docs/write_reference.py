@@ -15,6 +15,7 @@ from pygpquick.cli.main import COMMANDS
 from pygpquick.config.schema import FIRST_KEYS, Config
 from pygpquick.core.component import Component
 from pygpquick.core.settings import Settings
+from pygpquick.evolution.extra_statistics import STATISTICS
 from pygpquick.evolution.selection import SELECTIONS
 from pygpquick.io.yaml import write_document
 from pygpquick.operators.edits import OPERATORS, Operator
@@ -200,6 +201,8 @@ def page() -> str:
         *operators(),
         "## Point choosers",
         components(POINTS),
+        "## Statistics",
+        components(STATISTICS),
         "## Commands",
         "Results go to standard output, and all else to standard error. The exit status is 2 for a "
         "mistake, 1 if runs of a sweep failed or `check` found a flaw, and 130 or 143 after Ctrl-C "

@@ -22,6 +22,9 @@ EXPECTED = {
     ),
     "time_series_factor.py": r"MEAN\(.*\n.*its correlation is 0\.[34]",
     "typed_classifier.py": r"and 9\d\.\d% of unseen ones",
+    "downsampled_lexicase.py": r"64 cases .* \d\.\d of all 64 are wrong\n8 cases .* \d\.\d of all",
+    "semantic_crossover.py": r"subtree_crossover: .* 25% of .*\nsemantic_crossover: .* 29% of",
+    "islands.py": r"island \d: error 0 after \d+ generations, with \d+ distinct",
     "own_loop.py": r"ask and tell: error 0 (.*\n)+by hand: error 0 with 1\d nodes",
 }
 

@@ -20,6 +20,7 @@ Natural = Annotated[int, pydantic.Field(ge=0, le=LARGEST)]
 Seed = Annotated[int, pydantic.Field(ge=0, lt=SEED_LIMIT)]
 Share = Annotated[float, pydantic.Field(ge=0, le=1)]
 Seconds = Annotated[float, pydantic.Field(ge=0)]
+_WHOLE = (int, np.int64)
 _NUMBERS = (int, float, Count | None, Natural | None, Seconds | None)
 _LIKE_PYTHONS = (np.float64, np.int64, np.bool_, np.str_)  # Narrower types compute differently.
 
@@ -158,6 +159,8 @@ def _explain(error: Any) -> SettingError:
 
 def whole_number(value: Any, what: str, least: int = 1) -> int:
     """A function's argument as an int, accepting a float such as 1e9 that is whole."""
+    if type(value) in _WHOLE and value >= least:  # Testing for `Real` is slow.
+        return int(value)
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not real or not least <= value < float("inf") or value != int(value):
         raise InputError(f"{what} must be a whole number from {least} up, not {brief(value)}.")

@@ -153,6 +153,11 @@ def _without_values(primitives: PrimitiveSet, with_actions: bool, definitions: o
     return {op for op, entry in entries if entry.is_function and not has_value(entry.function)}
 
 
+def has_values(primitives: PrimitiveSet) -> bool:
+    """Whether every tree over the set can be evaluated."""
+    return not _without_values(primitives, False, primitives.definitions)
+
+
 def require_values(
     trees: Iterable[Tree], primitives: PrimitiveSet, with_actions: bool = False
 ) -> None:

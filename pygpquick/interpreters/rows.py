@@ -59,7 +59,7 @@ def _gather(row: int, source: int, count: int, stride: int, itemsize: int) -> No
 
 
 @helper
-def _evaluate(
+def evaluate_rows(
     rows: RowInterpreter,
     nodes: Nodes,
     depth: int,
@@ -103,11 +103,13 @@ def _on_program(
     column_stride: int,
     values: int,
 ) -> int:
-    _evaluate(rows, program.nodes, program.depth, table, count, row_stride, column_stride, values)
+    evaluate_rows(
+        rows, program.nodes, program.depth, table, count, row_stride, column_stride, values
+    )
     return 0
 
 
-_on_nodes = kernel(_evaluate)
+_on_nodes = kernel(evaluate_rows)
 
 
 class Rows:
@@ -126,7 +128,7 @@ class Rows:
             for opcode, entry in enumerate(primitives.entries)
             if entry.variable in column_of
         }
-        self._native = RowInterpreter(
+        self.native = RowInterpreter(
             template=self._cases.interpreter(shared_counter(), loops.one_nan, tree),
             itemsize=self.dtype.itemsize,
             variables=len(read),
@@ -136,15 +138,15 @@ class Rows:
 
     def closure(self) -> RowInterpreter:
         """It is valid for as long as this object lives."""
-        self._native.code = _on_program.address
-        return self._native
+        self.native.code = _on_program.address
+        return self.native
 
     def evaluate(self, nodes: Nodes, depth: int, table: np.ndarray) -> np.ndarray:
         """`table` has a row for each case, and this precision. Nothing can halt the work."""
         values = np.empty(len(table), self.dtype)
         strides = table.strides
         _on_nodes(
-            self._native,
+            self.native,
             nodes,
             depth,
             table.ctypes.data,

@@ -104,6 +104,9 @@ class Tree:
         end = find_subtree_end(arity_table(primitives), view_of(self), start)
         if primitives.is_typed:
             primitives = primitives.returning(primitives.entries[self.nodes[start]].gives)
+        if type(self._memory) is bytes:
+            wide = primitives.wide
+            return tree_from_bytes(self._memory[start << wide : end << wide], primitives, 0)
         return unchecked_tree(self.nodes[start:end], primitives)
 
     @property

@@ -58,6 +58,14 @@ def large(tree, rng):
     return a if tree.subtree(a).size >= tree.subtree(b).size else b
 
 
+def positive(tree, rng):
+    """The node whose subtree is most often above 0."""
+    points = rng.normal(0.0, 1.0, (9, 2))
+    return np.argmax(
+        np.array([np.sum(gp.evaluate(tree.subtree(node), points) > 0) for node in range(tree.size)])
+    )
+
+
 def small(primitives, rng, size=7):
     return gp.Tree(gp.random_tree(size, primitives, rng).nodes, primitives)
 

@@ -22,6 +22,7 @@ REGISTER = {
     parts.regrow: gp.register_operator,
     parts.relabel: gp.register_operator,
     parts.large: gp.register_point_chooser,
+    parts.positive: gp.register_point_chooser,
     parts.small: gp.register_builder,
     parts.huber: gp.register_fitness,
 }
@@ -112,6 +113,21 @@ def test_they_serve_as_library_functions():
     expected = results()
     register(compiled=True)
     assert results() == expected
+
+
+def test_subtrees_can_be_evaluated():
+    def children(primitives):
+        trees = gp.random_trees([21] * 30, primitives, rng=1)
+        return list(gp.operators.subtree_mutation(trees, rng=2, point="positive"))
+
+    register(compiled=False)
+    expected = children("SUB MUL SIN X Y 1")
+    register(compiled=True)
+    assert children("SUB MUL SIN X Y 1") == expected
+    with pytest.raises(gp.InputError, match=r"'positive' .* its shape is \(9, 2\)"):
+        children("SUB X Y Z")
+    with pytest.raises(gp.InputError, match=r"'positive' .* JOIN has no definition on numbers"):
+        children("JOIN/2 X Y")
 
 
 def test_a_loss_is_what_numpy_makes_of_the_recursive_interpreters_values():

@@ -2,6 +2,7 @@
 
 import csv
 import pickle
+import shutil
 import tracemalloc
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 import pygpquick as gp
 from pygpquick.runner import lineage as lineage_file
 from tests.registries import only_built_in_names
+from tests.runs import ROOT
 
 BASE = {
     "seed": 2,
@@ -29,6 +31,8 @@ MODELS = {
     "annealed": {"operators": [{"name": "subtree_crossover", "anneal": 0}, "hoist_mutation"]},
     "unbuilt": {"init": {"min_size": 900, "max_size": 1500}, "limits": {"size": 3000}},
 }
+STORED = BASE | WATCHED | {"problem": "quartic", "statistics": ["distinct"]}
+FIXTURES = ROOT / "tests/fixtures"
 TIMED = ["seconds", "executed_gpops_per_second", "equivalent_gpops_per_second"]
 
 
@@ -283,3 +287,12 @@ def test_statistics_reach_a_sweep_and_the_reports(tmp_path):
     for folder in ("run", "s"):
         figures = {path.stem for path in (tmp_path / folder / "figures").iterdir()}
         assert {"statistics", "statistics_2"} <= figures
+
+
+def test_a_stored_lineage_hall_of_fame_and_injection_carry_on(tmp_path):
+    folder = shutil.copytree(FIXTURES / "lineage-v1", tmp_path / "run")
+    evolution = gp.Evolution(STORED)
+    for generation in evolution:
+        if generation.stats.generation == 2:
+            evolution.inject("X * X")
+    assert everything(gp.resume(folder)) == everything(evolution.result)

@@ -17,6 +17,7 @@ from pygpquick.native.user_types import array_view, constructor
 from pygpquick.operators.edits import FAILED, Variation, type_at
 from pygpquick.plugins import tree_kernels
 from pygpquick.plugins.calling import guarded
+from pygpquick.plugins.compiled.evaluating import let_evaluate
 from pygpquick.plugins.compiled.parts import InPython, compile_explained
 from pygpquick.plugins.compiled.rng import as_generator
 from pygpquick.plugins.compiled.selection import require_index
@@ -167,4 +168,5 @@ def compiled_closure(
     for name in ("end_of_subtree", "build_of_size", "take_edit"):
         setattr(part, name, Closure(code=getattr(tree_kernels, name).address))
     part.uniform_code = tree_kernels.uniform_code(context)
+    let_evaluate(part, user.function, context.primitives)
     return guarded(context, part, explain)

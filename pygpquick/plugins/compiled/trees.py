@@ -41,6 +41,10 @@ class TreePart(Part):
     build_of_size: Closure
     take_edit: Closure
     uniform_code: int
+    # For `evaluating.py`.
+    variables: int
+    on_float32_rows: Closure
+    on_float64_rows: Closure
 
 
 _SET = {"part": pointer_to(TreePart), "build": pointer_to(BuildContext)}
