@@ -25,7 +25,8 @@ from pygpquick.problems.regression import Regression
 from pygpquick.trees.functions import BUILT_IN
 
 PAGE = Path(__file__).with_name("reference.md")
-NAMES = """run resume Result Front History Stats Evolution Generation sweep SweepResult write_report
+NAMES = """run resume Result Front History Stats Evolution Generation Lineage
+    sweep SweepResult write_report
     problem Problem select InputError PrimitiveSet Tree Trees Program evaluate is_well_formed
     find_flaw Flaw random_tree random_trees ramped_half_and_half build_trees ParkMiller"""
 # Members that only the package itself uses.
@@ -33,7 +34,16 @@ INTERNAL = """append line pieces used_opcodes returning with_seed with_entries t
     searches_at_the_end reserved_seconds as_model seed_as_evolved explain_model as_tree finalise
     has_users_error decided_options error_of_model for_options
     definitions by_values changes_programs can_run make_evaluator file_options check_primitives"""
-MADE_BY_US = gp.Generation, gp.Result, gp.SweepResult, gp.Program, gp.Front, gp.Problem, gp.Trees
+MADE_BY_US = (
+    gp.Generation,
+    gp.Lineage,
+    gp.Result,
+    gp.SweepResult,
+    gp.Program,
+    gp.Front,
+    gp.Problem,
+    gp.Trees,
+)
 
 
 def one_line(text: Any) -> str:

@@ -218,7 +218,8 @@ def checkpoint_1_group(rows: np.ndarray, built: int, dropped: int, unbuilt: int)
 def result_state(state: dict[str, Any]) -> dict[str, Any]:
     """The attributes of a pickled `Result`. The first release's also lack a `front`."""
     renamed = {"_facts": "extra_summary", "_files": "files"}
-    later = {"objectives": ("error",), "statistics": {}}
+    later: dict[str, Any] = {"objectives": ("error",), "statistics": {}, "hall_of_fame": ()}
+    later |= {"lineage": None, "kept_population": None}
     return later | {renamed.get(k, k): value for k, value in state.items()}
 
 

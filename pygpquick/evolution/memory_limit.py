@@ -78,16 +78,24 @@ class MemoryLimit:
         self._lock = threading.Lock()
         state.renew_allowance = callbacks.closure(ThreadState, self._renew_for, is_rare=True)
 
+    def _usable(self) -> float:
+        """The limit, less what is kept."""
+        self.expect_tree(self._stats.max_size << self._wide)
+        printing = _PRINTING_BYTES * min(self._largest, _PRINTED_NODES)
+        return self.limit - self.kept - self.copies * self._largest - printing
+
     def has_room(self, size: int = 0) -> bool:
         """Whether the process can take `size` more bytes. After one refusal, it never can."""
         with self._lock:
-            self.expect_tree(self._stats.max_size << self._wide)
-            printing = _PRINTING_BYTES * min(self._largest, _PRINTED_NODES)
-            limit = self.limit - self.kept - self.copies * self._largest - printing
+            limit = self._usable()
             self._is_reached = self._is_reached or would_exceed(limit, size)
             room = min(limit - size - used_memory(), 2**62)
             self._allowance[0] = 0 if self._is_reached else max(room // 2, _LEAST_ALLOWANCE)
             return not self._is_reached
+
+    def could_spare(self, size: int) -> bool:
+        """For bytes that the run can do without."""
+        return not would_exceed(self._usable(), size)
 
     def claim(self, size: int) -> None:
         """For bytes that Python takes while no kernel is running."""

@@ -136,7 +136,8 @@ class ScoreCache:
 
     def prepare(self, sample: int | None, memory_limit: float) -> None:
         """Make room for a generation. A table is emptied if it is full, or for other cases."""
-        self.remember()
+        if self._unfinished:  # It has its room, and slots point into the table.
+            return
         state, table = self._state, self._table
         steps: list[Closure | None] = self._steps if self.is_on else [None, None]  # type: ignore[assignment]
         state.recall_scores, state.remember_scores = steps  # type: ignore[assignment]

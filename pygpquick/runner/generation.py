@@ -4,17 +4,23 @@ import numpy as np
 
 from pygpquick.errors import InputError
 from pygpquick.evolution.engine import Engine
-from pygpquick.evolution.population import copy_trees
+from pygpquick.evolution.population import column, copy_trees
 from pygpquick.runner.history import Stats
 from pygpquick.trees.batch import Trees
 from pygpquick.trees.tree import Tree
 
 _KEPT_NODES = 2**24
+_BYTES_PER_PROGRAM = 40  # while it is copied
+_ALWAYS_KEPT_BYTES = 2**20
 
 
 def population_to_keep(engine: Engine) -> Trees | None:
-    """A copy of the engine's population, unless that is too big."""
-    if engine.stats.total_size > _KEPT_NODES or engine.has_dropped_individuals:
+    """A copy of the engine's population, unless that is too big, or memory is short."""
+    nodes = int(column(engine.state.population, "size").sum())
+    if nodes > _KEPT_NODES or engine.has_dropped_individuals:
+        return None
+    needed = (nodes << engine.primitives.wide) + _BYTES_PER_PROGRAM * engine.state.population.size
+    if needed > _ALWAYS_KEPT_BYTES and not engine.memory.could_spare(needed):
         return None
     return _copy(engine, np.arange(engine.state.population.size * (engine.state.generation >= 0)))
 

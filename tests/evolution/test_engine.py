@@ -187,7 +187,7 @@ def test_a_population_of_one(model):
 
 def test_a_giant_population_is_read_in_its_own_generation(monkeypatch):
     expected = [list(generation.population) for generation in gp.Evolution(big_trees(2))]
-    monkeypatch.setattr("pygpquick.runner.generation._COPIED_NODES", 0)
+    monkeypatch.setattr("pygpquick.runner.generation._KEPT_NODES", 0)
     assert [list(generation.population) for generation in gp.Evolution(big_trees(2))] == expected
     first, *_ = gp.Evolution(big_trees(2))
     with pytest.raises(gp.InputError, match="before the next generation"):

@@ -151,13 +151,14 @@ def test_stop_seconds_ends_a_function_that_never_returns(hang, calls, impatient)
     error = lambda tree: hang() if next(counter, None) is None else tree.size  # noqa: E731
     gp.register_simulation(lambda program, seed: error(program.tree), "stuck", primitives="ADD X")
     settings = {"problem": "stuck", "population": {"size": 20}, "stop": {"seconds": 0.2}}
+    settings["reuse_scores"] = False
     if calls == 1:
         with pytest.raises(gp.InputError, match=r"longer than stop\.seconds"):
             gp.run(settings, out="run")
         return
     result = gp.run(settings, out="run")
-    assert (result.stop_reason, result.evaluations) == ("seconds", calls - 3)
-    assert json.loads(Path("run/summary.json").read_text())["evaluations"] == calls - 3
+    assert (result.stop_reason, result.evaluations) == ("seconds", calls - 4)
+    assert json.loads(Path("run/summary.json").read_text())["evaluations"] == calls - 4
 
 
 def test_on_another_thread_too(impatient):

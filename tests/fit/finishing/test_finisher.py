@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from pygpquick.evaluation.dataset import Dataset
+from pygpquick.evaluation.losses import Squared
 from pygpquick.fit.finishing.candidates import ModelScorer
 from pygpquick.fit.finishing.description_length import Criterion
 from pygpquick.fit.finishing.finisher import Finisher
@@ -14,7 +15,7 @@ from tests.fit.finishing.support import INPUTS, NOISE, SYMBOLS, X, a, formula, r
 
 def finisher_for(data, rescale):
     cases = RegressionCases(data, None, rescale, False, False)
-    scorer = ModelScorer(cases, "squared", "float64", True)
+    scorer = ModelScorer(cases, Squared(), "float64", True)
     return Finisher(scorer, Criterion(SYMBOLS, 2, a.size, a.size, scorer.least_loss)), cases.units
 
 

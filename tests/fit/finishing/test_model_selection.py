@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import curve_fit
 
 from pygpquick import PrimitiveSet, Tree
+from pygpquick.evaluation.losses import Squared
 from pygpquick.fit.finishing.candidates import ModelScorer
 from pygpquick.fit.finishing.model_selection import tuned_model
 from pygpquick.fit.scoring.regression_cases import RegressionCases
@@ -19,7 +20,7 @@ Y = 4.321 * np.sin(1.876 * a) + 0.05 * NOISE
 @np.errstate(all="ignore")  # as while a run is finalised
 def chosen_for(y, programs, limit=50):
     scorer = ModelScorer(
-        RegressionCases(rows(y), None, False, False, False), "squared", "float64", True
+        RegressionCases(rows(y), None, False, False, False), Squared(), "float64", True
     )
     best, *front = (Tree.parse(text, PRIMITIVES) for text in programs)
     return tuned_model(scorer, best, front, limit, math.inf)

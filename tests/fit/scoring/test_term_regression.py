@@ -7,6 +7,7 @@ from scipy.optimize import curve_fit
 import pygpquick as gp
 from pygpquick.core.component import CompileContext
 from pygpquick.evaluation.dataset import Dataset
+from pygpquick.evaluation.losses import Squared
 from pygpquick.fit.finishing.weighted_terms import with_weights
 from pygpquick.fit.scoring.regression_cases import RegressionCases
 from pygpquick.fit.scoring.term_evaluator import term_evaluator
@@ -22,7 +23,7 @@ NOISE = RNG.normal(0, 0.05, a.size)
 def evaluator_for(y, primitives=PRIMITIVES):
     data = Dataset(("a", "b"), np.c_[a, b], y)
     cases = RegressionCases(data, None, False, False, True)
-    return term_evaluator(CompileContext(primitives), cases, data, "squared")
+    return term_evaluator(CompileContext(primitives), cases, data, Squared())
 
 
 def parse(text):
