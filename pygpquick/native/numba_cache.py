@@ -5,6 +5,7 @@ race for one file name. So its files go in one of the cache's folders, with a ch
 """
 
 import contextlib
+import importlib
 import sys
 import zlib
 from collections.abc import Callable
@@ -15,6 +16,7 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, compiler, config, registry
+from numba.core.runtime import rtsys
 
 from pygpquick.native import cache
 
@@ -57,7 +59,10 @@ class _Cache(caching.NullCache):
         return str(zlib.crc32(b"".join(contents)))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Numba's own cache would refresh the context, which imports all that compiling needs.
+        # Only these two add symbols that loaded code may use.
+        rtsys.initialize(context)
+        importlib.import_module("numba.cpython.hashing")
         try:
             if not cache.is_private(self._folder):
                 return None

@@ -17,7 +17,7 @@ from numba import extending, types
 from numba.core import imputils
 
 from pygpquick.errors import brief
-from pygpquick.native import backend, jit, llvm, numba_cache, pipeline, sources
+from pygpquick.native import backend, collector, jit, llvm, numba_cache, pipeline, sources
 from pygpquick.native.callbacks import WRONG
 from pygpquick.native.checked import checked
 from pygpquick.native.fingerprint import fingerprint
@@ -70,7 +70,7 @@ def compile_part(function: Any, interface: Interface, options: Mapping[str, Any]
     """An `interface.part`. Other numbers in the options need no more compiling."""
     values = {name: _for_numba(value) for name, value in options.items()}
     forms = tuple((name, _form_of(value)) for name, value in values.items())
-    with jit.lock:
+    with jit.lock, collector.paused():
         compiled = _compile(checked(function), interface, forms)  # type: ignore[arg-type]
     return interface.part(
         code=compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name),

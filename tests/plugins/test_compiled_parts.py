@@ -287,3 +287,22 @@ def test_it_is_cached_for_any_option_and_a_limit_ends_an_endless_call(tmp_path):
     assert run_afresh(SCRIPT, "5", folder=tmp_path).startswith("compiling")
     assert run_afresh(SCRIPT, "7", folder=tmp_path) == "generations 3\n"
     assert run_afresh(SCRIPT, "101", folder=tmp_path) == "seconds 0\n"
+
+
+LIBRARIES = """
+import numba
+import numpy as np
+import pygpquick as gp
+
+@gp.register_selection
+@numba.njit
+def varied(errors, rng):
+    return 2 + int(hash("b") == errors @ errors) + int(rng.gamma(2.0) < 0)
+
+print(*gp.select([1.0, 2.0, 3.0], 2, "varied"))
+"""
+
+
+def test_cached_code_finds_the_parts_of_numba_that_it_uses(tmp_path):
+    (tmp_path / "mine.py").write_text(LIBRARIES)
+    assert [run_afresh("import mine", folder=tmp_path) for _ in range(2)] == ["2 2\n"] * 2
