@@ -34,7 +34,7 @@ class Injection:
         self.waiting: list[Tree] = []
         self._config = config
         self._primitives = primitives
-        self._entered = 0
+        self.entered: int | None = None  # how many are among the children, once those are bred
 
     def add(self, programs: Any) -> None:
         """Take all of them, or none."""
@@ -42,7 +42,7 @@ class Injection:
             programs = [programs]
         trees = [self._read(program) for program in programs]
         room = self._config.population.size - self._config.elite_count
-        if (count := len(self.waiting) - self._entered + len(trees)) > room:
+        if (count := len(self.waiting) - (self.entered or 0) + len(trees)) > room:
             raise InputError(
                 f"A generation has room for {room:,} injected programs, and not for {count:,}."
             )
@@ -67,19 +67,21 @@ class Injection:
 
     def enter(self, state: RunState, children: int) -> None:
         """Replace the last of some children, which have just been bred. The elite is spared."""
-        if not self.waiting:
+        if self.entered is None:
+            self.entered = min(len(self.waiting), children)
+        if not self.entered:
             return
         slots = np.arange(children)
         if children > 1 and state.generation >= 0:
             slots = np.setdiff1d(slots, state.elite.slots)
-        slots = slots[-len(self.waiting) :]
+        slots = slots[-self.entered :]
         for slot, tree in zip(slots.tolist(), self.waiting, strict=False):
             put_tree(state.offspring, slot, tree)
         for field, value in _NEWBORN.items():
             column(state.offspring, field)[slots] = value
-        self._entered = slots.size
+        self.entered = slots.size
 
     def settle(self) -> None:
         """Those that entered have now been born."""
-        del self.waiting[: self._entered]
-        self._entered = 0
+        del self.waiting[: self.entered or 0]
+        self.entered = None

@@ -69,6 +69,10 @@ def restore(engine: Engine, counters: dict[str, int], saved: Arrays) -> None:
     _restore_counters(engine, counters)
     if "injected.sizes" in saved:
         _restore_injected(engine, saved["injected.sizes"], saved["injected.nodes"])
+    if "injected.entered" in saved:
+        _fill(entered := np.zeros(1, np.int64), saved, "injected.entered")
+        _require(0 <= entered[0] <= len(engine.injection.waiting), "its counts are wrong")
+        engine.injection.entered = int(entered[0])
     if state.generation < 0:
         return
     for name, array in snapshots.run_arrays(engine).items():

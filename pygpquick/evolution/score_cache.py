@@ -81,7 +81,8 @@ def _recall(step: _Step, population: Population, count: int) -> int:
             _reuse(table, entry, population, individual)
             continue
         individual.is_waiting = entry[_STATUS] == table.round
-        table.used += entry[_STATUS] == _EMPTY
+        if entry[_STATUS] == _EMPTY:
+            table.used += 1
         entry[0], entry[1], entry[_STATUS] = first, second, table.round
         table.places[slot] = address(entry)
     return 0
@@ -169,6 +170,6 @@ class ScoreCache:
 
     def adapt(self, seconds: float) -> None:
         """A generation has ended, and took this long."""
-        scored, self._scored = self._scored, self._state.evaluations - self._table.reused
+        before, self._scored = self._scored, self._state.evaluations - self._table.reused
         if self._adapts:
-            self.is_on = seconds >= _WORTH_REUSING * (self._scored - scored)
+            self.is_on = seconds >= _WORTH_REUSING * (self._scored - before)

@@ -91,6 +91,8 @@ def arrays(engine: Engine) -> Arrays:
     if waiting := engine.injection.waiting:
         named["injected.sizes"] = np.array([tree.size for tree in waiting])
         named["injected.nodes"] = np.concatenate([tree.nodes for tree in waiting]).view(np.uint8)
+        if engine.injection.entered is not None:
+            named["injected.entered"] = np.array([engine.injection.entered])
     if engine.scored_children().size:
         named |= offspring_scores(engine) | {"offspring.checksum": offspring_checksum(engine)}
     return named

@@ -4,6 +4,7 @@ import re
 import textwrap
 from pathlib import Path
 
+_OURS = Path(__file__).resolve().parents[1]
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _PLACE = re.compile(r'File "(.*)", line ([1-9]\d*)')  # Line 0 is an unknown place.
 
@@ -15,11 +16,9 @@ def failure_place(error: Exception) -> str:
 
 
 def _blamed(report: str) -> re.Match[str] | None:
-    """A line in this folder would mean nothing to the function's author."""
-    blamed = _PLACE.search(report)
-    if blamed is None or Path(blamed[1]).resolve().parent == Path(__file__).resolve().parent:
-        return None
-    return blamed
+    """A line of ours would mean nothing to the function's author."""
+    places = _PLACE.finditer(report)
+    return next((each for each in places if _OURS not in Path(each[1]).resolve().parents), None)
 
 
 def failure_reason(error: Exception, with_line: bool = True) -> str:
@@ -28,6 +27,8 @@ def failure_reason(error: Exception, with_line: bool = True) -> str:
     lines = (line.strip() for line in report.splitlines())
     reason = next((line for line in lines if line and not line.startswith("Failed in")), "")
     reason = reason.removesuffix(" found for signature:").rstrip(".:")
+    if "setitem(readonly array" in report:
+        reason = "It writes to an array that is read-only. Change a copy"
     reason = textwrap.shorten(reason, 600, placeholder=" ..")
     blamed = _blamed(report) if with_line else None
     return f"{reason} at line {blamed[2]}." if blamed else f"{reason}."

@@ -58,15 +58,17 @@ class _Compiler(compiler.CompilerBase):
         return [manager]
 
 
-def compile_to_ir(function: Any, arguments: Any, result: Any = None, inline: bool = False) -> Any:
+def compile_to_ir(
+    function: Any, arguments: Any, result: Any = None, inline: bool = False, runtime: bool = False
+) -> Any:
     """Numba's account of a function, whose library holds its IR.
 
-    There is no fast-math, so that results do not depend on the machine. There is no Numba runtime,
-    so that nothing counts references: kernels cannot make arrays, and use `Buffer` instead.
+    There is no fast-math, so that results do not depend on the machine. Kernels do without
+    Numba's `runtime`, so that nothing counts references: they make no arrays, and use `Buffer`.
     """
     context, flags = registry.cpu_target.target_context, compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-    flags.nrt, flags.error_model, flags.forceinline = False, "numpy", inline
+    flags.nrt, flags.error_model, flags.forceinline = runtime, "numpy", inline
     library = _Library(context.codegen(), function.__qualname__)
     return compiler.compile_extra(
         context.typing_context, context, function, arguments, result, flags, {}, library, _Compiler

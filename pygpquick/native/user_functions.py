@@ -48,6 +48,7 @@ class Interface(NamedTuple):
     # closure's own. It raises `WrongResult` if there is none.
     taker: Callable[[Any], Callable[..., int]]
     key: Any = ()  # whatever else than their source those two depend on
+    error_model: str = "python"  # unless the function names its own
 
 
 class CompileFailed(Exception):
@@ -133,7 +134,8 @@ def _compile(function: Any, interface: Interface, options: tuple[tuple[str, Any]
     optional = [each for each in parameters if each.default is not each.empty]
     forms = tuple(dict(options).get(each.name, each.default) for each in optional)
     # A copy, with nothing from Numba's own cache. It starts no threads, as the engine has them all.
-    settings = function.targetoptions | _NO_WRAPPERS | {"parallel": False}
+    settings = {"error_model": interface.error_model} | function.targetoptions
+    settings |= _NO_WRAPPERS | {"parallel": False}
     copy = numba.jit(locals=function.locals, **settings)(function.py_func)
 
     key = fingerprint(copy, forms, interface.arguments.__qualname__, interface.key)
@@ -169,7 +171,9 @@ def _caller(function: Any, interface: Interface, forms: tuple[Any, ...]) -> Any:
         compiled = _compile_for(function, (*given, *map(_type_of, forms)))
         returned = compiled.signature.return_type
         take = interface.taker(types.unliteral(returned))
-        taker = pipeline.compile_to_ir(take, (part, job, returned), types.int64, inline=True)
+        taker = pipeline.compile_to_ir(
+            take, (part, job, returned), types.int64, inline=True, runtime=True
+        )
 
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             def field(name: str) -> Lanes:

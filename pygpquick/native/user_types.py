@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
+from numba.core import boxing, cgutils
 from numba.core.typing import templates
 
 from pygpquick.native.lanes import Lanes
@@ -134,6 +134,11 @@ _BITS = types.NumPyRandomBitGeneratorType("bit_generator")
 class _GeneratorModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, WORD)
+
+
+# It never passes to or from Python, but Numba writes that code for each helper that takes it.
+extending.box(GeneratorType)(boxing.box_unsupported)
+extending.unbox(GeneratorType)(boxing.unbox_unsupported)
 
 
 @templates.infer_getattr

@@ -25,6 +25,8 @@ from pygpquick.trees.batch import Trees, TreeTable, locate
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree, place_of, tree_from_bytes, unchecked_tree, view_of
 
+_OPCODES = np.ndarray | list | tuple
+
 
 @dataclass(frozen=True)
 class Edit:
@@ -43,7 +45,7 @@ class Edit:
     def check(self) -> "Edit":
         """Refuse an invalid edit. Otherwise return it, with its insert over the parent's set."""
         parent, start, end = self.parent, self.start, self.end
-        if not isinstance(parent, Tree) or not isinstance(self.insert, Tree | np.ndarray):
+        if not isinstance(parent, Tree) or not isinstance(self.insert, Tree | _OPCODES):
             raise InputError("An edit's parent and insert must be Trees.")
         whole = isinstance(start, Integral) and isinstance(end, Integral)
         inside = whole and 0 <= start < end <= parent.size
@@ -51,7 +53,7 @@ class Edit:
             raise InputError(
                 f"Nodes {start}:{end} are not a subtree. Use Tree.subtree to find one."
             )
-        if isinstance(self.insert, np.ndarray):
+        if isinstance(self.insert, _OPCODES):
             return Edit(parent, int(start), int(end), Tree(self.insert, old.primitives))
         return Edit(parent, int(start), int(end), self.insert.over(old.primitives))
 

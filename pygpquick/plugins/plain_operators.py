@@ -29,7 +29,9 @@ _take_tree = kernel(take_tree)
 
 
 def _checked_tree(user: UserFunction, tree: Any, primitives: PrimitiveSet, wanted: str) -> Tree:
-    if isinstance(tree, np.ndarray | list) and np.issubdtype(_type_of_items(tree), np.integer):
+    if isinstance(tree, np.ndarray | list | tuple) and np.issubdtype(
+        _type_of_items(tree), np.integer
+    ):
         with user.blamed("returned wrong opcodes"):
             return Tree(tree, primitives)
     if not isinstance(tree, Tree):

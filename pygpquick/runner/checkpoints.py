@@ -90,6 +90,7 @@ class RunWriter:
         self._has_synced_inputs = False
         self._saved = self._flushed = time.monotonic()
         self._unwritten = bytearray()  # rows
+        self._header: dict[str, Any] = {}
         self._failed_files: set[str] = set()
         run.engine.memory.kept += checkpoint_file.WORKING_BYTES * run.engine.state.population.size
 
@@ -201,7 +202,7 @@ class RunWriter:
                 folders.sync_inputs(self._folder)
                 self._has_synced_inputs = True
             setup = self._run.setup
-            header = {
+            self._header = {
                 "format": FORMAT,
                 "identity": self._identity,
                 "fingerprints": without_state(self._fingerprints, setup.present_fingerprints()),
@@ -214,9 +215,13 @@ class RunWriter:
                 "owes_row": self._run.owes_row,
                 "statistics": self._run.statistics,
             }
-            path = self._folder / folders.CHECKPOINT
-            checkpoint_file.write(path, self._run.engine, header, durable)
+            self.write_checkpoint(durable)
         self._saved = time.monotonic()
+
+    def write_checkpoint(self, durable: bool) -> None:
+        """With the header of the last `save`. It may follow the end of the run."""
+        path = self._folder / folders.CHECKPOINT
+        checkpoint_file.write(path, self._run.engine, self._header, durable)
 
     def _flush(self, durable: bool = False) -> None:
         try:

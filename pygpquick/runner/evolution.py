@@ -93,8 +93,7 @@ class Evolution:
 
         They may use only the run's own primitives, and must be within its limits.
         """
-        self._stepper.hold()
-        self._run.engine.injection.add(programs)
+        self._stepper.inject(programs)
 
     def close(self) -> None:
         """Save the run to its folder, and let its workers go."""

@@ -22,7 +22,8 @@ def population_to_keep(engine: Engine) -> Trees | None:
     needed = (nodes << engine.primitives.wide) + _BYTES_PER_PROGRAM * engine.state.population.size
     if needed > _ALWAYS_KEPT_BYTES and not engine.memory.could_spare(needed):
         return None
-    return _copy(engine, np.arange(engine.state.population.size * (engine.state.generation >= 0)))
+    count = engine.state.population.size if engine.state.generation >= 0 else 0
+    return _copy(engine, np.arange(count))
 
 
 def _copy(engine: Engine, slots: np.ndarray) -> Trees:
@@ -37,11 +38,16 @@ class Generation:
 
     def __init__(self, engine: Engine, stats: Stats) -> None:
         self.stats = stats
-        self.errors: np.ndarray = engine.state.population.errors.copy()
-        self.objectives: np.ndarray = engine.state.population.objectives.copy()
         self._engine: Engine | None = engine
+        self.copy_scores()
         self._best = engine.stats.best_slot
         self._population: Trees | None = None
+
+    def copy_scores(self) -> None:
+        """The run calls this for each reader, since the last may have changed the arrays."""
+        if self._engine:
+            self.errors: np.ndarray = self._engine.state.population.errors.copy()
+            self.objectives: np.ndarray = self._engine.state.population.objectives.copy()
 
     def detach(self) -> None:
         """The run calls this before it moves on."""

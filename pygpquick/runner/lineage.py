@@ -82,9 +82,9 @@ class Lineage:
 
     def columns(self, births: np.ndarray) -> dict[str, np.ndarray]:
         rows, generations = self._at(births), births // self._population
-        count = len(self._operators)
+        elite, inject, init = (len(self._operators) + index for index in range(3))
         kinds = [rows["operator"] != NO_OPERATOR, rows["parent"] != NO_PARENT, generations > 0]
-        codes = np.select(kinds, [rows["operator"], count, count + 1], count + 2)
+        codes = np.select(kinds, [rows["operator"], elite, inject], init)
         names = np.array([*self._operators, "elite", "inject", "init"], object)
         columns = {"birth": births, "generation": generations}
         columns |= {name: rows[name] for name in ("parent", "donor", "operator", "error", "size")}

@@ -156,7 +156,9 @@ class Run:
         if (generation := self._lent()) is None:
             generation = Generation(self.engine, stats)
             self._lent = weakref.ref(generation)
-        generation.stats = stats  # A statistic may have failed on it before.
+        else:
+            generation.stats = stats  # A statistic may have failed on it before.
+            generation.copy_scores()
         return generation
 
     def _call_back(self, stats: Stats) -> None:

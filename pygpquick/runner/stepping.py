@@ -62,24 +62,36 @@ class Stepper:
             self.run.history = history
         self._stamp = _stamp_of(folder)
 
-    def hold(self) -> None:
+    def _hold(self) -> None:
         """Take the folder's lock, before anything that the next `pause` must save."""
         if self._is_closed and not self.run.stop_reason:
-            raise InputError("This Evolution is closed. Make a new one, or resume its folder.")
-        if self._folder is None or self._lock or self._is_closed:
-            return
+            advice = "Resume its folder" if self._folder else "Make a new one"
+            raise InputError(f"This Evolution has been closed or interrupted. {advice}.")
+        if self._folder and not self._lock and not self._is_closed:
+            self._lock = self._locked(self._folder)
+
+    def _locked(self, folder: Path) -> contextlib.ExitStack:
         with contextlib.ExitStack() as lock:
-            lock.enter_context(folders.locked(self._folder))
-            if _stamp_of(self._folder) != self._stamp:
+            lock.enter_context(folders.locked(folder))
+            if _stamp_of(folder) != self._stamp:
                 raise InputError(
-                    f"The run in {self._folder} has gone on without this Evolution. Use "
+                    f"The run in {folder} has gone on without this Evolution. Use "
                     "Evolution.resume to take it up from there."
                 )
-            self._lock = lock.pop_all()
+            return lock.pop_all()
+
+    def inject(self, programs: object) -> None:
+        """A run that has ended keeps them too, in case it is resumed."""
+        self._hold()
+        self.run.engine.injection.add(programs)
+        if self._is_closed and self._folder and self._writer:
+            with self._locked(self._folder):
+                self._writer.write_checkpoint(durable=False)
+                self._stamp = _stamp_of(self._folder)
 
     def step(self, generations: float = math.inf) -> Stats | None:
         """Make at most so many generations, and return the last one's row."""
-        self.hold()
+        self._hold()
         run, writer, rows = self.run, self._writer, []
         if self._is_closed:
             return None

@@ -35,8 +35,8 @@ def _rows_of(group: Group) -> Iterator[dict[str, Any]]:
                 "runs": len(sample.runs),
                 "successes": len(sample.solved_at) if group.shares_hits else None,
                 **{name: float(quantile(values, share)) for name, share in _QUANTILES.items()},
-                "a12": test and round(1 - test.a12, 12),
-                "holm_p": test and test.holm_p,
+                "a12": round(1 - test.a12, 12) if test else None,
+                "holm_p": test.holm_p if test else None,
             }
 
 

@@ -17,7 +17,10 @@ def _word_at(place: Lanes) -> Lanes:
 @inlined
 def hash_of(nodes: Nodes) -> tuple[int, int]:
     """Each word of opcodes is scrambled with its position. One sum is of the results, and the
-    other of the products of their two halves, which is quicker than scrambling them again."""
+    other of the products of their two halves, which is quicker than scrambling them again.
+
+    The length and the last eight bytes, which cover any part of a word, start the sums.
+    """
     length = nodes.size << nodes.wide
     last = 0
     if length >= 8:

@@ -13,6 +13,7 @@ from pygpquick.core.random import Rng, key_from
 from pygpquick.errors import InputError
 from pygpquick.trees import branches as branching
 from pygpquick.trees import set_writing
+from pygpquick.trees.arity_tuple import ArityTuple
 from pygpquick.trees.branches import MAIN, ROOT, Branch
 from pygpquick.trees.functions import FLOAT, Function
 from pygpquick.trees.random_constants import draw_constants
@@ -150,7 +151,7 @@ class PrimitiveSet:
             first.setdefault(identity, opcode)
         self.opcodes = MappingProxyType(first)
         self.names = tuple(entry.name for entry in entries)
-        self.arities = tuple(entry.arity for entry in entries)
+        self.arities: tuple[int, ...] = ArityTuple(entry.arity for entry in entries)
         variables = (entry.variable for entry in entries if entry.variable is not None)
         self.variables = tuple(dict.fromkeys(variables))
         self.constant_share = share

@@ -306,3 +306,63 @@ print(*gp.select([1.0, 2.0, 3.0], 2, "varied"))
 def test_cached_code_finds_the_parts_of_numba_that_it_uses(tmp_path):
     (tmp_path / "mine.py").write_text(LIBRARIES)
     assert [run_afresh("import mine", folder=tmp_path) for _ in range(2)] == ["2 2\n"] * 2
+
+
+@numba.extending.register_jitable
+def any_leaf(tree, rng):
+    return rng.choice(np.flatnonzero(tree.primitives.arities[tree.nodes] == 0))
+
+
+def grown(primitives, rng):
+    opcodes, wanted = [0], 2
+    leaves = np.flatnonzero(primitives.arities == 0)
+    while wanted:
+        opcodes.append(0 if rng.random() < 0.3 else rng.choice(leaves))
+        wanted += primitives.arities[opcodes[-1]] - 1
+    return opcodes
+
+
+def doubled(tree, rng):
+    node = any_leaf(tree, rng)
+    leaf = np.int64(tree.nodes[node])
+    return Edit(tree, node, node + 1, [rng.integers(0, 2, dtype=np.int64), leaf, leaf])
+
+
+def typed_graft(tree, donor, rng):
+    start = rng.integers(tree.size)
+    old, new = tree.subtree(start), donor.subtree(rng.integers(donor.size))
+    if old.primitives != new.primitives:
+        return None
+    return Edit(tree, start, start + old.size, new)
+
+
+def correlation(values, targets):
+    v, t = values - values.mean(), targets - targets.mean()
+    return round(1 - abs((v * t).sum() / np.sqrt((v * v).sum() * (t * t).sum())), 6)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("functions", "settings"),
+    [
+        ({grown: gp.register_builder}, {"init": "grown"}),
+        ({doubled: gp.register_operator}, {"operators": ["doubled"]}),
+        (
+            {typed_graft: gp.register_operator},
+            {"operators": ["typed_graft"], "primitives": parts.TYPED},
+        ),
+        (
+            {correlation: gp.register_fitness},
+            {"problem": {"name": "quartic", "fitness": "correlation"}, "primitives": "ADD MUL X 1"},
+        ),
+    ],
+)
+def test_lists_helpers_types_and_division_by_zero_mean_the_same_compiled(functions, settings):
+    config = {"problem": "quartic", "seed": 1, "population": {"size": 40}}
+    config |= {"stop": {"generations": 3, "solved": False}} | settings
+    courses = []
+    for decorate in (lambda function: function, numba.njit):
+        for function, add in functions.items():
+            add(decorate(function))
+        courses.append(course(config))
+    assert courses[0] == courses[1]

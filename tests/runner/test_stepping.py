@@ -167,3 +167,38 @@ def test_nothing_of_a_wrong_injection_enters(programs, message):
         evolution.inject(programs)
     list(evolution)
     assert births(evolution.result) == births(gp.run(config))
+
+
+def test_programs_injected_in_the_last_generation_enter_when_the_run_is_extended(tmp_path):
+    with gp.Evolution(BASE, out=tmp_path / "run") as evolution:
+        list(evolution)
+        evolution.inject(SOLUTION)
+    extended = gp.resume(tmp_path / "run", overrides={"stop.generations": 7})
+    assert extended.best == gp.Tree.parse(SOLUTION)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_an_injection_after_ask_leaves_that_batch_alone_across_a_resume(model, tmp_path):
+    config = BASE | MODELS[model] | {"problem": "external", "primitives": "ADD MUL X"}
+    with gp.Evolution(config, out=tmp_path / "run") as evolution:
+        evolution.tell([tree.size for tree in evolution.ask()])
+        asked = evolution.ask()
+        evolution.inject(SOLUTION)
+    with gp.Evolution.resume(tmp_path / "run") as resumed:
+        assert resumed.ask() == asked
+        resumed.tell([tree.size for tree in asked])
+        assert gp.Tree.parse(SOLUTION) in resumed.ask()
+
+
+def test_a_statistic_cannot_change_what_the_callback_sees():
+    @gp.register_statistic
+    def lowest(generation):
+        generation.errors.sort()
+        return generation.errors[0]
+
+    def check(generation):
+        seen.append(generation.errors[0] == gp.problem("quartic").error(generation.population[0]))
+
+    seen = []
+    gp.run(BASE | {"statistics": ["lowest"]}, callback=check)
+    assert seen == [True] * 7

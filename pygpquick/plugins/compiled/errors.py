@@ -100,4 +100,5 @@ def _fitness_arguments(part: Part, call: FitnessCall) -> Any:
     return _floats_at(address(call.values), shape, 8), _floats_at(address(call.targets), shape, 8)
 
 
-FITNESS = Interface(Part, FitnessCall, _fitness_arguments, _errors_taker)
+# Its numbers come from arrays, so that in Python a division by zero gives infinity or NaN.
+FITNESS = Interface(Part, FitnessCall, _fitness_arguments, _errors_taker, error_model="numpy")

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numba import types
+from numba import extending, types
 
 from pygpquick.builders.context import BuildContext, make_room
 from pygpquick.core.component import CompileContext
 from pygpquick.native.callbacks import WRONG
-from pygpquick.native.jit import Closure, helper, inlined, invoke
+from pygpquick.native.jit import Closure, inlined, invoke
 from pygpquick.native.structs import Nodes, Struct
 from pygpquick.native.user_functions import Interface, WrongResult
 from pygpquick.native.user_types import array_view, constructor
@@ -34,7 +34,7 @@ from pygpquick.plugins.user_code import UserFunction
 from pygpquick.trees.primitives import PrimitiveSet
 
 
-@helper
+@extending.register_jitable
 def _build_from(build: BuildContext, opcodes: Any, kind: int) -> bool:
     """Make `built` of some integers, if they are a tree of that type."""
     if not is_tree(build, opcodes, kind):
@@ -114,8 +114,10 @@ def _builder_taker(returned: Any) -> Any:
 def _operator_taker(returned: Any) -> Any:
     kind = returned.type if isinstance(returned, types.Optional) else returned
     takers = {EditType: _take_edit, TreeType: _take_child, types.NoneType: _take_nothing}
-    if taker := _take_opcodes if is_opcodes(kind) else takers.get(type(kind)):
-        return taker
+    if is_opcodes(kind):
+        return _take_opcodes
+    if type(kind) in takers:
+        return takers[type(kind)]
     raise WrongResult(returned)
 
 

@@ -17,6 +17,7 @@ from pygpquick.native.user_functions import (
 )
 from pygpquick.plugins.user_code import UserFunction
 
+_LIKE_NUMPY = 'To divide as NumPy does, use numba.njit(error_model="numpy").'
 InPython = Callable[[UserFunction], Callable[[Any], int]]  # how a job is done by a plain function
 
 
@@ -67,6 +68,8 @@ def compile_explained(
         except InputError as found:
             if isinstance(found.__cause__ or found, type(raised) if raised else InputError):
                 raise
+        if isinstance(raised, ZeroDivisionError):
+            raise InputError(f"{user.failure(raised)} {_LIKE_NUMPY}") from raised
         if raised:
             raise user.failure(raised) from raised
         raise user.refuse(f"returned a wrong result. It must return {wanted}.")

@@ -6,7 +6,7 @@ Numba supplies most methods. These are the ones that it lacks, or that it does s
 from typing import Any
 
 import numpy as np
-from numba import extending, types
+from numba import TypingError, extending, types
 
 from pygpquick.core.generator import WRITERS
 from pygpquick.core.random import Stream, below, bits
@@ -55,27 +55,53 @@ def _is_none(kind: Any) -> bool:
 
 
 @extending.overload_method(GeneratorType, "integers")
-def _integers(rng: Any, low: Any, high: Any = None, size: Any = None, endpoint: Any = False) -> Any:
+def _integers(
+    rng: Any,
+    low: Any,
+    high: Any = None,
+    size: Any = None,
+    dtype: Any = np.int64,
+    endpoint: Any = False,
+) -> Any:
     def from_zero(
-        rng: Any, low: Any, high: Any = None, size: Any = None, endpoint: Any = False
+        rng: Any,
+        low: Any,
+        high: Any = None,
+        size: Any = None,
+        dtype: Any = np.int64,
+        endpoint: Any = False,
     ) -> Any:
         if low + endpoint <= 0:
             raise ValueError("high <= 0")
         return _below(rng, np.int64(low) + endpoint)
 
     def between(
-        rng: Any, low: Any, high: Any = None, size: Any = None, endpoint: Any = False
+        rng: Any,
+        low: Any,
+        high: Any = None,
+        size: Any = None,
+        dtype: Any = np.int64,
+        endpoint: Any = False,
     ) -> Any:
         if high + endpoint <= low:
             raise ValueError("low >= high")
         return np.int64(low) + _below(rng, np.int64(high) + endpoint - np.int64(low))
 
-    def many(rng: Any, low: Any, high: Any = None, size: Any = None, endpoint: Any = False) -> Any:
-        numbers = np.empty(size, np.int64)
+    def many(
+        rng: Any,
+        low: Any,
+        high: Any = None,
+        size: Any = None,
+        dtype: Any = np.int64,
+        endpoint: Any = False,
+    ) -> Any:
+        numbers = np.empty(size, dtype)
         for index in range(numbers.size):
-            numbers.flat[index] = rng.integers(low, high, None, endpoint)
+            numbers.flat[index] = rng.integers(low, high, None, dtype, endpoint)
         return numbers
 
+    if getattr(getattr(dtype, "dtype", None), "bitwidth", 64) < 32:
+        raise TypingError("rng.integers takes only a dtype of 32 or 64 bits")
     if not _is_none(size):
         return many
     return from_zero if _is_none(high) else between

@@ -13,7 +13,7 @@ from numba import extending, from_dtype, types
 from pygpquick.builders.context import BuildContext
 from pygpquick.builders.uniform.api import random_tree
 from pygpquick.errors import InputError
-from pygpquick.native.jit import Closure, helper, invoke, nodes_at
+from pygpquick.native.jit import Closure, invoke, nodes_at
 from pygpquick.native.memory import address, move, reserve_ints
 from pygpquick.native.user_functions import Part
 from pygpquick.native.user_types import (
@@ -128,16 +128,18 @@ def _count(primitives: Any) -> Any:
 
 @extending.overload(operator.eq, strict=False)
 def _equal(one: Any, other: Any) -> Any:
-    if not isinstance(one, TreeType) or one != other:
-        return None
-    return lambda one, other: np.array_equal(one.nodes, other.nodes)
+    if isinstance(one, PrimitivesType) and one == other:
+        return lambda one, other: one.kind == other.kind
+    if isinstance(one, TreeType) and one == other:
+        return lambda one, other: np.array_equal(one.nodes, other.nodes)
+    return None
 
 
 @extending.overload(operator.ne, strict=False)
 def _unequal(one: Any, other: Any) -> Any:
-    if not isinstance(one, TreeType) or one != other:
+    if not isinstance(one, TreeType | PrimitivesType) or one != other:
         return None
-    return lambda one, other: not np.array_equal(one.nodes, other.nodes)
+    return lambda one, other: not one == other  # noqa: SIM201
 
 
 @extending.overload_method(TreeType, "subtree", strict=False)
@@ -154,7 +156,7 @@ def _subtree(tree: Any, start: Any) -> Any:
     return subtree
 
 
-@helper
+@extending.register_jitable
 def is_tree(build: BuildContext, opcodes: Any, kind: int) -> bool:
     """Whether any sequence of integers is one tree of a type."""
     arities, types = build.tables.arities, build.tables.types
