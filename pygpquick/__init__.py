@@ -13,6 +13,7 @@ with collector.paused():
     from pygpquick.core.random import ParkMiller
     from pygpquick.errors import InputError
     from pygpquick.evolution.select_function import select
+    from pygpquick.evolution.tuning.api import tune
     from pygpquick.interpreters.api import evaluate
     from pygpquick.interpreters.program import Program
     from pygpquick.plugins import (
@@ -99,5 +100,6 @@ __all__ = [
     "run",
     "select",
     "sweep",
+    "tune",
     "write_report",
 ]

@@ -11,6 +11,7 @@ from pygpquick.io import markup
 from pygpquick.operators.edits import OPERATORS
 from pygpquick.problems.base import PROBLEMS
 from pygpquick.problems.regression import Regression
+from pygpquick.trees.real_constants import with_constants
 from pygpquick.trees.tree import Tree
 
 PROBLEMS.add_elsewhere("table", "pygpquick.fit.table_problem")
@@ -59,6 +60,7 @@ def _repr_html(self: Tree) -> str:
 
 Regression.with_fitting = _with_fitting
 _METHODS = {"compile": _compile, "simplify": _simplify, "export": _export, "to_sympy": _to_sympy}
-for _name, _method in (_METHODS | {"_repr_html_": _repr_html}).items():
+_METHODS |= {"with_constants": with_constants, "_repr_html_": _repr_html}
+for _name, _method in _METHODS.items():
     _method.__name__, _method.__qualname__ = _name, f"Tree.{_name}"
     setattr(Tree, _name, _method)

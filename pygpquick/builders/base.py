@@ -7,6 +7,7 @@ import pydantic
 
 from pygpquick.builders.branches import for_each_tree
 from pygpquick.builders.context import BuildContext, make_build_context
+from pygpquick.builders.reals import draw_reals
 from pygpquick.builders.sampling import sampling_tables
 from pygpquick.core.component import CompileContext, Component
 from pygpquick.core.random import Rng, Stream, key_from
@@ -108,6 +109,7 @@ def _build_some(builder: Builder, build: BuildContext, batch: _Batch, start: int
         if not invoke(builder, build):
             return -1
         tree = build.built
+        draw_reals(build.tables, build.stream, tree)
         batch.nodes = reserve_nodes(batch.packed, size + tree.size, tree.wide)
         size = paste(batch.nodes, size, tree)
         batch.depths[start] = depth_of(build.depth_scan, tree)

@@ -36,13 +36,16 @@ class SamplingTables(Struct):
     tilt: Floats  # each kind's critical probability: first over programs, then over shapes
     period: int  # the lowest arity of a function
     least_edges: Ints  # by remainder modulo `period`, the fewest edges that a tree can have
-    constants: int
+    real_lows: Floats  # by opcode
+    real_widths: Floats  # by opcode; 0 for anything but a real constant
+    constants: int  # the ordinary ones
     constant_opcodes: Ints  # by type, and then by ascending value
     constant_values: Floats
-    constant_rank: Ints  # by opcode; -1 for anything but a constant
+    constant_rank: Ints  # by opcode; -1 for anything but an ordinary constant
     constants_from: Ints  # by type, the rank of its first
     add: int  # the opcode of ADD if it takes and gives only floats, or -1
     multiply: int
+    real: int  # the first real constant of the type float, or -1
     float_type: int  # the number of that type, or 0 without ADD
     types: Types
     type_of: Ints  # by opcode
@@ -102,7 +105,8 @@ def sampling_tables(primitives: PrimitiveSet) -> SamplingTables:
     weight = np.array([float(each) for each in exact])
     opcodes, kinds = np.argsort(arity, kind="stable"), np.array(sorted(set(arity.tolist())))
     totals = np.bincount(arity, weight)[kinds]
-    values = [entry.value for entry in primitives.entries]
+    values = [None if entry.real_range else entry.value for entry in primitives.entries]
+    ranges = np.array([entry.real_range or (0.0, 0.0) for entry in primitives.entries])
     type_of = type_table(primitives).gives
     constants = sorted((type_of[op], v, op) for op, v in enumerate(values) if v is not None)
     constant_opcodes = np.array([opcode for *_, opcode in constants], np.int64)
@@ -130,6 +134,8 @@ def sampling_tables(primitives: PrimitiveSet) -> SamplingTables:
         tilt=np.concatenate([_critical_tilt(kinds, w) for w in (totals, np.ones(len(kinds)))]),
         period=len(least_edges),
         least_edges=np.array(least_edges),
+        real_lows=ranges[:, 0].copy(),
+        real_widths=ranges[:, 1] - ranges[:, 0],
         constants=len(constants),
         constant_opcodes=constant_opcodes,
         constant_values=np.array([value for _, value, _ in constants], np.float64),
@@ -137,6 +143,9 @@ def sampling_tables(primitives: PrimitiveSet) -> SamplingTables:
         constants_from=np.searchsorted(type_of[constant_opcodes], np.arange(type_of.max() + 2)),
         add=opcode_of.get("ADD", -1),
         multiply=opcode_of.get("MUL", -1),
+        real=next(
+            (at for at, e in enumerate(primitives.entries) if e.real_range and e.gives == FLOAT), -1
+        ),
         float_type=type_of[opcode_of["ADD"]] if "ADD" in opcode_of else 0,
         types=type_table(primitives),
         type_of=type_of,

@@ -25,7 +25,7 @@ from pygpquick.trees.checking import is_well_formed
 from pygpquick.trees.functions import FUNCTIONS
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.printing import text_pieces
-from pygpquick.trees.tree import TREE_FILE, Tree
+from pygpquick.trees.tree import TREE_FILE, Tree, stored_nodes
 
 LARGEST_PRINTED = 2000
 _SIZE = re.compile(r"(\d{1,3}(,\d{3})+|\d+(_\d+)*)(\.\d*)?(e\+?\d{1,4})?", re.ASCII | re.IGNORECASE)
@@ -112,7 +112,7 @@ def _destination(path: Path, primitives: PrimitiveSet) -> Path:
 
 def _write_text(tree: Tree, file: BinaryIO, show: Callable[[float], object]) -> None:
     written = 0
-    for piece in text_pieces(tree.nodes, tree.primitives):
+    for piece in text_pieces(stored_nodes(tree), tree.primitives):
         file.write(piece)
         written += piece.count(b" ")
         show(min(written / tree.size, 1))
@@ -124,7 +124,7 @@ def _save(tree: Tree, path: Path) -> None:
         tree.write(sys.stdout.buffer)
     elif path.suffix.lower() == ".gpt":
         if tree.size > 10**8:
-            terminal.say(f"Writing {tree.nodes.nbytes / 1e9:.1f} GB to {path}.")
+            terminal.say(f"Writing {stored_nodes(tree).nbytes / 1e9:.1f} GB to {path}.")
         tree.save(path)
     else:
         with progress("Writing") as show, storage.atomic(path) as file:

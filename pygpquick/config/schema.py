@@ -290,6 +290,8 @@ def prepare(source: Any) -> RunSetup:
         seed = fresh_seed() if config.seed is None else config.seed
         with time_limit(config.stop.seconds):
             unseeded = _read_primitives(config)
+        with under("limits", "nesting"):
+            config.limits.rules_for(unseeded)
         primitives, seed_trees = read_seeds(config, config.problem, unseeded.with_seed(seed))
         config.check(config.problem, primitives)
         components = registry.snapshot()

@@ -26,6 +26,8 @@ class Batch(NamedTuple):
     sample: int | None  # the key of the cases to use, if the run resamples
     cases: int  # 0 unless selection needs an error for each case
     record: Recorder
+    tuning_keys: dict[int, int]  # of the random stream of each program that is to be tuned
+    record_tuned: Callable[[int, bytes, int], None]  # before its score: its number, nodes and runs
 
 
 # It records a score for each program. Or it raises `Halted`, and later gets those that are left.

@@ -1,6 +1,7 @@
 """How kernels ask a problem for a program's error."""
 
 import ctypes
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ from pygpquick.native.structs import Buffer, Floats, Floats32, Nodes, Struct
 from pygpquick.native.threads import Halted
 from pygpquick.trees.primitives import PrimitiveSet, arity_table
 from pygpquick.trees.scans import Arities
-from pygpquick.trees.tree import Tree, view_of
+from pygpquick.trees.tree import Tree, stored_nodes, unchecked_tree, view_of
 
 SCORER_RAISED = -1  # what a scorer returns after an exception in a user's function
 
@@ -94,6 +95,16 @@ class Score(NamedTuple):
     other_objectives: Floats
 
 
+class ResidualRows(NamedTuple):
+    """The cases of a regression in float64. The arrays follow any new sample."""
+
+    cases: Cases
+    targets: Floats
+    weights: Floats | None
+    power: int | None  # of each absolute residual, or None for a user's loss
+    fits_line: bool
+
+
 class Evaluator:
     """A problem made ready for one primitive set: its scorer, and the cases to run programs on.
 
@@ -115,6 +126,7 @@ class Evaluator:
         self.scorer = scorer
         self.cases = cases
         self.trials: dict[Tree, float] = {}  # the errors that `try_out` has found
+        self.idle_tuners: list[Any] = []  # for `gp.tune`
 
     def make_context(self) -> EvalContext:
         """Each thread needs its own."""
@@ -129,6 +141,10 @@ class Evaluator:
     def context_for_trees(self) -> EvalContext:
         """One whose scorer never changes a program."""
         return self.make_context()
+
+    def residual_rows(self) -> ResidualRows | None:
+        """If the error comes from how far a program's values are from some targets."""
+        return None
 
     def draw_sample(self, key: int) -> None:
         """From now on, every context scores on the sample that `key` names. No thread is scoring.
@@ -149,6 +165,19 @@ class Evaluator:
             evaluation.case_errors = case_errors
         return self.run(evaluation, tree)
 
+    @functools.cached_property
+    def _changing_context(self) -> EvalContext:
+        return self.make_context()
+
+    def score_changing(self, tree: Tree, case_errors: Floats32 | None) -> tuple[EvalContext, Tree]:
+        """Score a tree as the engine would, and give it back as the scorer has left it."""
+        evaluation, nodes = self._changing_context, stored_nodes(tree).copy()
+        if case_errors is not None:
+            evaluation.case_errors = case_errors
+        with self.context.callbacks:
+            _evaluate_program(evaluation, Nodes.of(nodes), depth_bound(tree))
+        return evaluation, unchecked_tree(nodes, tree.primitives)
+
     def try_out(self, tree: Tree) -> None:
         """Score a program before a run, so that a mistake in a user's function shows at once."""
         if tree not in self.trials:
@@ -164,3 +193,13 @@ class Evaluator:
         finally:
             self.context.callbacks.raise_failure()
         return evaluation
+
+
+def evaluator_calling(
+    error: Callable[[Tree], float], context: CompileContext[PrimitiveSet]
+) -> Evaluator:
+    def score(evaluation: Any) -> int:
+        evaluation.error = error(unchecked_tree(evaluation.program.copy(), context.primitives))
+        return 0
+
+    return Evaluator(context, python_scorer(context, score))

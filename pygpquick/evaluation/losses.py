@@ -25,7 +25,7 @@ from pygpquick.trees.primitives import PrimitiveSet
 # Values that differ by less than this share are a constant; magnifying that noise fits nothing.
 NOISE = {"float32": 2.0**-14, "float64": 2.0**-36}
 _LANES = 8
-_FIRST, _SECOND, _OFFSET, _SLOPE, _HIT = range(5)  # a summation's sums out, and numbers in
+_FIRST, _SECOND, OFFSET, SLOPE, _HIT, NUMBERS = range(6)  # a summation's sums out, and numbers in
 
 
 class Tolerance(NamedTuple):
@@ -40,6 +40,7 @@ class Tolerance(NamedTuple):
         return bool(np.all(abs(values - targets) <= allowed))
 
 
+_NO_HITS = Tolerance(0.0, 0.0)
 FITNESSES: Registry[type["Fitness"]] = Registry("fitness function")
 
 
@@ -106,7 +107,7 @@ def summation(terms: Callable[..., tuple[Any, Any]], dtype: np.dtype[Any], weigh
     def routine(
         values: Lanes, targets: Lanes, weights: Lanes, count: Lanes, numbers: Lanes
     ) -> None:
-        given = [(numbers + 8 * index).load(np.float64) for index in (_OFFSET, _SLOPE, _HIT)]
+        given = [(numbers + 8 * index).load(np.float64) for index in (OFFSET, SLOPE, _HIT)]
         sums = [given[0].like([0] * _LANES)] * 2
         with count.steps(_LANES, sums) as case:
             value = (values + case * dtype.itemsize).load(dtype, _LANES).astype(np.float64)
@@ -147,17 +148,17 @@ def _fit_line(loss: Loss, values: int, numbers: Floats) -> None:
     """Set the offset and slope that bring the values closest to the targets (Keijzer 2003)."""
     _sum(loss, loss.totals, values, numbers)
     mean_value, mean_target = numbers[_FIRST] / loss.count, numbers[_SECOND] / loss.count
-    numbers[_OFFSET], numbers[_SLOPE] = mean_value, mean_target
+    numbers[OFFSET], numbers[SLOPE] = mean_value, mean_target
     _sum(loss, loss.moments, values, numbers)
     noise = loss.count * (mean_value * loss.noise) ** 2
     slope = 0.0 if numbers[_FIRST] <= noise else numbers[_SECOND] / numbers[_FIRST]
-    numbers[_OFFSET], numbers[_SLOPE] = mean_target - slope * mean_value, slope
+    numbers[OFFSET], numbers[SLOPE] = mean_target - slope * mean_value, slope
 
 
 @inlined
 def _residual(loss: Loss, values: int, numbers: Floats, case: int) -> float:
     value = as_floats32(values)[case] if loss.single else as_floats(values)[case]
-    return abs(value * numbers[_SLOPE] + numbers[_OFFSET] - loss.targets[case])
+    return abs(value * numbers[SLOPE] + numbers[OFFSET] - loss.targets[case])
 
 
 @helper
@@ -172,14 +173,20 @@ def _hits_small_targets(loss: Loss, values: int, numbers: Floats) -> bool:
     return True
 
 
+@inlined
+def total_loss(loss: Loss, values: int, numbers: Floats, slope: float) -> float:
+    """Over all cases. It leaves the line in `numbers`: the one that it fits, or else this slope."""
+    numbers[OFFSET], numbers[SLOPE], numbers[_HIT] = 0, slope, loss.hit
+    if loss.totals:
+        _fit_line(loss, values, numbers)
+    _sum(loss, loss.measure, values, numbers)
+    return numbers[_FIRST]
+
+
 @kernel
 def _score_residuals(loss: Loss, evaluation: EvalContext) -> int:
-    numbers = as_floats(reserve(evaluation.scratch, 40))
-    numbers[_OFFSET], numbers[_SLOPE], numbers[_HIT] = 0, 1, loss.hit
-    if loss.totals:
-        _fit_line(loss, evaluation.values, numbers)
-    _sum(loss, loss.measure, evaluation.values, numbers)
-    evaluation.error = numbers[_FIRST] / loss.count * loss.weight
+    numbers = as_floats(reserve(evaluation.scratch, 8 * NUMBERS))
+    evaluation.error = total_loss(loss, evaluation.values, numbers, 1.0) / loss.count * loss.weight
     hits = numbers[_SECOND]
     evaluation.solved = hits == loss.count and _hits_small_targets(loss, evaluation.values, numbers)
     if address(evaluation.case_errors):
@@ -216,7 +223,19 @@ def make_scorer(
                 f"The fitness function {fitness.name!r} takes no weights. Leave them out."
             )
         return fitness.users_scorer(context, targets, dtype)
-    power, weighted = fitness.residual_power, weights is not None
+    return make_loss(fitness.residual_power, targets, dtype, scaled, tolerance, unit, weights)
+
+
+def make_loss(
+    power: int,
+    targets: np.ndarray,
+    dtype: np.dtype[Any],
+    scaled: bool = False,
+    tolerance: Tolerance = _NO_HITS,
+    unit: float = 1.0,
+    weights: Floats | None = None,
+) -> Loss:
+    weighted = weights is not None
     return Loss(
         code=_score_residuals.address,
         weights=weights,

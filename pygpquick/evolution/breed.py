@@ -30,6 +30,12 @@ def start_stream(state: RunState, thread: ThreadState, birth: int) -> None:
 
 
 @inlined
+def tuning_key(state: RunState, birth: int) -> int:
+    """Of a stream that is apart from the birth's own."""
+    return draw_at(draw_at(state.key, birth), -1)
+
+
+@inlined
 def begin_child(state: RunState, thread: ThreadState, slot: int, birth: int) -> Individual:
     """Clear a slot of the offspring, and start that birth's random stream."""
     start_stream(state, thread, birth)
@@ -40,6 +46,9 @@ def begin_child(state: RunState, thread: ThreadState, slot: int, birth: int) -> 
     child.outcome = UNCHANGED
     child.valid = False
     child.evaluated_nodes = 0
+    if state.tuned_share > 0:
+        child.is_to_tune = (tuning_key(state, birth) >> 11 & 2**53 - 1) < state.tuned_share * 2**53
+        state.tuning_runs[birth % state.population.size] = 0
     return child
 
 

@@ -100,7 +100,10 @@ class Engine:
         if threads is None and (self.calls_python or in_batches):
             threads = 1  # More would only queue for the interpreter's lock.
         count = min(thread_count(threads), config.population.size)
-        states = [make_thread_state(config, self.evaluator) for _ in range(count)]
+        states = [
+            make_thread_state(config, self.evaluator, self.state.population.cases)
+            for _ in range(count)
+        ]
         self._threads = Threads(self.state, states)
         self.memory = MemoryLimit(self.state, self.stats, count, self._context.callbacks)
         sources = self.state.population.sources
@@ -273,7 +276,8 @@ class Engine:
         slots = np.flatnonzero(~is_settled)
         if slots.size and self.evaluator.score_batch:
             self.memory.claim(int(column(population, "size")[slots].sum()) << population.wide)
-            self.evaluator.score_batch(batch_of(population, slots, self.primitives, self._sample))
+            batch = batch_of(self.state, population, slots, self.primitives, self._sample)
+            self.evaluator.score_batch(batch)
         if self._scores:
             self._scores.remember()
 
@@ -337,6 +341,15 @@ class Engine:
         offspring = self.state.offspring
         is_scored = column(offspring, "valid") & (column(offspring, "evaluated_nodes") > 0)
         return np.flatnonzero(is_scored & self.is_bred)
+
+    @property
+    def unsettled_evaluations(self) -> int:
+        """Those of the children that have yet to survive."""
+        slots, state = self.scored_children(), self.state
+        if not self.config.tunes:
+            return slots.size
+        births = column(state.offspring, "born")[slots]
+        return slots.size + int(state.tuning_runs[births % state.population.size].sum())
 
     @property
     def best_found_in(self) -> int:

@@ -1,11 +1,12 @@
 """Step 2, evaluate: find the objectives of every individual whose own are not valid.
 
-Evaluation draws no random numbers, and gives the same bits in full as incrementally.
+Evaluation gives the same bits in full as incrementally. Only tuning draws random numbers.
 """
 
 import math
 
 from pygpquick.evaluation.evaluator import EvalContext, evaluate_program, score_values
+from pygpquick.evolution.breed import tuning_key
 from pygpquick.evolution.individual import BUILT, NO_PARENT, Individual, insert_of, tree_of
 from pygpquick.evolution.memory_limit import claim
 from pygpquick.evolution.population import (
@@ -17,7 +18,7 @@ from pygpquick.evolution.population import (
 )
 from pygpquick.evolution.state import AUTO, INCREMENTAL, RunState, ThreadState
 from pygpquick.interpreters.incremental import estimate_cost, evaluate_edit
-from pygpquick.native.jit import helper, inlined, kernel
+from pygpquick.native.jit import helper, inlined, invoke, kernel
 from pygpquick.native.threads import ABANDONED, Halted, peek, poll
 
 _LEAST_INCREMENTAL = 64  # nodes; below this, full evaluation is always quicker
@@ -53,6 +54,9 @@ def _evaluate_in_full(
         claim(state, thread, thread.whole_tree, individual.size)
     tree = whole_tree(thread.whole_tree, population, individual)
     evaluate_program(thread.evaluation, tree, individual.depth)
+    if individual.is_to_tune:
+        runs = invoke(thread.tuner, thread.evaluation, tuning_key(state, individual.born))
+        state.tuning_runs[individual.born % population.size] = runs
     _take_score(individual, thread.evaluation)
 
 
@@ -82,7 +86,7 @@ def _evaluate_incrementally(thread: ThreadState, population: Population, child: 
 
 @inlined
 def _prefers_incremental(state: RunState, thread: ThreadState, child: Individual) -> bool:
-    if child.parent == NO_PARENT:
+    if child.parent == NO_PARENT or child.is_to_tune:
         return False
     if state.strategy == AUTO and child.size >= _LEAST_INCREMENTAL:
         return thread.saving > 0 or child.born % _SAMPLED == 0

@@ -9,7 +9,7 @@ from pygpquick.evolution.breed import (
     select_parents,
     start_stream,
 )
-from pygpquick.evolution.individual import SMALL, beats
+from pygpquick.evolution.individual import beats
 from pygpquick.evolution.state import RunState, ThreadState
 from pygpquick.evolution.survival import is_rejected, record_birth
 from pygpquick.native.jit import inlined, kernel
@@ -70,9 +70,9 @@ def breed(state: RunState, thread: ThreadState, slot: int) -> int:
     child = begin_child(state, thread, slot, state.births + slot)
     if state.elite.holds[slot]:
         child.parent = slot
-        copy_parent(state, child, SMALL)
+        copy_parent(state, child, state.build_up_to)
     else:
-        breed_child(state, thread, child, state.matings[slot], SMALL)
+        breed_child(state, thread, child, state.matings[slot], state.build_up_to)
     return 0
 
 
@@ -86,7 +86,7 @@ def survive(state: RunState) -> None:
             prefetch(address(state.population.errors) + 8 * children[slot + 2 * _AHEAD].parent)
         child = children[slot]
         if is_rejected(state, child):
-            copy_parent(state, child, SMALL)
+            copy_parent(state, child, state.build_up_to)
         record_birth(state, child, state.matings[slot])
         if beats(child, children[best]):
             best = slot

@@ -24,6 +24,7 @@ class Individual(Struct):
     valid: bool  # whether the fitness is this program's, on the present cases
     solved: bool
     is_waiting: bool  # for the score of an equal program; see `score_cache.py`
+    is_to_tune: bool  # until it has been born
     evaluated_nodes: int  # the size of the program that was evaluated for it; 0 for a copy
     # Its birth.
     born: int  # the birth number

@@ -1,5 +1,6 @@
 """Generation 0, which is built rather than bred."""
 
+from pygpquick.builders.reals import draw_reals
 from pygpquick.evolution.breed import begin_child
 from pygpquick.evolution.individual import Individual, ensure_capacity
 from pygpquick.evolution.memory_limit import claim
@@ -7,6 +8,7 @@ from pygpquick.evolution.state import RunState, ThreadState
 from pygpquick.native.jit import inlined, invoke, kernel
 from pygpquick.native.memory import paste
 from pygpquick.native.threads import poll
+from pygpquick.operators.edits import keeps_nesting
 from pygpquick.trees.depth import depth_of
 
 # A builder gets at least this many tries, and this many nodes, before it is judged hopeless.
@@ -20,16 +22,19 @@ class LimitsUnmet(Exception):
 
 @inlined
 def _build_within_limits(state: RunState, thread: ThreadState, individual: Individual) -> None:
-    build = thread.variation.build
+    variation, build = thread.variation, thread.variation.build
     limits = build.whole_limits
     build.wanted = 0
     tries = nodes = 0
     while tries < _LEAST_TRIES or nodes < _LEAST_NODES:
         poll(state.halt)
-        if invoke(state.init, build) and build.built.size <= limits.size:
-            tree = build.built
+        is_built = invoke(state.init, build) != 0
+        variation.start, variation.insert = 0, build.built  # as if it replaced a whole tree
+        if is_built and build.built.size <= limits.size and keeps_nesting(variation, True):
+            tree = variation.insert
             individual.depth = depth_of(build.depth_scan, tree)
             if individual.depth <= limits.depth:
+                draw_reals(build.tables, build.stream, tree)
                 claim(state, thread, individual.storage, tree.size)
                 paste(ensure_capacity(individual.storage, tree.size, tree.wide), 0, tree)
                 individual.size = tree.size

@@ -61,7 +61,8 @@ class Injection:
         except InputError as error:
             entries = program.primitives.entries if isinstance(program, Tree) else ()
             constants = {entry.identity for entry in entries if entry.value is not None}
-            advice = "" if constants <= primitives.opcodes.keys() else _SHARE_CONSTANTS
+            is_shared = primitives.has_reals or constants <= primitives.opcodes.keys()
+            advice = "" if is_shared else _SHARE_CONSTANTS
             raise InputError(f"{brief(program)} cannot be injected: {error}{advice}") from None
         return tree
 

@@ -20,7 +20,7 @@ from pygpquick.native.structs import Buffer, Floats, Floats32, Ints, Nodes, Stru
 from pygpquick.operators.edits import splice
 from pygpquick.trees.batch import Trees, unchecked_trees
 from pygpquick.trees.primitives import PrimitiveSet
-from pygpquick.trees.tree import Tree
+from pygpquick.trees.tree import Tree, stored_nodes
 
 SIZE, DEPTH = -1, -2
 _ONLY_ERROR = np.zeros(0, np.int64)
@@ -30,7 +30,7 @@ class Population(Struct):
     size: int
     individuals: Sequence[Individual]
     parents: Sequence[Individual]  # the generation before, which unbuilt individuals need
-    wide: int  # 1 if an opcode takes two bytes
+    wide: int  # as in `Nodes`
     objective_count: int
     sources: Ints  # for each after the error: SIZE, DEPTH or an index in the scorer's others
     objectives: Floats  # a row for each individual
@@ -149,7 +149,7 @@ def put_nodes(population: Population, slot: int, nodes: np.ndarray) -> None:
 
 
 def put_tree(population: Population, slot: int, tree: Tree) -> None:
-    put_nodes(population, slot, tree.nodes)
+    put_nodes(population, slot, stored_nodes(tree))
     column(population, "size")[slot] = tree.size
     column(population, "depth")[slot] = tree.depth
 

@@ -15,6 +15,7 @@ from pygpquick.evolution.statistics import compute_stats
 from pygpquick.evolution.survival import signs_of
 from pygpquick.native.jit import kernel
 from pygpquick.native.memory import span
+from pygpquick.trees.batch import Trees
 from pygpquick.trees.checking import arity_flaw
 from pygpquick.trees.depth import (
     DepthScan,
@@ -22,9 +23,9 @@ from pygpquick.trees.depth import (
     depth_of_pieces,
     make_depth_scan,
 )
+from pygpquick.trees.node_arrays import has_right_values, opcodes_of
 from pygpquick.trees.primitives import arity_table
 from pygpquick.trees.scans import Arities, subtree_end
-from pygpquick.trees.tree import Tree
 
 _MOST = 2**60
 
@@ -59,7 +60,8 @@ def restore_trees(
     _require(stored.shape == (group.size,), "it holds the wrong number of individuals")
     for slot in np.flatnonzero(stored).tolist():
         nodes = read(int(stored[slot]))
-        _require(arity_flaw(nodes, engine.primitives) is None, "it holds a malformed tree")
+        _require(not arity_flaw(opcodes_of(nodes), engine.primitives), "it holds a malformed tree")
+        _require(has_right_values(nodes, engine.primitives), "it holds a malformed tree")
         put_nodes(group, slot, nodes)
 
 
@@ -119,13 +121,27 @@ def restore_scores(engine: Engine, saved: Arrays) -> None:
     sizes = column(engine.state.offspring, "size")
     _require(scores["offspring.valid"] >= is_valid_copy, "its children's scores are wrong")
     _require(scores["offspring.evaluated_nodes"] == sizes * is_scored, "its counts are wrong")
+    if engine.primitives.has_reals:
+        _restore_tuned(engine, saved)
+
+
+def _restore_tuned(engine: Engine, saved: Arrays) -> None:
+    _fill(engine.state.tuning_runs, saved, "offspring.tuning_runs")
+    _require(engine.state.tuning_runs >= 0, "its counts are wrong")
+    values, start = saved.get("offspring.values", np.zeros(0)), 0
+    for nodes in snapshots.offspring_records(engine):
+        own = values[start : start + nodes.size]
+        _require(own.shape == nodes.shape, "its children's constants are wrong")
+        nodes["value"], start = own, start + nodes.size
+        _require(has_right_values(nodes, engine.primitives), "its children's constants are wrong")
 
 
 def _restore_injected(engine: Engine, sizes: np.ndarray, opcodes: np.ndarray) -> None:
     primitives = engine.primitives
     try:
-        pieces = np.split(opcodes.view(primitives.dtype), np.cumsum(sizes)[:-1])
-        engine.injection.waiting = [Tree(nodes, primitives) for nodes in pieces]
+        offsets = np.cumsum([0, *sizes])
+        trees = Trees(opcodes.view(primitives.dtype), offsets, None, primitives)
+        engine.injection.waiting = list(trees)
     except (InputError, ValueError, TypeError):
         raise Inconsistent("it holds a malformed tree") from None
 

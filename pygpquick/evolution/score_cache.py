@@ -73,7 +73,7 @@ def _recall(step: _Step, population: Population, count: int) -> int:
     for slot in range(count):
         individual = population.individuals[slot]
         table.places[slot] = 0
-        if individual.valid:
+        if individual.valid or individual.is_to_tune:
             continue
         first, second = hash_of(whole_tree(table.tree, population, individual))
         entry = _find(table, first, second)

@@ -8,16 +8,27 @@ import pydantic
 
 from pygpquick.builders.base import Builder, require_buildable
 from pygpquick.core.resources import require_memory
-from pygpquick.core.settings import LARGEST, Count, Natural, SettingError, Settings, default, under
+from pygpquick.core.settings import (
+    LARGEST,
+    Count,
+    Natural,
+    SettingError,
+    Settings,
+    Share,
+    default,
+    under,
+)
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.evaluation.objectives import BUILT_IN, read_names
 from pygpquick.evolution.population import DEPTH, SIZE
 from pygpquick.evolution.selection import Entrants, Selection
+from pygpquick.evolution.tuning.api import NO_SCORER
 from pygpquick.native.structs import Ints
 from pygpquick.operators.edits import Operator
 from pygpquick.problems.base import Problem
 from pygpquick.problems.external import External
 from pygpquick.trees.branches import Branch
+from pygpquick.trees.nesting import Rules, broken_by, rules_for
 from pygpquick.trees.primitives import PrimitiveSet, each_tree, in_tree
 from pygpquick.trees.tree import Tree
 
@@ -89,6 +100,23 @@ class Limits(Settings):
     memory: Annotated[Count | None, pydantic.BeforeValidator(_in_bytes)] = default(
         None, "Stop before the process uses more, such as `8GB`; null is most of what is available."
     )
+    nesting: dict[str, dict[str, Natural]] | None = default(
+        None,
+        "How often a function may be [nested](evolution.md#limits-on-nesting) in another, as in "
+        "`{SIN: {SIN: 0}}`.",
+    )
+
+    def rules_for(self, primitives: PrimitiveSet) -> Rules:
+        return rules_for(self.nesting, primitives) if self.nesting else {}
+
+
+class Tune(Settings):
+    share: Share = default(0.1, "The chance that a child's real constants are tuned.")
+    evaluations: Count = default(30, "The most that tuning one child may take.")
+
+
+def _block_or_switch(given: Any) -> Any:
+    return {True: {}, False: None}[given] if isinstance(given, bool) else given
 
 
 class EvolutionConfig(Settings):
@@ -109,6 +137,10 @@ class EvolutionConfig(Settings):
         "How children are made. Each child comes from one, chosen by weight.",
     )
     limits: Limits = default({})
+    tune: Annotated[Tune | None, pydantic.BeforeValidator(_block_or_switch)] = default(
+        None,
+        "[Tune constants](evolution.md#tuning-constants), as in `{share: 0.1, evaluations: 30}`.",
+    )
     evaluation: Literal["auto", "full", "incremental"] = default(
         "auto",
         "How a child is scored. It never changes a result. Not every problem has `incremental`.",
@@ -144,6 +176,7 @@ class EvolutionConfig(Settings):
         check_objectives(self, problem)
         typical = sum(self._check_init(primitives, branch) for branch in each_tree(primitives))
         self._check_calls(primitives)
+        self._check_tuning(problem, primitives)
         for index, operator in enumerate(self.operators):
             with under("operators", index):
                 require_buildable(operator, primitives)
@@ -166,8 +199,25 @@ class EvolutionConfig(Settings):
             )
         cases = problem.case_count * self.selection.reads_cases
         with under("population", "size"):
-            each = typical + _INDIVIDUAL_BYTES + 8 * cases
+            each = typical * primitives.dtype.itemsize + _INDIVIDUAL_BYTES + 8 * cases
             require_memory(self.population.size * each, "The population")
+
+    @property
+    def tunes(self) -> bool:
+        return self.tune is not None and self.tune.share > 0
+
+    def _check_tuning(self, problem: Problem, primitives: PrimitiveSet) -> None:
+        if not self.tunes:
+            return
+        with under("tune"):
+            if isinstance(problem, External):
+                raise InputError(f"{NO_SCORER} It cannot go with `ask` and `tell`. Leave it out.")
+            if problem.changes_programs:
+                raise InputError("problem.tuning already tunes every program. Leave this out.")
+            if not primitives.has_reals:
+                raise InputError(
+                    "It moves real constants. Add one, such as real(-1, 1), to the set."
+                )
 
     def _limits_of(self, branch: Branch) -> dict[str, int]:
         size, depth = branch.max_size or self.limits.size, branch.max_depth or self.limits.depth
@@ -212,6 +262,8 @@ class EvolutionConfig(Settings):
                         f"Its {what} of {getattr(own, what)} is over limits.{what}. "
                         "Raise the limit."
                     )
+        if breach := broken_by(tree, self.limits.rules_for(tree.primitives)):
+            raise InputError(f"It breaks limits.nesting: {breach}.")
 
 
 def scored_objectives(config: EvolutionConfig, problem: Problem) -> list[str]:

@@ -11,7 +11,7 @@ Breeding again gives the same children, and a checksum makes sure of that.
 
 import ctypes
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ import numpy as np
 from pygpquick.evolution.engine import Engine
 from pygpquick.evolution.individual import BUILT, DROPPED, UNBUILT
 from pygpquick.evolution.population import Population, column
+from pygpquick.native.structs import NODE_RECORD
+from pygpquick.trees.tree import stored_nodes
 
 Arrays = dict[str, np.ndarray]
 COUNTERS = ("generation", "births", "evaluations", "evaluated_nodes")
@@ -74,13 +76,31 @@ def offspring_scores(engine: Engine) -> Arrays:
     }
 
 
+def offspring_records(engine: Engine) -> list[np.ndarray]:
+    """With real constants: the nodes that each child stores. Writing to them changes it."""
+    offspring = engine.state.offspring
+    stored = stored_sizes(group_arrays(offspring), column(engine.state.population, "size"))
+    places = zip(column(offspring, "storage")["address"].tolist(), stored.tolist(), strict=True)
+    return [
+        np.frombuffer(
+            (ctypes.c_uint8 * (size * NODE_RECORD.itemsize)).from_address(at), NODE_RECORD
+        )
+        for at, size in places
+        if size
+    ]
+
+
 def offspring_checksum(engine: Engine) -> np.ndarray:
     state = engine.state
     table = group_arrays(state.offspring)
     stored = stored_sizes(table, column(state.population, "size"))
     edits = np.stack([table[field] for field in ("size", "parent", "start", "end")])
     checksum = zlib.crc32(edits.tobytes())
-    for piece in _opcodes_of(state.offspring, stored):
+    if engine.primitives.has_reals:  # Scoring may have tuned their values.
+        pieces: Iterable[Any] = (each["opcode"].tobytes() for each in offspring_records(engine))
+    else:
+        pieces = _opcodes_of(state.offspring, stored)
+    for piece in pieces:
         checksum = zlib.crc32(piece, checksum)
     return np.array([checksum], np.int64)
 
@@ -90,11 +110,14 @@ def arrays(engine: Engine) -> Arrays:
     named = _finished_arrays(engine) if engine.state.generation >= 0 else {}
     if waiting := engine.injection.waiting:
         named["injected.sizes"] = np.array([tree.size for tree in waiting])
-        named["injected.nodes"] = np.concatenate([tree.nodes for tree in waiting]).view(np.uint8)
+        named["injected.nodes"] = np.concatenate(list(map(stored_nodes, waiting))).view(np.uint8)
         if engine.injection.entered is not None:
             named["injected.entered"] = np.array([engine.injection.entered])
     if engine.scored_children().size:
         named |= offspring_scores(engine) | {"offspring.checksum": offspring_checksum(engine)}
+        if engine.primitives.has_reals:
+            named["offspring.values"] = np.concatenate(offspring_records(engine))["value"].copy()
+            named["offspring.tuning_runs"] = engine.state.tuning_runs
     return named
 
 

@@ -9,13 +9,16 @@ from pygpquick.core.random import key_from
 from pygpquick.core.settings import LARGEST
 from pygpquick.evaluation.evaluator import EvalContext, Evaluator
 from pygpquick.evolution.archive import make_archive
+from pygpquick.evolution.individual import SMALL
 from pygpquick.evolution.population import Population, make_population
 from pygpquick.evolution.selection import Selection, SelectionContext
 from pygpquick.evolution.settings import EvolutionConfig, objective_sources
+from pygpquick.evolution.tuning.tuner import IN_A_RUN, make_tuner
 from pygpquick.native.jit import Closure
 from pygpquick.native.structs import Buffer, Bytes, Floats, Ints, Struct, StructArray, address_of
 from pygpquick.native.threads import shared_counter
 from pygpquick.operators.edits import Operator, Variation, make_variation
+from pygpquick.operators.nesting import make_nesting
 from pygpquick.problems.base import Problem
 
 FULL, INCREMENTAL, AUTO = range(3)
@@ -64,6 +67,9 @@ class RunState(Struct):
     operators: OperatorTable
     strategy: int  # FULL, INCREMENTAL or AUTO
     resamples: bool  # whether each generation is scored on other cases
+    build_up_to: int  # the size of the largest child that is built at once
+    tuned_share: float
+    tuning_runs: Ints  # for each child that has yet to survive, by its birth modulo the size
     kill_tournament: int
     max_age: int
     # The individuals. The two populations change places as a generation ends.
@@ -98,6 +104,7 @@ class ThreadState(Struct):
     selection: SelectionContext
     variation: Variation
     evaluation: EvalContext
+    tuner: Closure  # null unless the run tunes
     saving: float  # a running sum of what incremental evaluation has saved, in nodes
     whole_tree: Buffer  # a big child, while it is built or evaluated in full
     claimed: int  # bytes that it last took from the allowance
@@ -145,6 +152,10 @@ def make_run_state(
         operators=_make_operator_table(config.operators, compiled_operators),
         strategy=_STRATEGIES[config.evaluation] if is_incremental else FULL,
         resamples=evaluator.resamples,
+        # A tuned child is no edit of its parent.
+        build_up_to=LARGEST if config.tunes or problem.changes_programs else SMALL,
+        tuned_share=config.tune.share if config.tune else 0.0,
+        tuning_runs=np.zeros(settings.size * config.tunes, np.int64),
         kill_tournament=settings.kill_tournament,
         max_age=settings.max_age,
         population=population,
@@ -164,13 +175,19 @@ def make_run_state(
     )
 
 
-def make_thread_state(config: EvolutionConfig, evaluator: Evaluator) -> ThreadState:
+def make_thread_state(config: EvolutionConfig, evaluator: Evaluator, cases: int) -> ThreadState:
     variation = make_variation(evaluator.context.primitives)
     variation.needs_depth = True
     variation.limits.size = config.limits.size or LARGEST
     variation.limits.depth = config.limits.depth or LARGEST
+    primitives = evaluator.context.primitives
+    variation.nesting = make_nesting(config.limits.rules_for(primitives), primitives)  # type: ignore[assignment]
     width = min(config.population.mate_radius or LARGEST, config.population.size)
+    tuner = None
+    if config.tune and config.tunes and not evaluator.score_batch:
+        tuner = make_tuner(evaluator, min(config.tune.evaluations, LARGEST), cases, IN_A_RUN)
     return ThreadState(
+        tuner=tuner,
         selection=SelectionContext(width=width, stream=variation.stream),
         variation=variation,
         evaluation=evaluator.make_context(),

@@ -45,6 +45,11 @@ def record_birth(state: RunState, child: Individual, mating: Mating) -> None:
     state.births += 1
     state.evaluations += child.evaluated_nodes > 0
     state.evaluated_nodes += child.evaluated_nodes
+    if child.is_to_tune:
+        runs = state.tuning_runs[child.born % state.population.size]
+        state.evaluations += runs
+        state.evaluated_nodes += runs * child.evaluated_nodes
+        child.is_to_tune = False
     state.least_error = min(state.least_error, error_of(child))
     state.scored_above_zero |= 0 < error_of(child) < math.inf
     state.scored_below_zero |= error_of(child) < 0

@@ -9,7 +9,7 @@ from pygpquick.errors import InputError
 from pygpquick.evaluation.dataset import Dataset, at_most
 from pygpquick.evaluation.evaluator import Evaluator
 from pygpquick.evaluation.losses import Tolerance
-from pygpquick.evaluation.rows_evaluator import RowsEvaluator
+from pygpquick.evaluation.rows_evaluator import RowsEvaluator, rows_evaluator
 from pygpquick.fit.finishing.candidates import ModelScorer
 from pygpquick.fit.finishing.model_selection import TuningFinaliser
 from pygpquick.fit.rescaled_programs import CannotRescale, rescaled_text
@@ -19,7 +19,7 @@ from pygpquick.fit.scoring.term_evaluator import term_evaluator
 from pygpquick.problems.finalisers import Finaliser, RegressionFinaliser
 from pygpquick.problems.regression import Regression
 from pygpquick.trees.primitives import PrimitiveSet
-from pygpquick.trees.tree import Tree, unchecked_tree
+from pygpquick.trees.tree import Tree, stored_nodes, unchecked_tree
 
 _RESCALED_HIT = 1e-6  # of the target's standard deviation: about what float32 can resolve
 
@@ -107,8 +107,14 @@ class FittedRegression(Regression):
         if not (self.rescale or self.tuning) or not isinstance(tree, Tree):
             return super().error(tree)
         return self.error_of_model(
-            unchecked_tree(tree.nodes, self.check_primitives(tree.primitives))
+            unchecked_tree(stored_nodes(tree), self.check_primitives(tree.primitives))
         )
+
+    def make_model_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
+        if not (self.rescale or self.tuning):
+            return super().make_model_evaluator(context)
+        tolerance = self.tolerance("float64")
+        return rows_evaluator(context, self.train, self.fitness, "float64", False, tolerance)
 
     def error_on_rows(self, model: Tree, rows: Dataset, precision: str) -> float:
         is_fitted = self.rescale or self.tuning

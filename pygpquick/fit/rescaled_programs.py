@@ -8,7 +8,7 @@ from pygpquick.fit.encoding.scaling import Unit, Units
 from pygpquick.trees.functions import FLOAT
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tokens import Primitive
-from pygpquick.trees.tree import Tree
+from pygpquick.trees.tree import Tree, entries_of
 
 
 class CannotRescale(InputError):
@@ -71,8 +71,7 @@ def rescaled_text(tree: Tree, units: Units, with_target: bool) -> str:
     writer = _Writer(tree.primitives)
     words: list[str] = []  # last first
     subtrees: list[tuple[int, _Line | None]] = []  # where the words of each begin, and its line
-    for opcode in reversed(tree.nodes.tolist()):
-        node = tree.primitives.entries[opcode]
+    for node in reversed(entries_of(tree)):
         arguments = [subtrees.pop() for _ in range(node.arity)]
         start = arguments[-1][0] if arguments else len(words)
         if node.value is not None:

@@ -12,7 +12,7 @@ from pygpquick.core.component import CompileContext
 from pygpquick.core.settings import Natural, SettingError, default
 from pygpquick.errors import InputError, brief
 from pygpquick.evaluation.dataset import Dataset, at_most
-from pygpquick.evaluation.evaluator import Evaluator
+from pygpquick.evaluation.evaluator import Evaluator, evaluator_calling
 from pygpquick.evaluation.rows_evaluator import RowsEvaluator
 from pygpquick.fit.encoding import (
     Choices,
@@ -143,6 +143,11 @@ class ColumnsProblem(FittedRegression):
             raise InputError(f"The table has no input {listed(unknown)}.")
         return self.error_of_model(tree)
 
+    def model_evaluator(self, tree: Tree) -> Evaluator:
+        if not self.classes:
+            return super().model_evaluator(tree)
+        return evaluator_calling(self.error, CompileContext(tree.primitives))
+
     def error_on_rows(self, model: Tree, rows: Dataset, precision: str) -> float:
         if not self.classes:
             return super().error_on_rows(model, rows, precision)
@@ -178,12 +183,12 @@ class ColumnsProblem(FittedRegression):
                 parts.append(CountTable("actual class", summary["classes"], counts, caption))
         return parts
 
-    def _functions_and_constants(self) -> tuple[str, list[float]]:
-        """Constants run from 0.01 to 100. Tuned ones need two digits, to be found again."""
-        digits = range(10, 100, 1 if self.changes_programs else 10)
-        sizes = [float(f"{each}e{power}") for power in (-3, -2, -1, 0) for each in digits]
-        constants = [sign * size for sign in (-1, 1) for size in sizes]
-        return " ".join(self.functions), constants
+    def _functions_and_constants(self) -> tuple[str, list[Any]]:
+        """Constants run from 0.01 to 100. Those that are tuned are real ones, and start there."""
+        if self.changes_programs:
+            return " ".join(self.functions), [f"real(-{end},{end})" for end in (0.1, 1, 10, 100)]
+        sizes = [float(f"{each}e{power}") for power in (-2, -1, 0, 1) for each in range(1, 10)]
+        return " ".join(self.functions), [sign * size for sign in (-1, 1) for size in sizes]
 
 
 class _Contents(NamedTuple):

@@ -5,7 +5,7 @@ from pygpquick.formulas.export.to_infix import NOTATION
 from pygpquick.formulas.sketch import FILLS, GAP, LETTER, lay_out, placed, sketch
 from pygpquick.io import markup
 from pygpquick.trees.tokens import Primitive, spell_variable
-from pygpquick.trees.tree import Tree
+from pygpquick.trees.tree import Tree, entries_of
 
 _SCREEN = 4000  # characters. A formula that fits is written whole.
 _SHOWN = 25  # about how many nodes are written of a longer one
@@ -20,8 +20,7 @@ def _whole(tree: Tree) -> str | None:
     """With exact constants, since a rounded one may change all that a program does."""
     if tree.size > _SCREEN:
         return None
-    entries = map(tree.primitives.entries.__getitem__, tree.nodes.tolist())
-    formula = write_formula(list(entries), NOTATION)
+    formula = write_formula(entries_of(tree), NOTATION)
     return formula if len(formula) <= _SCREEN else None
 
 

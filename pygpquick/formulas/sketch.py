@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from pygpquick.io.markup import shorten
+from pygpquick.trees.node_arrays import entries_in
 from pygpquick.trees.tokens import Primitive, visible
-from pygpquick.trees.tree import Tree
+from pygpquick.trees.tree import Tree, stored_nodes
 
 WHOLE, SHOWN, LEVELS = 70, 45, 18  # the most nodes drawn whole; then the most nodes and levels
 FONT, LETTER, GAP, LEVEL = 7.0, 4.9, 9.0, 26.0  # in points
@@ -30,7 +31,7 @@ def sketch(tree: Tree, budget: int, levels: int = LEVELS, small: int = 1) -> Nod
     waiting = deque([(root, tree)])
     while waiting:
         node, part = waiting.popleft()
-        entry = part.primitives.entries[part.nodes[0]]
+        entry = next(entries_in(stored_nodes(part)[:1], part.primitives))
         has_room = entry.arity <= spare and node.level < levels
         if node.level and part.size > small and not has_room:
             node.label, node.kind = f"{part.size:,} nodes", "subtree"

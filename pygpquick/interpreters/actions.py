@@ -17,7 +17,7 @@ from pygpquick.errors import InputError, brief
 from pygpquick.interpreters.recursive import deeper_recursion
 from pygpquick.trees.functions import Function
 from pygpquick.trees.tokens import Primitive
-from pygpquick.trees.tree import Tree
+from pygpquick.trees.tree import Tree, entries_of
 
 Node = Callable[[Any, tuple[float, ...]], float]  # of the world and the inputs
 _FRAMES_PER_LEVEL = 6  # ours, and room for those of an action's own helpers
@@ -81,14 +81,13 @@ def make_interpreter(
     callees: Mapping[str, Node],
 ) -> Node:
     """The tree as a function of a world and the inputs that have these names."""
-    entries = tree.primitives.entries
     nodes: list[Node] = []  # A deep tree keeps them all, so that they are freed without recursion.
     stack: list[Node] = []
-    for opcode in reversed(tree.nodes.tolist()):
-        function = entries[opcode].function
-        arguments = [stack.pop() for _ in range(entries[opcode].arity)]
+    for entry in reversed(entries_of(tree)):
+        function = entry.function
+        arguments = [stack.pop() for _ in range(entry.arity)]
         if function is None:
-            nodes.append(_terminal_node(entries[opcode], names))
+            nodes.append(_terminal_node(entry, names))
         elif function.is_call:
             nodes.append(_call_node(callees[function.name], arguments))
         elif function.action:

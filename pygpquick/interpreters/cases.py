@@ -141,5 +141,7 @@ class Cases:
             calls=make_calls(self.primitives, tree) if has_several else None,
             deliver=loops.loop_of((deliver,), 1, self.dtype),
             row_bytes=self.row_bytes,
+            is_single=self.dtype == np.float32,
+            is_bits=self.dtype == loops.BITS,
             halt=halt,
         )

@@ -71,7 +71,7 @@ def decode_program(trees: CompiledTrees, nodes: Nodes, depth: int) -> None:
         own, own_depth = nodes, depth
         if trees.offsets[index]:
             end = subtree_end(trees.arities, nodes, start)
-            own, own_depth = reserve_nodes(trees.own_opcodes, end - start, 1), depth - 1
+            own, own_depth = reserve_nodes(trees.own_opcodes, end - start, nodes.wide), depth - 1
             copy_shifted(own, 0, span(nodes, start, end), -trees.offsets[index])
             start = end
         decoder = _as_decoder(trees.decoders[index])

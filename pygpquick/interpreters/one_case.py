@@ -15,7 +15,7 @@ from pygpquick.interpreters.signature import Signature
 from pygpquick.native import recursive_code, threaded_code
 from pygpquick.native.frames import RESULT_WORDS, frame_place
 from pygpquick.native.jit import helper, inlined
-from pygpquick.native.memory import address, as_floats, as_ints, reserve_ints
+from pygpquick.native.memory import address, as_floats, as_ints, is_real, reserve_ints, value_place
 from pygpquick.native.recursive_code import AFTER, RECORD_WORDS, STACK_RESERVE, VALUE
 from pygpquick.native.routines import call_routine
 from pygpquick.native.structs import Buffer, Floats, Ints, Nodes, Struct
@@ -205,7 +205,7 @@ def _write_threaded_code(
     Waiting results have consecutive places in the frame. The newest, `latest`, is only in its
     register. An instruction that does not take it from there saves it, so all the others are in
     their places. `previous` is the place of the one that is also in the second register, or 0.
-    A folded constant takes one word from the end of `code`, in place of its instruction's several.
+    A real or a folded constant takes one word from the end of `code`.
     """
     for counter in range(_COUNTERS):
         turns[counter] = 0
@@ -220,7 +220,10 @@ def _write_threaded_code(
         instruction = as_ints(address(code) + 8 * length)
         top -= arity
         constants, taken = _take_arguments(instruction, arity, stack, top, first_result)
-        if arity == 0 and callee < 0:
+        if is_real(nodes, node):
+            place = folded = folded - 8
+            as_floats(place)[0] = value_place(nodes, node)[0]
+        elif arity == 0 and callee < 0:
             place = decoder.places[opcode]
         elif constants == arity and decoder.is_pure[opcode]:
             place = folded = folded - 8
@@ -274,6 +277,11 @@ def _write_records(
         code[record + AFTER] = stack[top]  # A function ends where its last argument does.
         callee = decoder.callees[opcode]
         code[record + VALUE] = starts[callee] if callee >= 0 else decoder.places[opcode]
+        if is_real(nodes, node):  # Its value goes after the records.
+            place = code[record + VALUE] = address(code) + 8 * (
+                RECORD_WORDS * (nodes.size + 1) + node
+            )
+            as_floats(place)[0] = value_place(nodes, node)[0]
         top += 1
     if depth <= _SHALLOW:
         return address(code) + 8 * RECORD_WORDS

@@ -14,7 +14,7 @@ from pygpquick.errors import InputError
 from pygpquick.trees.functions import FLOAT, Function
 from pygpquick.trees.primitives import PrimitiveSet, each_tree
 from pygpquick.trees.tokens import Primitive
-from pygpquick.trees.tree import Tree
+from pygpquick.trees.tree import Tree, entries_of
 
 Apply = Callable[..., Any]
 _BY_OPERATORS = {"ADD", "SUB", "MUL", "ADD4", "NEG", "ABS", "SQUARE", "PROG2", "PROG3", "PROG4"}
@@ -148,15 +148,14 @@ def make_function(
     # A place is an index in a list: the inputs, and then the value of each distinct subtree.
     blank: list[Any] = []
     steps: list[tuple[int, Apply, list[int]]] = []
-    places: dict[tuple[int, ...], int] = {}
+    places: dict[tuple[object, ...], int] = {}
     stack: list[int] = []
-    for opcode in reversed(tree.nodes.tolist()):
-        entry = primitives.entries[opcode]
+    for opcode, entry in zip(tree.nodes[::-1].tolist(), entries_of(tree)[::-1], strict=True):
         arguments = [stack.pop() for _ in range(entry.arity)]
         if entry.variable is not None:
             stack.append(names.index(entry.variable))
             continue
-        key = (opcode, *arguments)
+        key = (opcode, entry.name, *arguments)
         if key not in places:
             places[key] = len(names) + len(blank)
             blank.append(None if entry.value is None else _as_type(entry.value, entry.gives))

@@ -11,8 +11,9 @@ import numpy as np
 from pygpquick.errors import InputError
 from pygpquick.trees.branches import MAIN
 from pygpquick.trees.functions import Function
+from pygpquick.trees.node_arrays import entries_in
 from pygpquick.trees.tokens import Primitive
-from pygpquick.trees.tree import Tree
+from pygpquick.trees.tree import Tree, stored_nodes
 
 MAX_DEPTH = 2_000_000
 _stack_lock = threading.RLock()
@@ -50,12 +51,12 @@ def interpret(
     """The program's value on each of `count` cases. `callees` are the trees that it may call."""
     if tree.primitives.branches:
         return interpret(tree[MAIN], world, count, tree.trees)
-    primitives = [(entry, entry.function) for entry in tree.primitives.entries]
-    opcodes = iter(tree.nodes.data)
+    nodes = entries_in(stored_nodes(tree), tree.primitives)
 
     def value(cases: np.ndarray) -> np.ndarray:
         """Run the next subtree, left to right."""
-        primitive, function = primitives[next(opcodes)]
+        primitive = next(nodes)
+        function = primitive.function
         if function is None:
             return world.terminal(primitive, cases)
         if function.is_call and callees:
@@ -83,7 +84,7 @@ def interpret(
     def skip() -> None:
         open_slots = 1
         while open_slots:
-            open_slots += primitives[next(opcodes)][0].arity - 1
+            open_slots += next(nodes).arity - 1
 
     if tree.depth > MAX_DEPTH:
         raise InputError(

@@ -87,6 +87,7 @@ def evaluate_rows(
         compute(interpreter, nodes, depth, result)
         move(values + start * rows.itemsize, result, cases * rows.itemsize)
     release(interpreter.instructions)
+    release(interpreter.reals)
     release(interpreter.stack)
     release(interpreter.blocks)
     release(interpreter.rows)

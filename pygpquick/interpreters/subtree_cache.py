@@ -11,7 +11,7 @@ way are recalled in their turn. None is more than half as big.
 from pygpquick.interpreters.loops import OPERANDS, RESULT
 from pygpquick.interpreters.vector import Interpreter, compute
 from pygpquick.native.jit import helper, inlined, recursive
-from pygpquick.native.memory import allocate_zeros, as_ints, move, span
+from pygpquick.native.memory import allocate_zeros, as_ints, is_real, move, span
 from pygpquick.native.routines import VECTOR_BYTES, call_routine
 from pygpquick.native.structs import Nodes
 from pygpquick.native.threads import poll
@@ -62,7 +62,7 @@ def climb(
     for argument in range(arities.of[tree[parent]]):
         if argument == left_out:
             at = end
-        elif arities.of[tree[at]] == 0:
+        elif arities.of[tree[at]] == 0 and not is_real(tree, at):
             instruction[OPERANDS + argument] = interpreter.operands[tree[at]]
             interpreter.executed += 1
             at += 1

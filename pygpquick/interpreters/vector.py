@@ -11,9 +11,21 @@ The same code runs Boolean programs, with one case a bit.
 from pygpquick.interpreters.loops import CONSTANT, LOOP, OPERANDS, RESULT
 from pygpquick.interpreters.short_rows import COUNT_TYPE
 from pygpquick.native.jit import Closure, helper, inlined, invoke
-from pygpquick.native.memory import address, as_ints, pick, popcount, reserve, reserve_ints, span
+from pygpquick.native.memory import (
+    address,
+    as_floats,
+    as_floats32,
+    as_ints,
+    is_real,
+    pick,
+    popcount,
+    reserve,
+    reserve_ints,
+    span,
+    value_place,
+)
 from pygpquick.native.routines import VECTOR_BYTES, call_routine
-from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
+from pygpquick.native.structs import WITH_VALUES, Buffer, Ints, Nodes, Struct
 from pygpquick.native.threads import poll
 from pygpquick.trees.scans import Arities, function_bits, last_function_bits
 
@@ -37,10 +49,14 @@ class Interpreter(Struct):
     precomputed: Ints  # by opcode: how far beyond a variable this function's value on it lies, or 0
     deliver: int  # the loop that copies a result out
     row_bytes: int  # of a value on every case, padded to whole vectors
+    is_single: bool  # whether values are float32
+    is_bits: bool
     halt: Ints
     calls: Closure  # null unless an individual has several trees; see `calls.py`
     executed: int  # nodes run so far, each on every case
     climbed: int  # levels so far; see `subtree_cache.py`
+    real_origin: int  # see `spread_reals`
+    reals: Buffer
     instructions: Buffer
     stack: Buffer
     blocks: Buffer
@@ -51,6 +67,30 @@ class Interpreter(Struct):
 @inlined
 def reserve_vectors(buffer: Buffer, size: int) -> int:
     return (reserve(buffer, size + VECTOR_BYTES) + VECTOR_BYTES - 1) & -VECTOR_BYTES
+
+
+@inlined
+def _vector_of_real(interpreter: Interpreter, nodes: Nodes, node: int) -> int:
+    return interpreter.real_origin + ((nodes.address >> WITH_VALUES) + node) * VECTOR_BYTES
+
+
+@helper
+def spread_reals(interpreter: Interpreter, nodes: Nodes) -> None:
+    """Fill a vector with each real constant. Any span of the nodes can then find its own."""
+    first = reserve_vectors(interpreter.reals, nodes.size * VECTOR_BYTES)
+    interpreter.real_origin = first - (nodes.address >> WITH_VALUES) * VECTOR_BYTES
+    for node in range(nodes.size):
+        if is_real(nodes, node):
+            vector, value = first + node * VECTOR_BYTES, value_place(nodes, node)[0]
+            if interpreter.is_single:
+                for lane in range(VECTOR_BYTES // 4):
+                    as_floats32(vector)[lane] = value
+            elif interpreter.is_bits:
+                for lane in range(VECTOR_BYTES // 8):
+                    as_ints(vector)[lane] = -1 if value > 0 else 0
+            else:
+                for lane in range(VECTOR_BYTES // 8):
+                    as_floats(vector)[lane] = value
 
 
 @inlined
@@ -93,6 +133,8 @@ def decode_instructions(
         node -= 1
         opcode = nodes[node]
         taken, leaf_or_choice = arity[opcode], operand[opcode]
+        if is_real(nodes, node):
+            leaf_or_choice = _vector_of_real(interpreter, nodes, node) + CONSTANT
         if folds and interpreter.precomputed[opcode] and _is_variable(interpreter, latest):
             latest = stack[top - 1] = latest + interpreter.precomputed[opcode]
             continue
@@ -177,6 +219,8 @@ def _run_on_block(code: Ints, length: int, words: int, offset: int, size: int) -
 @helper
 def compute(interpreter: Interpreter, nodes: Nodes, depth: int, row: int) -> None:
     """Write a tree's value on every case at address `row`. The tree is at most `depth` deep."""
+    if nodes.wide == WITH_VALUES:
+        spread_reals(interpreter, nodes)
     if address(interpreter.calls):
         invoke(interpreter.calls, interpreter, nodes.address, nodes.size, row)
         return

@@ -1,5 +1,6 @@
 """What kernels do with memory: grow buffers, slice and copy opcodes, count bits."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from pygpquick.native.jit import helper, inlined, nodes_at, pointer_cast, traced
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.processor import vector_bytes
-from pygpquick.native.structs import Buffer, Bytes, Floats, Floats32, Ints, Nodes
+from pygpquick.native.structs import WITH_VALUES, Buffer, Bytes, Floats, Floats32, Ints, Nodes
 
 as_bytes = pointer_cast(Bytes)
 as_ints = pointer_cast(Ints)
@@ -133,6 +134,18 @@ def paste(to: Nodes, start: int, source: Nodes) -> int:
     return start + source.size
 
 
+@inlined
+def value_place(nodes: Nodes, node: int) -> Floats:
+    """Where a node's value lies, if the nodes have values. Setting its opcode makes that NaN."""
+    return as_floats(nodes.address + (node << WITH_VALUES) + 8)
+
+
+@inlined
+def is_real(nodes: Nodes, node: int) -> bool:
+    """Whether it is a real constant that has been given its value."""
+    return nodes.wide == WITH_VALUES and not math.isnan(value_place(nodes, node)[0])
+
+
 @traced
 def _compare(one: Lanes, other: Lanes, size: Lanes) -> Lanes:
     return size.astype(np.int32).call("memcmp", one, other, size)
@@ -140,7 +153,7 @@ def _compare(one: Lanes, other: Lanes, size: Lanes) -> Lanes:
 
 @inlined
 def is_same(one: Nodes, other: Nodes) -> bool:
-    """Whether they are the same opcodes."""
+    """Whether they are the same opcodes, with the same values."""
     if one.size != other.size:
         return False
     if one.address == other.address:

@@ -13,7 +13,7 @@ from numba.core.typing import templates
 
 from pygpquick.native import llvm
 from pygpquick.native.llvm import BYTE, WORD
-from pygpquick.native.structs import ARRAYS, Buffer, Nodes, layout, struct_class
+from pygpquick.native.structs import ARRAYS, WITH_VALUES, Buffer, Nodes, layout, struct_class
 
 
 class StructPointer(types.Type):
@@ -31,6 +31,7 @@ class NodesType(types.Type):
 
 
 NODES = NodesType("Nodes")
+_NO_VALUE = WORD(0x7FF8 << 48)  # the bits of NaN
 _SIMPLE = {
     int: types.int64,
     float: types.float64,
@@ -133,13 +134,20 @@ def _get_struct(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 def _at_opcode(
     context: Any, builder: Any, nodes: Any, index: Any, emit: Callable[[Any, Any], None]
 ) -> None:
-    """Branch on the width of the opcodes, and call `emit(pointer, type)` in each branch."""
+    """Branch on the width of the nodes, and call `emit(pointer, type)` in each branch."""
     nodes = cgutils.create_struct_proxy(NODES)(context, builder, value=nodes)
     with builder.if_else(cgutils.is_true(builder, nodes.wide)) as (if_wide, if_narrow):
-        for branch, opcode in ((if_wide, ir.IntType(16)), (if_narrow, BYTE)):
-            with branch:
-                first = builder.inttoptr(nodes.address, llvm.pointer_type(opcode))
-                emit(builder.gep(first, [index], source_etype=opcode), opcode)
+        with if_wide:
+            _emit_at(builder, nodes, builder.shl(index, nodes.wide), ir.IntType(16), emit)
+        with if_narrow:
+            _emit_at(builder, nodes, index, BYTE, emit)
+
+
+def _emit_at(
+    builder: Any, nodes: Any, offset: Any, kind: Any, emit: Callable[[Any, Any], None]
+) -> None:
+    place = _advance(builder, builder.inttoptr(nodes.address, llvm.pointer_type(BYTE)), offset)
+    emit(builder.bitcast(place, llvm.pointer_type(kind)), kind)
 
 
 @extending.lower_builtin(operator.getitem, NodesType, types.int64)
@@ -160,6 +168,12 @@ def _set_opcode(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
     def write(place: Any, opcode: Any) -> None:
         builder.store(builder.trunc(value, opcode), place)
+        if opcode != BYTE:
+            wide = cgutils.create_struct_proxy(NODES)(context, builder, value=nodes).wide
+            with builder.if_then(builder.icmp_signed("==", wide, WORD(WITH_VALUES))):
+                words = builder.bitcast(place, llvm.pointer_type(WORD))
+                builder.store(value, words)
+                builder.store(_NO_VALUE, builder.gep(words, [WORD(1)], source_etype=WORD))
 
     _at_opcode(context, builder, nodes, index, write)
     return context.get_dummy_value()

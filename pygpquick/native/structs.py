@@ -34,21 +34,31 @@ BYTES_HEADER = bytes.__basicsize__ - 1  # The contents of a `bytes` lie this far
 _free = ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(("PyMem_RawFree", ctypes.pythonapi))
 
 
+# In a set with real constants, a node is a record. Its value is NaN unless it is such a constant.
+NODE_RECORD = np.dtype([("opcode", "<i8"), ("value", "<f8")])
+WITH_VALUES = 4  # `wide` for those
+NODE_TYPES: dict[int, np.dtype[Any]] = {
+    0: np.dtype(np.uint8),
+    1: np.dtype(np.uint16),
+    WITH_VALUES: NODE_RECORD,
+}
+
+
 class Nodes(ctypes.Structure):
-    """A run of opcodes that someone else owns: one byte each, or two if `wide` is 1."""
+    """A run of nodes that someone else owns, of `1 << wide` bytes each. Indexing gives opcodes."""
 
     _fields_ = (("address", ctypes.c_int64), ("size", ctypes.c_int64), ("wide", ctypes.c_int64))
 
     @classmethod
     def of(cls, array: NDArray[Any]) -> "Nodes":
         """A view of a contiguous array of opcodes."""
-        nodes = cls(array.ctypes.data, array.size, array.itemsize - 1)
+        nodes = cls(array.ctypes.data, array.size, array.itemsize.bit_length() - 1)
         nodes._owner = array
         return nodes
 
     def copy(self) -> NDArray[Any]:
         """The opcodes, in a new array."""
-        array = np.empty(self.size, np.uint16 if self.wide else np.uint8)
+        array = np.empty(self.size, NODE_TYPES[self.wide])
         ctypes.memmove(array.ctypes.data, self.address, array.nbytes)
         return array
 

@@ -22,8 +22,16 @@ from pygpquick.operators.compiled_operator import (
 )
 from pygpquick.operators.edits import Operator, Variation
 from pygpquick.trees.batch import Trees, TreeTable, locate
+from pygpquick.trees.node_arrays import shifted
 from pygpquick.trees.primitives import PrimitiveSet
-from pygpquick.trees.tree import Tree, place_of, tree_from_bytes, unchecked_tree, view_of
+from pygpquick.trees.tree import (
+    Tree,
+    place_of,
+    stored_nodes,
+    tree_from_bytes,
+    unchecked_tree,
+    view_of,
+)
 
 _OPCODES = np.ndarray | list | tuple
 
@@ -75,14 +83,16 @@ def _offset_at(parent: Tree, start: int) -> int:
 
 def _in_whole_set(insert: Tree, parent: Tree, start: int) -> np.ndarray:
     offset = _offset_at(parent, start)
-    return insert.nodes.astype(parent.primitives.dtype) + offset if offset else insert.nodes
+    return (
+        shifted(stored_nodes(insert), offset, parent.primitives) if offset else stored_nodes(insert)
+    )
 
 
 def _edit_of(variation: Variation, parent: Tree) -> Edit:
     primitives, nodes = parent.primitives, variation.insert.copy()
     if primitives.is_typed:
         primitives = parent.subtree(variation.start).primitives
-        nodes = (nodes - _offset_at(parent, variation.start)).astype(primitives.dtype)
+        nodes = shifted(nodes, -_offset_at(parent, variation.start), primitives)
     return Edit(parent, variation.start, variation.end, unchecked_tree(nodes, primitives))
 
 
@@ -129,7 +139,9 @@ def _vary_one(
     elif return_edit:
         result = _edit_of(edit, donor if edit.reversed else tree)
     elif child_size <= ROOM:
-        result = tree_from_bytes(operator.room[:child_size].tobytes(), primitives, child_depth)
+        result = tree_from_bytes(
+            operator.room[: child_size << primitives.wide].tobytes(), primitives, child_depth
+        )
     else:
         result = build_child(
             edit.parent, edit.start, edit.end, edit.insert, primitives, child_depth

@@ -149,7 +149,7 @@ class CompiledOperator:
             variation=self.variation,
             room=Nodes.of(room),
         )
-        self.room = room.data
+        self.room = room.view(np.uint8).data
         self.job = address_of(self._job)
         self.callbacks = context.callbacks
 

@@ -9,12 +9,13 @@ from typing import Annotated, Any, ClassVar
 import pydantic
 
 from pygpquick.builders.context import BuildContext, TreeLimits, make_build_context
+from pygpquick.builders.reals import draw_reals
 from pygpquick.core.component import Component
 from pygpquick.core.random import Drawing, Stream
 from pygpquick.core.registry import Registry
 from pygpquick.core.settings import default
-from pygpquick.native.jit import helper, inlined, invoke
-from pygpquick.native.memory import paste, span
+from pygpquick.native.jit import Closure, helper, inlined, invoke
+from pygpquick.native.memory import address, paste, span
 from pygpquick.native.structs import Buffer, Ints, Nodes, address_table
 from pygpquick.trees.depth import depth_of, depth_of_pieces
 from pygpquick.trees.primitives import PrimitiveSet, arity_table
@@ -22,6 +23,7 @@ from pygpquick.trees.scans import Arities, level_of, subtree_end
 
 FAILED, EDITED, UNCHANGED = range(3)  # what an operator returns
 TRIES = 20
+_TRIES_WITHOUT_REPAIR = 10
 _RESCAN = 1024  # Up to this size, reading the whole child is the quickest way to its depth.
 
 
@@ -30,6 +32,7 @@ class Variation(Drawing):
 
     build: BuildContext
     limits: TreeLimits  # of a child, and so of anything that is built for it
+    nesting: Closure  # null without rules; see `nesting.py`
     arities: Arities
     parent: Nodes
     parent_depth: int  # 0 if unknown
@@ -153,12 +156,19 @@ def _child_depth(variation: Variation) -> int:
     return depth_of_pieces(depth_scan, pieces, variation.parent_depth or variation.size >> 3)
 
 
+@inlined
+def keeps_nesting(variation: Variation, may_repair: bool) -> bool:
+    if not address(variation.nesting):
+        return True
+    return invoke(variation.nesting, variation, 1 if may_repair else 0) != 0
+
+
 @helper
 def propose(operator: Operator, variation: Variation) -> int:
     """Ask an operator for edits until one gives a child within the limits."""
     limits = variation.build.whole_limits
     variation.reversed = False
-    for _ in range(TRIES):
+    for attempt in range(TRIES):
         variation.reversible = False
         outcome = invoke(operator, variation)
         if outcome == UNCHANGED:
@@ -167,8 +177,10 @@ def propose(operator: Operator, variation: Variation) -> int:
             continue
         if variation.reversible and _child_size(variation) > limits.size:
             _reverse(variation)
+        is_allowed = keeps_nesting(variation, attempt >= _TRIES_WITHOUT_REPAIR)
         variation.size = _child_size(variation)
-        if variation.size <= limits.size:
+        if is_allowed and variation.size <= limits.size:
+            draw_reals(variation.build.tables, variation.stream, variation.insert)
             variation.depth = _child_depth(variation) if variation.needs_depth else 0
             if variation.depth <= limits.depth:
                 return EDITED

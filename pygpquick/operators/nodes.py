@@ -11,7 +11,8 @@ from pygpquick.builders.typed.tables import any_of_group
 from pygpquick.core.random import Stream, below, normal, uniform
 from pygpquick.core.settings import LARGEST, Share, default
 from pygpquick.native.jit import helper, inlined
-from pygpquick.native.memory import address, paste, span
+from pygpquick.native.memory import address, is_real, paste, span, value_place
+from pygpquick.native.structs import WITH_VALUES
 from pygpquick.operators.edits import (
     FAILED,
     OPERATORS,
@@ -89,7 +90,8 @@ def _label_and_gap(
 @OPERATORS.register("point_mutation")
 class PointMutation(Operator):
     """Exactly one node becomes a different primitive of its arity. It is
-    DEAP's `mutNodeReplacement`, but for never choosing the same primitive again."""
+    DEAP's `mutNodeReplacement`, but for never choosing the same primitive again. A real constant
+    may be drawn afresh."""
 
     point: Point = default("any", "The point chooser.")
 
@@ -98,7 +100,7 @@ class PointMutation(Operator):
         start = choose_point(self.point, variation, parent)
         for _ in range(_REDRAWS):
             opcode = _any_alike(build.tables, variation.stream, parent[start])
-            if opcode != parent[start]:
+            if opcode != parent[start] or is_real(parent, start):
                 old = subtree_at(variation, parent, start)
                 new = make_room(build, old.size)
                 paste(new, 0, old)
@@ -154,20 +156,38 @@ def _nearest_other(
     return under if lead > 0 or (lead == 0 and below(stream, 2) == 0) else above
 
 
+@helper
+def _move_real(variation: Variation, node: int, noise: float) -> int:
+    opcode, value = variation.parent[node], value_place(variation.parent, node)[0]
+    scale = max(abs(value), variation.build.tables.real_widths[opcode] / 10)
+    value += noise * scale * normal(variation.stream)
+    if not abs(value) < math.inf:
+        return FAILED
+    leaf = make_room(variation.build, 1)
+    leaf[0] = opcode
+    value_place(leaf, 0)[0] = value
+    return replace(variation, node, leaf)
+
+
 @OPERATORS.register("constant_mutation")
 class ConstantMutation(Operator):
-    """Add Gaussian noise to one constant, and take the nearest other constant in the set
-    (Singleton 1994)."""
+    """Add Gaussian noise to one constant (Singleton 1994). An ordinary one becomes the nearest
+    other constant in the set."""
 
     noise: Annotated[float, pydantic.Field(ge=0)] = default(
-        0.05, "The standard deviation, as a share of the value."
+        0.05,
+        "The standard deviation, as a share of the value. A real constant near 0 counts as a tenth "
+        "of its range.",
     )
 
     def run(self, variation: Variation) -> int:
         tables, stream = variation.build.tables, variation.stream
-        node = any_of_sort(variation, variation.parent, CONSTANT) if tables.constants > 1 else -1
+        has_choices = tables.constants > 1 or tables.wide == WITH_VALUES
+        node = any_of_sort(variation, variation.parent, CONSTANT) if has_choices else -1
         if node < 0:
             return FAILED
+        if is_real(variation.parent, node):
+            return _move_real(variation, node, self.noise)
         kind = type_at(variation, variation.parent, node)
         if tables.constants_from[kind + 1] - tables.constants_from[kind] == 1:
             return FAILED

@@ -32,7 +32,8 @@ def choose_point(point: Point, variation: Variation, nodes: Nodes) -> int:
 @inlined
 def _is_of_sort(variation: Variation, opcode: int, sort: int) -> bool:
     if sort == CONSTANT:
-        return variation.build.tables.constant_rank[opcode] >= 0
+        tables = variation.build.tables
+        return tables.constant_rank[opcode] >= 0 or tables.real_widths[opcode] > 0
     arity = variation.arities.of[opcode]
     return arity == 0 if sort == LEAF else arity >= sort
 

@@ -7,6 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pygpquick.builders.context import BuildContext, make_build_context
+from pygpquick.builders.reals import draw_reals, with_drawn_reals, without_values
+from pygpquick.builders.sampling import sampling_tables
 from pygpquick.builders.uniform.api import require_tree, trial_trees
 from pygpquick.builders.uniform.batches import GIANT
 from pygpquick.core.component import CompileContext
@@ -20,18 +22,18 @@ from pygpquick.operators.api import Edit
 from pygpquick.operators.edits import FAILED, Variation
 from pygpquick.plugins.tree_kernels import build_of_size, take_edit, take_tree, uniform_code
 from pygpquick.plugins.user_code import UserFunction
+from pygpquick.trees.node_arrays import as_stored
 from pygpquick.trees.primitives import PrimitiveSet
-from pygpquick.trees.tree import Tree, place_of, tree_from_bytes
+from pygpquick.trees.tree import Tree, place_of, tree_from_bytes, unchecked_tree
 from pygpquick.trees.types import type_numbers
 
 _WHOLE = (int, np.integer)
 _take_tree = kernel(take_tree)
+_draw_reals = kernel(draw_reals)
 
 
 def _checked_tree(user: UserFunction, tree: Any, primitives: PrimitiveSet, wanted: str) -> Tree:
-    if isinstance(tree, np.ndarray | list | tuple) and np.issubdtype(
-        _type_of_items(tree), np.integer
-    ):
+    if _is_opcodes(tree):
         with user.blamed("returned wrong opcodes"):
             return Tree(tree, primitives)
     if not isinstance(tree, Tree):
@@ -45,8 +47,12 @@ def _checked_tree(user: UserFunction, tree: Any, primitives: PrimitiveSet, wante
         return tree.over(primitives)
 
 
-def _type_of_items(items: Any) -> Any:
-    return items.dtype if isinstance(items, np.ndarray) else type(next(iter(items), None))
+def _is_opcodes(items: Any) -> bool:
+    if isinstance(items, np.ndarray):
+        return items.dtype.kind in "iu"
+    return isinstance(items, list | tuple) and np.issubdtype(
+        type(next(iter(items), None)), np.integer
+    )
 
 
 def _copy(nodes: Nodes, primitives: PrimitiveSet) -> Tree:
@@ -104,7 +110,18 @@ class Building(PlainFunction):
 
     def call(self, primitives: PrimitiveSet, rng: np.random.Generator) -> Tree:
         tree = self.user(primitives, rng, **self.options)
+        if primitives.has_reals and _is_opcodes(tree):
+            return self._with_reals(tree, primitives, rng)
         return _checked_tree(self.user, tree, primitives, self.wanted)
+
+    def _with_reals(self, opcodes: Any, primitives: PrimitiveSet, rng: np.random.Generator) -> Tree:
+        """As in compiled code, each real constant takes the stream's next draw."""
+        bare = _checked_tree(self.user, opcodes, without_values(primitives), self.wanted)
+        stored = as_stored(bare.nodes, np.nan, primitives)
+        if isinstance(bits := rng.bit_generator, StreamBits):
+            _draw_reals(sampling_tables(primitives), bits.stream, Nodes.of(stored))
+            return unchecked_tree(stored, primitives)
+        return unchecked_tree(with_drawn_reals(bare.nodes, primitives, rng), primitives)
 
     @functools.cached_property
     def _types(self) -> list[str]:

@@ -96,5 +96,5 @@ class _SimulationProblem(ProblemWithPrimitives):
         try:
             return super().error(tree)
         except KeyboardInterrupt:
-            self._evaluators.clear()  # It is halted, and a thread may still be inside it.
+            self.forget_evaluators()
             raise

@@ -3,6 +3,7 @@
 from typing import Any
 
 from pygpquick.builders.context import BuildContext, make_room
+from pygpquick.builders.reals import draw_reals
 from pygpquick.builders.uniform.api import Uniform
 from pygpquick.core.component import CompileContext
 from pygpquick.core.settings import LARGEST
@@ -42,6 +43,8 @@ def build_of_size(_: Closure, code: int, build: BuildContext, kind: int, size: i
     build.limits.size, build.wanted = LARGEST, kind
     is_built = size > 0 and invoke(uniform, build) != 0 and build.built.size == size
     build.limits.size, build.wanted = limit, wanted
+    if is_built:
+        draw_reals(build.tables, build.stream, build.built)
     return 1 if is_built else 0
 
 

@@ -3,18 +3,20 @@
 import functools
 from collections.abc import Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
 import pydantic
 
 from pygpquick.core.component import CompileContext, Component
 from pygpquick.core.registry import Registry
-from pygpquick.core.settings import SettingError
+from pygpquick.core.settings import LARGEST, SettingError
 from pygpquick.errors import InputError, brief, suggest
-from pygpquick.evaluation.evaluator import Evaluator
+from pygpquick.evaluation.evaluator import Evaluator, evaluator_calling
 from pygpquick.io.storage import settled
 from pygpquick.trees.branches import Branch
 from pygpquick.trees.functions import FUNCTIONS, Function
+from pygpquick.trees.nesting import Rules, broken_by
 from pygpquick.trees.new_constants import with_constants_of
 from pygpquick.trees.primitives import PrimitiveSet, runnable_trees
 from pygpquick.trees.tokens import Primitive, spell_variable
@@ -36,10 +38,18 @@ class FinalModel(NamedTuple):
 
 
 class Budget(NamedTuple):
-    """What finalising may take: about this long, and this many nodes for a program of its own."""
+    """About how long finalising may take, and the limits on a program of its own."""
 
     seconds: float
     size: int
+    depth: int = LARGEST
+    nesting: Rules = MappingProxyType({})
+
+    def allows(self, tree: Tree) -> bool:
+        """A classifier's trees are each within the limits."""
+        parts = tree.trees.values() or [tree]
+        is_small = all(each.size <= self.size and each.depth <= self.depth for each in parts)
+        return is_small and not broken_by(tree, self.nesting)
 
 
 class CountTable(NamedTuple):
@@ -208,18 +218,30 @@ class Problem(Component):
         return [name for name, function in FUNCTIONS.items() if self.can_run(function)]
 
     @functools.cached_property
-    def _evaluators(self) -> dict[tuple[object, ...], Evaluator]:
+    def _evaluators(self) -> dict[bool, tuple[object, Evaluator]]:
         return {}
 
-    def _evaluator_for(self, tree: Tree) -> Evaluator:
+    def forget_evaluators(self) -> None:
+        """After an interrupt they are halted, and a thread may still be inside one."""
+        self._evaluators.clear()
+
+    def _evaluator_for(self, tree: Tree, of_models: bool = False) -> Evaluator:
         if not isinstance(tree, Tree):
             raise InputError(f"error takes a Tree or its text, not {brief(tree)}.")
         key = tree.primitives, tree.primitives.definitions, Registry.revision
-        if (evaluator := self._evaluators.get(key)) is None:
-            evaluator = self.make_evaluator(CompileContext(self.check_primitives(tree.primitives)))
-            self._evaluators.clear()
-            self._evaluators[key] = evaluator
-        return evaluator
+        if (kept := self._evaluators.get(of_models)) is None or kept[0] != key:
+            make = self.make_model_evaluator if of_models else self.make_evaluator
+            context = CompileContext(self.check_primitives(tree.primitives))
+            kept = self._evaluators[of_models] = key, make(context)
+        return kept[1]
+
+    def model_evaluator(self, tree: Tree) -> Evaluator:
+        """For trees over its set: one whose scorer gives what `error` does."""
+        return self._evaluator_for(tree, of_models=True)
+
+    def make_model_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
+        evaluator = self.make_evaluator(context)
+        return evaluator_calling(self.error, context) if evaluator.resamples else evaluator
 
     def as_tree(self, program: Tree | str) -> Tree:
         """Text is read with the problem's own names and types, or else with those that it has."""

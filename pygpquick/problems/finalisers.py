@@ -13,9 +13,11 @@ from pygpquick.errors import InputError
 from pygpquick.evaluation.dataset import Dataset, at_most
 from pygpquick.evaluation.losses import Tolerance
 from pygpquick.evaluation.metrics import mean_error, predict, r_squared
+from pygpquick.formulas.algebra.formulas import Symbols
 from pygpquick.problems.base import Budget, FinalModel
 from pygpquick.problems.candidates import Candidate, CandidateScorer
 from pygpquick.problems.model_summary import SMALLER_LISTED, describe_front
+from pygpquick.trees.nesting import broken_by
 from pygpquick.trees.tree import Tree
 
 PREDICTIONS, PREDICTIONS_HEADER = "predictions.csv", "set,actual,predicted"
@@ -132,7 +134,17 @@ class RegressionFinaliser(Finaliser):
                 scorer.precision,
                 lambda: (scorer.as_evolved(best.tree)._replace(error=best.error), smaller()),
             )
-        return self.scored_again(scorer.as_evolved(best.tree), smaller)
+        return self.scored_again(self._within_rules([best.tree, *front[::-1]], budget), smaller)
+
+    def _within_rules(self, trees: list[Tree], budget: Budget) -> Candidate:
+        """The first that keeps to the limits on nesting with its scaling written in."""
+        for candidate in map(self.scorer.as_evolved, trees):
+            if not broken_by(candidate.tree, budget.nesting):
+                return candidate
+        mean = float(np.average(self.train.y, weights=self.train.weights))
+        return self.scorer.score(
+            Symbols(trees[0].primitives, self.train.variables).tree_of([mean]), "float64"
+        )
 
     def scored_again(self, chosen: Candidate, others: Callable[[], list[Candidate]]) -> Choice:
         """For a model that differs from what evolution scored, or that it scored in another way."""

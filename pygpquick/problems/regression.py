@@ -12,10 +12,9 @@ from pygpquick.core.settings import SettingError, default
 from pygpquick.errors import InputError
 from pygpquick.evaluation.dataset import Dataset
 from pygpquick.evaluation.evaluator import Evaluator
-from pygpquick.evaluation.losses import Fitness, Tolerance, make_scorer, padded
+from pygpquick.evaluation.losses import Fitness, Tolerance
 from pygpquick.evaluation.metrics import mean_and_spread, mean_error, predict
-from pygpquick.evaluation.rows_evaluator import RowsEvaluator
-from pygpquick.interpreters.cases import Cases
+from pygpquick.evaluation.rows_evaluator import RowsEvaluator, rows_evaluator
 from pygpquick.interpreters.python_values import require_numbers
 from pygpquick.problems.base import Budget, FinalModel, Problem
 from pygpquick.problems.candidates import CandidateScorer
@@ -124,7 +123,7 @@ class Regression(Problem):
     def has_users_error(self) -> bool:
         return self.fitness.is_users
 
-    def _functions_and_constants(self) -> tuple[str, list[float]]:
+    def _functions_and_constants(self) -> tuple[str, list[Any]]:
         return "ADD SUB MUL DIV SIN COS EXP LOG", []
 
     @functools.cached_property
@@ -160,17 +159,10 @@ class Regression(Problem):
         self, data: Dataset, context: CompileContext[PrimitiveSet], unit: float = 1.0
     ) -> RowsEvaluator:
         """One that scores on these rows, whose targets are multiples of `unit`."""
-        dtype = np.dtype(self.dtype)
-        column_of = dict(zip(data.variables, data.X.T, strict=True))
-        columns = [column_of[name] for name in context.primitives.variables]
-        targets = padded(data.y)
-        weights = None if data.weights is None else padded(data.weights)
         tolerance = self.tolerance(self.dtype)
-        scorer = make_scorer(
-            context, self.fitness, targets, dtype, self.linear_scaling, tolerance, unit, weights
+        return rows_evaluator(
+            context, data, self.fitness, self.dtype, self.linear_scaling, tolerance, unit
         )
-        cases = Cases(context.primitives, columns, targets.size, dtype)
-        return RowsEvaluator(context, scorer, cases, targets, weights)
 
     def error_of_model(self, tree: Tree) -> float:
         return self.error_on_rows(tree, self.train, self.dtype)

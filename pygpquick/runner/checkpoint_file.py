@@ -1,7 +1,8 @@
 """The checkpoint file: a sealed file that holds an engine's snapshot.
 
 In version 2 the header lists each array's name, type and shape, so a feature can add arrays
-without a new version. The arrays follow in that order, and then the opcodes.
+without a new version. The arrays follow in that order, and then the opcodes. Version 3 is the
+same, for a set with real constants: each node is a record of its opcode and its value.
 """
 
 import contextlib
@@ -25,7 +26,7 @@ from pygpquick.evolution.restore import Inconsistent, restore, restore_scores, r
 from pygpquick.io import storage
 from pygpquick.native.watching import watched
 
-FORMAT = storage.FileFormat("checkpoint", b"\x89GPCHKP\n", 2)
+FORMAT = storage.FileFormat("checkpoint", b"\x89GPCHKP\n", 3)
 WORKING_BYTES = 140  # for each individual, while a checkpoint is written
 _WORTH_CLAIMING = 2**22  # A smaller checkpoint opens under any limit.
 _TYPES = ("<i8", "<f8", "<f4", "|b1", "|u1")
@@ -36,7 +37,8 @@ def write(path: Path, engine: Engine, header: dict[str, Any], durable: bool) -> 
     listed = [[name, array.dtype.str, array.shape] for name, array in named.items()]
     header = header | {"counters": snapshots.counters(engine), "arrays": listed}
     contents = itertools.chain(map(np.ravel, named.values()), snapshots.opcodes(engine, named))
-    storage.write_sealed(path, FORMAT, header, contents, durable)
+    kind = FORMAT if engine.primitives.has_reals else FORMAT._replace(version=2)
+    storage.write_sealed(path, kind, header, contents, durable)
 
 
 def read_header(path: Path) -> dict[str, Any]:

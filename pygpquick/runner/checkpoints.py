@@ -69,6 +69,10 @@ def identity(setup: RunSetup) -> dict[str, Any]:
     with setup.raw.blame():
         config_text(data)  # A sweep comes here before any run, so refuse now what none could save.
     settings = {key: value for key, value in _flatten(data) if not is_changeable(key)}
+    settings |= {
+        "tune": data["tune"],
+        "limits.nesting": data["limits"]["nesting"],
+    }  # Either may be new.
     return settings | {"plugins": len(setup.config.plugins)} | setup.digests()
 
 

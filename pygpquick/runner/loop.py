@@ -328,7 +328,8 @@ class Run:
             seconds = math.inf
         else:
             seconds = max(config.stop.seconds - self._seconds_spent(), self._reserved_seconds)
-        return Budget(seconds, config.limits.size or LARGEST)
+        limits, rules = config.limits, config.limits.rules_for(self.setup.primitives)
+        return Budget(seconds, limits.size or LARGEST, limits.depth or LARGEST, rules)
 
     def _without_search(self, model: FinalModel) -> FinalModel:
         """A program as the result would give it, with no time spent improving it."""
@@ -365,7 +366,7 @@ class Run:
             solved=final.solved and self._zero_is_lowest(),
             seed=self.setup.seed,
             generations=max(engine.state.generation, 0),
-            evaluations=engine.state.evaluations + with_children * engine.scored_children().size,
+            evaluations=engine.state.evaluations + with_children * engine.unsettled_evaluations,
             seconds=round(self.seconds + searching, 6),
             stop_reason=self.stop_reason,
             history=self.history,

@@ -14,10 +14,12 @@ from pygpquick.core.component import CompileContext
 from pygpquick.errors import InputError
 from pygpquick.evaluation.batch import Batch
 from pygpquick.evaluation.evaluator import Evaluator
+from pygpquick.evolution.tuning.api import TreeTuner
+from pygpquick.evolution.tuning.tuner import IN_A_RUN
 from pygpquick.native.callbacks import time_limit
 from pygpquick.native.threads import Halted
 from pygpquick.runner.randomness import setting_up
-from pygpquick.trees.tree import Tree, unchecked_tree
+from pygpquick.trees.tree import Tree, stored_nodes, unchecked_tree
 from pygpquick.workers.pool import Death, Pool, Task, Worker
 
 # A chunk is long enough to be worth a message, and short enough that a halt loses little.
@@ -33,6 +35,7 @@ class Scores(NamedTuple):
     solved: np.ndarray
     case_errors: np.ndarray
     other_objectives: np.ndarray
+    tuned: list[tuple[int, bytes, int]]  # a program's number, its new nodes, and the runs it took
     seconds: float
     failure: str | None
 
@@ -44,6 +47,9 @@ def _evaluator(setup: RunSetup, worker: Worker, sample: int | None) -> Evaluator
             evaluator = worker.kept["evaluator"] = setup.config.problem.make_evaluator(context)
             if setup.config.problem.has_users_error and not evaluator.trials:
                 evaluator.try_out(trial_trees(setup.primitives, 1, size=1)[0])
+            if setup.config.tunes:
+                cases = setup.config.selection.reads_cases and setup.config.problem.case_count
+                worker.kept["tuner"] = TreeTuner(evaluator, cases, IN_A_RUN)
     if sample is not None and worker.kept.get("sample") != sample:
         worker.kept["evaluator"].draw_sample(sample)
         worker.kept["sample"] = sample
@@ -53,25 +59,36 @@ def _evaluator(setup: RunSetup, worker: Worker, sample: int | None) -> Evaluator
 def score_chunk(
     setup: RunSetup,
     worker: Worker,
-    programs: list[tuple[bytes, int]],
+    programs: list[tuple[bytes, int, int | None]],
     sample: int | None,
     cases: int,
 ) -> Scores:
-    """In a worker. Each program is its opcodes and its depth."""
-    errors, solved, others = [], [], []
+    """In a worker. Each program is its nodes, its depth, and a key if it is to be tuned."""
+    errors: list[float] = []
+    solved, others = [], []
     case_errors = np.zeros((len(programs), cases), np.float32)
+    tuned: list[tuple[int, bytes, int]] = []
     failure = None
     started = time.perf_counter()
     try:
         evaluator = _evaluator(setup, worker, sample)
         started = time.perf_counter()
-        for (nodes, depth), row in zip(programs, case_errors, strict=True):
+        for (nodes, depth, key), row in zip(programs, case_errors, strict=True):
             opcodes = np.frombuffer(nodes, setup.primitives.dtype)
             tree = unchecked_tree(opcodes, setup.primitives, depth)
-            evaluation = evaluator.score(tree, row if cases else None)
+            if setup.config.problem.changes_programs:
+                evaluation, tree = evaluator.score_changing(tree, row if cases else None)
+                tuned.append((len(errors), stored_nodes(tree).tobytes(), 0))
+            elif key is None or setup.config.tune is None:
+                evaluation = evaluator.score(tree, row if cases else None)
+            else:
+                tuner, budget = worker.kept["tuner"], setup.config.tune.evaluations
+                tree, runs = tuner.tune(tree, budget, key, row if cases else None)
+                tuned.append((len(errors), stored_nodes(tree).tobytes(), runs))
+                evaluation = tuner.evaluation
             errors.append(evaluation.error)
             solved.append(evaluation.solved)
-            others.append(evaluation.other_objectives)
+            others.append(evaluation.other_objectives.copy())
             if time.perf_counter() - started > _MOST_SECONDS:
                 break
     except InputError as error:
@@ -80,7 +97,9 @@ def score_chunk(
     done = case_errors[: len(errors)]
     width = len(setup.config.problem.objective_names) - 1
     table = np.array(others, float).reshape(len(errors), width)
-    return Scores(np.array(errors, float), np.array(solved, bool), done, table, seconds, failure)
+    return Scores(
+        np.array(errors, float), np.array(solved, bool), done, table, tuned, seconds, failure
+    )
 
 
 def _deadly(tree: Tree) -> str:
@@ -109,7 +128,10 @@ class _Chunks:
         fitting = int(np.searchsorted(self._ends, self._ends[start] + _MOST_NODES))
         cut = min(end, fitting, start + wanted(end - start))
         self._put_back(cut, end)
-        programs = [(tree.nodes.tobytes(), tree.depth) for tree in batch.trees[start:cut]]
+        programs = [
+            (stored_nodes(tree).tobytes(), tree.depth, batch.tuning_keys.get(index))
+            for index, tree in enumerate(batch.trees[start:cut], start)
+        ]
         return Task((start, cut), 0, score_chunk, (programs, batch.sample, batch.cases))
 
     def _put_back(self, start: int, end: int) -> None:
@@ -119,6 +141,8 @@ class _Chunks:
     def record(self, task: Task, outcome: Any) -> None:
         start, end = task.key
         if outcome is not Death.GUILTY:
+            for index, nodes, runs in outcome.tuned:
+                self._batch.record_tuned(start + index, nodes, runs)
             self._batch.record(
                 start, outcome.errors, outcome.solved, outcome.case_errors, outcome.other_objectives
             )

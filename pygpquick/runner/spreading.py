@@ -69,12 +69,6 @@ def make_run(setup: RunSetup, workers: Workers, stack: contextlib.ExitStack) -> 
             stacklevel=1,
         )
         workers = NO_WORKERS
-    if workers != NO_WORKERS and setup.config.problem.changes_programs:
-        warnings.warn(
-            f"Workers cannot send back tuned constants. {_IN_PROCESS} Threads do help.",
-            stacklevel=1,
-        )
-        workers = NO_WORKERS
     with registry.using(setup.components), contextlib.ExitStack() as own:
         try:
             run = None if workers == NO_WORKERS else _spread(setup, workers, own)

@@ -52,7 +52,7 @@ def _compile_tree_methods() -> None:
     """Reading, writing, checking and measuring a tree each have a kernel."""
     leaf = Tree.parse("X")
     str(leaf)
-    _ = Tree(leaf.nodes, leaf.primitives).depth
+    _ = Tree(leaf.nodes, leaf.primitives, leaf.constants).depth
 
 
 def _endings(work: Work, unfinished: dict[SweepRun, None], pool: Pool) -> Endings:

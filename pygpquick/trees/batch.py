@@ -13,8 +13,15 @@ from pygpquick.native.jit import inlined, kernel, nodes_at
 from pygpquick.native.memory import paste
 from pygpquick.native.structs import Ints, Nodes, Struct, read_only
 from pygpquick.trees.checking import checked_copy, count_well_formed, type_flaw
-from pygpquick.trees.depth import PIECE, DepthScan, depth_of, make_depth_scan
+from pygpquick.trees.depth import DepthScan, depth_of, make_depth_scan
+from pygpquick.trees.node_arrays import (
+    has_right_values,
+    opcode_type,
+    opcodes_of,
+    with_given_constants,
+)
 from pygpquick.trees.primitives import PrimitiveSet, arity_table, as_primitives
+from pygpquick.trees.translation import used_opcodes
 from pygpquick.trees.tree import SMALL_BYTES, Tree, locators, tree_from_bytes, unchecked_tree
 
 
@@ -61,15 +68,16 @@ class Trees(Sequence[Tree]):
     def primitives(self, primitives: PrimitiveSet) -> None:
         old, new = self._primitives, as_primitives(primitives)
         remedy = "To put a tree over another set, use tree.over(primitives)."
+        if (old.has_reals or new.has_reals) and new.identities != old.identities:
+            raise InputError(f"Real constants belong to their own set. {remedy}")
         if new.dtype != old.dtype:
             raise InputError(f"Only one of the two sets has over 256 primitives. {remedy}")
-        for start in range(0, self._nodes.size, PIECE):
-            for opcode in np.flatnonzero(np.bincount(self._nodes[start : start + PIECE])).tolist():
-                if opcode >= len(new) or new.arities[opcode] != old.arities[opcode]:
-                    raise InputError(
-                        f"These trees use opcode {opcode} for {old.names[opcode]}, and {new!r} has "
-                        f"nothing of that arity there. {remedy}"
-                    )
+        for opcode in used_opcodes(opcodes_of(self._nodes), old).tolist():
+            if opcode >= len(new) or new.arities[opcode] != old.arities[opcode]:
+                raise InputError(
+                    f"These trees use opcode {opcode} for {old.names[opcode]}, and {new!r} has "
+                    f"nothing of that arity there. {remedy}"
+                )
         if new.is_typed and not _all_well_formed(self._nodes, self._offsets, new):
             raise InputError(f"These trees do not have the types of {new!r}. {remedy}")
         self._primitives = new
@@ -153,7 +161,7 @@ def _all_well_formed(nodes: np.ndarray, offsets: Ints, primitives: PrimitiveSet)
     if count_well_formed(arity_table(primitives), Nodes.of(nodes), offsets, count) < count:
         return False
     bounds = itertools.pairwise(offsets.tolist() if primitives.is_typed else ())
-    return not any(type_flaw(nodes[start:end], primitives) for start, end in bounds)
+    return not any(type_flaw(opcodes_of(nodes)[start:end], primitives) for start, end in bounds)
 
 
 def _checked_batch(nodes: Any, offsets: Any, primitives: PrimitiveSet) -> tuple[np.ndarray, Ints]:
@@ -162,18 +170,23 @@ def _checked_batch(nodes: Any, offsets: Any, primitives: PrimitiveSet) -> tuple[
         nodes, offsets = np.array(nodes), np.array(offsets)
     except ValueError:
         nodes = offsets = np.zeros(())
+    stored, nodes = nodes, opcodes_of(nodes)
     if any(array.ndim != 1 or array.dtype.kind not in "iu" for array in (nodes, offsets)):
         raise InputError("The nodes and offsets of Trees are flat arrays of integers.")
     offsets = offsets.astype(np.int64)
     spans_the_nodes = offsets.size and offsets[0] == 0 and offsets[-1] == nodes.size
     if not spans_the_nodes or (offsets[1:] <= offsets[:-1]).any():
         raise InputError(f"The offsets must rise from 0 to the {nodes.size:,} nodes.")
-    opcodes = nodes.astype(primitives.dtype, copy=False)
+    opcodes = np.ascontiguousarray(nodes, opcode_type(primitives))
     is_intact = opcodes is nodes or np.array_equal(opcodes, nodes)
     if not (is_intact and _all_well_formed(opcodes, offsets, primitives)):
         for start, end in itertools.pairwise(offsets.tolist()):
             checked_copy(nodes[start:end], primitives)  # It says what is wrong.
-    return opcodes, offsets
+    if stored.dtype != primitives.dtype:
+        return with_given_constants(opcodes, None, primitives), offsets
+    if not has_right_values(stored, primitives):
+        raise InputError("The real constants of these Trees are not all finite numbers.")
+    return stored, offsets
 
 
 @kernel
@@ -203,6 +216,11 @@ def unchecked_trees(
     trees._depths = depths
     trees._primitives = primitives
     return trees
+
+
+def arrays_of(trees: Trees) -> tuple[np.ndarray, Ints, Ints]:
+    """As `unchecked_trees` takes them."""
+    return trees._nodes, trees._offsets, trees._depths
 
 
 def locate(trees: Sequence[Tree]) -> tuple[TreeTable, list[PrimitiveSet]]:

@@ -14,6 +14,7 @@ from pygpquick.errors import InputError, suggest
 from pygpquick.native.jit import kernel
 from pygpquick.native.structs import Nodes
 from pygpquick.trees.branches import MAIN, TREE_NAME
+from pygpquick.trees.node_arrays import as_stored, shifted
 from pygpquick.trees.notations import parse_tree
 from pygpquick.trees.parsing import MalformedText, Parsed
 from pygpquick.trees.primitives import PrimitiveSet, arity_table
@@ -33,14 +34,14 @@ def split(nodes: np.ndarray, primitives: PrimitiveSet) -> Iterator[np.ndarray]:
     start = 1
     for branch in primitives.branches:
         end = find_subtree_end(arity_table(primitives), Nodes.of(nodes), start)
-        yield (nodes[start:end] - branch.offset).astype(branch.primitives.dtype)
+        yield shifted(nodes[start:end], -branch.offset, branch.primitives)
         start = end
 
 
 def join(trees: Sequence[np.ndarray], primitives: PrimitiveSet) -> np.ndarray:
     pairs = zip(trees, primitives.branches, strict=True)
-    shifted = [nodes.astype(primitives.dtype) + branch.offset for nodes, branch in pairs]
-    return np.concatenate([np.zeros(1, primitives.dtype), *shifted])
+    root = as_stored(np.zeros(1, np.uint8), np.nan, primitives)
+    return np.concatenate([root, *(shifted(each, own.offset, primitives) for each, own in pairs)])
 
 
 def whole_text(nodes: np.ndarray, primitives: PrimitiveSet) -> Iterator[bytes]:

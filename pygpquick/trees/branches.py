@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from pygpquick.core.settings import whole_number
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.native.jit import inlined
+from pygpquick.native.memory import is_real, value_place
 from pygpquick.native.structs import Nodes
 from pygpquick.trees.functions import Function, call_of
 from pygpquick.trees.tokens import MAX_ARITY, Primitive
@@ -135,7 +136,9 @@ def joined_entries(branches: Sequence[Branch]) -> list[Primitive]:
 
 @inlined
 def copy_shifted(to: Nodes, start: int, source: Nodes, shift: int) -> int:
-    """Write opcodes, each with `shift` added, from `start` on. Return where they end."""
+    """Write nodes, with `shift` added to each opcode, from `start` on. Return where they end."""
     for node in range(source.size):
         to[start + node] = source[node] + shift
+        if is_real(source, node):
+            value_place(to, start + node)[0] = value_place(source, node)[0]
     return start + source.size

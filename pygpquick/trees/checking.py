@@ -7,7 +7,8 @@ import numpy as np
 from pygpquick.errors import InputError
 from pygpquick.native.jit import helper, kernel
 from pygpquick.native.memory import span
-from pygpquick.native.structs import Ints, Nodes
+from pygpquick.native.structs import WITH_VALUES, Ints, Nodes
+from pygpquick.trees.node_arrays import opcode_type
 from pygpquick.trees.primitives import PrimitiveSet, arity_table, as_primitives, type_table
 from pygpquick.trees.scans import Arities, at_least, fill_slots
 from pygpquick.trees.types import find_misfit, type_numbers
@@ -31,10 +32,10 @@ class Flaw(NamedTuple):
 def _known_prefix(arities: Arities, nodes: Nodes) -> int:
     """How many nodes come before the first opcode outside the set."""
     count = arities.count
-    if count == 256 << 8 * nodes.wide:
+    if nodes.wide != WITH_VALUES and count == 256 << 8 * nodes.wide:
         return nodes.size
     at = 0
-    while at + 64 <= nodes.size and at_least(nodes, at, count) == 0:
+    while nodes.wide != WITH_VALUES and at + 64 <= nodes.size and at_least(nodes, at, count) == 0:
         at += 64
     while at < nodes.size and nodes[at] < count:
         at += 1
@@ -87,7 +88,9 @@ def arity_flaw(nodes: Any, primitives: PrimitiveSet) -> Flaw | None:
         raise InputError(f"Nodes are an array of integers, not of {nodes.dtype}.")
     if nodes.ndim != 1:
         return Flaw(0, f"the array has {nodes.ndim} dimensions instead of one")
-    direct = nodes.dtype == primitives.dtype and nodes.flags.c_contiguous and nodes.flags.aligned
+    direct = (
+        nodes.dtype == opcode_type(primitives) and nodes.flags.c_contiguous and nodes.flags.aligned
+    )
     step, open_slots = _PIECE if direct else _CONVERTED_PIECE, 1
     for start in range(0, nodes.size, step):
         piece = nodes[start : start + step]
@@ -107,7 +110,7 @@ def type_flaw(nodes: np.ndarray, primitives: PrimitiveSet, may_choose: bool = Fa
 
     If it `may_choose`, a constant that the set has in several types becomes the one that fits.
     """
-    opcodes = np.require(nodes, primitives.dtype, ["C", "A"])
+    opcodes = np.require(nodes, opcode_type(primitives), ["C", "A"])
     node, wanted = find_misfit(type_table(primitives), opcodes, may_choose)
     if node < 0:
         return None
@@ -118,10 +121,10 @@ def type_flaw(nodes: np.ndarray, primitives: PrimitiveSet, may_choose: bool = Fa
 
 def checked_copy(nodes: Any, primitives: PrimitiveSet) -> np.ndarray:
     """The opcodes of a tree, in a new array. The copy is checked, as the original may change."""
-    is_ready = isinstance(nodes, np.ndarray) and nodes.dtype == primitives.dtype
+    is_ready = isinstance(nodes, np.ndarray) and nodes.dtype == opcode_type(primitives)
     flaw = None if is_ready else find_flaw(nodes, primitives)  # Narrowing would hide an opcode.
     if flaw is None:
-        nodes = np.array(nodes, primitives.dtype)
+        nodes = np.array(nodes, opcode_type(primitives))
         flaw = find_flaw(nodes, primitives)
     if flaw is not None:
         raise InputError(f"The nodes are not a tree: {flaw}.")
@@ -134,7 +137,7 @@ def _narrow(piece: np.ndarray, primitives: PrimitiveSet) -> np.ndarray:
     limit = min(len(primitives) - 1, np.iinfo(piece.dtype).max)
     if unsigned.max() > limit:
         piece = piece[: np.argmax(unsigned > limit)]
-    return piece.astype(primitives.dtype)
+    return piece.astype(opcode_type(primitives))
 
 
 def is_well_formed(nodes: Any, primitives: PrimitiveSet) -> bool:

@@ -47,7 +47,7 @@ class _Vocabulary:
                 if self._built_in(term.text) is None:
                     return True, True
                 terms += term.arguments
-            elif term.kind == NUMBER:
+            elif term.kind == NUMBER and not self._set.has_reals:
                 lacks_constant |= ("constant", float(term.text).hex()) not in self._set.opcodes
         return False, lacks_constant
 

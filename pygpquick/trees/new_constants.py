@@ -20,11 +20,12 @@ def _lacking(nodes: Iterable[Primitive], primitives: PrimitiveSet) -> Iterator[P
     """
     known = {(each.identity, each.gives) for each in primitives.entries if each.value is not None}
     kinds = {FLOAT, *(kind for _, kind in known)}
+    reals = {each.gives for each in primitives.entries if each.real_range}
     wanted = [primitives.returns]
     for node in nodes:
         kind = wanted.pop() if wanted else FLOAT
         wanted += reversed(node.argument_types)
-        if node.value is not None and kind in kinds and (node.identity, kind) not in known:
+        if node.value is not None and kind in kinds - reals and (node.identity, kind) not in known:
             known.add((node.identity, kind))
             yield node._replace(gives=kind)
 

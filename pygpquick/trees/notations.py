@@ -9,6 +9,7 @@ from pygpquick.errors import InputError
 from pygpquick.trees import parsing
 from pygpquick.trees.infix_meaning import formula_nodes
 from pygpquick.trees.infix_syntax import FormulaError
+from pygpquick.trees.node_arrays import as_stored, opcode_type
 from pygpquick.trees.parsing import MalformedText, Parsed
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tokens import Primitive
@@ -37,9 +38,14 @@ def _parse_formula(
 ) -> Parsed:
     used: dict[object, tuple[Primitive, int]] = {}  # with the place where each first stands
     identities = []
+    values = []
+    real = parsing.real_opcode(primitives)
     deepest = 0
     try:
         for entry, depth, at in formula_nodes(text, primitives, calls):
+            values.append(entry.value)
+            if primitives and real is not None and entry.value is not None:
+                entry = entry if entry.name in primitives.names else primitives.entries[real]
             identities.append(entry.identity)
             used.setdefault(entry.identity, (entry, at))
             deepest = max(deepest, depth)
@@ -55,9 +61,9 @@ def _parse_formula(
         raise MalformedText(f"line {line}, column {column}: {error}") from None
     except InputError as error:
         raise MalformedText(str(error)) from None
-    nodes = np.array([primitives.opcodes[each] for each in identities], primitives.dtype)
+    nodes = np.array([primitives.opcodes[each] for each in identities], opcode_type(primitives))
     parsing.require_types(nodes, primitives)
-    return nodes, primitives, deepest
+    return as_stored(nodes, np.array(values, float), primitives), primitives, deepest
 
 
 def parse_tree(

@@ -15,7 +15,8 @@ from pygpquick.native.jit import kernel
 from pygpquick.native.structs import Ints, Struct
 from pygpquick.trees.checking import type_flaw
 from pygpquick.trees.functions import FUNCTIONS
-from pygpquick.trees.primitives import MAX_PRIMITIVES, PrimitiveSet
+from pygpquick.trees.node_arrays import as_stored
+from pygpquick.trees.primitives import MAX_PRIMITIVES, PrimitiveSet, constant_table
 from pygpquick.trees.tokens import MAX_ARITY, QUOTED, Primitive, read_primitive
 
 Parsed = tuple[np.ndarray, PrimitiveSet, int]  # nodes, their set, and the depth
@@ -105,6 +106,7 @@ class _Symbols(dict[str, int]):
         self.entries = list(primitives.entries) if primitives else []
         self.codes = dict(primitives.opcodes) if primitives else {}
         self.arity = np.full(len(self.entries) or 256, _UNKNOWN)
+        self.real = real_opcode(primitives)
         if primitives:
             self.arity[:] = primitives.arities
             named = zip(primitives.names, primitives.identities, strict=True)
@@ -116,6 +118,10 @@ class _Symbols(dict[str, int]):
         entry = read_primitive(token)
         if self.calls.get(token):
             entry = Primitive(token, self.calls[token])
+        if entry.real_range:
+            raise InputError(f"{token} belongs in a set. In a program, write the number itself.")
+        if self.real is not None and entry.value is not None:
+            return self.real
         if entry.identity not in self.codes:
             if self.given:
                 advice = (
@@ -136,6 +142,16 @@ class _Symbols(dict[str, int]):
             self.entries.append(entry)
         return self.setdefault(token, self.codes[entry.identity])
 
+    def can_read(self, token: str) -> bool:
+        try:
+            self[token]
+        except InputError:
+            return False
+        return True
+
+    def value_of(self, token: str, code: int) -> float | None:
+        return read_primitive(token).value if code == self.real else self.entries[code].value
+
     def as_set(self) -> tuple[PrimitiveSet, np.ndarray]:
         """The primitives met, as functions, variables and constants, and each code's opcode."""
         entries = list(self.entries)
@@ -154,6 +170,15 @@ class _Symbols(dict[str, int]):
         return primitives, np.argsort(order).astype(primitives.dtype)
 
 
+def real_opcode(primitives: PrimitiveSet | None) -> int | None:
+    """What a number becomes, unless it is spelt just as one of the set's ordinary constants is."""
+    return (
+        int(constant_table(primitives).first_real[0])
+        if primitives and primitives.has_reals
+        else None
+    )
+
+
 def natural_order(entry: Primitive) -> tuple[int, float, str]:
     """Sorts functions first and constants last, and X2 before X10."""
     name = re.sub(r"\d+", lambda digits: digits[0].zfill(20), entry.variable or entry.name)
@@ -166,6 +191,7 @@ class _Parser:
         self.state = _State()
         self.stack = np.empty(0, np.int64)
         self.pieces: list[np.ndarray] = []
+        self.values: list[np.ndarray] = []  # of each piece's nodes, if the set has real constants
         self.line, self.column = 1, 1
 
     def feed(self, text: str, last: bool) -> str:
@@ -181,7 +207,7 @@ class _Parser:
         try:
             codes = np.fromiter(map(self.symbols.__getitem__, tokens), np.int64, len(tokens))
         except InputError as error:
-            wrong = next(i for i, t in enumerate(tokens) if t not in self.symbols and t[0] != "%")
+            wrong = next(at for at, token in enumerate(tokens) if not self.symbols.can_read(token))
             raise self._error(text, wrong, str(error)) from None
         if (room := self.state.top + _FRAME * codes.size) > self.stack.size:
             self.stack = np.resize(self.stack, 2 * room)
@@ -191,6 +217,10 @@ class _Parser:
             raise self._error(text, reached, self._fault(tokens[reached]))
         narrow = len(self.symbols.entries) <= 256
         self.pieces.append(codes[codes >= 0].astype(np.uint8 if narrow else np.uint16))
+        if self.symbols.real is not None:
+            pairs = zip(tokens, codes.tolist(), strict=True)
+            values = [self.symbols.value_of(*pair) for pair in pairs if pair[1] >= 0]
+            self.values.append(np.array(values, float))
         if last and not self.state.complete:
             raise self._error(text, len(tokens), self._unfinished())
         self.line, self.column = self._place(text)
@@ -273,4 +303,5 @@ def parse(
             parser.pieces[index] = opcodes[piece]
     nodes = np.concatenate(parser.pieces)
     require_types(nodes, primitives)
-    return nodes, primitives, parser.state.deepest
+    values = np.concatenate(parser.values) if parser.values else None
+    return as_stored(nodes, values, primitives), primitives, parser.state.deepest

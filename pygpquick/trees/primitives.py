@@ -2,15 +2,17 @@
 
 import contextlib
 import functools
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, TypeGuard
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
 from pygpquick.core.random import Rng, key_from
 from pygpquick.errors import InputError
+from pygpquick.native.structs import NODE_TYPES, WITH_VALUES
 from pygpquick.trees import branches as branching
 from pygpquick.trees import set_writing
 from pygpquick.trees.arity_tuple import ArityTuple
@@ -31,8 +33,17 @@ from pygpquick.trees.types import Types, make_types, require_every_type, type_na
 
 MAX_PRIMITIVES = 2**16
 _FIXED = """entries opcodes identities names arities variables constant_share dtype wide returns
-    is_typed branches""".split()  # noqa: SIM905
+    is_typed branches has_reals""".split()  # noqa: SIM905
 _DRAWN_SHARE = 0.5  # of the leaves, so that hundreds of random constants do not swamp the variables
+
+
+class ConstantTable(NamedTuple):
+    """Arrays by opcode."""
+
+    is_constant: np.ndarray
+    is_real: np.ndarray
+    values: np.ndarray  # of an ordinary constant, and otherwise NaN
+    first_real: np.ndarray  # the opcode of the first `real` in the same tree's set, or -1
 
 
 class Unchangeable(InputError, AttributeError):
@@ -76,6 +87,7 @@ class PrimitiveSet:
     `primitives` is text such as "ADD MUL X 1", or a list of such tokens and numbers. A name that
     is not a known function is a variable, and `NAME/3` declares a function by its arity alone.
     `uniform(-1, 1)`, `normal(0, 5)` and `randint(1, 9)` stand for constants that `rng` draws.
+    Each `real(-1, 1)` leaf owns a float64, which starts anywhere in that range.
     With `constant_share`, the constants together fill that share of the leaves of random trees.
     A set keeps the functions that it was made with, even if their names are registered again.
 
@@ -155,8 +167,9 @@ class PrimitiveSet:
         variables = (entry.variable for entry in entries if entry.variable is not None)
         self.variables = tuple(dict.fromkeys(variables))
         self.constant_share = share
-        self.dtype = np.dtype(np.uint8 if len(entries) <= 256 else np.uint16)
-        self.wide = self.dtype.itemsize - 1  # as kernels take it: 1 for two-byte opcodes
+        self.has_reals = any(entry.real_range for entry in entries)
+        self.wide = WITH_VALUES if self.has_reals else int(len(entries) > 256)  # as in `Nodes`
+        self.dtype = NODE_TYPES[self.wide]
         self.is_typed = self.returns != FLOAT or any(e.takes or e.gives != FLOAT for e in entries)
         types = self.is_typed and (self.returns, *((entry.gives, entry.takes) for entry in entries))
         self._key = (self.identities, share, types, self.branches)
@@ -246,11 +259,25 @@ class PrimitiveSet:
 
     @functools.cached_property
     def _arity_table(self) -> Arities:
-        return make_arities(self.arities)
+        return make_arities(self.arities, by_blocks=not self.has_reals)
 
     @functools.cached_property
     def _type_table(self) -> Types:
         return make_types(self.entries, self.identities, self.returns)
+
+    @functools.cached_property
+    def _constant_table(self) -> "ConstantTable":
+        values = [math.nan if entry.value is None else entry.value for entry in self.entries]
+        first_reals: list[int] = [-1] * bool(self.branches)
+        for _, own, _, _, offset, _ in each_tree(self):
+            reals = [offset + at for at, entry in enumerate(own.entries) if entry.real_range]
+            first_reals += [min(reals, default=-1)] * len(own)
+        return ConstantTable(
+            np.array([entry.value is not None for entry in self.entries]),
+            np.array([entry.real_range is not None for entry in self.entries]),
+            np.array(values),
+            np.array(first_reals),
+        )
 
     def __len__(self) -> int:
         return len(self.entries)
@@ -284,14 +311,21 @@ def _with_distributions(primitives: PrimitiveSet, sources: Sequence[str]) -> Pri
     return primitives.with_entries(lambda entry, _: entry._replace(drawn_from=next(remaining)))
 
 
-def extended(primitives: PrimitiveSet, more: Mapping[str, Sequence[Primitive]]) -> PrimitiveSet:
-    """The set with more entries after each tree's own. A single tree counts as `main`."""
+def changed_entries(
+    primitives: PrimitiveSet, entries_for: Callable[[Branch], Sequence[Primitive]]
+) -> PrimitiveSet:
+    """The set with other entries for each tree. A single tree counts as `main`."""
     branches = []
     for branch in each_tree(primitives):
         old = branch.primitives
-        new = _from_entries([*old.entries, *more[branch.name]], old.constant_share, old.returns)
+        new = _from_entries(entries_for(branch), old.constant_share, old.returns)
         branches.append(branch._replace(primitives=new))
     return from_branches(branches, primitives.constant_share) if primitives.branches else new
+
+
+def extended(primitives: PrimitiveSet, more: Mapping[str, Sequence[Primitive]]) -> PrimitiveSet:
+    """The set with more entries after each tree's own."""
+    return changed_entries(primitives, lambda each: [*each.primitives.entries, *more[each.name]])
 
 
 def arity_table(primitives: PrimitiveSet) -> Arities:
@@ -301,6 +335,10 @@ def arity_table(primitives: PrimitiveSet) -> Arities:
 
 def type_table(primitives: PrimitiveSet) -> Types:
     return primitives._type_table
+
+
+def constant_table(primitives: PrimitiveSet) -> ConstantTable:
+    return primitives._constant_table
 
 
 def each_tree(primitives: PrimitiveSet) -> tuple[Branch, ...]:

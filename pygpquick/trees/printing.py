@@ -1,5 +1,6 @@
 """Programs as text, a piece at a time, so that any tree prints in bounded memory."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,6 +11,7 @@ from pygpquick.native.structs import Buffer, Bytes, Ints, Nodes, Struct
 from pygpquick.trees.primitives import PrimitiveSet, arity_table
 
 _PIECE_BYTES = 2**22
+_REAL = b"\0"  # It holds the place of a real constant. No name has it.
 _SPACE, _CLOSE = b" )"
 
 
@@ -45,11 +47,17 @@ def _spell(printer: _Printer, nodes: Nodes, text: Bytes) -> int:
     return length
 
 
+def _with_values(text: bytes, values: np.ndarray) -> bytes:
+    numbers = [repr(value).encode() for value in values[~np.isnan(values)].tolist()]
+    pairs = zip(text.split(_REAL), [*numbers, b""], strict=True)
+    return b"".join(itertools.chain.from_iterable(pairs))
+
+
 def text_pieces(nodes: np.ndarray, primitives: PrimitiveSet) -> Iterator[bytes]:
     """The UTF-8 text of a well-formed tree, such as `(ADD X (MUL X 2))`."""
     spellings = [
-        (f"({name}" if arity else name).encode()
-        for name, arity in zip(primitives.names, primitives.arities, strict=True)
+        _REAL if entry.real_range else ("(" * bool(entry.arity) + entry.name).encode()
+        for entry in primitives.entries
     ]
     printer = _Printer(
         arity=arity_table(primitives).of,
@@ -61,4 +69,5 @@ def text_pieces(nodes: np.ndarray, primitives: PrimitiveSet) -> Iterator[bytes]:
     for start in range(0, nodes.size, step):
         piece = nodes[start : start + step]
         text = np.empty(piece.size * longest + printer.brackets, np.uint8)
-        yield text[: _spell(printer, Nodes.of(piece), text)].tobytes()
+        spelt = text[: _spell(printer, Nodes.of(piece), text)].tobytes()
+        yield _with_values(spelt, piece["value"]) if primitives.has_reals else spelt

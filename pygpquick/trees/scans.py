@@ -34,7 +34,8 @@ class Arities(Struct):
     rises: Ints
 
 
-def make_arities(arities: Sequence[int]) -> Arities:
+def make_arities(arities: Sequence[int], by_blocks: bool = True) -> Arities:
+    """`by_blocks` lets scans read 64 opcodes at once, which needs them side by side."""
     table = np.array(arities, np.int64)
     edges = np.flatnonzero(np.diff(table)) + 1
     return Arities(
@@ -42,8 +43,8 @@ def make_arities(arities: Sequence[int]) -> Arities:
         count=len(table),
         highest=max(arities),
         binary=set(arities) == {0, 2},
-        as_bits=set(arities) == {0, 2} and len(edges) == 1,
-        steps=len(edges),
+        as_bits=by_blocks and set(arities) == {0, 2} and len(edges) == 1,
+        steps=len(edges) if by_blocks else _MOST_STEPS + 1,
         edges=edges,
         rises=table[edges] - table[edges - 1],
     )

@@ -17,7 +17,7 @@ TYPE_NAME = r"[^\W\d][\w.]*(?:\[\S*\])?"
 _LINE_END = re.compile(r"\r\n?|\n")
 _DOS_END = "\x1a"
 _NAME = re.compile(r"[^\W\d]\w*")
-_DRAW_START = r"(?i:uniform|normal|randint)\((?=\s*[-+.\d\N{MINUS SIGN}\N{EN DASH}])"
+_DRAW_START = r"(?i:uniform|normal|randint|real)\((?=\s*[-+.\d\N{MINUS SIGN}\N{EN DASH}])"
 _DRAW = re.compile(rf"{_DRAW_START}[^()]*\)")
 _TYPED = re.compile(rf"([-+.\d][^:]*|{_DRAW.pattern}):({TYPE_NAME})")
 _TOKEN = re.compile(rf'{QUOTED}|[%#].*|{_DRAW.pattern}(?::[\w.]+)?|[^\s"%;]+')
@@ -37,6 +37,7 @@ class Primitive(NamedTuple):
     gives: str = FLOAT
     takes: tuple[str, ...] = ()  # the type of each argument; empty if they are all floats
     drawn_from: str = ""  # for a random constant that a run draws again: its distribution
+    real_range: tuple[float, float] | None = None  # for `real(low, high)`, whose `value` is NaN
 
     @property
     def argument_types(self) -> tuple[str, ...]:
@@ -45,6 +46,8 @@ class Primitive(NamedTuple):
     @property
     def identity(self) -> tuple[str, Any]:
         """What it means, however it is spelt: `1` and `1.0` are one constant."""
+        if self.real_range:
+            return "real", self.real_range
         if self.value is not None:
             return "constant", self.value.hex()
         if self.variable is not None:
@@ -96,6 +99,15 @@ def without_modules(type_name: str) -> str:
     return re.sub(r"\w+\.(?=\w)", "", type_name)
 
 
+def _read_range(token: str) -> tuple[float, float]:
+    ends = token.removeprefix("real(").removesuffix(")").split(",")
+    if len(ends) == 2 and all(map(_NUMBER.fullmatch, ends)):
+        low, high = map(float, ends)
+        if low < high and high - low < math.inf:
+            return low, high
+    raise InputError(f"{token} is not a range. Write real(low, high), with low under high.")
+
+
 def read_primitive(token: Any, is_typed: bool = False) -> Primitive:
     """The primitive that one token or number stands for, in a set that may be typed."""
     if isinstance(token, numbers.Real) and not isinstance(token, bool):
@@ -119,8 +131,10 @@ def read_primitive(token: Any, is_typed: bool = False) -> Primitive:
         )
     if typed := _TYPED.fullmatch(token):
         return read_primitive(typed[1])._replace(gives=without_modules(typed[2]))
-    if _DRAW.fullmatch(token):  # `random_constants.py` will put constants in its place.
+    if _DRAW.fullmatch(token):  # `random_constants.py` turns a distribution into constants.
         token = token.replace(" ", "").translate(_MINUSES).lower()
+        if token.startswith("real"):
+            return Primitive(token, value=math.nan, real_range=_read_range(token))
         return Primitive(token, value=0.0, drawn_from=token)
     if _NUMBER.fullmatch(plain := token.translate(_MINUSES)):
         token = plain

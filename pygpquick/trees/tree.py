@@ -17,12 +17,21 @@ from pygpquick.io import storage
 from pygpquick.native.structs import BYTES_HEADER, Nodes, read_only
 from pygpquick.trees import parsing
 from pygpquick.trees.branch_text import find_subtree_end, parse_whole, split, whole_text
-from pygpquick.trees.checking import checked_copy, find_flaw, type_flaw
+from pygpquick.trees.checking import checked_copy, find_flaw
 from pygpquick.trees.depth import PIECE, measure_depth
+from pygpquick.trees.node_arrays import (
+    entries_in,
+    has_right_values,
+    opcodes_of,
+    values_of,
+    with_given_constants,
+)
 from pygpquick.trees.primitives import PrimitiveSet, arity_table, as_primitives
 from pygpquick.trees.printing import text_pieces
+from pygpquick.trees.tokens import Primitive
+from pygpquick.trees.translation import is_same_program, meanings, translated, used_opcodes
 
-TREE_FILE = storage.FileFormat("tree file", b"\x89GPTREE\n", 2)
+TREE_FILE = storage.FileFormat("tree file", b"\x89GPTREE\n", 3)
 _SET_KEYS = ("primitives", "constant_share", "types", "returns", "trees")  # in a file's header
 _HEAD = 2**16  # bytes from which to tell a file's kind
 _LONGEST_MIGRATED = 2**25  # characters
@@ -48,16 +57,18 @@ class Tree:
     _locator: bytes  # a `_LOCATOR`, so that a list of trees turns into an array at once
     # These need the layers above this one, so `bindings.py` defines them.
     compile: ClassVar[Callable[["Tree"], Any]]
+    with_constants: ClassVar[Callable[["Tree", Any], "Tree"]]
     simplify: ClassVar[Callable[["Tree"], "Tree"]]
     export: ClassVar[Callable[["Tree", str], str]]
     to_sympy: ClassVar[Callable[["Tree"], Any]]
 
-    def __init__(self, nodes: Any, primitives: PrimitiveSet) -> None:
-        """Check an array of opcodes, and copy it."""
+    def __init__(self, nodes: Any, primitives: PrimitiveSet, constants: Any = None) -> None:
+        """Check an array of opcodes, and copy it. Real constants need `constants` too."""
         primitives = as_primitives(primitives)
         if hasattr(self, "_memory"):  # A kernel may hold its address.
             raise InputError("A Tree never changes. Make a new one.")
-        checked = unchecked_tree(checked_copy(nodes, primitives), primitives)
+        stored = with_given_constants(checked_copy(nodes, primitives), constants, primitives)
+        checked = unchecked_tree(stored, primitives)
         self._take(checked._memory, checked._address, primitives, 0)
 
     def _take(self, memory: Any, address: int, primitives: PrimitiveSet, depth: int) -> "Tree":
@@ -72,7 +83,14 @@ class Tree:
     @property
     def nodes(self) -> np.ndarray:
         """The opcodes in prefix order. An opcode is an index in `primitives.names`."""
-        return np.frombuffer(self._memory, self._primitives.dtype)
+        stored = np.frombuffer(self._memory, self._primitives.dtype)
+        return stored["opcode"] if self._primitives.has_reals else stored
+
+    @property
+    def constants(self) -> np.ndarray:
+        """The value of each constant, real or ordinary, in prefix order."""
+        values = values_of(stored_nodes(self), self._primitives)
+        return values[~np.isnan(values)]
 
     @property
     def primitives(self) -> PrimitiveSet:
@@ -87,7 +105,9 @@ class Tree:
     @property
     def depth(self) -> int:
         """The number of nodes on the longest path from the root. A lone leaf has depth 1."""
-        self._depth = self._depth or measure_depth(arity_table(self._primitives), self.nodes)
+        self._depth = self._depth or measure_depth(
+            arity_table(self._primitives), stored_nodes(self)
+        )
         return self._depth
 
     def subtree(self, start: int) -> "Tree":
@@ -107,12 +127,14 @@ class Tree:
         if type(self._memory) is bytes:
             wide = primitives.wide
             return tree_from_bytes(self._memory[start << wide : end << wide], primitives, 0)
-        return unchecked_tree(self.nodes[start:end], primitives)
+        return unchecked_tree(stored_nodes(self)[start:end], primitives)
 
     @property
     def trees(self) -> dict[str, "Tree"]:
         """For an individual of several trees: each, by name, over its own set."""
-        pairs = zip(self._primitives.branches, split(self.nodes, self._primitives), strict=True)
+        pairs = zip(
+            self._primitives.branches, split(stored_nodes(self), self._primitives), strict=True
+        )
         return {branch.name: unchecked_tree(nodes, branch.primitives) for branch, nodes in pairs}
 
     def __getitem__(self, name: str) -> "Tree":
@@ -142,7 +164,7 @@ class Tree:
 
     def write(self, file: BinaryIO) -> None:
         """Stream the text, and a line feed, to a binary file."""
-        for piece in whole_text(self.nodes, self._primitives):
+        for piece in whole_text(stored_nodes(self), self._primitives):
             file.write(piece)
         file.write(b"\n")
 
@@ -157,8 +179,9 @@ class Tree:
             **self._primitives.settings(lasting=True),
             "constant_share": self._primitives.constant_share,
         }
-        kind = TREE_FILE if self._primitives.is_typed else TREE_FILE._replace(version=1)
-        storage.write_sealed(path, kind, header, [self.nodes])
+        version = 3 if self._primitives.has_reals else 2 if self._primitives.is_typed else 1
+        kind = TREE_FILE._replace(version=version)
+        storage.write_sealed(path, kind, header, [stored_nodes(self)])
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], primitives: PrimitiveSet | None = None) -> "Tree":
@@ -199,13 +222,11 @@ class Tree:
             except InputError as error:
                 raise reader.damaged(f"its primitives are wrong ({error})") from None
             nodes = reader.array(reader.header["size"], primitives.dtype)
-        if flaw := find_flaw(nodes, primitives):
+        if flaw := find_flaw(opcodes_of(nodes), primitives):
             raise reader.damaged(str(flaw))
+        if not has_right_values(nodes, primitives):
+            raise reader.damaged("its constants are wrong")
         return unchecked_tree(nodes, primitives)
-
-    def _translation(self, primitives: PrimitiveSet) -> np.ndarray:
-        """For each opcode here, the one in another set that means the same, or -1."""
-        return np.array([primitives.opcodes.get(key, -1) for key in self._primitives.identities])
 
     def pieces(self) -> Iterator[np.ndarray]:
         """The opcodes a few million at a time, for work that would copy a giant tree."""
@@ -213,23 +234,13 @@ class Tree:
 
     def used_opcodes(self) -> np.ndarray:
         """The opcodes that occur."""
-        count = len(self._primitives)
-        return np.flatnonzero(sum(np.bincount(p, minlength=count) for p in self.pieces()))
+        return used_opcodes(self.nodes, self._primitives)
 
     def over(self, primitives: PrimitiveSet) -> "Tree":
         """The same program over another set."""
         primitives = as_primitives(primitives)
-        is_alike = primitives.identities == self._primitives.identities
-        if is_alike and (not primitives.is_typed or primitives == self._primitives):
-            return unchecked_tree(self.nodes, primitives, self._depth)
-        opcodes = self._translation(primitives)
-        for opcode in self.used_opcodes():
-            if opcodes[opcode] < 0:
-                raise InputError(f"{self._primitives.names[opcode]} is not in {primitives!r}.")
-        nodes = opcodes.astype(primitives.dtype)[self.nodes]
-        if primitives.is_typed and (flaw := type_flaw(nodes, primitives, may_choose=True)):
-            raise InputError(f"The program is not well typed: {flaw}.")
-        return unchecked_tree(nodes, primitives, self._depth)
+        stored = translated(stored_nodes(self), self._primitives, primitives)
+        return unchecked_tree(stored, primitives, self._depth)
 
     def __len__(self) -> int:
         return self.size
@@ -237,30 +248,24 @@ class Tree:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Tree):
             return NotImplemented
-        if self.size != other.size:
-            return False
-        mine = self.pieces()
-        theirs = other.pieces()
-        if self._primitives != other._primitives:
-            mine = map(self._translation(other._primitives).take, mine)
-            if other._primitives.is_typed:  # It may have a constant in several types.
-                theirs = map(other._translation(other._primitives).take, theirs)
-        return all(map(np.array_equal, mine, theirs))
+        mine, theirs = stored_nodes(self), stored_nodes(other)
+        return is_same_program(mine, self._primitives, theirs, other._primitives)
 
     def __hash__(self) -> int:
-        meanings, sample = self._primitives.identities, self.nodes[:: 1 + self.size // _HASHED]
-        return hash((self.size, *(meanings[opcode] for opcode in sample.tolist())))
+        sample = stored_nodes(self)[:: 1 + self.size // _HASHED]
+        return hash((self.size, *meanings(sample, self._primitives)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Tree, (self.nodes, self._primitives)
+        constants = (self.constants,) if self._primitives.has_reals else ()
+        return Tree, (self.nodes, self._primitives, *constants)
 
     def __str__(self) -> str:
-        return b"".join(whole_text(self.nodes, self._primitives)).decode()
+        return b"".join(whole_text(stored_nodes(self), self._primitives)).decode()
 
     def __repr__(self) -> str:
         if self.size <= _SHOWN:
             return f"Tree.parse({str(self)!r})"
-        start = next(text_pieces(self.nodes[:_SHOWN], self._primitives)).decode()[:80]
+        start = next(text_pieces(stored_nodes(self)[:_SHOWN], self._primitives)).decode()[:80]
         return f"<Tree of {self.size:,} nodes: {start} ...>"
 
 
@@ -278,6 +283,16 @@ def unchecked_tree(nodes: np.ndarray, primitives: PrimitiveSet, depth: int = 0) 
 def tree_from_bytes(opcodes: bytes, primitives: PrimitiveSet, depth: int) -> Tree:
     """A tree from opcodes that are known to be well formed."""
     return object.__new__(Tree)._take(opcodes, id(opcodes) + BYTES_HEADER, primitives, depth)
+
+
+def stored_nodes(tree: Tree) -> np.ndarray:
+    """Its opcodes, with the values of any real constants."""
+    return np.frombuffer(tree._memory, tree._primitives.dtype)
+
+
+def entries_of(tree: Tree) -> list[Primitive]:
+    """What each node is. A real constant comes as an ordinary one of its value."""
+    return list(entries_in(stored_nodes(tree), tree._primitives))
 
 
 def place_of(tree: Tree) -> tuple[int, int, int, PrimitiveSet]:

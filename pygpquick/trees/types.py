@@ -166,7 +166,7 @@ class Types(Struct):
     gives: Ints  # by opcode
     takes: Ints  # the types of every opcode's arguments, end to end
     takes_from: Ints  # by opcode, where they start
-    next_alike: Ints  # by opcode: a later one for the same constant in another type, or -1
+    next_alike: Ints  # by opcode: the next to try for a constant of another type, or -1
 
 
 def type_numbers(entries: Sequence[Primitive], returns: str) -> dict[str, int]:
@@ -179,8 +179,12 @@ def make_types(entries: Sequence[Primitive], identities: Sequence[Any], returns:
     next_alike = np.full(len(entries), -1)
     later: dict[Any, int] = {}
     for opcode in reversed(range(len(entries))):
-        next_alike[opcode] = later.get(identities[opcode], -1)
-        later[identities[opcode]] = opcode
+        key = "real" if entries[opcode].real_range else identities[opcode]
+        next_alike[opcode] = later.get(key, -1)
+        later[key] = opcode
+    for opcode, entry in enumerate(entries if "real" in later else ()):
+        if entry.value is not None and not entry.real_range and next_alike[opcode] < 0:
+            next_alike[opcode] = later["real"]
     takes = [number[kind] for entry in entries for kind in entry.argument_types]
     return Types(
         gives=np.array([number[entry.gives] for entry in entries]),

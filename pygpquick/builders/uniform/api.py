@@ -9,6 +9,7 @@ import pydantic
 from pygpquick.builders.base import BUILDERS, SizeRange, least_typed
 from pygpquick.builders.context import BuildContext, make_room
 from pygpquick.builders.labelling import label
+from pygpquick.builders.reals import with_drawn_reals, without_values
 from pygpquick.builders.sampling import next_size, require_size, sampling_tables, size_exists
 from pygpquick.builders.typed import api as typed
 from pygpquick.builders.typed.counting import build_typed, next_typed_size, typed_size_exists
@@ -18,14 +19,14 @@ from pygpquick.builders.uniform.shapes import draw_shape
 from pygpquick.builders.uniform.words import draw_word, unpack_word
 from pygpquick.core.component import CompileContext
 from pygpquick.core.generator import StreamBits
-from pygpquick.core.random import ParkMiller, Rng, below, key_from
+from pygpquick.core.random import ParkMiller, Rng, as_generator, below, key_from
 from pygpquick.core.resources import require_memory, thread_count
 from pygpquick.core.settings import SettingError, under, whole_number
 from pygpquick.errors import InputError, brief
-from pygpquick.native.jit import helper
+from pygpquick.native.jit import helper, nodes_at
 from pygpquick.native.memory import span
-from pygpquick.native.structs import Ints, Nodes, Struct
-from pygpquick.trees.batch import Trees, unchecked_trees
+from pygpquick.native.structs import WITH_VALUES, Ints, Nodes, Struct
+from pygpquick.trees.batch import Trees, arrays_of, unchecked_trees
 from pygpquick.trees.primitives import PrimitiveSet, as_primitives
 from pygpquick.trees.tree import Tree, unchecked_tree
 from pygpquick.trees.types import MAX_TYPED_SIZE
@@ -37,13 +38,17 @@ _PIECE = 2**17  # nodes of a batch that are built in one call
 
 @helper
 def build_uniform(build: BuildContext, size: int, over_shapes: bool) -> Nodes:
-    nodes = build.built = span(make_room(build, max(size, 64)), 0, size)
+    built = build.built = span(make_room(build, max(size, 64)), 0, size)
+    nodes = nodes_at(built.address, size, min(built.wide, 1))
     if size < 64 and build.tables.arities.binary:
         unpack_word(draw_word(build.stream, size), nodes, 0)
     else:
         draw_shape(build, nodes, over_shapes)
     label(build.tables.label_table, build.stream, nodes, build.scratch)
-    return nodes
+    if built.wide == WITH_VALUES:  # Spread the opcodes out, from the last.
+        for node in range(size - 1, -1, -1):
+            built[node] = nodes[node]
+    return built
 
 
 @BUILDERS.register("uniform")
@@ -173,6 +178,14 @@ def random_trees(
 ) -> Trees:
     """An independent uniform tree for each size, made in one call. See `random_tree`."""
     primitives, over_shapes = as_primitives(primitives), _over_shapes(over)
+    if primitives.has_reals:
+        rng = as_generator(rng)
+        nodes, offsets, depths = arrays_of(
+            random_trees(sizes, without_values(primitives), rng, over=over)
+        )
+        return unchecked_trees(
+            with_drawn_reals(nodes, primitives, rng), offsets, depths, primitives
+        )
     nodes, offsets, depths = _lay_out(sizes, primitives)
     if primitives.is_typed:
         typed.fill(primitives, nodes, offsets, rng, over_shapes)
@@ -217,6 +230,10 @@ def random_tree(
     is_in_run = isinstance(bits, StreamBits) and not over_shapes
     if is_in_run and (tree := bits.build_uniform(size, primitives)):
         return tree
+    if primitives.has_reals:
+        rng, bare = as_generator(rng), without_values(primitives)
+        tree = random_tree(size, bare, rng, over=over, threads=threads, progress=progress)
+        return unchecked_tree(with_drawn_reals(tree.nodes, primitives, rng), primitives)
     if primitives.is_typed:
         return random_trees([size], primitives, rng, over=over)[0]
     if size < GIANT and not isinstance(rng, ParkMiller):

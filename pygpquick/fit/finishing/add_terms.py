@@ -10,8 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pygpquick.fit.finishing.least_squares import MOST_CONSTANTS, Tuner
-from pygpquick.fit.scoring.normal_equations import dot_products, padded_rows
+from pygpquick.evolution.tuning.normal_equations import dot_products, padded_rows
+from pygpquick.evolution.tuning.residuals import MOST_CONSTANTS
+from pygpquick.fit.finishing.least_squares import Tuner
 from pygpquick.formulas.algebra.formulas import Formula, Symbols
 
 _PAIRED = 12  # inputs that are also multiplied together and put through functions

@@ -16,6 +16,7 @@ from pygpquick.fit.finishing.least_squares import Tuner
 from pygpquick.fit.finishing.local_search import strongest_first
 from pygpquick.fit.finishing.ridge import Ridge, ridge
 from pygpquick.formulas.algebra.formulas import Formula
+from pygpquick.problems.base import Budget
 from pygpquick.problems.candidates import Candidate
 
 _NODES_PER_TERM, _NODES_TO_JOIN = 4, 3
@@ -34,7 +35,7 @@ class RidgeRival(NamedTuple):
     tuner: Tuner
     criterion: Criterion
     finisher: Finisher
-    limit: int  # nodes
+    budget: Budget
 
     def _ridge(self, nodes: int) -> Ridge | None:
         """On the strongest inputs that so many nodes can hold."""
@@ -43,18 +44,18 @@ class RidgeRival(NamedTuple):
 
     def _finished(self, formula: Formula) -> Candidate | None:
         candidate = self.finisher.finish(formula, may_tune=False)
-        return candidate if candidate and candidate.tree.size <= self.limit else None
+        return candidate if candidate and self.budget.allows(candidate.tree) else None
 
     def alone(self, best: Candidate) -> Candidate | None:
         """Ridge regression, if it describes the data better."""
-        linear = self._ridge(self.limit)
+        linear = self._ridge(self.budget.size)
         return self._finished(linear.formula) if linear and linear.length < best.length else None
 
     def averaged(self, best: Candidate, formula: Formula | None) -> Candidate | None:
         """The average, if the formula has no clear lead and the two differ enough to matter."""
         if formula is None or best.loss < _NOISY:
             return None
-        linear = self._ridge(self.limit - best.tree.size - _NODES_TO_JOIN)
+        linear = self._ridge(self.budget.size - best.tree.size - _NODES_TO_JOIN)
         if linear is None or linear.length - best.length > _CLEAR_LEAD * best.tree.size:
             return None
         difference = (self.tuner.values(formula) - self.tuner.values(linear.formula)) / self.spread

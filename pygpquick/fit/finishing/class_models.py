@@ -8,6 +8,7 @@ import numpy as np
 
 from pygpquick.evaluation.dataset import Dataset
 from pygpquick.evaluation.metrics import mean_and_spread, predict
+from pygpquick.evolution.tuning.normal_equations import dot_products, padded_rows
 from pygpquick.fit.scoring.class_scores import tree_count
 from pygpquick.fit.scoring.logistic import (
     TERM,
@@ -18,7 +19,6 @@ from pygpquick.fit.scoring.logistic import (
     standardised,
     telling_inputs,
 )
-from pygpquick.fit.scoring.normal_equations import dot_products, padded_rows
 from pygpquick.formulas.algebra.formulas import Formula, Symbols
 from pygpquick.trees import elementary
 from pygpquick.trees.branches import Branch

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pygpquick.evaluation.dataset import Dataset
+from pygpquick.evolution.tuning import normal_equations
 from pygpquick.fit.encoding.splits import sample_by_class
 from pygpquick.fit.finishing.class_models import ClassModels
 from pygpquick.fit.finishing.term_pool import pool_of
 from pygpquick.fit.finishing.units import rescaled_inputs
-from pygpquick.fit.scoring import intervals, normal_equations
+from pygpquick.fit.scoring import intervals
 from pygpquick.fit.scoring.class_scores import likeliest, log_loss, scores_of, tree_count
 from pygpquick.fit.scoring.regression_cases import RegressionCases
 from pygpquick.formulas.algebra.formulas import Formula, Symbols, Token, formula_of, substitute
@@ -104,8 +105,11 @@ class ClassFinaliser(Finaliser):
         symbols = Symbols(best.tree.primitives, self.train.variables)
         models = ClassModels(self._rows, len(self._labels), symbols)
         pool = self._pool([best.tree, *front[:_PROGRAMS]], symbols)
+        pool = [term for term in pool if budget.allows(symbols.tree_of(term))]
         shortest, longest = models.search(pool, budget.size, deadline)
         model = models.within(models.pruned(shortest), budget.size)
+        while not budget.allows(models.program(model)):
+            model = models.within(model, models.largest_tree(model) - 1)
         chosen = self._candidate(models.program(model))
 
         def candidates() -> tuple[Candidate, list[Candidate]]:
@@ -113,7 +117,7 @@ class ClassFinaliser(Finaliser):
             for limit in _SMALLER:
                 if limit < models.largest_tree(smaller):
                     others.append(smaller := models.within(smaller, limit))
-            if models.largest_tree(longest) <= budget.size:
+            if budget.allows(models.program(longest)):
                 others.append(longest)
             return chosen, [self._candidate(models.program(other)) for other in others]
 

@@ -6,16 +6,16 @@ import numpy as np
 
 from pygpquick.evaluation.dataset import Dataset, at_most
 from pygpquick.evaluation.metrics import predict
-from pygpquick.fit.finishing.term_pool import pool_of
-from pygpquick.fit.scoring import intervals
-from pygpquick.fit.scoring.class_scores import trees_of
-from pygpquick.fit.scoring.logistic import products, standardised
-from pygpquick.fit.scoring.normal_equations import (
+from pygpquick.evolution.tuning.normal_equations import (
     append,
     gains_of,
     make_equations,
     padded_rows,
 )
+from pygpquick.fit.finishing.term_pool import pool_of
+from pygpquick.fit.scoring import intervals
+from pygpquick.fit.scoring.class_scores import trees_of
+from pygpquick.fit.scoring.logistic import products, standardised
 from pygpquick.formulas.algebra.formulas import Formula, Symbols, formula_of
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tokens import spell_variable

@@ -15,6 +15,8 @@ from pygpquick.fit.finishing.signs import Signs
 from pygpquick.fit.finishing.snapping import Snapper
 from pygpquick.formulas.algebra.formulas import Formula, Symbols, constants, with_constants
 from pygpquick.formulas.algebra.simplify import TO_TUNE, simplify
+from pygpquick.problems.base import Budget
+from pygpquick.trees.nesting import broken_rule
 
 _WORK = 4e9  # GP operations
 _PRODUCT_COST = 3  # in GP operations, of one of `TermFinder`'s multiplications
@@ -58,7 +60,7 @@ def _exponents(formula: Formula, symbols: Symbols) -> np.ndarray:
 
 
 class LocalSearch:
-    """Keeps the best tuned formula of each size. The search is for one of at most `limit` nodes,
+    """Keeps the best tuned formula of each size. The search is for one within the limits,
     and ends early at `deadline`."""
 
     def __init__(
@@ -66,7 +68,7 @@ class LocalSearch:
         tuner: Tuner,
         data: Dataset,
         criterion: Criterion,
-        limit: int,
+        budget: Budget,
         deadline: float,
     ) -> None:
         self._tuner = tuner
@@ -77,7 +79,8 @@ class LocalSearch:
         self._least_loss = criterion.least_loss
         self._signs = Signs(symbols, data)
         self._snapper = Snapper(tuner, criterion.evidence, criterion.least_loss)
-        self._limit = limit
+        self._limit = budget.size
+        self._rules = budget.nesting
         self._deadline = deadline
         self._terms = TermFinder(tuner, self._inputs) if "MUL" in symbols.functions else None
         self._best: dict[int, Tuned] = {}
@@ -146,6 +149,9 @@ class LocalSearch:
     def _tune(self, formula: Formula, steps: int) -> Tuned:
         formula = self._simplified(formula)
         tuned = self._tuner.tune(formula, steps)
+        nodes = [(str(token), self._symbols.arity(token)) for token in formula if self._rules]
+        if broken_rule(nodes, self._rules):
+            return tuned._replace(loss=math.inf)
         rival = self._best.get(len(tuned.formula))
         if rival is None or tuned.loss < rival.loss:
             self._best[len(tuned.formula)] = tuned

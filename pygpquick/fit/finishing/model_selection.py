@@ -41,9 +41,9 @@ def _distinct(formulas: list[Formula], tuner: Tuner) -> list[Formula]:
 
 
 def tuned_model(
-    scorer: ModelScorer, best: Tree, front: list[Tree], limit: int, deadline: float
+    scorer: ModelScorer, best: Tree, front: list[Tree], budget: Budget, deadline: float
 ) -> tuple[Candidate, list[Candidate]]:
-    """The chosen model, and those that it was chosen from. Each has at most `limit` nodes."""
+    """The chosen model, and those that it was chosen from. Each is within the limits."""
     cases, power = scorer.cases, scorer.fitness.residual_power
     symbols = Symbols(best.primitives, cases.train.variables)
     scaled = cases.units.apply(scorer.tuning_rows)
@@ -65,7 +65,7 @@ def tuned_model(
     evidence = evidence_of(tuner.residuals(closest), power)
     criterion = Criterion(symbols, power, cases.train.y.size, evidence, scorer.least_loss)
     starts.sort(key=lambda formula: criterion.length(formula, tuner.load(formula)))
-    formulas = LocalSearch(tuner, scaled, criterion, limit, deadline).run(
+    formulas = LocalSearch(tuner, scaled, criterion, budget, deadline).run(
         _distinct(starts, tuner)[:_STARTS]
     )
 
@@ -73,17 +73,17 @@ def tuned_model(
     finished = {
         candidate: formula
         for formula in formulas
-        if (candidate := finisher.finish(formula)) and candidate.tree.size <= limit
+        if (candidate := finisher.finish(formula)) and budget.allows(candidate.tree)
     }
     candidates = list(finished)
     # The best program stands too, in case it needs a protected division that simplifying loses.
     untuned = scorer.untuned(best)
     untuned = scorer.with_length(untuned, criterion, formula_of(untuned.tree))
-    if untuned.tree.size <= limit and untuned.length < shortest_description(candidates).length:
+    if budget.allows(untuned.tree) and untuned.length < shortest_description(candidates).length:
         candidates.append(untuned)
     chosen = shortest_description(candidates)
     if power == 2:
-        rival = RidgeRival(scaled, spread, tuner, criterion, finisher, limit)
+        rival = RidgeRival(scaled, spread, tuner, criterion, finisher, budget)
         chosen = rival.alone(chosen) or rival.averaged(chosen, finished.get(chosen)) or chosen
     return chosen, candidates
 
@@ -103,6 +103,6 @@ class TuningFinaliser(RegressionFinaliser):
 
     def choose(self, best: FinalModel, front: list[Tree], budget: Budget) -> Choice:
         deadline = time.perf_counter() + _SEARCH_SHARE * budget.seconds
-        chosen, candidates = tuned_model(self.scorer, best.tree, front, budget.size, deadline)
+        chosen, candidates = tuned_model(self.scorer, best.tree, front, budget, deadline)
         others = [one for one in candidates if one.length < math.inf]
         return self.scored_again(chosen, lambda: others)

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pygpquick.evaluation.dataset import Dataset
-from pygpquick.fit.finishing.description_length import Criterion
-from pygpquick.fit.scoring.normal_equations import (
+from pygpquick.evolution.tuning.normal_equations import (
     make_equations,
     padded_rows,
     solve_damped,
     start_with,
 )
+from pygpquick.fit.finishing.description_length import Criterion
 from pygpquick.formulas.algebra.formulas import Formula
 
 _DAMPINGS = [float(f"{digit}e{power}") for power in range(-3, 1) for digit in (1, 2, 5)]

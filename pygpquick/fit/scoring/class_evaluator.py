@@ -15,10 +15,8 @@ from pygpquick.core.component import CompileContext
 from pygpquick.evaluation.dataset import Dataset
 from pygpquick.evaluation.evaluator import EvalContext
 from pygpquick.evaluation.rows_evaluator import RowsEvaluator
-from pygpquick.fit.scoring import intervals
-from pygpquick.fit.scoring.logistic import on_inputs, telling_inputs
-from pygpquick.fit.scoring.node_values import NodeValues, load, row_of, run_subtree
-from pygpquick.fit.scoring.normal_equations import (
+from pygpquick.evolution.tuning.node_values import NodeValues, load, row_of, run_subtree
+from pygpquick.evolution.tuning.normal_equations import (
     NormalEquations,
     add_column,
     combine,
@@ -28,6 +26,8 @@ from pygpquick.fit.scoring.normal_equations import (
     solve,
     start_with,
 )
+from pygpquick.fit.scoring import intervals
+from pygpquick.fit.scoring.logistic import on_inputs, telling_inputs
 from pygpquick.fit.scoring.terms import Terms, find_terms, make_summands
 from pygpquick.interpreters.cases import Cases
 from pygpquick.native.jit import helper, kernel

@@ -11,7 +11,7 @@ import numpy as np
 
 from pygpquick.evaluation.evaluator import EvalContext
 from pygpquick.native.jit import Closure, helper, inlined, invoke, kernel
-from pygpquick.native.memory import as_floats, reserve
+from pygpquick.native.memory import as_floats, is_real, reserve, value_place
 from pygpquick.native.structs import Buffer, Floats, Ints, Nodes, Struct
 from pygpquick.trees.primitives import PrimitiveSet, arity_table
 from pygpquick.trees.tree import Tree, view_of
@@ -117,7 +117,9 @@ def has_pole(box: Box, program: Nodes, scratch: Buffer) -> bool:
     for node in range(program.size - 1, -1, -1):
         opcode = program[node]
         arity, rule = box.arity[opcode], box.rule[opcode]
-        if arity == 0:
+        if is_real(program, node):
+            low = high = value_place(program, node)[0]
+        elif arity == 0:
             low, high = box.low[opcode], box.high[opcode]
         elif rule <= _DIV:
             low, high = _of_two(rule, lows[top], highs[top], lows[top - 1], highs[top - 1])

@@ -12,14 +12,14 @@ import numpy as np
 
 from pygpquick.evaluation.dataset import Dataset
 from pygpquick.evaluation.metrics import mean_and_spread
-from pygpquick.fit.scoring.class_scores import softmax, tree_count
-from pygpquick.fit.scoring.normal_equations import (
+from pygpquick.evolution.tuning.normal_equations import (
     dot_products,
     inverse_factor,
     make_equations,
     padded_rows,
     start_with,
 )
+from pygpquick.fit.scoring.class_scores import softmax, tree_count
 from pygpquick.trees import elementary
 
 INTERCEPT, INPUT, TERM = range(3)  # kinds of column, each with a penalty of its own

@@ -16,6 +16,7 @@ class ResampledRows(RowsEvaluator):
     def __init__(self, sample: RowsEvaluator, whole: RowsEvaluator) -> None:
         super().__init__(sample.context, sample.scorer, sample.cases, sample.targets)
         self.runs_programs_itself = sample.runs_programs_itself
+        self.make_residual_rows = sample.residual_rows
         self._sample = sample
         self._whole = whole
 

@@ -11,10 +11,10 @@ from pygpquick.evaluation.dataset import Dataset
 from pygpquick.evaluation.evaluator import EvalContext
 from pygpquick.evaluation.losses import Fitness, Tolerance, make_scorer, padded
 from pygpquick.evaluation.rows_evaluator import RowsEvaluator
+from pygpquick.evolution.tuning.derivatives import make_node_values
+from pygpquick.evolution.tuning.levenberg_marquardt import Schedule, make_search
+from pygpquick.evolution.tuning.normal_equations import make_equations, padded_rows, start_with
 from pygpquick.fit.scoring import intervals
-from pygpquick.fit.scoring.levenberg_marquardt import Schedule, make_search
-from pygpquick.fit.scoring.node_values import NodeValues
-from pygpquick.fit.scoring.normal_equations import make_equations, padded_rows, start_with
 from pygpquick.fit.scoring.regression_cases import RegressionCases
 from pygpquick.fit.scoring.term_regression import (
     MOST_CONSTANTS,
@@ -145,7 +145,7 @@ class TermEvaluator(RowsEvaluator):
             logarithm=_loop("LOG"),
             instruction=np.zeros(OPERANDS + 1, np.int64),
             rows=padded_rows(np.zeros((ROWS, self.targets.size))),
-            values=NodeValues(interpreter=self.cases.interpreter(self.context.halt)),
+            values=make_node_values(self.cases, self.context.halt),
             terms=make_terms(self.context.primitives, self._with_powers),
             constant_nodes=np.zeros(MOST_CONSTANTS, np.int64),
             constant_terms=np.zeros(MOST_CONSTANTS, np.int64),

@@ -1,28 +1,29 @@
 """A scorer that first fits the program: its terms' coefficients, and the constants inside them.
 
 For given constants the coefficients follow from linear least squares. So Levenberg-Marquardt need
-move only the constants, which is variable projection (Golub and Pereyra; Kaufman). Each constant
-of the program then becomes the set's nearest to its tuned value, and children start from there.
+move only the constants, which is variable projection (Golub and Pereyra; Kaufman). The program
+keeps their tuned values, and children start from there. An ordinary one takes the set's nearest.
 """
 
 import math
 
 from pygpquick.builders.sampling import SamplingTables, nearest_constant
 from pygpquick.evaluation.evaluator import EvalContext
-from pygpquick.fit.scoring.levenberg_marquardt import Search, minimise
-from pygpquick.fit.scoring.node_values import (
+from pygpquick.evolution.tuning.derivatives import differentiate
+from pygpquick.evolution.tuning.levenberg_marquardt import Search, minimise
+from pygpquick.evolution.tuning.node_values import (
     NodeValues,
     constant_at,
     is_constant,
     load,
     row_of,
-    run_path,
     run_subtree,
     set_constant,
 )
-from pygpquick.fit.scoring.normal_equations import (
+from pygpquick.evolution.tuning.normal_equations import (
     NormalEquations,
     add_column,
+    add_derivative,
     combine,
     explained,
     padded_cases,
@@ -31,13 +32,12 @@ from pygpquick.fit.scoring.normal_equations import (
 from pygpquick.fit.scoring.terms import IDENTITY, LOGARITHM, MOST_TERMS, Terms, find_terms
 from pygpquick.interpreters.loops import OPERANDS, RESULT
 from pygpquick.native.jit import Closure, helper, inlined, invoke, kernel, pointer_cast
-from pygpquick.native.memory import address, as_floats
+from pygpquick.native.memory import address, as_floats, is_real, value_place
 from pygpquick.native.routines import call_routine
 from pygpquick.native.structs import Floats, Ints, Struct
 
 MOST_CONSTANTS = 32  # Later ones stay as they are.
-ROWS = 1 + MOST_TERMS + MOST_CONSTANTS  # the result, the factors' logarithms, and the derivatives
-NUDGE = 1e-7  # of a constant, to find a derivative
+ROWS = 1 + 2 * MOST_TERMS  # the result, the factors' logarithms, and the terms' adjoints
 _CANCELLING = 1e-9  # A smaller share of the target's squares cannot be had by subtraction.
 _ROUNDING = 1e-26  # the share that is left of an exact fit
 
@@ -131,26 +131,25 @@ def _fit_coefficients(regression: TermRegression, again: bool) -> float:
 
 @inlined
 def _add_derivatives(regression: TermRegression, damping: float) -> bool:
-    """Add a column for each constant, by finite differences, so any function can be tuned."""
+    """Add a column for each constant."""
     values, equations = regression.values, regression.link.equations
     for index in range(regression.search.count):
-        node, term = regression.constant_nodes[index], regression.constant_terms[index]
-        root, column = regression.terms.nodes[term], _row(regression, 1 + MOST_TERMS + index)
-        value = constant_at(values, node)
-        nudge = NUDGE * max(abs(value), 0.01)
-        set_constant(values, node, value + nudge)
-        run_path(values, node, root, address(column))
-        set_constant(values, node, value)
-        before = row_of(values, root)
-        scale = equations.coefficients[regression.link.shared + term] / nudge
-        if regression.terms.is_factor[term]:
-            for case in range(padded_cases(equations)):
-                change = (column[case] - before[case]) * scale / before[case]
-                column[case] = change if before[case] != 0 else 0.0
-        else:
-            for case in range(padded_cases(equations)):
-                column[case] = (column[case] - before[case]) * scale
-        if not add_column(equations, address(column), damping):
+        term = regression.constant_terms[index]
+        if index == 0 or term != regression.constant_terms[index - 1]:
+            root, seed = regression.terms.nodes[term], _row(regression, 1 + MOST_TERMS + term)
+            coefficient, row = (
+                equations.coefficients[regression.link.shared + term],
+                row_of(values, root),
+            )
+            if regression.terms.is_factor[term]:
+                for case in range(padded_cases(equations)):
+                    seed[case] = coefficient / row[case] if row[case] != 0 else 0.0
+            else:
+                for case in range(padded_cases(equations)):
+                    seed[case] = coefficient
+            differentiate(values, root, address(seed), False)
+        column = values.adjoints[regression.constant_nodes[index]]
+        if not add_derivative(equations, column, damping):
             return False
     return True
 
@@ -169,7 +168,8 @@ def _tune_constants(regression: TermRegression, squares: float) -> None:
     search, equations = regression.search, regression.link.equations
     linear = equations.count
     search.least_loss = _ROUNDING * regression.link.total
-    minimise(search, equations, regression, _squares_at, _add_derivatives, squares)
+    if minimise(search, equations, regression, _squares_at, _add_derivatives, squares):
+        _squares_at(regression, search.point)
     equations.count = linear
     solve(equations, 0)
 
@@ -227,7 +227,12 @@ def score_fitted(regression: TermRegression, evaluation: EvalContext) -> int:
     if address(regression.tables):
         for index in range(regression.search.count):
             node = regression.constant_nodes[index]
-            values.program[node] = nearest_constant(regression.tables, constant_at(values, node))
+            if is_real(values.program, node):
+                value_place(values.program, node)[0] = constant_at(values, node)
+            else:
+                values.program[node] = nearest_constant(
+                    regression.tables, constant_at(values, node)
+                )
     evaluation.values = address(result)
     invoke(regression.loss, evaluation)
     fitted = regression.link.equations.count - 1 + regression.search.count

@@ -7,7 +7,7 @@ import numpy as np
 from pygpquick.trees.functions import BUILT_IN, FLOAT
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tokens import Primitive, read_primitive, spell_variable
-from pygpquick.trees.tree import Tree, unchecked_tree
+from pygpquick.trees.tree import Tree, entries_of, unchecked_tree
 
 Token = str | float  # A name is spelt as in program text.
 Formula = list[Token]
@@ -36,8 +36,7 @@ def _tokens(primitives: PrimitiveSet) -> Formula:
 
 
 def formula_of(tree: Tree) -> Formula:
-    tokens = _tokens(tree.primitives)
-    return [tokens[opcode] for opcode in tree.nodes.tolist()]
+    return [entry.name if entry.value is None else entry.value for entry in entries_of(tree)]
 
 
 class Symbols:
@@ -86,6 +85,8 @@ class Symbols:
 
     def wrap(self, prefix: Formula, tree: Tree, replacements: Mapping[Token, Formula]) -> Tree:
         """The program that is `prefix` and then the tree, of any size, with terminals replaced."""
+        if tree.primitives.has_reals:
+            return self.tree_of([*prefix, *substitute(formula_of(tree), replacements)])
         tokens = _tokens(tree.primitives)
         parts = {op: substitute([tokens[op]], replacements) for op in tree.used_opcodes()}
         needed = [token for part in parts.values() for token in part]

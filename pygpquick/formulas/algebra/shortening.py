@@ -11,9 +11,10 @@ from pygpquick.formulas.algebra.subtrees import Subtrees, build
 from pygpquick.formulas.algebra.truth_tables import MOST_INPUTS, TruthTables, is_boolean
 from pygpquick.trees.branch_text import join
 from pygpquick.trees.branches import MAIN
+from pygpquick.trees.node_arrays import as_stored
 from pygpquick.trees.primitives import PrimitiveSet, each_tree, extended
 from pygpquick.trees.tokens import Primitive
-from pygpquick.trees.tree import Tree, unchecked_tree
+from pygpquick.trees.tree import Tree, entries_of, unchecked_tree
 
 MAX_SIZE = 100_000
 
@@ -22,19 +23,27 @@ def _key(entry: Primitive) -> tuple[object, str]:
     return entry.identity, entry.gives
 
 
+def _opcodes(nodes: list[Primitive], primitives: PrimitiveSet) -> list[int | None]:
+    """A constant that the set lacks becomes a real one, if it has those."""
+    entries = list(enumerate(primitives.entries))
+    known = {_key(entry): opcode for opcode, entry in entries}
+    reals = {entry.gives: opcode for opcode, entry in reversed(entries) if entry.real_range}
+    return [known.get(_key(n), None if n.value is None else reals.get(n.gives)) for n in nodes]
+
+
 def _tree_of(programs: Mapping[str, list[Primitive]], primitives: PrimitiveSet) -> Tree:
     """From the nodes of each tree. What its set lacks is added at the end."""
     lacking = {}
-    for branch in each_tree(primitives):
-        known = set(map(_key, branch.primitives.entries))
-        used = {_key(node): node for node in dict.fromkeys(programs[branch.name])}
-        lacking[branch.name] = [node for key, node in used.items() if key not in known]
+    for name, own, *_ in each_tree(primitives):
+        used = list({_key(node): node for node in dict.fromkeys(programs[name])}.values())
+        pairs = zip(used, _opcodes(used, own), strict=True)
+        lacking[name] = [node for node, opcode in pairs if opcode is None]
     if any(lacking.values()):
         primitives = extended(primitives, lacking)
     arrays = []
     for name, own, *_ in each_tree(primitives):
-        opcodes = {_key(entry): opcode for opcode, entry in enumerate(own.entries)}
-        arrays.append(np.array([opcodes[_key(node)] for node in programs[name]], own.dtype))
+        values = np.array([node.value for node in programs[name]], float)
+        arrays.append(as_stored(np.array(_opcodes(programs[name], own)), values, own))
     nodes = join(arrays, primitives) if primitives.branches else arrays[0]
     return unchecked_tree(nodes, primitives)
 
@@ -55,7 +64,7 @@ def shortened(tree: Tree) -> Tree:
         own = branch.primitives
         subtrees = Subtrees(own, everything)
         make = Identities(subtrees, objects).make
-        root = build((own.entries[opcode] for opcode in trees[branch.name].nodes.tolist()), make)
+        root = build(entries_of(trees[branch.name]), make)
         if is_logic:
             used = set(subtrees.nodes(root))
             read = {node.variable for node in used}

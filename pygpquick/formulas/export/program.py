@@ -8,7 +8,7 @@ import numpy as np
 from pygpquick.errors import InputError, brief
 from pygpquick.trees.branches import MAIN, Branch
 from pygpquick.trees.tokens import Primitive
-from pygpquick.trees.tree import Tree
+from pygpquick.trees.tree import Tree, entries_of
 
 MAX_SIZE = 1_000_000
 _LEFT_OUT = {
@@ -47,8 +47,7 @@ class ExportedProgram(NamedTuple):
 
     def nodes(self) -> list[Primitive]:
         """The tree in prefix order."""
-        entries = self.tree.primitives.entries
-        return [entries[opcode] for opcode in self.tree.nodes.tolist()]
+        return entries_of(self.tree)
 
     def each_tree(self) -> list[tuple[Branch, "ExportedProgram"]]:
         """Each tree by itself. Unless it is `main` or a score, its inputs are its own variables."""
@@ -87,10 +86,8 @@ def prepare_export(
 
 
 def _has_only_positive_powers(tree: Tree) -> bool:
-    entries = tree.primitives.entries
     is_exponent = [False]  # of each argument to come
-    for opcode in tree.nodes.tolist():
-        entry = entries[opcode]
+    for entry in entries_of(tree):
         if is_exponent.pop() and (entry.value or 0) <= 0:
             return False
         is_exponent += [True, False] if entry.name == "POW" else [False] * entry.arity

@@ -100,18 +100,16 @@ def calls(
 ) -> Calls:
     """Read backwards, a tree gives arguments before their function. Slots are reused as a stack."""
     place = {name: index for index, name in enumerate(program.inputs)}
-    leaves = {
-        entry.name: column.format(place[entry.variable or ""])
-        if entry.value is None
-        else constant(entry.value)
-        for entry in used(program.tree)
-        if not entry.is_function
-    }
     steps, taken, slots = [], 0, 0
     stack: list[tuple[str, bool]] = []  # each value, and whether it takes a slot
     for node in reversed(program.nodes()):
         if not node.is_function:
-            stack.append((leaves[node.name], False))
+            leaf = (
+                column.format(place[node.variable or ""])
+                if node.value is None
+                else constant(node.value)
+            )
+            stack.append((leaf, False))
             continue
         arguments = [stack.pop() for _ in range(node.arity)]
         taken += 1 - sum(in_slot for _, in_slot in arguments)

@@ -8,6 +8,7 @@ import numpy as np
 from numba import extending, types
 
 from pygpquick.builders.context import BuildContext, make_room
+from pygpquick.builders.reals import draw_reals
 from pygpquick.core.component import CompileContext
 from pygpquick.native.callbacks import WRONG
 from pygpquick.native.jit import Closure, inlined, invoke
@@ -26,6 +27,7 @@ from pygpquick.plugins.compiled.trees import (
     PrimitivesType,
     TreePart,
     TreeType,
+    has_reals,
     is_opcodes,
     is_tree,
 )
@@ -54,6 +56,7 @@ def _take_built_tree(part: TreePart, build: BuildContext, tree: Any) -> int:
 def _take_built_opcodes(part: TreePart, build: BuildContext, opcodes: Any) -> int:
     if opcodes is None or not _build_from(build, opcodes, build.wanted):
         return WRONG
+    draw_reals(build.tables, build.stream, build.built)
     return take_tree(build, build.built.address, build.built.size)
 
 
@@ -76,6 +79,8 @@ def _take_opcodes(part: TreePart, variation: Variation, opcodes: Any) -> int:
         return FAILED
     build = variation.build
     if not _build_from(build, opcodes, type_at(variation, variation.parent, 0)):
+        return WRONG
+    if has_reals(build, opcodes):
         return WRONG
     return _take_whole(part, variation, build.built.address, build.built.size)
 

@@ -14,7 +14,8 @@ from pygpquick.builders.context import BuildContext
 from pygpquick.builders.uniform.api import random_tree
 from pygpquick.errors import InputError
 from pygpquick.native.jit import Closure, invoke, nodes_at
-from pygpquick.native.memory import address, move, reserve_ints
+from pygpquick.native.memory import address, is_real, is_same, move, reserve_ints, value_place
+from pygpquick.native.structs import NODE_RECORD
 from pygpquick.native.user_functions import Part
 from pygpquick.native.user_types import (
     GeneratorType,
@@ -31,6 +32,7 @@ from pygpquick.trees.depth import depth_of
 from pygpquick.trees.tree import Tree
 
 _NOT_A_TREE = "The nodes are not a tree of the type that is wanted."
+_WRONG_CONSTANTS = "Give a finite value for each constant. Only real ones may change."
 _arities_at = array_view(types.Array(types.int64, 1, "C", readonly=True))
 
 
@@ -62,7 +64,9 @@ class PrimitivesType(Record):
 class TreeType(Record):
     def __init__(self, dtype: Any) -> None:
         self.dtype = np.dtype(dtype)
-        self.members = {"nodes": types.Array(from_dtype(self.dtype), 1, "C", readonly=True)} | _SET
+        is_bare = self.dtype != NODE_RECORD  # Otherwise the array steps over the values.
+        opcode = from_dtype(self.dtype) if is_bare else types.int64
+        self.members = {"nodes": types.Array(opcode, 1, "C" if is_bare else "A", True)} | _SET
         super().__init__(f"Tree({self.dtype})")
 
     def unify(self, context: Any, other: Any) -> Any:
@@ -89,6 +93,34 @@ def _tree_as_edit(context: Any, builder: Any, kind: TreeType, edit: EditType, tr
     return emit_record(context, builder, edit, [tree, size.type(0), size, tree])
 
 
+@extending.register_jitable
+def _nodes_of(tree: Any) -> Any:
+    return nodes_at(tree.nodes.ctypes.data, tree.nodes.size, tree.build.tables.wide)
+
+
+def _allocator(dtype: np.dtype[Any]) -> Any:
+    """For compiled code: a function that makes room for so many nodes."""
+    if dtype == NODE_RECORD:
+        return extending.register_jitable(lambda count: np.empty(2 * count, np.int64)[::2])
+    return extending.register_jitable(lambda count: np.empty(count, dtype))
+
+
+@extending.overload_attribute(TreeType, "constants", strict=False)
+def _constants(tree: Any) -> Any:
+    def constants(tree: Any) -> Any:
+        nodes, tables = _nodes_of(tree), tree.build.tables
+        values, count = np.empty(nodes.size), 0
+        for node in range(nodes.size):
+            rank = tables.constant_rank[nodes[node]]
+            if is_real(nodes, node):
+                values[count], count = value_place(nodes, node)[0], count + 1
+            elif rank >= 0:
+                values[count], count = tables.constant_values[rank], count + 1
+        return values[:count]
+
+    return constants
+
+
 @extending.overload_attribute(TreeType, "size", strict=False)
 @extending.overload(len, strict=False)
 def _size(tree: Any) -> Any:
@@ -98,8 +130,7 @@ def _size(tree: Any) -> Any:
 @extending.overload_attribute(TreeType, "depth", strict=False)
 def _depth(tree: Any) -> Any:
     def depth(tree: Any) -> int:
-        nodes = nodes_at(tree.nodes.ctypes.data, tree.nodes.size, tree.build.tables.wide)
-        return depth_of(tree.build.depth_scan, nodes)
+        return depth_of(tree.build.depth_scan, _nodes_of(tree))
 
     return depth
 
@@ -131,7 +162,7 @@ def _equal(one: Any, other: Any) -> Any:
     if isinstance(one, PrimitivesType) and one == other:
         return lambda one, other: one.kind == other.kind
     if isinstance(one, TreeType) and one == other:
-        return lambda one, other: np.array_equal(one.nodes, other.nodes)
+        return lambda one, other: is_same(_nodes_of(one), _nodes_of(other))
     return None
 
 
@@ -181,19 +212,50 @@ def is_opcodes(kind: Any) -> bool:
     return is_row and isinstance(kind.dtype, types.Integer)
 
 
+@extending.register_jitable
+def has_reals(build: BuildContext, opcodes: Any) -> bool:
+    for node in range(len(opcodes)):  # noqa: SIM110 (compiled code has no generators)
+        if build.tables.real_widths[opcodes[node]] > 0:
+            return True
+    return False
+
+
+@extending.register_jitable
+def _give_constants(tree: Any, constants: Any) -> None:
+    nodes, tables, count = _nodes_of(tree), tree.build.tables, 0
+    for node in range(nodes.size):
+        rank, takes_value = tables.constant_rank[nodes[node]], tables.real_widths[nodes[node]] > 0
+        if rank < 0 and not takes_value:
+            continue
+        if count == len(constants) or not np.isfinite(constants[count]):
+            raise InputError(_WRONG_CONSTANTS)
+        if takes_value:
+            value_place(nodes, node)[0] = constants[count]
+        elif constants[count] != tables.constant_values[rank]:
+            raise InputError(_WRONG_CONSTANTS)
+        count += 1
+    if count != len(constants):
+        raise InputError(_WRONG_CONSTANTS)
+
+
 @extending.overload(Tree, strict=False)
-def _tree(nodes: Any, primitives: Any) -> Any:
+def _tree(nodes: Any, primitives: Any, constants: Any = None) -> Any:
     if not is_opcodes(nodes) or not isinstance(primitives, PrimitivesType):
         return None
-    make, dtype = constructor(TreeType(primitives.dtype)), primitives.dtype
+    make, allocate = constructor(TreeType(primitives.dtype)), _allocator(primitives.dtype)
 
-    def tree(nodes: Any, primitives: Any) -> Any:
+    def tree(nodes: Any, primitives: Any, constants: Any = None) -> Any:
         if not is_tree(primitives.build, nodes, primitives.kind):
             raise InputError(_NOT_A_TREE)
-        copy = np.empty(len(nodes), dtype)
+        new = make((allocate(len(nodes)), primitives.part, primitives.build))
+        copy = _nodes_of(new)
         for node in range(len(nodes)):
             copy[node] = nodes[node]
-        return make((copy, primitives.part, primitives.build))
+        if constants is not None:
+            _give_constants(new, constants)
+        elif has_reals(primitives.build, nodes):
+            raise InputError(_WRONG_CONSTANTS)
+        return new
 
     return tree
 
@@ -202,14 +264,14 @@ def _tree(nodes: Any, primitives: Any) -> Any:
 def _random_tree(size: Any, primitives: Any, rng: Any) -> Any:
     if not isinstance(primitives, PrimitivesType) or not isinstance(rng, GeneratorType):
         return None
-    make, dtype = constructor(TreeType(primitives.dtype)), primitives.dtype
+    make, allocate = constructor(TreeType(primitives.dtype)), _allocator(primitives.dtype)
 
     def tree(size: Any, primitives: Any, rng: Any) -> Any:
         part, build, count = primitives.part, primitives.build, np.int64(size)
         is_built = invoke(part.build_of_size, part.uniform_code, build, primitives.kind, count)
         if not is_built or count != size:
             raise InputError("No tree has that size.")
-        nodes = np.empty(count, dtype)
+        nodes = allocate(count)
         move(nodes.ctypes.data, build.built.address, count << build.tables.wide)
         return make((nodes, part, build))
 

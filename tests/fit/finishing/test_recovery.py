@@ -69,16 +69,21 @@ def test_threads_and_resuming_change_nothing(tmp_path, resample):
     assert saved_course(tmp_path / "parts") == saved_course(tmp_path / "whole")
 
 
-def test_workers_are_declined_since_they_could_not_return_constants(tmp_path):
-    config = settings(tmp_path, a + NOISE, 1)
-    with pytest.warns(UserWarning, match="tuned constants"):
-        assert gp.run(config, workers=2).best == gp.run(config).best
+def test_workers_return_the_tuned_constants(tmp_path):
+    config = settings(tmp_path, np.sin(2 * a) + NOISE, 2, sample=64, resample=True)
+    assert gp.run(config, workers=2).population == gp.run(config).population
 
 
 def test_nothing_in_fitting_rounds_as_the_processor_chooses():
     """BLAS, LAPACK and NumPy's own exp and log all pick their code by processor."""
     varying = {"linalg", "einsum", "dot", "matmul", "exp", "log", "polyfit", "corrcoef"}
-    for folder in ("fit/scoring", "fit/finishing", "evaluation", "formulas/algebra"):
+    for folder in (
+        "fit/scoring",
+        "evolution/tuning",
+        "fit/finishing",
+        "evaluation",
+        "formulas/algebra",
+    ):
         paths = list((ROOT / "pygpquick" / folder).glob("*.py"))
         assert paths, folder
         for path in paths:

@@ -6,12 +6,14 @@ projection a trial overwrites the equations, so they cannot be solved again. The
 cut short, and the higher damping serves the next one.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from pygpquick.fit.scoring.normal_equations import (
+from pygpquick.core.settings import LARGEST
+from pygpquick.evolution.tuning.normal_equations import (
     NormalEquations,
     explained,
     factorise_column,
@@ -24,6 +26,7 @@ Model = TypeVar("Model")
 LossAt = Callable[[Model, Floats], float]
 
 LEAST_DAMPING, _MOST_DAMPING = 1e-12, 1e3
+_ROUNDING = 1e-14  # of a loss
 _RISE = 20  # of the damping, before a step is solved again
 _CUT, _RISE_AT_CUT = 0.25, 1000
 
@@ -45,6 +48,9 @@ class Search(Struct):
     first_damping: float
     fall: float
     is_projected: bool  # whether the model overwrites the equations to find its loss
+    has_other_loss: bool  # whether that is not the equations' sum of squares
+    runs_left: int  # of the program. The model counts them down.
+    runs_per_step: int  # the least that a step takes
     least_loss: float  # A lower one is only rounding.
     damping: float
     count: int  # of parameters
@@ -56,7 +62,12 @@ class Search(Struct):
 def make_search(most_parameters: int, schedule: Schedule, is_projected: bool = False) -> Search:
     point, step, trial = np.zeros((3, most_parameters))
     return Search(
-        point=point, step=step, trial=trial, is_projected=is_projected, **schedule._asdict()
+        point=point,
+        step=step,
+        trial=trial,
+        is_projected=is_projected,
+        runs_left=LARGEST,
+        **schedule._asdict(),
     )
 
 
@@ -70,7 +81,8 @@ def _solve_step(search: Search, equations: NormalEquations) -> None:
 @inlined
 def _trial(search: Search, share: float) -> Floats:
     for index in range(search.count):
-        search.trial[index] = search.point[index] + share * search.step[index]
+        value = search.point[index] + share * search.step[index]
+        search.trial[index] = value if abs(value) < math.inf else search.point[index]
     return search.trial
 
 
@@ -88,7 +100,7 @@ def _try_steps(
             search.damping *= _RISE_AT_CUT
             return loss_at(model, _trial(search, _CUT))
         search.damping *= _RISE
-        if search.damping >= _MOST_DAMPING:
+        if search.damping >= _MOST_DAMPING or search.runs_left <= 0:
             return new_loss
         for column in range(equations.count - search.count, equations.count):
             factorise_column(equations, column, search.damping)
@@ -102,32 +114,34 @@ def minimise(
     loss_at: LossAt[Model],
     linearise: Callable[[Model, float], bool],
     loss: float,
-) -> None:
-    """Move a model, which stands at `search.point` with this loss, downhill. It ends at the new
-    `search.point`, with a loss that is no higher. Two helpers are all that is known of it:
+) -> bool:
+    """Move `search.point`, where a model stands with this loss, downhill. Return whether the model
+    was left at a trial that failed. Two helpers are all that is known of it:
 
-    `loss_at(model, point)` moves it, and returns a loss on the scale of the equations' squares.
+    `loss_at(model, point)` moves it, and returns its loss.
 
     `linearise(model, damping)` makes its derivatives, where it stands, the equations' last columns.
     It returns whether they are finite.
     """
     search.damping, patience = search.first_damping, search.patience
     for _ in range(search.most_steps):
-        least_gain = search.least_gain * loss
-        if not linearise(model, search.damping):
-            return
+        least_gain = search.least_gain * abs(loss)
+        if search.runs_left < search.runs_per_step or not linearise(model, search.damping):
+            return False
         promised = explained(equations, equations.count - search.count)
         if search.is_projected and promised <= least_gain:  # Its trials are dear.
-            return
+            return False
+        if promised <= (0.0 if search.has_other_loss else _ROUNDING * loss):
+            return False
         new_loss = _try_steps(search, equations, model, loss_at, loss)
         if not new_loss < loss:
-            loss_at(model, search.point)
-            return
+            return True
         for index in range(search.count):
             search.point[index] = search.trial[index]
         search.damping = max(search.damping / search.fall, LEAST_DAMPING)
         if new_loss > loss / 2:
             patience -= 1
         if loss - new_loss < least_gain or patience == 0 or new_loss < search.least_loss:
-            return
+            return False
         loss = new_loss
+    return False

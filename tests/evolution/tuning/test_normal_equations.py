@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pygpquick.fit.scoring import normal_equations as normal
+from pygpquick.evolution.tuning import normal_equations as normal
 
 
 def problem(cases, count):

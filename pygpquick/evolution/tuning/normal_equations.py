@@ -145,6 +145,18 @@ def add_column(equations: NormalEquations, column: int, damping: float) -> bool:
 
 
 @helper
+def add_derivative(equations: NormalEquations, column: int, damping: float) -> bool:
+    """Where a part of a program overflows and the whole does not, a derivative counts as 0."""
+    if add_column(equations, column, damping):
+        return True
+    values = as_floats(column)
+    for case in range(padded_cases(equations)):
+        if not abs(values[case]) < math.inf:
+            values[case] = 0.0
+    return add_column(equations, column, damping)
+
+
+@helper
 def explained(equations: NormalEquations, first: int) -> float:
     """How much the columns from `first` on lower the weighted sum of all squared residuals."""
     total = 0.0

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from pygpquick.fit.scoring.levenberg_marquardt import Schedule, Search, make_search, minimise
-from pygpquick.fit.scoring.normal_equations import (
+from pygpquick.evolution.tuning.levenberg_marquardt import Schedule, Search, make_search, minimise
+from pygpquick.evolution.tuning.normal_equations import (
     NormalEquations,
     add_column,
     make_equations,
@@ -40,7 +40,9 @@ def linearise(valley, damping):
 
 @kernel
 def descend(search: Search, valley: Valley) -> None:
-    minimise(search, valley.equations, valley, loss_at, linearise, loss_at(valley, search.point))
+    loss = loss_at(valley, search.point)
+    if minimise(search, valley.equations, valley, loss_at, linearise, loss):
+        loss_at(valley, search.point)
 
 
 def end_of_search(start, steps, is_projected=False):
