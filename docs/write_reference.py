@@ -27,11 +27,12 @@ from pygpquick.trees.functions import BUILT_IN
 PAGE = Path(__file__).with_name("reference.md")
 NAMES = """run resume Result Front History Stats Evolution Generation Lineage
     sweep SweepResult write_report
-    problem Problem select InputError PrimitiveSet Tree Trees Program evaluate is_well_formed
+    problem Problem tune select InputError PrimitiveSet Tree Trees Program evaluate is_well_formed
     find_flaw Flaw random_tree random_trees ramped_half_and_half build_trees ParkMiller"""
 # Members that only the package itself uses.
 INTERNAL = """append line pieces used_opcodes returning with_seed with_entries tokens settings
     searches_at_the_end reserved_seconds as_model seed_as_evolved explain_model as_tree finalise
+    forget_evaluators model_evaluator make_model_evaluator
     has_users_error decided_options error_of_model for_options
     definitions by_values changes_programs can_run make_evaluator file_options check_primitives"""
 MADE_BY_US = (
@@ -78,6 +79,11 @@ def is_block(kind: Any) -> bool:
 def key_rows(fields: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
     for name in dict.fromkeys([*(key for key in FIRST_KEYS if key in fields), *fields]):
         field = fields[name]
+        for kind in filter(is_block, typing.get_args(field.annotation)):  # It may be left out.
+            yield f"| `{prefix}{name}` | {default_of(field)} | {meaning_of(field)} |"
+            yield from key_rows(kind.model_fields, f"{prefix}{name}.")
+        if any(map(is_block, typing.get_args(field.annotation))):
+            continue
         if is_block(field.annotation):
             yield from key_rows(field.annotation.model_fields, f"{name}.")
         else:

@@ -40,13 +40,15 @@ def trajectory(program, seed):
 
 config = {
     "problem": "trajectory",
+    "operators": ["subtree_crossover", "subtree_mutation", "insert_mutation", "shrink_mutation"],
+    "selection": {"name": "tournament", "size": 3},
     "init": {"name": "uniform", "max_size": 7},
     "limits": {"size": 9},
-    "tune": {"share": 0.2, "evaluations": 50},
-    "stop": {"generations": 30},
+    "tune": {"share": 0.5, "evaluations": 60},
+    "stop": {"generations": 40},
 }
 result = gp.run(config, seed=1)
-best = gp.tune(result.best, "trajectory", rng=1).simplify()
+best = gp.tune(result.best.simplify(), "trajectory", rng=1)
 best = best.with_constants([float(f"{value:.3g}") for value in best.constants])
 print(f"x' = {best['prey'].export('infix')}")
 print(f"y' = {best['predators'].export('infix')}")

@@ -26,7 +26,7 @@ EXPECTED = {
     "semantic_crossover.py": r"subtree_crossover: .* 25% of .*\nsemantic_crossover: .* 29% of",
     "islands.py": r"island \d: error 0 after \d+ generations, with \d+ distinct",
     "formula_template.py": r"f\(x\) = .*\ng\(t\) = .*\n.* is \d\.\de-0[3-9]",
-    "predator_prey.py": r"x' = .*1\.1\d? \* x.*\ny' = .*\n.* is 0\.0[0-5]",
+    "predator_prey.py": r"x' = .*\ny' = .*\nThe error is 0\.0[23]",
     "own_loop.py": r"ask and tell: error 0 (.*\n)+by hand: error 0 with 1\d nodes",
 }
 

@@ -112,7 +112,7 @@ class Limits(Settings):
 
 class Tune(Settings):
     share: Share = default(0.1, "The chance that a child's real constants are tuned.")
-    evaluations: Count = default(30, "The most that tuning one child may take.")
+    evaluations: Count = default(100, "The most that tuning one child may take.")
 
 
 def _block_or_switch(given: Any) -> Any:
@@ -139,7 +139,7 @@ class EvolutionConfig(Settings):
     limits: Limits = default({})
     tune: Annotated[Tune | None, pydantic.BeforeValidator(_block_or_switch)] = default(
         None,
-        "[Tune constants](evolution.md#tuning-constants), as in `{share: 0.1, evaluations: 30}`.",
+        "[Tune constants](evolution.md#tuning-constants), as in `{share: 0.1, evaluations: 100}`.",
     )
     evaluation: Literal["auto", "full", "incremental"] = default(
         "auto",

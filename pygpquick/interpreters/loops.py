@@ -109,6 +109,11 @@ def loop_of(
     return compile_routine(loop, aligns_stack=True)
 
 
+def slow_loop_of(rule: Rule, dtype: np.dtype[Any]) -> int:
+    """For one of `SLOW`. Its steps wait for each other, so it does four vectors at once."""
+    return loop_of((rule,), 1, dtype, 4 * vector_bytes())
+
+
 def _divides_quickly() -> bool:
     """Whether needless divisions cost less than a mispredicted branch, as with AMD's AVX-512."""
     return vector_bytes() == VECTOR_BYTES and cpu_and_features()[0].startswith("znver")
@@ -130,8 +135,8 @@ def loops_for(
             if shared and not function.scalar and (dtype == BITS or function.name in _CHEAP):
                 apart = function.name == "DIV" and not _divides_quickly()
                 cheap.setdefault((function.arity, apart), {})[index] = rule
-            elif rule in SLOW and not shared:  # Its steps wait for each other, so do four at once.
-                addresses[index] = loop_of((rule,), 1, dtype, 4 * vector_bytes())
+            elif rule in SLOW and not shared:
+                addresses[index] = slow_loop_of(rule, dtype)
             else:
                 addresses[index] = loop_of((rule,), function.arity, dtype)
     groups = tuple(

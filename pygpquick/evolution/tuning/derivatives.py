@@ -10,9 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from pygpquick.evolution.tuning.node_values import NodeValues
+from pygpquick.evolution.tuning.node_values import NodeValues, bytes_of
 from pygpquick.interpreters.cases import Cases
-from pygpquick.interpreters.loops import CONSTANT, LOOP, OPERANDS, RESULT, VARIABLE, loop_of
+from pygpquick.interpreters.loops import (
+    CONSTANT,
+    LOOP,
+    OPERANDS,
+    RESULT,
+    VARIABLE,
+    loop_of,
+    slow_loop_of,
+)
 from pygpquick.interpreters.vector import reserve_vectors
 from pygpquick.native.jit import helper, inlined
 from pygpquick.native.memory import address, as_ints, move
@@ -47,10 +55,6 @@ def _of_root(adjoint: Any, result: Any, a: Any) -> Any:
     return _unless_zero(a, 0.5 * adjoint * result / a)
 
 
-def _of_sine(adjoint: Any, result: Any, a: Any) -> Any:
-    return adjoint * elementary.cos(a)
-
-
 # For each argument: a rule of (adjoint, result, one argument), and which argument that is.
 _RULES: dict[str, tuple[tuple[Rule | None, int], ...]] = {
     "ADD": ((None, 0), (None, 0)),
@@ -66,11 +70,14 @@ _RULES: dict[str, tuple[tuple[Rule | None, int], ...]] = {
     "EXP": ((lambda d, result, a: d * result, 0),),
     "LOG": ((_over_other, 0),),
     "LN": ((_over_other, 0),),
-    "SIN": ((_of_sine, 0),),
-    "SINE": ((_of_sine, 0),),
-    "COS": ((lambda d, result, a: -d * elementary.sin(a), 0),),
+    "SIN": ((_times_other, 0),),
+    "SINE": ((_times_other, 0),),
+    "COS": ((lambda d, result, a: -d * a, 0),),
     "TANH": ((lambda d, result, a: d * (1 - result * result), 0),),
 }
+
+# These rules read a function of the argument, whose own loop is the quickest.
+_READ_THROUGH = {"SIN": elementary.cos, "SINE": elementary.cos, "COS": elementary.sin}
 
 
 def _step(a: Any) -> Any:
@@ -91,23 +98,31 @@ def _loop(rule: Rule) -> int:
 
 @functools.lru_cache(maxsize=64)
 def _partials(primitives: PrimitiveSet, definitions: object) -> Ints:
-    """Three loops for differences. Then by opcode and argument: a loop, and what it reads."""
-    rules = np.full((len(primitives), 2, 2), _NUMERICAL)
+    """Three loops for differences. Then by opcode and argument: a rule's loop, the argument that
+    it reads, and any loop to put that through first."""
+    rules = np.full((len(primitives), 2, 3), _NUMERICAL)
     for opcode, entry in enumerate(primitives.entries):
         for argument, (rule, read) in enumerate(_RULES.get(entry.name, ()) * entry.is_built_in):
-            rules[opcode, argument] = _loop(rule) if rule else _UNCHANGED, read
+            through = _READ_THROUGH.get(entry.name)
+            first = slow_loop_of(through, np.dtype(np.float64)) if through else 0
+            rules[opcode, argument] = _loop(rule) if rule else _UNCHANGED, read, first
     return np.array([_loop(_times_other), _loop(_nudged), _loop(_quotient), *rules.ravel()])
 
 
-def make_node_values(cases: Cases, halt: Ints) -> NodeValues:
+def make_node_values(cases: Cases, halt: Ints, folds: bool = False) -> NodeValues:
     """One that can be differentiated."""
     partials = _partials(cases.primitives, cases.primitives.definitions)
-    return NodeValues(interpreter=cases.interpreter(halt), partials=partials)
+    return NodeValues(interpreter=cases.interpreter(halt), partials=partials, folds=folds)
+
+
+@inlined
+def _spare(values: NodeValues) -> Ints:
+    return as_ints(address(values.code) + 8 * values.program.size * values.words)
 
 
 @inlined
 def _apply(values: NodeValues, loop: int, row: int, first: int, second: int, third: int) -> None:
-    spare = as_ints(address(values.code) + 8 * values.program.size * values.words)
+    spare = _spare(values)
     spare[RESULT], spare[OPERANDS], spare[OPERANDS + 1], spare[OPERANDS + 2] = (
         row,
         first,
@@ -120,42 +135,56 @@ def _apply(values: NodeValues, loop: int, row: int, first: int, second: int, thi
 @helper
 def _by_difference(values: NodeValues, node: int, argument: int, row: int) -> None:
     instruction = as_ints(address(values.code) + 8 * node * values.words)
-    spare = as_ints(address(values.code) + 8 * values.program.size * values.words)
+    spare = _spare(values)
     result, given = values.operands[node], instruction[OPERANDS + argument]
     _apply(values, values.partials[_NUDGING], row, given, given, given)
     move(spare, instruction, 8 * values.words)
     spare[OPERANDS + argument] = row
-    spare[RESULT] += row - result  # Its low bits choose among the functions of a shared loop.
+    spare[RESULT] += row - (
+        result & ~CONSTANT
+    )  # Its low bits choose among the functions of a shared loop.
     call_routine(instruction[LOOP], spare, 0, values.interpreter.row_bytes)
     _apply(values, values.partials[_QUOTIENT], row, row, result, given)
     _apply(values, values.partials[_PRODUCT], row, values.adjoints[node], row, row)
+
+
+@inlined
+def _adjoint_of(values: NodeValues, node: int, argument: int, row: int, is_ones: bool) -> int:
+    """Where an argument's lies: in the spare row, unless another already holds it."""
+    partials, rule = values.partials, _FIRST_RULE + 6 * values.program[node] + 3 * min(argument, 1)
+    loop, first_loop, row_bytes = partials[rule], partials[rule + 2], values.interpreter.row_bytes
+    read = values.code[node * values.words + OPERANDS + partials[rule + 1]]
+    if loop == _UNCHANGED:
+        return values.adjoints[node]
+    values.interpreter.executed += 1
+    if loop == _NUMERICAL:
+        _by_difference(values, node, argument, row)
+        return row
+    if first_loop:
+        spare = _spare(values)
+        spare[RESULT], spare[OPERANDS] = row + row_bytes - bytes_of(values, read), read
+        call_routine(first_loop, spare, 0, bytes_of(values, read))
+        read = spare[RESULT] + (read & CONSTANT)  # A vector at the end is the last to be replaced.
+    if is_ones and loop == partials[_PRODUCT] and not read & CONSTANT:
+        return read & ~VARIABLE
+    _apply(values, loop, row, values.adjoints[node], values.operands[node], read)
+    return row
 
 
 @helper
 def differentiate(values: NodeValues, root: int, seed: int, is_one: bool) -> None:
     """For a subtree that has run: find the address of each constant's adjoint. The root's is the
     row at `seed`, which `is_one` may say is all ones. Several nodes may share a row."""
-    row_bytes, partials = values.interpreter.row_bytes, values.partials
+    row_bytes = values.interpreter.row_bytes
     free = reserve_vectors(values.adjoint_rows, values.program.size * row_bytes) + root * row_bytes
     values.adjoints[root] = seed
     for node in range(root, values.ends[root]):
         if not values.constants[node]:
             continue
-        opcode, child, adjoint = values.program[node], node + 1, values.adjoints[node]
-        for argument in range(values.interpreter.arities.of[opcode]):
+        child = node + 1
+        for argument in range(values.interpreter.arities.of[values.program[node]]):
             if values.constants[child]:
-                rule = _FIRST_RULE + 4 * opcode + 2 * min(argument, 1)
-                read = values.code[node * values.words + OPERANDS + partials[rule + 1]]
-                is_copy = is_one and adjoint == seed and partials[rule] == partials[_PRODUCT]
-                if partials[rule] == _UNCHANGED:
-                    values.adjoints[child] = adjoint
-                elif is_copy and not read & CONSTANT:
-                    values.adjoints[child] = read & ~VARIABLE
-                else:
-                    if partials[rule] == _NUMERICAL:
-                        _by_difference(values, node, argument, free)
-                    else:
-                        _apply(values, partials[rule], free, adjoint, values.operands[node], read)
-                    values.adjoints[child], free = free, free + row_bytes
-                    values.interpreter.executed += 1
+                is_ones = is_one and values.adjoints[node] == seed
+                values.adjoints[child] = _adjoint_of(values, node, argument, free, is_ones)
+                free += row_bytes if values.adjoints[child] == free else 0
             child = values.ends[child]

@@ -15,6 +15,7 @@ class NodeValues(Struct):
     """One program, in float64. The arrays have an entry for each node."""
 
     interpreter: Interpreter
+    folds: bool  # whether a function of constants, below the root, gives one vector and no row
     program: Nodes
     words: int  # in an instruction
     code: Ints  # an instruction for each function, and a spare one after the last node
@@ -55,6 +56,11 @@ def row_of(values: NodeValues, node: int) -> Floats:
     return as_floats(values.operands[node] & ~VARIABLE)
 
 
+@inlined
+def bytes_of(values: NodeValues, operand: int) -> int:
+    return VECTOR_BYTES if operand & CONSTANT else values.interpreter.row_bytes
+
+
 @helper
 def load(values: NodeValues, program: Nodes) -> None:
     """Take a program, and give each node a place for its values. Nothing is run yet."""
@@ -70,16 +76,17 @@ def load(values: NodeValues, program: Nodes) -> None:
     for node in range(size - 1, -1, -1):
         opcode = program[node]
         arity, operand = interpreter.arities.of[opcode], interpreter.operands[opcode]
-        child, constants = node + 1, 0
+        child, constants, folded = node + 1, 0, CONSTANT if values.folds and node else 0
         for argument in range(arity):
             code[node * words + OPERANDS + argument] = values.operands[child]
+            folded &= values.operands[child]
             constants += values.constants[child]
             child = values.ends[child]
         if arity:
             code[node * words + LOOP] = interpreter.loops[opcode]
             code[node * words + RESULT] = free + operand
-            operand = free
-            free += interpreter.row_bytes
+            operand = free + folded
+            free += VECTOR_BYTES if folded else interpreter.row_bytes
         elif operand & CONSTANT:
             value = as_floats(operand - CONSTANT)[0]
             _fill_vector(free, value_place(program, node)[0] if is_real(program, node) else value)
@@ -96,5 +103,7 @@ def run_subtree(values: NodeValues, root: int, again: bool) -> None:
     for node in range(values.ends[root] - 1, root - 1, -1):
         if values.ends[node] > node + 1 and (values.constants[node] or not again):
             instruction = address(values.code) + 8 * node * values.words
-            call_routine(as_ints(instruction)[LOOP], instruction, 0, interpreter.row_bytes)
+            call_routine(
+                as_ints(instruction)[LOOP], instruction, 0, bytes_of(values, values.operands[node])
+            )
             interpreter.executed += 1

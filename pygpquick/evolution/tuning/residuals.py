@@ -66,7 +66,7 @@ def make_residuals(
     power = rows.power or 2
     residuals, ones, seed, weights = padded_rows(np.ones((4, rows.targets.size)))
     return Residuals(
-        values=make_node_values(rows.cases, halt),
+        values=make_node_values(rows.cases, halt, folds=True),
         loss=make_loss(
             power, rows.targets, np.dtype(np.float64), rows.fits_line, weights=rows.weights
         ),

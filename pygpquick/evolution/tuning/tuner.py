@@ -43,9 +43,9 @@ from pygpquick.trees.primitives import PrimitiveSet
 IN_A_RUN = Schedule(LARGEST, LARGEST, least_gain=1e-6, first_damping=1e-4, fall=10)
 THOROUGHLY = IN_A_RUN._replace(least_gain=1e-14)
 _ROUNDING = 2.0**-50  # of a target
-_RUNS_PER_DIMENSION = 6  # With fewer, a simplex has only some of the constants.
+_RUNS_PER_DIMENSION = 20  # With fewer, a simplex has only some of the constants.
 _MOST_DIMENSIONS = 16
-_MOST_HALVINGS = 10  # of the first simplex, whose size is drawn so that some size suits
+_MOST_HALVINGS = 5  # of the first simplex, whose size is drawn so that some size suits
 _PATIENCE = 3  # searches in a row that find nothing better
 _STEPS = frozenset("BOOL NOT AND OR NAND NOR XOR LT LE GT GE EQ IF IFLTE".split())  # noqa: SIM905
 
@@ -226,6 +226,8 @@ def _tune(tuner: Tuner, evaluation: EvalContext, key: int) -> int:
     if address(tuner.least_squares) and evaluation.error < math.inf:
         has_stepped = invoke(tuner.least_squares, tuner) != 0
     patience = _PATIENCE if tuner.searches_too or not has_stepped else 0
+    if tuner.best_error == math.inf:  # Most such programs are hopeless, whatever their constants.
+        patience = 1
     while patience and tuner.runs_left > 0:
         before = tuner.best_error
         _search_once(tuner)

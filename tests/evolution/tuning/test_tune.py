@@ -17,6 +17,7 @@ LAWS = [
     ("(SUB (LOG (ADD 1.2 X)) (SQRT (ADD X 0.4)))", [1.5, 0.2]),
     ("(ADD (TANH (MUL 0.5 X)) (NEG (INV (ABS (SUB -1.3 X)))))", [0.7, -1.0]),
     ("(MUL 1.7 (POW X 1.2))", [2, 1.5]),
+    ("(ADD (MUL X (COS (SIN 0.7))) (SQUARE (MUL X (LOG 2))))", [0.8, 2.2]),
     ("(MAX (MUL 0.8 X) 1.2)", [1, 1]),
     ("F(A) = (MUL 1.2 (SIN A))\nmain = (ADD (F X) (F (MUL X 0.4)))", [1.5, 0.5]),
 ]
