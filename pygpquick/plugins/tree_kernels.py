@@ -79,8 +79,10 @@ def take_edit(
     if type_at(variation, insert, 0) != type_at(variation, parent, start):
         return WRONG
     if is_same(parent, variation.parent):
-        kept = make_room(variation.build, insert.size)
-        paste(kept, 0, insert)
+        kept, donor = insert, variation.donor
+        if not 0 <= insert.address - donor.address < donor.size << donor.wide:  # It will be freed.
+            kept = make_room(variation.build, insert.size)
+            paste(kept, 0, insert)
     elif type_at(variation, parent, 0) == type_at(variation, variation.parent, 0):
         kept = make_room(variation.build, parent.size - (end - start) + insert.size)
         splice(kept, parent, start, end, insert)

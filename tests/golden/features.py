@@ -43,6 +43,8 @@ STEADY = {"model": "steady_state"}
 TWO_OBJECTIVES = {"objectives": ["error", "size"]}
 BUILT_IN = {
     "types": TYPED,
+    "reals": {"primitives": "ADD MUL SIN X real(-1,1)", "tune": {"share": 0.2, "evaluations": 20}},
+    "nesting": {"problem": "quartic", "limits": {"nesting": {"SIN": {"SIN": 0, "EXP": 1}}}},
     "types-steady": TYPED | {"population": STEADY},
     "types-operators": TYPED | {"operators": TYPED_OPERATORS},
     "types-ramped": TYPED | {"init": "ramped_half_and_half"},
@@ -112,6 +114,7 @@ def register_simulations(prepare):
 RESAMPLED = {"name": "park", "resample": True}
 SIMULATIONS = {
     "park": {"problem": "park"},
+    "tuned": {"problem": "park", "primitives": "ADD MUL X V real(-1,1)", "tune": True},
     "lexicase": {"problem": "park", "selection": "lexicase"},
     "resampled": {"problem": RESAMPLED},
     "resampled-steady": {"problem": RESAMPLED, "population": STEADY},
