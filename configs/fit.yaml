@@ -4,7 +4,8 @@ problem:
   name: table
   convert: true
   test_share: 0.25
-  sample: 256
+  sample: auto
+  noise: auto
   functions: [ADD, SUB, MUL, DIV, SQUARE, SQRT, LOG, EXP, SIN, COS]
   fitness: squared
   linear_scaling: true

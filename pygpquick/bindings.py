@@ -5,6 +5,7 @@ So the core never imports `fit/`, and a run that needs nothing of it loads nothi
 
 from typing import Any
 
+from pygpquick.evaluation.losses import FITNESSES
 from pygpquick.evolution.selection import SELECTIONS
 from pygpquick.interpreters.program import Program
 from pygpquick.io import markup
@@ -16,6 +17,8 @@ from pygpquick.trees.tree import Tree
 
 PROBLEMS.add_elsewhere("table", "pygpquick.fit.table_problem")
 SELECTIONS.add_elsewhere("pareto_parsimony", "pygpquick.fit.pareto_parsimony")
+for _loss in ("huber", "quantile", "poisson"):  # Many users have their own of these names.
+    FITNESSES.add_elsewhere(_loss, "pygpquick.plugins.losses", is_replaceable=True)
 OPERATORS.add_elsewhere("weight_mutation", "pygpquick.fit.weight_mutation")
 
 

@@ -26,6 +26,13 @@ def _in_own_functions(text: str, primitives: PrimitiveSet) -> tuple[str, Tree]:
         raise
 
 
+def as_evolved(problem: Problem, primitives: PrimitiveSet, program: Tree | str) -> Tree | str:
+    """An injected program is read as a seed is."""
+    if not problem.hides_programs:
+        return program
+    return problem.seed_as_evolved(*_in_own_functions(str(program), primitives))
+
+
 def read_seeds(
     config: EvolutionConfig, problem: Problem, primitives: PrimitiveSet
 ) -> tuple[PrimitiveSet, list[Tree]]:

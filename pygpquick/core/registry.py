@@ -39,22 +39,25 @@ class Registry(Mapping[str, T], Generic[T]):
         self.kind = kind
         self._shipped: dict[str, T] = {}
         self._elsewhere: dict[str, str] = {}  # built-in names, with the modules that add them
+        self._replaceable: set[str] = set()
         self._registrations: dict[str, Registration] = {}
         REGISTRIES[kind] = self
 
     def add(self, name: str, entry: T, built_in: bool = True) -> None:
         """A built-in name is refused to users."""
         is_taken = name in self._shipped or (name in self._elsewhere and not built_in)
-        if is_taken and not in_stored_plugin.get():
+        if is_taken and name not in self._replaceable and not in_stored_plugin.get():
             raise InputError(f"{name!r} is a built-in {self.kind}. Give yours another name.")
         if not built_in:
             return self.put(name, Registration(entry))
         self._shipped[name] = entry
         Registry.revision += 1
 
-    def add_elsewhere(self, name: str, module: str) -> None:
+    def add_elsewhere(self, name: str, module: str, is_replaceable: bool = False) -> None:
         """A built-in name. Importing the module adds it, and that waits until it is needed."""
         self._elsewhere[name] = module
+        if is_replaceable:
+            self._replaceable.add(name)
 
     def put(self, name: str, registration: Registration) -> None:
         """Add a user's entry, for the components in use and for the whole process. A stored

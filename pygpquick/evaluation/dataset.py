@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_LEAST_WEIGHT = 1e-30  # of the largest
+_LEAST_WEIGHT = 1e-150  # of the largest
 
 
 class Dataset(NamedTuple):

@@ -95,14 +95,21 @@ class Score(NamedTuple):
     other_objectives: Floats
 
 
+class UsersLoss(NamedTuple):
+    scorer: Struct  # of float64 values
+    floor: float  # what a perfect program scores
+    floors: Floats32 | None  # the same by case, if the loss gives errors by case
+
+
 class ResidualRows(NamedTuple):
     """The cases of a regression in float64. The arrays follow any new sample."""
 
     cases: Cases
     targets: Floats
     weights: Floats | None
-    power: int | None  # of each absolute residual, or None for a user's loss
+    power: int  # of each absolute residual
     fits_line: bool
+    users: UsersLoss | None = None  # if that is the loss instead
 
 
 class Evaluator:

@@ -4,6 +4,7 @@ Sums are taken in float64, in eight lanes that are added in a fixed order, so an
 depend on the processor.
 """
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable
@@ -14,12 +15,12 @@ import numpy as np
 from pygpquick.core.component import CompileContext, Component
 from pygpquick.core.registry import Registry
 from pygpquick.errors import InputError
-from pygpquick.evaluation.evaluator import EvalContext
+from pygpquick.evaluation.evaluator import EvalContext, UsersLoss, score_values
 from pygpquick.native.jit import helper, inlined, kernel
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.memory import address, as_floats, as_floats32, reserve
 from pygpquick.native.routines import call_routine, compile_routine
-from pygpquick.native.structs import Floats, Struct, aligned
+from pygpquick.native.structs import Floats, Floats32, Struct, aligned
 from pygpquick.trees.primitives import PrimitiveSet
 
 # Values that differ by less than this share are a constant; magnifying that noise fits nothing.
@@ -40,6 +41,7 @@ class Tolerance(NamedTuple):
         return bool(np.all(abs(values - targets) <= allowed))
 
 
+_score_values = kernel(score_values)
 _NO_HITS = Tolerance(0.0, 0.0)
 FITNESSES: Registry[type["Fitness"]] = Registry("fitness function")
 
@@ -56,12 +58,38 @@ class Fitness(Component):
         return self.name if self.plain() == type(self)().plain() else self.plain()
 
     def users_scorer(
-        self, context: CompileContext[Any], targets: Floats, dtype: np.dtype[Any]
+        self,
+        context: CompileContext[Any],
+        targets: Floats,
+        weights: Floats | None,
+        dtype: np.dtype[Any],
     ) -> Struct:
         raise NotImplementedError
 
-    def users_error(self, values: Floats, targets: Floats) -> float:
-        raise NotImplementedError
+    def users_error(
+        self,
+        values: Floats,
+        targets: Floats,
+        weights: Floats | None = None,
+        case_errors: Floats32 | None = None,
+    ) -> float:
+        values, targets = (np.ascontiguousarray(each, np.float64) for each in (values, targets))
+        context = CompileContext(None)
+        scorer = self.users_scorer(context, targets, weights, values.dtype)
+        evaluation = EvalContext(scorer=scorer, case_errors=case_errors)
+        with context.callbacks:
+            _score_values(evaluation, values.ctypes.data)
+        return evaluation.error
+
+    def users_loss(self, scorer: Struct, targets: Floats, weights: Floats | None) -> UsersLoss:
+        """It asks the function what a perfect program would score, and whether by case."""
+        floors: Any = np.zeros(targets.size, np.float32)
+        for case_errors in (floors, None):
+            with contextlib.suppress(InputError):
+                floor = self.users_error(targets, targets, weights, case_errors)
+                if floor < math.inf:
+                    return UsersLoss(scorer, floor, case_errors)
+        return UsersLoss(scorer, 0.0, None)
 
 
 @FITNESSES.register("absolute")
@@ -218,11 +246,7 @@ def make_scorer(
     The targets are multiples of `unit`. `tolerance` and the error are not, if float64 can hold it.
     """
     if fitness.is_users:
-        if weights is not None:
-            raise InputError(
-                f"The fitness function {fitness.name!r} takes no weights. Leave them out."
-            )
-        return fitness.users_scorer(context, targets, dtype)
+        return fitness.users_scorer(context, targets, weights, dtype)
     return make_loss(fitness.residual_power, targets, dtype, scaled, tolerance, unit, weights)
 
 

@@ -55,7 +55,7 @@ def mean_error(
     """The error of some predictions. A built-in fitness measures residuals in `unit`."""
     if not fitness.is_users:
         return _mean_loss(values, targets, fitness.residual_power, unit, weights)
-    error = fitness.users_error(values, targets)
+    error = fitness.users_error(values, targets, weights)
     return error if math.isfinite(error) else math.inf
 
 

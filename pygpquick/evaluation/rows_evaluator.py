@@ -68,8 +68,15 @@ def rows_evaluator(
         precise = (
             cases if is_precise else Cases(primitives, columns, targets.size, np.float64, False)
         )
-        power = None if fitness.is_users else fitness.residual_power
-        return ResidualRows(precise, targets, weights, power, fits_line)
+        users = None
+        if fitness.is_users:
+            own = (
+                scorer
+                if is_precise
+                else fitness.users_scorer(context, targets, weights, np.dtype(float))
+            )
+            users = fitness.users_loss(own, targets, weights)
+        return ResidualRows(precise, targets, weights, fitness.residual_power, fits_line, users)
 
     evaluator = RowsEvaluator(context, scorer, cases, targets, weights)
     evaluator.make_residual_rows = residual_rows

@@ -1,6 +1,6 @@
 """Programs from outside a run, which take the places of some of its children."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -36,11 +36,11 @@ class Injection:
         self._primitives = primitives
         self.entered: int | None = None  # how many are among the children, once those are bred
 
-    def add(self, programs: Any) -> None:
+    def add(self, programs: Any, as_evolved: Callable[[Tree | str], Tree | str]) -> None:
         """Take all of them, or none."""
         if isinstance(programs, Tree | str) or not isinstance(programs, Iterable):
             programs = [programs]
-        trees = [self._read(program) for program in programs]
+        trees = [self._read(program, as_evolved) for program in programs]
         room = self._config.population.size - self._config.elite_count
         if (count := len(self.waiting) - (self.entered or 0) + len(trees)) > room:
             raise InputError(
@@ -48,15 +48,13 @@ class Injection:
             )
         self.waiting += trees
 
-    def _read(self, program: Any) -> Tree:
+    def _read(self, program: Any, as_evolved: Callable[[Tree | str], Tree | str]) -> Tree:
         primitives = self._primitives
         if not isinstance(program, Tree | str):
             raise InputError(f"inject takes Trees or their text, not {brief(program)}.")
         try:
-            if isinstance(program, str):
-                tree = Tree.parse(program, primitives)
-            else:
-                tree = program.over(primitives)
+            own = as_evolved(program)
+            tree = Tree.parse(own, primitives) if isinstance(own, str) else own.over(primitives)
             self._config.check_seed(tree)
         except InputError as error:
             entries = program.primitives.entries if isinstance(program, Tree) else ()

@@ -6,15 +6,14 @@ from typing import Any
 from pygpquick.fit.class_display import accuracy_lines, score_lines
 from pygpquick.fit.models.export import input_notes
 from pygpquick.fit.models.saved import read_encoding
+from pygpquick.fit.scoring.regression_cases import PROPORTIONAL
 from pygpquick.formulas.export import infix, protection_note
 from pygpquick.io.columns import cut
 from pygpquick.runner.results import Result
 from pygpquick.trees.tokens import spell_variable
 
 _LONGEST_PRINTED = 1000  # nodes; a longer program is left to its file
-_AVERAGED = """\
-This averages the formula of {size} nodes with ridge regression, which is safer on
-so few rows. For that formula alone, give --size {size} to predict or export."""
+_PROPORTIONAL = "The noise is in proportion to the value, so relative errors were fitted."
 
 
 def _number(value: float | None, form: str) -> str:
@@ -47,8 +46,8 @@ def model_lines(result: Result) -> Iterator[str]:
             yield from score_lines(best, summary)
         else:
             yield f"\n{spell_variable(summary['target'])} = {infix(best, digits=15)}"
-        if size := summary.get("averaged_size"):
-            yield _AVERAGED.format(size=size)
+        if summary.get("noise") == PROPORTIONAL:
+            yield _PROPORTIONAL
         yield from input_notes(best, read_encoding(summary))
         if note := protection_note(best):
             yield note

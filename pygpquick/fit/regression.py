@@ -4,21 +4,26 @@ import functools
 import warnings
 from typing import Any
 
+import numpy as np
+
 from pygpquick.core.component import CompileContext
 from pygpquick.errors import InputError
 from pygpquick.evaluation.dataset import Dataset, at_most
 from pygpquick.evaluation.evaluator import Evaluator
 from pygpquick.evaluation.losses import Tolerance
+from pygpquick.evaluation.metrics import predict
 from pygpquick.evaluation.rows_evaluator import RowsEvaluator, rows_evaluator
 from pygpquick.fit.finishing.candidates import ModelScorer
 from pygpquick.fit.finishing.model_selection import TuningFinaliser
 from pygpquick.fit.rescaled_programs import CannotRescale, rescaled_text
 from pygpquick.fit.scoring import intervals
-from pygpquick.fit.scoring.regression_cases import RegressionCases
-from pygpquick.fit.scoring.term_evaluator import term_evaluator
+from pygpquick.fit.scoring.regression_cases import CONSTANT, RegressionCases
+from pygpquick.fit.scoring.term_evaluator import TermEvaluator
 from pygpquick.problems.finalisers import Finaliser, RegressionFinaliser
 from pygpquick.problems.regression import Regression
+from pygpquick.trees.batch import Trees
 from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.real_constants import over_one_set
 from pygpquick.trees.tree import Tree, stored_nodes, unchecked_tree
 
 _RESCALED_HIT = 1e-6  # of the target's standard deviation: about what float32 can resolve
@@ -37,11 +42,20 @@ class FittedRegression(Regression):
         """What a run's summary says of where the rows came from."""
         return {}
 
+    @property
+    def noise_model(self) -> str:
+        return CONSTANT
+
     @functools.cached_property
     def regression_cases(self) -> RegressionCases:
         """The training rows, with the units and ranges that they are scored in."""
         return RegressionCases(
-            self.train, self.most_cases, self.rescale, self.avoid_poles, self.changes_programs
+            self.train,
+            self.most_cases,
+            self.rescale,
+            self.avoid_poles,
+            self.changes_programs,
+            self.noise_model,
         )
 
     @property
@@ -63,12 +77,33 @@ class FittedRegression(Regression):
     def tolerance(self, precision: str) -> Tolerance:
         if not self.rescale:
             return super().tolerance(precision)
+        if self.changes_programs:
+            return self.regression_cases.tolerance(_RESCALED_HIT)
         return Tolerance(_RESCALED_HIT * self.spread, _RESCALED_HIT * self.spread)
 
     def check_primitives(self, primitives: PrimitiveSet) -> PrimitiveSet:
         if self.tuning and primitives.is_typed and not primitives.branches:
             raise InputError("problem.tuning does not work with types. Turn it off.")
         return super().check_primitives(primitives)
+
+    @property
+    def hides_programs(self) -> bool:
+        return self.rescale or self.changes_programs
+
+    def as_models(self, trees: Trees) -> tuple[Trees, np.ndarray]:
+        model_of = functools.cache(self.make_finaliser().as_model)
+        error_of = functools.cache(self.error_of_model)
+        models = list(map(model_of, trees))
+        return over_one_set(models), np.array(list(map(error_of, models)))
+
+    def confirms_solution(self, tree: Tree) -> bool:
+        if self.case_count == self.train.y.size:
+            return True
+        model = self.as_model(tree)
+        if self.fitness.is_users:
+            return self.error_of_model(model) == 0
+        values = predict(model, self.train.variables, self.train.X, "float64")
+        return self.tolerance(self.dtype).is_met(values, self.train.y)
 
     def seed_as_evolved(self, text: str, tree: Tree) -> str:
         if not self.rescale:
@@ -89,7 +124,7 @@ class FittedRegression(Regression):
     ) -> RowsEvaluator:
         cases = self.regression_cases
         if self.changes_programs:
-            return term_evaluator(context, cases, data, self.fitness)
+            return TermEvaluator(context, cases, data, self.fitness)
         rows = cases.units.apply(data) if self.rescale else data
         evaluator = super().evaluator_on(rows, context, cases.units.target.scale)
         if ranges := cases.ranges(cases.units):

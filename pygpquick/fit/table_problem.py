@@ -13,6 +13,7 @@ from pygpquick.core.settings import Natural, SettingError, default
 from pygpquick.errors import InputError, brief
 from pygpquick.evaluation.dataset import Dataset, at_most
 from pygpquick.evaluation.evaluator import Evaluator, evaluator_calling
+from pygpquick.evaluation.losses import FITNESSES
 from pygpquick.evaluation.rows_evaluator import RowsEvaluator
 from pygpquick.fit.encoding import (
     Choices,
@@ -47,6 +48,7 @@ from pygpquick.trees.functions import FUNCTIONS
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
 
+_USUAL_SAMPLE = 256
 _FEW_VALUES, _ROWS_PER_VALUE = 10, 5  # of a target whose numbers may stand for classes
 
 
@@ -57,8 +59,12 @@ class ColumnsProblem(FittedRegression):
         ("ADD", "SUB", "MUL", "DIV"),
         "Used with the columns and some constants, unless `primitives` is given.",
     )
-    sample: Annotated[int, pydantic.Field(ge=FEWEST_ROWS)] | None = default(
-        None, "Evolve on at most this many training rows, and tune on 4,000 or twice as many."
+    sample: Annotated[int, pydantic.Field(ge=FEWEST_ROWS)] | Literal["auto"] | None = default(
+        None,
+        "Evolve on at most this many training rows. `auto` is 256, or all for a fitness of yours.",
+    )
+    noise: Literal["constant", "proportional", "auto"] = default(
+        "constant", "With `tuning: throughout`: the [noise](fit.md#noise) that errors allow for."
     )
     resample: bool = default(False, "Draw a new `sample` of the rows for each generation.")
 
@@ -83,7 +89,17 @@ class ColumnsProblem(FittedRegression):
 
     @property
     def most_cases(self) -> int | None:
-        return self.sample
+        if self.sample != "auto":
+            return self.sample
+        return _USUAL_SAMPLE if FITNESSES.is_built_in(self.fitness.name) else None
+
+    @property
+    def noise_model(self) -> str:
+        return self.noise
+
+    @property
+    def hides_programs(self) -> bool:
+        return super().hides_programs or bool(self.classes)
 
     @property
     def classes(self) -> tuple[str, ...]:
@@ -100,7 +116,7 @@ class ColumnsProblem(FittedRegression):
 
     @functools.cached_property
     def _sample(self) -> Dataset:
-        return (sample_by_class if self.classes else at_most)(self.train, self.sample)
+        return (sample_by_class if self.classes else at_most)(self.train, self.most_cases)
 
     @property
     def case_count(self) -> int:
@@ -326,9 +342,9 @@ class TableProblem(ColumnsProblem, TableFormat):
                 f"{self.path}: the target varies only in rows held out for testing. Add rows, or "
                 "use --set problem.test_share=0."
             )
-        if self.sample is not None and train.y.size > self.sample:
+        if self.most_cases is not None and train.y.size > self.most_cases:
             notes.append(
-                f"Programs evolve on a random {self.sample:,} of the {train.y.size:,} training "
+                f"Programs evolve on a random {self.most_cases:,} of the {train.y.size:,} training "
                 f"rows{', new each generation' * self.resample} (problem.sample). The final model "
                 "is scored on all of them."
             )

@@ -48,6 +48,7 @@ class Interface(NamedTuple):
     # closure's own. It raises `WrongResult` if there is none.
     taker: Callable[[Any], Callable[..., int]]
     key: Any = ()  # whatever else than their source those two depend on
+    given: int = 0  # how many arguments are no options, though they may have defaults
     error_model: str = "python"  # unless the function names its own
 
 
@@ -131,7 +132,9 @@ def _emit_value(context: Any, builder: Any, form: Any, words: Iterator[Lanes]) -
 def _compile(function: Any, interface: Interface, options: tuple[tuple[str, Any], ...]) -> Any:
     backend.prepare()
     parameters = inspect.signature(function.py_func).parameters.values()
-    optional = [each for each in parameters if each.default is not each.empty]
+    optional = [
+        each for each in list(parameters)[interface.given :] if each.default is not each.empty
+    ]
     forms = tuple(dict(options).get(each.name, each.default) for each in optional)
     # A copy, with nothing from Numba's own cache. It starts no threads, as the engine has them all.
     settings = {"error_model": interface.error_model} | function.targetoptions

@@ -105,10 +105,10 @@ def chosen_options(user: UserFunction, component: Component) -> dict[str, Any]:
     return {option.name: getattr(component, option.name) for option in _options(user)}
 
 
-def add_component(
+def component_class(
     base: type[Component], user: UserFunction, reserved: Collection[str] = (), **constants: Any
-) -> None:
-    """Register a subclass of `base` for the function, with these class variables."""
+) -> Any:
+    """A subclass of `base` for the function, with these class variables."""
     taken = {"name", "user", *base.model_fields, *dir(base), *constants, *reserved}
     fields: dict[str, Any] = {}
     for option in _options(user):
@@ -123,4 +123,11 @@ def add_component(
     )
     for name, value in {"user": user, **constants}.items():
         setattr(cls, name, value)
-    base.registry.register(user.name, built_in=False)(cls)
+    cls.name = user.name
+    return cls
+
+
+def add_component(
+    base: type[Component], user: UserFunction, reserved: Collection[str] = (), **constants: Any
+) -> None:
+    base.registry.add(user.name, component_class(base, user, reserved, **constants), built_in=False)

@@ -6,6 +6,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 import pydantic
 
 from pygpquick.core.component import CompileContext, Component
@@ -14,6 +15,7 @@ from pygpquick.core.settings import LARGEST, SettingError
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.evaluation.evaluator import Evaluator, evaluator_calling
 from pygpquick.io.storage import settled
+from pygpquick.trees.batch import Trees
 from pygpquick.trees.branches import Branch
 from pygpquick.trees.functions import FUNCTIONS, Function
 from pygpquick.trees.nesting import Rules, broken_by
@@ -143,6 +145,19 @@ class Problem(Component):
     def as_model(self, tree: Tree) -> Tree:
         """An evolved program, with whatever scoring adds to it, and no time spent improving it."""
         return tree
+
+    @property
+    def hides_programs(self) -> bool:
+        """Whether an evolved program means nothing to a user until it is made a model."""
+        return False
+
+    def as_models(self, trees: Trees) -> tuple[Trees, np.ndarray]:
+        """If it `hides_programs`: a population as models, with their errors."""
+        raise NotImplementedError
+
+    def confirms_solution(self, tree: Tree) -> bool:
+        """For an evolved program that has solved its cases: whether it solves any others too."""
+        return True
 
     def seed_as_evolved(self, text: str, tree: Tree) -> str:
         """The other way: a model's text, for the columns and the target that evolution sees."""

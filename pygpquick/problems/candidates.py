@@ -22,7 +22,6 @@ class Candidate(NamedTuple):
     error: float
     r2: float | None
     length: float = math.inf  # its description length, where models are compared
-    averaged: "Candidate | None" = None  # the formula, if this is its average with ridge regression
 
 
 class CandidateScorer:

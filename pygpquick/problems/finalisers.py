@@ -78,8 +78,7 @@ class Finaliser:
             chosen, others = candidates()
             rows = at_most(self.train, _PREDICTED_ROWS)
             listed = describe_front(chosen, others, rows, self.score_name)
-            averaged = {"averaged_size": chosen.averaged.tree.size} if chosen.averaged else {}
-            return about | self.scores(chosen) | {"front": listed} | averaged
+            return about | self.scores(chosen) | {"front": listed}
 
         return choice.model._replace(
             extra_summary=LazyMapping(summary) if self.is_lazy else summary(),

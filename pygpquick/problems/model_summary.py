@@ -50,15 +50,12 @@ def _formula(one: Candidate, data: Dataset) -> str:
 def describe_front(
     chosen: Candidate, others: list[Candidate], rows: Dataset, score: str
 ) -> list[dict[str, Any]]:
-    """The chosen model among others, so that size rises and error falls. An average with ridge
-    regression stands apart, at the end. `score` is the key for each one's `r2`."""
-    middle = chosen.averaged or chosen
-    size, loss = middle.tree.size, middle.loss
+    """The chosen model among others, so that size rises and loss falls. `score` is the key for
+    each one's `r2`."""
+    size, loss = chosen.tree.size, chosen.loss
     smaller = _non_dominated(one for one in others if one.tree.size < size and one.loss > loss)
     larger = _non_dominated(one for one in others if one.tree.size > size and one.loss < loss)
-    listed = [*thinned(smaller, SMALLER_LISTED), middle, *thinned(larger, _LARGER_LISTED)]
-    if chosen.averaged:
-        listed = [*(one for one in listed if one.tree.size < chosen.tree.size), chosen]
+    listed = [*thinned(smaller, SMALLER_LISTED), chosen, *thinned(larger, _LARGER_LISTED)]
     return [
         {
             "size": one.tree.size,

@@ -26,7 +26,7 @@ from pygpquick.trees.tokens import spell_variable
 from pygpquick.trees.tree import Tree
 
 _OF_FITTING = ("rescale", "avoid_poles", "tuning")
-_BUILT_IN_ONLY = ("linear_scaling", *_OF_FITTING)
+_OF_ONE_TREE = ("linear_scaling", *_OF_FITTING)
 
 
 class Regression(Problem):
@@ -41,7 +41,7 @@ class Regression(Problem):
         "auto", "What programs compute in. `auto` is float32, unless that would blur the data."
     )
     fitness: Fitness = default(
-        "absolute", "`absolute`, `squared`, or a registered fitness function."
+        "absolute", "`absolute`, `squared`, `huber`, `quantile`, `poisson`, or a function of yours."
     )
     linear_scaling: bool = default(False, "Score a + b * program, for the least-squares a and b.")
     rescale: bool = default(
@@ -79,11 +79,13 @@ class Regression(Problem):
 
     @pydantic.model_validator(mode="after")
     def _options_suit_fitness(self) -> Self:
-        chosen = [name for name in _BUILT_IN_ONLY if getattr(self, name)]
-        if chosen and self.fitness.is_users:
-            first, *rest = chosen
-            others = f", and also {', '.join(rest)}" if rest else ""
-            raise SettingError((first,), f"It needs a built-in fitness. Turn it off{others}.")
+        chosen = [name for name in _OF_ONE_TREE if getattr(self, name)]
+        if chosen and self.fitness.is_users and self.tuning != "throughout":
+            raise SettingError(
+                (chosen[0],),
+                f"With the fitness {self.fitness.name}, it needs `tuning: throughout`. Give that, "
+                f"or turn off {', '.join(chosen)}.",
+            )
         return self
 
     @functools.cached_property
@@ -146,7 +148,7 @@ class Regression(Problem):
         return bool(function and function.on_numbers)
 
     def check_primitives(self, primitives: PrimitiveSet) -> PrimitiveSet:
-        for option in _BUILT_IN_ONLY:
+        for option in _OF_ONE_TREE:
             if primitives.branches and getattr(self, option):
                 raise InputError(f"problem.{option} does not work with several trees. Turn it off.")
         require_numbers(primitives, f"The {self.name} problem")

@@ -1,10 +1,13 @@
 """One generation, as an `Evolution`, a statistic and a callback are given it."""
 
+import functools
+
 import numpy as np
 
 from pygpquick.errors import InputError
 from pygpquick.evolution.engine import Engine
 from pygpquick.evolution.population import column, copy_trees
+from pygpquick.problems.base import Problem
 from pygpquick.runner.history import Stats
 from pygpquick.trees.batch import Trees
 from pygpquick.trees.tree import Tree
@@ -33,42 +36,61 @@ def _copy(engine: Engine, slots: np.ndarray) -> Trees:
 class Generation:
     """One step of a run: its `stats`, and its `population` with their `errors`.
 
-    `objectives` has a row for each program.
+    `objectives` has a row for each program. In a fit, reading any of those three first makes each
+    program a whole model, which takes about a millisecond.
     """
 
-    def __init__(self, engine: Engine, stats: Stats) -> None:
+    def __init__(self, engine: Engine, stats: Stats, problem: Problem) -> None:
         self.stats = stats
         self._engine: Engine | None = engine
-        self.copy_scores()
+        self._problem = problem
         self._best = engine.stats.best_slot
-        self._population: Trees | None = None
+        self._objectives = engine.state.population.objectives.copy()
+        self._evolved: Trees | None = None
 
-    def copy_scores(self) -> None:
+    def forget_scores(self) -> None:
         """The run calls this for each reader, since the last may have changed the arrays."""
-        if self._engine:
-            self.errors: np.ndarray = self._engine.state.population.errors.copy()
-            self.objectives: np.ndarray = self._engine.state.population.objectives.copy()
+        for name in ("errors", "objectives"):
+            vars(self).pop(name, None)
 
     def detach(self) -> None:
         """The run calls this before it moves on."""
-        if self._engine and self._population is None:
-            self._population = population_to_keep(self._engine)
+        if self._engine and self._evolved is None:
+            self._evolved = population_to_keep(self._engine)
         self._engine = None
 
-    @property
-    def population(self) -> Trees:
-        """Its programs, in the order of `errors`."""
-        if self._population is None:
+    def _as_evolved(self) -> Trees:
+        if self._evolved is None:
             if self._engine is None:
                 raise InputError(
                     "This population was too big to keep. Read it before the next generation."
                 )
-            self._population = _copy(self._engine, np.arange(self.errors.size))
-        return self._population
+            self._evolved = _copy(self._engine, np.arange(len(self._objectives)))
+        return self._evolved
+
+    @functools.cached_property
+    def _models(self) -> tuple[Trees, np.ndarray]:
+        return self._problem.as_models(self._as_evolved())
+
+    @property
+    def population(self) -> Trees:
+        """Its programs, in the order of `errors`."""
+        return self._models[0] if self._problem.hides_programs else self._as_evolved()
+
+    @functools.cached_property
+    def objectives(self) -> np.ndarray:
+        objectives = self._objectives.copy()
+        if self._problem.hides_programs:
+            objectives[:, 0] = self._models[1]
+        return objectives
+
+    @functools.cached_property
+    def errors(self) -> np.ndarray:
+        return self.objectives[:, 0].copy()
 
     @property
     def best(self) -> Tree:
-        """This generation's lowest error; of equals, the smallest."""
-        if self._engine:
-            return _copy(self._engine, np.array([self._best]))[0]
-        return self.population[self._best]
+        """The program that evolution scored lowest; of equals, the smallest."""
+        slots = np.array([self._best])
+        trees = _copy(self._engine, slots) if self._engine else self._as_evolved()[slots]
+        return (self._problem.as_models(trees)[0] if self._problem.hides_programs else trees)[0]

@@ -1,6 +1,7 @@
 """The one run loop: generations until a stop condition, under a clock and a memory limit."""
 
 import contextlib
+import functools
 import math
 import threading
 import time
@@ -18,7 +19,7 @@ from pygpquick.errors import InputError
 from pygpquick.evaluation.batch import BatchScorer
 from pygpquick.evolution.archive import BEST
 from pygpquick.evolution.engine import Engine
-from pygpquick.evolution.population import column
+from pygpquick.evolution.population import column, copy_trees
 from pygpquick.evolution.statistics import describe
 from pygpquick.evolution.survival import signs_of
 from pygpquick.native.callbacks import time_limit
@@ -93,6 +94,7 @@ class Run:
         self.stop_requests: list[Callable[[], str | None]] = []  # Each may give a reason to halt.
         self.seconds = 0.0  # spent evolving
         self._evolving = threading.Lock()
+        self._confirms = functools.lru_cache(maxsize=1)(config.problem.confirms_solution)
         self._cases = config.problem.case_count
         with registry.using(setup.components):
             self._reserved_seconds = config.problem.reserved_seconds(config.stop.seconds or 0.0)
@@ -154,11 +156,11 @@ class Run:
     def generation(self, stats: Stats) -> Generation:
         """The one that has just ended. Its programs are copied only if they are read or kept."""
         if (generation := self._lent()) is None:
-            generation = Generation(self.engine, stats)
+            generation = Generation(self.engine, stats, self.setup.config.problem)
             self._lent = weakref.ref(generation)
         else:
             generation.stats = stats  # A statistic may have failed on it before.
-            generation.copy_scores()
+            generation.forget_scores()
         return generation
 
     def _call_back(self, stats: Stats) -> None:
@@ -246,7 +248,10 @@ class Run:
 
     @property
     def is_solved(self) -> bool:
-        return bool(column(self.engine.state.archive, "solved")[BEST]) and self._zero_is_lowest()
+        archive = self.engine.state.archive
+        if not (column(archive, "solved")[BEST] and self._zero_is_lowest()):
+            return False
+        return self._confirms(copy_trees(archive, np.array([BEST]), self.engine.primitives)[0])
 
     def _goal_reached(self) -> str | None:
         stop = self.setup.config.stop
@@ -379,4 +384,5 @@ class Run:
             lineage=lineage(engine, self.lineage.rows(), best) if self.lineage else None,
             statistics=dict(self.statistics),
             kept_population=population_to_keep(engine),
+            as_models=problem.as_models if problem.hides_programs else None,
         )

@@ -1,7 +1,8 @@
 """What a run gives back."""
 
+import functools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -95,15 +96,18 @@ class Result:
     lineage: Lineage | None = field(default=None, repr=False, compare=False)
     statistics: Mapping[str, float] = field(default_factory=dict, repr=False)
     kept_population: Trees | None = field(default=None, repr=False, compare=False)
+    as_models: Callable[[Trees], tuple[Trees, Any]] | None = field(
+        default=None, repr=False, compare=False
+    )
 
-    @property
+    @functools.cached_property
     def population(self) -> Trees:
         if self.kept_population is None:
             raise InputError(
                 "This population was too big to keep, or is from an earlier release. Read "
                 "generation.population in a callback."
             )
-        return self.kept_population
+        return self.as_models(self.kept_population)[0] if self.as_models else self.kept_population
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -128,7 +132,10 @@ class Result:
         return _finite(summary | {"operators": self.operators} | dict(self.extra_summary))
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"extra_summary": dict(self.extra_summary), "files": dict(self.files)}
+        state = vars(self) | {"extra_summary": dict(self.extra_summary), "files": dict(self.files)}
+        if self.as_models and self.kept_population is not None:
+            state["kept_population"] = self.population
+        return state | {"as_models": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(migrations.result_state(state))

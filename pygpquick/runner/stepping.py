@@ -2,11 +2,13 @@
 
 import contextlib
 import dataclasses
+import functools
 import math
 import signal
 from pathlib import Path
 
 from pygpquick.config.schema import RunSetup
+from pygpquick.config.seed_programs import as_evolved
 from pygpquick.core import registry
 from pygpquick.errors import InputError
 from pygpquick.evaluation.batch import BatchScorer
@@ -83,7 +85,9 @@ class Stepper:
     def inject(self, programs: object) -> None:
         """A run that has ended keeps them too, in case it is resumed."""
         self._hold()
-        self.run.engine.injection.add(programs)
+        setup = self.run.setup
+        read = functools.partial(as_evolved, setup.config.problem, setup.primitives)
+        self.run.engine.injection.add(programs, read)
         if self._is_closed and self._folder and self._writer:
             with self._locked(self._folder):
                 self._writer.write_checkpoint(durable=False)

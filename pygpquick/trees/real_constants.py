@@ -1,10 +1,12 @@
 """Making a tree's ordinary constants real ones, so that they can take any value."""
 
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from pygpquick.trees.batch import Trees, unchecked_trees
 from pygpquick.trees.branches import Branch
 from pygpquick.trees.functions import FLOAT
 from pygpquick.trees.node_arrays import as_stored, read_constants, values_of
@@ -62,3 +64,18 @@ def with_constants(self: Tree, constants: Any) -> Tree:
 def _with_values(tree: Tree, values: np.ndarray, only_floats: bool) -> Tree:
     new, table = _freeing(tree.primitives, only_floats, tree.primitives.definitions)
     return unchecked_tree(as_stored(table[tree.nodes], values, new), new, known_depth(tree))
+
+
+def over_one_set(trees: Sequence[Tree]) -> Trees:
+    """Untyped programs over several sets, with the same names for their trees if they have any."""
+    entries: dict[str, dict[object, Primitive]] = {}
+    for primitives in {tree.primitives: None for tree in trees}:
+        for name, own, *_ in each_tree(primitives):
+            named = {each.identity: each for each in own.entries if each.value is None}
+            entries.setdefault(name, {}).update(named)
+    shared = changed_entries(
+        trees[0].primitives, lambda each: [*entries[each.name].values(), _REAL]
+    )
+    nodes = np.concatenate([stored_nodes(tree.over(shared)) for tree in trees])
+    offsets = np.cumsum([0, *(tree.size for tree in trees)])
+    return unchecked_trees(nodes, offsets, np.zeros(len(trees), np.int64), shared)

@@ -48,7 +48,6 @@ class Search(Struct):
     first_damping: float
     fall: float
     is_projected: bool  # whether the model overwrites the equations to find its loss
-    has_other_loss: bool  # whether that is not the equations' sum of squares
     runs_left: int  # of the program. The model counts them down.
     runs_per_step: int  # the least that a step takes
     least_loss: float  # A lower one is only rounding.
@@ -118,7 +117,7 @@ def minimise(
     """Move `search.point`, where a model stands with this loss, downhill. Return whether the model
     was left at a trial that failed. Two helpers are all that is known of it:
 
-    `loss_at(model, point)` moves it, and returns its loss.
+    `loss_at(model, point)` moves it, and returns a loss on the scale of the equations' squares.
 
     `linearise(model, damping)` makes its derivatives, where it stands, the equations' last columns.
     It returns whether they are finite.
@@ -131,7 +130,7 @@ def minimise(
         promised = explained(equations, equations.count - search.count)
         if search.is_projected and promised <= least_gain:  # Its trials are dear.
             return False
-        if promised <= (0.0 if search.has_other_loss else _ROUNDING * loss):
+        if promised <= _ROUNDING * abs(loss):
             return False
         new_loss = _try_steps(search, equations, model, loss_at, loss)
         if not new_loss < loss:

@@ -35,7 +35,7 @@ def begin(simplex: Simplex, dimensions: int) -> None:
 
 
 @inlined
-def _rank(simplex: Simplex) -> tuple[Floats, Floats, float]:
+def rank(simplex: Simplex) -> tuple[Floats, Floats, float]:
     """The best vertex, the worst, and the highest error among the others."""
     count = simplex.dimensions
     best, worst, second = vertex(simplex, 0), vertex(simplex, 0), -math.inf
@@ -91,7 +91,7 @@ def search(
     expansion, contraction, shrinkage = 1 + 2 * small, 0.75 - small / 2, 1 - small
     reflected, other = vertex(simplex, count + 2), vertex(simplex, count + 3)
     while simplex.runs_left > 0:
-        best, worst, second = _rank(simplex)
+        best, worst, second = rank(simplex)
         if not worst[count] - best[count] > _LEAST_SPREAD * abs(best[count]):
             return
         line = _find_centre(simplex, worst), worst

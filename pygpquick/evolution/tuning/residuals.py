@@ -1,14 +1,15 @@
 """A program's residuals on some cases, as a model for Levenberg-Marquardt. It works in float64.
 
-Absolute error is lowered by reweighting the squares at each step. A program of several trees, or
-one too big to keep every node's values, is run again for each derivative.
+Absolute error is lowered by reweighting the squares at each step, and so is a user's loss that
+gives an error for each case. A program of several trees, or one too big to keep every node's
+values, is run again for each derivative.
 """
 
 import math
 
 import numpy as np
 
-from pygpquick.evaluation.evaluator import ResidualRows
+from pygpquick.evaluation.evaluator import EvalContext, ResidualRows, score_values
 from pygpquick.evaluation.losses import NUMBERS, OFFSET, SLOPE, Loss, make_loss, total_loss
 from pygpquick.evolution.tuning.derivatives import (
     LEAST_NUDGED,
@@ -30,7 +31,7 @@ from pygpquick.interpreters.loops import VARIABLE
 from pygpquick.interpreters.vector import compute, reserve_vectors
 from pygpquick.native.jit import helper, inlined
 from pygpquick.native.memory import address, as_floats, value_place
-from pygpquick.native.structs import Buffer, Floats, Ints, Nodes, Struct
+from pygpquick.native.structs import Buffer, Floats, Floats32, Ints, Nodes, Struct
 from pygpquick.native.threads import poll
 
 MOST_CONSTANTS = 96  # that move at once
@@ -45,6 +46,9 @@ class Residuals(Struct):
     numbers: Floats  # the loss's
     scale: float  # of the program's values, unless the loss fits a line
     is_absolute: bool
+    users: EvalContext  # null, unless its scorer gives the loss
+    floor: float
+    floors: Floats32
     search: Search
     equations: NormalEquations  # Their target is `residuals`.
     residuals: Floats
@@ -63,9 +67,9 @@ class Residuals(Struct):
 def make_residuals(
     rows: ResidualRows, schedule: Schedule, halt: Ints, scale: float = 1.0
 ) -> Residuals:
-    power = rows.power or 2
+    power = rows.power
     residuals, ones, seed, weights = padded_rows(np.ones((4, rows.targets.size)))
-    return Residuals(
+    model = Residuals(
         values=make_node_values(rows.cases, halt, folds=True),
         loss=make_loss(
             power, rows.targets, np.dtype(np.float64), rows.fits_line, weights=rows.weights
@@ -80,6 +84,12 @@ def make_residuals(
         seed=seed,
         nodes=np.zeros(MOST_CONSTANTS, np.int64),
     )
+    if rows.users:
+        scorer, model.floor, floors = rows.users
+        model.users = EvalContext(scorer=scorer)
+        if floors is not None:
+            model.floors, model.users.case_errors = floors, np.zeros_like(floors)
+    return model
 
 
 @helper
@@ -120,6 +130,9 @@ def run_model(model: Residuals) -> float:
     model.has_run = True
     model.search.runs_left -= 1
     total = total_loss(model.loss, model.output, model.numbers, model.scale)
+    if address(model.users):
+        score_values(model.users, model.output)
+        total = (model.users.error - model.floor) * model.loss.count
     model.total = total if total < math.inf else math.inf
     return model.total
 
@@ -128,6 +141,25 @@ def run_model(model: Residuals) -> float:
 def loss_at(model: Residuals, point: Floats) -> float:
     move_to(model, point)
     return run_model(model)
+
+
+@helper
+def _weigh_as_users_loss(model: Residuals, given: Floats) -> None:
+    """Weights with which the squares add up to the loss, case by case if that is known."""
+    residuals, weights, count = model.residuals, model.equations.weights, model.loss.count
+    errors, total = model.users.case_errors, 0.0
+    for case in range(count):
+        square = residuals[case] * residuals[case]
+        if not address(errors):
+            weights[case] = given[case]
+        elif square > 0 and errors[case] > model.floors[case]:
+            error = np.float64(errors[case]) - model.floors[case]
+            weights[case] = given[case] * error / square
+        else:
+            weights[case] = 0.0
+        total += weights[case] * square
+    for case in range(count if total > 0 else 0):
+        weights[case] *= abs(model.total) / total
 
 
 @inlined
@@ -139,7 +171,9 @@ def _weigh_residuals(model: Residuals) -> None:
         residuals[case] = targets[case] - (values[case] * slope + offset)
     given = loss.weights if address(loss.weights) else model.ones
     least = model.total / count / 100
-    if model.is_absolute:
+    if address(model.users):
+        _weigh_as_users_loss(model, given)
+    elif model.is_absolute:
         for case in range(count):
             weights[case] = given[case] / max(abs(residuals[case]), least)
     elif address(loss.weights):

@@ -118,29 +118,19 @@ def _choose(tuner: Tuner, most: int) -> int:
     return min(most, tuner.count)
 
 
-@helper
-def _users_loss_at(tuner: Tuner, point: Floats) -> float:
-    move_to(tuner.model, point)
-    tuner.model.search.runs_left -= 1
-    return _score_trial(tuner)
-
-
-@helper
-def _linearise_afresh(tuner: Tuner, damping: float) -> bool:
-    return run_model(tuner.model) < math.inf and linearise(tuner.model, damping)
-
-
 @inlined
 def _rounding_loss(model: Residuals) -> float:
     """About what is left of an exact fit, judging by the first and last targets."""
     loss = model.loss
+    if address(model.users):
+        return -math.inf
     residual = _ROUNDING * min(abs(loss.targets[0]), abs(loss.targets[loss.count - 1]))
     return loss.count * (residual if model.is_absolute else residual * residual)
 
 
 @kernel
 def _least_squares(_: Closure, tuner: Tuner) -> int:
-    """For a user's loss, the squares choose each step and that loss decides whether to take it."""
+    """Return whether the budget allowed a step."""
     model, search = tuner.model, tuner.model.search
     search.count = _choose(tuner, MOST_CONSTANTS)
     take_program(model, tuner.trial)
@@ -152,21 +142,14 @@ def _least_squares(_: Closure, tuner: Tuner) -> int:
     if allowed < search.runs_per_step + 2:
         return 0
     executed = model.values.interpreter.executed
-    if search.has_other_loss:
-        search.runs_left, search.least_loss = allowed, -math.inf
-        search.runs_per_step += 1
-        minimise(
-            search, model.equations, tuner, _users_loss_at, _linearise_afresh, tuner.best_error
-        )
+    search.runs_left, search.least_loss = allowed - 1, _rounding_loss(model)
+    if run_model(model) < math.inf:
+        minimise(search, model.equations, model, loss_at, linearise, model.total)
+    move_to(model, search.point)
+    if is_same(tuner.trial, tuner.best):
+        search.runs_left += 1
     else:
-        search.runs_left, search.least_loss = allowed - 1, _rounding_loss(model)
-        if run_model(model) < math.inf:
-            minimise(search, model.equations, model, loss_at, linearise, model.total)
-        move_to(model, search.point)
-        if is_same(tuner.trial, tuner.best):
-            search.runs_left += 1
-        else:
-            _score_trial(tuner)
+        _score_trial(tuner)
     tuner.runs_left -= allowed - search.runs_left
     tuner.evaluation.executed += model.values.interpreter.executed - executed
     return 1
@@ -259,6 +242,5 @@ def make_tuner(evaluator: Evaluator, budget: int, cases: int, schedule: Schedule
     if rows := evaluator.residual_rows():
         tuner.least_squares = Closure(code=_least_squares.address)
         tuner.model = make_residuals(rows, schedule, context.halt)
-        tuner.model.search.has_other_loss = rows.power is None
-        tuner.searches_too = rows.power is None or _has_steps(context.primitives)
+        tuner.searches_too = rows.users is not None or _has_steps(context.primitives)
     return tuner

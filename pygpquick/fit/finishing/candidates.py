@@ -1,16 +1,12 @@
-"""Whole models, in the data's own units: their errors, and whether they are worth their size."""
-
-import functools
+"""Evolved programs as whole models, in the data's own units."""
 
 from pygpquick.core.component import CompileContext
-from pygpquick.evaluation.dataset import Dataset, at_most
+from pygpquick.evaluation.dataset import at_most
 from pygpquick.evaluation.losses import Fitness
-from pygpquick.fit.finishing.description_length import Criterion
 from pygpquick.fit.finishing.units import inverse_prefix, rescaled_inputs
 from pygpquick.fit.finishing.weighted_terms import with_weights
-from pygpquick.fit.scoring import intervals
 from pygpquick.fit.scoring.regression_cases import RegressionCases
-from pygpquick.fit.scoring.term_evaluator import TermEvaluator, term_evaluator
+from pygpquick.fit.scoring.term_evaluator import TermEvaluator
 from pygpquick.formulas.algebra.arithmetic import MOST_NODES
 from pygpquick.formulas.algebra.formulas import Formula, Symbols, formula_of
 from pygpquick.problems.candidates import LEAST_RESIDUAL, Candidate, CandidateScorer
@@ -31,39 +27,36 @@ class ModelScorer(CandidateScorer):
         adds_scaling = cases.rescale or self._has_line
         super().__init__(cases.train, cases.spread, fitness, precision, adds_scaling)
         self.cases = cases
+        self.tuning_rows = cases.sample and max(2 * cases.sample, _TUNING_ROWS)
         self._term_evaluators: dict[PrimitiveSet, TermEvaluator] = {}
 
-    @functools.cached_property
-    def tuning_rows(self) -> Dataset:
-        sample = self.cases.sample
-        return at_most(self.cases.train, sample and max(2 * sample, _TUNING_ROWS))
-
-    def formula(self, tree: Tree, symbols: Symbols) -> Formula:
-        """An evolved program, with whatever scoring fits within it, in evolution's units."""
+    def formula(self, tree: Tree, symbols: Symbols) -> tuple[Formula, bool]:
+        """An evolved program with whatever scoring fits within it, in evolution's units, and
+        whether that was under proportional noise. Otherwise it still lacks its line."""
         if not self.cases.fits_terms:
-            return formula_of(tree)
+            return formula_of(tree), False
         if (evaluator := self._term_evaluators.get(tree.primitives)) is None:
-            context = CompileContext(tree.primitives)
-            evaluator = term_evaluator(context, self.cases, self.tuning_rows, self.fitness)
+            rows = at_most(self.train, self.tuning_rows)
+            evaluator = TermEvaluator(
+                CompileContext(tree.primitives), self.cases, rows, self.fitness
+            )
             self._term_evaluators = {tree.primitives: evaluator}
-        return with_weights(tree, evaluator, symbols) or formula_of(tree)
-
-    @functools.cached_property
-    def least_loss(self) -> float:
-        """Below this, losses differ only by rounding."""
-        rounding = 2**-51 * float(abs(self.cases.train.y).max()) / self.cases.spread
-        return (LEAST_RESIDUAL + rounding) ** self.fitness.residual_power
+        if (fitted := evaluator.fit(tree)) is None:
+            return formula_of(tree), False
+        formula = with_weights(tree, fitted, evaluator, symbols)
+        return (formula, False) if fitted.scale is None else (["MUL", fitted.scale, *formula], True)
 
     def untuned(self, tree: Tree) -> Candidate:
         """An evolved program as it stands, with its changes of units and its scaling written in."""
         if not self.adds_scaling:
             return self.score(tree, self.precision)
         precision = "float64" if self.cases.rescale else self.precision
-        symbols = Symbols(tree.primitives, self.train.variables)
+        symbols, is_relative = Symbols(tree.primitives, self.train.variables), False
         if self.cases.fits_terms:
-            tree = symbols.tree_of(self.formula(tree, symbols))
+            formula, is_relative = self.formula(tree, symbols)
+            tree = symbols.tree_of(formula)
         tree = symbols.wrap([], tree, rescaled_inputs(self.cases.units, symbols))
-        if self._has_line:
+        if self._has_line and not is_relative:
             return self.scaled(tree, precision)
         return self.score(
             symbols.wrap(inverse_prefix(self.cases.units.target), tree, {}), precision
@@ -75,15 +68,6 @@ class ModelScorer(CandidateScorer):
         if not self.cases.rescale or candidate.tree.size > MOST_NODES:
             return candidate
         shorter = self.score(candidate.tree.simplify(), candidate.precision)
-        is_as_good = shorter.loss <= candidate.loss * (1 + 1e-9) + self.least_loss
-        return shorter if is_as_good else candidate
-
-    def with_length(
-        self, candidate: Candidate, criterion: Criterion, formula: Formula, snapped: int = 0
-    ) -> Candidate:
-        """The candidate with the description length of this formula of it."""
-        loss = max(candidate.loss, self.least_loss)
-        ranges = self.cases.ranges()
-        if ranges and intervals.may_have_pole(candidate.tree, ranges):
-            loss *= intervals.PENALTY
-        return candidate._replace(length=criterion.length(formula, loss, snapped))
+        rounding = LEAST_RESIDUAL + 2**-51 * float(abs(self.train.y).max()) / self.spread
+        slack = abs(candidate.loss) * 1e-9 + rounding**self.fitness.residual_power
+        return shorter if shorter.loss <= candidate.loss + slack else candidate

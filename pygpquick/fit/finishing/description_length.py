@@ -7,7 +7,6 @@ import numpy as np
 
 from pygpquick.formulas.algebra.formulas import Formula, Symbols
 
-_MOST_EVIDENCE = 2000  # rows; more do not justify longer formulas
 _LEAST_SHARE = 0.25  # of the rows, that count as evidence
 _NORMAL_KURTOSIS = 3
 # Charges, on the scale of chi-square. A constant's is the logarithm of the evidence, or half that
@@ -31,7 +30,7 @@ def evidence_of(residuals: np.ndarray, power: int) -> float:
     squares = np.square(residuals)
     kurtosis = np.mean(np.square(squares)) / np.square(np.mean(squares)) if power == 2 else 0
     share = _NORMAL_KURTOSIS / kurtosis if kurtosis > _NORMAL_KURTOSIS else 1
-    return min(residuals.size * max(float(share), _LEAST_SHARE), _MOST_EVIDENCE)
+    return residuals.size * max(float(share), _LEAST_SHARE)
 
 
 class Criterion(NamedTuple):

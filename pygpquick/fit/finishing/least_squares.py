@@ -7,15 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pygpquick.core.component import CompileContext
 from pygpquick.evaluation.dataset import Dataset
 from pygpquick.evaluation.evaluator import ResidualRows
 from pygpquick.evaluation.losses import padded
-from pygpquick.evolution.tuning import normal_equations
+from pygpquick.evolution.tuning import nelder_mead, normal_equations
 from pygpquick.evolution.tuning.levenberg_marquardt import (
     LEAST_DAMPING,
     Schedule,
     minimise,
 )
+from pygpquick.evolution.tuning.nelder_mead import Simplex
 from pygpquick.evolution.tuning.normal_equations import (
     add_derivative,
     gains_of,
@@ -33,7 +35,10 @@ from pygpquick.evolution.tuning.residuals import (
     make_residuals,
     take_program,
 )
+from pygpquick.fit.encoding.scaling import Unit
+from pygpquick.fit.finishing.measure import Measure
 from pygpquick.fit.scoring import intervals
+from pygpquick.fit.scoring.own_loss import own_scorer
 from pygpquick.formulas.algebra.formulas import Formula, Symbols, constants, with_constants
 from pygpquick.formulas.algebra.simple_numbers import simple_numbers
 from pygpquick.interpreters.api import evaluate
@@ -48,11 +53,12 @@ from pygpquick.native.structs import (
     Nodes,
     Struct,
 )
-from pygpquick.native.threads import shared_counter
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
 
 _ALWAYS_USED = ("ADD", "SUB", "MUL", "DIV", "SQUARE", "SQRT", "ABS", "LOG")  # by `simplify`
+_RUNS_PER_STEP, _FIRST_STEP = 5, 0.05  # of a simplex
+_TABLES_OWN = Unit()
 _SCHEDULE = Schedule(most_steps=40, patience=40, least_gain=2e-4, first_damping=1e-6, fall=100)
 
 
@@ -62,6 +68,7 @@ class _Guarded(Struct):
     model: Residuals
     box: intervals.Box  # or null
     total: float  # the latest
+    simplex: Simplex
     scratch: Buffer
 
 
@@ -105,6 +112,23 @@ def _tune(guarded: _Guarded) -> None:
         _loss_at(guarded, search.point)
 
 
+@kernel
+def _polish(guarded: _Guarded, runs: int) -> None:
+    """Steps that squares choose may stop short of the least of another loss."""
+    simplex, point, count = guarded.simplex, guarded.model.search.point, guarded.model.search.count
+    nelder_mead.begin(simplex, count)
+    for index in range(count + 1):
+        row = nelder_mead.vertex(simplex, index)
+        move(row, point, 8 * count)
+        if index < count:
+            row[index] += _FIRST_STEP * max(abs(row[index]), _FIRST_STEP)
+        row[count] = _loss_at(guarded, row)
+    simplex.runs_left = runs
+    nelder_mead.search(simplex, guarded, _loss_at)
+    move(point, nelder_mead.rank(simplex)[0], 8 * count)
+    _loss_at(guarded, point)
+
+
 def compile_all() -> None:
     """Compile now, rather than against the clock."""
     for each in (_take_program, _score, _differentiate, _tune):
@@ -129,32 +153,42 @@ class Tuned(NamedTuple):
 class Tuner:
     """Scores and tunes formulas on one set of cases.
 
-    The loss is the mean of `abs(residual / unit) ** power`, with a penalty for a pole in `ranges`.
+    The loss is the measure's, with a penalty for a pole in `ranges`.
     """
 
     def __init__(
         self,
         data: Dataset,
         symbols: Symbols,
-        power: int,
+        measure: Measure,
         ranges: Mapping[str, tuple[float, float]] | None = None,
-        unit: float = 1.0,
+        target: Unit = _TABLES_OWN,
     ) -> None:
+        """The data's target is in the table's units. Formulas give it in the unit `target`."""
+        fitness, power, unit = measure.fitness, measure.power, measure.spread / target.scale
         powers = ["POW"] if symbols.has("POW") else []
         functions = dict.fromkeys([*_ALWAYS_USED, *symbols.functions, *powers])
         named = map(symbols.primitive, [*functions, *symbols.inputs.values()])
         self._primitives = primitives = PrimitiveSet(["real(-1,1)", *named])
         self.symbols = symbols
         self.power = power
+        self._is_users = fitness.is_users
         self.rows = data.y.size
         self._opcodes = {name: opcode for opcode, name in enumerate(primitives.names)}
         self._cases = Cases(primitives, list(data.X.T), data.y.size, np.float64, precompute=False)
         weights = None if data.weights is None else padded(data.weights)
         self._roots = 1.0 if weights is None else np.sqrt(weights) if power == 2 else weights
-        rows = ResidualRows(self._cases, padded(data.y / unit), weights, power, fits_line=False)
-        self._model = make_residuals(rows, _SCHEDULE, shared_counter(), 1 / unit)
+        self._context, users, self._per_row = CompileContext(primitives), None, 1 / self.rows
+        if fitness.is_users:
+            targets = np.ascontiguousarray(data.y)
+            scorer = own_scorer(self._context, fitness, targets, weights, target)
+            users = fitness.users_loss(scorer, targets, weights)
+            self._per_row /= measure.unit
+        scaled = padded(target.apply(data.y) / unit)
+        rows = ResidualRows(self._cases, scaled, weights, power, False, users)
+        self._model = make_residuals(rows, _SCHEDULE, self._context.halt, 1 / unit)
         box = None if ranges is None else intervals.make_box(primitives, ranges)
-        self._guarded = _Guarded(model=self._model, box=box)
+        self._guarded = _Guarded(model=self._model, box=box, simplex=Simplex())
 
     @property
     def work(self) -> int:
@@ -179,11 +213,14 @@ class Tuner:
     def loss(self, values: Any) -> float:
         point = self._model.search.point
         point[: len(values)] = values
-        return _score(self._guarded, point) / self.rows
+        with self._context.callbacks:
+            return _score(self._guarded, point) * self._per_row
 
     def values(self, formula: Formula) -> np.ndarray:
         """On each case."""
-        if self.load(formula) == math.inf:
+        self._model.output = 0
+        self.load(formula)
+        if not self._model.output:
             return np.full(self.rows, math.nan)
         return np.frombuffer(ctypes.string_at(self._model.output, 8 * self.rows))
 
@@ -215,7 +252,9 @@ class Tuner:
         if equations.count <= self._model.search.count:  # One of them was not finite.
             return math.inf
         solve_damped(equations, LEAST_DAMPING)
-        variances = np.sum(np.square(inverse_factor(equations)), axis=1)
+        variances = np.sum(np.square(inverse_factor(equations)), axis=1) / (
+            self._per_row * self.rows
+        )
         return np.where(variances > 0, variances, math.inf)
 
     def tune(self, formula: Formula, steps: int, is_free: np.ndarray | None = None) -> Tuned:
@@ -229,9 +268,14 @@ class Tuner:
         self._set_parameters(self._model.nodes[: values.size][is_free])
         search.point[: search.count] = values[is_free]
         search.most_steps = search.patience = steps
-        _tune(self._guarded)
+        with self._context.callbacks:
+            _tune(self._guarded)
+            if self._is_users:
+                _polish(self._guarded, _RUNS_PER_STEP * steps)
         values[is_free], variances[is_free] = search.point[: search.count], self._variances()
-        return Tuned(with_constants(formula, values), self._guarded.total / self.rows, variances)
+        return Tuned(
+            with_constants(formula, values), self._guarded.total * self._per_row, variances
+        )
 
     def rounded(self, formula: Formula, slack: float, least: float) -> Formula:
         """The formula with as few digits as raise its loss by the share `slack`, or to `least`."""

@@ -61,7 +61,7 @@ def _exponents(formula: Formula, symbols: Symbols) -> np.ndarray:
 
 class LocalSearch:
     """Keeps the best tuned formula of each size. The search is for one within the limits,
-    and ends early at `deadline`."""
+    and ends early at `deadline`. A formula's `charge` adds to its description length."""
 
     def __init__(
         self,
@@ -70,6 +70,7 @@ class LocalSearch:
         criterion: Criterion,
         budget: Budget,
         deadline: float,
+        charge: Callable[[Formula], float],
     ) -> None:
         self._tuner = tuner
         self._symbols = symbols = tuner.symbols
@@ -82,6 +83,7 @@ class LocalSearch:
         self._limit = budget.size
         self._rules = budget.nesting
         self._deadline = deadline
+        self._charge = charge
         self._terms = TermFinder(tuner, self._inputs) if "MUL" in symbols.functions else None
         self._best: dict[int, Tuned] = {}
 
@@ -152,6 +154,9 @@ class LocalSearch:
         nodes = [(str(token), self._symbols.arity(token)) for token in formula if self._rules]
         if broken_rule(nodes, self._rules):
             return tuned._replace(loss=math.inf)
+        if tuned.loss < math.inf and (charge := self._charge(tuned.formula)):
+            exponent = min(charge * self._criterion.power / 2 / self._criterion.evidence, 100)
+            tuned = tuned._replace(loss=max(tuned.loss, self._least_loss) * math.exp(exponent))
         rival = self._best.get(len(tuned.formula))
         if rival is None or tuned.loss < rival.loss:
             self._best[len(tuned.formula)] = tuned

@@ -3,15 +3,21 @@
 import math
 import time
 
-from pygpquick.evaluation.losses import NOISE
-from pygpquick.evaluation.metrics import line_through
+import numpy as np
+
+from pygpquick.evaluation.dataset import Dataset, at_most
+from pygpquick.evaluation.losses import NOISE, Squared
+from pygpquick.evaluation.metrics import line_through, predict
+from pygpquick.fit.encoding.scaling import Units
 from pygpquick.fit.finishing import least_squares
-from pygpquick.fit.finishing.averaging import RidgeRival
 from pygpquick.fit.finishing.candidates import ModelScorer
 from pygpquick.fit.finishing.description_length import Criterion, evidence_of
 from pygpquick.fit.finishing.finisher import Finisher
 from pygpquick.fit.finishing.least_squares import Tuner
 from pygpquick.fit.finishing.local_search import LocalSearch
+from pygpquick.fit.finishing.measure import Measure
+from pygpquick.fit.finishing.probes import probe_rows, wildness
+from pygpquick.fit.scoring.regression_cases import CONSTANT, PROPORTIONAL, sizes_of
 from pygpquick.fit.scoring.term_regression import read_tuned
 from pygpquick.formulas.algebra.formulas import Formula, Symbols, formula_of
 from pygpquick.problems.base import Budget, FinalModel
@@ -20,6 +26,7 @@ from pygpquick.problems.finalisers import Choice, RegressionFinaliser
 from pygpquick.trees.tree import Tree
 
 _STARTS = 24  # programs that the local search begins from
+_MOST_SEARCHED = 2**16  # rows. The chosen model's constants are then tuned on them all.
 _LARGEST_TUNED = 1000
 _DEEPEST_TUNED = 100
 _TUNING_SECONDS = 0.7  # about what tuning takes
@@ -40,52 +47,91 @@ def _distinct(formulas: list[Formula], tuner: Tuner) -> list[Formula]:
     return list(first.values())
 
 
-def tuned_model(
-    scorer: ModelScorer, best: Tree, front: list[Tree], budget: Budget, deadline: float
-) -> tuple[Candidate, list[Candidate]]:
-    """The chosen model, and those that it was chosen from. Each is within the limits."""
-    cases, power = scorer.cases, scorer.fitness.residual_power
-    symbols = Symbols(best.primitives, cases.train.variables)
-    scaled = cases.units.apply(scorer.tuning_rows)
-    spread = cases.spread / cases.units.target.scale
-    tuner = Tuner(scaled, symbols, power, cases.ranges(cases.units), spread)
+class ModelSearch:
+    """The final tuning of one run's programs, under the noise that suited the best of them."""
 
-    def with_line(formula: Formula) -> Formula:
-        offset, slope = line_through(tuner.values(formula), scaled.y, NOISE["float64"])
-        return ["ADD", offset or 1e-9, "MUL", slope, *formula]
+    def __init__(self, scorer: ModelScorer, best: Tree, budget: Budget, deadline: float) -> None:
+        self._scorer, self._cases = scorer, scorer.cases
+        self._best, self._budget, self._deadline = best, budget, deadline
+        self._symbols = Symbols(best.primitives, scorer.train.variables)
+        self._untuned = scorer.untuned(best).tree
+        variables, X, *_ = scorer.train
+        is_relative = scorer.formula(best, self._symbols)[1]
+        pilot = predict(self._untuned, variables, X, "float64") if is_relative else None
+        self.measure = Measure(scorer.train, scorer.fitness, pilot)
 
-    starts = []
-    halfway = (time.perf_counter() + deadline) / 2
-    for tree in _starts(best, front):
-        starts.append(with_line(scorer.formula(tree, symbols)))
-        if time.perf_counter() > halfway:
-            break
-    mean: Formula = [float(scaled.y.mean())]
-    closest = min([mean, *starts], key=tuner.load)
-    evidence = evidence_of(tuner.residuals(closest), power)
-    criterion = Criterion(symbols, power, cases.train.y.size, evidence, scorer.least_loss)
-    starts.sort(key=lambda formula: criterion.length(formula, tuner.load(formula)))
-    formulas = LocalSearch(tuner, scaled, criterion, budget, deadline).run(
-        _distinct(starts, tuner)[:_STARTS]
-    )
+    def _tuner(self, rows: Dataset, measure: Measure) -> Tuner:
+        units = self._cases.units
+        inputs = Units(units.inputs).apply(rows)
+        return Tuner(inputs, self._symbols, measure, self._cases.ranges(units), units.target)
 
-    finisher = Finisher(scorer, criterion)
-    finished = {
-        candidate: formula
-        for formula in formulas
-        if (candidate := finisher.finish(formula)) and budget.allows(candidate.tree)
-    }
-    candidates = list(finished)
-    # The best program stands too, in case it needs a protected division that simplifying loses.
-    untuned = scorer.untuned(best)
-    untuned = scorer.with_length(untuned, criterion, formula_of(untuned.tree))
-    if budget.allows(untuned.tree) and untuned.length < shortest_description(candidates).length:
-        candidates.append(untuned)
-    chosen = shortest_description(candidates)
-    if power == 2:
-        rival = RidgeRival(scaled, spread, tuner, criterion, finisher, budget)
-        chosen = rival.alone(chosen) or rival.averaged(chosen, finished.get(chosen)) or chosen
-    return chosen, candidates
+    def _criterion(self, tuner: Tuner, formulas: list[Formula]) -> Criterion:
+        measure = self.measure
+        evidence = evidence_of(tuner.residuals(min(formulas, key=tuner.load)), measure.power)
+        return Criterion(
+            self._symbols, measure.power, measure.rows.y.size, evidence, measure.least_loss
+        )
+
+    def _starts(self, front: list[Tree], tuner: Tuner, scaled: Dataset) -> list[Formula]:
+        starts: list[Formula] = [[float(np.average(scaled.y, weights=scaled.weights))]]
+        halfway = (time.perf_counter() + self._deadline) / 2
+        for tree in _starts(self._best, front):
+            formula = self._scorer.formula(tree, self._symbols)[0]
+            values = tuner.values(formula)
+            offset, slope = line_through(values, scaled.y, NOISE["float64"], scaled.weights)
+            starts.append(
+                ["ADD", offset or 1e-9 * float(sizes_of(scaled.y).min()), "MUL", slope, *formula]
+            )
+            if time.perf_counter() > halfway:
+                break
+        return starts
+
+    def _search(
+        self, rows: Dataset, front: list[Tree], found: list[Formula]
+    ) -> tuple[list[Formula], Criterion]:
+        """From evolved programs, or else from formulas that a search on fewer rows has found."""
+        tuner, scaled = self._tuner(rows, self.measure), self._cases.units.apply(rows)
+        starts = found or self._starts(front, tuner, scaled)
+        criterion = self._criterion(tuner, starts)
+        starts = sorted(starts, key=lambda formula: criterion.length(formula, tuner.load(formula)))
+        probes = probe_rows(rows)
+        prober = self._tuner(probes, Measure(probes, Squared()))
+
+        def charge(formula: Formula) -> float:
+            return wildness(prober.values(formula), scaled.y) if self._cases.avoid_poles else 0.0
+
+        search = LocalSearch(tuner, scaled, criterion, self._budget, self._deadline, charge)
+        return search.run(_distinct(starts, tuner)[:_STARTS]), criterion
+
+    def run(self, front: list[Tree]) -> tuple[Candidate, list[Candidate]]:
+        """The chosen model, and those that it was chosen from. Each is within the limits."""
+        cases, measure, allows = self._cases, self.measure, self._budget.allows
+        rows = at_most(measure.rows, self._scorer.tuning_rows)
+        formulas, criterion = self._search(rows, front, [])
+        if (
+            rows.y.size < min(measure.rows.y.size, _MOST_SEARCHED)
+            and time.perf_counter() < self._deadline
+        ):
+            rows = at_most(measure.rows, _MOST_SEARCHED)
+            formulas, criterion = self._search(rows, [], formulas)
+        finisher = Finisher(cases, measure, rows, criterion)
+        finished = {
+            candidate: formula
+            for formula in formulas
+            if (candidate := finisher.finish(formula)) and allows(candidate.tree)
+        }
+        candidates = list(finished)
+        # The best program stands too, in case it needs a protected division that simplifying loses.
+        untuned = finisher.candidate(self._untuned, formula_of(self._untuned))
+        if allows(untuned.tree) and untuned.length < shortest_description(candidates).length:
+            candidates.append(untuned)
+        chosen = shortest_description(candidates)
+        if rows.y.size < measure.rows.y.size and chosen in finished:
+            evidence = criterion.evidence * measure.rows.y.size / rows.y.size
+            last = Finisher(cases, measure, measure.rows, criterion._replace(evidence=evidence))
+            if (final := last.finish(finished[chosen])) and allows(final.tree):
+                return final, candidates
+        return chosen, candidates
 
 
 def shortest_description(candidates: list[Candidate]) -> Candidate:
@@ -103,6 +149,8 @@ class TuningFinaliser(RegressionFinaliser):
 
     def choose(self, best: FinalModel, front: list[Tree], budget: Budget) -> Choice:
         deadline = time.perf_counter() + _SEARCH_SHARE * budget.seconds
-        chosen, candidates = tuned_model(self.scorer, best.tree, front, budget, deadline)
+        search = ModelSearch(self.scorer, best.tree, budget, deadline)
+        chosen, candidates = search.run(front)
+        self._about["noise"] = PROPORTIONAL if search.measure.is_relative else CONSTANT
         others = [one for one in candidates if one.length < math.inf]
         return self.scored_again(chosen, lambda: others)

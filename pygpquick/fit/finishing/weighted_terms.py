@@ -1,6 +1,6 @@
 """Writing out the weights and powers that scoring fits to a program, as a formula."""
 
-from pygpquick.fit.scoring.term_evaluator import TermEvaluator
+from pygpquick.fit.scoring.term_evaluator import FittedProgram, TermEvaluator
 from pygpquick.fit.scoring.term_regression import keeps_sign
 from pygpquick.fit.scoring.terms import IDENTITY, SQUARE
 from pygpquick.formulas.algebra.formulas import Formula, Symbols, formula_of
@@ -15,10 +15,10 @@ def _raised(factor: Formula, power: float, is_positive: bool) -> Formula:
     return ["POW", "ABS", *factor, power]
 
 
-def with_weights(tree: Tree, evaluator: TermEvaluator, symbols: Symbols) -> Formula | None:
-    """The fitted model, up to a scale and an offset. None if it has no finite values."""
-    if (fitted := evaluator.fit(tree)) is None:
-        return None
+def with_weights(
+    tree: Tree, fitted: FittedProgram, evaluator: TermEvaluator, symbols: Symbols
+) -> Formula:
+    """The fitted model, up to a scale and an offset."""
     tuned = [
         token if isinstance(token, str) else constant
         for token, constant in zip(formula_of(tree), fitted.constants.tolist(), strict=True)

@@ -11,6 +11,7 @@ from pygpquick.core import shipped
 from pygpquick.core.settings import under
 from pygpquick.errors import InputError
 from pygpquick.evaluation.dataset import Dataset
+from pygpquick.evaluation.losses import Fitness
 from pygpquick.fit.table_problem import ColumnsProblem, TableProblem
 from pygpquick.runner.api import run
 from pygpquick.runner.results import Result
@@ -43,7 +44,10 @@ def fit_arrays(data: Dataset, settings: Mapping[str, Any], classes: tuple[str, .
     target holds positions among them."""
     defaults = RawConfig.of(shipped.configs()["classify" if classes else "fit"])
     options = {k: v for k, v in defaults.data["problem"].items() if k not in _FILE_OPTIONS}
-    raw = RawConfig(defaults.data | {"problem": options}, {}, "fit").set(settings, "The estimator")
+    given = {key: value for key, value in settings.items() if not isinstance(value, Fitness)}
+    raw = RawConfig(defaults.data | {"problem": options}, {}, "fit").set(given, "The estimator")
+    if "problem.fitness" in settings.keys() - given:
+        raw.data["problem"]["fitness"] = settings["problem.fitness"]
     with raw.blame(), under("problem"):
         problem = _Arrays.of(data, classes, raw.data["problem"])
     result = run(RawConfig(raw.data | {"problem": problem}, raw.places, raw.name), progress=False)

@@ -27,10 +27,11 @@ from pygpquick.fit.finishing.features import choose_features
 from pygpquick.fit.models import frames
 from pygpquick.fit.models.arrays import fit_arrays
 from pygpquick.fit.models.carrying import CarriesComponents
-from pygpquick.fit.models.rows import in_canonical_order, weighted_rows
+from pygpquick.fit.models.rows import weighted_rows
 from pygpquick.fit.scoring.class_scores import likeliest, softmax, trees_of
 from pygpquick.formulas.export import infix
 from pygpquick.formulas.export.program import used
+from pygpquick.plugins.fitness import unnamed_fitness
 from pygpquick.trees.branches import MAX_TREES
 from pygpquick.trees.tree import Tree
 
@@ -126,7 +127,7 @@ class _Symbolic(CarriesComponents, BaseEstimator):
         if len(classes) == 1 or len(classes) > MAX_TREES:
             found = "one class" if len(classes) == 1 else f"{len(classes):,} classes"
             raise InputError(f"y has {found}. Give it from 2 to {MAX_TREES}.")
-        data = in_canonical_order(Dataset(self._inputs, X, y.astype(np.float64)).weighted(weights))
+        data = Dataset(self._inputs, X, y.astype(np.float64)).weighted(weights)
         result = fit_arrays(data, self._settings(), tuple(map(str, classes)))
         assert result.best is not None
         self.program_: Tree = result.best
@@ -167,6 +168,8 @@ class SymbolicRegressor(RegressorMixin, _Symbolic):
     generations, seconds : when to stop. With `seconds` alone, generations have no limit.
     population_size : how many programs live at once.
     max_size : the most nodes in the formula.
+    loss : a fitness by name, as in "huber" or {"name": "quantile", "quantile": 0.9}, or a function
+        such as `register_fitness` takes.
     functions : names, such as "ADD MUL SIN" or a list.
     overrides : any other settings by dotted key, such as {"problem.fitness": "absolute"}.
     n_jobs : threads, where -1 is every core, and None is one outside joblib's `parallel_config`.
@@ -179,6 +182,37 @@ class SymbolicRegressor(RegressorMixin, _Symbolic):
     formula_ : the same as text.
     summary_ : what a run's summary.json holds, including the size-error `front`.
     """
+
+    loss: Any = None  # Released pickles have none.
+
+    def __init__(
+        self,
+        *,
+        generations: int | None = None,
+        seconds: float | None = None,
+        population_size: int | None = None,
+        max_size: int | None = None,
+        loss: Any = None,
+        functions: str | Sequence[str] | None = None,
+        overrides: Mapping[str, Any] | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.loss = loss
+        super().__init__(
+            generations=generations,
+            seconds=seconds,
+            population_size=population_size,
+            max_size=max_size,
+            functions=functions,
+            overrides=overrides,
+            n_jobs=n_jobs,
+            random_state=random_state,
+        )
+
+    def _settings(self) -> dict[str, Any]:
+        loss = unnamed_fitness(self.loss) if callable(self.loss) else self.loss
+        return ({} if loss is None else {"problem.fitness": loss}) | super()._settings()
 
     def _fit(self, X: np.ndarray, y: np.ndarray, weights: np.ndarray | None) -> None:
         self._evolve(X, check_array(y, ensure_2d=False, dtype=np.float64, input_name="y"), weights)

@@ -159,10 +159,10 @@ class _Guard(Struct):
 
 @kernel
 def _score_with_penalty(guard: _Guard, evaluation: EvalContext) -> int:
-    invoke(guard.scorer, evaluation)
+    status = invoke(guard.scorer, evaluation)
     if has_pole(guard.box, evaluation.program, evaluation.scratch):
-        evaluation.error *= PENALTY
-    return 0
+        evaluation.error *= PENALTY if evaluation.error > 0 else 1 / PENALTY
+    return status
 
 
 def guarded(scorer: Struct, box: Box) -> Struct:

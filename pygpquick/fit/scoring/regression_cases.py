@@ -6,12 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from pygpquick.evaluation.dataset import Dataset
+from pygpquick.evaluation.losses import Tolerance
 from pygpquick.evaluation.metrics import mean_and_spread
 from pygpquick.fit.encoding.scaling import FAR, Unit, Units
 from pygpquick.fit.scoring import intervals
+from pygpquick.problems.precision import relative_tolerance
 
+CONSTANT, PROPORTIONAL, AUTO = "constant", "proportional", "auto"  # models of the noise
+_SMALLEST = 1e-70  # of the largest target, so that weights do not overflow
 _EXACT = 1e-10  # of the target's standard deviation. A fitted program can come very near.
 _FAR_WITH_POWERS = 50  # Moving an input would hide that it is a factor of the target.
+
+
+def sizes_of(targets: np.ndarray) -> np.ndarray:
+    """What proportional noise is in proportion to. A zero counts as the smallest of the others."""
+    sizes = abs(targets)
+    return np.maximum(
+        sizes, max(sizes.min(where=sizes > 0, initial=np.inf), _SMALLEST * sizes.max())
+    )
 
 
 @dataclass(frozen=True)
@@ -23,6 +35,7 @@ class RegressionCases:
     rescale: bool
     avoid_poles: bool
     fits_terms: bool  # as each program is scored
+    noise: str = CONSTANT
 
     @functools.cached_property
     def units(self) -> Units:
@@ -36,10 +49,12 @@ class RegressionCases:
         """The target's standard deviation, or 1 if it has none."""
         return mean_and_spread(self.train.y, self.train.weights)[1] or 1.0
 
-    @property
-    def exact_hit(self) -> float:
-        """The largest residual that is only rounding."""
-        return _EXACT * self.spread + 2**-49 * float(abs(self.train.y).max())
+    def tolerance(self, share: float = _EXACT) -> Tolerance:
+        """A hit is within that share of the target's spread, and close relatively too."""
+        most = share * self.spread + 2**-49 * float(abs(self.train.y).max())
+        least, _, relative = relative_tolerance(self.train.y, self.spread, "float64")
+        slack = max(share / relative, 1)
+        return Tolerance(min(least * slack, most), most, relative * slack)
 
     @functools.cached_property
     def _ranges(self) -> list[np.ndarray]:

@@ -1,7 +1,7 @@
 """Setting up `term_regression` for some cases, and reading out the model that it fits."""
 
 import weakref
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,13 +9,21 @@ from pygpquick.builders.sampling import sampling_tables
 from pygpquick.core.component import CompileContext
 from pygpquick.evaluation.dataset import Dataset
 from pygpquick.evaluation.evaluator import EvalContext
-from pygpquick.evaluation.losses import Fitness, Tolerance, make_scorer, padded
+from pygpquick.evaluation.losses import Fitness, make_loss, padded
 from pygpquick.evaluation.rows_evaluator import RowsEvaluator
 from pygpquick.evolution.tuning.derivatives import make_node_values
 from pygpquick.evolution.tuning.levenberg_marquardt import Schedule, make_search
 from pygpquick.evolution.tuning.normal_equations import make_equations, padded_rows, start_with
 from pygpquick.fit.scoring import intervals
-from pygpquick.fit.scoring.regression_cases import RegressionCases
+from pygpquick.fit.scoring.own_loss import own_scorer
+from pygpquick.fit.scoring.regression_cases import (
+    AUTO,
+    CONSTANT,
+    PROPORTIONAL,
+    RegressionCases,
+    sizes_of,
+)
+from pygpquick.fit.scoring.relative_error import RelativeError
 from pygpquick.fit.scoring.term_regression import (
     MOST_CONSTANTS,
     ROWS,
@@ -26,7 +34,7 @@ from pygpquick.fit.scoring.term_regression import (
 )
 from pygpquick.fit.scoring.terms import LINKS, LOGARITHM, MOST_TERMS, SQUARE, make_terms
 from pygpquick.interpreters.cases import Cases
-from pygpquick.interpreters.loops import OPERANDS, loop_of
+from pygpquick.interpreters.loops import OPERANDS, loop_of, slow_loop_of
 from pygpquick.native.structs import Floats, Ints, Struct, address_table
 from pygpquick.trees import elementary
 from pygpquick.trees.functions import BUILT_IN
@@ -35,6 +43,7 @@ from pygpquick.trees.tree import Tree
 
 _MOST_POWERS = 16  # With more inputs, a product has only the factors that it names.
 _ROWS_PER_POWER = 4
+_LEAD = 1.1  # by which proportional noise must have the smaller residuals
 _NEAR_ZERO = 0.1  # of the target's root mean square
 _IN_EVOLUTION = Schedule(most_steps=30, patience=3, least_gain=0.02, first_damping=1e-5, fall=10)
 _THOROUGHLY = _IN_EVOLUTION._replace(patience=20, least_gain=1e-5)
@@ -56,6 +65,7 @@ class FittedProgram(NamedTuple):
     powers: dict[str, float]  # of inputs
     terms: list[FittedTerm]
     constants: Floats  # by node
+    scale: float | None  # under proportional noise, a factor takes the place of that line
 
 
 def _loop(name: str) -> int:
@@ -83,19 +93,37 @@ class TermEvaluator(RowsEvaluator):
     def __init__(
         self,
         context: CompileContext[PrimitiveSet],
-        loss: Struct,
-        cases: Cases,
-        targets: Floats,
-        with_powers: list[str],
-        box: intervals.Box | None,
-        weights: Floats | None = None,
+        cases: RegressionCases,
+        original: Dataset,
+        fitness: Fitness,
     ) -> None:
-        super().__init__(context, loss, cases, targets, weights)
+        """For some of the training rows. It computes in float64."""
+        primitives, dtype, unit = context.primitives, np.dtype(np.float64), cases.units.target
+        rows = cases.units.apply(original)
+        column_of = dict(zip(rows.variables, rows.X.T, strict=True))
+        columns = [column_of[name] for name in primitives.variables]
+        targets, self._original = padded(rows.y), original.y.copy()
+        weights = None if rows.weights is None else padded(rows.weights)
+        power = fitness.residual_power
+        loss: Any = make_loss(power, targets, dtype, True, cases.tolerance(), unit.scale, weights)
+        self._error_unit = loss.weight
+        if fitness.is_users:
+            loss = own_scorer(context, fitness, self._original, weights, unit)
+        table = Cases(primitives, columns, targets.size, dtype, precompute=False)
+        super().__init__(context, loss, table, targets, weights)
+        ranges, with_powers = (
+            cases.ranges(cases.units),
+            _inputs_with_powers(rows, primitives.variables),
+        )
+        box = intervals.make_box(primitives, ranges) if ranges else None
+        self._noise = CONSTANT if fitness.is_users or unit.origin else cases.noise
+        self._power = power
         self._box = box
         self._with_powers = with_powers
         self._regressions: weakref.WeakSet[TermRegression] = weakref.WeakSet()
         self._links = padded_rows(np.zeros((len(LINKS), targets.size)))
-        self._weights = padded_rows(self._links)
+        self._weights = padded_rows(np.zeros((2 * len(LINKS), targets.size)))
+        self._log_sizes, self._case_weights = padded_rows(np.zeros((2, targets.size)))
         self._shared = padded_rows(np.ones((1 + len(with_powers), targets.size)))
         self._derive_columns()
 
@@ -107,34 +135,62 @@ class TermEvaluator(RowsEvaluator):
             squares = y * y
             self._links[:, :count] = y, elementary.log(y), squares
             least = _NEAR_ZERO**2 * np.mean(squares) or 1.0
-            self._weights[:, :count] = np.ones(count), squares, 1 / np.maximum(squares, least)
-            if self.weights is not None:
-                self._weights[:, :count] *= self.weights
+            self._log_sizes[:count] = elementary.log(sizes := sizes_of(y))
+            given = self._case_weights[:count] = 1.0 if self.weights is None else self.weights
+            typical = float(
+                elementary.exp(np.mean(self._log_sizes[:count] * given, keepdims=True))[0]
+            )
+            self._size = _LEAD * typical if self._noise == AUTO else typical
+            relative = np.square(self._size / sizes)
+            constant = np.ones(count), squares, 0.25 / np.maximum(squares, least)
+            proportional = relative, self._size**2 * (y != 0), relative / np.square(2 * sizes)
+            self._weights[:, :count] = np.array([*constant, *proportional]) * given
             for row, name in zip(self._shared[1:], self._with_powers, strict=True):
                 row[:] = elementary.log(self.cases.row_of(name))
 
     def _start(self, link: Link, number: int) -> None:
-        shared = self._shared if number == LOGARITHM else self._shared[:1]
-        start_with(link.equations, shared)
+        start_with(
+            link.equations, self._shared if number % len(LINKS) == LOGARITHM else self._shared[:1]
+        )
         link.shared = link.equations.count
-        link.total = float(np.sum(self._weights[number] * np.square(self._links[number])))
+        squares = np.square(self._links[number % len(LINKS)])
+        link.total = float(np.sum(self._weights[number] * squares))
         rows = map(self.cases.row_of, self._with_powers)
         link.inputs = np.array([0, 0, *(0 if row.min() > 0 else row.ctypes.data for row in rows)])
 
     def take_rows(self, whole: RowsEvaluator, rows: Ints) -> None:
         super().take_rows(whole, rows)
+        assert isinstance(whole, TermEvaluator)
+        self._original[:] = whole._original[rows]
         self._derive_columns()
         for regression in self._regressions:
+            regression.relative = self._relative_error()
             for number, link in enumerate(regression.links.structs):  # type: ignore[attr-defined]
                 self._start(link, number)
 
+    def _relative_error(self) -> Any:
+        if self._noise == CONSTANT or not self.targets.any():
+            return None
+        return RelativeError(
+            count=self.targets.size,
+            targets=self.targets,
+            logarithms=self._log_sizes,
+            weights=self._case_weights,
+            is_absolute=self._power == 1,
+            factor=self._size**self._power * self._error_unit,
+        )
+
     def _make_regression(self, schedule: Schedule) -> TermRegression:
         columns = len(self._shared) + MOST_TERMS + MOST_CONSTANTS
-        inverses = {LOGARITHM: _loop("EXP"), SQUARE: _loop("SQRT")}
+        inverses = {
+            LOGARITHM: slow_loop_of(elementary.exp, np.dtype(np.float64)),
+            SQUARE: _loop("SQRT"),
+        }
         links: list[Struct] = []
-        for number in LINKS:
-            equations = make_equations(self._links[number], self._weights[number], columns)
-            links.append(link := Link(equations=equations, inverse=inverses.get(number, 0)))
+        relative = self._relative_error()
+        for number, kind in enumerate([*LINKS, *(LINKS if self._noise != CONSTANT else ())]):
+            equations = make_equations(self._links[kind], self._weights[number], columns)
+            links.append(link := Link(equations=equations, inverse=inverses.get(kind, 0)))
             self._start(link, number)
         return TermRegression(
             code=score_fitted.address,
@@ -142,7 +198,9 @@ class TermEvaluator(RowsEvaluator):
             cases=self.targets.size,
             search=make_search(MOST_CONSTANTS, schedule, is_projected=True),
             links=address_table(links),
-            logarithm=_loop("LOG"),
+            tries_constant=self._noise != PROPORTIONAL or relative is None,
+            relative=relative,
+            logarithm=slow_loop_of(elementary.log, np.dtype(np.float64)),
             instruction=np.zeros(OPERANDS + 1, np.int64),
             rows=padded_rows(np.zeros((ROWS, self.targets.size))),
             values=make_node_values(self.cases, self.context.halt),
@@ -174,7 +232,7 @@ class TermEvaluator(RowsEvaluator):
         ends, lowest = np.zeros(MOST_TERMS, np.int64), np.zeros(MOST_TERMS)
         read_tuned(regression, constants, ends, lowest)
         terms = regression.terms
-        link = regression.links.structs[terms.link]  # type: ignore[attr-defined]
+        link = regression.links.structs[terms.link + len(LINKS) * regression.is_relative]  # type: ignore[attr-defined]
         _, intercept, *others = link.equations.coefficients.tolist()
         names = self._with_powers if terms.link == LOGARITHM else []
         found = [
@@ -184,27 +242,8 @@ class TermEvaluator(RowsEvaluator):
             for at, is_factor in enumerate(terms.is_factor[: terms.count] != 0)
         ]
         powers = dict(zip(names, others, strict=False))
-        return FittedProgram(terms.link, intercept, powers, found, constants)
-
-
-def term_evaluator(
-    context: CompileContext[PrimitiveSet], cases: RegressionCases, rows: Dataset, fitness: Fitness
-) -> TermEvaluator:
-    """For some of the training rows. It computes in float64, and the loss always fits a line."""
-    primitives, dtype = context.primitives, np.dtype(np.float64)
-    rows = cases.units.apply(rows)
-    column_of = dict(zip(rows.variables, rows.X.T, strict=True))
-    columns = [column_of[name] for name in primitives.variables]
-    targets, unit = padded(rows.y), cases.units.target.scale
-    ranges = cases.ranges(cases.units)
-    weights = None if rows.weights is None else padded(rows.weights)
-    exact = Tolerance(cases.exact_hit, cases.exact_hit)
-    return TermEvaluator(
-        context,
-        make_scorer(context, fitness, targets, dtype, True, exact, unit, weights),
-        Cases(primitives, columns, targets.size, dtype, precompute=False),
-        targets,
-        _inputs_with_powers(rows, primitives.variables),
-        intervals.make_box(primitives, ranges) if ranges else None,
-        weights,
-    )
+        scale = None
+        if regression.is_relative:
+            shift = np.array([-regression.relative.shift])
+            scale = regression.relative.sign * float(elementary.exp(shift)[0])
+        return FittedProgram(terms.link, intercept, powers, found, constants, scale)

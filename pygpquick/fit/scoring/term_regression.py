@@ -8,7 +8,7 @@ keeps their tuned values, and children start from there. An ordinary one takes t
 import math
 
 from pygpquick.builders.sampling import SamplingTables, nearest_constant
-from pygpquick.evaluation.evaluator import EvalContext
+from pygpquick.evaluation.evaluator import SCORER_RAISED, EvalContext
 from pygpquick.evolution.tuning.derivatives import differentiate
 from pygpquick.evolution.tuning.levenberg_marquardt import Search, minimise
 from pygpquick.evolution.tuning.node_values import (
@@ -29,7 +29,8 @@ from pygpquick.evolution.tuning.normal_equations import (
     padded_cases,
     solve,
 )
-from pygpquick.fit.scoring.terms import IDENTITY, LOGARITHM, MOST_TERMS, Terms, find_terms
+from pygpquick.fit.scoring.relative_error import RelativeError, score_relative
+from pygpquick.fit.scoring.terms import IDENTITY, LINKS, LOGARITHM, MOST_TERMS, Terms, find_terms
 from pygpquick.interpreters.loops import OPERANDS, RESULT
 from pygpquick.native.jit import Closure, helper, inlined, invoke, kernel, pointer_cast
 from pygpquick.native.memory import address, as_floats, is_real, value_place
@@ -38,6 +39,7 @@ from pygpquick.native.structs import Floats, Ints, Struct
 
 MOST_CONSTANTS = 32  # Later ones stay as they are.
 ROWS = 1 + 2 * MOST_TERMS  # the result, the factors' logarithms, and the terms' adjoints
+_LINK_COUNT = len(LINKS)
 _CANCELLING = 1e-9  # A smaller share of the target's squares cannot be had by subtraction.
 _ROUNDING = 1e-26  # the share that is left of an exact fit
 
@@ -64,7 +66,9 @@ class TermRegression(Struct):
     cases: int
     search: Search  # Its parameters are the program's constants.
     tables: SamplingTables  # null to leave the program's constants as they are
-    links: Ints
+    links: Ints  # for constant noise, and then for proportional
+    tries_constant: bool
+    relative: RelativeError  # null unless proportional noise is tried
     logarithm: int  # a loop
     instruction: Ints
     rows: Floats
@@ -72,6 +76,7 @@ class TermRegression(Struct):
     values: NodeValues
     terms: Terms
     link: Link
+    is_relative: bool
     constant_nodes: Ints
     constant_terms: Ints
 
@@ -103,17 +108,25 @@ def _find_constants(regression: TermRegression) -> None:
 
 
 @helper
-def _fit_coefficients(regression: TermRegression, again: bool) -> float:
-    """Return the weighted sum of squared residuals. `again` runs only what has constants."""
+def _run_terms(regression: TermRegression, again: bool) -> None:
+    """`again` runs only what has constants."""
+    terms = regression.terms
+    for term in range(terms.without_constants if again else 0, terms.count):
+        run_subtree(regression.values, terms.nodes[term], again)
+        if terms.is_factor[term]:
+            column = row_of(regression.values, terms.nodes[term])
+            _apply(regression, regression.logarithm, column, _row(regression, 1 + term))
+
+
+@helper
+def _fit_coefficients(regression: TermRegression, first: int) -> float:
+    """Return the weighted sum of squared residuals. The terms before `first` have not changed."""
     terms, link = regression.terms, regression.link
     equations = link.equations
-    first = terms.without_constants if again else 0
     equations.count = link.shared + first
     for term in range(first, terms.count):
-        run_subtree(regression.values, terms.nodes[term], again)
         column = row_of(regression.values, terms.nodes[term])
         if terms.is_factor[term]:
-            _apply(regression, regression.logarithm, column, _row(regression, 1 + term))
             column = _row(regression, 1 + term)
         if not add_column(equations, address(column), 0.0):
             return math.inf
@@ -158,7 +171,8 @@ def _add_derivatives(regression: TermRegression, damping: float) -> bool:
 def _squares_at(regression: TermRegression, constants: Floats) -> float:
     for index in range(regression.search.count):
         set_constant(regression.values, regression.constant_nodes[index], constants[index])
-    return _fit_coefficients(regression, True)
+    _run_terms(regression, True)
+    return _fit_coefficients(regression, regression.terms.without_constants)
 
 
 @inlined
@@ -207,6 +221,23 @@ def _predict(regression: TermRegression, result: Floats) -> None:
                 _restore_sign(result, factor, powers[link.shared + term], cases)
 
 
+@inlined
+def _choose_noise(regression: TermRegression) -> float:
+    """Fit the coefficients under each model of the noise, and keep the lower squares."""
+    usual, squares = regression.link, math.inf
+    if regression.tries_constant:
+        squares = _fit_coefficients(regression, 0)
+    regression.is_relative = False
+    if address(regression.relative):
+        regression.link = _as_link(regression.links[_LINK_COUNT + regression.terms.link])
+        other = _fit_coefficients(regression, 0)
+        regression.is_relative = other < squares
+        if regression.is_relative:
+            return other
+        regression.link = usual
+    return squares
+
+
 @kernel
 def score_fitted(regression: TermRegression, evaluation: EvalContext) -> int:
     """A program that solves the problem has no error, so that of two such the smaller wins. With
@@ -217,7 +248,8 @@ def score_fitted(regression: TermRegression, evaluation: EvalContext) -> int:
     regression.link = _as_link(regression.links[regression.terms.link])
     _find_constants(regression)
     result = _row(regression, 0)
-    squares = _fit_coefficients(regression, False)
+    _run_terms(regression, False)
+    squares = _choose_noise(regression)
     if squares < math.inf:
         if regression.search.count:
             _tune_constants(regression, squares)
@@ -234,7 +266,11 @@ def score_fitted(regression: TermRegression, evaluation: EvalContext) -> int:
                     regression.tables, constant_at(values, node)
                 )
     evaluation.values = address(result)
-    invoke(regression.loss, evaluation)
+    if regression.is_relative:
+        _apply(regression, regression.logarithm, result, _row(regression, 1))
+        score_relative(regression.relative, result, _row(regression, 1), evaluation)
+    elif invoke(regression.loss, evaluation) == SCORER_RAISED:
+        return SCORER_RAISED
     fitted = regression.link.equations.count - 1 + regression.search.count
     evaluation.solved = evaluation.solved and 2 * fitted <= regression.cases
     if evaluation.solved:

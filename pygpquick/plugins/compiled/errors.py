@@ -23,6 +23,8 @@ class _Errors(Struct):
     case_errors: Floats32
     room: int  # in `case_errors`
     count: int  # of the errors that the function returned
+    weights: Floats  # of those errors, or null. There are `cases` of them.
+    cases: int
     error: float  # their mean
 
 
@@ -33,7 +35,7 @@ class SimulationCall(_Errors):
 
 
 class FitnessCall(_Errors):
-    cases: int
+    given_weights: Floats
     values: Floats
     targets: Floats
 
@@ -48,8 +50,12 @@ def _take_number(part: Part, call: _Errors, error: float) -> int:
 @inlined
 def _take_row(part: Part, call: _Errors, errors: Any) -> int:
     total = 0.0
-    for case in range(len(errors)):
-        total += errors[case]
+    if address(call.weights) and len(errors) == call.cases:
+        for case in range(len(errors)):
+            total += errors[case] * call.weights[case]
+    else:
+        for case in range(len(errors)):
+            total += errors[case]
     for case in range(min(len(errors), call.room)):
         error = np.float64(errors[case])
         call.case_errors[case] = error if abs(error) < math.inf else math.inf
@@ -100,5 +106,15 @@ def _fitness_arguments(part: Part, call: FitnessCall) -> Any:
     return _floats_at(address(call.values), shape, 8), _floats_at(address(call.targets), shape, 8)
 
 
+def _weighted_arguments(part: Part, call: FitnessCall) -> Any:
+    shape = (call.cases,)
+    values, targets = (
+        _floats_at(address(call.values), shape, 8),
+        _floats_at(address(call.targets), shape, 8),
+    )
+    return values, targets, _floats_at(address(call.given_weights), shape, 8)
+
+
 # Its numbers come from arrays, so that in Python a division by zero gives infinity or NaN.
 FITNESS = Interface(Part, FitnessCall, _fitness_arguments, _errors_taker, error_model="numpy")
+WEIGHTED_FITNESS = FITNESS._replace(arguments=_weighted_arguments, given=3)

@@ -13,7 +13,7 @@ from pygpquick.native.jit import Closure, invoke, kernel, pointer_cast
 from pygpquick.native.memory import address, as_floats, as_floats32, move, reserve
 from pygpquick.native.structs import Floats, Struct, layout
 from pygpquick.native.user_functions import Part
-from pygpquick.plugins.compiled.errors import FITNESS, ONE_NUMBER, FitnessCall
+from pygpquick.plugins.compiled.errors import FITNESS, ONE_NUMBER, WEIGHTED_FITNESS, FitnessCall
 from pygpquick.plugins.compiled.parts import InPython, compile_explained
 from pygpquick.plugins.user_code import UserFunction
 
@@ -26,6 +26,8 @@ class _Scorer(Struct):
     function: Part
     explain: Closure
     targets: Floats
+    weights: Floats  # or null
+    takes_weights: bool
     count: int
     single: bool  # the values are float32
 
@@ -34,11 +36,15 @@ class _Scorer(Struct):
 def _score(scorer: _Scorer, evaluation: EvalContext) -> int:
     """The function gets copies, which it may change."""
     count = scorer.count
-    call = _as_call(reserve(evaluation.scratch, _CALL_BYTES + 16 * count))
+    call = _as_call(reserve(evaluation.scratch, _CALL_BYTES + 24 * count))
     call.cases = count
     call.values = values = as_floats(address(call) + _CALL_BYTES)
     call.targets = as_floats(address(values) + 8 * count)
     move(call.targets, scorer.targets, 8 * count)
+    call.weights = as_floats(0) if scorer.takes_weights else scorer.weights
+    call.given_weights = given = as_floats(address(values) + 16 * count)
+    for case in range(count if scorer.takes_weights else 0):
+        given[case] = scorer.weights[case] if address(scorer.weights) else 1.0
     if scorer.single:
         singles = as_floats32(evaluation.values)
         for case in range(count):
@@ -48,7 +54,7 @@ def _score(scorer: _Scorer, evaluation: EvalContext) -> int:
     call.case_errors = evaluation.case_errors
     call.room = count if address(evaluation.case_errors) else 0
     has_failed = invoke(scorer.function, call) == WRONG
-    is_total = call.count == ONE_NUMBER and call.room == 0
+    is_total = call.count == ONE_NUMBER and call.room == 0 and not address(call.weights)
     if has_failed or not (is_total or call.count == count):
         invoke(scorer.explain, evaluation)
         return SCORER_RAISED
@@ -62,18 +68,23 @@ def compiled_scorer(
     options: Mapping[str, Any],
     context: CompileContext[Any],
     targets: Floats,
+    weights: Floats | None,
     dtype: np.dtype[Any],
     in_python: InPython,
 ) -> Struct:
     wanted = "one number, or one error for each case"
+    takes_weights = len(user.required) == 3
+    interface = WEIGHTED_FITNESS if takes_weights else FITNESS
     part, explain = compile_explained(
-        user, FITNESS, options, context, in_python, wanted, EvalContext
+        user, interface, options, context, in_python, wanted, EvalContext
     )
     return _Scorer(
         code=_score.address,
         function=part,
         explain=explain,
         targets=targets,
+        weights=weights,
+        takes_weights=takes_weights,
         count=targets.size,
         single=dtype == np.float32,
     )
