@@ -29,6 +29,7 @@ from srbench_problems import GROUPS, is_solution, problems
 from threadpoolctl import threadpool_limits
 
 SECONDS = 10
+PARTS = ("chosen", "held")
 PEERS = ("pyoperon", "RILS-ROLS")
 COLUMNS = ("method", "group", "problem", "held_out", "seed", "r2", "solved", "seconds", "formula")
 
@@ -132,6 +133,7 @@ def measure(args):
             for problem in problems(args.folder, group, seed):
                 for method in methods:
                     is_due = (method, group, problem.name, str(seed)) not in done
+                    is_due &= ("held" if problem.is_held_out else "chosen") in args.part
                     if is_due and takes_part(method, group, problem.is_held_out):
                         row = trial(method, problem, seed)
                         with args.results.open("a", newline="", encoding="utf-8") as file:
@@ -177,6 +179,7 @@ def main():
     parser.add_argument("--seed", type=int, action="append", help="by default 1 to 5")
     parser.add_argument("--method", choices=METHODS, action="append")
     parser.add_argument("--group", choices=GROUPS, action="append")
+    parser.add_argument("--part", choices=PARTS, nargs="+", default=PARTS)
     args = parser.parse_args()
     if not args.folder.is_dir():
         print(f"Skipped: there is no {args.folder}.")

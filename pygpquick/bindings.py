@@ -17,7 +17,8 @@ from pygpquick.trees.tree import Tree
 
 PROBLEMS.add_elsewhere("table", "pygpquick.fit.table_problem")
 SELECTIONS.add_elsewhere("pareto_parsimony", "pygpquick.fit.pareto_parsimony")
-for _loss in ("huber", "quantile", "poisson"):  # Many users have their own of these names.
+# Many users have losses of their own with these names.
+for _loss in ("huber", "quantile", "poisson", "pearson", "spearman"):
     FITNESSES.add_elsewhere(_loss, "pygpquick.plugins.losses", is_replaceable=True)
 OPERATORS.add_elsewhere("weight_mutation", "pygpquick.fit.weight_mutation")
 

@@ -25,7 +25,7 @@ EXPECTED = {
     "downsampled_lexicase.py": r"64 cases .* \d\.\d of all 64 are wrong\n8 cases .* \d\.\d of all",
     "semantic_crossover.py": r"subtree_crossover: .* 25% of .*\nsemantic_crossover: .* 29% of",
     "islands.py": r"island \d: error 0 after \d+ generations, with \d+ distinct",
-    "formula_template.py": r"f\(x\) = .*\ng\(t\) = .*\n.* is \d\.\de-0[3-9]",
+    "formula_template.py": r"f\(x\) = .*\ng\(t\) = .*\n.* is \d\.\de-(0[4-9]|[1-9]\d)",
     "predator_prey.py": r"x' = .*\ny' = .*\nThe error is 0\.0[23]",
     "own_loop.py": r"ask and tell: error 0 (.*\n)+by hand: error 0 with 1\d nodes",
 }

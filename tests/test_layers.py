@@ -8,8 +8,8 @@ from tests.scripts import run_afresh
 
 PACKAGE = ROOT / "pygpquick"
 LAYERS = """errors version migrations native core io trees builders operators interpreters formulas
-    evaluation problems evolution workers plugins config runner sweeps reports fit sklearn cli
-    bindings __init__ __main__""".split()  # noqa: SIM905
+    evaluation problems evolution workers plugins config runner sweeps reports fit sklearn series
+    cli bindings __init__ __main__""".split()  # noqa: SIM905
 # Named tuples' methods, `os._exit`, and argparse's list of options.
 OTHER_LIBRARIES = {"_replace", "_asdict", "_fields", "_exit", "_actions"}
 

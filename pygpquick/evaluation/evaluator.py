@@ -68,7 +68,10 @@ def evaluate_program(evaluation: EvalContext, program: Nodes, depth: int) -> Non
     evaluation.program = program
     evaluation.depth = depth
     values = 0
-    if address(evaluation.interpreter):
+    interpreter = evaluation.interpreter
+    if address(interpreter) and address(interpreter.subtree_values):
+        values = invoke(interpreter.subtree_values, interpreter, program.address, program.size)
+    elif address(interpreter):
         values = reserve_vectors(evaluation.outputs, evaluation.interpreter.row_bytes)
         compute(evaluation.interpreter, program, depth, values)
     else:
@@ -124,6 +127,8 @@ class Evaluator:
     resamples = False
     runs_programs_itself = False  # whether its scorer does, though it has `cases`
     is_users_machine_code = False  # whether its scorer is, and so may never return
+    keeps_subtrees = False  # whether children of one parent are best scored together
+    threads = 1  # that will each make a context
     other_count = 0  # of the objectives that the scorer gives after the error
 
     def __init__(

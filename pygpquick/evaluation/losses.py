@@ -52,6 +52,7 @@ class Fitness(Component):
     registry: ClassVar[Registry[Any]] = FITNESSES
     residual_power: ClassVar[int] = 1  # to which a built-in one raises each absolute residual
     is_users: ClassVar[bool] = False
+    takes_columns: ClassVar[bool] = False  # in their own shape, gaps and all
 
     def as_setting(self) -> Any:
         """Its name alone, unless it has been given options."""

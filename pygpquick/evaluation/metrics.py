@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from pygpquick.evaluation.losses import Fitness
-from pygpquick.interpreters.api import evaluate
+from pygpquick.interpreters.api import evaluate, evaluate_inputs
 from pygpquick.trees.tree import Tree
 
 Weights = np.ndarray | None
+_FEW_INPUTS = 100
 _ROWS_AT_ONCE = 2**15
 
 
@@ -26,14 +27,20 @@ def mean_and_spread(values: np.ndarray, weights: np.ndarray | None = None) -> tu
 
 def predict(tree: Tree, inputs: Sequence[str], X: np.ndarray, precision: str) -> np.ndarray:
     """The tree's value, computed in `precision`, on rows that have a column for each input."""
-    position = {name: at for at, name in enumerate(inputs)}
-    columns = [position[name] for name in tree.primitives.variables]
+    if tree.primitives.has_columns:
+        return evaluate(tree, dict(zip(inputs, X.T, strict=True)))
+    if X.dtype != precision or len(inputs) > _FEW_INPUTS:
+        position = {name: at for at, name in enumerate(inputs)}
+        inputs = tree.primitives.variables
+        columns: list[int] | slice = [position[name] for name in inputs]
+    else:
+        columns = slice(None)  # Nothing need be copied.
     values = np.empty(len(X))
     with np.errstate(over="ignore"):
         for start in range(0, len(X), _ROWS_AT_ONCE):
             rows = slice(start, start + _ROWS_AT_ONCE)
             block = X.T[columns, rows].T.astype(precision, copy=False)
-            values[rows] = evaluate(tree, block, threads=1)
+            values[rows] = evaluate_inputs(tree, tuple(inputs), block)
     return values
 
 

@@ -100,6 +100,7 @@ class Engine:
         if threads is None and (self.calls_python or in_batches):
             threads = 1  # More would only queue for the interpreter's lock.
         count = min(thread_count(threads), config.population.size)
+        self.evaluator.threads = count
         states = [
             make_thread_state(config, self.evaluator, self.state.population.cases)
             for _ in range(count)
@@ -127,7 +128,8 @@ class Engine:
         if config.lineage:
             state.lineage = make_births(config.population.size)  # type: ignore[assignment]
         is_auto = config.reuse_scores == "auto"
-        reuses_scores = problem.is_repeatable_simulation if is_auto else config.reuse_scores
+        is_dear = self.primitives.has_columns or problem.is_repeatable_simulation
+        reuses_scores = is_dear if is_auto else config.reuse_scores
         self._scores = ScoreCache(state, adapts=is_auto) if reuses_scores else None
 
     def advance(self) -> None:
@@ -160,6 +162,8 @@ class Engine:
             if self.stats.unbuilt_count:
                 self._order = build_selected(self.state, self._threads)
             self._for_each(generational.breed, self._order, self._breeds_in_python)
+        if self.evaluator.keeps_subtrees and self._order is None:
+            self._order = np.argsort(column(self.state.offspring, "parent"), kind="stable")
         self.injection.enter(self.state, self.state.offspring.size)
         self.is_bred = True
 

@@ -180,7 +180,7 @@ class EvolutionConfig(Settings):
         for index, operator in enumerate(self.operators):
             with under("operators", index):
                 require_buildable(operator, primitives)
-        if self.selection.reads_cases and not problem.has_case_errors:
+        if self.selection.reads_cases and not problem.has_case_errors_for(primitives):
             raise SettingError(
                 ("selection",),
                 f"{self.selection.name} needs an error for each case, and the {problem.name} "

@@ -134,7 +134,7 @@ def make_run_state(
     """The state before generation 0. The caller keeps `compiled_operators` alive."""
     settings = config.population
     context = evaluator.context
-    needs_whole = evaluator.resamples or evaluator.runs_programs_itself
+    needs_whole = evaluator.resamples or evaluator.runs_programs_itself or evaluator.keeps_subtrees
     is_incremental = problem.by_values and not needs_whole and not context.primitives.branches
     wide = context.primitives.wide
     cases = problem.case_count if config.selection.reads_cases else 0

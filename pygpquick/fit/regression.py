@@ -116,7 +116,7 @@ class FittedRegression(Regression):
             warnings.warn(message, stacklevel=1)
             return text
 
-    def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
+    def evaluator_on_rows(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
         return self.evaluator_on(at_most(self.train, self.most_cases), context)
 
     def evaluator_on(

@@ -15,6 +15,7 @@ from pygpquick.evaluation.dataset import Dataset, at_most
 from pygpquick.evaluation.evaluator import Evaluator, evaluator_calling
 from pygpquick.evaluation.losses import FITNESSES
 from pygpquick.evaluation.rows_evaluator import RowsEvaluator
+from pygpquick.evaluation.series_evaluator import SeriesData
 from pygpquick.fit.encoding import (
     Choices,
     Encoding,
@@ -43,6 +44,7 @@ from pygpquick.fit.tables.names import find_column
 from pygpquick.fit.tables.wording import about, listed
 from pygpquick.problems.base import PROBLEMS, CountTable
 from pygpquick.problems.finalisers import Finaliser
+from pygpquick.problems.series import WARM_UP
 from pygpquick.trees.branches import MAX_TREES
 from pygpquick.trees.functions import FUNCTIONS
 from pygpquick.trees.primitives import PrimitiveSet
@@ -84,7 +86,8 @@ class ColumnsProblem(FittedRegression):
             raise InputError("Give some functions, such as [ADD, MUL].")
         for function in functions:
             if not function.on_numbers:
-                raise InputError(f"{function.name} has no meaning on numbers. Remove it.")
+                advice = "List it under `primitives`" if function.by_column else "Remove it"
+                raise InputError(f"{function.name} has no meaning on single numbers. {advice}.")
         return list(dict.fromkeys(function.name for function in functions))
 
     @property
@@ -173,7 +176,7 @@ class ColumnsProblem(FittedRegression):
         is_several = len(self.classes) > 2 and isinstance(program, str)
         return Tree.parse(str(program)) if is_several else super().as_tree(program)
 
-    def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
+    def evaluator_on_rows(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
         sample = self.evaluator_on(self._sample, context)
         if not self.resample or self.case_count == self.train.y.size:
             return sample
@@ -251,6 +254,7 @@ class TableProblem(ColumnsProblem, TableFormat):
     test_share: Annotated[float, pydantic.Field(ge=0, lt=1)] = default(
         0, "The share of rows that is held out, at random, to test the final model."
     )
+    warm_up: Natural | None = default(None, WARM_UP)
     split_seed: Natural = default(0, "Fixes which rows those are. The run's seed does not.")
 
     @pydantic.field_validator("ignore", "keep", mode="before")
@@ -284,7 +288,7 @@ class TableProblem(ColumnsProblem, TableFormat):
             "is neither the target nor ignored. Remove the rows that should not count."
         )
 
-    def _read(self) -> _Contents:
+    def _read(self, is_ordered: bool = False) -> _Contents:
         """The rows are split first, so that the test rows have no say in the encoding."""
         ignore, keep = list(map(str, self.ignore)), list(map(str, self.keep))
         keep += [] if self.weights is None else [str(self.weights)]
@@ -297,7 +301,13 @@ class TableProblem(ColumnsProblem, TableFormat):
         numbered = Dataset(("row",), table.rows[:, None], table.y).weighted(
             self._take_weights(table)
         )
-        train, test = split(numbered, self.test_share, self.split_seed)
+        if is_ordered:
+            is_test = np.arange(table.y.size) >= table.y.size - round(
+                self.test_share * table.y.size
+            )
+            train, test = numbered.take(~is_test), numbered.take(is_test) if is_test.any() else None
+        else:
+            train, test = split(numbered, self.test_share, self.split_seed)
         rows = np.concatenate([part.X[:, 0] for part in (train, test) if part is not None])
         count = train.y.size
         with about(self.path):
@@ -365,6 +375,24 @@ class TableProblem(ColumnsProblem, TableFormat):
     @property
     def notes(self) -> list[str]:
         return self._contents.notes
+
+    @functools.cached_property
+    def _in_order(self) -> _Contents:
+        return self._read(is_ordered=True)
+
+    @property
+    def series(self) -> tuple[SeriesData, int | None, float]:
+        parts = [part for part in (self._in_order.train, self._in_order.test) if part is not None]
+        X, y = (
+            np.concatenate([part.X for part in parts]),
+            np.concatenate([part.y for part in parts]),
+        )
+        columns = dict(zip(parts[0].variables, X.T, strict=True))
+        return SeriesData(columns, y), self.warm_up, self.test_share
+
+    @property
+    def about_series(self) -> dict[str, Any]:
+        return self.about_data | {"input_encoding": self._in_order.encoding.plain()}
 
     @property
     def about_data(self) -> dict[str, Any]:

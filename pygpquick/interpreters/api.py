@@ -13,6 +13,7 @@ from pygpquick.errors import InputError, brief, suggest
 from pygpquick.interpreters import loops, recursive
 from pygpquick.interpreters.calls import most_nodes_run, require_tree
 from pygpquick.interpreters.cases import Cases
+from pygpquick.interpreters.columns import evaluate_columns, interpret_columns, shape_of
 from pygpquick.interpreters.rows import rows_for
 from pygpquick.interpreters.vector import DECODE_CHUNK, Interpreter, compute, reserve_vectors
 from pygpquick.native.jit import kernel
@@ -147,7 +148,7 @@ def _without_values(primitives: PrimitiveSet, with_actions: bool, definitions: o
             return False
         if function.is_call or function is PARAMETER:
             return bool(primitives.branches)
-        return bool(function.on_numbers or (with_actions and function.action))
+        return bool(function.on_numbers or function.by_column or (with_actions and function.action))
 
     entries = list(enumerate(primitives.entries))[bool(primitives.branches) :]  # not their root
     return {op for op, entry in entries if entry.is_function and not has_value(entry.function)}
@@ -187,6 +188,36 @@ def require_values(
                 )
 
 
+def _named_columns(inputs: Any, variables: tuple[str, ...]) -> dict[str, np.ndarray] | None:
+    """If it is a mapping: the variables' arrays, or its first one if there are no variables."""
+    if not isinstance(inputs, Mapping):
+        return None
+    for name in variables:
+        if name not in inputs:
+            raise InputError(f"X has no column {name!r}. {suggest(name, map(str, inputs))}")
+    return {name: _as_array(inputs[name]) for name in variables or list(inputs)[:1]}
+
+
+def _needs_whole_columns(primitives: PrimitiveSet, inputs: Any) -> bool:
+    if primitives.has_columns or type(inputs) is np.ndarray:
+        return primitives.has_columns
+    named = _named_columns(inputs, primitives.variables)
+    return bool(named) and all(each.ndim == 2 for each in (named or {}).values())
+
+
+def _on_whole_columns(trees: Sequence[Tree], inputs: Any, interpreter: str) -> np.ndarray:
+    primitives = trees[0].primitives
+    require_values(trees, primitives)
+    variables = primitives.variables
+    if not (named := _named_columns(inputs, variables)):
+        named = dict(zip(variables or "X", _as_table(inputs, variables).T, strict=False))
+    shape = shape_of(named)
+    named = {name: column.astype(np.float64, copy=False) for name, column in named.items()}
+    if interpreter == "recursive":
+        return np.array([interpret_columns(tree, named, shape) for tree in trees])
+    return evaluate_columns(trees, [named[name] for name in variables], shape)
+
+
 def evaluate_inputs(tree: Tree, inputs: tuple[str, ...], X: Any, name: str = MAIN) -> np.ndarray:
     """One tree on a table whose columns are `inputs`, which include its set's variables.
 
@@ -215,6 +246,7 @@ def evaluate(
 
     `X` has a row a case and a column for each of `primitives.variables`, or is a dict or data
     frame of named columns. float32 input is computed in float32, and anything else in float64.
+    A dict may hold panels instead, and the result then has their shape.
     """
     if interpreter not in ("vector", "recursive"):
         raise InputError(f'interpreter must be "vector" or "recursive", not {brief(interpreter)}.')
@@ -222,7 +254,7 @@ def evaluate(
     if isinstance(trees, str):
         trees = Tree.parse(trees)
     if isinstance(trees, Tree):
-        if interpreter == "vector":
+        if interpreter == "vector" and not _needs_whole_columns(trees.primitives, X):
             return evaluate_inputs(trees, trees.primitives.variables, X)
         return evaluate([trees], X, interpreter=interpreter)[0]
     if not isinstance(trees, Trees):  # The caller's own list may change meanwhile.
@@ -234,6 +266,8 @@ def evaluate(
         table = _as_table(X, ())
         return np.empty((0, len(table)), table.dtype)
     primitives = sets[0]
+    if _needs_whole_columns(primitives, X):
+        return _on_whole_columns(trees, X, interpreter)
     require_values(trees, primitives)
     require_tree(primitives, MAIN)
     table = _as_table(X, primitives.variables)

@@ -2,7 +2,7 @@
 
 import functools
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from pygpquick.core.resources import require_memory
 from pygpquick.errors import InputError, brief
 from pygpquick.interpreters.actions import Node, make_interpreter
-from pygpquick.interpreters.api import depth_bound, evaluate_inputs, require_values
+from pygpquick.interpreters.api import depth_bound, evaluate, evaluate_inputs, require_values
 from pygpquick.interpreters.calls import require_tree
 from pygpquick.interpreters.one_case import (
     MAX_ACTION_DEPTH,
@@ -20,7 +20,12 @@ from pygpquick.interpreters.one_case import (
     decode,
     decoder_for,
 )
-from pygpquick.interpreters.python_values import make_function, require_numbers, value_types
+from pygpquick.interpreters.python_values import (
+    make_function,
+    require_numbers,
+    require_single_cases,
+    value_types,
+)
 from pygpquick.interpreters.rows import Rows, rows_for
 from pygpquick.interpreters.signature import Signature, Signatures, signatures_of, type_of_whole
 from pygpquick.native import jit
@@ -90,6 +95,8 @@ class _CompiledTree:
         if types := value_types(whole.primitives):
             callees = {name: each.call for name, each in earlier.items()}
             self.call = make_function(tree, inputs, types, _on_floats, callees)
+        elif whole.primitives.has_columns:
+            self.call = functools.partial(_call_on_series, tree, inputs)
         elif signature.actions is None:
             self.decode()
             self.call = otherwise = functools.partial(_call_on_columns, whole, name, inputs)
@@ -171,6 +178,7 @@ class Program:
             if self._type is None:
                 primitives = self._tree.primitives
                 require_numbers(primitives)
+                require_single_cases(primitives)
                 self._kept: list[object] = []
                 natives = {name: self._native(name) for name in self._trees}
                 whole = natives.get(MAIN) or NativeProgram()
@@ -240,6 +248,17 @@ def _call_on_columns(tree: Tree, name: str, inputs: tuple[str, ...], *arguments:
     table = np.stack([column.ravel() for column in columns], 1)
     values = evaluate_inputs(tree, inputs, table, name)
     return values.reshape(columns[0].shape) if columns[0].ndim else float(values[0])
+
+
+def _call_on_series(tree: Tree, inputs: tuple[str, ...], *arguments: Any) -> Any:
+    if len(arguments) == 1 and isinstance(arguments[0], Mapping):
+        return evaluate(tree, arguments[0])
+    if len(arguments) != len(inputs):
+        raise InputError(
+            f"The program is called with {len(arguments)} values. Call it as "
+            f"program({', '.join(inputs)}), with a series or a panel for each variable."
+        )
+    return evaluate(tree, dict(zip(inputs, arguments, strict=True)))
 
 
 def _on_numbers(

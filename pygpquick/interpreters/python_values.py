@@ -36,6 +36,14 @@ def require_numbers(primitives: PrimitiveSet, who: str = "Compiled code") -> Non
         )
 
 
+def require_single_cases(primitives: PrimitiveSet, who: str = "Compiled code") -> None:
+    if primitives.has_columns:
+        raise InputError(
+            f"{who} cannot run a function of whole columns. Use data as the problem, or call the "
+            "program from Python."
+        )
+
+
 def _as_type(value: float, kind: str) -> Any:
     """A whole number is an `int` in any type but float, as a window's length must be."""
     if kind == "bool":

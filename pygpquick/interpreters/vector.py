@@ -53,6 +53,7 @@ class Interpreter(Struct):
     is_bits: bool
     halt: Ints
     calls: Closure  # null unless an individual has several trees; see `calls.py`
+    subtree_values: Closure  # null unless they are kept; see `subtree_values.py`
     executed: int  # nodes run so far, each on every case
     climbed: int  # levels so far; see `subtree_cache.py`
     real_origin: int  # see `spread_reals`
@@ -70,7 +71,7 @@ def reserve_vectors(buffer: Buffer, size: int) -> int:
 
 
 @inlined
-def _vector_of_real(interpreter: Interpreter, nodes: Nodes, node: int) -> int:
+def vector_of_real(interpreter: Interpreter, nodes: Nodes, node: int) -> int:
     return interpreter.real_origin + ((nodes.address >> WITH_VALUES) + node) * VECTOR_BYTES
 
 
@@ -134,7 +135,7 @@ def decode_instructions(
         opcode = nodes[node]
         taken, leaf_or_choice = arity[opcode], operand[opcode]
         if is_real(nodes, node):
-            leaf_or_choice = _vector_of_real(interpreter, nodes, node) + CONSTANT
+            leaf_or_choice = vector_of_real(interpreter, nodes, node) + CONSTANT
         if folds and interpreter.precomputed[opcode] and _is_variable(interpreter, latest):
             latest = stack[top - 1] = latest + interpreter.precomputed[opcode]
             continue

@@ -17,26 +17,31 @@ from pygpquick.plugins.options import chosen_options, component_class
 from pygpquick.plugins.user_code import UserFunction, decorator, without_warnings
 
 
-def register_fitness(function: Any = None, name: str | None = None) -> Any:
+def register_fitness(
+    function: Any = None, name: str | None = None, *, by_column: bool = False
+) -> Any:
     """Make `function(values, targets)` a choice for a regression problem's `fitness`.
 
     Both are float64 arrays. It returns the error, or an error for each case, whose mean is taken.
     With a third argument, `weights`, it gets the rows' weights. Its other defaults are its options.
+    With `by_column`, it gets a series or a panel in its own shape, with NaN where it has gaps.
     """
-    return decorator("fitness function", add_fitness, function, name)
+    return decorator(
+        "fitness function", functools.partial(add_fitness, by_column=by_column), function, name
+    )
 
 
-def _fitness_class(user: UserFunction) -> Any:
+def _fitness_class(user: UserFunction, by_column: bool = False) -> Any:
     names = [each.name for each in user.parameters]
     if names[2:3] == ["weights"] and user.parameters[2].default is None:  # It is no option.
         weights = user.parameters[2] = user.parameters[2].replace(default=inspect.Parameter.empty)
         user.required.append(weights)
-    user.require_arguments("values, targets", "values, targets, weights")
-    return component_class(_UsersFitness, user)
+    user.require_arguments("values, targets", *["values, targets, weights"] * (not by_column))
+    return component_class(_UsersFitness, user, takes_columns=by_column)
 
 
-def add_fitness(user: UserFunction, built_in: bool = False) -> None:
-    FITNESSES.add(user.name, _fitness_class(user), built_in)
+def add_fitness(user: UserFunction, by_column: bool = False, built_in: bool = False) -> None:
+    FITNESSES.add(user.name, _fitness_class(user, by_column), built_in)
 
 
 def unnamed_fitness(function: Any) -> Fitness:
@@ -88,7 +93,10 @@ def _in_python(
 ) -> Callable[[Any], int]:
     def score(evaluation: Any) -> int:
         values = ctypes.string_at(evaluation.values, targets.size * dtype.itemsize)
-        arrays = [np.frombuffer(values, dtype).astype(np.float64), targets.copy()]
+        arrays = [
+            np.frombuffer(values, dtype).astype(np.float64).reshape(targets.shape),
+            targets.copy(),
+        ]
         if len(user.required) == 3:
             arrays.append(np.ones(targets.size) if weights is None else weights.copy())
         with without_warnings():
@@ -118,4 +126,6 @@ class _UsersFitness(Fitness):
             return python_scorer(context, in_python(user))
         from pygpquick.plugins.compiled.fitness import compiled_scorer
 
-        return compiled_scorer(user, options, context, targets, weights, dtype, in_python)
+        return compiled_scorer(
+            user, options, context, targets, weights, dtype, in_python, self.takes_columns
+        )

@@ -8,9 +8,10 @@ import pydantic
 
 from pygpquick.native.structs import Floats
 from pygpquick.plugins.fitness import add_fitness
+from pygpquick.plugins.ranks import rank_into
 from pygpquick.plugins.user_code import UserFunction
 
-_LEAST_RATE = 1e-6
+_LEAST_RATE, _ROUNDING = 1e-6, 1e-12
 
 
 def huber(
@@ -47,7 +48,60 @@ def poisson(values: Floats, targets: Floats) -> Floats:
     return errors
 
 
-for _loss in (huber, quantile, poisson):
+@numba.njit(boundscheck=False, error_model="numpy")
+def _correlation(x: Floats, y: Floats) -> float:
+    """Over the pairs in which neither is NaN. It is 0 if either stays the same."""
+    count, first_x, first_y = 0, 0.0, 0.0
+    sum_x = sum_y = xx = yy = xy = 0.0
+    for index in range(len(x)):
+        if x[index] == x[index] and y[index] == y[index]:
+            if count == 0:
+                first_x, first_y = x[index], y[index]
+            a, b, count = x[index] - first_x, y[index] - first_y, count + 1
+            sum_x, sum_y, xx, yy, xy = sum_x + a, sum_y + b, xx + a * a, yy + b * b, xy + a * b
+    xx, yy = xx - sum_x * sum_x / count, yy - sum_y * sum_y / count
+    if count < 2 or xx <= 0 or yy <= 0:
+        return 0.0
+    return (xy - sum_x * sum_y / count) / (np.sqrt(xx) * np.sqrt(yy))
+
+
+@numba.njit(boundscheck=False, error_model="numpy")
+def _correlation_error(values: Floats, targets: Floats, of_ranks: bool) -> float:
+    """Each time's correlation is weighted by the share of its targets at which there is a value."""
+    items = values.shape[-1]
+    xs, ys = (
+        values.reshape(values.size // items, items),
+        targets.reshape(values.size // items, items),
+    )
+    x, y, scratch = np.empty(items), np.empty(items), np.empty(3 * items)
+    total, times = 0.0, 0
+    for time in range(len(xs)):
+        wanted = given = 0
+        for item in range(items):
+            value, target = xs[time, item], ys[time, item]
+            is_pair = (value == value) & (target == target)
+            wanted, given = wanted + (target == target), given + is_pair
+            x[item], y[item] = value if is_pair else np.nan, target if is_pair else np.nan
+        if of_ranks:
+            rank_into(x, x, scratch)
+            rank_into(y, y, scratch)
+        if wanted > 1:
+            total, times = total + _correlation(x, y) * given / wanted, times + 1
+    error = 1 - abs(total / times)
+    return 0.0 if error < _ROUNDING else error
+
+
+def pearson(values: Floats, targets: Floats) -> float:
+    """1 less the size of the correlation with the target; for a panel, of its mean over time."""
+    return _correlation_error(values, targets, False)
+
+
+def spearman(values: Floats, targets: Floats) -> float:
+    """As `pearson`, on ranks."""
+    return _correlation_error(values, targets, True)
+
+
+for _loss in (huber, quantile, poisson, pearson, spearman):
     _user = UserFunction("fitness function", numba.njit(_loss), None)
     _user.meaning = str(_loss.__doc__)
-    add_fitness(_user, built_in=True)
+    add_fitness(_user, by_column=_loss in (pearson, spearman), built_in=True)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from pygpquick.errors import InputError
+from pygpquick.plugins.columns import MOST_ARGUMENTS, UsersColumnFunction
 from pygpquick.plugins.user_code import UserFunction, decorator
 from pygpquick.trees.functions import FLOAT, FUNCTIONS, Function, Rule
 from pygpquick.trees.tokens import MAX_ARITY
@@ -20,26 +21,51 @@ from pygpquick.trees.types import number_type, type_name
 _WIDEST_GATE = 6
 
 
-def register_primitive(function: Any = None, name: str | None = None) -> Any:
+def register_primitive(
+    function: Any = None, name: str | None = None, *, by_column: bool = False
+) -> Any:
     """Make a function of numbers a primitive, named in capitals. Numba compiles it now.
 
     Its arity is its number of arguments without defaults. On a case for which it raises an
     exception, its value is NaN. If it turns 0s and 1s into 0 or 1, Boolean problems can use it too.
 
     In a typed set, its annotations are its types. If some are not numbers, it runs in Python.
+
+    With `by_column`, it takes whole series or panels, and a whole number for each argument that is
+    annotated `int`. It returns an array of the same shape, and is compiled if it has `numba.njit`.
     """
-    return decorator("primitive", _add, function, name)
+    return decorator("primitive", _add_by_column if by_column else _add, function, name)
 
 
-def _add(user: UserFunction) -> None:
-    from pygpquick.plugins.scalars import compile_scalar  # It imports Numba.
-
+def _name_and_arity(user: UserFunction) -> tuple[str, int]:
     arity = len(user.required)
     name = user.name.upper()
     if not 0 < arity <= MAX_ARITY or any(each.kind == each.KEYWORD_ONLY for each in user.required):
         raise user.refuse(f"must take from 1 to {MAX_ARITY} numbers, as in `def f(a, b)`.")
     if not name.isidentifier():
         raise user.refuse("has a hyphen in its name. Use an underscore.")
+    return name, arity
+
+
+def _add_by_column(user: UserFunction) -> None:
+    name, arity = _name_and_arity(user)
+    types = _read_annotations(user)[0] or (FLOAT,) * (arity + 1)
+    is_whole = tuple(each == "int" for each in types[:-1])
+    if all(is_whole) or arity > MOST_ARGUMENTS:
+        raise user.refuse(f"must take an array, and at most {MOST_ARGUMENTS} arguments.")
+    annotations = (*("int" if each else FLOAT for each in is_whole), FLOAT)
+    on_columns = UsersColumnFunction(user, is_whole)
+    FUNCTIONS.add(
+        name,
+        Function(name, arity, user.meaning, annotations=annotations, by_column=on_columns),
+        built_in=False,
+    )
+
+
+def _add(user: UserFunction) -> None:
+    from pygpquick.plugins.scalars import compile_scalar  # It imports Numba.
+
+    name, arity = _name_and_arity(user)
     annotations, value_types = _read_annotations(user)
     function = Function(name, arity, user.meaning, annotations=annotations)
     if value_types:

@@ -2,23 +2,26 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 import pydantic
 
 from pygpquick.builders.uniform.api import trial_trees
 from pygpquick.core.component import CompileContext
-from pygpquick.core.settings import as_plain, whole_number
+from pygpquick.core.settings import Natural, as_plain, default, whole_number
 from pygpquick.errors import InputError, brief, suggest
 from pygpquick.evaluation.dataset import Dataset
 from pygpquick.evaluation.evaluator import Evaluator, python_scorer, record_others
 from pygpquick.evaluation.objectives import read_returned_names, split_objectives, tuple_wanted
+from pygpquick.evaluation.series_evaluator import SeriesData
+from pygpquick.interpreters.columns import shape_of
 from pygpquick.plugins.fitness import record_errors
 from pygpquick.plugins.options import add_component, chosen_options
 from pygpquick.plugins.user_code import UserFunction, decorator, without_warnings
 from pygpquick.problems.base import Problem
 from pygpquick.problems.regression import Regression
+from pygpquick.problems.series import WARM_UP
 from pygpquick.trees.branches import Branch
 from pygpquick.trees.functions import Function
 from pygpquick.trees.primitives import PrimitiveSet
@@ -93,7 +96,8 @@ def _add_problem(
                 "gives data, so it scores no objective. Remove `objectives`, or make it a function "
                 "of a `tree` that returns them."
             )
-        add_component(_UsersRegression, user, _given=given)
+        has_columns = given is not None and given.primitives.has_columns
+        add_component(_UsersSeries if has_columns else _UsersRegression, user, _given=given)
     elif given is None:
         raise user.refuse(
             'scores a tree, so it needs primitives, as in primitives="ADD MUL X 1". If it returns '
@@ -172,10 +176,30 @@ class _UsersRegression(Regression):
         self._primitives = None if self._given is None else self._given.current()
 
     @functools.cached_property
-    def train(self) -> Dataset:
+    def _data(self) -> SeriesData:
         data = self.user(**chosen_options(self.user, self))
         with self.user.blamed("has wrong data"):
-            return _read_data(data)
+            return _read_data(data, may_have_gaps=isinstance(self, _UsersSeries))
+
+    @functools.cached_property
+    def train(self) -> Dataset:
+        """Of a series or a panel, the cells that have no gap."""
+        columns, target = self._data
+        X = np.array([column.ravel() for column in columns.values()]).T
+        rows = Dataset(tuple(columns), X, target.ravel())
+        is_whole = np.isfinite(X).all(axis=1) & np.isfinite(rows.y)
+        if not is_whole.any():
+            raise self.user.refuse(
+                "has wrong data: no cell has both its target and all its inputs."
+            )
+        return rows if is_whole.all() else rows.take(is_whole)
+
+    def is_series(self, primitives: PrimitiveSet) -> bool:
+        return primitives.has_columns or self._data.target.ndim == 2
+
+    @property
+    def series(self) -> tuple[SeriesData, int | None, float]:
+        return self._data, None, 0.0
 
     @functools.cached_property
     def primitives(self) -> PrimitiveSet:
@@ -188,26 +212,52 @@ class _UsersRegression(Regression):
         return self._primitives
 
 
-def _read_data(data: Any) -> Dataset:
+class _UsersSeries(_UsersRegression):
+    """Its own primitives work on whole columns."""
+
+    warm_up: Natural | None = default(None, WARM_UP)
+    test_share: Annotated[float, pydantic.Field(ge=0, lt=1)] = default(
+        0, "The share of the times that is held out: the last."
+    )
+
+    def is_series(self, primitives: PrimitiveSet) -> bool:
+        return True
+
+    @property
+    def series(self) -> tuple[SeriesData, int | None, float]:
+        return self._data, self.warm_up, self.test_share
+
+    @property
+    def has_test_rows(self) -> bool:
+        return self.test_share > 0
+
+
+def _read_data(data: Any, may_have_gaps: bool) -> SeriesData:
     if not isinstance(data, tuple | list) or len(data) != 2:
         raise InputError(f"it must be a pair (X, y), not {brief(data)}.")
-    inputs = data[0]
-    y = np.array(data[1], np.float64)
-    names = None
+    inputs, y, names = data[0], np.array(data[1], np.float64), []
     if isinstance(inputs, Mapping) or hasattr(inputs, "columns"):
         names = [as_plain(name) for name in inputs if isinstance(name, str)]
-        inputs = np.array([inputs[name] for name in inputs], np.float64).T
-    X = np.array(inputs, np.float64)
-    if X.ndim == 1:
-        X = X[:, None]
-    if y.shape[1:] == (1,):
+        columns = [np.array(inputs[name], np.float64) for name in inputs]
+    else:
+        X = np.array(inputs, np.float64)
+        if X.ndim not in (1, 2):
+            raise InputError(f"X has shape {X.shape}. Give a table, or a dict of named arrays.")
+        columns = list(X.T) if X.ndim == 2 else [X]
+    if y.shape[1:] == (1,) and all(column.ndim == 1 for column in columns):
         y = y[:, 0]
-    if X.ndim != 2 or y.shape != X.shape[:1] or not X.size:
+    if len(names) != len(columns):
+        names = [f"X{number + 1}" for number in range(len(columns))] if columns[1:] else ["X"]
+    if not columns or not y.size or y.ndim == 0 or any(each.shape != y.shape for each in columns):
+        shapes = " and ".join(dict.fromkeys(str(each.shape) for each in columns)) or "none"
         raise InputError(
-            f"X has shape {X.shape} and y has {y.shape}. Give a row of X and one y for each case."
+            f"the columns of X have the shape {shapes}, and y has {y.shape}. Give a row of X and "
+            "one y for each case, or panels of one shape."
         )
-    if not (finite := np.isfinite(X).all(axis=1) & np.isfinite(y)).all():
+    shape_of({"y": y})
+    if np.isinf(y).any() and (may_have_gaps or y.ndim == 2):
+        raise InputError("y holds infinity. Put NaN there, and that cell will not be scored.")
+    finite = np.isfinite([*columns, y]).all(axis=0)
+    if y.ndim == 1 and not may_have_gaps and not finite.all():
         raise InputError(f"row {finite.argmin()} holds NaN or infinity. Leave that row out.")
-    if names is None or len(names) != X.shape[1]:
-        names = [f"X{number + 1}" for number in range(X.shape[1])] if X.shape[1] > 1 else ["X"]
-    return Dataset(tuple(names), X, y)
+    return SeriesData(dict(zip(names, columns, strict=True)), y)

@@ -20,7 +20,7 @@ from pygpquick.evaluation.evaluator import (
 from pygpquick.evaluation.objectives import split_objectives, tuple_wanted
 from pygpquick.interpreters.compiled_trees import CompiledTrees, decode_program, make_compiled_trees
 from pygpquick.interpreters.program import Program
-from pygpquick.interpreters.python_values import require_numbers
+from pygpquick.interpreters.python_values import require_numbers, require_single_cases
 from pygpquick.interpreters.signature import signatures_of, type_of_whole
 from pygpquick.native.callbacks import WRONG, raise_kept
 from pygpquick.native.frames import NativeProgram
@@ -227,6 +227,7 @@ class _CompiledEvaluator(_SeededEvaluator):
     ) -> None:
         primitives = context.primitives
         require_numbers(primitives)
+        require_single_cases(primitives)
         self._simulation = simulation
         self._signatures = signatures_of(primitives, expected)
         kind = type_of_whole(self._signatures, primitives)

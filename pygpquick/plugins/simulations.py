@@ -86,7 +86,7 @@ class _SimulationProblem(ProblemWithPrimitives):
 
     def can_run(self, function: Function | None) -> bool:
         return function is not None and bool(
-            function.on_one_case or function.action or function.on_values
+            function.on_one_case or function.action or function.on_values or function.by_column
         )
 
     def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:

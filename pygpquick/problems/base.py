@@ -123,6 +123,9 @@ class Problem(Component):
         """Whether `finalise` makes a model of its own, which counts toward the run's time."""
         return False
 
+    def has_case_errors_for(self, primitives: PrimitiveSet) -> bool:
+        return self.has_case_errors
+
     def can_run(self, function: Function | None) -> bool:
         """Whether a set may hold this function. None is one declared only by its arity."""
         raise NotImplementedError

@@ -1,6 +1,7 @@
 """Symbolic regression: what the classic problems and users' data share."""
 
 import functools
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Literal, Self
 
@@ -8,6 +9,7 @@ import numpy as np
 import pydantic
 
 from pygpquick.core.component import CompileContext
+from pygpquick.core.lazy import LazyMapping
 from pygpquick.core.settings import SettingError, default
 from pygpquick.errors import InputError
 from pygpquick.evaluation.dataset import Dataset
@@ -15,17 +17,21 @@ from pygpquick.evaluation.evaluator import Evaluator
 from pygpquick.evaluation.losses import Fitness, Tolerance
 from pygpquick.evaluation.metrics import mean_and_spread, mean_error, predict
 from pygpquick.evaluation.rows_evaluator import RowsEvaluator, rows_evaluator
+from pygpquick.evaluation.series_evaluator import SeriesData
 from pygpquick.interpreters.python_values import require_numbers
 from pygpquick.problems.base import Budget, FinalModel, Problem
 from pygpquick.problems.candidates import CandidateScorer
 from pygpquick.problems.finalisers import Finaliser, RegressionFinaliser
 from pygpquick.problems.precision import relative_tolerance, suits_float32
+from pygpquick.problems.series import SeriesTask, longest_window
 from pygpquick.trees.functions import Function
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tokens import spell_variable
 from pygpquick.trees.tree import Tree
 
 _OF_FITTING = ("rescale", "avoid_poles", "tuning")
+# Attributes of a table's problem, with the options that set them.
+_OF_SINGLE_ROWS = {"most_cases": "sample", "classes": "classify", "weights": "weights"}
 _OF_ONE_TREE = ("linear_scaling", *_OF_FITTING)
 
 
@@ -41,7 +47,8 @@ class Regression(Problem):
         "auto", "What programs compute in. `auto` is float32, unless that would blur the data."
     )
     fitness: Fitness = default(
-        "absolute", "`absolute`, `squared`, `huber`, `quantile`, `poisson`, or a function of yours."
+        "absolute",
+        "`absolute`, `squared`, `huber`, `quantile`, `poisson`, `pearson`, `spearman`, or yours.",
     )
     linear_scaling: bool = default(False, "Score a + b * program, for the least-squares a and b.")
     rescale: bool = default(
@@ -145,16 +152,54 @@ class Regression(Problem):
         return True
 
     def can_run(self, function: Function | None) -> bool:
-        return bool(function and function.on_numbers)
+        return bool(function and (function.on_numbers or function.by_column))
+
+    def is_series(self, primitives: PrimitiveSet) -> bool:
+        """Whether programs over a set are scored on whole columns, with the rows in order."""
+        return primitives.has_columns
+
+    @property
+    def series(self) -> tuple[SeriesData, int | None, float]:
+        """All its rows in order, the times of any stated warm-up, and the share held out."""
+        variables, X, y, _ = self.train
+        return SeriesData(dict(zip(variables, X.T, strict=True)), y), None, 0.0
+
+    @property
+    def about_series(self) -> dict[str, Any]:
+        """What a run's summary says of where those came from."""
+        return {}
+
+    def _series_task(self, primitives: PrimitiveSet) -> SeriesTask:
+        data, warm_up, test_share = self.series
+        window = longest_window(self.primitives) or longest_window(primitives)
+        return SeriesTask(data, self.fitness, window, warm_up, test_share)
+
+    def has_case_errors_for(self, primitives: PrimitiveSet) -> bool:
+        return not self.is_series(primitives)
+
+    def _require_order_kept(self) -> None:
+        for option in (*_OF_ONE_TREE, *_OF_SINGLE_ROWS):
+            if getattr(self, option, None):
+                name = _OF_SINGLE_ROWS.get(option, option)
+                raise InputError(
+                    f"problem.{name} does not work with functions of whole columns. Turn it off."
+                )
 
     def check_primitives(self, primitives: PrimitiveSet) -> PrimitiveSet:
         for option in _OF_ONE_TREE:
             if primitives.branches and getattr(self, option):
                 raise InputError(f"problem.{option} does not work with several trees. Turn it off.")
+        if self.is_series(primitives):
+            self._require_order_kept()
         require_numbers(primitives, f"The {self.name} problem")
         return super().check_primitives(primitives)
 
     def make_evaluator(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
+        if self.is_series(context.primitives):
+            return self._series_task(context.primitives).evaluator(context)
+        return self.evaluator_on_rows(context)
+
+    def evaluator_on_rows(self, context: CompileContext[PrimitiveSet]) -> Evaluator:
         return self.evaluator_on(self.train, context)
 
     def evaluator_on(
@@ -167,6 +212,8 @@ class Regression(Problem):
         )
 
     def error_of_model(self, tree: Tree) -> float:
+        if self.is_series(tree.primitives):
+            return self.error(tree)
         return self.error_on_rows(tree, self.train, self.dtype)
 
     @property
@@ -174,6 +221,9 @@ class Regression(Problem):
         return self.test is not None
 
     def error_on_test_rows(self, tree: Tree) -> float:
+        if self.is_series(tree.primitives):
+            error = self._series_task(tree.primitives).test_error(tree)
+            return math.inf if error is None else error
         return self.error_on_rows(self.as_model(tree), self.test or self.train, self.dtype)
 
     def error_on_rows(self, model: Tree, rows: Dataset, precision: str) -> float:
@@ -195,4 +245,8 @@ class Regression(Problem):
         return self.make_finaliser().as_model(tree)
 
     def finalise(self, best: FinalModel, front: list[Tree], budget: Budget) -> FinalModel:
+        if self.is_series(best.tree.primitives):
+            task, about = self._series_task(best.tree.primitives), self.about_series
+            summary = LazyMapping(lambda: about | task.summary(best.tree))
+            return best._replace(extra_summary=summary)
         return self.make_finaliser().finalise(best, front, budget)

@@ -27,6 +27,7 @@ class Function:
     annotations: tuple[str, ...] = ()  # of a user's function: each argument's type, then its own
     on_values: Callable[..., Any] | None = None  # that function, if some of those are not numbers
     value_types: frozenset[str] = frozenset()  # the ones that are not
+    by_column: Any = None  # for a function of whole series or panels: a `ColumnFunction`
     is_call: bool = False  # It runs the tree of that name: an automatically defined function.
 
     @property

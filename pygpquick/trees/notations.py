@@ -50,7 +50,7 @@ def _parse_formula(
             used.setdefault(entry.identity, (entry, at))
             deepest = max(deepest, depth)
         entries = (entry for entry, _ in used.values())
-        primitives = primitives or PrimitiveSet(sorted(entries, key=parsing.natural_order))
+        primitives = primitives or parsing.set_of_text(sorted(entries, key=parsing.natural_order))
         for entry, at in used.values():
             if entry.identity not in primitives.opcodes:
                 advice = "Add it, or give no set."

@@ -166,8 +166,16 @@ class _Symbols(dict[str, int]):
                     )
                 entries[code] = Primitive(entry.name, arity)
         order = sorted(range(len(entries)), key=lambda code: natural_order(entries[code]))
-        primitives = PrimitiveSet([entries[code] for code in order])
+        primitives = set_of_text([entries[code] for code in order])
         return primitives, np.argsort(order).astype(primitives.dtype)
+
+
+def set_of_text(entries: list[Primitive]) -> PrimitiveSet:
+    """Beside a function of whole columns, a whole number may be a window too."""
+    if any(each.function and each.function.by_column for each in entries):
+        whole = [each for each in entries if each.value is not None and each.value.is_integer()]
+        entries = entries + [each._replace(gives="int") for each in whole]
+    return PrimitiveSet(entries)
 
 
 def real_opcode(primitives: PrimitiveSet | None) -> int | None:

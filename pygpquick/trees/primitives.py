@@ -33,7 +33,7 @@ from pygpquick.trees.types import Types, make_types, require_every_type, type_na
 
 MAX_PRIMITIVES = 2**16
 _FIXED = """entries opcodes identities names arities variables constant_share dtype wide returns
-    is_typed branches has_reals""".split()  # noqa: SIM905
+    is_typed branches has_reals has_columns""".split()  # noqa: SIM905
 _DRAWN_SHARE = 0.5  # of the leaves, so that hundreds of random constants do not swamp the variables
 
 
@@ -167,6 +167,7 @@ class PrimitiveSet:
         variables = (entry.variable for entry in entries if entry.variable is not None)
         self.variables = tuple(dict.fromkeys(variables))
         self.constant_share = share
+        self.has_columns = any(each.function and each.function.by_column for each in entries)
         self.has_reals = any(entry.real_range for entry in entries)
         self.wide = WITH_VALUES if self.has_reals else int(len(entries) > 256)  # as in `Nodes`
         self.dtype = NODE_TYPES[self.wide]

@@ -41,6 +41,7 @@ def read_entries(primitives: Any, types: Any, returns: Any) -> list[Primitive]:
         entries = read_items(primitives, is_typed)
     else:
         raise InputError(f"Give primitives as text or a list, not {brief(primitives)}.")
+    is_typed |= any(entry.function and entry.function.by_column for entry in entries)
     return assign_types(entries, {} if types is None else types) if is_typed else entries
 
 

@@ -40,7 +40,12 @@ def test_only_native_imports_the_compilers():
         for name in imports_of(path)
         if compilers.match(name) and not (path.parent.name == "compiled" and name in FOR_EXTENSIONS)
     }
-    assert importers & set(OUTSIDE) == set()
+    as_users_write = [
+        "series.py",
+        "plugins/losses.py",
+        "plugins/ranks.py",
+    ]  # They use `numba.njit`.
+    assert importers & set(OUTSIDE) == {PACKAGE / name for name in as_users_write}
     assert PACKAGE / "native/lanes.py" in importers
 
 

@@ -141,7 +141,7 @@ def test_a_moved_folder_resumes_without_the_original_data(tmp_path, table):
         ("stats.csv", lambda data: data[:200], "stats.csv is not as it was"),
         ("checkpoint.gpc", lambda data: data[:-40], "damaged"),
         ("checkpoint.gpc", lambda data: b"", "damaged"),
-        ("checkpoint.gpc", lambda data: data[:8] + b"\x03" + data[9:], "newer"),
+        ("checkpoint.gpc", lambda data: data[:8] + b"\x04" + data[9:], "newer"),
         *[
             (
                 "checkpoint.gpc",

@@ -42,7 +42,7 @@ def test_the_scores_of_its_unfinished_generation_are_kept(name):
 
 
 def test_the_version_that_is_written_has_a_fixture():
-    paths = cases.FIXTURES.glob("run-*/checkpoint.gpc")
+    paths = [*cases.FIXTURES.glob("run-*/checkpoint.gpc"), *cases.FIXTURES.glob("reals-*/*/*.gpc")]
     versions = {path.read_bytes()[8] for path in paths}
     assert versions == set(range(1, checkpoint_file.FORMAT.version + 1))
 

@@ -61,8 +61,8 @@ def test_every_truncation_and_every_flipped_bit_is_noticed(path):
 
 
 def test_a_newer_file_asks_for_an_upgrade(path):
-    storage.write_sealed(path, TREE_FILE._replace(version=3), {}, [])
-    with pytest.raises(gp.InputError, match=r"version 3, newer .* Upgrade"):
+    storage.write_sealed(path, TREE_FILE._replace(version=4), {}, [])
+    with pytest.raises(gp.InputError, match=r"version 4, newer .* Upgrade"):
         gp.Tree.load(path)
 
 

@@ -1,5 +1,6 @@
 """From the best programs of a run on classes to its final model."""
 
+import functools
 import time
 from typing import Any, NamedTuple
 
@@ -26,8 +27,8 @@ _LARGEST_USED = 200  # nodes of a program
 _FEWEST_ROWS, _MOST_ROWS = 2000, 20_000  # that coefficients are fitted to
 _WORK = 10**8  # products in the Hessians, which sets the number of rows between those two
 _SECONDS, _SECONDS_PER_PRODUCT = 0.4, 2e-8  # about what finalising takes
-_SEARCH_SHARE = 0.6  # of the time to spare, for adding terms
-_SCORES_AT_ONCE = 2**20
+_SEARCH_SHARE, _LISTING_SHARE = 0.6, 0.4  # of the time to spare: to add terms, and to list rivals
+_SCORES_AT_ONCE = 2**18
 _SMALLER = (129, 65, 33, 17, 9, 5, 1)  # limits on a tree's size, for the models on the front
 
 
@@ -72,6 +73,7 @@ class ClassFinaliser(Finaliser):
         super().__init__(cases.train, test, about)
         self._cases = cases
         self._labels = labels
+        self._on_train = functools.cache(lambda tree: _scored(tree, cases.train, len(labels)))
         self._row_work = tree_count(len(labels)) * (len(cases.train.variables) + 20) ** 2
         rows = min(max(_WORK // self._row_work, _FEWEST_ROWS), _MOST_ROWS)
         self._rows = sample_by_class(cases.train, max(rows, 2 * (cases.sample or 0)))
@@ -94,7 +96,7 @@ class ClassFinaliser(Finaliser):
         ]
 
     def _candidate(self, tree: Tree) -> Candidate:
-        error, accuracy, _ = _scored(tree, self.train, len(self._labels))
+        error, accuracy, _ = self._on_train(tree)
         return Candidate(tree, "float64", error, error, accuracy)
 
     def as_model(self, tree: Tree) -> Tree:
@@ -110,22 +112,26 @@ class ClassFinaliser(Finaliser):
         model = models.within(models.pruned(shortest), budget.size)
         while not budget.allows(models.program(model)):
             model = models.within(model, models.largest_tree(model) - 1)
+        started = time.perf_counter()
         chosen = self._candidate(models.program(model))
+        spare = _LISTING_SHARE * budget.seconds - (time.perf_counter() - started)
 
         def candidates() -> tuple[Candidate, list[Candidate]]:
+            listed_by = time.perf_counter() + spare
             others, smaller = [], model
             for limit in _SMALLER:
-                if limit < models.largest_tree(smaller):
-                    others.append(smaller := models.within(smaller, limit))
-            if budget.allows(models.program(longest)):
-                others.append(longest)
-            return chosen, [self._candidate(models.program(other)) for other in others]
+                if limit < models.largest_tree(smaller) and time.perf_counter() < listed_by:
+                    smaller = models.within(smaller, limit)
+                    others.append(self._candidate(models.program(smaller)))
+            if budget.allows(models.program(longest)) and time.perf_counter() < listed_by:
+                others.append(self._candidate(models.program(longest)))
+            return chosen, others
 
         return Choice(FinalModel(chosen.tree, chosen.error, False), "float64", candidates)
 
     def scores(self, chosen: Candidate) -> dict[str, Any]:
         count = len(self._labels)
-        train = _scored(chosen.tree, self.train, count)
+        train = self._on_train(chosen.tree)
         test = None if self.test is None else _scored(chosen.tree, self.test, count)
         return {
             "classes": list(self._labels),

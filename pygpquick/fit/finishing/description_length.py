@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pygpquick.formulas.algebra.formulas import Formula, Symbols
+from pygpquick.formulas.algebra.formulas import Formula, Symbols, constants
 
 _LEAST_SHARE = 0.25  # of the rows, that count as evidence
 _NORMAL_KURTOSIS = 3
@@ -22,6 +22,7 @@ _FUNCTION_CHARGES = {
     "COS": 8,
 }
 _USUAL_CHARGE = 4
+_FREE_DIGITS = 3
 
 
 def evidence_of(residuals: np.ndarray, power: int) -> float:
@@ -31,6 +32,14 @@ def evidence_of(residuals: np.ndarray, power: int) -> float:
     kurtosis = np.mean(np.square(squares)) / np.square(np.mean(squares)) if power == 2 else 0
     share = _NORMAL_KURTOSIS / kurtosis if kurtosis > _NORMAL_KURTOSIS else 1
     return residuals.size * max(float(share), _LEAST_SHARE)
+
+
+def charge_for_digits(formula: Formula) -> float:
+    """Once rounded, a constant that needs many digits tells more, as a wild sine's does.
+    One that has all its digits was snapped, or has been worked out from others."""
+    texts = [f"{abs(value):.12e}".partition("e")[0].rstrip("0") for value in constants(formula)]
+    digits = [len(text) - 1 for text in texts if len(text) < 12]
+    return 2 * math.log(10) * sum(max(count - _FREE_DIGITS, 0) for count in digits)
 
 
 class Criterion(NamedTuple):
@@ -46,16 +55,20 @@ class Criterion(NamedTuple):
     def length(self, formula: Formula, loss: float, snapped: int = 0) -> float:
         """As in the corrected AIC, the charge rises as the parameters near the rows in number."""
         names = [token for token in formula if isinstance(token, str)]
-        constants = len(formula) - len(names)
+        numbers = len(formula) - len(names)
         inputs = sum(not self.symbols.arity(name) for name in names)
         charges = [_FUNCTION_CHARGES.get(n, _USUAL_CHARGE) for n in names if self.symbols.arity(n)]
-        if constants - snapped >= self.rows:
+        if numbers - snapped >= self.rows:
             return math.inf
         charge = (
-            (constants - snapped / 2) * math.log(max(self.evidence, 3))
+            (numbers - snapped / 2) * math.log(max(self.evidence, 3))
             + inputs * (_INPUT_CHARGE + math.log(len(self.symbols.inputs)))
             + sum(charges)
         )
-        parameters = constants - snapped + (inputs + sum(charge > 1 for charge in charges)) / 2
+        parameters = numbers - snapped + (inputs + sum(charge > 1 for charge in charges)) / 2
         charge *= self.rows / max(self.rows - parameters, 0.5)
         return self.evidence * math.log(max(loss, self.least_loss)) * 2 / self.power + charge
+
+    def evidence_lost(self, loss: float) -> float:
+        """What a length would gain if every row counted."""
+        return (self.rows - self.evidence) * math.log(max(loss, self.least_loss)) * 2 / self.power

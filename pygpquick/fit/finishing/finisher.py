@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
+
 from pygpquick.evaluation.dataset import Dataset
 from pygpquick.evaluation.metrics import mean_error, predict, r_squared
 from pygpquick.fit.encoding.scaling import Unit
-from pygpquick.fit.finishing.description_length import Criterion
+from pygpquick.fit.finishing.description_length import Criterion, charge_for_digits
 from pygpquick.fit.finishing.least_squares import Tuner
 from pygpquick.fit.finishing.measure import Measure
 from pygpquick.fit.finishing.probes import probe_rows, protected, wildness
@@ -14,12 +16,13 @@ from pygpquick.fit.finishing.snapping import Snapper
 from pygpquick.fit.finishing.units import inverse_prefix, rescaled_inputs, split_units
 from pygpquick.fit.scoring import intervals
 from pygpquick.fit.scoring.regression_cases import RegressionCases
-from pygpquick.formulas.algebra.formulas import Formula, constants, substitute
+from pygpquick.formulas.algebra.formulas import Formula, constants, formula_of, substitute
 from pygpquick.formulas.algebra.simplify import PLAIN, TO_READ, simplify
 from pygpquick.problems.candidates import Candidate
 from pygpquick.trees.tree import Tree
 
 _ROUNDING = 0.2  # of one row's share of the loss: well within the constants' uncertainty
+_SWAY = 0.9  # one row's share of the squared derivatives by a constant
 _LIKE_A_LAW = 2e-3  # A formula with a lower loss is trusted to keep its signs on other rows.
 
 
@@ -46,17 +49,32 @@ class Finisher:
         self._signs = Signs(symbols, cases.train)
         self._probes = probe_rows(rows)
 
-    def candidate(self, tree: Tree, formula: Formula, snapped: int = 0) -> Candidate:
-        """A model in the data's units, with the description length of this formula of it."""
+    def _loss_left_out(self, tuner: Tuner, formula: Formula) -> float:
+        """A pole can fit any one row. So tune without the row that a constant most depends on."""
+        found = tuner.derivatives(formula, np.ones(len(constants(formula)), bool))
+        if found is None or not found[1].size:
+            return 0.0
+        squares = np.square(found[1])
+        shares = np.nan_to_num(squares / squares.sum(axis=1, keepdims=True)).max(axis=0)
+        if shares.max() < _SWAY:
+            return 0.0
+        others = tuner.data.take(np.arange(shares.size) != shares.argmax())
+        return tuner.load(Tuner(others, self._symbols, self._measure).tune(formula, 10).formula)
+
+    def candidate(self, tree: Tree, plain: Formula | None = None, snapped: int = 0) -> Candidate:
+        """A model in the data's units, with the description length of any plainer form of it."""
+        formula, tuner = (plain, self._halfway) if plain else (formula_of(tree), self._original)
         cases, measure, (variables, X, y, weights) = self._cases, self._measure, self._cases.train
         values = predict(tree, variables, X, "float64")
         loss, charge = measure.loss(values), 0.0
         penalised = max(loss, self._least)
         if ranges := cases.ranges():
-            penalised *= intervals.PENALTY if intervals.may_have_pole(tree, ranges) else 1
+            if intervals.may_have_pole(tree, ranges):
+                penalised = max(penalised * intervals.PENALTY, self._loss_left_out(tuner, formula))
             charge = wildness(predict(tree, variables, self._probes.X, "float64"), y)
         error = mean_error(measure.fitness, values, y, weights=weights)
         length = self._criterion.length(formula, penalised, snapped) + charge
+        length += charge_for_digits(formula)
         return Candidate(
             tree, "float64", loss, error, r_squared(values, y, cases.spread, weights), length
         )

@@ -170,7 +170,7 @@ class Tuner:
         functions = dict.fromkeys([*_ALWAYS_USED, *symbols.functions, *powers])
         named = map(symbols.primitive, [*functions, *symbols.inputs.values()])
         self._primitives = primitives = PrimitiveSet(["real(-1,1)", *named])
-        self.symbols = symbols
+        self.data, self.symbols = data, symbols
         self.power = power
         self._is_users = fitness.is_users
         self.rows = data.y.size

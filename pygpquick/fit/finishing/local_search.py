@@ -48,6 +48,24 @@ def _polynomial(inputs: list[str], terms: int, highest: int) -> Formula:
     return [*formula, 1e-3]
 
 
+def usual_curves(data: Dataset, symbols: Symbols) -> list[Formula]:
+    """More starts, in the strongest input. On a few rows, evolved programs fit the noise."""
+    name = strongest_first(data)[0]
+    x, column = symbols.inputs[name], data.X[:, data.variables.index(name)]
+    middle, rate = float(np.mean(column)) or 1.0, 1 / (float(np.std(column)) or 1.0)
+    curves: list[Formula] = [
+        ["DIV", x, "ADD", x, middle / 2],
+        ["POW", x, 1.3],
+        ["EXP", "MUL", -rate, x],
+        ["EXP", "MUL", rate, x],
+        ["EXP", "DIV", -middle, x],
+        ["DIV", 1.0, "ADD", 1.0, "EXP", "MUL", -2 * rate, "SUB", x, middle],
+        ["EXP", "MUL", -rate * rate, "SQUARE", "SUB", x, middle],
+    ]
+    lacking = {"DIV", "EXP", "POW"} - {*symbols.functions, *(["POW"] if symbols.has("POW") else [])}
+    return [curve for curve in curves if lacking.isdisjoint(curve)]
+
+
 def _exponents(formula: Formula, symbols: Symbols) -> np.ndarray:
     """Which of a formula's constants are the second argument of POW."""
     is_exponent, to_come = [], [False]
@@ -87,12 +105,13 @@ class LocalSearch:
         self._terms = TermFinder(tuner, self._inputs) if "MUL" in symbols.functions else None
         self._best: dict[int, Tuned] = {}
 
-    def run(self, evolved: list[Formula]) -> list[Formula]:
+    def run(self, evolved: list[Formula], curves: list[Formula]) -> list[Formula]:
         """Formulas that no smaller one matches. `evolved` has the most promising first."""
         terms = min(_MOST_LINEAR, self._rows // 3)
         degree = _HIGHEST_DEGREE if self._terms else 1
         polynomial = self._tune(_polynomial(self._inputs, terms, degree), _FULL_STEPS)
         starts = [self._tune([0.5], _FULL_STEPS)]
+        starts += [self._prune(self._tune(curve, _FULL_STEPS), patience=1) for curve in curves]
         for formula in evolved:
             starts.append(self._snap_powers(self._tune(formula, _FULL_STEPS)))
             if self._spent(0.3) and len(starts[-1].formula) <= self._limit:
@@ -105,15 +124,14 @@ class LocalSearch:
             self._snap_powers(self._prune(self._add_terms(pruned)))
         best = min(self._best.values(), key=self._penalised_length)
         self._prune(self._tune(best.formula, _FULL_STEPS), patience=len(best.formula))
-        expanded = self._multiplied_out()
-        return list({tuple(each): each for each in [*self._front(), *expanded]}.values())
+        return list({tuple(one): one for one in [*self._front(), *self._best_forms()]}.values())
 
-    def _multiplied_out(self) -> list[Formula]:
-        """The best formula without its brackets, which may have fewer or simpler constants."""
+    def _best_forms(self) -> list[Formula]:
+        """The best formula, and that without its brackets, which may have simpler constants."""
         best = min(self._best.values(), key=self._penalised_length).formula
         formula = simplify(best, self._symbols, TO_TUNE, self._signs.by_inputs, multiply_out=True)
         if formula == best or len(formula) > 2 * len(best):
-            return []
+            return [best]
         return [best, self._prune(self._tune(formula, _QUICK_STEPS)).formula]
 
     def _front(self) -> list[Formula]:
@@ -158,7 +176,7 @@ class LocalSearch:
             exponent = min(charge * self._criterion.power / 2 / self._criterion.evidence, 100)
             tuned = tuned._replace(loss=max(tuned.loss, self._least_loss) * math.exp(exponent))
         rival = self._best.get(len(tuned.formula))
-        if rival is None or tuned.loss < rival.loss:
+        if rival is None or self._description_length(tuned) < self._description_length(rival):
             self._best[len(tuned.formula)] = tuned
         return tuned
 

@@ -12,9 +12,8 @@ from pygpquick.fit.scoring.own_loss import loss_power
 from pygpquick.fit.scoring.regression_cases import sizes_of
 from pygpquick.problems.candidates import LEAST_RESIDUAL
 
-_TRUSTED = (
-    2  # A pilot's value stands for a row's size while it is within this factor of the target.
-)
+# A pilot's value stands for a row's size while it is within this factor of the target.
+_TRUSTED = 2
 
 
 class Measure:
@@ -59,3 +58,11 @@ class Measure:
         """Below this, losses differ only by rounding."""
         size = abs(self.mean) if self.is_relative else float(abs(self.rows.y).max())
         return (LEAST_RESIDUAL + 2**-51 * size / self.spread) ** self.power
+
+    @property
+    def unit_length(self) -> float:
+        """With this added, description lengths under either model of the noise can be compared.
+        Constant noise has a small lead."""
+        weights = self.rows.weights
+        shift = 0.0 if weights is None else math.fsum(map(math.log, weights)) / self.power
+        return 2 * (self.rows.y.size * math.log(self.spread) - shift + self.is_relative)

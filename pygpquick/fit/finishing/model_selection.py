@@ -14,17 +14,18 @@ from pygpquick.fit.finishing.candidates import ModelScorer
 from pygpquick.fit.finishing.description_length import Criterion, evidence_of
 from pygpquick.fit.finishing.finisher import Finisher
 from pygpquick.fit.finishing.least_squares import Tuner
-from pygpquick.fit.finishing.local_search import LocalSearch
+from pygpquick.fit.finishing.local_search import LocalSearch, usual_curves
 from pygpquick.fit.finishing.measure import Measure
 from pygpquick.fit.finishing.probes import probe_rows, wildness
-from pygpquick.fit.scoring.regression_cases import CONSTANT, PROPORTIONAL, sizes_of
+from pygpquick.fit.scoring.regression_cases import AUTO, CONSTANT, PROPORTIONAL, sizes_of
 from pygpquick.fit.scoring.term_regression import read_tuned
-from pygpquick.formulas.algebra.formulas import Formula, Symbols, formula_of
+from pygpquick.formulas.algebra.formulas import Formula, Symbols
 from pygpquick.problems.base import Budget, FinalModel
 from pygpquick.problems.candidates import Candidate
 from pygpquick.problems.finalisers import Choice, RegressionFinaliser
 from pygpquick.trees.tree import Tree
 
+_FEW_ROWS = 100  # The best programs fit so few too well to show their curve, or their noise.
 _STARTS = 24  # programs that the local search begins from
 _MOST_SEARCHED = 2**16  # rows. The chosen model's constants are then tuned on them all.
 _LARGEST_TUNED = 1000
@@ -48,15 +49,16 @@ def _distinct(formulas: list[Formula], tuner: Tuner) -> list[Formula]:
 
 
 class ModelSearch:
-    """The final tuning of one run's programs, under the noise that suited the best of them."""
+    """The final tuning of one run's programs, under one model of the noise."""
 
-    def __init__(self, scorer: ModelScorer, best: Tree, budget: Budget, deadline: float) -> None:
+    def __init__(
+        self, scorer: ModelScorer, best: Tree, budget: Budget, deadline: float, is_relative: bool
+    ) -> None:
         self._scorer, self._cases = scorer, scorer.cases
         self._best, self._budget, self._deadline = best, budget, deadline
         self._symbols = Symbols(best.primitives, scorer.train.variables)
         self._untuned = scorer.untuned(best).tree
         variables, X, *_ = scorer.train
-        is_relative = scorer.formula(best, self._symbols)[1]
         pilot = predict(self._untuned, variables, X, "float64") if is_relative else None
         self.measure = Measure(scorer.train, scorer.fitness, pilot)
 
@@ -72,16 +74,17 @@ class ModelSearch:
             self._symbols, measure.power, measure.rows.y.size, evidence, measure.least_loss
         )
 
+    def _with_line(self, formula: Formula, tuner: Tuner, scaled: Dataset) -> Formula:
+        values = tuner.values(formula)
+        offset, slope = line_through(values, scaled.y, NOISE["float64"], scaled.weights)
+        return ["ADD", offset or 1e-9 * float(sizes_of(scaled.y).min()), "MUL", slope, *formula]
+
     def _starts(self, front: list[Tree], tuner: Tuner, scaled: Dataset) -> list[Formula]:
         starts: list[Formula] = [[float(np.average(scaled.y, weights=scaled.weights))]]
         halfway = (time.perf_counter() + self._deadline) / 2
         for tree in _starts(self._best, front):
             formula = self._scorer.formula(tree, self._symbols)[0]
-            values = tuner.values(formula)
-            offset, slope = line_through(values, scaled.y, NOISE["float64"], scaled.weights)
-            starts.append(
-                ["ADD", offset or 1e-9 * float(sizes_of(scaled.y).min()), "MUL", slope, *formula]
-            )
+            starts.append(self._with_line(formula, tuner, scaled))
             if time.perf_counter() > halfway:
                 break
         return starts
@@ -101,7 +104,9 @@ class ModelSearch:
             return wildness(prober.values(formula), scaled.y) if self._cases.avoid_poles else 0.0
 
         search = LocalSearch(tuner, scaled, criterion, self._budget, self._deadline, charge)
-        return search.run(_distinct(starts, tuner)[:_STARTS]), criterion
+        curves = usual_curves(scaled, self._symbols) if rows.y.size <= _FEW_ROWS else []
+        curves = [self._with_line(curve, tuner, scaled) for curve in curves]
+        return search.run(_distinct(starts, tuner)[:_STARTS], curves), criterion
 
     def run(self, front: list[Tree]) -> tuple[Candidate, list[Candidate]]:
         """The chosen model, and those that it was chosen from. Each is within the limits."""
@@ -122,10 +127,11 @@ class ModelSearch:
         }
         candidates = list(finished)
         # The best program stands too, in case it needs a protected division that simplifying loses.
-        untuned = finisher.candidate(self._untuned, formula_of(self._untuned))
+        untuned = finisher.candidate(self._untuned)
         if allows(untuned.tree) and untuned.length < shortest_description(candidates).length:
             candidates.append(untuned)
         chosen = shortest_description(candidates)
+        self.length = chosen.length + criterion.evidence_lost(chosen.loss)
         if rows.y.size < measure.rows.y.size and chosen in finished:
             evidence = criterion.evidence * measure.rows.y.size / rows.y.size
             last = Finisher(cases, measure, measure.rows, criterion._replace(evidence=evidence))
@@ -149,8 +155,16 @@ class TuningFinaliser(RegressionFinaliser):
 
     def choose(self, best: FinalModel, front: list[Tree], budget: Budget) -> Choice:
         deadline = time.perf_counter() + _SEARCH_SHARE * budget.seconds
-        search = ModelSearch(self.scorer, best.tree, budget, deadline)
-        chosen, candidates = search.run(front)
+        scorer, tree = self.scorer, best.tree
+        noises = [scorer.formula(tree, Symbols(tree.primitives, self.train.variables))[1]]
+        if self.train.y.size <= _FEW_ROWS and scorer.cases.noise_under(scorer.fitness) == AUTO:
+            noises = [False, True]
+        searches = [ModelSearch(scorer, tree, budget, deadline, each) for each in noises]
+        found = {search: search.run(front) for search in searches}
+        search = searches[0]
+        if len(searches) > 1:
+            search = min(searches, key=lambda each: each.length + each.measure.unit_length)
+        chosen, candidates = found[search]
         self._about["noise"] = PROPORTIONAL if search.measure.is_relative else CONSTANT
         others = [one for one in candidates if one.length < math.inf]
         return self.scored_again(chosen, lambda: others)

@@ -9,10 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from pygpquick.evaluation.metrics import predict
+from pygpquick.interpreters.api import evaluate
 from pygpquick.trees import elementary
 from pygpquick.trees.tree import Tree
 
 _VAST = 1e300
+_EXP = Tree.parse("EXP X")  # as `elementary.exp`, but compiled
 
 
 def trees_of(model: Tree) -> list[Tree]:
@@ -42,7 +44,7 @@ def softmax(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each class's probability, and its logarithm."""
     scores = _by_class(scores)
     scores -= scores.max(axis=0)
-    odds = elementary.exp(np.maximum(scores, -700))
+    odds = evaluate(_EXP, np.maximum(scores, -700).ravel()).reshape(scores.shape)
     total = odds.sum(axis=0)
     return odds / total, scores - elementary.log(total)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pygpquick.evaluation.dataset import Dataset
-from pygpquick.evaluation.losses import Tolerance
+from pygpquick.evaluation.losses import Fitness, Tolerance
 from pygpquick.evaluation.metrics import mean_and_spread
 from pygpquick.fit.encoding.scaling import FAR, Unit, Units
 from pygpquick.fit.scoring import intervals
@@ -48,6 +48,11 @@ class RegressionCases:
     def spread(self) -> float:
         """The target's standard deviation, or 1 if it has none."""
         return mean_and_spread(self.train.y, self.train.weights)[1] or 1.0
+
+    def noise_under(self, fitness: Fitness) -> str:
+        """A user's loss has its own, and a target far from 0 has much the same size throughout."""
+        is_plain = fitness.is_users or self.units.target.origin or not self.fits_terms
+        return CONSTANT if is_plain else self.noise
 
     def tolerance(self, share: float = _EXACT) -> Tolerance:
         """A hit is within that share of the target's spread, and close relatively too."""

@@ -116,7 +116,7 @@ class TermEvaluator(RowsEvaluator):
             _inputs_with_powers(rows, primitives.variables),
         )
         box = intervals.make_box(primitives, ranges) if ranges else None
-        self._noise = CONSTANT if fitness.is_users or unit.origin else cases.noise
+        self._noise = cases.noise_under(fitness)
         self._power = power
         self._box = box
         self._with_powers = with_powers

@@ -13,6 +13,7 @@ from pygpquick.native.memory import address
 from pygpquick.native.structs import Floats, Floats32, Struct
 from pygpquick.native.user_functions import Interface, Part, WrongResult
 from pygpquick.native.user_types import array_view, pointer_as, store_rest
+from pygpquick.plugins.compiled.columns import panel_at, series_at
 
 ONE_NUMBER = -1  # the `count` of an error that is not in an array
 _NUMBERS = (types.Float, types.Integer, types.Boolean)
@@ -35,6 +36,7 @@ class SimulationCall(_Errors):
 
 
 class FitnessCall(_Errors):
+    items: int  # in a row of a panel
     given_weights: Floats
     values: Floats
     targets: Floats
@@ -115,6 +117,20 @@ def _weighted_arguments(part: Part, call: FitnessCall) -> Any:
     return values, targets, _floats_at(address(call.given_weights), shape, 8)
 
 
+def _series_arguments(part: Part, call: FitnessCall) -> Any:
+    times = call.cases
+    return series_at(address(call.values), times, 0), series_at(address(call.targets), times, 0)
+
+
+def _panel_arguments(part: Part, call: FitnessCall) -> Any:
+    times, items = call.cases // call.items, call.items
+    return panel_at(address(call.values), times, items), panel_at(
+        address(call.targets), times, items
+    )
+
+
 # Its numbers come from arrays, so that in Python a division by zero gives infinity or NaN.
 FITNESS = Interface(Part, FitnessCall, _fitness_arguments, _errors_taker, error_model="numpy")
 WEIGHTED_FITNESS = FITNESS._replace(arguments=_weighted_arguments, given=3)
+SERIES_FITNESS = FITNESS._replace(arguments=_series_arguments)
+PANEL_FITNESS = FITNESS._replace(arguments=_panel_arguments)

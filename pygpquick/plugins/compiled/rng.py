@@ -6,7 +6,7 @@ Numba supplies most methods. These are the ones that it lacks, or that it does s
 from typing import Any
 
 import numpy as np
-from numba import TypingError, extending, types
+from numba import extending, types
 
 from pygpquick.core.generator import WRITERS
 from pygpquick.core.random import Stream, below, bits
@@ -101,7 +101,7 @@ def _integers(
         return numbers
 
     if getattr(getattr(dtype, "dtype", None), "bitwidth", 64) < 32:
-        raise TypingError("rng.integers takes only a dtype of 32 or 64 bits")
+        raise TypeError("rng.integers takes only a dtype of 32 or 64 bits")
     if not _is_none(size):
         return many
     return from_zero if _is_none(high) else between

@@ -1,0 +1,260 @@
+"""Primitives over series and panels. `import pygpquick.series` registers them.
+
+It is an ordinary plugin. Each gives what pandas does with a full window, and reads no later row.
+A window under 1, or one that holds NaN or infinity, gives NaN.
+"""
+
+from typing import Any
+
+import numba
+import numpy as np
+
+from pygpquick.plugins import register_primitive
+from pygpquick.plugins.ranks import rank_into
+
+Array = np.ndarray
+_SUM, _LEAST, _MOST = range(3)
+_LONGEST_COUNTED = 64  # Within such a window, a rank is quickest found by counting.
+# Without index checks, loops over the items run several at a time.
+compiled = numba.njit(boundscheck=False, error_model="numpy")
+inlined = numba.njit(inline="always")
+
+
+def primitive(function: Any) -> Any:
+    return register_primitive(compiled(function), by_column=True)
+
+
+@inlined
+def _panel(x: Array) -> Array:
+    """A series is a panel of one item."""
+    return x.reshape(len(x), x.size // len(x))
+
+
+@inlined
+def _finite(value: float) -> float:
+    return value if abs(value) < np.inf else np.nan
+
+
+@compiled
+def _blank(x: Array, rows: int) -> Array:
+    """Room for a result whose first rows are NaN. With a negative count, they all are."""
+    result = np.empty(x.shape)
+    result[: rows if rows >= 0 else len(x)] = np.nan
+    return result
+
+
+@primitive
+def lag(x: Array, steps: int) -> Array:
+    """The value so many rows earlier. A negative lag would see the future, and gives NaN."""
+    result = _blank(x, steps)
+    if 0 <= steps < len(x):
+        earlier, later = x[: len(x) - steps].ravel(), result[steps:].ravel()
+        for cell in range(later.size):
+            later[cell] = earlier[cell]
+    return result
+
+
+@primitive
+def difference(x: Array, steps: int) -> Array:
+    """The change since so many rows earlier."""
+    result = _blank(x, steps)
+    if 0 <= steps < len(x):
+        earlier, now, later = x[: len(x) - steps].ravel(), x[steps:].ravel(), result[steps:].ravel()
+        for cell in range(later.size):
+            later[cell] = now[cell] - earlier[cell]
+    return result
+
+
+@inlined
+def _joined(kind: int, a: float, b: float) -> float:
+    if kind == _SUM:
+        return a + b
+    return a if a != a or (a < b if kind == _LEAST else a > b) else b
+
+
+@inlined
+def _rolling(x: Array, window: int, kind: int, factor: float) -> Array:
+    """In blocks as long as the window, each window is the tail of one and the head of the next
+    (van Herk 1992). So nothing is ever subtracted, and a huge value leaves no trace."""
+    values, result = _panel(x), _blank(x, window - 1)
+    times, items = values.shape
+    if not 0 < window <= times:
+        return result
+    nothing = 0.0 if kind == _SUM else np.inf if kind == _LEAST else -np.inf
+    tails, head = np.full((window, items), nothing), np.empty(items)  # by how many rows they hold
+    for start in range(window - 1, times, window):
+        for length in range(1, window):
+            tail, shorter, row = tails[length], tails[length - 1], values[start - length]
+            for item in range(items):
+                tail[item] = _joined(kind, _finite(row[item]), shorter[item])
+        head[:] = nothing
+        for time in range(start, min(start + window, times)):
+            tail, row, out = tails[window - 1 - (time - start)], values[time], _panel(result)[time]
+            for item in range(items):
+                head[item] = _joined(kind, _finite(row[item]), head[item])
+                out[item] = _joined(kind, tail[item], head[item]) * factor
+    return result
+
+
+@primitive
+def rolling_sum(x: Array, window: int) -> Array:
+    """The sum of the last so many rows."""
+    return _rolling(x, window, _SUM, 1.0)
+
+
+@primitive
+def rolling_mean(x: Array, window: int) -> Array:
+    """Their mean."""
+    return _rolling(x, window, _SUM, 1 / window)
+
+
+@primitive
+def rolling_min(x: Array, window: int) -> Array:
+    """Their least."""
+    return _rolling(x, window, _LEAST, 1.0)
+
+
+@primitive
+def rolling_max(x: Array, window: int) -> Array:
+    """Their greatest."""
+    return _rolling(x, window, _MOST, 1.0)
+
+
+@compiled
+def _comoments(x: Array, y: Array, window: int) -> Array:
+    """The sum over each window of the product of the two's deviations from their means.
+
+    It goes by blocks as `_rolling` does. Both are measured from the block's first row, which lies
+    in each of its windows, so little cancels.
+    """
+    xs, ys, result = _panel(x), _panel(y), _blank(x, window - 1)
+    times, items = xs.shape
+    if not 0 < window <= times:
+        return result
+    tails, head = np.zeros((window, 3, items)), np.empty((3, items))
+    for start in range(window - 1, times, window):
+        for length in range(1, window):
+            _add_row(tails[length], tails[length - 1], xs, ys, start - length, start)
+        head[:] = 0
+        for time in range(start, min(start + window, times)):
+            _add_row(head, head, xs, ys, time, start)
+            tail, out = tails[window - 1 - (time - start)], _panel(result)[time]
+            for item in range(items):
+                product = (tail[0, item] + head[0, item]) * (tail[1, item] + head[1, item])
+                out[item] = tail[2, item] + head[2, item] - product * (1 / window)
+    return result
+
+
+@inlined
+def _add_row(sums: Array, before: Array, xs: Array, ys: Array, time: int, start: int) -> None:
+    for item in range(xs.shape[1]):
+        sums[0, item] = before[0, item] + (xs[time, item] - xs[start, item])
+    for item in range(xs.shape[1]):
+        sums[1, item] = before[1, item] + (ys[time, item] - ys[start, item])
+    for item in range(xs.shape[1]):
+        product = (xs[time, item] - xs[start, item]) * (ys[time, item] - ys[start, item])
+        sums[2, item] = before[2, item] + product
+
+
+@primitive
+def rolling_std(x: Array, window: int) -> Array:
+    """Their standard deviation, as a sample's."""
+    result = _comoments(x, x, window)
+    cells, factor = result.ravel(), 1 / (window - 1)
+    for cell in range(cells.size):
+        cells[cell] = _finite(np.sqrt(abs(cells[cell]) * factor))
+    return result
+
+
+@primitive
+def rolling_corr(x: Array, y: Array, window: int) -> Array:
+    """The correlation of two over the last so many rows. It is NaN where either stays the same."""
+    result = _comoments(x, y, window)
+    cells, of_x, of_y = (
+        result.ravel(),
+        _comoments(x, x, window).ravel(),
+        _comoments(y, y, window).ravel(),
+    )
+    for cell in range(cells.size):
+        cells[cell] = _finite(cells[cell] / np.sqrt(_finite(of_x[cell] * of_y[cell])))
+    return result
+
+
+@compiled
+def _rank_in_long_windows(values: Array, window: int, result: Array) -> None:
+    """For one item. In each pair of blocks, a Fenwick tree counts the values in the window."""
+    for start in range(window - 1, len(values), window):
+        part = values[start - window + 1 : start + window]
+        places = np.searchsorted(np.sort(part), part) + 1  # Equal values have one place.
+        counts, gaps = np.zeros(len(part) + 2, np.int64), 0
+        for time in range(len(part)):
+            for row, change in ((time, 1), (time - window, -1)):
+                place = places[row] if row >= 0 else len(counts)
+                gaps += change if row >= 0 and not abs(part[row]) < np.inf else 0
+                while place < len(counts):
+                    counts[place] += change
+                    place += place & -place
+            doubled = 1
+            for place in (places[time] - 1, places[time]):
+                while place:
+                    doubled, place = doubled + counts[place], place & (place - 1)
+            if time >= window - 1:
+                result[start - window + 1 + time] = np.nan if gaps else doubled / (2 * window)
+
+
+@primitive
+def rolling_rank(x: Array, window: int) -> Array:
+    """The latest value's rank among the last so many, as a share from 1 / window to 1."""
+    values, result = _panel(x), _blank(x, window - 1)
+    times, items = values.shape
+    if window > _LONGEST_COUNTED:
+        for item in range(items):
+            _rank_in_long_windows(values[:, item].copy(), window, _panel(result)[:, item])
+        return result
+    for time in range(window - 1, times if window > 0 else 0):
+        now, out = values[time], _panel(result)[time]
+        out[:] = window + 1
+        for earlier in range(time - window + 1, time + 1):
+            row = values[earlier]
+            for item in range(items):
+                lead = (1.0 if row[item] < now[item] else 0.0) - (
+                    1.0 if row[item] > now[item] else 0.0
+                )
+                out[item] += lead + row[item] * 0.0  # That is NaN for infinity too.
+        out /= 2 * window
+    return result
+
+
+@primitive
+def rank(x: Array) -> Array:
+    """Each item's rank among those that have a value at that time, as a share up to 1."""
+    values, result = _panel(x), np.empty(x.shape)
+    scratch = np.empty(3 * values.shape[1])
+    for time in range(len(values)):
+        out = _panel(result)[time]
+        count = rank_into(values[time], out, scratch)
+        for item in range(len(out)):
+            out[item] /= count
+    return result
+
+
+@primitive
+def zscore(x: Array) -> Array:
+    """Each item's distance from their mean at that time, in their standard deviations."""
+    values, result = _panel(x), np.empty(x.shape)
+    for time in range(len(values)):
+        row, out = values[time], _panel(result)[time]
+        first, total, squares, count = np.nan, 0.0, 0.0, 0
+        for value in row:  # Measured from one of them, equal values have no spread at all.
+            first = first if first == first else value
+            if value == value:
+                total, squares, count = (
+                    total + (value - first),
+                    squares + (value - first) ** 2,
+                    count + 1,
+                )
+        mean = total / count
+        factor = _finite(1 / np.sqrt((squares - total * mean) / (count - 1)))
+        for item in range(len(row)):
+            out[item] = (row[item] - first - mean) * factor
+    return result
