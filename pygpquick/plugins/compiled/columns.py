@@ -17,17 +17,17 @@ _panel_view = array_view(types.Array(types.float64, 2, "C", readonly=True))
 
 @inlined
 def series_at(place: int, times: int, items: int) -> Any:
-    return _series_view(place, (times,), 8)
+    return (_series_view(place, (times,), 8),)  # Numba lets no helper return a bare array.
 
 
 @inlined
 def panel_at(place: int, times: int, items: int) -> Any:
-    return _panel_view(place, (times, items), 8 * items)
+    return (_panel_view(place, (times, items), 8 * items),)
 
 
 @inlined
-def _whole_number(value: int, times: int, items: int) -> int:
-    return value
+def _whole_number(value: int, times: int, items: int) -> Any:
+    return (value,)
 
 
 @inlined
@@ -38,7 +38,7 @@ def _no_arguments(call: ColumnCall) -> tuple[()]:
 def _with_another(earlier: Any, index: int, read: Any) -> Any:
     @inlined
     def arguments(call: ColumnCall) -> Any:
-        return earlier(call) + (read(call.arguments[index], call.times, call.items),)  # noqa: RUF005
+        return earlier(call) + read(call.arguments[index], call.times, call.items)
 
     return arguments
 

@@ -119,14 +119,13 @@ def _weighted_arguments(part: Part, call: FitnessCall) -> Any:
 
 def _series_arguments(part: Part, call: FitnessCall) -> Any:
     times = call.cases
-    return series_at(address(call.values), times, 0), series_at(address(call.targets), times, 0)
+    return series_at(address(call.values), times, 0) + series_at(address(call.targets), times, 0)
 
 
 def _panel_arguments(part: Part, call: FitnessCall) -> Any:
     times, items = call.cases // call.items, call.items
-    return panel_at(address(call.values), times, items), panel_at(
-        address(call.targets), times, items
-    )
+    values, targets = address(call.values), address(call.targets)
+    return panel_at(values, times, items) + panel_at(targets, times, items)
 
 
 # Its numbers come from arrays, so that in Python a division by zero gives infinity or NaN.
