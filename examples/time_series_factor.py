@@ -1,64 +1,34 @@
-"""A factor over time series, from rolling windows on pandas data frames.
+"""A factor in a panel of prices, from compiled primitives over whole columns.
 
 The prices are made up: each asset tends to return to the mean of its last 10 days.
 """
 
 import numpy as np
-import pandas as pd
 
 import pygpquick as gp
-
-Frame = pd.DataFrame  # a row for each day, and a column for each asset
-
-
-@gp.register_primitive
-def mean(series: Frame, window: int) -> Frame:
-    return series.rolling(window).mean()
+import pygpquick.series
 
 
-@gp.register_primitive
-def delay(series: Frame, days: int) -> Frame:
-    return series.shift(days)
-
-
-@gp.register_primitive
-def rank(series: Frame) -> Frame:
-    return series.rank(axis=1, pct=True)
-
-
-def market(seed, days=250, assets=8):
-    rng = np.random.default_rng(seed)
-    prices = rng.normal(0, 1, (days, assets))
+def market(days=600, assets=30):
+    """Each panel has a row for each day, and a column for each asset."""
+    rng = np.random.default_rng(1)
+    close = rng.normal(0, 1, (days, assets))
     for day in range(10, days):
-        prices[day] += prices[day - 1] + 0.3 * (prices[day - 10 : day].mean(0) - prices[day - 1])
-    return Frame(100 + prices), Frame(rng.lognormal(size=(days, assets)))
+        close[day] += close[day - 1] + 0.3 * (close[day - 10 : day].mean(0) - close[day - 1])
+    return {"close": 100 + close, "volume": rng.lognormal(size=close.shape)}
 
 
-def correlation(factor, close):
-    """With the next day's change in price."""
-    pairs = np.stack([factor, close.diff().shift(-1)]).reshape(2, -1)
-    pairs = pairs[:, np.isfinite(pairs).all(axis=0)]
-    return np.corrcoef(pairs)[0, 1] if pairs.shape[1] > factor.size / 2 else np.nan
-
-
-CLOSE, VOLUME = market(seed=1)
-BOTH = "DataFrame DataFrame -> DataFrame"
-
-
-@gp.register_simulation(
-    primitives="MEAN DELAY RANK ADD SUB close volume randint(2, 20):int",
-    types={"ADD": BOTH, "SUB": BOTH, "close": Frame, "volume": Frame},
-    returns=Frame,
-)
-def forecast(factor, seed):
-    return 1 - correlation(factor(CLOSE, VOLUME), CLOSE)
+@gp.register_problem(primitives="ROLLING_MEAN LAG RANK ADD SUB close volume randint(2, 20):int")
+def forecast():
+    """The next day's change in price. The last day has none, and so is not scored."""
+    columns = market()
+    return columns, np.diff(columns["close"], axis=0, append=np.nan)
 
 
 if __name__ == "__main__":
+    problem = {"name": "forecast", "fitness": "pearson", "test_share": 0.25}
     settings = {"init": {"max_size": 7}, "limits": {"size": 9}, "stop": {"generations": 10}}
-    result = gp.run({"problem": "forecast", "population": {"size": 200}, "seed": 1, **settings})
+    result = gp.run({"problem": problem, "population": {"size": 500}, "seed": 1, **settings})
     print(f"The factor: {result.best.export('infix')}")
-    close, volume = market(seed=2)
-    found = correlation(result.best.compile()(close, volume), close)
-    planted = correlation(mean(close, 10) - close, close)
-    print(f"In an unseen market its correlation is {found:.2f}; the true rule's is {planted:.2f}.")
+    correlation = 1 - result.summary["test_error"]
+    print(f"On the last quarter of the days its correlation is {correlation:.2f}.")

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 from pygpquick.plugins import register_primitive
-from pygpquick.plugins.ranks import rank_into
+from pygpquick.plugins.ranks import make_scratch, rank_into
 
 Array = np.ndarray
 _SUM, _LEAST, _MOST = range(3)
@@ -120,64 +120,69 @@ def rolling_max(x: Array, window: int) -> Array:
     return _rolling(x, window, _MOST, 1.0)
 
 
-@compiled
-def _comoments(x: Array, y: Array, window: int) -> Array:
-    """The sum over each window of the product of the two's deviations from their means.
+@inlined
+def _add_row(sums: Array, before: Array, at: int, x: Array, time: int, start: int) -> None:
+    for item in range(x.shape[1]):
+        change = x[time, item] - x[start, item]
+        sums[at, item] = before[at, item] + change
+        sums[at + 1, item] = before[at + 1, item] + change * change
 
-    It goes by blocks as `_rolling` does. Both are measured from the block's first row, which lies
-    in each of its windows, so little cancels.
-    """
+
+@compiled
+def _add_rows(sums: Array, before: Array, x: Array, y: Array, time: int, start: int) -> None:
+    """The sums are of x and its square, and then perhaps of y, its square and their product."""
+    _add_row(sums, before, 0, x, time, start)
+    if len(sums) > 2:
+        _add_row(sums, before, 2, y, time, start)
+        for item in range(x.shape[1]):
+            product = (x[time, item] - x[start, item]) * (y[time, item] - y[start, item])
+            sums[4, item] = before[4, item] + product
+
+
+@compiled
+def _from_sums(tail: Array, head: Array, window: int, out: Array) -> None:
+    for item in range(len(out) if len(head) == 2 else 0):
+        x = tail[0, item] + head[0, item]
+        xx = tail[1, item] + head[1, item] - x * x * (1 / window)
+        out[item] = _finite(np.sqrt(abs(xx) * (1 / (window - 1))))
+    for item in range(len(out) if len(head) > 2 else 0):
+        x, y = tail[0, item] + head[0, item], tail[2, item] + head[2, item]
+        xx = tail[1, item] + head[1, item] - x * x * (1 / window)
+        yy = tail[3, item] + head[3, item] - y * y * (1 / window)
+        xy = tail[4, item] + head[4, item] - x * y * (1 / window)
+        out[item] = _finite(xy / np.sqrt(_finite(xx * yy)))
+
+
+@compiled
+def _rolling_moments(x: Array, y: Array, window: int, sums: int) -> Array:
+    """It goes by blocks as `_rolling` does. Values are measured from the block's first row, which
+    lies in each of its windows, so little cancels."""
     xs, ys, result = _panel(x), _panel(y), _blank(x, window - 1)
     times, items = xs.shape
     if not 0 < window <= times:
         return result
-    tails, head = np.zeros((window, 3, items)), np.empty((3, items))
+    tails, heads = np.zeros((window, sums, items)), np.empty((2, sums, items))
     for start in range(window - 1, times, window):
         for length in range(1, window):
-            _add_row(tails[length], tails[length - 1], xs, ys, start - length, start)
-        head[:] = 0
+            _add_rows(tails[length], tails[length - 1], xs, ys, start - length, start)
+        heads[:] = 0
         for time in range(start, min(start + window, times)):
-            _add_row(head, head, xs, ys, time, start)
-            tail, out = tails[window - 1 - (time - start)], _panel(result)[time]
-            for item in range(items):
-                product = (tail[0, item] + head[0, item]) * (tail[1, item] + head[1, item])
-                out[item] = tail[2, item] + head[2, item] - product * (1 / window)
+            head = heads[time % 2]
+            _add_rows(head, heads[1 - time % 2], xs, ys, time, start)
+            _from_sums(tails[window - 1 - (time - start)], head, window, _panel(result)[time])
     return result
-
-
-@inlined
-def _add_row(sums: Array, before: Array, xs: Array, ys: Array, time: int, start: int) -> None:
-    for item in range(xs.shape[1]):
-        sums[0, item] = before[0, item] + (xs[time, item] - xs[start, item])
-    for item in range(xs.shape[1]):
-        sums[1, item] = before[1, item] + (ys[time, item] - ys[start, item])
-    for item in range(xs.shape[1]):
-        product = (xs[time, item] - xs[start, item]) * (ys[time, item] - ys[start, item])
-        sums[2, item] = before[2, item] + product
 
 
 @primitive
 def rolling_std(x: Array, window: int) -> Array:
     """Their standard deviation, as a sample's."""
-    result = _comoments(x, x, window)
-    cells, factor = result.ravel(), 1 / (window - 1)
-    for cell in range(cells.size):
-        cells[cell] = _finite(np.sqrt(abs(cells[cell]) * factor))
-    return result
+    return _rolling_moments(x, x, window, 2)
 
 
 @primitive
 def rolling_corr(x: Array, y: Array, window: int) -> Array:
     """The correlation of two over the last so many rows. It is NaN where either stays the same."""
-    result = _comoments(x, y, window)
-    cells, of_x, of_y = (
-        result.ravel(),
-        _comoments(x, x, window).ravel(),
-        _comoments(y, y, window).ravel(),
-    )
-    for cell in range(cells.size):
-        cells[cell] = _finite(cells[cell] / np.sqrt(_finite(of_x[cell] * of_y[cell])))
-    return result
+    return _rolling_moments(x, y, window, 5)
 
 
 @compiled
@@ -211,7 +216,7 @@ def rolling_rank(x: Array, window: int) -> Array:
         for item in range(items):
             _rank_in_long_windows(values[:, item].copy(), window, _panel(result)[:, item])
         return result
-    for time in range(window - 1, times if window > 0 else 0):
+    for time in range(window - 1 if window > 0 else times, times):
         now, out = values[time], _panel(result)[time]
         out[:] = window + 1
         for earlier in range(time - window + 1, time + 1):
@@ -229,7 +234,7 @@ def rolling_rank(x: Array, window: int) -> Array:
 def rank(x: Array) -> Array:
     """Each item's rank among those that have a value at that time, as a share up to 1."""
     values, result = _panel(x), np.empty(x.shape)
-    scratch = np.empty(3 * values.shape[1])
+    scratch = make_scratch(values.shape[1])
     for time in range(len(values)):
         out = _panel(result)[time]
         count = rank_into(values[time], out, scratch)
@@ -248,11 +253,8 @@ def zscore(x: Array) -> Array:
         for value in row:  # Measured from one of them, equal values have no spread at all.
             first = first if first == first else value
             if value == value:
-                total, squares, count = (
-                    total + (value - first),
-                    squares + (value - first) ** 2,
-                    count + 1,
-                )
+                total, squares = total + (value - first), squares + (value - first) ** 2
+                count += 1
         mean = total / count
         factor = _finite(1 / np.sqrt((squares - total * mean) / (count - 1)))
         for item in range(len(row)):

@@ -1,6 +1,7 @@
 """Keeping one test's registrations from the others."""
 
 import contextlib
+import sys
 
 import pytest
 
@@ -17,4 +18,5 @@ def only_built_in_names():
             Registry.revision += 1
             yield
     finally:
+        sys.modules.pop("pygpquick.series", None)  # Importing it registers its names.
         Registry.revision += 1

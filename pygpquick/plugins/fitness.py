@@ -26,12 +26,14 @@ def register_fitness(
     With a third argument, `weights`, it gets the rows' weights. Its other defaults are its options.
     With `by_column`, it gets a series or a panel in its own shape, with NaN where it has gaps.
     """
-    return decorator(
-        "fitness function", functools.partial(add_fitness, by_column=by_column), function, name
-    )
+
+    def add(user: UserFunction) -> None:
+        FITNESSES.add(user.name, fitness_class(user, by_column), built_in=False)
+
+    return decorator("fitness function", add, function, name)
 
 
-def _fitness_class(user: UserFunction, by_column: bool = False) -> Any:
+def fitness_class(user: UserFunction, by_column: bool = False) -> Any:
     names = [each.name for each in user.parameters]
     if names[2:3] == ["weights"] and user.parameters[2].default is None:  # It is no option.
         weights = user.parameters[2] = user.parameters[2].replace(default=inspect.Parameter.empty)
@@ -40,13 +42,9 @@ def _fitness_class(user: UserFunction, by_column: bool = False) -> Any:
     return component_class(_UsersFitness, user, takes_columns=by_column)
 
 
-def add_fitness(user: UserFunction, by_column: bool = False, built_in: bool = False) -> None:
-    FITNESSES.add(user.name, _fitness_class(user, by_column), built_in)
-
-
 def unnamed_fitness(function: Any) -> Fitness:
     """For a function that is given itself, and so need not be registered."""
-    return _fitness_class(UserFunction("fitness function", function, "loss"))()
+    return fitness_class(UserFunction("fitness function", function, "loss"))()
 
 
 def record_rows(evaluation: Any, errors: np.ndarray, weights: Floats | None = None) -> None:
@@ -111,6 +109,11 @@ class _UsersFitness(Fitness):
     user: ClassVar[UserFunction]
     is_users: ClassVar[bool] = True
 
+    @staticmethod
+    def prepared(targets: Floats) -> Floats:
+        """What the function is given in their place."""
+        return targets
+
     def users_scorer(
         self,
         context: CompileContext[Any],
@@ -119,6 +122,7 @@ class _UsersFitness(Fitness):
         dtype: np.dtype[Any],
     ) -> Struct:
         user, options = self.user, chosen_options(self.user, self)
+        targets = self.prepared(targets)
         in_python = functools.partial(
             _in_python, options=options, targets=targets, weights=weights, dtype=dtype
         )

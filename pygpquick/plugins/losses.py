@@ -6,9 +6,10 @@ import numba
 import numpy as np
 import pydantic
 
+from pygpquick.evaluation.losses import FITNESSES
 from pygpquick.native.structs import Floats
-from pygpquick.plugins.fitness import add_fitness
-from pygpquick.plugins.ranks import rank_into
+from pygpquick.plugins.fitness import fitness_class
+from pygpquick.plugins.ranks import make_scratch, rank_into
 from pygpquick.plugins.user_code import UserFunction
 
 _LEAST_RATE, _ROUNDING = 1e-6, 1e-12
@@ -69,11 +70,8 @@ def _correlation(x: Floats, y: Floats) -> float:
 def _correlation_error(values: Floats, targets: Floats, of_ranks: bool) -> float:
     """Each time's correlation is weighted by the share of its targets at which there is a value."""
     items = values.shape[-1]
-    xs, ys = (
-        values.reshape(values.size // items, items),
-        targets.reshape(values.size // items, items),
-    )
-    x, y, scratch = np.empty(items), np.empty(items), np.empty(3 * items)
+    xs, ys = values.reshape(-1, items), targets.reshape(-1, items)
+    x, y, scratch = np.empty(items), np.empty(items), make_scratch(items)
     total, times = 0.0, 0
     for time in range(len(xs)):
         wanted = given = 0
@@ -84,6 +82,7 @@ def _correlation_error(values: Floats, targets: Floats, of_ranks: bool) -> float
             x[item], y[item] = value if is_pair else np.nan, target if is_pair else np.nan
         if of_ranks:
             rank_into(x, x, scratch)
+        if of_ranks and (given < wanted or values.ndim == 1):  # A panel's are ranked already.
             rank_into(y, y, scratch)
         if wanted > 1:
             total, times = total + _correlation(x, y) * given / wanted, times + 1
@@ -101,7 +100,21 @@ def spearman(values: Floats, targets: Floats) -> float:
     return _correlation_error(values, targets, True)
 
 
+def _ranked(targets: Floats) -> Floats:
+    """A panel's are ranked once. A table's may change in place, with each new sample."""
+    if targets.ndim == 1:
+        return targets
+    ranks = np.empty(targets.shape)
+    for row, out in zip(targets, ranks, strict=True):
+        order = np.sort(row)  # NaN comes last.
+        out[:] = (order.searchsorted(row, "left") + order.searchsorted(row, "right") + 1) / 2
+    return np.where(np.isnan(targets), np.nan, ranks)
+
+
 for _loss in (huber, quantile, poisson, pearson, spearman):
     _user = UserFunction("fitness function", numba.njit(_loss), None)
     _user.meaning = str(_loss.__doc__)
-    add_fitness(_user, by_column=_loss in (pearson, spearman), built_in=True)
+    _class = fitness_class(_user, by_column=_loss in (pearson, spearman))
+    if _loss is spearman:
+        _class.prepared = staticmethod(_ranked)
+    FITNESSES.add(_user.name, _class, True)

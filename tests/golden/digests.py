@@ -27,9 +27,14 @@ def digests_of_run(config):
     """
     evolution = gp.Evolution(config)
     digests = [
-        digest(*(tree.nodes for tree in each.population), each.errors, untimed(each.stats))
+        digest(*(tree.nodes for tree in each._as_evolved()), errors_of(each), untimed(each.stats))
         for each in evolution
     ]
     result = evolution.result
     front = [(model["size"], model["formula"]) for model in result.summary.get("front", [])]
     return [*digests, digest(str(result.best), result.error, result.operators, front)], result
+
+
+def errors_of(generation):
+    """Evolution's own, which in a fit are not those of whole models."""
+    return generation._objectives[:, 0].copy()

@@ -79,14 +79,16 @@ class Finisher:
             tree, "float64", loss, error, r_squared(values, y, cases.spread, weights), length
         )
 
-    def _snapped(self, formula: Formula, tuner: Tuner, slack: float) -> tuple[Formula, int]:
+    def _snapped(
+        self, formula: Formula, tuner: Tuner, slack: float, may_tune: bool
+    ) -> tuple[Formula, int]:
         """With how many of its constants are still free."""
         snapper = Snapper(tuner, self._criterion.evidence, self._least)
-        formula, snapped = snapper.snap(formula)
+        formula, snapped = snapper.snap(formula) if may_tune else (formula, 0)
         free = len(constants(formula)) - snapped
         return tuner.rounded(formula, slack, self._least), free
 
-    def finish(self, formula: Formula) -> Candidate | None:
+    def finish(self, formula: Formula, may_tune: bool = True) -> Candidate | None:
         """Origins and extreme scales merge into the constants too, unless that loses accuracy."""
         symbols, by_inputs = self._symbols, self._halfway_signs.by_inputs
         formula = substitute(formula, rescaled_inputs(self._rest, symbols))
@@ -95,7 +97,7 @@ class Finisher:
         )
         if self._halfway.load(formula) == math.inf:
             return None
-        formula, free = self._snapped(formula, self._halfway, self._slack)
+        formula, free = self._snapped(formula, self._halfway, self._slack, may_tune)
         formula = plain = simplify(formula, symbols, PLAIN, by_inputs)
         loss = self._halfway.load(formula)
         is_nonnegative = self._signs.by_rows if loss < _LIKE_A_LAW else self._signs.by_inputs
@@ -104,7 +106,7 @@ class Finisher:
         if spelt_out != formula:
             merged = simplify(spelt_out, symbols, PLAIN, self._signs.by_inputs)
             if len(merged) < len(spelt_out) and self._original.load(merged) <= allowed:
-                formula, free = self._snapped(merged, self._original, self._slack / 1000)
+                formula, free = self._snapped(merged, self._original, self._slack / 1000, may_tune)
                 formula = simplify(formula, symbols, TO_READ, is_nonnegative)
             else:
                 formula = simplify(formula, symbols, TO_READ, by_inputs)

@@ -10,6 +10,7 @@ from pygpquick.evaluation.losses import Fitness
 from pygpquick.evaluation.metrics import mean_and_spread, mean_error
 from pygpquick.fit.scoring.own_loss import loss_power
 from pygpquick.fit.scoring.regression_cases import sizes_of
+from pygpquick.fit.scoring.relative_error import doubt
 from pygpquick.problems.candidates import LEAST_RESIDUAL
 
 # A pilot's value stands for a row's size while it is within this factor of the target.
@@ -28,6 +29,7 @@ class Measure:
             sizes = sizes_of(train.y)
             sizes = np.fmin(np.fmax(abs(pilot), sizes / _TRUSTED), sizes * _TRUSTED)
             weights = (sizes.min() / sizes) ** fitness.residual_power
+            self._size = float(sizes.min() / weights.mean() ** (1 / fitness.residual_power))
             self.rows = train.weighted(weights * (1 if train.weights is None else train.weights))
         self.mean, spread = mean_and_spread(train.y, self.rows.weights)
         self.spread = spread or 1.0
@@ -59,10 +61,12 @@ class Measure:
         size = abs(self.mean) if self.is_relative else float(abs(self.rows.y).max())
         return (LEAST_RESIDUAL + 2**-51 * size / self.spread) ** self.power
 
-    @property
-    def unit_length(self) -> float:
+    def length_of_unit(self, loss: float) -> float:
         """With this added, description lengths under either model of the noise can be compared.
-        Constant noise has a small lead."""
+        Constant noise has a lead."""
         weights = self.rows.weights
         shift = 0.0 if weights is None else math.fsum(map(math.log, weights)) / self.power
-        return 2 * (self.rows.y.size * math.log(self.spread) - shift + self.is_relative)
+        unit = self.spread
+        if self.is_relative:
+            unit *= doubt(loss ** (1 / self.power) * self.spread / self._size)
+        return 2 * (self.rows.y.size * math.log(unit) - shift + self.is_relative)

@@ -14,9 +14,10 @@ from pygpquick.fit.finishing.candidates import ModelScorer
 from pygpquick.fit.finishing.description_length import Criterion, evidence_of
 from pygpquick.fit.finishing.finisher import Finisher
 from pygpquick.fit.finishing.least_squares import Tuner
-from pygpquick.fit.finishing.local_search import LocalSearch, usual_curves
+from pygpquick.fit.finishing.local_search import LocalSearch, strongest_first, usual_curves
 from pygpquick.fit.finishing.measure import Measure
 from pygpquick.fit.finishing.probes import probe_rows, wildness
+from pygpquick.fit.finishing.ridge import ridge
 from pygpquick.fit.scoring.regression_cases import AUTO, CONSTANT, PROPORTIONAL, sizes_of
 from pygpquick.fit.scoring.term_regression import read_tuned
 from pygpquick.formulas.algebra.formulas import Formula, Symbols
@@ -26,6 +27,8 @@ from pygpquick.problems.finalisers import Choice, RegressionFinaliser
 from pygpquick.trees.tree import Tree
 
 _FEW_ROWS = 100  # The best programs fit so few too well to show their curve, or their noise.
+_CLEAR_LEAD, _NOISY = 2.5, 0.125  # in description length for each node, from this loss up
+_NODES_PER_TERM = 4
 _STARTS = 24  # programs that the local search begins from
 _MOST_SEARCHED = 2**16  # rows. The chosen model's constants are then tuned on them all.
 _LARGEST_TUNED = 1000
@@ -108,6 +111,24 @@ class ModelSearch:
         curves = [self._with_line(curve, tuner, scaled) for curve in curves]
         return search.run(_distinct(starts, tuner)[:_STARTS], curves), criterion
 
+    def _ridge(
+        self, rows: Dataset, rival: Candidate, finisher: Finisher, criterion: Criterion
+    ) -> Candidate | None:
+        """Ridge regression, unless the best formula has a clear lead. The best of so many has
+        fitted some of the noise: the more, the larger it is and the noisier the table."""
+        scaled, measure = self._cases.units.apply(rows), self.measure
+        inputs = strongest_first(scaled)[: (self._budget.size - 1) // _NODES_PER_TERM]
+        if len(inputs) < 2 or measure.power != 2 or measure.fitness.is_users:
+            return None
+        linear = ridge(scaled, inputs, criterion, measure.spread / self._cases.units.target.scale)
+        lead = rival.tree.size * min(rival.loss / _NOISY, 1) * _CLEAR_LEAD
+        if not linear.length < rival.length + lead:
+            return None
+        found = finisher.finish(linear.formula, may_tune=False)
+        if found is None or not self._budget.allows(found.tree):
+            return None
+        return found._replace(length=min(linear.length, rival.length))
+
     def run(self, front: list[Tree]) -> tuple[Candidate, list[Candidate]]:
         """The chosen model, and those that it was chosen from. Each is within the limits."""
         cases, measure, allows = self._cases, self.measure, self._budget.allows
@@ -131,13 +152,20 @@ class ModelSearch:
         if allows(untuned.tree) and untuned.length < shortest_description(candidates).length:
             candidates.append(untuned)
         chosen = shortest_description(candidates)
-        self.length = chosen.length + criterion.evidence_lost(chosen.loss)
+        if linear := self._ridge(rows, chosen, finisher, criterion):
+            candidates.append(chosen := linear)
+        self._last_criterion = criterion
         if rows.y.size < measure.rows.y.size and chosen in finished:
             evidence = criterion.evidence * measure.rows.y.size / rows.y.size
             last = Finisher(cases, measure, measure.rows, criterion._replace(evidence=evidence))
             if (final := last.finish(finished[chosen])) and allows(final.tree):
                 return final, candidates
         return chosen, candidates
+
+    def comparable_length(self, chosen: Candidate) -> float:
+        """After `run`: to compare with a search under the other model of the noise."""
+        lost = self._last_criterion.evidence_lost(chosen.loss)
+        return chosen.length + lost + self.measure.length_of_unit(chosen.loss)
 
 
 def shortest_description(candidates: list[Candidate]) -> Candidate:
@@ -160,11 +188,10 @@ class TuningFinaliser(RegressionFinaliser):
         if self.train.y.size <= _FEW_ROWS and scorer.cases.noise_under(scorer.fitness) == AUTO:
             noises = [False, True]
         searches = [ModelSearch(scorer, tree, budget, deadline, each) for each in noises]
-        found = {search: search.run(front) for search in searches}
-        search = searches[0]
-        if len(searches) > 1:
-            search = min(searches, key=lambda each: each.length + each.measure.unit_length)
-        chosen, candidates = found[search]
+        found = [(search, *search.run(front)) for search in searches]
+        if len(found) > 1:
+            found.sort(key=lambda each: each[0].comparable_length(each[1]))
+        search, chosen, candidates = found[0]
         self._about["noise"] = PROPORTIONAL if search.measure.is_relative else CONSTANT
         others = [one for one in candidates if one.length < math.inf]
         return self.scored_again(chosen, lambda: others)

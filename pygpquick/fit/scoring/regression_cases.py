@@ -14,6 +14,7 @@ from pygpquick.problems.precision import relative_tolerance
 
 CONSTANT, PROPORTIONAL, AUTO = "constant", "proportional", "auto"  # models of the noise
 _SMALLEST = 1e-70  # of the largest target, so that weights do not overflow
+_FEW_ZEROS, _UNDERFLOWED = 0.1, 1e-20  # No proportional noise gives a 0, but rounding may.
 _EXACT = 1e-10  # of the target's standard deviation. A fitted program can come very near.
 _FAR_WITH_POWERS = 50  # Moving an input would hide that it is a factor of the target.
 
@@ -51,8 +52,11 @@ class RegressionCases:
 
     def noise_under(self, fitness: Fitness) -> str:
         """A user's loss has its own, and a target far from 0 has much the same size throughout."""
-        is_plain = fitness.is_users or self.units.target.origin or not self.fits_terms
-        return CONSTANT if is_plain else self.noise
+        if fitness.is_users or self.units.target.origin or not self.fits_terms:
+            return CONSTANT
+        y, sizes = self.train.y, sizes_of(self.train.y)
+        has_zeros = np.mean(y == 0) > _FEW_ZEROS and sizes.min() > _UNDERFLOWED * sizes.max()
+        return CONSTANT if self.noise == AUTO and has_zeros else self.noise
 
     def tolerance(self, share: float = _EXACT) -> Tolerance:
         """A hit is within that share of the target's spread, and close relatively too."""

@@ -24,9 +24,17 @@ class RelativeError(Struct):
     weights: Floats  # with a mean of 1
     is_absolute: bool
     factor: float
+    size: float  # the typical target's, if constant noise is tried too
     # Of the last values: what they must be multiplied by is this sign times exp(-shift).
     sign: float
     shift: float
+
+
+@helper
+def doubt(relative_error: float) -> float:
+    """A factor for an error that must beat one under constant noise. A model that is far out in
+    proportion predicts the large targets badly, whatever its likelihood."""
+    return 1 + min(relative_error, 1.0)
 
 
 @helper
@@ -56,5 +64,8 @@ def score_relative(
         farthest = max(farthest, distance)
         if address(evaluation.case_errors):
             evaluation.case_errors[case] = distance if distance < math.inf else math.inf
-    evaluation.error = total / error.count * error.factor
+    mean = total / error.count
+    if error.size:
+        mean *= doubt(mean) if error.is_absolute else doubt(math.sqrt(mean)) ** 2
+    evaluation.error = mean * error.factor
     evaluation.solved = farthest < _EXACT and total < math.inf

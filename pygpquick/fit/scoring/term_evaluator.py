@@ -177,6 +177,7 @@ class TermEvaluator(RowsEvaluator):
             logarithms=self._log_sizes,
             weights=self._case_weights,
             is_absolute=self._power == 1,
+            size=self._size if self._noise == AUTO else 0.0,
             factor=self._size**self._power * self._error_unit,
         )
 

@@ -29,7 +29,7 @@ from pygpquick.evolution.tuning.normal_equations import (
     padded_cases,
     solve,
 )
-from pygpquick.fit.scoring.relative_error import RelativeError, score_relative
+from pygpquick.fit.scoring.relative_error import RelativeError, doubt, score_relative
 from pygpquick.fit.scoring.terms import IDENTITY, LINKS, LOGARITHM, MOST_TERMS, Terms, find_terms
 from pygpquick.interpreters.loops import OPERANDS, RESULT
 from pygpquick.native.jit import Closure, helper, inlined, invoke, kernel, pointer_cast
@@ -231,7 +231,8 @@ def _choose_noise(regression: TermRegression) -> float:
     if address(regression.relative):
         regression.link = _as_link(regression.links[_LINK_COUNT + regression.terms.link])
         other = _fit_coefficients(regression, 0)
-        regression.is_relative = other < squares
+        factor = doubt(math.sqrt(max(other, 1e-300) / regression.cases) / regression.relative.size)
+        regression.is_relative = other * factor * factor < squares
         if regression.is_relative:
             return other
         regression.link = usual

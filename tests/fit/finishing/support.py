@@ -4,7 +4,10 @@ import numpy as np
 
 from pygpquick import PrimitiveSet, Tree
 from pygpquick.evaluation.dataset import Dataset
+from pygpquick.evaluation.losses import Squared
 from pygpquick.evaluation.metrics import predict
+from pygpquick.fit.finishing.least_squares import Tuner
+from pygpquick.fit.finishing.measure import Measure
 from pygpquick.formulas.algebra.formulas import Symbols, formula_of
 
 _RNG = np.random.default_rng(4)
@@ -29,3 +32,10 @@ def tree(prefix):
 
 def values(program):
     return predict(program, INPUTS, X, "float64")
+
+
+def tuner_for(data, symbols=SYMBOLS, fitness=None):
+    """Its loss is in the target's own units."""
+    measure = Measure(data, fitness or Squared())
+    measure.spread = 1.0
+    return Tuner(data, symbols, measure)

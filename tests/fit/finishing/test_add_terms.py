@@ -5,14 +5,13 @@ import pytest
 
 from pygpquick import PrimitiveSet
 from pygpquick.fit.finishing.add_terms import TermFinder
-from pygpquick.fit.finishing.least_squares import Tuner
 from pygpquick.formulas.algebra.formulas import Symbols
-from tests.fit.finishing.support import INPUTS, SYMBOLS, a, b, c, formula, rows
+from tests.fit.finishing.support import INPUTS, SYMBOLS, a, b, c, formula, rows, tuner_for
 
 
 @np.errstate(all="ignore")  # as while a run is finalised
 def additions(y, start, count, symbols=SYMBOLS):
-    tuner = Tuner(rows(y), symbols, 2)
+    tuner = tuner_for(rows(y), symbols)
     return tuner, TermFinder(tuner, INPUTS).additions(tuner.tune(formula(start), 20).formula, count)
 
 

@@ -21,7 +21,7 @@ def spy(monkeypatch, module, name):
 
 
 def test_nothing_is_predicted_until_it_is_read_and_then_only_once(monkeypatch):
-    calls = spy(monkeypatch, metrics, "evaluate")
+    calls = spy(monkeypatch, metrics, "evaluate_inputs")
     result = gp.run(config(3))
     assert result.error < 1 and repr(result) and not calls
     assert result.summary["front"] and calls
@@ -64,4 +64,5 @@ def test_asdict_gives_plain_values():
 
 def test_a_released_result_gets_the_fields_new_names():
     result = pickle.loads((FIXTURES / "pickles-v1/result.pickle").read_bytes())
-    assert set(vars(result)) == {field.name for field in dataclasses.fields(result)}
+    fields = {field.name for field in dataclasses.fields(result)}
+    assert set(vars(result)) == fields - {"as_models"} and result.as_models is None

@@ -5,9 +5,9 @@ import pytest
 
 from pygpquick.evaluation.dataset import Dataset
 from pygpquick.evaluation.losses import Squared
-from pygpquick.fit.finishing.candidates import ModelScorer
 from pygpquick.fit.finishing.description_length import Criterion
 from pygpquick.fit.finishing.finisher import Finisher
+from pygpquick.fit.finishing.measure import Measure
 from pygpquick.fit.scoring.regression_cases import RegressionCases
 from pygpquick.formulas.algebra.formulas import constants, formula_of
 from tests.fit.finishing.support import INPUTS, NOISE, SYMBOLS, X, a, formula, rows
@@ -15,8 +15,9 @@ from tests.fit.finishing.support import INPUTS, NOISE, SYMBOLS, X, a, formula, r
 
 def finisher_for(data, rescale):
     cases = RegressionCases(data, None, rescale, False, False)
-    scorer = ModelScorer(cases, Squared(), "float64", True)
-    return Finisher(scorer, Criterion(SYMBOLS, 2, a.size, a.size, scorer.least_loss)), cases.units
+    measure = Measure(data, Squared())
+    criterion = Criterion(SYMBOLS, 2, a.size, a.size, measure.least_loss)
+    return Finisher(cases, measure, data, criterion), cases.units
 
 
 def test_a_plane_in_evolutions_units_comes_back_in_the_datas():
@@ -32,14 +33,12 @@ def test_a_plane_in_evolutions_units_comes_back_in_the_datas():
     assert model.r2 == pytest.approx(1, abs=1e-15)
 
 
-def test_without_tuning_a_constant_only_loses_its_needless_digits():
+def test_a_constant_is_tuned_and_snapped():
     y = 2 * a + 0.01 * NOISE
     finisher, _ = finisher_for(rows(y), rescale=False)
-    start = formula("MUL 2.61234567 a")
-    snapped, rounded = finisher.finish(start), finisher.finish(start, may_tune=False)
+    snapped = finisher.finish(formula("MUL 2.61234567 a"))
     assert snapped.tree.export("infix") == "2 * a"
     assert snapped.error == pytest.approx(np.mean((y - 2 * a) ** 2))
-    assert rounded.tree.export("infix") == "2.6 * a"
 
 
 def test_a_formula_that_is_not_finite_gives_no_model():

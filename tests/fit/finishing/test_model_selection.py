@@ -9,7 +9,7 @@ from scipy.optimize import curve_fit
 from pygpquick import PrimitiveSet, Tree
 from pygpquick.evaluation.losses import Squared
 from pygpquick.fit.finishing.candidates import ModelScorer
-from pygpquick.fit.finishing.model_selection import tuned_model
+from pygpquick.fit.finishing.model_selection import ModelSearch
 from pygpquick.fit.scoring.regression_cases import RegressionCases
 from pygpquick.problems.base import Budget
 from tests.fit.finishing.support import NOISE, a, b, rows, values
@@ -24,7 +24,7 @@ def chosen_for(y, programs, limit=50):
         RegressionCases(rows(y), None, False, False, False), Squared(), "float64", True
     )
     best, *front = (Tree.parse(text, PRIMITIVES) for text in programs)
-    return tuned_model(scorer, best, front, Budget(math.inf, limit), math.inf)
+    return ModelSearch(scorer, best, Budget(math.inf, limit), math.inf, False).run(front)
 
 
 def test_the_right_shape_is_tuned_and_wins_though_longer_models_fit_better():

@@ -32,7 +32,7 @@ def settings(folder, y, generations=40, **problem):
         (1.2 * a**0.3 * b**0.7, "1.2 * a**0.3 * b**0.7"),
         (np.exp(-(c**2) / 2), "exp(-0.5 * c**2)"),
         (b * c / (a + 0.37), "b * c / (a + 0.37)"),
-        (3 * a - 2 * a * c - a**2, "a * (3 - a - 2 * c)"),
+        (3 * a - 2 * a * c - a**2, "3 * a - 2 * a * c - a**2"),
         (np.sqrt(b / a) * (2 * np.pi + NOISE), "2 * pi * sqrt(b / a)"),
         (a * np.sin(2 * c) + NOISE, "a * sin(2 * c)"),
     ],

@@ -5,16 +5,15 @@ import math
 import numpy as np
 import pytest
 
-from pygpquick.fit.finishing.least_squares import Tuner
 from pygpquick.fit.finishing.snapping import Snapper
 from pygpquick.formulas.algebra.formulas import constants
-from tests.fit.finishing.support import NOISE, SYMBOLS, a, b, formula, rows
+from tests.fit.finishing.support import NOISE, a, b, formula, rows, tuner_for
 
 PLANE = formula("ADD MUL 1 a MUL 1 b")
 
 
 def snapped(y, start=PLANE, powers=None):
-    found, count = Snapper(Tuner(rows(y), SYMBOLS, 2), y.size, 1e-22).snap(start, powers)
+    found, count = Snapper(tuner_for(rows(y)), y.size, 1e-22).snap(start, powers)
     return constants(found), count
 
 

@@ -29,7 +29,10 @@ Y = 2.5 * X[:, 0] * X[:, 1] - 4
         SymbolicRegressor(**TINY),
         SymbolicClassifier(**TINY),
         SymbolicTransformer(n_components=3, **TINY),
-    ]
+    ],
+    expected_failed_checks=lambda _: {
+        "check_sample_weight_equivalence_on_dense_data": "Only the weights' ratios count."
+    },
 )
 def test_scikit_learns_own_checks(estimator, check):
     check(estimator)

@@ -10,7 +10,7 @@ from pygpquick.evaluation.dataset import Dataset
 from pygpquick.evaluation.losses import Squared
 from pygpquick.fit.finishing.weighted_terms import with_weights
 from pygpquick.fit.scoring.regression_cases import RegressionCases
-from pygpquick.fit.scoring.term_evaluator import term_evaluator
+from pygpquick.fit.scoring.term_evaluator import TermEvaluator
 from pygpquick.formulas.algebra.formulas import Symbols
 
 PRIMITIVES = gp.PrimitiveSet("ADD SUB MUL DIV SQUARE SQRT LOG EXP SIN a b 0.5 1 1.5 2 3")
@@ -23,7 +23,7 @@ NOISE = RNG.normal(0, 0.05, a.size)
 def evaluator_for(y, primitives=PRIMITIVES):
     data = Dataset(("a", "b"), np.c_[a, b], y)
     cases = RegressionCases(data, None, False, False, True)
-    return term_evaluator(CompileContext(primitives), cases, data, Squared())
+    return TermEvaluator(CompileContext(primitives), cases, data, Squared())
 
 
 def parse(text):
@@ -64,7 +64,8 @@ def test_products_and_roots_are_solved_and_written_out(text, y):
     assert (score.solved, score.error) == (True, 0)
     assert tree == parse(text)
     symbols = Symbols(PRIMITIVES, "ab")
-    values = gp.evaluate(symbols.tree_of(with_weights(tree, evaluator, symbols)), np.c_[a, b])
+    formula = with_weights(tree, evaluator.fit(tree), evaluator, symbols)
+    values = gp.evaluate(symbols.tree_of(formula), np.c_[a, b])
     np.testing.assert_allclose(abs(values), abs(y), rtol=1e-8)
     assert abs(np.corrcoef(values, y)[0, 1]) == pytest.approx(1)
 

@@ -1,0 +1,90 @@
+"""The shipped primitives over series and panels, beside pandas."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.stats import rankdata
+
+import pygpquick as gp
+from pygpquick.plugins.ranks import make_scratch, rank_into
+from tests.series_support import panel, series_primitives  # noqa: F401
+
+WINDOWED = {
+    "LAG x": lambda x, y, n: x.shift(n),
+    "DIFFERENCE x": lambda x, y, n: x.diff(n),
+    "ROLLING_SUM x": lambda x, y, n: x.rolling(n).sum(),
+    "ROLLING_MEAN x": lambda x, y, n: x.rolling(n).mean(),
+    "ROLLING_STD x": lambda x, y, n: x.rolling(n).std(),
+    "ROLLING_MIN x": lambda x, y, n: x.rolling(n).min(),
+    "ROLLING_MAX x": lambda x, y, n: x.rolling(n).max(),
+    "ROLLING_RANK x": lambda x, y, n: x.rolling(n).rank(pct=True),
+    "ROLLING_CORR x y": lambda x, y, n: x.rolling(n).corr(y),
+}
+ACROSS = {
+    "RANK x": lambda x: x.rank(axis=1, pct=True),
+    "ZSCORE x": lambda x: x.sub(x.mean(axis=1), axis=0).div(x.std(axis=1), axis=0),
+}
+X, Y = panel(1, (200, 7), gaps=0.004), panel(2, (200, 7), gaps=0.004)
+
+
+@pytest.mark.parametrize("call", WINDOWED)
+def test_a_window_agrees_with_pandas_gaps_and_ties_included(call):
+    x = X if "CORR" in call else X.round(1)
+    for window in (1, 2, 3, 7, 64, 65, 90, 200, 201, 10**6):
+        expected = WINDOWED[call](pd.DataFrame(x), pd.DataFrame(Y), window).to_numpy()
+        found = gp.evaluate(f"{call} {window}", {"x": x, "y": Y})
+        np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-6, err_msg=str(window))
+
+
+@pytest.mark.parametrize("call", ["DIFFERENCE x", "ROLLING_CORR x y", "ROLLING_RANK x"])
+def test_a_series_is_a_panel_of_one_item(call):
+    found = gp.evaluate(f"{call} 5", {"x": X[:, 2], "y": Y[:, 2]})
+    np.testing.assert_array_equal(found, gp.evaluate(f"{call} 5", {"x": X, "y": Y})[:, 2])
+
+
+@pytest.mark.parametrize("call", ACROSS)
+def test_a_function_across_items_agrees_with_pandas(call):
+    x = panel(3, (60, 90), gaps=0.2).round(1)
+    x[5], x[6], x[7, 1:] = np.nan, 2.5, np.nan
+    expected = ACROSS[call](pd.DataFrame(x)).to_numpy()
+    np.testing.assert_allclose(gp.evaluate(call, {"x": x}), expected, rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize("call", [*WINDOWED, *ACROSS])
+def test_changing_later_rows_changes_no_earlier_value(call):
+    for window in (-3, 0, 1, 4, 70) if call in WINDOWED else ("",):
+        before = gp.evaluate(f"{call} {window}", {"x": X, "y": Y})
+        for time, later in ((1, 7.0), (69, np.nan), (71, 1e300), (102, -np.inf), (199, 0.0)):
+            x, y = X.copy(), Y.copy()
+            x[time:] = y[time:] = later
+            after = gp.evaluate(f"{call} {window}", {"x": x, "y": y})
+            np.testing.assert_array_equal(after[:time], before[:time])
+
+
+@pytest.mark.parametrize("call", WINDOWED)
+def test_a_negative_window_has_no_value(call):
+    assert np.isnan(gp.evaluate(f"{call} -2", {"x": X, "y": Y})).all()
+
+
+def test_a_huge_value_leaves_no_trace_once_it_is_out_of_the_window():
+    x = 1e9 + panel(4, (100,))
+    x[20] = 1e200
+    windows = sliding_window_view(x[21:], 6)
+    for name, expected in (("MEAN", windows.mean(1)), ("STD", (windows - 1e9).std(1, ddof=1))):
+        found = gp.evaluate(f"ROLLING_{name} x 6", {"x": x})
+        np.testing.assert_allclose(found[26:], expected, rtol=1e-12)
+
+
+def test_ranks_are_scipys_for_any_spread_of_values():
+    rng = np.random.default_rng(5)
+    odd = [np.nan, np.inf, -np.inf, 0.0, -0.0, 1e308, -1e308, 5e-324]
+    for trial in range(600):
+        values = rng.normal(size=rng.integers(1, 400))
+        forms = [values, values.round(1), values.round(), np.exp(40 * values), 1 / values]
+        values = forms[trial % 5]
+        is_odd = rng.random(values.size) < rng.choice([0, 0.05, 0.9])
+        values = np.where(is_odd, rng.choice(odd, values.size), values)
+        expected = rankdata(values, nan_policy="omit")
+        assert rank_into(values, values, make_scratch(values.size)) == np.isfinite(expected).sum()
+        np.testing.assert_array_equal(values, expected)
