@@ -28,6 +28,7 @@ from pygpquick.trees.tree import Tree
 
 _FEW_ROWS = 100  # The best programs fit so few too well to show their curve, or their noise.
 _CLEAR_LEAD, _NOISY = 2.5, 0.125  # in description length for each node, from this loss up
+_FAILED = 0.9  # a loss that is hardly better than the mean's
 _NODES_PER_TERM = 4
 _STARTS = 24  # programs that the local search begins from
 _MOST_SEARCHED = 2**16  # rows. The chosen model's constants are then tuned on them all.
@@ -184,14 +185,21 @@ class TuningFinaliser(RegressionFinaliser):
     def choose(self, best: FinalModel, front: list[Tree], budget: Budget) -> Choice:
         deadline = time.perf_counter() + _SEARCH_SHARE * budget.seconds
         scorer, tree = self.scorer, best.tree
-        noises = [scorer.formula(tree, Symbols(tree.primitives, self.train.variables))[1]]
-        if self.train.y.size <= _FEW_ROWS and scorer.cases.noise_under(scorer.fitness) == AUTO:
-            noises = [False, True]
-        searches = [ModelSearch(scorer, tree, budget, deadline, each) for each in noises]
-        found = [(search, *search.run(front)) for search in searches]
-        if len(found) > 1:
-            found.sort(key=lambda each: each[0].comparable_length(each[1]))
-        search, chosen, candidates = found[0]
+
+        def searched(is_relative: bool) -> tuple[ModelSearch, Candidate, list[Candidate]]:
+            search = ModelSearch(scorer, tree, budget, deadline, is_relative)
+            return search, *search.run(front)
+
+        may_choose = scorer.cases.noise_under(scorer.fitness) == AUTO
+        if may_choose and self.train.y.size <= _FEW_ROWS:
+            both = searched(False), searched(True)
+            found = min(both, key=lambda each: each[0].comparable_length(each[1]))
+        else:
+            symbols = Symbols(tree.primitives, self.train.variables)
+            found = searched(scorer.formula(tree, symbols)[1])
+        if may_choose and found[0].measure.is_relative and found[1].loss > _FAILED:
+            found = searched(False)
+        search, chosen, candidates = found
         self._about["noise"] = PROPORTIONAL if search.measure.is_relative else CONSTANT
         others = [one for one in candidates if one.length < math.inf]
         return self.scored_again(chosen, lambda: others)
