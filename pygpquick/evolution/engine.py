@@ -303,6 +303,11 @@ class Engine:
         choose_elite(self.state, self.stats.best_slot)
         selection = self.config.selection
         self.prepared = prepared = selection.prepare(self.state.population, self.primitives)
+        threads = self._threads.states
+        if not self.is_steady and threads[0].selection.width == self.state.population.size:
+            index: Any = selection.make_index(self.state.population, prepared)
+            for thread in threads if index or threads[0].selection.index else ():
+                thread.selection.index = index
         slots = selection.surviving_slots(prepared)
         if slots is not None and not self.is_steady and not self.config.survival:
             room = self.state.population.size - self.state.elite.count - 1  # One child is bred.

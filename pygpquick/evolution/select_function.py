@@ -111,6 +111,7 @@ def select(
         least_error=population.errors.min(),
         prepared=selection.prepare(population, None),
     )
+    context.index = selection.make_index(population, context.prepared)  # type: ignore[assignment]
     key, chosen = key_from(rng), np.empty(count, np.int64)
     step = min(_PIECE_DRAWS, 1 + _PIECE_WORK // (population.size * max(population.cases, 1)))
     with compiling.callbacks:

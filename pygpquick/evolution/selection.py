@@ -13,9 +13,9 @@ from pygpquick.core.settings import default
 from pygpquick.evolution.individual import beats
 from pygpquick.evolution.pareto import rank
 from pygpquick.evolution.population import Population, column
-from pygpquick.native.jit import helper, inlined
-from pygpquick.native.memory import address, as_ints, pick, reserve_ints
-from pygpquick.native.structs import Buffer, Floats, Ints
+from pygpquick.native.jit import Closure, inlined
+from pygpquick.native.memory import pick
+from pygpquick.native.structs import Buffer, Floats, Ints, Struct
 from pygpquick.trees.primitives import PrimitiveSet
 
 Entrants = Annotated[int, pydantic.Field(ge=1, le=10**6)]
@@ -34,6 +34,7 @@ class SelectionContext(Drawing):
     width: int
     least_error: float  # No individual has a lower one.
     prepared: Floats  # what the method's `prepare` returned
+    index: Closure  # what its `make_index` returned, or null
     scratch: Buffer
     second_scratch: Buffer
 
@@ -71,6 +72,11 @@ class Selection(Component):
         `gp.select` they have no programs, and `primitives` is None.
         """
         return _NOTHING
+
+    def make_index(self, population: Population, prepared: Floats) -> Struct | None:
+        """After `prepare`, if the population will not change and all of it competes: anything that
+        makes `run` quicker, without changing its choice."""
+        return None
 
     def surviving_slots(self, prepared: Floats) -> Ints | None:
         """Those that the generational model keeps, as well as the elite."""
@@ -217,68 +223,3 @@ class Proportionate(Selection):
             if uniform(context.stream) * total < share:
                 winner = slot_at(context, index)
         return winner
-
-
-@helper
-def _lexicase(context: SelectionContext) -> int:
-    """`context.prepared` holds, by case, how far behind the best still counts as best."""
-    cases = context.population.cases
-    case_errors = context.population.case_errors
-    candidates = reserve_ints(context.scratch, context.width + cases)
-    unused_cases = as_ints(address(candidates) + 8 * context.width)
-    left = 0
-    for index in range(context.width):
-        candidates[left] = slot_at(context, index)
-        left += context.population.errors[candidates[left]] < math.inf
-    if left == 0:
-        return random_slot(context)
-    for case in range(cases):
-        unused_cases[case] = case
-    for unused in range(cases, 0, -1):
-        if left == 1:
-            break
-        place = below(context.stream, unused)
-        case = unused_cases[place]
-        unused_cases[place] = unused_cases[unused - 1]
-        least = case_errors[candidates[0] * cases + case]
-        for index in range(1, left):
-            least = min(least, case_errors[candidates[index] * cases + case])
-        threshold = least + np.float32(context.prepared[case])
-        kept = 0
-        for index in range(left):
-            candidates[kept] = candidates[index]
-            kept += case_errors[candidates[index] * cases + case] <= threshold
-        left = kept
-    return candidates[below(context.stream, left)]
-
-
-@SELECTIONS.register("lexicase")
-class Lexicase(Selection):
-    """Take the cases in random order, keeping only the individuals that are best on each (Spector
-    2012). On a regression problem, `epsilon_lexicase` usually does better."""
-
-    reads_cases: ClassVar[bool] = True
-
-    def prepare(self, population: Population, primitives: PrimitiveSet | None) -> Floats:
-        return np.zeros(population.cases)
-
-    def run(self, context: SelectionContext) -> int:
-        return _lexicase(context)
-
-
-@SELECTIONS.register("epsilon_lexicase")
-class EpsilonLexicase(Lexicase):
-    """Lexicase that also keeps individuals within a margin of the best: the median absolute
-    deviation of that case's errors as the generation starts (La Cava, Spector and Danai 2016)."""
-
-    def prepare(self, population: Population, primitives: PrimitiveSet | None) -> Floats:
-        is_finite = np.isfinite(population.case_errors).all(axis=1)
-        if not is_finite.any():
-            return np.zeros(population.cases)
-        margins = np.empty(population.cases)
-        step = max(1, 2**16 // population.size)  # A few cases at a time, to bound the memory.
-        for cases in (slice(start, start + step) for start in range(0, population.cases, step)):
-            by_case = population.case_errors[is_finite, cases].T.astype(np.float64, order="C")
-            deviations = abs(by_case - np.median(by_case, axis=1, keepdims=True))
-            margins[cases] = np.median(deviations, axis=1)
-        return margins

@@ -1,0 +1,263 @@
+"""Lexicase selection.
+
+An index spares it from reading the whole population for each parent. Individuals with equal rows of
+errors form a group, and while many groups are left they are a set of bits. The draws, and so the
+parents, are the same with it and without.
+"""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from pygpquick.core.random import below
+from pygpquick.evolution.population import Population
+from pygpquick.evolution.selection import (
+    SELECTIONS,
+    Selection,
+    SelectionContext,
+    random_slot,
+    slot_at,
+)
+from pygpquick.native.jit import helper, inlined, pointer_cast
+from pygpquick.native.memory import address, as_ints, lowest_bit, popcount, reserve_ints
+from pygpquick.native.structs import Floats, Floats32, Ints, Struct
+from pygpquick.trees.primitives import PrimitiveSet
+
+_FEW = 24  # So many are quickest as a list.
+_CELLS_AT_ONCE = 2**18
+
+
+class _Index(Struct):
+    groups: int
+    words: int  # in a set of them
+    slots: Ints  # by group, and in order within each
+    starts: Ints  # of each group in `slots`, and then their end
+    firsts: Ints  # each group's first slot
+    group_of: Ints  # by slot
+    # By case: the set of the best groups, and that of those within the margin of them.
+    best: Ints
+    near: Ints
+    # With margins, by case: how many are near, and the groups in order, with their errors.
+    near_counts: Ints
+    ranked: Floats32  # as whole numbers
+    ranked_errors: Floats32
+
+
+_as_index = pointer_cast(_Index)
+
+
+def _as_sets(is_in: np.ndarray) -> Ints:
+    padded = np.pad(is_in, [(0, 0), (0, -is_in.shape[1] % 64)])
+    return np.packbits(padded, axis=1, bitorder="little").view("<i8")
+
+
+def _index_of(population: Population, margins: Floats) -> _Index | None:
+    finite = np.flatnonzero(population.errors < math.inf)
+    rows = population.case_errors.view(f"V{4 * population.cases}").ravel().tolist()
+    numbers: dict[bytes, int] = {}
+    groups = np.array([numbers.setdefault(rows[slot], len(numbers)) for slot in finite.tolist()])
+    if not 0 < (count := len(numbers)) <= 2**24:
+        return None
+    slots = finite[groups.argsort(kind="stable")]
+    starts = np.append(0, np.bincount(groups).cumsum())
+    index = _Index(groups=count, words=-(-count // 64), slots=slots, starts=starts)
+    index.firsts, index.group_of = slots[starts[:-1]], np.zeros(population.size, np.int64)
+    index.group_of[finite] = groups
+    best, near = np.empty((2, population.cases, index.words), np.int64)
+    index.best, index.near = best, near
+    if has_margins := margins.any():
+        index.near_counts = np.empty(population.cases, np.int64)
+        index.ranked, index.ranked_errors = np.empty((2, population.cases, count), np.float32)
+    step = max(1, _CELLS_AT_ONCE // count)
+    for cases in (slice(start, start + step) for start in range(0, population.cases, step)):
+        errors = np.ascontiguousarray(population.case_errors[index.firsts, cases].T)
+        least = errors.min(axis=1, keepdims=True)
+        near[cases] = best[cases] = _as_sets(errors <= least)
+        if has_margins:
+            with np.errstate(over="ignore"):
+                is_near = errors <= least + margins[cases, None].astype(np.float32)
+            near[cases], index.near_counts[cases] = _as_sets(is_near), is_near.sum(axis=1)
+            index.ranked[cases], index.ranked_errors[cases] = errors.argsort(), np.sort(errors)
+    return index
+
+
+@inlined
+def _has(groups: Ints, group: int) -> int:
+    return groups[group >> 6] >> (group & 63) & 1
+
+
+@inlined
+def _filter_set(
+    index: _Index, groups: Ints, kept: Ints, case: int, margin: float, most_steps: int
+) -> int:
+    """Keep those that are near the best of them, and count them. Or give up, and return 0."""
+    words, has_best = index.words, 0
+    best = as_ints(address(index.best) + 8 * case * words)
+    near = as_ints(address(index.near) + 8 * case * words)
+    for word in range(words):
+        has_best |= groups[word] & best[word]
+        kept[word] = groups[word] & near[word]
+    if not has_best:  # The margin starts further on, so a few more get in.
+        if not address(index.ranked):
+            return 0
+        first = place = case * index.groups
+        while not _has(groups, int(index.ranked[place])):
+            place += 1
+            if place > first + most_steps:
+                return 0
+        threshold = index.ranked_errors[place] + np.float32(margin)
+        start = first + index.near_counts[case]
+        for place in range(start, first + index.groups):
+            if index.ranked_errors[place] > threshold:
+                break
+            if place > start + most_steps:
+                return 0
+            group = int(index.ranked[place])
+            kept[group >> 6] |= groups[group >> 6] & 1 << (group & 63)
+    count = 0
+    for word in range(words):
+        count += popcount(kept[word])
+    return count
+
+
+@inlined
+def _filter_list(context: SelectionContext, slots: Ints, count: int, case: int) -> int:
+    """`context.prepared` holds, by case, how far behind the best still counts as best."""
+    cases, case_errors = context.population.cases, context.population.case_errors
+    least = case_errors[slots[0] * cases + case]
+    for at in range(1, count):
+        least = min(least, case_errors[slots[at] * cases + case])
+    threshold, kept = least + np.float32(context.prepared[case]), 0
+    for at in range(count):
+        slots[kept] = slots[at]
+        kept += case_errors[slots[at] * cases + case] <= threshold
+    return kept
+
+
+@inlined
+def _draw_case(context: SelectionContext, cases: Ints, unused: int) -> int:
+    place = below(context.stream, unused)
+    case, cases[place] = cases[place], cases[unused - 1]
+    return case
+
+
+@helper
+def _narrow_by_sets(
+    context: SelectionContext, index: _Index, slots: Ints, cases: Ints
+) -> tuple[int, int]:
+    """List a slot for each group that is left. Return their number, and that of unused cases."""
+    groups = reserve_ints(context.second_scratch, 2 * index.words)
+    kept = as_ints(address(groups) + 8 * index.words)
+    for word in range(index.words):
+        groups[word] = -1
+    groups[index.words - 1] = ~(-2 << (index.groups - 1 & 63))
+    left, unused, undone = index.groups, context.population.cases, -1
+    while left > _FEW and unused and undone < 0:
+        case, unused = _draw_case(context, cases, unused), unused - 1
+        count = _filter_set(index, groups, kept, case, context.prepared[case], 8 * left)
+        if count:
+            groups, kept, left = kept, groups, count
+        else:
+            undone = case
+    left = 0
+    for word in range(index.words):
+        bits = groups[word]
+        while bits:
+            slots[left] = index.firsts[64 * word + lowest_bit(bits)]
+            left, bits = left + 1, bits & (bits - 1)
+    return left if undone < 0 else _filter_list(context, slots, left, undone), unused
+
+
+@inlined
+def _members_below(index: _Index, slot: int, limit: int) -> int:
+    """How many of a slot's group have slots under the limit."""
+    group = index.group_of[slot]
+    low, high = index.starts[group], index.starts[group + 1]
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if index.slots[middle] < limit else (low, middle)
+    return low - index.starts[group]
+
+
+@helper
+def _draw_member(context: SelectionContext, index: _Index, slots: Ints, left: int) -> int:
+    """Of all the members of those slots' groups, in the order of their slots."""
+    total = 0
+    for at in range(left):
+        group = index.group_of[slots[at]]
+        total += index.starts[group + 1] - index.starts[group]
+    wanted = below(context.stream, total)
+    low, high = 0, context.population.size
+    while left > 1:  # Halve the range, and drop the groups that lie outside it.
+        middle, count, kept = (low + high) >> 1, 0, 0
+        for at in range(left):
+            count += _members_below(index, slots[at], middle)
+        low, high = (middle, high) if count <= wanted else (low, middle)
+        for at in range(left):
+            slots[kept], passed = slots[at], _members_below(index, slots[at], low)
+            is_inside = _members_below(index, slots[at], high) > passed
+            kept, wanted = kept + is_inside, wanted - passed * (not is_inside)
+        left = kept
+    return index.slots[index.starts[index.group_of[slots[0]]] + wanted]
+
+
+@helper
+def _lexicase(context: SelectionContext) -> int:
+    unused, index = context.population.cases, _as_index(address(context.index))
+    slots, left = reserve_ints(context.scratch, context.width + unused), 0
+    cases = as_ints(address(slots) + 8 * context.width)
+    for case in range(unused):
+        cases[case] = case
+    if address(index):
+        left, unused = _narrow_by_sets(context, index, slots, cases)
+    else:
+        for at in range(context.width):
+            slots[left] = slot_at(context, at)
+            left += context.population.errors[slots[left]] < math.inf
+    if left == 0:
+        return random_slot(context)
+    while unused and left > 1:
+        left = _filter_list(context, slots, left, _draw_case(context, cases, unused))
+        unused -= 1
+    if not address(index):
+        return slots[below(context.stream, left)]
+    if _members_below(index, slots[0], context.population.size) > 1:
+        for count in range(unused, 0, -1):  # No case would tell them apart.
+            below(context.stream, count)
+    return _draw_member(context, index, slots, left)
+
+
+@SELECTIONS.register("lexicase")
+class Lexicase(Selection):
+    """Take the cases in random order, keeping only the individuals that are best on each (Spector
+    2012). On a regression problem, `epsilon_lexicase` usually does better."""
+
+    reads_cases: ClassVar[bool] = True
+
+    def prepare(self, population: Population, primitives: PrimitiveSet | None) -> Floats:
+        return np.zeros(population.cases)
+
+    def make_index(self, population: Population, prepared: Floats) -> Struct | None:
+        return _index_of(population, prepared) if population.size > _FEW else None
+
+    def run(self, context: SelectionContext) -> int:
+        return _lexicase(context)
+
+
+@SELECTIONS.register("epsilon_lexicase")
+class EpsilonLexicase(Lexicase):
+    """Lexicase that also keeps individuals within a margin of the best: the median absolute
+    deviation of that case's errors as the generation starts (La Cava, Spector and Danai 2016)."""
+
+    def prepare(self, population: Population, primitives: PrimitiveSet | None) -> Floats:
+        is_finite = np.isfinite(population.case_errors).all(axis=1)
+        if not is_finite.any():
+            return np.zeros(population.cases)
+        margins = np.empty(population.cases)
+        step = max(1, 2**16 // population.size)  # A few cases at a time, to bound the memory.
+        for cases in (slice(start, start + step) for start in range(0, population.cases, step)):
+            by_case = population.case_errors[is_finite, cases].T.astype(np.float64, order="C")
+            deviations = abs(by_case - np.median(by_case, axis=1, keepdims=True))
+            margins[cases] = np.median(deviations, axis=1)
+        return margins
