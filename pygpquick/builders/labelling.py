@@ -26,6 +26,7 @@ _ARITY, _FIRST, _LOWEST, _SPAN, _NUDGE, _FACTOR, _SHIFT, _FIELDS = range(8)
 
 class LabelTable(Struct):
     table: Ints  # the runs that own values, as uint16 rows padded to 16 bytes
+    single_bytes: int  # Those of one opcode come first.
     table_bytes: int
     runs_of: Ints  # by arity, where its runs start in the next three arrays
     first: Ints
@@ -52,7 +53,8 @@ def make_label_table(arities: Sequence[int], weights: Sequence[Fraction]) -> Lab
         length = len(list(group))
         runs.setdefault(arity, []).append((first, length, weight))
         first += length
-    table: list[tuple[int, ...]] = []
+    singles: list[tuple[int, ...]] = []
+    longer: list[tuple[int, ...]] = []
     columns: list[tuple[int, int, float]] = []
     runs_of = [0]
     for arity in range(max(arities) + 1):
@@ -64,14 +66,18 @@ def make_label_table(arities: Sequence[int], weights: Sequence[Fraction]) -> Lab
             while share and not (divider := _divider(share, length)):
                 share -= 1
             if share and divider:
-                table.append((arity, first, lowest, share * length - 1, *divider, 0))
+                row = arity, first, lowest, share * length - 1, *divider, 0
+                (longer if length > 1 else singles).append(row)
             lowest, owed = lowest + share * length, owed + (due - share) * length
             columns.append((first, length, float(owed)))
         runs_of.append(len(columns))
     firsts, lengths, sums = map(np.array, zip(*columns, strict=True))
-    rows = np.array(table or [(_VALUES - 1,) * (_FIELDS + 1)], np.uint16)
+    empty: list[tuple[int, ...]] = [(_VALUES - 1,) * (_FIELDS + 1)]  # A loop runs at least once.
+    singles, longer = singles or empty, longer or empty
+    rows = np.array(singles + longer, np.uint16)
     return LabelTable(
         table=rows.view(np.int64),
+        single_bytes=16 * len(singles),
         table_bytes=rows.nbytes,
         runs_of=np.array(runs_of),
         first=firsts,
@@ -80,29 +86,42 @@ def make_label_table(arities: Sequence[int], weights: Sequence[Fraction]) -> Lab
     )
 
 
-def sixteen_bits(key: Lanes, drawn: Lanes) -> Lanes:
-    """The next 16 draws of a stream, cut into 64 values."""
+def sixteen_bits(key: Lanes, drawn: Lanes, draws: int = _DRAWS) -> Lanes:
+    """The next draws of a stream, each cut into four values."""
     advanced = drawn.astype(np.uint64) * GAMMA + key  # This leaves the counters constant.
-    return hashed(advanced, key.like(list(range(1, _DRAWS + 1)))).view(np.uint16)
+    return hashed(advanced, key.like(list(range(1, draws + 1)))).view(np.uint16)
+
+
+def _take_runs(
+    arity: Any, values: Any, rows: Lanes, size: Lanes, carried: Any, divides: bool
+) -> None:
+    """Runs own different values, so each adds its labels, and marks those nodes as done."""
+    with size.steps(16, carried) as row:
+        run = [(rows + row + 2 * field).load(np.uint16) for field in range(_FIELDS)]
+        value, opcode = values - run[_LOWEST], run[_FIRST]
+        inside = 0 - ((arity == run[_ARITY]) & (value <= run[_SPAN])).astype(np.uint16)
+        if divides:
+            product = (value + run[_NUDGE]).astype(np.uint32) * run[_FACTOR]
+            opcode = ((product >> 16).astype(np.uint16) >> run[_SHIFT]) + opcode
+        carried[:] = [carried[0] | inside & opcode, carried[1] | inside]
 
 
 def _first_draw(dtype: Any) -> Any:
     @traced
-    def first_draw(block: Lanes, key: Lanes, drawn: Lanes, table: Lanes, size: Lanes) -> Lanes:
+    def first_draw(
+        block: Lanes, key: Lanes, drawn: Lanes, table: Lanes, singles: Lanes, size: Lanes
+    ) -> Lanes:
         """Label 64 nodes. Return a bit for each that still holds its arity."""
-        arity = block.load(dtype, 64).astype(np.uint16)
-        values = sixteen_bits(key, drawn)
-        carried = [arity, key.like(0)]
-        with size.steps(16, carried) as row:
-            run = [(table + row + 2 * field).load(np.uint16) for field in range(_FIELDS)]
-            value = values - run[_LOWEST]
-            inside: Any = (arity == run[_ARITY]) & (value <= run[_SPAN])
-            product = (value + run[_NUDGE]).astype(np.uint32) * run[_FACTOR]
-            opcode = ((product >> 16).astype(np.uint16) >> run[_SHIFT]) + run[_FIRST]
-            labels: Any = carried[0]
-            carried[:] = [np.where(inside, opcode, labels), carried[1] | inside.view(np.int64)]
-        block.store(carried[0].astype(dtype))
-        return ~carried[1]
+        waiting = key.like(0)
+        for start in (0, 32):  # Half of them fit in the registers.
+            place = block + start * np.dtype(dtype).itemsize
+            arity = place.load(dtype, 32).astype(np.uint16)
+            half, carried = sixteen_bits(key, drawn + start // 4, 8), [arity & 0, arity & 0]
+            _take_runs(arity, half, table, singles, carried, False)
+            _take_runs(arity, half, table + singles, size - singles, carried, True)
+            place.store((carried[0] | arity & ~carried[1]).astype(dtype))
+            waiting |= (carried[1].view(np.int16) >= 0).view(np.uint32).astype(np.int64) << start
+        return waiting
 
     return first_draw
 
@@ -125,6 +144,7 @@ def _second_draw(label_table: LabelTable, stream: Stream, block: Nodes, waiting:
 @helper
 def label(label_table: LabelTable, stream: Stream, nodes: Nodes, scratch: Buffer) -> None:
     table, size, wide = address(label_table.table), label_table.table_bytes, nodes.wide
+    singles = label_table.single_bytes
     for start in range(0, nodes.size, 64):
         place, count = nodes.address + (start << wide), min(64, nodes.size - start)
         block = place
@@ -132,9 +152,9 @@ def label(label_table: LabelTable, stream: Stream, nodes: Nodes, scratch: Buffer
             block = reserve(scratch, 128)
             move(block, place, count << wide)
         if wide:
-            waiting = _first_draw_pairs(block, stream.key, stream.drawn, table, size)
+            waiting = _first_draw_pairs(block, stream.key, stream.drawn, table, singles, size)
         else:
-            waiting = _first_draw_bytes(block, stream.key, stream.drawn, table, size)
+            waiting = _first_draw_bytes(block, stream.key, stream.drawn, table, singles, size)
         stream.drawn += _DRAWS
         if count < 64:
             move(place, block, count << wide)

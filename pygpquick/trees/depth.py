@@ -27,6 +27,7 @@ from pygpquick.trees.scans import (
     at_least,
     last_function_bits,
     level_of,
+    may_fall_to,
     most_joined,
     slots_opened,
 )
@@ -82,7 +83,8 @@ def _leap(depth_scan: DepthScan, nodes: Nodes) -> None:
     for start in range(nodes.size - 64, -1, -64):
         prefetch(nodes.address + ((2 * nodes.size - start) << nodes.wide))  # for the next leap
         before = height - slots_opened(arities, nodes, start, start + 64)
-        for node in range(start + 63, start - 1 if before - 64 < lowest else start + 63, -1):
+        is_passed = not may_fall_to(arities, nodes, start, lowest - before)
+        for node in range(start + 63, start + 63 if is_passed else start - 1, -1):
             height += 1 - arities.of[nodes[node]]
             ancestors[found] = height
             found += height <= lowest

@@ -95,10 +95,39 @@ def walk_of(word: Lanes) -> Lanes:
     """
     is_function: Any = word.view(np.bool_)
     one: Any = word.like(1).astype(np.int8)
-    walk: Any = np.where(is_function, one, -1)
+    return _running_sums(np.where(is_function, one, -1))
+
+
+def _running_sums(steps: Any) -> Any:
     for gap in _GAPS:
-        walk += walk.shuffle([(lane & -gap) - 1 if lane & gap else -1 for lane in range(64)])
-    return walk
+        steps += steps.shuffle([(lane & -gap) - 1 if lane & gap else -1 for lane in range(64)])
+    return steps
+
+
+@traced
+def _bytes_fall_to(
+    place: Lanes, first: Lanes, edges: Lanes, rises: Lanes, size: Lanes, height: Lanes
+) -> Lanes:
+    opcodes: Any = place.load(np.uint8, 64)
+    carried = [(opcodes & 0).view(np.int8) + first.astype(np.int8)]
+    with size.steps(8, carried) as at:
+        is_past: Any = opcodes >= (edges + at).load(np.uint8)
+        carried[0] += (0 - is_past.astype(np.int8)) & (rises + at).load(np.int8)
+    return (_running_sums(carried[0]) - carried[0] <= height).view(np.int64)
+
+
+@inlined
+def may_fall_to(arities: Arities, nodes: Nodes, start: int, height: int) -> bool:
+    """False only if, before each of 64 nodes, the open slots have changed by more than `height`.
+
+    A sum that overflows its byte can only give a needless True.
+    """
+    if height <= -64:
+        return False
+    if height >= 0 or nodes.wide or not 0 < arities.steps <= _MOST_STEPS:
+        return True
+    place, first, size = nodes.address + start, arities.of[0] - 1, 8 * arities.steps
+    return _bytes_fall_to(place, first, arities.edges, arities.rises, size, height) != 0
 
 
 @traced
