@@ -32,7 +32,7 @@ NAMES = """run resume Result Front History Stats Evolution Generation Lineage
 # Members that only the package itself uses.
 INTERNAL = """append line pieces used_opcodes returning with_seed with_entries tokens settings
     searches_at_the_end reserved_seconds as_model seed_as_evolved explain_model as_tree finalise
-    has_case_errors_for
+    has_case_errors_for has_built_in_loss
     hides_programs as_models confirms_solution forget_evaluators
     model_evaluator make_model_evaluator
     has_users_error decided_options error_of_model for_options

@@ -12,6 +12,7 @@ from pygpquick.core.component import CompileContext
 from pygpquick.evaluation.batch import BatchScorer
 from pygpquick.interpreters.api import depth_bound
 from pygpquick.interpreters.cases import Cases
+from pygpquick.interpreters.long_rows import has_long_rows, share_subtrees
 from pygpquick.interpreters.vector import Interpreter, compute, reserve_vectors
 from pygpquick.native.jit import Closure, helper, inlined, invoke, kernel
 from pygpquick.native.memory import address
@@ -69,11 +70,12 @@ def evaluate_program(evaluation: EvalContext, program: Nodes, depth: int) -> Non
     evaluation.depth = depth
     values = 0
     interpreter = evaluation.interpreter
-    if address(interpreter) and address(interpreter.subtree_values):
-        values = invoke(interpreter.subtree_values, interpreter, program.address, program.size)
-    elif address(interpreter):
-        values = reserve_vectors(evaluation.outputs, evaluation.interpreter.row_bytes)
-        compute(evaluation.interpreter, program, depth, values)
+    if address(interpreter):
+        if address(interpreter.shares_subtrees):  # It gives 0 for a program that it does not take.
+            values = invoke(interpreter.shares_subtrees, interpreter, program.address, program.size)
+        if values == 0:
+            values = reserve_vectors(evaluation.outputs, interpreter.row_bytes)
+            compute(interpreter, program, depth, values)
     else:
         evaluation.executed += program.size
     score_values(evaluation, values)
@@ -127,8 +129,7 @@ class Evaluator:
     resamples = False
     runs_programs_itself = False  # whether its scorer does, though it has `cases`
     is_users_machine_code = False  # whether its scorer is, and so may never return
-    keeps_subtrees = False  # whether children of one parent are best scored together
-    threads = 1  # that will each make a context
+    has_columns = False  # whether it runs functions of whole columns
     other_count = 0  # of the objectives that the scorer gives after the error
 
     def __init__(
@@ -149,6 +150,19 @@ class Evaluator:
             arities=arity_table(self.context.primitives),
             other_objectives=np.zeros(self.other_count),
         )
+
+    @property
+    def gains_by_subtrees(self) -> bool:
+        """Whether a run does well to keep their values."""
+        if self.cases is None or self.runs_programs_itself or self.resamples or self.score_batch:
+            return False
+        return has_long_rows(self.cases)
+
+    def context_with_store(self, most_bytes: int) -> EvalContext:
+        """One that keeps the values of subtrees, in so much memory."""
+        evaluation = self.make_context()
+        share_subtrees(evaluation.interpreter, self.context.primitives, most_bytes)
+        return evaluation
 
     def context_for_trees(self) -> EvalContext:
         """One whose scorer never changes a program."""

@@ -137,15 +137,20 @@ def summation(terms: Callable[..., tuple[Any, Any]], dtype: np.dtype[Any], weigh
         values: Lanes, targets: Lanes, weights: Lanes, count: Lanes, numbers: Lanes
     ) -> None:
         given = [(numbers + 8 * index).load(np.float64) for index in (OFFSET, SLOPE, _HIT)]
-        sums = [given[0].like([0] * _LANES)] * 2
-        with count.steps(_LANES, sums) as case:
+        sums, last = [given[0].like([0] * _LANES)] * 2, (count - 1) & -_LANES
+
+        def terms_at(case: Lanes) -> tuple[Any, Any]:
             value = (values + case * dtype.itemsize).load(dtype, _LANES).astype(np.float64)
             target = (targets + case * 8).load(np.float64, _LANES)
             weight = (weights + case * 8).load(np.float64, _LANES) if weighted else 1
-            is_real: Any = count.like(list(range(_LANES))) < count - case
-            for index, term in enumerate(terms(value, target, weight, given)):
-                sums[index] += np.where(is_real, term, 0)
-        for index, total in zip((_FIRST, _SECOND), sums, strict=True):
+            return terms(value, target, weight, given)
+
+        with last.steps(_LANES, sums) as case:  # It runs at least once.
+            sums[:] = [total + term for total, term in zip(sums, terms_at(case), strict=True)]
+        is_real: Any = count.like(list(range(_LANES))) < count - last
+        has_others: Any = last.spread(_LANES) > 0
+        for index, total, term in zip((_FIRST, _SECOND), sums, terms_at(last), strict=True):
+            total = np.where(has_others, total, 0) + np.where(is_real, term, 0)
             (numbers + 8 * index).store(sum(map(total.lane, range(1, _LANES)), total.lane(0)))
 
     return compile_routine(routine)

@@ -15,6 +15,7 @@ from pygpquick.evaluation.evaluator import EvalContext, Evaluator
 from pygpquick.evaluation.losses import Fitness, Tolerance, make_scorer, padded
 from pygpquick.evaluation.metrics import mean_and_spread
 from pygpquick.interpreters.columns import Columns
+from pygpquick.interpreters.subtree_store import bytes_for_each
 from pygpquick.interpreters.vector import reserve_vectors
 from pygpquick.native.jit import Closure, invoke, kernel
 from pygpquick.native.memory import as_floats
@@ -68,7 +69,7 @@ def _score_cells(scored: _ScoredCells, evaluation: EvalContext) -> int:
 
 
 class SeriesEvaluator(Evaluator):
-    keeps_subtrees = True
+    has_columns = True
 
     def __init__(
         self,
@@ -98,6 +99,9 @@ class SeriesEvaluator(Evaluator):
         super().__init__(context, scorer, self._columns.cases)
 
     def make_context(self) -> EvalContext:
+        return self.context_with_store(bytes_for_each(1))
+
+    def context_with_store(self, most_bytes: int) -> EvalContext:
         evaluation = super().make_context()
-        evaluation.interpreter = self._columns.interpreter(self.threads)
+        evaluation.interpreter = self._columns.interpreter(most_bytes)
         return evaluation

@@ -28,7 +28,7 @@ from pygpquick.evolution.population import Population, column, compile_copying, 
 from pygpquick.evolution.resampling import Judge, sample_key
 from pygpquick.evolution.score_cache import ScoreCache
 from pygpquick.evolution.settings import EvolutionConfig
-from pygpquick.evolution.state import make_run_state, make_thread_state
+from pygpquick.evolution.state import keeps_subtrees, make_run_state, make_thread_state
 from pygpquick.evolution.statistics import PopulationStats, compute_stats
 from pygpquick.evolution.survival import choose_elite
 from pygpquick.interpreters.calls import most_nodes_run
@@ -100,9 +100,8 @@ class Engine:
         if threads is None and (self.calls_python or in_batches):
             threads = 1  # More would only queue for the interpreter's lock.
         count = min(thread_count(threads), config.population.size)
-        self.evaluator.threads = count
         states = [
-            make_thread_state(config, self.evaluator, self.state.population.cases)
+            make_thread_state(config, self.evaluator, self.state.population.cases, count)
             for _ in range(count)
         ]
         self._threads = Threads(self.state, states)
@@ -128,7 +127,10 @@ class Engine:
         if config.lineage:
             state.lineage = make_births(config.population.size)  # type: ignore[assignment]
         is_auto = config.reuse_scores == "auto"
-        is_dear = self.primitives.has_columns or problem.is_repeatable_simulation
+        self._keeps_subtrees = keeps_subtrees(config, self.evaluator)
+        is_dear = problem.is_repeatable_simulation or (
+            self._keeps_subtrees and problem.has_built_in_loss
+        )
         reuses_scores = is_dear if is_auto else config.reuse_scores
         self._scores = ScoreCache(state, adapts=is_auto) if reuses_scores else None
 
@@ -162,7 +164,7 @@ class Engine:
             if self.stats.unbuilt_count:
                 self._order = build_selected(self.state, self._threads)
             self._for_each(generational.breed, self._order, self._breeds_in_python)
-        if self.evaluator.keeps_subtrees and self._order is None:
+        if self._keeps_subtrees and self._order is None:
             self._order = np.argsort(column(self.state.offspring, "parent"), kind="stable")
         self.injection.enter(self.state, self.state.offspring.size)
         self.is_bred = True

@@ -21,7 +21,6 @@ from pygpquick.interpreters.incremental import estimate_cost, evaluate_edit
 from pygpquick.native.jit import helper, inlined, invoke, kernel
 from pygpquick.native.threads import ABANDONED, Halted, peek, poll
 
-_LEAST_INCREMENTAL = 64  # nodes; below this, full evaluation is always quicker
 _SAMPLED = 32  # One child in so many is evaluated incrementally, to see whether that pays.
 
 
@@ -88,7 +87,7 @@ def _evaluate_incrementally(thread: ThreadState, population: Population, child: 
 def _prefers_incremental(state: RunState, thread: ThreadState, child: Individual) -> bool:
     if child.parent == NO_PARENT or child.is_to_tune:
         return False
-    if state.strategy == AUTO and child.size >= _LEAST_INCREMENTAL:
+    if state.strategy == AUTO and child.size >= state.least_incremental:
         return thread.saving > 0 or child.born % _SAMPLED == 0
     return state.strategy == INCREMENTAL
 

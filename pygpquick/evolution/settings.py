@@ -147,7 +147,7 @@ class EvolutionConfig(Settings):
     )
     reuse_scores: bool | Literal["auto"] = default(
         "auto",
-        "Score no program twice. `auto` does so for simulations, where it saves time.",
+        "Score no program twice. `auto` does so for simulations and large data, to save time.",
     )
     hall_of_fame: Annotated[int, pydantic.Field(ge=0, le=_LARGEST_HALL)] = default(
         0, "How many of the run's best distinct programs to keep."

@@ -14,6 +14,8 @@ from pygpquick.evolution.population import Population, make_population
 from pygpquick.evolution.selection import Selection, SelectionContext
 from pygpquick.evolution.settings import EvolutionConfig, objective_sources
 from pygpquick.evolution.tuning.tuner import IN_A_RUN, make_tuner
+from pygpquick.interpreters.long_rows import LARGEST_PROGRAM
+from pygpquick.interpreters.subtree_store import bytes_for_each
 from pygpquick.native.jit import Closure
 from pygpquick.native.structs import Buffer, Bytes, Floats, Ints, Struct, StructArray, address_of
 from pygpquick.native.threads import shared_counter
@@ -24,6 +26,7 @@ from pygpquick.problems.base import Problem
 FULL, INCREMENTAL, AUTO = range(3)
 _STRATEGIES = {"full": FULL, "incremental": INCREMENTAL, "auto": AUTO}
 NO_ANNEALING = -1.0
+_LEAST_INCREMENTAL = 64  # nodes; below this, full evaluation is always quicker
 
 
 class OperatorTable(Struct):
@@ -66,6 +69,7 @@ class RunState(Struct):
     selection: Selection
     operators: OperatorTable
     strategy: int  # FULL, INCREMENTAL or AUTO
+    least_incremental: int  # With AUTO, a smaller child is evaluated in full.
     resamples: bool  # whether each generation is scored on other cases
     build_up_to: int  # the size of the largest child that is built at once
     tuned_share: float
@@ -124,6 +128,10 @@ def _make_operator_table(operators: tuple[Operator, ...], compiled: list[Struct]
     )
 
 
+def keeps_subtrees(config: EvolutionConfig, evaluator: Evaluator) -> bool:
+    return evaluator.has_columns or (config.evaluation == "auto" and evaluator.gains_by_subtrees)
+
+
 def make_run_state(
     config: EvolutionConfig,
     problem: Problem,
@@ -134,7 +142,7 @@ def make_run_state(
     """The state before generation 0. The caller keeps `compiled_operators` alive."""
     settings = config.population
     context = evaluator.context
-    needs_whole = evaluator.resamples or evaluator.runs_programs_itself or evaluator.keeps_subtrees
+    needs_whole = evaluator.resamples or evaluator.runs_programs_itself or evaluator.has_columns
     is_incremental = problem.by_values and not needs_whole and not context.primitives.branches
     wide = context.primitives.wide
     cases = problem.case_count if config.selection.reads_cases else 0
@@ -151,6 +159,9 @@ def make_run_state(
         selection=config.selection.to_native(context),
         operators=_make_operator_table(config.operators, compiled_operators),
         strategy=_STRATEGIES[config.evaluation] if is_incremental else FULL,
+        least_incremental=LARGEST_PROGRAM
+        if keeps_subtrees(config, evaluator)
+        else _LEAST_INCREMENTAL,
         resamples=evaluator.resamples,
         # A tuned child is no edit of its parent.
         build_up_to=LARGEST if config.tunes or problem.changes_programs else SMALL,
@@ -175,7 +186,9 @@ def make_run_state(
     )
 
 
-def make_thread_state(config: EvolutionConfig, evaluator: Evaluator, cases: int) -> ThreadState:
+def make_thread_state(
+    config: EvolutionConfig, evaluator: Evaluator, cases: int, threads: int
+) -> ThreadState:
     variation = make_variation(evaluator.context.primitives)
     variation.needs_depth = True
     variation.limits.size = config.limits.size or LARGEST
@@ -186,9 +199,13 @@ def make_thread_state(config: EvolutionConfig, evaluator: Evaluator, cases: int)
     tuner = None
     if config.tune and config.tunes and not evaluator.score_batch:
         tuner = make_tuner(evaluator, min(config.tune.evaluations, LARGEST), cases, IN_A_RUN)
+    if keeps_subtrees(config, evaluator):
+        evaluation = evaluator.context_with_store(bytes_for_each(threads, config.limits.memory))
+    else:
+        evaluation = evaluator.make_context()
     return ThreadState(
         tuner=tuner,
         selection=SelectionContext(width=width, stream=variation.stream),
         variation=variation,
-        evaluation=evaluator.make_context(),
+        evaluation=evaluation,
     )

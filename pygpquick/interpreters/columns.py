@@ -8,11 +8,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from pygpquick.core.component import CompileContext
-from pygpquick.core.resources import available_memory, require_memory
+from pygpquick.core.resources import require_memory
 from pygpquick.errors import InputError
 from pygpquick.interpreters import loops
 from pygpquick.interpreters.cases import Cases
-from pygpquick.interpreters.subtree_values import LEAST_ROWS, ColumnCall, make_subtree_values
+from pygpquick.interpreters.column_calls import ColumnCall, ColumnRunner, run_on_columns
+from pygpquick.interpreters.subtree_store import LEAST_ROWS, bytes_for_each, make_store
 from pygpquick.interpreters.vector import Interpreter
 from pygpquick.native.jit import invoke, kernel
 from pygpquick.native.structs import Ints, Nodes, Struct, address_of
@@ -20,7 +21,6 @@ from pygpquick.native.watching import watched
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree, entries_of, view_of
 
-STORE_BYTES = 2**30  # for the values of subtrees, on all threads together
 _MOST_ROWS = 2**15
 _BRIEF_CELLS = 10**8  # Longer work goes to another thread, so that Ctrl-C is seen.
 
@@ -74,26 +74,28 @@ class Columns:
             [sum(bit << at for at, bit in enumerate(row)) for row in flags]
         )
 
-    def interpreter(self, threads: int = 1, most_rows: int = _MOST_ROWS) -> Interpreter:
+    def interpreter(self, most_bytes: int, most_rows: int = _MOST_ROWS) -> Interpreter:
         primitives = self._context.primitives
         interpreter = self.cases.interpreter(self._context.halt)
-        most_bytes = min(STORE_BYTES, available_memory() // 4) // threads
-        store = make_subtree_values(
-            interpreter, primitives.wide, min(most_bytes, most_rows * self.cases.row_bytes)
-        )
-        store.closures = np.array(list(map(address_of, self._closures)))
-        store.whole_numbers = self._whole_numbers
+        closures = np.array(list(map(address_of, self._closures)))
         times, items = (*self.shape, 0)[:2]
-        store.call = ColumnCall(
-            times=times, items=items, arguments=np.zeros(max(primitives.arities) + 1, np.int64)
+        arguments = np.zeros(max(primitives.arities) + 1, np.int64)
+        interpreter.shares_subtrees = ColumnRunner(  # type: ignore[assignment]
+            code=run_on_columns.address,
+            wide=primitives.wide,
+            store=make_store(
+                interpreter, min(most_bytes, most_rows * self.cases.row_bytes), closures
+            ),
+            closures=closures,
+            whole_numbers=self._whole_numbers,
+            call=ColumnCall(times=times, items=items, arguments=arguments),
         )
-        interpreter.subtree_values = store  # type: ignore[assignment]
         return interpreter
 
 
 @kernel
 def _run(interpreter: Interpreter, nodes: Nodes, place: Ints) -> None:
-    place[0] = invoke(interpreter.subtree_values, interpreter, nodes.address, nodes.size)
+    place[0] = invoke(interpreter.shares_subtrees, interpreter, nodes.address, nodes.size)
 
 
 def evaluate_columns(
@@ -103,7 +105,10 @@ def evaluate_columns(
     context, nodes = CompileContext(trees[0].primitives), sum(tree.size for tree in trees)
     require_memory(8 * len(trees) * math.prod(shape), "The result", "Evaluate fewer trees at once.")
     data, place = Columns(context, columns, shape), np.zeros(1, np.int64)
-    interpreter, values = data.interpreter(most_rows=nodes), np.empty((len(trees), *shape))
+    interpreter, values = (
+        data.interpreter(bytes_for_each(1), nodes + 1),
+        np.empty((len(trees), *shape)),
+    )
 
     def work() -> None:
         for tree, row in zip(trees, values, strict=True):

@@ -53,7 +53,7 @@ class Interpreter(Struct):
     is_bits: bool
     halt: Ints
     calls: Closure  # null unless an individual has several trees; see `calls.py`
-    subtree_values: Closure  # null unless they are kept; see `subtree_values.py`
+    shares_subtrees: Closure  # null unless it keeps their values; see `subtree_store.py`
     executed: int  # nodes run so far, each on every case
     climbed: int  # levels so far; see `subtree_cache.py`
     real_origin: int  # see `spread_reals`

@@ -8,7 +8,7 @@ import numpy as np
 
 from pygpquick.core.component import CompileContext
 from pygpquick.errors import brief
-from pygpquick.interpreters.subtree_values import ColumnCall
+from pygpquick.interpreters.column_calls import ColumnCall
 from pygpquick.native.callbacks import WRONG
 from pygpquick.native.jit import Closure, invoke, kernel
 from pygpquick.native.memory import address

@@ -96,6 +96,11 @@ class Problem(Component):
         return False
 
     @property
+    def has_built_in_loss(self) -> bool:
+        """If so, a program's score is sure to be repeatable."""
+        return False
+
+    @property
     def has_users_error(self) -> bool:
         """Whether a user's code gives the error, so that 0 need not be the lowest."""
         return False

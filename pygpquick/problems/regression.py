@@ -14,7 +14,7 @@ from pygpquick.core.settings import SettingError, default
 from pygpquick.errors import InputError
 from pygpquick.evaluation.dataset import Dataset
 from pygpquick.evaluation.evaluator import Evaluator
-from pygpquick.evaluation.losses import Fitness, Tolerance
+from pygpquick.evaluation.losses import FITNESSES, Fitness, Tolerance
 from pygpquick.evaluation.metrics import mean_and_spread, mean_error, predict
 from pygpquick.evaluation.rows_evaluator import RowsEvaluator, rows_evaluator
 from pygpquick.evaluation.series_evaluator import SeriesData
@@ -127,6 +127,10 @@ class Regression(Problem):
     @property
     def decided_options(self) -> dict[str, Any]:
         return {"precision": self.dtype}
+
+    @property
+    def has_built_in_loss(self) -> bool:
+        return FITNESSES.is_built_in(self.fitness.name)
 
     @property
     def has_users_error(self) -> bool:

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import pearsonr, spearmanr
 
 import pygpquick as gp
-from pygpquick.interpreters import columns
+from pygpquick.interpreters import subtree_store
 from tests.series_support import panel, series_primitives  # noqa: F401
 
 SET = "ADD SUB MUL DIV LAG ROLLING_MEAN RANK x y 2 randint(1, 4):int"
@@ -29,7 +29,7 @@ def run(threads=1, generations=6, settings=None, **options):
 
 @pytest.mark.parametrize("store_bytes", [0, 2**24])
 def test_kept_subtrees_give_what_the_plain_interpreter_does(store_bytes, monkeypatch):
-    monkeypatch.setattr(columns, "STORE_BYTES", store_bytes)
+    monkeypatch.setattr(subtree_store, "MOST_BYTES", store_bytes)
     primitives, rng = gp.PrimitiveSet(SET + " real(-1,1)"), np.random.default_rng(1)
     trees = [gp.random_tree(size, primitives, rng=rng) for size in [1, 3, 4, 6, 9, 15, 40] * 20]
     expected = gp.evaluate(trees, DATA, interpreter="recursive")

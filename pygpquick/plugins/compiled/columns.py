@@ -5,7 +5,7 @@ from typing import Any
 
 from numba import types
 
-from pygpquick.interpreters.subtree_values import ColumnCall
+from pygpquick.interpreters.column_calls import ColumnCall
 from pygpquick.native.callbacks import WRONG
 from pygpquick.native.jit import inlined
 from pygpquick.native.user_functions import Interface, Part, WrongResult
