@@ -16,8 +16,8 @@ from pygpquick.trees.real_constants import with_constants
 from pygpquick.trees.tree import Tree
 
 PROBLEMS.add_elsewhere("table", "pygpquick.fit.table_problem")
-for _method in ("lexicase", "epsilon_lexicase"):
-    SELECTIONS.add_elsewhere(_method, "pygpquick.evolution.lexicase")
+for _name in ("lexicase", "epsilon_lexicase"):
+    SELECTIONS.add_elsewhere(_name, "pygpquick.evolution.lexicase")
 SELECTIONS.add_elsewhere("pareto_parsimony", "pygpquick.fit.pareto_parsimony")
 # Many users have losses of their own with these names.
 for _loss in ("huber", "quantile", "poisson", "pearson", "spearman"):

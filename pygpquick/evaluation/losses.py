@@ -150,8 +150,8 @@ def summation(terms: Callable[..., tuple[Any, Any]], dtype: np.dtype[Any], weigh
         is_real: Any = count.like(list(range(_LANES))) < count - last
         has_others: Any = last.spread(_LANES) > 0
         for index, total, term in zip((_FIRST, _SECOND), sums, terms_at(last), strict=True):
-            total = np.where(has_others, total, 0) + np.where(is_real, term, 0)
-            (numbers + 8 * index).store(sum(map(total.lane, range(1, _LANES)), total.lane(0)))
+            whole: Any = np.where(has_others, total, 0) + np.where(is_real, term, 0)
+            (numbers + 8 * index).store(sum(map(whole.lane, range(1, _LANES)), whole.lane(0)))
 
     return compile_routine(routine)
 

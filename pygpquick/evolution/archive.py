@@ -41,13 +41,19 @@ def keep_if_best(archive: Population, population: Population, individual: Indivi
 
 
 @inlined
+def is_best_of_its_size(archive: Population, individual: Individual) -> bool:
+    if individual.size >= _SLOTS:
+        return False
+    kept = archive.individuals[individual.size]
+    return kept.size == 0 or error_of(individual) < error_of(kept)
+
+
+@inlined
 def keep_if_best_of_its_size(
     archive: Population, population: Population, individual: Individual
 ) -> None:
-    if individual.size < _SLOTS:
-        kept = archive.individuals[individual.size]
-        if kept.size == 0 or error_of(individual) < error_of(kept):
-            keep(archive, individual.size, population, individual)
+    if is_best_of_its_size(archive, individual):
+        keep(archive, individual.size, population, individual)
 
 
 def front_slots(archive: Population) -> Ints:

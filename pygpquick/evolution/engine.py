@@ -11,7 +11,7 @@ from pygpquick.core.component import CompileContext
 from pygpquick.core.resources import available_memory, thread_count
 from pygpquick.core.settings import SettingError
 from pygpquick.evaluation.batch import BatchScorer
-from pygpquick.evolution import fitness_first, generational, nsga2, steady_state
+from pygpquick.evolution import fitness_first, generational, nsga2, steady_state, tallies
 from pygpquick.evolution.archive import BEST
 from pygpquick.evolution.batch import batch_of
 from pygpquick.evolution.births import make_births
@@ -34,13 +34,14 @@ from pygpquick.evolution.survival import choose_elite
 from pygpquick.interpreters.calls import most_nodes_run
 from pygpquick.native.background import compiling
 from pygpquick.native.jit import Kernel
-from pygpquick.native.structs import Floats, Ints
+from pygpquick.native.structs import Floats, Ints, address_of
 from pygpquick.operators.branches import compile_operator
 from pygpquick.problems.base import Problem
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tree import Tree
 
 _BRIEF_OPERATIONS = 10**8
+_QUICK_SECONDS = 0.1
 _COMPILER_BYTES = 10**9  # free for each process that compiles, which takes a quarter of that
 
 
@@ -73,6 +74,8 @@ class Engine:
         self.stats = PopulationStats()
         self._seed_trees = seed_trees
         self._order: Ints | None = None  # of the slots, when some are much slower than others
+        self._was_quick = False  # the last generation
+        self._has_stats = False  # of a generation that has yet to end
         self._victim = 0  # in the steady state, of a child that is in a batch
 
         self._context = CompileContext(primitives)
@@ -110,6 +113,17 @@ class Engine:
         self.front = Front(primitives, sources, self.memory) if sources.size else None
         self.judge = Judge(self.state, self.evaluator, self.front) if self.state.resamples else None
         self._add_options(problem)
+        width = states[0].selection.width
+        self._all_compete = not self.is_steady and width == config.population.size
+        is_plain = not (self.is_steady or config.anneals or self.front or self.state.resamples)
+        is_compiled = not (self.calls_python or in_batches or self._keeps_subtrees)
+        self._has_plain_steps = is_plain and is_compiled
+        self._tallies = np.array([*(address_of(each.tally) for each in states), 0])
+        if self._has_plain_steps:
+            tallies.tally_child.compile()
+            places = map(address_of, (self.state, self._tallies, self.stats))
+            self._settle = functools.partial(tallies.settle.on_words, *places)
+            self._settle(False)
         if config.survival:
             nsga2.compile_survival()
         config.selection.compile_preparation()
@@ -136,20 +150,43 @@ class Engine:
 
     def advance(self) -> None:
         """Make the next generation, or finish one that was halted."""
-        started = time.perf_counter()
+        started, was_quick, self._was_quick = time.perf_counter(), self._was_quick, False
         with self._context.callbacks:
             if self._scores:
                 self._scores.prepare(self._sample, self.memory.limit)
             self._resample()
             if self.is_steady and self.state.generation >= 0:
                 self._advance_birth_by_birth()
+            elif was_quick and self._may_take_one_pass():
+                self._advance_in_one_pass()
             else:
                 self._breed()
                 self._evaluate(self.state.offspring, evaluate_offspring, self._order)
                 self._survive()
             self._end_generation()
+        seconds = time.perf_counter() - started
+        self._was_quick = seconds < _QUICK_SECONDS
         if self._scores:
-            self._scores.adapt(time.perf_counter() - started)
+            self._scores.adapt(seconds)
+
+    def _may_take_one_pass(self) -> bool:
+        """Whether nothing needs all the children before they are scored, or before they survive."""
+        is_reusing = self._scores and self._scores.is_on
+        needs_all = self.stats.unbuilt_count or self.injection.waiting or is_reusing or self.is_bred
+        return self._has_plain_steps and not needs_all
+
+    def _advance_in_one_pass(self) -> None:
+        """Each thread takes its slots through all three steps. A halt loses what it had scored."""
+        state, is_finished = self.state, False
+        self._prepare_selection()
+        steps = generational.select, generational.breed, evaluate_offspring, tallies.tally_child
+        try:
+            self._threads.for_each(*steps)
+            is_finished = True
+        finally:
+            self._settle(is_finished)
+        state.population, state.offspring = state.offspring, state.population
+        self._has_stats = True
 
     def _breed(self) -> None:
         """Fill the offspring with children. Only those that are copies have valid objectives."""
@@ -183,9 +220,9 @@ class Engine:
         """A user's Python function always runs on the calling thread. To take a whole step there
         is much quicker than to hand over each call."""
         if on_caller:
-            self.caller.do(lambda: self._threads.for_each(step, order, alone=True))
+            self.caller.do(lambda: self._threads.for_each(step, order=order, alone=True))
         else:
-            self._threads.for_each(step, order)
+            self._threads.for_each(step, order=order)
 
     def _runs_briefly(self, population: Population) -> bool:
         """Whether compiled code is sure to be done with each program soon. It sees no Ctrl-C."""
@@ -245,7 +282,9 @@ class Engine:
         self.is_bred = False
 
     def _end_generation(self) -> None:
-        compute_stats(self.state.population, self.stats)
+        if not self._has_stats:
+            compute_stats(self.state.population, self.stats)
+        self._has_stats = False
         self.state.generation += 1
         if self.state.resamples:
             column(self.state.population, "valid")[:] = False  # Copies will inherit that.
@@ -305,10 +344,9 @@ class Engine:
         choose_elite(self.state, self.stats.best_slot)
         selection = self.config.selection
         self.prepared = prepared = selection.prepare(self.state.population, self.primitives)
-        threads = self._threads.states
-        if not self.is_steady and threads[0].selection.width == self.state.population.size:
+        if prepared.size and self._all_compete:
             index: Any = selection.make_index(self.state.population, prepared)
-            for thread in threads if index or threads[0].selection.index else ():
+            for thread in self._threads.states:
                 thread.selection.index = index
         slots = selection.surviving_slots(prepared)
         if slots is not None and not self.is_steady and not self.config.survival:

@@ -90,6 +90,6 @@ def build_selected(state: RunState, threads: Threads) -> Ints:
     state.to_build_from = np.searchsorted(parent[state.to_build], np.arange(population.size + 1))
     work = np.diff(state.to_build_from) * column(previous, "size")
     childless_then_slowest = np.lexsort((-work, work > 0))
-    threads.for_each(build_children, childless_then_slowest)
+    threads.for_each(build_children, order=childless_then_slowest)
 
     return np.lexsort((next_parent, -size[next_parent]))

@@ -1,34 +1,44 @@
-"""Taking one step for every slot of a population, on all threads."""
+"""Taking steps for every slot of a population, on all threads."""
+
+import functools
+
+import numpy as np
 
 from pygpquick.evolution.state import RunState, ThreadState
-from pygpquick.native.jit import Kernel, invoke, kernel
+from pygpquick.native.jit import Kernel, invoke_at, kernel
 from pygpquick.native.memory import address
 from pygpquick.native.structs import Ints, Struct
 from pygpquick.native.thread_pool import ThreadPool
-from pygpquick.native.threads import fetch_add, poll, poll_in_python, shared_counter
+from pygpquick.native.threads import fetch_add, peek, poll, poll_in_python, shared_counter
 
 Step = Kernel[[RunState, ThreadState, int], int]  # It takes a slot, and returns 0.
-_LARGEST_CHUNK = 16
+_LARGEST_CHUNK, _LARGEST_FOR_ALL_STEPS = 16, 128
 
 
 class _Job(Struct):
     code: int
     state: RunState
+    steps: Ints  # their addresses, and then 0
     count: int
     next_index: Ints
-    chunk_size: int
+    largest_chunk: int
+    shares: int  # A chunk is at most one of so many shares of what is left.
     order: Ints  # null for the order of the slots
 
 
 @kernel
 def _take_chunks(job: _Job, thread: ThreadState) -> int:
     while True:
-        start = fetch_add(job.next_index, job.chunk_size)
+        size = max(min((job.count - peek(job.next_index)) // job.shares, job.largest_chunk), 1)
+        start, step = fetch_add(job.next_index, size), 0
         if start >= job.count:
             return 0
-        for index in range(start, min(start + job.chunk_size, job.count)):
-            poll(job.state.halt)
-            invoke(job.state, thread, job.order[index] if address(job.order) else index)
+        while job.steps[step]:
+            for index in range(start, min(start + size, job.count)):
+                poll(job.state.halt)
+                slot = job.order[index] if address(job.order) else index
+                invoke_at(job.steps[step], job.state, thread, slot)
+            step += 1
 
 
 class Threads:
@@ -36,27 +46,33 @@ class Threads:
 
     def __init__(self, state: RunState, states: list[ThreadState]) -> None:
         self.states = states
+        self._state = state
         self._pool = ThreadPool(states)
-        self._chunk_size = max(1, min(state.population.size // (16 * len(states)), _LARGEST_CHUNK))
-        self._job = _Job(
-            code=_take_chunks.address,
-            state=state,
-            count=state.population.size,
-            next_index=shared_counter(),
-            chunk_size=self._chunk_size,
-            order=None,
-        )
+        self._next_index = counter = shared_counter()
+        self._job_for = functools.cache(functools.partial(_job_for, state, counter, len(states)))
+        _take_chunks.compile()
 
-    def for_each(self, step: Step, order: Ints | None = None, alone: bool = False) -> None:
-        """Call the step on every slot: on all threads, or on this one `alone`.
-
-        An `order` marks slow steps, which are shared out singly.
+    def for_each(self, *steps: Step, order: Ints | None = None, alone: bool = False) -> None:
+        """Call the steps on every slot: on all threads, or on this one `alone`. A thread takes a
+        chunk of slots through them all. An `order` marks slow steps, which are shared out singly.
         """
-        job = self._job
-        job.state.code = step.address
-        job.next_index[0] = 0
-        if order is not job.order:
-            job.order = order  # type: ignore[assignment]
-            job.chunk_size = self._chunk_size if order is None else 1
+        job = self._job_for(steps, order is not None)
+        if order is not None:
+            job.order = order
+        self._next_index[0] = 0
         self._pool.run(job, alone)
-        poll_in_python(job.state.halt)
+        poll_in_python(self._state.halt)
+
+
+def _job_for(
+    state: RunState, next_index: Ints, threads: int, steps: tuple[Step, ...], is_slow: bool
+) -> _Job:
+    return _Job(
+        code=_take_chunks.address,
+        state=state,
+        steps=np.array([*(step.address for step in steps), 0]),
+        count=state.population.size,
+        next_index=next_index,
+        largest_chunk=1 if is_slow else _LARGEST_FOR_ALL_STEPS if steps[1:] else _LARGEST_CHUNK,
+        shares=2 * threads if steps[1:] else 8 * threads,
+    )

@@ -74,8 +74,8 @@ class Selection(Component):
         return _NOTHING
 
     def make_index(self, population: Population, prepared: Floats) -> Struct | None:
-        """After `prepare`, if the population will not change and all of it competes: anything that
-        makes `run` quicker, without changing its choice."""
+        """If it has prepared numbers, and the whole of an unchanging population competes: anything
+        that makes `run` quicker, without changing its choice."""
         return None
 
     def surviving_slots(self, prepared: Floats) -> Ints | None:

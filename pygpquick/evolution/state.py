@@ -13,11 +13,21 @@ from pygpquick.evolution.individual import SMALL
 from pygpquick.evolution.population import Population, make_population
 from pygpquick.evolution.selection import Selection, SelectionContext
 from pygpquick.evolution.settings import EvolutionConfig, objective_sources
+from pygpquick.evolution.statistics import PopulationStats
 from pygpquick.evolution.tuning.tuner import IN_A_RUN, make_tuner
 from pygpquick.interpreters.long_rows import LARGEST_PROGRAM
 from pygpquick.interpreters.subtree_store import bytes_for_each
 from pygpquick.native.jit import Closure
-from pygpquick.native.structs import Buffer, Bytes, Floats, Ints, Struct, StructArray, address_of
+from pygpquick.native.structs import (
+    Buffer,
+    Bytes,
+    Floats,
+    Ints,
+    Struct,
+    StructArray,
+    address_of,
+    aligned,
+)
 from pygpquick.native.threads import shared_counter
 from pygpquick.operators.edits import Operator, Variation, make_variation
 from pygpquick.operators.nesting import make_nesting
@@ -60,7 +70,6 @@ class Mating(Struct):
 
 
 class RunState(Struct):
-    code: int  # the step that the threads are taking; see `parallel.py`
     halt: Ints
     pause: Ints  # like `halt`, but each thread first finishes the evaluation that it has begun
     # The settings.
@@ -81,6 +90,7 @@ class RunState(Struct):
     offspring: Population
     elite: Elite
     archive: Population
+    to_archive: Bytes  # by slot of the offspring, whether a tally has passed it on
     least_error: float  # No individual of the population has a lower one.
     # Whether any program has had a finite error above 0, and one below.
     scored_above_zero: bool
@@ -104,7 +114,21 @@ class RunState(Struct):
     to_build_from: Ints  # by parent, where its children start in `to_build`
 
 
+class Tally(Struct):
+    """What one thread has seen of a generation's children; see `tallies.py`."""
+
+    births: int
+    evaluations: int
+    evaluated_nodes: int
+    least_error: float
+    scored_above_zero: bool
+    scored_below_zero: bool
+    operators: OperatorTable
+    stats: PopulationStats
+
+
 class ThreadState(Struct):
+    tally: Tally
     selection: SelectionContext
     variation: Variation
     evaluation: EvalContext
@@ -144,7 +168,7 @@ def make_run_state(
     context = evaluator.context
     needs_whole = evaluator.resamples or evaluator.runs_programs_itself or evaluator.has_columns
     is_incremental = problem.by_values and not needs_whole and not context.primitives.branches
-    wide = context.primitives.wide
+    wide, has_store = context.primitives.wide, keeps_subtrees(config, evaluator)
     cases = problem.case_count if config.selection.reads_cases else 0
     sources = objective_sources(config, problem)
     population = make_population(settings.size, wide, cases, sources)
@@ -159,9 +183,7 @@ def make_run_state(
         selection=config.selection.to_native(context),
         operators=_make_operator_table(config.operators, compiled_operators),
         strategy=_STRATEGIES[config.evaluation] if is_incremental else FULL,
-        least_incremental=LARGEST_PROGRAM
-        if keeps_subtrees(config, evaluator)
-        else _LEAST_INCREMENTAL,
+        least_incremental=LARGEST_PROGRAM if has_store else _LEAST_INCREMENTAL,
         resamples=evaluator.resamples,
         # A tuned child is no edit of its parent.
         build_up_to=LARGEST if config.tunes or problem.changes_programs else SMALL,
@@ -178,6 +200,7 @@ def make_run_state(
         ),
         matings=StructArray(Mating, settings.size if settings.model == "generational" else 1),
         archive=make_archive(wide),
+        to_archive=np.zeros(settings.size + 8, np.uint8),
         lineage=None,
         hall_of_fame=None,
         least_error=np.inf,
@@ -203,7 +226,10 @@ def make_thread_state(
         evaluation = evaluator.context_with_store(bytes_for_each(threads, config.limits.memory))
     else:
         evaluation = evaluator.make_context()
+    used, improved, failed = aligned(24 * len(config.operators)).view(np.int64).reshape(3, -1)
+    counts = OperatorTable(used=used, improved=improved, failed=failed)
     return ThreadState(
+        tally=Tally(operators=counts, stats=PopulationStats()),
         tuner=tuner,
         selection=SelectionContext(width=width, stream=variation.stream),
         variation=variation,

@@ -7,7 +7,7 @@ import numpy as np
 from pygpquick.evolution.archive import keep_if_best_of_its_size
 from pygpquick.evolution.individual import NO_OPERATOR, Individual, error_of
 from pygpquick.evolution.population import column
-from pygpquick.evolution.state import NO_ANNEALING, Mating, RunState
+from pygpquick.evolution.state import NO_ANNEALING, Mating, RunState, Tally
 from pygpquick.native.jit import inlined, invoke
 from pygpquick.native.memory import address
 from pygpquick.operators.annealing import accepts
@@ -40,29 +40,39 @@ def has_improved(state: RunState, child: Individual) -> bool:
 
 
 @inlined
-def record_birth(state: RunState, child: Individual, mating: Mating) -> None:
-    """Count a child of the offspring, and archive it if it is the best so far of its size."""
-    state.births += 1
-    state.evaluations += child.evaluated_nodes > 0
-    state.evaluated_nodes += child.evaluated_nodes
+def count_birth(counts: RunState | Tally, state: RunState, child: Individual) -> None:
+    counts.births += 1
+    counts.evaluations += child.evaluated_nodes > 0
+    counts.evaluated_nodes += child.evaluated_nodes
     if child.is_to_tune:
         runs = state.tuning_runs[child.born % state.population.size]
-        state.evaluations += runs
-        state.evaluated_nodes += runs * child.evaluated_nodes
+        counts.evaluations += runs
+        counts.evaluated_nodes += runs * child.evaluated_nodes
         child.is_to_tune = False
-    state.least_error = min(state.least_error, error_of(child))
-    state.scored_above_zero |= 0 < error_of(child) < math.inf
-    state.scored_below_zero |= error_of(child) < 0
+    counts.least_error = min(counts.least_error, error_of(child))
+    counts.scored_above_zero |= 0 < error_of(child) < math.inf
+    counts.scored_below_zero |= error_of(child) < 0
     if child.operator != NO_OPERATOR:
-        state.operators.used[child.operator] += 1
-        state.operators.improved[child.operator] += has_improved(state, child)
-        state.operators.failed[child.operator] += child.outcome == FAILED
+        counts.operators.used[child.operator] += 1
+        counts.operators.improved[child.operator] += has_improved(state, child)
+        counts.operators.failed[child.operator] += child.outcome == FAILED
+
+
+@inlined
+def archive_birth(state: RunState, child: Individual, mating: Mating) -> None:
     if not state.resamples:
         keep_if_best_of_its_size(state.archive, state.offspring, child)
         if address(state.hall_of_fame) and child.evaluated_nodes:
             invoke(state.hall_of_fame, state.offspring, child)
     if address(state.lineage):
         invoke(state.lineage, state, child, mating)
+
+
+@inlined
+def record_birth(state: RunState, child: Individual, mating: Mating) -> None:
+    """Count a child of the offspring, and archive it if it is the best so far of its size."""
+    count_birth(state, state, child)
+    archive_birth(state, child, mating)
 
 
 def signs_of(errors: np.ndarray) -> np.ndarray:

@@ -31,8 +31,16 @@ def _define(function: Any, signature_for: Callable[..., Any], emit: Callable[...
 
 
 def _emit_invoke(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    prototype = context.call_conv.get_function_type(types.int64, signature.args)
     code = get_field(context, builder, signature.args[0], args[0], "code")
+    return _emit_call(context, builder, code, signature.args, args)
+
+
+def _emit_invoke_at(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return _emit_call(context, builder, args[0], signature.args[1:], args[1:])
+
+
+def _emit_call(context: Any, builder: Any, code: Any, kinds: Any, args: Any) -> Any:
+    prototype = context.call_conv.get_function_type(types.int64, kinds)
     result = cgutils.alloca_once(builder, WORD)
     exception = cgutils.alloca_once(builder, callconv.excinfo_ptr_t, zfill=True)
     outcome = llvm.call_address(builder, code, prototype, [result, exception, *args])
@@ -48,6 +56,7 @@ def _emit_nodes(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 _define(markers.invoke, lambda *args: types.int64(*args), _emit_invoke)
+_define(markers.invoke_at, lambda *args: types.int64(*args), _emit_invoke_at)
 _define(markers.nodes_at, lambda *args: NODES(types.int64, types.int64, types.int64), _emit_nodes)
 
 

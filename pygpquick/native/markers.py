@@ -55,6 +55,11 @@ def pointer_cast(kind: type[R]) -> Callable[[int], R]:
     return cast
 
 
+def invoke_at(code: int, *arguments: Any) -> int:
+    """In a kernel: call the kernel at an address, as `invoke` does."""
+    raise TypeError("only kernels can invoke")
+
+
 def invoke(closure: Any, *arguments: Any) -> int:
     """In a kernel: call a `Closure` on structs or integers. Exceptions pass through."""
     raise TypeError("only kernels can invoke")

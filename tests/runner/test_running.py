@@ -84,22 +84,23 @@ def test_ten_generations_and_ten_more_equal_twenty(tmp_path, model, make, more):
     assert saved_course(tmp_path / "b") == saved_course(tmp_path / "a")
 
 
-@pytest.mark.parametrize("calls", range(1, 13))
-def test_a_halt_in_any_phase_of_a_generation_resumes_exactly(tmp_path, monkeypatch, calls):
-    """The halt comes after a phase has done some of its slots."""
-    gp.run(big_trees(4), out=tmp_path / "whole")
+@pytest.mark.parametrize(("calls", "is_big"), [*((n, True) for n in range(1, 13)), (4, False)])
+def test_a_halt_in_any_phase_of_a_generation_resumes_exactly(tmp_path, monkeypatch, calls, is_big):
+    """The halt comes after a phase has done some of its slots. Small trees take one pass."""
+    settings = big_trees(4) if is_big else config(4)
+    gp.run(settings, out=tmp_path / "whole")
     for_each, left = Threads.for_each, [calls]
 
-    def halt_midway(self, step, order=None):
+    def halt_midway(self, *steps, order=None):
         left[0] -= 1
-        if left[0]:
-            return for_each(self, step, order)
-        self._job.count = 19
-        for_each(self, step, order)
-        raise MemoryError if calls % 2 else Halted
+        if not left[0]:
+            self._job_for(steps, order is not None).count = 19
+        for_each(self, *steps, order=order)
+        if not left[0]:
+            raise MemoryError if calls % 2 else Halted
 
     monkeypatch.setattr(Threads, "for_each", halt_midway)
-    assert len(gp.run(big_trees(4), out=tmp_path / "halted").history) < 5
+    assert len(gp.run(settings, out=tmp_path / "halted").history) < 5
     gp.resume(tmp_path / "halted")
     assert saved_course(tmp_path / "halted") == saved_course(tmp_path / "whole")
 
