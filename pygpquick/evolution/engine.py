@@ -369,8 +369,8 @@ class Engine:
         steps: list[Kernel[Any, Any]] = [initialise, generational.survive, compute_stats]
         if self.is_steady:
             return [steady_state.finish_generation, evaluate_offspring, *steps]
-        quick = generational.select, fitness_first.build_children
-        return [evaluate_offspring, generational.breed, *steps, *quick]
+        quick = tallies.tally_child, generational.select, fitness_first.build_children
+        return [evaluate_offspring, generational.breed, tallies.settle, *steps, *quick]
 
     def breed_again(self) -> None:
         """Make the children that a saved run had made. The seed fixes them."""

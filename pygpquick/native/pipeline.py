@@ -38,10 +38,49 @@ _PASSES = (
     typed_passes.NativeLowering,
     typed_passes.NoPythonBackend,
 )
+_SCALARS = (types.Number, types.Boolean, types.CPointer)
+_signatures: dict[Any, Any] = {}
 called_by_name: dict[str, Callable[[], Any]] = {}  # what gives each recursive helper's module
 
 
+def _tidying() -> tuple[Any, Any]:
+    passes = binding.create_new_module_pass_manager()
+    passes.add_sroa_pass()
+    passes.add_simplify_cfg_pass()
+    options = binding.create_pipeline_tuning_options(speed_level=0)
+    return passes, binding.create_pass_builder(target_machine(), options)
+
+
+@contextlib.contextmanager
+def _operators_remembered(typing: Any) -> Iterator[None]:
+    """Numba tries every rule for `+` anew each time, though the types are mostly the same."""
+    if "resolve_function_type" in vars(typing):
+        yield
+        return
+    resolve = typing.resolve_function_type
+
+    def remembering(function: Any, arguments: Any, keywords: Any) -> Any:
+        home = getattr(getattr(function, "typing_key", function), "__module__", "")
+        if keywords or home != "_operator" or not all(isinstance(a, _SCALARS) for a in arguments):
+            return resolve(function, arguments, keywords)
+        if (key := (function, *arguments)) not in _signatures:
+            _signatures[key] = resolve(function, arguments, keywords)
+        return _signatures[key]
+
+    typing.resolve_function_type = remembering
+    try:
+        yield
+    finally:
+        del typing.resolve_function_type
+
+
 class _Library(codegen.JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """Only turn variables into registers, which leaves much less to copy into each caller."""
+        module.data_layout = self._codegen._data_layout
+        passes, builder = _tidying()
+        passes.run(module, builder)
+
     def _optimize_final_module(self) -> None:
         pass
 
@@ -70,9 +109,11 @@ def compile_to_ir(
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.nrt, flags.error_model, flags.forceinline = runtime, "numpy", inline
     library = _Library(context.codegen(), function.__qualname__)
-    return compiler.compile_extra(
-        context.typing_context, context, function, arguments, result, flags, {}, library, _Compiler
-    )
+    typing = context.typing_context
+    with compiler_lock.global_compiler_lock, _operators_remembered(typing):
+        return compiler.compile_extra(
+            typing, context, function, arguments, result, flags, {}, library, _Compiler
+        )
 
 
 def compile_under_name(function: Any, arguments: Any, result: Any, name: str) -> Any:
