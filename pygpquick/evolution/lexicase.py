@@ -5,6 +5,7 @@ errors form a group, and while many groups are left they are a set of bits. The 
 parents, are the same with it and without.
 """
 
+import hashlib
 import math
 from typing import ClassVar
 
@@ -25,7 +26,7 @@ from pygpquick.native.structs import Floats, Floats32, Ints, Struct
 from pygpquick.trees.primitives import PrimitiveSet
 
 _FEW = 24  # So many are quickest as a list.
-_CELLS_AT_ONCE = 2**18
+_CELLS_AT_ONCE, _MOST_RANKED = 2**18, 2**21  # errors, to bound the memory
 
 
 class _Index(Struct):
@@ -54,9 +55,9 @@ def _as_sets(is_in: np.ndarray) -> Ints:
 
 def _index_of(population: Population, margins: Floats) -> _Index | None:
     finite = np.flatnonzero(population.errors < math.inf)
-    rows = population.case_errors.view(f"V{4 * population.cases}").ravel().tolist()
     numbers: dict[bytes, int] = {}
-    groups = np.array([numbers.setdefault(rows[slot], len(numbers)) for slot in finite.tolist()])
+    keys = (hashlib.blake2s(population.case_errors[slot].data).digest() for slot in finite.tolist())
+    groups = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
     if not 0 < (count := len(numbers)) <= 2**24:
         return None
     slots = finite[groups.argsort(kind="stable")]
@@ -66,7 +67,8 @@ def _index_of(population: Population, margins: Floats) -> _Index | None:
     index.group_of[finite] = groups
     best, near = np.empty((2, population.cases, index.words), np.int64)
     index.best, index.near = best, near
-    if has_margins := margins.any():
+    has_margins = margins.any()
+    if is_ranked := has_margins and count * population.cases <= _MOST_RANKED:
         index.near_counts = np.empty(population.cases, np.int64)
         index.ranked, index.ranked_errors = np.empty((2, population.cases, count), np.float32)
     step = max(1, _CELLS_AT_ONCE // count)
@@ -77,7 +79,9 @@ def _index_of(population: Population, margins: Floats) -> _Index | None:
         if has_margins:
             with np.errstate(over="ignore"):
                 is_near = errors <= least + margins[cases, None].astype(np.float32)
-            near[cases], index.near_counts[cases] = _as_sets(is_near), is_near.sum(axis=1)
+            near[cases] = _as_sets(is_near)
+        if is_ranked:
+            index.near_counts[cases] = is_near.sum(axis=1)
             index.ranked[cases], index.ranked_errors[cases] = errors.argsort(), np.sort(errors)
     return index
 

@@ -238,20 +238,20 @@ def _read_data(data: Any, may_have_gaps: bool) -> SeriesData:
     inputs, y, names = data[0], np.array(data[1], np.float64), []
     if isinstance(inputs, Mapping) or hasattr(inputs, "columns"):
         names = [as_plain(name) for name in inputs if isinstance(name, str)]
-        columns = [np.array(inputs[name], np.float64) for name in inputs]
+        given = columns = [np.array(inputs[name], np.float64) for name in inputs]
     else:
         X = np.array(inputs, np.float64)
         if X.ndim not in (1, 2):
             raise InputError(f"X has shape {X.shape}. Give a table, or a dict of named arrays.")
-        columns = list(X.T) if X.ndim == 2 else [X]
+        given, columns = [X], list(X.T) if X.ndim == 2 else [X]
     if y.shape[1:] == (1,) and all(column.ndim == 1 for column in columns):
         y = y[:, 0]
     if len(names) != len(columns):
         names = [f"X{number + 1}" for number in range(len(columns))] if columns[1:] else ["X"]
     if not columns or not y.size or y.ndim == 0 or any(each.shape != y.shape for each in columns):
-        shapes = " and ".join(dict.fromkeys(str(each.shape) for each in columns)) or "none"
+        shapes = " and ".join(dict.fromkeys(str(each.shape) for each in given)) or "()"
         raise InputError(
-            f"the columns of X have the shape {shapes}, and y has {y.shape}. Give a row of X and "
+            f"X has shape {shapes} and y has {y.shape}. Give a row of X and "
             "one y for each case, or panels of one shape."
         )
     shape_of({"y": y})

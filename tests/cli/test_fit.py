@@ -96,7 +96,7 @@ def test_a_tiny_table_is_fitted(tmp_path, capsys, rows, said):
         (None, ["--seconds", "soon"], "--seconds: stop.seconds"),
         (None, ["--set", "problem.test_share=1"], "problem.test_share"),
         (None, ["--set", "problem.functions=[ADD,SINN]"], "Did you mean 'SIN'"),
-        (None, ["--set", "problem.functions=IF_FOOD_AHEAD"], "no meaning on numbers"),
+        (None, ["--set", "problem.functions=IF_FOOD_AHEAD"], "no meaning on single numbers"),
     ],
 )
 def test_bad_input_gets_a_message_and_leaves_no_folder(
