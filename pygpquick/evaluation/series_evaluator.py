@@ -1,7 +1,7 @@
 """Scoring programs on series or panels, in which some cells have no target or no value.
 
-A cell where a program has no value must not reward it. So it counts as a guess that knows nothing:
-the targets' mean, give or take enough to be as wrong as the program is elsewhere.
+A cell where a program has no value must not reward it. So it counts as 0, which any program can
+give and which knows nothing of the targets, give or take enough to be as wrong as it is elsewhere.
 """
 
 import math
@@ -13,7 +13,6 @@ import numpy as np
 from pygpquick.core.component import CompileContext
 from pygpquick.evaluation.evaluator import EvalContext, Evaluator
 from pygpquick.evaluation.losses import Fitness, Tolerance, make_scorer, padded
-from pygpquick.evaluation.metrics import mean_and_spread
 from pygpquick.interpreters.columns import Columns
 from pygpquick.interpreters.subtree_store import bytes_for_each
 from pygpquick.interpreters.vector import reserve_vectors
@@ -42,8 +41,6 @@ class _ScoredCells(Struct):
     count: int
     cells: Ints
     targets: Floats
-    mean: float
-    variance: float
 
 
 @kernel
@@ -55,13 +52,16 @@ def _score_cells(scored: _ScoredCells, evaluation: EvalContext) -> int:
         values[index] = value = given[cells[index]]
         gaps += math.isnan(value)
     if 0 < gaps < scored.count:
-        squares = 0.0
-        for index in range(scored.count):
-            squares += 0.0 if math.isnan(values[index]) else (values[index] - targets[index]) ** 2
-        distance = math.sqrt(max(squares / (scored.count - gaps) - scored.variance, 0.0))
+        squares = missed = 0.0
         for index in range(scored.count):
             if math.isnan(values[index]):
-                values[index], distance = scored.mean + distance, -distance
+                missed += targets[index] ** 2
+            else:
+                squares += (values[index] - targets[index]) ** 2
+        distance = math.sqrt(max(squares / (scored.count - gaps) - missed / gaps, 0.0))
+        for index in range(scored.count):
+            if math.isnan(values[index]):
+                values[index], distance = distance, -distance
     if gaps == scored.count:
         evaluation.error, evaluation.solved = math.inf, False
         return 0
@@ -84,15 +84,12 @@ class SeriesEvaluator(Evaluator):
         else:
             cells = np.flatnonzero(~np.isnan(target))
             targets = padded(target.ravel()[cells])
-            mean, spread = mean_and_spread(targets)
             scorer = _ScoredCells(
                 code=_score_cells.address,
                 scorer=make_scorer(context, fitness, targets, dtype, False, tolerance),
                 count=cells.size,
                 cells=cells,
                 targets=targets,
-                mean=mean,
-                variance=spread * spread,
             )
         columns = [data.columns[name] for name in context.primitives.variables]
         self._columns = Columns(context, columns, target.shape)

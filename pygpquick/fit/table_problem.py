@@ -44,7 +44,7 @@ from pygpquick.fit.tables.names import find_column
 from pygpquick.fit.tables.wording import about, listed
 from pygpquick.problems.base import PROBLEMS, CountTable
 from pygpquick.problems.finalisers import Finaliser
-from pygpquick.problems.series import WARM_UP
+from pygpquick.problems.series import PLAIN_TABLE, WARM_UP
 from pygpquick.trees.branches import MAX_TREES
 from pygpquick.trees.functions import FUNCTIONS
 from pygpquick.trees.primitives import PrimitiveSet
@@ -74,6 +74,8 @@ class ColumnsProblem(FittedRegression):
     def _has_sample(self) -> Self:
         if self.resample and self.sample is None:
             raise SettingError(("resample",), "Say how many rows to draw, as in `sample: 400`.")
+        if self.noise == "proportional" and self.fitness.is_users:
+            raise SettingError(("noise",), "It goes only with the `squared` or `absolute` fitness.")
         return self
 
     @pydantic.field_validator("functions", mode="before")
@@ -86,8 +88,8 @@ class ColumnsProblem(FittedRegression):
             raise InputError("Give some functions, such as [ADD, MUL].")
         for function in functions:
             if not function.on_numbers:
-                advice = "List it under `primitives`" if function.by_column else "Remove it"
-                raise InputError(f"{function.name} has no meaning on single numbers. {advice}.")
+                advice = PLAIN_TABLE if function.by_column else "Remove it."
+                raise InputError(f"{function.name} has no meaning on single numbers. {advice}")
         return list(dict.fromkeys(function.name for function in functions))
 
     @property
@@ -288,26 +290,23 @@ class TableProblem(ColumnsProblem, TableFormat):
             "is neither the target nor ignored. Remove the rows that should not count."
         )
 
-    def _read(self, is_ordered: bool = False) -> _Contents:
-        """The rows are split first, so that the test rows have no say in the encoding."""
+    def _examples(self) -> tuple[Examples, Choices]:
         ignore, keep = list(map(str, self.ignore)), list(map(str, self.keep))
         keep += [] if self.weights is None else [str(self.weights)]
         target = None if self.target is None else str(self.target)
         classify = self.classify if self.convert else False
         choices = Choices(self.dates, self.first_year, self.labels == "loose")
         request = Request(target, ignore, keep, self.convert, classify, choices)
-        table = read_examples(self.path, self, request)
+        return read_examples(self.path, self, request), choices
+
+    def _read(self) -> _Contents:
+        """The rows are split first, so that the test rows have no say in the encoding."""
+        table, choices = self._examples()
         split = hold_out_by_class if table.classes else hold_out
         numbered = Dataset(("row",), table.rows[:, None], table.y).weighted(
             self._take_weights(table)
         )
-        if is_ordered:
-            is_test = np.arange(table.y.size) >= table.y.size - round(
-                self.test_share * table.y.size
-            )
-            train, test = numbered.take(~is_test), numbered.take(is_test) if is_test.any() else None
-        else:
-            train, test = split(numbered, self.test_share, self.split_seed)
+        train, test = split(numbered, self.test_share, self.split_seed)
         rows = np.concatenate([part.X[:, 0] for part in (train, test) if part is not None])
         count = train.y.size
         with about(self.path):
@@ -377,22 +376,25 @@ class TableProblem(ColumnsProblem, TableFormat):
         return self._contents.notes
 
     @functools.cached_property
-    def _in_order(self) -> _Contents:
-        return self._read(is_ordered=True)
+    def _in_order(self) -> tuple[SeriesData, Encoding]:
+        """Every row stays in its place, and no gap is filled, since that would see later rows."""
+        table, choices = self._examples()
+        times = int(table.rows[-1]) + 1
+        y = np.full(times, np.nan)
+        y[table.rows] = table.y
+        training = np.arange(max(times - round(self.test_share * times), 1))
+        with about(self.path):
+            encoding, _ = learn_encoding(table.columns, training, choices, may_fill=False)
+            X, _ = encoding.apply(table.columns, np.arange(times))
+        return SeriesData(dict(zip(encoding.inputs, X.T, strict=True)), y), encoding
 
     @property
     def series(self) -> tuple[SeriesData, int | None, float]:
-        parts = [part for part in (self._in_order.train, self._in_order.test) if part is not None]
-        X, y = (
-            np.concatenate([part.X for part in parts]),
-            np.concatenate([part.y for part in parts]),
-        )
-        columns = dict(zip(parts[0].variables, X.T, strict=True))
-        return SeriesData(columns, y), self.warm_up, self.test_share
+        return self._in_order[0], self.warm_up, self.test_share
 
     @property
     def about_series(self) -> dict[str, Any]:
-        return self.about_data | {"input_encoding": self._in_order.encoding.plain()}
+        return self.about_data | {"input_encoding": self._in_order[1].plain()}
 
     @property
     def about_data(self) -> dict[str, Any]:

@@ -13,7 +13,12 @@ from pygpquick.errors import InputError, brief, suggest
 from pygpquick.interpreters import loops, recursive
 from pygpquick.interpreters.calls import most_nodes_run, require_tree
 from pygpquick.interpreters.cases import Cases
-from pygpquick.interpreters.columns import evaluate_columns, interpret_columns, shape_of
+from pygpquick.interpreters.columns import (
+    evaluate_columns,
+    interpret_columns,
+    require_aligned,
+    shape_of,
+)
 from pygpquick.interpreters.rows import rows_for
 from pygpquick.interpreters.vector import DECODE_CHUNK, Interpreter, compute, reserve_vectors
 from pygpquick.native.jit import kernel
@@ -212,6 +217,8 @@ def _on_whole_columns(trees: Sequence[Tree], inputs: Any, interpreter: str) -> n
     if not (named := _named_columns(inputs, variables)):
         named = dict(zip(variables or "X", _as_table(inputs, variables).T, strict=False))
     shape = shape_of(named)
+    if isinstance(inputs, Mapping):
+        require_aligned({name: inputs[name] for name in named})
     named = {name: column.astype(np.float64, copy=False) for name, column in named.items()}
     if interpreter == "recursive":
         return np.array([interpret_columns(tree, named, shape) for tree in trees])

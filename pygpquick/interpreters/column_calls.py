@@ -45,6 +45,12 @@ class ColumnRunner(Struct):
 
 
 @inlined
+def whole_number(value: float) -> int:
+    """NaN is as the most negative."""
+    return int(min(value, 2.0**53) if value > -(2.0**53) else -(2.0**53))
+
+
+@inlined
 def _call_on_columns(
     runner: ColumnRunner, interpreter: Interpreter, opcode: int, node: int, row: int
 ) -> None:
@@ -53,7 +59,7 @@ def _call_on_columns(
         other = node_at(runner.store, child)
         if runner.whole_numbers[opcode] >> argument & 1:
             value = as_floats(other[OPERAND] & ~(CONSTANT | VARIABLE))[0]
-            call.arguments[argument] = int(value) if abs(value) < 2.0**53 else 0
+            call.arguments[argument] = whole_number(value)
         else:
             call.arguments[argument] = as_row(runner.store, interpreter, other)
         child = other[END]

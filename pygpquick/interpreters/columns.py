@@ -1,6 +1,7 @@
 """Programs over whole series and panels. A panel has a row for each time, and a column an item."""
 
 import ctypes
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
@@ -12,7 +13,12 @@ from pygpquick.core.resources import require_memory
 from pygpquick.errors import InputError
 from pygpquick.interpreters import loops
 from pygpquick.interpreters.cases import Cases
-from pygpquick.interpreters.column_calls import ColumnCall, ColumnRunner, run_on_columns
+from pygpquick.interpreters.column_calls import (
+    ColumnCall,
+    ColumnRunner,
+    run_on_columns,
+    whole_number,
+)
 from pygpquick.interpreters.subtree_store import LEAST_ROWS, bytes_for_each, make_store
 from pygpquick.interpreters.vector import Interpreter
 from pygpquick.native.jit import invoke, kernel
@@ -33,6 +39,17 @@ class ColumnFunction(Protocol):
 
     def __call__(self, *arguments: Any) -> np.ndarray:
         """In Python, with its result checked."""
+
+
+def require_aligned(columns: Mapping[str, Any]) -> None:
+    """Cells are paired by position, so pandas objects must agree in their labels."""
+    labelled = [(name, each.axes) for name, each in columns.items() if hasattr(each, "axes")]
+    for (first, axes), (name, others) in itertools.pairwise(labelled):
+        if not all(map(lambda one, other: one.equals(other), axes, others)):
+            raise InputError(
+                f"{name} and {first} differ in their index or columns. Align them, as with "
+                "`reindex_like`, or give arrays."
+            )
 
 
 def shape_of(columns: Mapping[str, np.ndarray]) -> tuple[int, ...]:
@@ -144,7 +161,7 @@ def interpret_columns(
             )
         elif function.by_column:
             pairs = zip(arguments, function.by_column.takes_whole_numbers, strict=True)
-            whole = (_whole_number(each.flat[0]) if is_whole else each for each, is_whole in pairs)
+            whole = (whole_number(each.flat[0]) if is_whole else each for each, is_whole in pairs)
             stack.append(function.by_column(*whole))
         elif function.on_numbers:
             with np.errstate(all="ignore"):
@@ -152,7 +169,3 @@ def interpret_columns(
                     function.on_numbers(*(each.ravel() for each in arguments)).reshape(shape)
                 )
     return loops.one_nan(stack[0])
-
-
-def _whole_number(value: float) -> int:
-    return int(value) if abs(value) < 2.0**53 else 0

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pygpquick.core.component import CompileContext
-from pygpquick.errors import brief
+from pygpquick.errors import InputError, brief
 from pygpquick.evaluation.evaluator import python_scorer
 from pygpquick.evaluation.losses import FITNESSES, Fitness
 from pygpquick.native.structs import Floats, Struct
@@ -122,6 +122,8 @@ class _UsersFitness(Fitness):
         dtype: np.dtype[Any],
     ) -> Struct:
         user, options = self.user, chosen_options(self.user, self)
+        if self.takes_columns and weights is not None:
+            raise InputError(f"The fitness {self.name} takes no weights. Remove them.")
         targets = self.prepared(targets)
         in_python = functools.partial(
             _in_python, options=options, targets=targets, weights=weights, dtype=dtype

@@ -15,7 +15,7 @@ from pygpquick.evaluation.dataset import Dataset
 from pygpquick.evaluation.evaluator import Evaluator, python_scorer, record_others
 from pygpquick.evaluation.objectives import read_returned_names, split_objectives, tuple_wanted
 from pygpquick.evaluation.series_evaluator import SeriesData
-from pygpquick.interpreters.columns import shape_of
+from pygpquick.interpreters.columns import require_aligned, shape_of
 from pygpquick.plugins.fitness import record_errors
 from pygpquick.plugins.options import add_component, chosen_options
 from pygpquick.plugins.user_code import UserFunction, decorator, without_warnings
@@ -255,6 +255,8 @@ def _read_data(data: Any, may_have_gaps: bool) -> SeriesData:
             "one y for each case, or panels of one shape."
         )
     shape_of({"y": y})
+    if isinstance(inputs, Mapping) and (may_have_gaps or y.ndim == 2):
+        require_aligned({**inputs, "the target": data[1]})
     if np.isinf(y).any() and (may_have_gaps or y.ndim == 2):
         raise InputError("y holds infinity. Put NaN there, and that cell will not be scored.")
     finite = np.isfinite([*columns, y]).all(axis=0)

@@ -23,7 +23,7 @@ from pygpquick.problems.base import Budget, FinalModel, Problem
 from pygpquick.problems.candidates import CandidateScorer
 from pygpquick.problems.finalisers import Finaliser, RegressionFinaliser
 from pygpquick.problems.precision import relative_tolerance, suits_float32
-from pygpquick.problems.series import SeriesTask, longest_window
+from pygpquick.problems.series import PLAIN_TABLE, SeriesTask, longest_window
 from pygpquick.trees.functions import Function
 from pygpquick.trees.primitives import PrimitiveSet
 from pygpquick.trees.tokens import spell_variable
@@ -182,12 +182,13 @@ class Regression(Problem):
         return not self.is_series(primitives)
 
     def _require_order_kept(self) -> None:
-        for option in (*_OF_ONE_TREE, *_OF_SINGLE_ROWS):
-            if getattr(self, option, None):
-                name = _OF_SINGLE_ROWS.get(option, option)
-                raise InputError(
-                    f"problem.{name} does not work with functions of whole columns. Turn it off."
-                )
+        options = (*_OF_ONE_TREE, *_OF_SINGLE_ROWS)
+        if used := [_OF_SINGLE_ROWS.get(one, one) for one in options if getattr(self, one, None)]:
+            advice = PLAIN_TABLE if "tuning" in used else "Turn that off."
+            raise InputError(
+                f"problem.{', problem.'.join(used)} cannot go with functions of whole columns. "
+                + advice
+            )
 
     def check_primitives(self, primitives: PrimitiveSet) -> PrimitiveSet:
         for option in _OF_ONE_TREE:

@@ -17,6 +17,10 @@ from pygpquick.trees.tree import Tree
 WARM_UP = (
     "For [series](problems.md#series-and-panels): how many first times no program is scored on."
 )
+PLAIN_TABLE = (
+    "For series in a table, use `pygpquick run` and not `fit`: give `primitives`, and a plain "
+    "`problem: {name: table, path: ...}`."
+)
 _WINDOWS_TO_WARM_UP, _MOST_WARM_UP = 2, 0.25  # of the longest window; of the training times
 
 

@@ -132,3 +132,22 @@ def test_a_registered_loss_is_taken_by_name():
         gp.register_fitness(lambda values, targets: abs(values - targets) ** 3, name="cubed")
         model = fitted(X[:40], 3 * X[:40, 0], loss="cubed", generations=2, population_size=50)
     assert model.formula_ == "3 * X1"
+
+
+@pytest.mark.parametrize("scale", [0.001, 100])
+def test_a_log_likelihood_gives_the_model_that_squares_do(scale):
+    def likelihood(values, targets):
+        return np.log(2 * np.pi * np.mean((values - targets) ** 2)) / 2
+
+    y = scale * (2 * X[:80, 0] * X[:80, 1] + 3 * X[:80, 1] + 0.1 * NOISE[:80])
+    model = fitted(X[:80], y, loss=likelihood, generations=3, population_size=60)
+    squared = fitted(X[:80], y, generations=3, population_size=60)
+    assert 1 - model.score(X[:80], y) < 1.5 * (1 - squared.score(X[:80], y))
+
+
+@pytest.mark.parametrize("loss", ["pearson", "spearman"])
+def test_under_a_correlation_the_model_still_predicts(loss):
+    y = 99 - 2 * X[:, 0] * X[:, 1]
+    assert fitted(X, y, loss=loss, generations=5).score(X, y) > 0.9
+    with pytest.raises(gp.InputError, match="takes no weights"):
+        fitted(X, y, X[:, 0], loss=loss)

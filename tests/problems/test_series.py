@@ -115,7 +115,7 @@ def test_a_table_keeps_its_order(tmp_path):
     config = {"problem": table, "primitives": "ADD LAG x randint(1, 3):int", "seed": 1}
     result = gp.run(config | {"population": {"size": 50}}, progress=False)
     assert result.solved and result.summary["test_error"] == 0
-    with pytest.raises(gp.InputError, match="sample does not work with functions of whole"):
+    with pytest.raises(gp.InputError, match="sample cannot go with functions of whole"):
         gp.run(config | {"problem": table | {"sample": 20}})
 
 
@@ -167,7 +167,7 @@ def test_wrong_data_is_refused(data, message):
     ("options", "settings", "message"),
     [
         ({"warm_up": 80}, {}, "Lower problem.warm_up"),
-        ({"linear_scaling": True}, {}, "linear_scaling does not work"),
+        ({"linear_scaling": True}, {}, "linear_scaling cannot go with"),
         ({}, {"selection": "lexicase"}, "needs an error for each case"),
     ],
 )
@@ -175,3 +175,37 @@ def test_what_cannot_work_is_refused(options, settings, message):
     problem()
     with pytest.raises(gp.InputError, match=message):
         run(settings=settings, **options)
+
+
+def test_an_undefined_cell_is_told_nothing_of_the_targets():
+    target = Y[:, 0] + 100 * (np.arange(80) >= 60)
+    rare = np.where(np.isin(np.arange(80), [30, 70]), target, np.nan)
+    scored = problem(target, {"x": rare, "y": Y[:, 0]}, fitness="squared", test_share=0.25)
+    test_error = scored.error_on_test_rows(gp.Tree.parse("LAG x 0"))
+    assert test_error == pytest.approx(np.mean(np.where(np.isnan(rare), target, 0)[60:] ** 2))
+
+
+def test_a_gap_in_a_table_shifts_no_row_and_is_not_filled(tmp_path):
+    frame = pd.DataFrame({"x": Y[:, 0], "y": pd.Series(Y[:, 0]).shift(2)})
+    frame.loc[[20, 33], "y"] = np.nan
+    frame.to_csv(tmp_path / "gaps.csv", index=False)
+    table = gp.problem("table", path=tmp_path / "gaps.csv", convert=True)
+    assert table.error("LAG x 2") == 0
+    frame.loc[40:55, "x"] = np.nan
+    frame.to_csv(tmp_path / "gaps.csv", index=False)
+    table = gp.problem("table", path=tmp_path / "gaps.csv", convert=True)
+    np.testing.assert_array_equal(table.series[0].columns["x"], frame.x)
+
+
+def test_frames_in_another_order_are_refused():
+    frame = pd.DataFrame(Y)
+    assert not gp.evaluate("SUB LAG x 0 y", {"x": frame, "y": frame}).any()
+    with pytest.raises(gp.InputError, match="differ in their index or columns"):
+        gp.evaluate("SUB LAG x 0 y", {"x": frame, "y": frame.iloc[:, ::-1]})
+    with pytest.raises(gp.InputError, match="the target and y differ"):
+        problem(frame[::-1], {"x": frame, "y": frame}).error("x")
+
+
+@pytest.mark.parametrize("interpreter", ["vector", "recursive"])
+def test_a_vast_window_has_no_value(interpreter):
+    assert np.isnan(gp.evaluate("LAG y 1e16", DATA, interpreter=interpreter)).all()

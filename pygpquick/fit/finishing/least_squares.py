@@ -9,7 +9,7 @@ import numpy as np
 
 from pygpquick.core.component import CompileContext
 from pygpquick.evaluation.dataset import Dataset
-from pygpquick.evaluation.evaluator import ResidualRows
+from pygpquick.evaluation.evaluator import ResidualRows, UsersLoss
 from pygpquick.evaluation.losses import padded
 from pygpquick.evolution.tuning import nelder_mead, normal_equations
 from pygpquick.evolution.tuning.levenberg_marquardt import (
@@ -181,8 +181,10 @@ class Tuner:
         self._context, users, self._per_row = CompileContext(primitives), None, 1 / self.rows
         if fitness.is_users:
             targets = np.ascontiguousarray(data.y)
-            scorer = own_scorer(self._context, fitness, targets, weights, target)
-            users = fitness.users_loss(scorer, targets, weights)
+            scorer = own_scorer(self._context, fitness, targets, weights, target, measure.logarithm)
+            users = UsersLoss(scorer, 0.0, None)
+            if not measure.logarithm:
+                users = fitness.users_loss(scorer, targets, weights)
             self._per_row /= measure.unit
         scaled = padded(target.apply(data.y) / unit)
         rows = ResidualRows(self._cases, scaled, weights, power, False, users)

@@ -8,7 +8,7 @@ import numpy as np
 from pygpquick.evaluation.dataset import Dataset
 from pygpquick.evaluation.losses import Fitness
 from pygpquick.evaluation.metrics import mean_and_spread, mean_error
-from pygpquick.fit.scoring.own_loss import loss_power
+from pygpquick.fit.scoring.own_loss import logarithm_of, loss_power
 from pygpquick.fit.scoring.regression_cases import sizes_of
 from pygpquick.fit.scoring.relative_error import doubt
 from pygpquick.problems.candidates import LEAST_RESIDUAL
@@ -35,14 +35,18 @@ class Measure:
         self.spread = spread or 1.0
         if pilot is not None and fitness.residual_power == 1:
             self.spread = float(np.average(abs(train.y), weights=self.rows.weights))
-        self.power = loss_power(fitness, train, self.spread)
+        self.logarithm = logarithm_of(fitness, train, self.spread)
+        self.power = 2 if self.logarithm else loss_power(fitness, train, self.spread)
 
     def _error(self, values: np.ndarray) -> float:
-        return mean_error(self.fitness, values, self.rows.y, self.spread, self.rows.weights)
+        error = mean_error(self.fitness, values, self.rows.y, self.spread, self.rows.weights)
+        if self.logarithm:
+            return math.exp(min(self.logarithm.rate * (error - self.logarithm.base), 700))
+        return error
 
     @functools.cached_property
     def _floor(self) -> float:
-        floor = self._error(self.rows.y)
+        floor = 0.0 if self.logarithm else self._error(self.rows.y)
         return floor if floor < math.inf else 0.0
 
     @functools.cached_property

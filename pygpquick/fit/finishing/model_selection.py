@@ -200,6 +200,14 @@ class TuningFinaliser(RegressionFinaliser):
         if may_choose and found[0].measure.is_relative and found[1].loss > _FAILED:
             found = searched(False)
         search, chosen, candidates = found
+        if scorer.fitness.takes_columns:  # A correlation leaves the offset and the slope open.
+            chosen, *candidates = (self._with_line(one, budget) for one in (chosen, *candidates))
         self._about["noise"] = PROPORTIONAL if search.measure.is_relative else CONSTANT
         others = [one for one in candidates if one.length < math.inf]
         return self.scored_again(chosen, lambda: others)
+
+    def _with_line(self, model: Candidate, budget: Budget) -> Candidate:
+        scaled = self.scorer.scaled(model.tree, "float64")
+        scaled = self.scorer.score(scaled.tree.simplify(), "float64")._replace(length=model.length)
+        is_as_good = scaled.error <= model.error + 1e-9
+        return scaled if is_as_good and budget.allows(scaled.tree) else model
