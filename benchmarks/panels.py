@@ -104,10 +104,10 @@ def one_round(seed, frames, target):
     return ours, rate, same, np.mean([tree.size for tree, _ in scored])
 
 
-def is_found(seed):
-    """Whether the best program ranks the items as the planted factor does, nearly."""
+def likeness(seed):
+    """The rank correlation of a run's best program with the planted factor."""
     best = gp.run(config("small", seed, 15), progress=False).best
-    return gp.problem("planted", fitness="spearman").error(best) < 0.05
+    return 1 - gp.problem("planted", fitness="spearman").error(best)
 
 
 def main():
@@ -119,7 +119,7 @@ def main():
         name="planted",
         primitives=gp.problem("small").primitives,
     )
-    found = sum(map(is_found, range(1, 11)))  # This compiles, too.
+    found = np.array([likeness(seed) for seed in range(1, 11)])  # This compiles, too.
     rounds = [one_round(seed, frames, target) for seed in range(1, ROUNDS + 1)]
     ours, theirs, same, sizes = zip(*rounds, strict=True)
     print_table(
@@ -131,7 +131,8 @@ def main():
             ["mean size", with_range(sizes)],
             ["errors that agree to 0.0001", f"{sum(same)} of {ROUNDS * SAMPLE}"],
             ["peak GB, with the peer's", f"{peak_bytes() / 1e9:.2f}"],
-            ["runs that find the planted factor", f"{found} of 10"],
+            ["correlation of the best with the planted factor", with_range(found)],
+            ["runs in which that is over 0.95", f"{np.sum(found > 0.95)} of 10"],
         ],
     )
 

@@ -17,7 +17,7 @@ from pygpquick.native.memory import address, prefetch
 from pygpquick.native.structs import CACHE_LINE
 
 _AHEAD = 8  # slots; about as long as a read from memory takes
-_CACHED_SLOTS = 4096  # A population up to this size stays in the processor's cache.
+_CACHED_SLOTS = 4096  # A population up to this size stays in one core's cache.
 _CACHED_ERRORS = 2**18  # So do this many errors.
 _USUAL_DRAWS = 15
 
@@ -65,7 +65,8 @@ def _prefetch_parents(state: RunState, slot: int) -> None:
 @kernel
 def breed(state: RunState, thread: ThreadState, slot: int) -> int:
     """Make the child for a slot. An elite individual is copied into its own slot."""
-    if state.population.size > max(_CACHED_SLOTS, slot + 2 * _AHEAD):
+    is_far = thread.has_others or state.population.size > _CACHED_SLOTS
+    if is_far and state.population.size > slot + 2 * _AHEAD:
         _prefetch_parents(state, slot)
     child = begin_child(state, thread, slot, state.births + slot)
     if state.elite.holds[slot]:

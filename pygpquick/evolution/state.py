@@ -128,6 +128,8 @@ class Tally(Struct):
 
 
 class ThreadState(Struct):
+    number: int
+    has_others: bool
     tally: Tally
     selection: SelectionContext
     variation: Variation

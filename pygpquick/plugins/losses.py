@@ -12,6 +12,7 @@ from pygpquick.plugins.fitness import fitness_class
 from pygpquick.plugins.ranks import make_scratch, rank_into
 from pygpquick.plugins.user_code import UserFunction
 
+_MOST_RANKS = 2**20  # The sum of so many squares fits in a word.
 _LEAST_RATE, _ROUNDING = 1e-6, 1e-12
 
 
@@ -67,25 +68,44 @@ def _correlation(x: Floats, y: Floats) -> float:
 
 
 @numba.njit(boundscheck=False, error_model="numpy")
+def _rank_correlation(x: Floats, y: Floats, count: int) -> float:
+    """For so many pairs, and NaN elsewhere. Sums of whole numbers are exact, and quick."""
+    middle, xx, yy, xy = count + 1, 0, 0, 0
+    for index in range(len(x)):
+        a = np.int32(2 * x[index] - middle if x[index] == x[index] else 0.0)
+        b = np.int32(2 * y[index] - middle if x[index] == x[index] else 0.0)
+        xx, yy, xy = xx + int(a * a), yy + int(b * b), xy + int(a * b)
+    return xy / (np.sqrt(xx) * np.sqrt(yy)) if xx and yy else 0.0
+
+
+@numba.njit(boundscheck=False, error_model="numpy")
 def _correlation_error(values: Floats, targets: Floats, of_ranks: bool) -> float:
     """Each time's correlation is weighted by the share of its targets at which there is a value."""
     items = values.shape[-1]
     xs, ys = values.reshape(-1, items), targets.reshape(-1, items)
-    x, y, scratch = np.empty(items), np.empty(items), make_scratch(items)
+    x_ranks, y_ranks, scratch = np.empty(items), np.empty(items), make_scratch(items)
     total, times = 0.0, 0
     for time in range(len(xs)):
-        wanted = given = 0
+        x, y, wanted, given = xs[time], ys[time], 0, 0
         for item in range(items):
-            value, target = xs[time, item], ys[time, item]
-            is_pair = (value == value) & (target == target)
-            wanted, given = wanted + (target == target), given + is_pair
-            x[item], y[item] = value if is_pair else np.nan, target if is_pair else np.nan
-        if of_ranks:
-            rank_into(x, x, scratch)
-        if of_ranks and (given < wanted or values.ndim == 1):  # A panel's are ranked already.
-            rank_into(y, y, scratch)
-        if wanted > 1:
-            total, times = total + _correlation(x, y) * given / wanted, times + 1
+            wanted += y[item] == y[item]
+            given += (x[item] == x[item]) & (y[item] == y[item])
+        times += wanted > 1
+        if given < 2:
+            continue
+        if not of_ranks:
+            total += _correlation(x, y) * given / wanted
+            continue
+        for item in range(items):
+            x_ranks[item] = x[item] if y[item] == y[item] else np.nan
+            y_ranks[item] = y[item] if x[item] == x[item] else np.nan
+        rank_into(x_ranks, x_ranks, scratch)
+        if given < wanted or values.ndim == 1:  # A panel's are ranked already.
+            rank_into(y_ranks, y_ranks, scratch)
+        if given <= _MOST_RANKS:
+            total += _rank_correlation(x_ranks, y_ranks, given) * given / wanted
+        else:
+            total += _correlation(x_ranks, y_ranks) * given / wanted
     error = 1 - abs(total / times)
     return 0.0 if error < _ROUNDING else error
 

@@ -12,7 +12,7 @@ import numpy as np
 from pygpquick.native.structs import Floats
 
 _SAMPLE = 9
-_LARGEST_BUCKET = 64  # With a larger one, sorting is quicker.
+_NEAR, _MOST_COUNTED = 7, 96  # A bucket of more than the first is ranked apart; see `_rank_bucket`.
 _fast = numba.njit(boundscheck=False, error_model="numpy")
 
 
@@ -20,20 +20,29 @@ _fast = numba.njit(boundscheck=False, error_model="numpy")
 def make_scratch(count: int) -> Any:
     """Room to rank so many values."""
     words = np.empty(count, np.uint32), np.empty(2 * count + 3, np.uint32)
-    return words, np.empty(count + 2 * _LARGEST_BUCKET), np.empty(count, np.int64)
+    return words, np.empty(count + 2 * _SAMPLE), np.empty(count, np.int64)
 
 
 @_fast
-def _by_sorting(values: Floats, ranks: Floats) -> None:
-    order = np.flatnonzero(values == values)
-    order = order[np.argsort(values[order], kind="mergesort")]
-    ordered, start = values[order], 0
-    ranks[:] = np.nan
-    for end in range(1, len(order) + 1):
-        if end == len(order) or ordered[end] != ordered[start]:
-            for place in range(start, end):
-                ranks[order[place]] = (start + end + 1) / 2
-            start = end
+def _rank_bucket(values: Floats, doubled: Any, start: int) -> None:
+    """Twice the ranks of many values that follow so many others. Most often they are equal."""
+    unequal = 0
+    for value in values:
+        unequal += value != values[0]
+    if not unequal:
+        doubled[:] = 2 * start + len(values) + 1
+    elif len(values) <= _MOST_COUNTED:
+        doubled[:] = 2 * start + 1
+        for other in values:
+            for at in range(len(values)):
+                doubled[at] += (other < values[at]) + (other <= values[at])
+    else:
+        order, first = np.argsort(values, kind="mergesort"), 0
+        for end in range(1, len(order) + 1):
+            if end == len(order) or values[order[end]] != values[order[first]]:
+                for place in range(first, end):
+                    doubled[order[place]] = 2 * start + first + end + 1
+                first = end
 
 
 @_fast
@@ -48,7 +57,8 @@ def _middle_and_spread(values: Floats, sample: Floats) -> tuple[float, float]:
             sample[count], count = value, count + 1
     if count == 0:
         return 0.0, 1.0
-    return sample[count // 2], sample[3 * count // 4] - sample[count // 4] + 1e-300
+    middle, spread = sample[count // 2], sample[3 * count // 4] - sample[count // 4]
+    return middle, spread or sample[count - 1] - sample[0] or abs(middle) or 1.0
 
 
 @_fast
@@ -76,23 +86,25 @@ def rank_into(values: Floats, ranks: Floats, scratch: Any) -> int:
     (places, starts), padded, doubled = scratch
     count, largest = len(values), _deal(values, places, starts, padded)
     ranked = int(starts[2 * count + 1])
-    if largest > _LARGEST_BUCKET:
-        _by_sorting(values, ranks)
-        return ranked
-    padded[:_LARGEST_BUCKET], padded[_LARGEST_BUCKET + count :] = np.nan, np.nan
-    near = padded[_LARGEST_BUCKET:]
+    padded[:_NEAR], padded[_NEAR + count :] = np.nan, np.nan
+    near = padded[_NEAR:]
     for index in range(count):
         bucket = places[index]
         places[index] = starts[bucket]
         near[starts[bucket]] = values[index]
         starts[bucket] += 1
         doubled[index] = 2 * index + 2
-    for step in range(1, largest):
-        before, after = padded[_LARGEST_BUCKET - step :], padded[_LARGEST_BUCKET + step :]
+    for step in range(1, min(largest, _NEAR)):
+        before, after = padded[_NEAR - step :], padded[_NEAR + step :]
         for place in range(count):
             own = near[place]
             doubled[place] += (after[place] < own) + (after[place] <= own)
             doubled[place] -= (before[place] > own) + (before[place] >= own)
+    start = 0
+    for end in starts[: 2 * count + 1 if largest > _NEAR else 0]:
+        if end > start + _NEAR:
+            _rank_bucket(near[start:end], doubled[start:end], start)
+        start = int(end)
     for index in range(count):
         ranks[index] = 0.5 * doubled[places[index]] if places[index] < ranked else np.nan
     return ranked
