@@ -85,6 +85,11 @@ class Engine:
             if score_batch:
                 self.evaluator.score_batch = score_batch
             self._assemble(problem, seed, threads)
+        if self._has_plain_steps:
+            self._tallies = np.array([*(address_of(one.tally) for one in self._threads.states), 0])
+            places = map(address_of, (self.state, self._tallies, self.stats))
+            self._settle = functools.partial(tallies.settle.on_words, *places)
+            self._settle(False)
 
     def _assemble(self, problem: Problem, seed: int, threads: int | None) -> None:
         config, primitives = self.config, self.primitives
@@ -118,12 +123,6 @@ class Engine:
         is_plain = not (self.is_steady or config.anneals or self.front or self.state.resamples)
         is_compiled = not (self.calls_python or in_batches or self._keeps_subtrees)
         self._has_plain_steps = is_plain and is_compiled
-        self._tallies = np.array([*(address_of(each.tally) for each in states), 0])
-        if self._has_plain_steps:
-            tallies.tally_child.compile()
-            places = map(address_of, (self.state, self._tallies, self.stats))
-            self._settle = functools.partial(tallies.settle.on_words, *places)
-            self._settle(False)
         if config.survival:
             nsga2.compile_survival()
         config.selection.compile_preparation()
@@ -369,8 +368,8 @@ class Engine:
         steps: list[Kernel[Any, Any]] = [initialise, generational.survive, compute_stats]
         if self.is_steady:
             return [steady_state.finish_generation, evaluate_offspring, *steps]
-        quick = tallies.tally_child, generational.select, fitness_first.build_children
-        return [evaluate_offspring, generational.breed, tallies.settle, *steps, *quick]
+        steps += tallies.settle, tallies.tally_child, generational.select
+        return [evaluate_offspring, generational.breed, *steps, fitness_first.build_children]
 
     def breed_again(self) -> None:
         """Make the children that a saved run had made. The seed fixes them."""

@@ -31,6 +31,7 @@ _CLEAR_LEAD, _NOISY = 2.5, 0.125  # in description length for each node, from th
 _FAILED = 0.9  # a loss that is hardly better than the mean's
 _NODES_PER_TERM = 4
 _STARTS = 24  # programs that the local search begins from
+_MANY_ROWS = 2**14  # On more, it takes too long to finish formulas that are far too large.
 _MOST_SEARCHED = 2**16  # rows. The chosen model's constants are then tuned on them all.
 _LARGEST_TUNED = 1000
 _DEEPEST_TUNED = 100
@@ -110,7 +111,11 @@ class ModelSearch:
         search = LocalSearch(tuner, scaled, criterion, self._budget, self._deadline, charge)
         curves = usual_curves(scaled, self._symbols) if rows.y.size <= _FEW_ROWS else []
         curves = [self._with_line(curve, tuner, scaled) for curve in curves]
-        return search.run(_distinct(starts, tuner)[:_STARTS], curves), criterion
+        formulas = search.run(_distinct(starts, tuner)[:_STARTS], curves)
+        if rows.y.size > _MANY_ROWS:
+            best = min(formulas, key=lambda formula: criterion.length(formula, tuner.load(formula)))
+            formulas = [formula for formula in formulas if len(formula) <= 2 * len(best)]
+        return formulas, criterion
 
     def _ridge(
         self, rows: Dataset, rival: Candidate, finisher: Finisher, criterion: Criterion
