@@ -13,7 +13,6 @@ from pygpquick.core.settings import Natural, SettingError, default
 from pygpquick.errors import InputError, brief
 from pygpquick.evaluation.dataset import Dataset, at_most
 from pygpquick.evaluation.evaluator import Evaluator, evaluator_calling
-from pygpquick.evaluation.losses import FITNESSES
 from pygpquick.evaluation.rows_evaluator import RowsEvaluator
 from pygpquick.evaluation.series_evaluator import SeriesData
 from pygpquick.fit.encoding import (
@@ -96,7 +95,7 @@ class ColumnsProblem(FittedRegression):
     def most_cases(self) -> int | None:
         if self.sample != "auto":
             return self.sample
-        return _USUAL_SAMPLE if FITNESSES.is_built_in(self.fitness.name) else None
+        return _USUAL_SAMPLE if self.has_built_in_loss else None
 
     @property
     def noise_model(self) -> str:

@@ -60,10 +60,14 @@ def test_a_laboratorys_few_rows_give_their_curve(rows, law):
     assert model.program_.size <= 7
 
 
-def test_an_outlier_gets_no_pole():
-    y = X[:24, 0] - X[:24, 1] + 9 * (np.arange(24) == 5) + 0.03 * NOISE[:24]
-    model = fitted(X[:24], y, generations=100)
-    values = model.predict(RNG.uniform(0.9, 5.1, (100_000, 2)))
+@pytest.mark.parametrize("generations", [100, None])
+def test_an_outlier_gets_no_pole(generations):
+    rng = np.random.default_rng(0)
+    rows = rng.uniform(0, 5, (20, 2))
+    y = rows.sum(axis=1) + 8 * (np.arange(20) == 3)
+    y += 0.02 * y.std() * rng.normal(size=20)
+    model = SymbolicRegressor(generations=generations, random_state=1).fit(rows, y)
+    values = model.predict(rng.uniform(rows.min(axis=0), rows.max(axis=0), (100_000, 2)))
     assert abs(values).max() < 3 * np.ptp(y)
 
 

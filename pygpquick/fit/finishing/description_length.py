@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pygpquick.formulas.algebra.formulas import Formula, Symbols, constants
+from pygpquick.formulas.algebra.simple_numbers import simple_numbers
 
 _LEAST_SHARE = 0.25  # of the rows, that count as evidence
 _NORMAL_KURTOSIS = 3
@@ -35,10 +36,9 @@ def evidence_of(residuals: np.ndarray, power: int) -> float:
 
 
 def charge_for_digits(formula: Formula) -> float:
-    """Once rounded, a constant that needs many digits tells more, as a wild sine's does.
-    One that has all its digits was snapped, or has been worked out from others."""
-    texts = [f"{abs(value):.12e}".partition("e")[0].rstrip("0") for value in constants(formula)]
-    digits = [len(text) - 1 for text in texts if len(text) < 12]
+    """Once rounded, a constant that needs many digits tells more, as a wild sine's does."""
+    sizes = [abs(value) for value in constants(formula) if abs(value) not in simple_numbers()]
+    digits = [len(f"{size:.12e}".partition("e")[0].rstrip("0")) - 1 for size in sizes]
     return 2 * math.log(10) * sum(max(count - _FREE_DIGITS, 0) for count in digits)
 
 

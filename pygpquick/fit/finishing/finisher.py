@@ -61,23 +61,28 @@ class Finisher:
         others = tuner.data.take(np.arange(shares.size) != shares.argmax())
         return tuner.load(Tuner(others, self._symbols, self._measure).tune(formula, 10).formula)
 
-    def candidate(self, tree: Tree, plain: Formula | None = None, snapped: int = 0) -> Candidate:
-        """A model in the data's units, with the description length of any plainer form of it."""
-        formula, tuner = (plain, self._halfway) if plain else (formula_of(tree), self._original)
+    def _candidate(
+        self, tree: Tree, formula: Formula, tuner: Tuner, snapped: int, charge: float
+    ) -> Candidate:
+        """A model in the data's units, with the description length of a plainer form of it."""
         cases, measure, (variables, X, y, weights) = self._cases, self._measure, self._cases.train
         values = predict(tree, variables, X, "float64")
-        loss, charge = measure.loss(values), 0.0
+        loss = measure.loss(values)
         penalised = max(loss, self._least)
         if ranges := cases.ranges():
             if intervals.may_have_pole(tree, ranges):
                 penalised = max(penalised * intervals.PENALTY, self._loss_left_out(tuner, formula))
-            charge = wildness(predict(tree, variables, self._probes.X, "float64"), y)
+            charge += wildness(predict(tree, variables, self._probes.X, "float64"), y)
         error = mean_error(measure.fitness, values, y, weights=weights)
         length = self._criterion.length(formula, penalised, snapped) + charge
-        length += charge_for_digits(formula)
         return Candidate(
             tree, "float64", loss, error, r_squared(values, y, cases.spread, weights), length
         )
+
+    def unsimplified(self, tree: Tree) -> Candidate:
+        """A model may need a protected division, which simplifying loses."""
+        formula = formula_of(tree)
+        return self._candidate(tree, formula, self._original, 0, charge_for_digits(formula))
 
     def _snapped(
         self, formula: Formula, tuner: Tuner, slack: float, may_tune: bool
@@ -98,6 +103,7 @@ class Finisher:
         if self._halfway.load(formula) == math.inf:
             return None
         formula, free = self._snapped(formula, self._halfway, self._slack, may_tune)
+        charge = charge_for_digits(formula)
         formula = plain = simplify(formula, symbols, PLAIN, by_inputs)
         loss = self._halfway.load(formula)
         is_nonnegative = self._signs.by_rows if loss < _LIKE_A_LAW else self._signs.by_inputs
@@ -116,4 +122,6 @@ class Finisher:
         if not all(map(math.isfinite, constants(formula))):
             return None
         tree = symbols.tree_of(protected(formula, symbols, self._probes))
-        return self.candidate(tree, plain, max(len(constants(plain)) - free, 0))
+        return self._candidate(
+            tree, plain, self._halfway, max(len(constants(plain)) - free, 0), charge
+        )

@@ -1,6 +1,5 @@
 """A local search from the evolved programs: tune their constants, prune them, and add terms."""
 
-import itertools
 import math
 import time
 from collections.abc import Callable
@@ -27,7 +26,6 @@ _PATIENCE = 3  # steps in a row that are no better
 _WORTHWHILE = 0.1  # of description length
 _OVER_THE_LIMIT = 1e6  # for each node, so that pruning goes on until a formula fits
 _MOST_INPUTS = 100
-_MOST_LINEAR, _MOST_TERMS, _HIGHEST_DEGREE = 40, 20, 6  # of a polynomial
 
 
 def strongest_first(data: Dataset) -> list[str]:
@@ -36,16 +34,6 @@ def strongest_first(data: Dataset) -> list[str]:
     strength = np.nan_to_num(abs((X * y[:, None]).sum(axis=0)) / X.std(axis=0), posinf=0)
     order = np.argsort(-strength, kind="stable")[:_MOST_INPUTS]
     return [data.variables[column] for column in order]
-
-
-def _polynomial(inputs: list[str], terms: int, highest: int) -> Formula:
-    """One more start, with every term up to a degree: evolution is slow to sum small effects."""
-    formula: Formula = []
-    for degree in range(1, highest + 1):
-        if degree == 1 or math.comb(len(inputs) + degree, degree) - 1 <= min(terms, _MOST_TERMS):
-            for names in itertools.combinations_with_replacement(inputs[:terms], degree):
-                formula += ["ADD", *["MUL"] * degree, 1e-3, *names]
-    return [*formula, 1e-3]
 
 
 def usual_curves(data: Dataset, symbols: Symbols) -> list[Formula]:
@@ -92,8 +80,7 @@ class LocalSearch:
     ) -> None:
         self._tuner = tuner
         self._symbols = symbols = tuner.symbols
-        self._rows = data.y.size
-        self._inputs = [symbols.inputs[name] for name in strongest_first(data)]
+        inputs = [symbols.inputs[name] for name in strongest_first(data)]
         self._criterion = criterion
         self._least_loss = criterion.least_loss
         self._signs = Signs(symbols, data)
@@ -102,14 +89,11 @@ class LocalSearch:
         self._rules = budget.nesting
         self._deadline = deadline
         self._charge = charge
-        self._terms = TermFinder(tuner, self._inputs) if "MUL" in symbols.functions else None
+        self._terms = TermFinder(tuner, inputs) if "MUL" in symbols.functions else None
         self._best: dict[int, Tuned] = {}
 
     def run(self, evolved: list[Formula], curves: list[Formula]) -> list[Formula]:
         """Formulas that no smaller one matches. `evolved` has the most promising first."""
-        terms = min(_MOST_LINEAR, self._rows // 3)
-        degree = _HIGHEST_DEGREE if self._terms else 1
-        polynomial = self._tune(_polynomial(self._inputs, terms, degree), _FULL_STEPS)
         starts = [self._tune([0.5], _FULL_STEPS)]
         starts += [self._prune(self._tune(curve, _FULL_STEPS), patience=1) for curve in curves]
         for formula in evolved:
@@ -118,21 +102,12 @@ class LocalSearch:
                 break
         # Of starts with nearly the same loss, the earliest is kept.
         distinct = {f"{start.loss:.3e}": start for start in reversed(starts)}.values()
-        first, *others = sorted(distinct, key=self._description_length)[:_SEARCHED]
-        for start in (first, polynomial, *others):
+        for start in sorted(distinct, key=self._description_length)[:_SEARCHED]:
             pruned = self._snap_powers(self._prune(start))
             self._snap_powers(self._prune(self._add_terms(pruned)))
         best = min(self._best.values(), key=self._penalised_length)
         self._prune(self._tune(best.formula, _FULL_STEPS), patience=len(best.formula))
-        return list({tuple(one): one for one in [*self._front(), *self._best_forms()]}.values())
-
-    def _best_forms(self) -> list[Formula]:
-        """The best formula, and that without its brackets, which may have simpler constants."""
-        best = min(self._best.values(), key=self._penalised_length).formula
-        formula = simplify(best, self._symbols, TO_TUNE, self._signs.by_inputs, multiply_out=True)
-        if formula == best or len(formula) > 2 * len(best):
-            return [best]
-        return [best, self._prune(self._tune(formula, _QUICK_STEPS)).formula]
+        return self._front()
 
     def _front(self) -> list[Formula]:
         front = []

@@ -2,6 +2,7 @@
 
 import math
 import time
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,7 +29,6 @@ from pygpquick.trees.tree import Tree
 
 _FEW_ROWS = 100  # The best programs fit so few too well to show their curve, or their noise.
 _CLEAR_LEAD, _NOISY = 2.5, 0.125  # in description length for each node, from this loss up
-_FAILED = 0.9  # a loss that is hardly better than the mean's
 _NODES_PER_TERM = 4
 _STARTS = 24  # programs that the local search begins from
 _MANY_ROWS = 2**14  # On more, it takes too long to finish formulas that are far too large.
@@ -53,6 +53,13 @@ def _distinct(formulas: list[Formula], tuner: Tuner) -> list[Formula]:
     return list(first.values())
 
 
+class Found(NamedTuple):
+    chosen: Candidate
+    candidates: list[Candidate]  # that it was chosen from
+    is_relative: bool
+    length: float  # to compare with a search under the other model of the noise
+
+
 class ModelSearch:
     """The final tuning of one run's programs, under one model of the noise."""
 
@@ -65,7 +72,7 @@ class ModelSearch:
         self._untuned = scorer.untuned(best).tree
         variables, X, *_ = scorer.train
         pilot = predict(self._untuned, variables, X, "float64") if is_relative else None
-        self.measure = Measure(scorer.train, scorer.fitness, pilot)
+        self._measure = Measure(scorer.train, scorer.fitness, pilot)
 
     def _tuner(self, rows: Dataset, measure: Measure) -> Tuner:
         units = self._cases.units
@@ -73,7 +80,7 @@ class ModelSearch:
         return Tuner(inputs, self._symbols, measure, self._cases.ranges(units), units.target)
 
     def _criterion(self, tuner: Tuner, formulas: list[Formula]) -> Criterion:
-        measure = self.measure
+        measure = self._measure
         evidence = evidence_of(tuner.residuals(min(formulas, key=tuner.load)), measure.power)
         return Criterion(
             self._symbols, measure.power, measure.rows.y.size, evidence, measure.least_loss
@@ -98,7 +105,7 @@ class ModelSearch:
         self, rows: Dataset, front: list[Tree], found: list[Formula]
     ) -> tuple[list[Formula], Criterion]:
         """From evolved programs, or else from formulas that a search on fewer rows has found."""
-        tuner, scaled = self._tuner(rows, self.measure), self._cases.units.apply(rows)
+        tuner, scaled = self._tuner(rows, self._measure), self._cases.units.apply(rows)
         starts = found or self._starts(front, tuner, scaled)
         criterion = self._criterion(tuner, starts)
         starts = sorted(starts, key=lambda formula: criterion.length(formula, tuner.load(formula)))
@@ -122,10 +129,11 @@ class ModelSearch:
     ) -> Candidate | None:
         """Ridge regression, unless the best formula has a clear lead. The best of so many has
         fitted some of the noise: the more, the larger it is and the noisier the table."""
-        scaled, measure = self._cases.units.apply(rows), self.measure
-        inputs = strongest_first(scaled)[: (self._budget.size - 1) // _NODES_PER_TERM]
-        if len(inputs) < 2 or measure.power != 2 or measure.fitness.is_users:
+        measure, most = self._measure, (self._budget.size - 1) // _NODES_PER_TERM
+        if min(len(rows.variables), most) < 2 or measure.power != 2 or measure.fitness.is_users:
             return None
+        scaled = self._cases.units.apply(rows)
+        inputs = strongest_first(scaled)[:most]
         linear = ridge(scaled, inputs, criterion, measure.spread / self._cases.units.target.scale)
         lead = rival.tree.size * min(rival.loss / _NOISY, 1) * _CLEAR_LEAD
         if not linear.length < rival.length + lead:
@@ -135,9 +143,9 @@ class ModelSearch:
             return None
         return found._replace(length=min(linear.length, rival.length))
 
-    def run(self, front: list[Tree]) -> tuple[Candidate, list[Candidate]]:
-        """The chosen model, and those that it was chosen from. Each is within the limits."""
-        cases, measure, allows = self._cases, self.measure, self._budget.allows
+    def run(self, front: list[Tree]) -> Found:
+        """Each model is within the limits."""
+        cases, measure, allows = self._cases, self._measure, self._budget.allows
         rows = at_most(measure.rows, self._scorer.tuning_rows)
         formulas, criterion = self._search(rows, front, [])
         if (
@@ -153,29 +161,19 @@ class ModelSearch:
             if (candidate := finisher.finish(formula)) and allows(candidate.tree)
         }
         candidates = list(finished)
-        # The best program stands too, in case it needs a protected division that simplifying loses.
-        untuned = finisher.candidate(self._untuned)
-        if allows(untuned.tree) and untuned.length < shortest_description(candidates).length:
-            candidates.append(untuned)
-        chosen = shortest_description(candidates)
+        chosen = min(candidates, key=lambda one: (one.length, one.tree.size))
+        untuned = finisher.unsimplified(self._untuned)
+        if allows(untuned.tree) and untuned.length < chosen.length:
+            candidates.append(chosen := untuned)
         if linear := self._ridge(rows, chosen, finisher, criterion):
             candidates.append(chosen := linear)
-        self._last_criterion = criterion
         if rows.y.size < measure.rows.y.size and chosen in finished:
             evidence = criterion.evidence * measure.rows.y.size / rows.y.size
             last = Finisher(cases, measure, measure.rows, criterion._replace(evidence=evidence))
             if (final := last.finish(finished[chosen])) and allows(final.tree):
-                return final, candidates
-        return chosen, candidates
-
-    def comparable_length(self, chosen: Candidate) -> float:
-        """After `run`: to compare with a search under the other model of the noise."""
-        lost = self._last_criterion.evidence_lost(chosen.loss)
-        return chosen.length + lost + self.measure.length_of_unit(chosen.loss)
-
-
-def shortest_description(candidates: list[Candidate]) -> Candidate:
-    return min(candidates, key=lambda one: (one.length, one.tree.size))
+                chosen = final
+        unit = criterion.evidence_lost(chosen.loss) + measure.length_of_unit(chosen.loss)
+        return Found(chosen, candidates, measure.is_relative, chosen.length + unit)
 
 
 class TuningFinaliser(RegressionFinaliser):
@@ -190,24 +188,15 @@ class TuningFinaliser(RegressionFinaliser):
     def choose(self, best: FinalModel, front: list[Tree], budget: Budget) -> Choice:
         deadline = time.perf_counter() + _SEARCH_SHARE * budget.seconds
         scorer, tree = self.scorer, best.tree
-
-        def searched(is_relative: bool) -> tuple[ModelSearch, Candidate, list[Candidate]]:
-            search = ModelSearch(scorer, tree, budget, deadline, is_relative)
-            return search, *search.run(front)
-
-        may_choose = scorer.cases.noise_under(scorer.fitness) == AUTO
-        if may_choose and self.train.y.size <= _FEW_ROWS:
-            both = searched(False), searched(True)
-            found = min(both, key=lambda each: each[0].comparable_length(each[1]))
+        if scorer.cases.noise_under(scorer.fitness) == AUTO and self.train.y.size <= _FEW_ROWS:
+            noises = [False, True]
         else:
-            symbols = Symbols(tree.primitives, self.train.variables)
-            found = searched(scorer.formula(tree, symbols)[1])
-        if may_choose and found[0].measure.is_relative and found[1].loss > _FAILED:
-            found = searched(False)
-        search, chosen, candidates = found
+            noises = [scorer.formula(tree, Symbols(tree.primitives, self.train.variables))[1]]
+        found = (ModelSearch(scorer, tree, budget, deadline, each).run(front) for each in noises)
+        chosen, candidates, is_relative, _ = min(found, key=lambda each: each.length)
         if scorer.fitness.takes_columns:  # A correlation leaves the offset and the slope open.
             chosen, *candidates = (self._with_line(one, budget) for one in (chosen, *candidates))
-        self._about["noise"] = PROPORTIONAL if search.measure.is_relative else CONSTANT
+        self._about["noise"] = PROPORTIONAL if is_relative else CONSTANT
         others = [one for one in candidates if one.length < math.inf]
         return self.scored_again(chosen, lambda: others)
 

@@ -171,7 +171,6 @@ def simplify(
     symbols: Symbols,
     style: int = PLAIN,
     is_nonnegative: Callable[[Formula], bool] = _unknown,
-    multiply_out: bool = False,
 ) -> Formula:
     """`TO_TUNE` writes weights of 1 too. `TO_READ` writes powers, fractions and pi as people do.
 
@@ -189,8 +188,6 @@ def simplify(
     reader = Reader(symbols, is_known_nonnegative)
     try:
         with np.errstate(all="ignore"):
-            total = reader.read(formula)
-            total = reader.multiplied_out(total) if multiply_out else total
-            return _Writer(symbols, style, reader.is_nonnegative).sum(total)
+            return _Writer(symbols, style, reader.is_nonnegative).sum(reader.read(formula))
     except (ArithmeticError, ValueError):
         return [math.nan]

@@ -5,7 +5,6 @@ Brackets are multiplied out only on request. A power that is not whole is only e
 that cannot be negative, which may take an ABS.
 """
 
-import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
@@ -20,7 +19,6 @@ Sum = tuple[tuple[Product, float], ...]  # terms with their weights; with none, 
 BRACKET = ""
 _LARGEST_OFFSET = 30  # in an exponent, that becomes a weight
 _LARGEST_POWER = 64
-_MOST_TERMS = 8  # that are multiplied out further
 
 
 class Factor(NamedTuple):
@@ -129,21 +127,6 @@ class Reader:
             else:
                 stack.append(lone(Factor(token)))
         return stack[0]
-
-    def multiplied_out(self, total: Sum) -> Sum:
-        """Without the brackets that a term has as factors, once or twice, unless it grows much."""
-        parts = []
-        for term, weight in total:
-            part = _number(weight)
-            for factor, power in term:
-                sums: list[Sum] = [((((factor, power),), 1.0),)]
-                if factor.name == BRACKET and power in (1, 2) and len(part) <= _MOST_TERMS:
-                    sums = [self.multiplied_out(factor.arguments[0])] * int(power)
-                for other in sums:
-                    pairs = itertools.product(part, other)
-                    part = _added(self._merged([*a, *b], v * w) for (a, v), (b, w) in pairs)
-            parts.append(part)
-        return _added(parts)
 
     def is_nonnegative(self, factor: Factor) -> bool:
         if factor.name in ("ABS", "EXP") and factor.arguments:

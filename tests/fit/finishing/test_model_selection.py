@@ -24,7 +24,7 @@ def chosen_for(y, programs, limit=50):
         RegressionCases(rows(y), None, False, False, False), Squared(), "float64", True
     )
     best, *front = (Tree.parse(text, PRIMITIVES) for text in programs)
-    return ModelSearch(scorer, best, Budget(math.inf, limit), math.inf, False).run(front)
+    return ModelSearch(scorer, best, Budget(math.inf, limit), math.inf, False).run(front)[:2]
 
 
 def test_the_right_shape_is_tuned_and_wins_though_longer_models_fit_better():
@@ -48,3 +48,8 @@ def test_noise_gets_a_constant():
     chosen, _ = chosen_for(7 + NOISE, ["sin(2 * a) + b * c"])
     assert chosen.tree.size == 1
     assert values(chosen.tree)[0] == pytest.approx(7 + NOISE.mean(), abs=0.1)
+
+
+def test_an_exact_model_that_needs_many_digits_is_still_simplified():
+    chosen, _ = chosen_for(a / 2.99792458, ["a"])
+    assert chosen.tree.size == 3

@@ -16,19 +16,17 @@ def is_positive_on_points(formula, symbols):
     return gp.evaluate(symbols.tree_of(formula), POINTS).min() > 0
 
 
-def simplified(tree, style=PLAIN, knows_signs=False, multiply_out=False):
+def simplified(tree, style=PLAIN, knows_signs=False):
     symbols = Symbols(tree.primitives, INPUTS)
 
     def is_nonnegative(formula):
         return knows_signs and is_positive_on_points(formula, symbols)
 
-    formula = simplify(formula_of(tree), symbols, style, is_nonnegative, multiply_out)
+    formula = simplify(formula_of(tree), symbols, style, is_nonnegative)
     return symbols.tree_of(formula)
 
 
-@pytest.mark.parametrize(
-    "options", [(PLAIN,), (TO_TUNE,), (TO_READ,), (TO_READ, True), (PLAIN, False, True)], ids=str
-)
+@pytest.mark.parametrize("options", [(PLAIN,), (TO_TUNE,), (TO_READ,), (TO_READ, True)], ids=str)
 @pytest.mark.parametrize(
     "functions",
     [
