@@ -1,5 +1,6 @@
 """The shipped primitives over series and panels, beside pandas."""
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +8,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.stats import rankdata
 
 import pygpquick as gp
-from pygpquick.plugins.ranks import make_scratch, rank_into
 from tests.series_support import panel, series_primitives  # noqa: F401
 
 WINDOWED = {
@@ -79,12 +79,25 @@ def test_a_huge_value_leaves_no_trace_once_it_is_out_of_the_window():
 def test_ranks_are_scipys_for_any_spread_of_values():
     rng = np.random.default_rng(5)
     odd = [np.nan, np.inf, -np.inf, 0.0, -0.0, 1e308, -1e308, 5e-324]
-    for trial in range(600):
-        values = rng.normal(size=rng.integers(1, 400))
+    for trial, items in enumerate([1, 2, 3, 1023, 1024, 1025, *rng.integers(1, 400, 60)]):
+        values = rng.normal(size=(rng.integers(16, 48), items))
+        nearly_tied = values.round(1) + 1e-15 * rng.integers(3, size=values.shape)
         forms = [values, values.round(1), values.round(), np.exp(40 * values), 1 / values]
-        values = forms[trial % 5]
-        is_odd = rng.random(values.size) < rng.choice([0, 0.05, 0.9])
-        values = np.where(is_odd, rng.choice(odd, values.size), values)
-        expected = rankdata(values, nan_policy="omit")
-        assert rank_into(values, values, make_scratch(values.size)) == np.isfinite(expected).sum()
-        np.testing.assert_array_equal(values, expected)
+        values = [*forms, nearly_tied, 1e-310 * values][trial % 7]
+        is_odd = rng.random(values.shape) < rng.choice([0, 0.05, 0.9], (len(values), 1))
+        values = np.where(is_odd, rng.choice(odd, values.shape), values)
+        counts = np.maximum((values == values).sum(axis=1, keepdims=True), 1)
+        expected = rankdata(values, axis=1, nan_policy="omit") / counts
+        np.testing.assert_array_equal(gp.evaluate("RANK x", {"x": values}), expected)
+
+
+def test_a_primitive_may_write_into_the_array_that_it_is_offered():
+    @gp.register_primitive(by_column=True)
+    @numba.njit
+    def offered(x, out=None):
+        result = np.zeros(x.shape) if out is None else out
+        result[:] = x if out is None else -x
+        return result
+
+    x = np.arange(12.0).reshape(4, 3)
+    np.testing.assert_array_equal(gp.evaluate("ADD OFFERED x x", {"x": x}), 0 * x)

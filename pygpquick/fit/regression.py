@@ -82,10 +82,10 @@ class FittedRegression(Regression):
         return Tolerance(_RESCALED_HIT * self.spread, _RESCALED_HIT * self.spread)
 
     def check_primitives(self, primitives: PrimitiveSet) -> PrimitiveSet:
-        is_refused_later = primitives.branches or primitives.has_columns
-        if self.tuning and primitives.is_typed and not is_refused_later:
+        checked = super().check_primitives(primitives)
+        if self.tuning and primitives.is_typed:
             raise InputError("problem.tuning does not work with types. Turn it off.")
-        return super().check_primitives(primitives)
+        return checked
 
     @property
     def hides_programs(self) -> bool:

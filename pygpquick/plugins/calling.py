@@ -18,7 +18,7 @@ from pygpquick.native.threads import Halted, poll
 _STREAM_BYTES = ctypes.sizeof(layout(Stream).memory)
 
 
-class _Guard(Struct):
+class Guard(Struct):
     code: int
     function: Closure
     explain: Closure  # for a compiled function: it raises the error for a job that has failed
@@ -26,7 +26,7 @@ class _Guard(Struct):
 
 
 @kernel
-def _call(guard: _Guard, job: Drawing) -> int:
+def _call(guard: Guard, job: Drawing) -> int:
     """No result can stand in for a failure, so that halts the work."""
     stream, drawn = job.stream, job.stream.drawn
     stream.is_lent = True
@@ -42,7 +42,7 @@ def _call(guard: _Guard, job: Drawing) -> int:
 
 
 def guarded(context: CompileContext[Any], function: Any, explain: Closure | None = None) -> Struct:
-    return _Guard(code=_call.address, function=function, explain=explain, halt=context.halt)
+    return Guard(code=_call.address, function=function, explain=explain, halt=context.halt)
 
 
 def python_closure(

@@ -10,25 +10,19 @@ from pygpquick.core.component import CompileContext
 from pygpquick.errors import brief
 from pygpquick.interpreters.column_calls import ColumnCall
 from pygpquick.native.callbacks import WRONG
-from pygpquick.native.jit import Closure, invoke, kernel
+from pygpquick.native.jit import invoke, kernel
 from pygpquick.native.memory import address
-from pygpquick.native.structs import Ints, Struct, read_only
+from pygpquick.native.structs import Struct, read_only
 from pygpquick.native.threads import Halted, poll
+from pygpquick.plugins.calling import Guard
 from pygpquick.plugins.user_code import UserFunction, without_warnings
 
 MOST_ARGUMENTS = 32
 WANTED = "an array of numbers, with the shape of those that it is given"
 
 
-class _Guard(Struct):
-    code: int
-    function: Closure
-    explain: Closure  # for a compiled function: it raises the error for a call that has failed
-    halt: Ints
-
-
 @kernel
-def _call(guard: _Guard, call: ColumnCall) -> int:
+def _call(guard: Guard, call: ColumnCall) -> int:
     if invoke(guard.function, call) == WRONG:
         if address(guard.explain):
             invoke(guard.explain, call)
@@ -79,11 +73,13 @@ class UsersColumnFunction:
             from pygpquick.plugins.compiled.columns import column_interface
             from pygpquick.plugins.compiled.parts import compile_explained
 
-            interface = column_interface(self.takes_whole_numbers, dimensions)
+            optional = self.user.parameters[len(self.takes_whole_numbers) :]
+            takes_out = bool(optional) and optional[0].name == "out" and optional[0].default is None
+            interface = column_interface(self.takes_whole_numbers, dimensions, takes_out)
             function, explain = compile_explained(
                 self.user, interface, {}, context, self._in_python, WANTED
             )
         else:
             function = context.callbacks.closure(ColumnCall, self._in_python(self.user), WRONG)
             explain = None
-        return _Guard(code=_call.address, function=function, explain=explain, halt=context.halt)
+        return Guard(code=_call.address, function=function, explain=explain, halt=context.halt)

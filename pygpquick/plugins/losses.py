@@ -9,10 +9,11 @@ import pydantic
 from pygpquick.evaluation.losses import FITNESSES
 from pygpquick.native.structs import Floats
 from pygpquick.plugins.fitness import fitness_class
-from pygpquick.plugins.ranks import make_scratch, rank_into
+from pygpquick.plugins.panel_ranks import ROWS, make_scratch, rank_rows
+from pygpquick.plugins.ranks import fast
 from pygpquick.plugins.user_code import UserFunction
 
-_MOST_RANKS = 2**20  # The sum of so many squares fits in a word.
+_MOST_RANKS = 2**17  # The sum of the squares of so many is exact in float64.
 _LEAST_RATE, _ROUNDING = 1e-6, 1e-12
 
 
@@ -67,15 +68,42 @@ def _correlation(x: Floats, y: Floats) -> float:
     return (xy - sum_x * sum_y / count) / (np.sqrt(xx) * np.sqrt(yy))
 
 
-@numba.njit(boundscheck=False, error_model="numpy")
-def _rank_correlation(x: Floats, y: Floats, count: int) -> float:
-    """For so many pairs, and NaN elsewhere. Sums of whole numbers are exact, and quick."""
-    middle, xx, yy, xy = count + 1, 0, 0, 0
+@numba.njit(boundscheck=False, error_model="numpy", fastmath={"reassoc"})
+def _rank_sums(x: Floats, y: Floats, count: int) -> tuple[float, float, float]:
+    """For so many pairs, and NaN elsewhere. The sums are exact, so any order will do."""
+    middle, xx, yy, xy = (count + 1) / 2, 0.0, 0.0, 0.0
     for index in range(len(x)):
-        a = np.int32(2 * x[index] - middle if x[index] == x[index] else 0.0)
-        b = np.int32(2 * y[index] - middle if x[index] == x[index] else 0.0)
-        xx, yy, xy = xx + int(a * a), yy + int(b * b), xy + int(a * b)
+        a, b = x[index] - middle, y[index] - middle
+        a, b = a if a == a else 0.0, b if b == b else 0.0
+        xx, yy, xy = xx + a * a, yy + b * b, xy + a * b
+    return xx, yy, xy
+
+
+@fast
+def _of_ranks(x: Floats, y: Floats, count: int) -> float:
+    if count > _MOST_RANKS:
+        return _correlation(x, y)
+    xx, yy, xy = _rank_sums(x, y, count)
     return xy / (np.sqrt(xx) * np.sqrt(yy)) if xx and yy else 0.0
+
+
+@numba.njit(boundscheck=False)
+def _paired(x: Floats, y: Floats, into: Floats) -> Floats:
+    """`x`, with the gaps of `y` too."""
+    for row in range(len(x)):
+        for item in range(x.shape[1]):
+            into[row, item] = x[row, item] if y[row, item] == y[row, item] else np.nan
+    return into[: len(x)]
+
+
+@fast
+def _count_pairs(x: Floats, y: Floats) -> tuple[int, int]:
+    """How many targets there are, and how many of them have a value."""
+    wanted = given = 0
+    for item in range(len(x)):
+        wanted += y[item] == y[item]
+        given += (x[item] == x[item]) & (y[item] == y[item])
+    return wanted, given
 
 
 @numba.njit(boundscheck=False, error_model="numpy")
@@ -83,29 +111,30 @@ def _correlation_error(values: Floats, targets: Floats, of_ranks: bool) -> float
     """Each time's correlation is weighted by the share of its targets at which there is a value."""
     items = values.shape[-1]
     xs, ys = values.reshape(-1, items), targets.reshape(-1, items)
-    x_ranks, y_ranks, scratch = np.empty(items), np.empty(items), make_scratch(items)
-    total, times = 0.0, 0
-    for time in range(len(xs)):
-        x, y, wanted, given = xs[time], ys[time], 0, 0
-        for item in range(items):
-            wanted += y[item] == y[item]
-            given += (x[item] == x[item]) & (y[item] == y[item])
-        times += wanted > 1
-        if given < 2:
-            continue
-        if not of_ranks:
-            total += _correlation(x, y) * given / wanted
-            continue
-        for item in range(items):
-            x_ranks[item] = x[item] if y[item] == y[item] else np.nan
-            y_ranks[item] = y[item] if x[item] == x[item] else np.nan
-        rank_into(x_ranks, x_ranks, scratch)
-        if given < wanted or values.ndim == 1:  # A panel's are ranked already.
-            rank_into(y_ranks, y_ranks, scratch)
-        if given <= _MOST_RANKS:
-            total += _rank_correlation(x_ranks, y_ranks, given) * given / wanted
-        else:
-            total += _correlation(x_ranks, y_ranks) * given / wanted
+    room = np.empty((3, min(ROWS, len(xs)), items))
+    paired, x_ranks, y_ranks = room[0], room[1], room[2]
+    counts, scratch, total, times = np.empty((ROWS, 2), np.int64), make_scratch(items), 0.0, 0
+    for start in range(0, len(xs), ROWS):
+        x, y = xs[start : start + ROWS], ys[start : start + ROWS]
+        all_wanted = all_given = 0
+        for row in range(len(x)):
+            counts[row, 0], counts[row, 1] = wanted, given = _count_pairs(x[row], y[row])
+            all_wanted, all_given = all_wanted + wanted, all_given + given
+        ranks_targets = all_given < all_wanted or values.ndim == 1  # A panel's are ranked already.
+        if of_ranks and all_given == x.size:
+            rank_rows(x, x_ranks, scratch)
+        elif of_ranks and all_given:
+            rank_rows(_paired(x, y, paired), x_ranks, scratch)
+        if of_ranks and all_given and ranks_targets:
+            rank_rows(_paired(y, x, paired), y_ranks, scratch)
+        for row in range(len(x)):
+            wanted, given = counts[row, 0], counts[row, 1]
+            times += wanted > 1
+            if given > 1 and of_ranks:
+                of_y = y_ranks[row] if ranks_targets else y[row]
+                total += _of_ranks(x_ranks[row], of_y, given) * given / wanted
+            elif given > 1:
+                total += _correlation(x[row], y[row]) * given / wanted
     error = 1 - abs(total / times)
     return 0.0 if error < _ROUNDING else error
 

@@ -173,10 +173,16 @@ class Regression(Problem):
         """What a run's summary says of where those came from."""
         return {}
 
+    @functools.cached_property
+    def _series_tasks(self) -> dict[int, SeriesTask]:
+        return {}
+
     def _series_task(self, primitives: PrimitiveSet) -> SeriesTask:
-        data, warm_up, test_share = self.series
         window = longest_window(self.primitives) or longest_window(primitives)
-        return SeriesTask(data, self.fitness, window, warm_up, test_share)
+        if window not in self._series_tasks:
+            data, warm_up, test_share = self.series
+            self._series_tasks[window] = SeriesTask(data, self.fitness, window, warm_up, test_share)
+        return self._series_tasks[window]
 
     def has_case_errors_for(self, primitives: PrimitiveSet) -> bool:
         return not self.is_series(primitives)

@@ -3,26 +3,32 @@
 import functools
 from typing import Any
 
+import numpy as np
 from numba import types
 
 from pygpquick.interpreters.column_calls import ColumnCall
 from pygpquick.native.callbacks import WRONG
 from pygpquick.native.jit import inlined
+from pygpquick.native.memory import address, move
 from pygpquick.native.user_functions import Interface, Part, WrongResult
 from pygpquick.native.user_types import array_view
 
-_series_view = array_view(types.Array(types.float64, 1, "C", readonly=True))
-_panel_view = array_view(types.Array(types.float64, 2, "C", readonly=True))
+
+def _array_reader(dimensions: int, readonly: bool) -> Any:
+    view = array_view(types.Array(types.float64, dimensions, "C", readonly=readonly))
+
+    @inlined
+    def series_at(place: int, times: int, items: int) -> Any:
+        return (view(place, (times,), 8),)  # Numba lets no helper return a bare array.
+
+    @inlined
+    def panel_at(place: int, times: int, items: int) -> Any:
+        return (view(place, (times, items), 8 * items),)
+
+    return series_at if dimensions == 1 else panel_at
 
 
-@inlined
-def series_at(place: int, times: int, items: int) -> Any:
-    return (_series_view(place, (times,), 8),)  # Numba lets no helper return a bare array.
-
-
-@inlined
-def panel_at(place: int, times: int, items: int) -> Any:
-    return (_panel_view(place, (times, items), 8 * items),)
+series_at, panel_at = _array_reader(1, True), _array_reader(2, True)
 
 
 @inlined
@@ -62,24 +68,45 @@ def _take_panel(part: Part, call: ColumnCall, values: Any) -> int:
     return 0
 
 
+def _take_whole(part: Part, call: ColumnCall, values: Any) -> int:
+    """For float64 in one piece."""
+    if len(values) != call.times or values.size != call.times * max(call.items, 1):
+        return WRONG
+    if np.int64(values.ctypes.data) != address(call.result):
+        move(address(call.result), np.int64(values.ctypes.data), values.nbytes)
+    return 0
+
+
 def _taker(dimensions: int, kind: Any) -> Any:
     is_array = isinstance(kind, types.Array) and kind.ndim == dimensions
     if not is_array or not isinstance(kind.dtype, types.Float | types.Integer | types.Boolean):
         raise WrongResult(kind)
+    if kind.dtype == types.float64 and kind.layout == "C":
+        return _take_whole
     return _take_series if dimensions == 1 else _take_panel
 
 
 @functools.cache
-def column_interface(takes_whole_numbers: tuple[bool, ...], dimensions: int) -> Interface:
+def column_interface(
+    takes_whole_numbers: tuple[bool, ...], dimensions: int, takes_out: bool
+) -> Interface:
     given, array_at = _no_arguments, series_at if dimensions == 1 else panel_at
     for index, is_whole in enumerate(takes_whole_numbers):
         given = _with_another(given, index, _whole_number if is_whole else array_at)
+    result_at = _array_reader(dimensions, False)
 
     def arguments(part: Part, call: ColumnCall) -> Any:
         return given(call)
 
-    taker = functools.partial(_taker, dimensions)
-    # In Python its numbers come from arrays, and so a division by zero raises nothing.
+    def with_out(part: Part, call: ColumnCall) -> Any:
+        return given(call) + result_at(address(call.result), call.times, call.items)
+
     return Interface(
-        Part, ColumnCall, arguments, taker, (takes_whole_numbers, dimensions), error_model="numpy"
+        Part,
+        ColumnCall,
+        with_out if takes_out else arguments,
+        functools.partial(_taker, dimensions),
+        key=(takes_whole_numbers, dimensions),
+        given=len(takes_whole_numbers) + takes_out,
+        error_model="numpy",  # In Python its numbers come from arrays, so 1 / 0 raises nothing.
     )
