@@ -151,6 +151,11 @@ class RawConfig:
         name = "crowded_tournament" if is_nsga2 else str(block["name"])
         return self.data | {"selection": block | {"name": name}}
 
+    @property
+    def has_usual_operators(self) -> bool:
+        """Whether nobody has given any."""
+        return self.data.get("operators") is EvolutionConfig.model_fields["operators"].default
+
     def blame(self) -> contextlib.AbstractContextManager[None]:
         """Say where the setting behind any mistake in this block was written."""
         return _blaming(self.places)

@@ -31,7 +31,7 @@ from pygpquick.core.settings import (
 )
 from pygpquick.errors import InputError, brief
 from pygpquick.evolution.extra_statistics import Statistic
-from pygpquick.evolution.settings import EvolutionConfig
+from pygpquick.evolution.settings import OPERATORS_FOR_SERIES, EvolutionConfig
 from pygpquick.native.callbacks import time_limit
 from pygpquick.plugins import loading
 from pygpquick.problems.base import Problem
@@ -290,6 +290,9 @@ def prepare(source: Any) -> RunSetup:
         seed = fresh_seed() if config.seed is None else config.seed
         with time_limit(config.stop.seconds):
             unseeded = _read_primitives(config)
+        if unseeded.has_columns and raw.has_usual_operators:
+            usual = EvolutionConfig.read({"operators": OPERATORS_FOR_SERIES})
+            config = config.model_copy(update={"operators": usual.operators})
         with under("limits", "nesting"):
             config.limits.rules_for(unseeded)
         primitives, seed_trees = read_seeds(config, config.problem, unseeded.with_seed(seed))

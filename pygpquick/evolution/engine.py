@@ -15,7 +15,7 @@ from pygpquick.evolution import fitness_first, generational, nsga2, steady_state
 from pygpquick.evolution.archive import BEST
 from pygpquick.evolution.batch import batch_of
 from pygpquick.evolution.births import make_births
-from pygpquick.evolution.evaluate import evaluate_offspring, evaluate_population
+from pygpquick.evolution.evaluate import evaluate_offspring, evaluate_population, expect_offspring
 from pygpquick.evolution.fitness_first import build_selected
 from pygpquick.evolution.front import Front
 from pygpquick.evolution.hall_of_fame import make_hall_of_fame
@@ -211,6 +211,8 @@ class Engine:
             return self._score_as_batch(population, population.size)
         if self._scores:
             self._scores.recall(population, population.size)
+        if self.evaluator.has_columns:
+            self._threads.for_each(expect_offspring, alone=True)
         self._for_each(step, order, self._scores_in_python and self._runs_briefly(population))
         if self._scores:
             self._scores.remember()

@@ -17,6 +17,7 @@ from pygpquick.evolution.population import (
     whole_tree,
 )
 from pygpquick.evolution.state import AUTO, INCREMENTAL, RunState, ThreadState
+from pygpquick.interpreters.column_calls import expect
 from pygpquick.interpreters.incremental import estimate_cost, evaluate_edit
 from pygpquick.native.jit import helper, inlined, invoke, kernel
 from pygpquick.native.threads import ABANDONED, Halted, peek, poll
@@ -127,3 +128,12 @@ def evaluate_offspring(state: RunState, thread: ThreadState, slot: int) -> int:
 @kernel
 def evaluate_population(state: RunState, thread: ThreadState, slot: int) -> int:
     return _evaluate_slot(state, thread, state.population, slot)
+
+
+@kernel
+def expect_offspring(state: RunState, thread: ThreadState, slot: int) -> int:
+    """Before any is evaluated on whole columns."""
+    child = state.offspring.individuals[slot]
+    if child.form == BUILT and not (child.valid or child.is_waiting):
+        expect(thread.evaluation.interpreter, tree_of(child, state.offspring.wide))
+    return 0

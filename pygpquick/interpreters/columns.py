@@ -19,7 +19,12 @@ from pygpquick.interpreters.column_calls import (
     run_on_columns,
     whole_number,
 )
-from pygpquick.interpreters.subtree_store import LEAST_ROWS, bytes_for_each, make_store
+from pygpquick.interpreters.subtree_store import (
+    LEAST_ROWS,
+    WANTED_PLACES,
+    bytes_for_each,
+    make_store,
+)
 from pygpquick.interpreters.vector import Interpreter
 from pygpquick.native.jit import invoke, kernel
 from pygpquick.native.structs import Ints, Nodes, Struct, address_of
@@ -81,6 +86,7 @@ class Columns:
         if primitives.branches:
             raise InputError("Functions of whole columns need a single tree. Remove `trees`.")
         self.shape, self._context = shape, context
+        self._wanted = np.zeros(WANTED_PLACES, np.int64)
         require_memory(8 * math.prod(shape) * (len(columns) + LEAST_ROWS), "Data of this shape")
         flat = [column.ravel() for column in columns]
         self.cases = Cases(primitives, flat, math.prod(shape), np.float64, precompute=False)
@@ -101,7 +107,10 @@ class Columns:
             code=run_on_columns.address,
             wide=primitives.wide,
             store=make_store(
-                interpreter, min(most_bytes, most_rows * self.cases.row_bytes), closures
+                interpreter,
+                min(most_bytes, most_rows * self.cases.row_bytes),
+                closures,
+                self._wanted,
             ),
             closures=closures,
             whole_numbers=self._whole_numbers,

@@ -1,7 +1,8 @@
 """Keeping the values of distinct subtrees, on all the cases, for other programs to read.
 
 A subtree is known by a hash of its root and of its arguments' hashes. Its values take a row in a
-store of fixed size. When that is full, a clock hand looks for a row that has not been read lately.
+store of fixed size. When that is full, a clock hand looks for a row that has not been read lately,
+and that few programs to come are known to want.
 """
 
 from collections.abc import Sequence
@@ -20,6 +21,8 @@ from pygpquick.native.structs import WITH_VALUES, Buffer, Ints, Nodes, Struct, S
 MOST_BYTES = 2**30  # in the stores of all threads
 LEAST_ROWS = 32  # in a store
 NONE = -1
+WANTED_PLACES = 2**16
+_PATIENCE = 32  # rows that the hand passes, before it will take one that one more program wants
 _MOST_USES = 3  # that a row is remembered for
 # The fields of a node. Its operand is 0 until its value is known.
 FIRST, _SECOND, END, OPERAND, ENTRY, NEXT, PARENT, COST, _FIELDS = range(9)
@@ -46,6 +49,7 @@ class SubtreeStore(Struct):
     entries: Sequence[_Entry]
     buckets: Ints
     mask: int
+    wanted: Ints  # by how many programs to come, for a hash's last bits. Threads share it.
     hand: int
     is_running: bool
     never_folds: Ints  # by opcode, whether its value on constants may differ between cases
@@ -95,6 +99,15 @@ def begin(store: SubtreeStore, interpreter: Interpreter, nodes: Nodes) -> None:
         own[OPERAND], own[ENTRY], own[NEXT] = operand, NONE, node + 1
 
 
+@helper
+def count_wanted(store: SubtreeStore, size: int, change: int) -> None:
+    """After `begin`: a program is to come, or has come. A count that is lost costs only time."""
+    for node in range(size):
+        if node_at(store, node)[OPERAND] == 0:
+            place = node_at(store, node)[FIRST] % WANTED_PLACES
+            store.wanted[place] = max(store.wanted[place] + change, 0)
+
+
 @inlined
 def _recall(store: SubtreeStore, own: Ints) -> bool:
     index = store.buckets[own[FIRST] & store.mask]
@@ -142,11 +155,13 @@ def _forget(store: SubtreeStore, index: int) -> None:
 @helper
 def take_row(store: SubtreeStore, own: Ints) -> int:
     """Give a node a row, which it holds, and return its address."""
-    for _ in range((_MOST_USES + 1) * store.capacity):
+    for step in range((_MOST_USES + 2) * store.capacity):
         index = store.hand
         entry = store.entries[index]
         store.hand = index + 1 if index + 1 < store.capacity else 0
-        if entry.holds == 0 and entry.uses == 0:
+        can_choose = address(store.wanted) != 0 and step < (_MOST_USES + 1) * store.capacity
+        is_wanted = can_choose and store.wanted[entry.first % WANTED_PLACES] > step // _PATIENCE
+        if entry.holds == 0 and entry.uses == 0 and not is_wanted:
             _forget(store, index)
             entry.holds, own[ENTRY] = 1, index
             return store.first_row + index * store.pitch
@@ -184,7 +199,9 @@ def bytes_for_each(threads: int, memory_limit: int | None = None) -> int:
     return min(MOST_BYTES, min(available_memory(), memory_limit or 2**62) // 8) // threads
 
 
-def make_store(interpreter: Interpreter, most_bytes: int, never_folds: Ints) -> SubtreeStore:
+def make_store(
+    interpreter: Interpreter, most_bytes: int, never_folds: Ints, wanted: Ints | None = None
+) -> SubtreeStore:
     """Memory is taken only as rows are filled."""
     pitch = interpreter.row_bytes + VECTOR_BYTES
     capacity = max(most_bytes // pitch, LEAST_ROWS)
@@ -196,6 +213,7 @@ def make_store(interpreter: Interpreter, most_bytes: int, never_folds: Ints) -> 
         first_row=rows.ctypes.data + -rows.ctypes.data % VECTOR_BYTES,
         entries=StructArray(_Entry, capacity),
         buckets=buckets,
+        wanted=wanted,
         mask=buckets.size - 1,
         never_folds=never_folds,
     )

@@ -20,19 +20,23 @@ ROWS = 16
 _BYTES = 4 * ROWS  # of their keys for one place
 _PLACE_BITS = 10
 _PLACES, _LAST_BUCKET = 2**_PLACE_BITS, 2 ** (32 - _PLACE_BITS) - 1
+_BLOCK = 4  # places. A comparison is a merge of two blocks, which saves loads and stores.
+_SORTING = [(0, 1), (2, 3), (0, 2), (1, 3), (1, 2)]
+_MERGING = [(0, 4), (1, 5), (2, 6), (3, 7), (2, 4), (3, 5), (1, 2), (3, 4), (5, 6)]
 
 
 @numba.njit
 def _network(count: int) -> np.ndarray:
-    """Pairs of places to put in order, in bytes: Batcher's merge exchange (Knuth 1998, 5.2.2)."""
-    pairs, found, top = np.empty((count * _PLACE_BITS**2 // 2, 2), np.int32), 0, _PLACES // 2
-    bit = top
+    """Pairs of blocks to merge, in bytes: Batcher's merge exchange (Knuth 1998, 5.2.2)."""
+    pairs, found = np.empty((count * _PLACE_BITS**2 // 2, 2), np.int32), 0
+    bit = top = _PLACES // _BLOCK // 2
     while bit:
         gap, span, side = bit, top, 0
         while gap:
-            for place in range(count - gap):
-                pairs[found, 0], pairs[found, 1] = _BYTES * place, _BYTES * (place + gap)
-                found += place & bit == side
+            for block in range(count - gap):
+                pairs[found, 0] = _BLOCK * _BYTES * block
+                pairs[found, 1] = _BLOCK * _BYTES * (block + gap)
+                found += block & bit == side
             gap, span, side = span - bit, span // 2, bit
         bit //= 2
     return pairs[:found]
@@ -41,20 +45,29 @@ def _network(count: int) -> np.ndarray:
 @numba.njit
 def make_scratch(items: int) -> Any:
     """Room to rank rows of that length."""
-    count = items if items <= _PLACES else 0
-    words = np.zeros((2 * count + 1) * ROWS, np.uint32)
+    count = items + -items % _BLOCK if items <= _PLACES else 0
+    words = np.full((2 * count + 1) * ROWS, 2**32 - 1, np.uint32)  # Spare places stay last.
     words = words[-np.int64(words.ctypes.data) % _BYTES // 4 :]
-    return _network(count), words, words[count * ROWS :], scratch_for_one(items)
+    return _network(count // _BLOCK), words, words[count * ROWS :], scratch_for_one(items)
+
+
+def _put_in_order(blocks: list[Lanes], network: list[tuple[int, int]]) -> None:
+    for half in (0, _BYTES // 2):  # of the rows, which then fit in the registers
+        places = [block + (half + _BYTES * at) for block in blocks for at in range(_BLOCK)]
+        keys = [place.load(np.uint32, ROWS // 2) for place in places]
+        for low, high in network:
+            keys[low], keys[high] = (keys[low].intrinsic(f, keys[high]) for f in ("umin", "umax"))
+        for place, key in zip(places, keys, strict=True):
+            place.store(key)
 
 
 @traced
-def _sort(keys: Lanes, pairs: Lanes, size: Lanes, next_rows: Lanes) -> None:
-    with size.steps(8, []) as at:
-        (next_rows + at).prefetch()
-        lower, upper = (keys + (pairs + at + offset).load(np.int32) for offset in (0, 4))
-        one, other = lower.load(np.uint32, ROWS), upper.load(np.uint32, ROWS)
-        lower.store(one.intrinsic("umin", other))
-        upper.store(one.intrinsic("umax", other))
+def _sort(keys: Lanes, size: Lanes, pairs: Lanes, pairs_size: Lanes, next_rows: Lanes) -> None:
+    with size.steps(_BLOCK * _BYTES, []) as at:
+        _put_in_order([keys + at], _SORTING)
+    with pairs_size.steps(8, []) as at:
+        (next_rows + 8 * at).prefetch()
+        _put_in_order([keys + (pairs + at + each).load(np.int32) for each in (0, 4)], _MERGING)
 
 
 @traced
@@ -103,8 +116,9 @@ def rank_rows(values: Floats, into: Floats, scratch: Any) -> None:
             find_buckets(values[row], words, _LAST_BUCKET, room)
             for item in range(items):
                 keys[ROWS * item + row] = words[item] << _PLACE_BITS | item
-        _sort(keys.ctypes.data, pairs.ctypes.data, pairs.nbytes, values.ctypes.data + values.nbytes)
-        ties = _to_ranks(keys.ctypes.data, firsts.ctypes.data, _BYTES * items)
+        size, next_rows = _BYTES * items, values.ctypes.data + values.nbytes
+        _sort(keys.ctypes.data, size, pairs.ctypes.data, pairs.nbytes, next_rows)
+        ties = _to_ranks(keys.ctypes.data, firsts.ctypes.data, size)
     for row in range(rows):
         own, ranks = keys[row:], into[row]
         if not is_sorted or (ties >> row & 1 and not _ties_are_equal(values[row], own)):

@@ -7,6 +7,7 @@ import pytest
 from scipy.stats import pearsonr, spearmanr
 
 import pygpquick as gp
+from pygpquick.config.schema import prepare
 from pygpquick.interpreters import subtree_store
 from tests.series_support import panel, series_primitives  # noqa: F401
 
@@ -209,3 +210,13 @@ def test_frames_in_another_order_are_refused():
 @pytest.mark.parametrize("interpreter", ["vector", "recursive"])
 def test_a_vast_window_has_no_value(interpreter):
     assert np.isnan(gp.evaluate("LAG y 1e16", DATA, interpreter=interpreter)).all()
+
+
+def test_series_have_their_own_operators_unless_some_are_given():
+    def names(**more):
+        config = {"problem": "sextic", "primitives": "LAG ADD X randint(1, 3):int"} | more
+        return [each.name for each in prepare(config).config.operators]
+
+    usual = ["subtree_crossover", "subtree_mutation"]
+    assert names() == [*usual, "insert_mutation"]
+    assert names(operators=usual) == names(primitives="ADD X") == usual
