@@ -26,6 +26,7 @@ from pygpquick.native.structs import Floats, Floats32, Ints, Struct
 from pygpquick.trees.primitives import PrimitiveSet
 
 _FEW = 24  # So many are quickest as a list.
+_SMALL_GROUP = 100  # It is quicker to mark so many members than to search among them.
 _CELLS_AT_ONCE, _MOST_RANKED = 2**18, 2**21  # errors, to bound the memory
 
 
@@ -184,6 +185,27 @@ def _members_below(index: _Index, slot: int, limit: int) -> int:
     return low - index.starts[group]
 
 
+@inlined
+def _member_at(
+    context: SelectionContext, index: _Index, slots: Ints, left: int, wanted: int
+) -> int:
+    """Mark them all in a set of slots, and count along it."""
+    words = (context.population.size + 63) >> 6
+    members = reserve_ints(context.second_scratch, words)
+    for word in range(words):
+        members[word] = 0
+    for at in range(left):
+        group = index.group_of[slots[at]]
+        for place in range(index.starts[group], index.starts[group + 1]):
+            members[index.slots[place] >> 6] |= 1 << (index.slots[place] & 63)
+    word = 0
+    while popcount(members[word]) <= wanted:
+        word, wanted = word + 1, wanted - popcount(members[word])
+    for _ in range(wanted):
+        members[word] &= members[word] - 1
+    return 64 * word + lowest_bit(members[word])
+
+
 @helper
 def _draw_member(context: SelectionContext, index: _Index, slots: Ints, left: int) -> int:
     """Of all the members of those slots' groups, in the order of their slots."""
@@ -192,6 +214,8 @@ def _draw_member(context: SelectionContext, index: _Index, slots: Ints, left: in
         group = index.group_of[slots[at]]
         total += index.starts[group + 1] - index.starts[group]
     wanted = below(context.stream, total)
+    if left > 1 and total + (context.population.size >> 6) < _SMALL_GROUP * left:
+        return _member_at(context, index, slots, left, wanted)
     low, high = 0, context.population.size
     while left > 1:  # Halve the range, and drop the groups that lie outside it.
         middle, count, kept = (low + high) >> 1, 0, 0
