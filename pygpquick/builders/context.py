@@ -34,13 +34,18 @@ class BuildContext(Drawing):
     branches: Ints  # the address of each tree's own context
 
 
-def make_build_context(primitives: PrimitiveSet, stream: Stream | None = None) -> BuildContext:
+def make_build_context(
+    primitives: PrimitiveSet,
+    stream: Stream | None = None,
+    largest: int = LARGEST,
+) -> BuildContext:
+    """`largest` is a guess at the size of its trees, and changes only the speed."""
     stream = stream or Stream()
     limits = TreeLimits(size=LARGEST, depth=LARGEST)
     build = BuildContext(
         tables=sampling_tables(primitives),
         stream=stream,
-        depth_scan=make_depth_scan(arity_table(primitives)),
+        depth_scan=make_depth_scan(arity_table(primitives), largest),
         limits=limits,
         whole_limits=limits,
     )

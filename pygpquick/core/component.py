@@ -80,10 +80,14 @@ class Component(Settings):
             or (isinstance(kind, type) and issubclass(kind, Component))
         }
 
+    def _method_for(self, primitives: Any) -> str:
+        """The name of the one that is compiled."""
+        is_typed = getattr(primitives, "is_typed", False) and hasattr(self, "run_typed")
+        return "run_typed" if is_typed else "run"
+
     def to_native(self, context: CompileContext[Any]) -> Struct:
         """This component as kernels see it, compiling it if need be."""
-        is_typed = getattr(context.primitives, "is_typed", False) and hasattr(self, "run_typed")
-        kernel = _kernel_of(type(self), "run_typed" if is_typed else "run")
+        kernel = _kernel_of(type(self), self._method_for(context.primitives))
         closure = Struct(type(self), code=kernel.address)
         for name in list(layout(type(self)).fields)[1:]:
             value = getattr(self, name)

@@ -15,7 +15,12 @@ from pygpquick.evolution import fitness_first, generational, nsga2, steady_state
 from pygpquick.evolution.archive import BEST
 from pygpquick.evolution.batch import batch_of
 from pygpquick.evolution.births import make_births
-from pygpquick.evolution.evaluate import evaluate_offspring, evaluate_population, expect_offspring
+from pygpquick.evolution.evaluate import (
+    evaluate_incrementally,
+    evaluate_offspring,
+    evaluate_population,
+    expect_offspring,
+)
 from pygpquick.evolution.fitness_first import build_selected
 from pygpquick.evolution.front import Front
 from pygpquick.evolution.hall_of_fame import make_hall_of_fame
@@ -28,7 +33,7 @@ from pygpquick.evolution.population import Population, column, compile_copying, 
 from pygpquick.evolution.resampling import Judge, sample_key
 from pygpquick.evolution.score_cache import ScoreCache
 from pygpquick.evolution.settings import EvolutionConfig
-from pygpquick.evolution.state import keeps_subtrees, make_run_state, make_thread_state
+from pygpquick.evolution.state import FULL, keeps_subtrees, make_run_state, make_thread_state
 from pygpquick.evolution.statistics import PopulationStats, compute_stats
 from pygpquick.evolution.survival import choose_elite
 from pygpquick.interpreters.calls import most_nodes_run
@@ -75,7 +80,6 @@ class Engine:
         self._seed_trees = seed_trees
         self._order: Ints | None = None  # of the slots, when some are much slower than others
         self._was_quick = False  # the last generation
-        self._has_stats = False  # of a generation that has yet to end
         self._victim = 0  # in the steady state, of a child that is in a batch
 
         self._context = CompileContext(primitives)
@@ -102,6 +106,8 @@ class Engine:
         self._operators = [compile_operator(each, self._context) for each in config.operators]
         require_room_for_slots(config)
         self.state = make_run_state(config, problem, self.evaluator, self._operators, seed)
+        if self.state.strategy != FULL:
+            self.state.evaluate_edit = evaluate_incrementally.address
         self._breeds_in_python = len(self._context.callbacks) > scoring_callbacks
         self._case_count = problem.case_count
 
@@ -156,12 +162,14 @@ class Engine:
             self._resample()
             if self.is_steady and self.state.generation >= 0:
                 self._advance_birth_by_birth()
+                compute_stats(self.state.population, self.stats)
             elif was_quick and self._may_take_one_pass():
                 self._advance_in_one_pass()
             else:
                 self._breed()
                 self._evaluate(self.state.offspring, evaluate_offspring, self._order)
                 self._survive()
+                compute_stats(self.state.population, self.stats)
             self._end_generation()
         seconds = time.perf_counter() - started
         self._was_quick = seconds < _QUICK_SECONDS
@@ -185,7 +193,6 @@ class Engine:
         finally:
             self._settle(is_finished)
         state.population, state.offspring = state.offspring, state.population
-        self._has_stats = True
 
     def _breed(self) -> None:
         """Fill the offspring with children. Only those that are copies have valid objectives."""
@@ -283,9 +290,6 @@ class Engine:
         self.is_bred = False
 
     def _end_generation(self) -> None:
-        if not self._has_stats:
-            compute_stats(self.state.population, self.stats)
-        self._has_stats = False
         self.state.generation += 1
         if self.state.resamples:
             column(self.state.population, "valid")[:] = False  # Copies will inherit that.

@@ -19,7 +19,7 @@ from pygpquick.evolution.population import (
 from pygpquick.evolution.state import AUTO, INCREMENTAL, RunState, ThreadState
 from pygpquick.interpreters.column_calls import expect
 from pygpquick.interpreters.incremental import estimate_cost, evaluate_edit
-from pygpquick.native.jit import helper, inlined, invoke, kernel
+from pygpquick.native.jit import helper, inlined, invoke, invoke_at, kernel
 from pygpquick.native.threads import ABANDONED, Halted, peek, poll
 
 _SAMPLED = 32  # One child in so many is evaluated incrementally, to see whether that pays.
@@ -60,8 +60,9 @@ def _evaluate_in_full(
     _take_score(individual, thread.evaluation)
 
 
-@inlined
-def _evaluate_incrementally(thread: ThreadState, population: Population, child: Individual) -> None:
+@kernel
+def evaluate_incrementally(thread: ThreadState, population: Population, child: Individual) -> int:
+    """A kernel of its own, so that it is compiled only for runs that may use it."""
     parent = population.parents[child.parent]
     interpreter = thread.evaluation.interpreter
     executed, climbed = interpreter.executed, interpreter.climbed
@@ -82,6 +83,7 @@ def _evaluate_incrementally(thread: ThreadState, population: Population, child: 
         interpreter, interpreter.executed - executed, interpreter.climbed - climbed
     )
     thread.saving = 0.99 * thread.saving + child.size - cost
+    return 0
 
 
 @inlined
@@ -101,7 +103,7 @@ def evaluate_individual(
         return
     thread.evaluation.case_errors = individual.case_errors
     if _prefers_incremental(state, thread, individual):
-        _evaluate_incrementally(thread, population, individual)
+        invoke_at(state.evaluate_edit, thread, population, individual)
     else:
         _evaluate_in_full(state, thread, population, individual)
     if peek(state.halt) == ABANDONED:

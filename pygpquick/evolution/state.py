@@ -36,7 +36,8 @@ from pygpquick.problems.base import Problem
 FULL, INCREMENTAL, AUTO = range(3)
 _STRATEGIES = {"full": FULL, "incremental": INCREMENTAL, "auto": AUTO}
 NO_ANNEALING = -1.0
-_LEAST_INCREMENTAL = 64  # nodes; below this, full evaluation is always quicker
+# Below so many nodes, full evaluation is as quick: on rows of up to so many bytes, and on others.
+_SHORT_ROW, _LEAST_ON_SHORT_ROWS, _LEAST_INCREMENTAL = 512, 256, 64
 
 
 class OperatorTable(Struct):
@@ -78,6 +79,7 @@ class RunState(Struct):
     selection: Selection
     operators: OperatorTable
     strategy: int  # FULL, INCREMENTAL or AUTO
+    evaluate_edit: int  # the address of that kernel, unless the strategy is FULL
     least_incremental: int  # With AUTO, a smaller child is evaluated in full.
     resamples: bool  # whether each generation is scored on other cases
     build_up_to: int  # the size of the largest child that is built at once
@@ -158,6 +160,19 @@ def keeps_subtrees(config: EvolutionConfig, evaluator: Evaluator) -> bool:
     return evaluator.has_columns or (config.evaluation == "auto" and evaluator.gains_by_subtrees)
 
 
+def _strategy(config: EvolutionConfig, problem: Problem, evaluator: Evaluator) -> tuple[int, int]:
+    """How children are evaluated, and with AUTO the least size at which that is incrementally."""
+    needs_whole = evaluator.resamples or evaluator.runs_programs_itself or evaluator.has_columns
+    if needs_whole or not problem.by_values or evaluator.context.primitives.branches:
+        return FULL, 0
+    is_short = evaluator.cases is not None and evaluator.cases.row_bytes <= _SHORT_ROW
+    least = _LEAST_ON_SHORT_ROWS if is_short else _LEAST_INCREMENTAL
+    least = LARGEST_PROGRAM if keeps_subtrees(config, evaluator) else least
+    if config.evaluation == "auto" and (config.limits.size or LARGEST) < least:
+        return FULL, 0
+    return _STRATEGIES[config.evaluation], least
+
+
 def make_run_state(
     config: EvolutionConfig,
     problem: Problem,
@@ -168,9 +183,8 @@ def make_run_state(
     """The state before generation 0. The caller keeps `compiled_operators` alive."""
     settings = config.population
     context = evaluator.context
-    needs_whole = evaluator.resamples or evaluator.runs_programs_itself or evaluator.has_columns
-    is_incremental = problem.by_values and not needs_whole and not context.primitives.branches
-    wide, has_store = context.primitives.wide, keeps_subtrees(config, evaluator)
+    wide = context.primitives.wide
+    strategy, least_incremental = _strategy(config, problem, evaluator)
     cases = problem.case_count if config.selection.reads_cases else 0
     sources = objective_sources(config, problem)
     population = make_population(settings.size, wide, cases, sources)
@@ -184,8 +198,8 @@ def make_run_state(
         init=compile_builder(config.init, context),
         selection=config.selection.to_native(context),
         operators=_make_operator_table(config.operators, compiled_operators),
-        strategy=_STRATEGIES[config.evaluation] if is_incremental else FULL,
-        least_incremental=LARGEST_PROGRAM if has_store else _LEAST_INCREMENTAL,
+        strategy=strategy,
+        least_incremental=least_incremental,
         resamples=evaluator.resamples,
         # A tuned child is no edit of its parent.
         build_up_to=LARGEST if config.tunes or problem.changes_programs else SMALL,
@@ -214,7 +228,7 @@ def make_run_state(
 def make_thread_state(
     config: EvolutionConfig, evaluator: Evaluator, cases: int, threads: int
 ) -> ThreadState:
-    variation = make_variation(evaluator.context.primitives)
+    variation = make_variation(evaluator.context.primitives, largest=config.limits.size or LARGEST)
     variation.needs_depth = True
     variation.limits.size = config.limits.size or LARGEST
     variation.limits.depth = config.limits.depth or LARGEST

@@ -13,7 +13,7 @@ from pygpquick.builders.reals import draw_reals
 from pygpquick.core.component import Component
 from pygpquick.core.random import Drawing, Stream
 from pygpquick.core.registry import Registry
-from pygpquick.core.settings import default
+from pygpquick.core.settings import LARGEST, default
 from pygpquick.native.jit import Closure, helper, inlined, invoke
 from pygpquick.native.memory import address, paste, span
 from pygpquick.native.structs import Buffer, Ints, Nodes, address_table
@@ -55,8 +55,12 @@ class Variation(Drawing):
     branches: Ints  # with several trees, the address of each one's own variation
 
 
-def make_variation(primitives: PrimitiveSet, stream: Stream | None = None) -> Variation:
-    build = make_build_context(primitives, stream)
+def make_variation(
+    primitives: PrimitiveSet,
+    stream: Stream | None = None,
+    largest: int = LARGEST,
+) -> Variation:
+    build = make_build_context(primitives, stream, largest)
     variation = Variation(
         build=build, limits=build.limits, arities=arity_table(primitives), stream=build.stream
     )

@@ -6,9 +6,11 @@ next `n` nodes cannot beat that record, and all that matters is the stack they l
 that is nearly always so, and the pass leaps.
 """
 
+import math
+
 import numpy as np
 
-from pygpquick.native.jit import helper, inlined, kernel
+from pygpquick.native.jit import helper, inlined, invoke_at, kernel, nodes_at
 from pygpquick.native.memory import (
     address,
     as_bytes,
@@ -23,6 +25,7 @@ from pygpquick.native.memory import (
 from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
 from pygpquick.trees.ancestors import byte_table, list_ancestors
 from pygpquick.trees.scans import (
+    SHORT,
     Arities,
     at_least,
     last_function_bits,
@@ -45,10 +48,16 @@ class DepthScan(Struct):
     open_slots: int
     deepest: int
     byte_table: Ints
+    leap: int  # the address of `_try_leap`, or 0
 
 
-def make_depth_scan(arities: Arities) -> DepthScan:
-    return DepthScan(arities=arities, byte_table=byte_table() if arities.as_bits else None)
+def make_depth_scan(arities: Arities, largest: float = math.inf) -> DepthScan:
+    """If the `largest` tree is expected to be small, leaping is not worth compiling."""
+    return DepthScan(
+        arities=arities,
+        byte_table=byte_table() if arities.as_bits else None,
+        leap=_try_leap.address if largest > SHORT else 0,
+    )
 
 
 @inlined
@@ -146,6 +155,22 @@ def _leap_by_bits(depth_scan: DepthScan, nodes: Nodes, headroom: int) -> int:
     return 64 * count
 
 
+@kernel
+def _try_leap(depth_scan: DepthScan, place: int, count: int, wide: int) -> int:
+    """Return how many of those nodes it has passed."""
+    nodes = nodes_at(place, count, wide)
+    headroom = depth_scan.deepest - as_ints(depth_scan.stack.address)[depth_scan.open_slots - 1]
+    if depth_scan.arities.as_bits:
+        return _leap_by_bits(depth_scan, nodes, headroom)
+    size = max(min(headroom, count), 0) & -64
+    if size and depth_scan.arities.binary:  # Leaves add no level, so go that much further.
+        leaves = (size - slots_opened(depth_scan.arities, nodes, 0, size)) >> 1
+        size = min(size + leaves, count) & -64
+    if size:
+        _leap(depth_scan, span(nodes, 0, size))
+    return size
+
+
 @inlined
 def begin_scan(depth_scan: DepthScan) -> None:
     reserve_ints(depth_scan.stack, 1)[0] = 1
@@ -157,17 +182,9 @@ def scan_depth(depth_scan: DepthScan, nodes: Nodes) -> None:
     """Take in the next nodes of a well-formed tree."""
     start = 0
     while start < nodes.size:
-        headroom = depth_scan.deepest - as_ints(depth_scan.stack.address)[depth_scan.open_slots - 1]
-        rest = span(nodes, start, min(nodes.size, start + _LONGEST_LEAP))
-        size = 0
-        if rest.size >= 64 and depth_scan.arities.as_bits:
-            size = _leap_by_bits(depth_scan, rest, headroom)
-        elif min(headroom, rest.size) >= 64:
-            size = min(headroom, rest.size) & -64
-            if depth_scan.arities.binary:  # Leaves add no level, so go that much further.
-                leaves = (size - slots_opened(depth_scan.arities, rest, 0, size)) >> 1
-                size = min(size + leaves, rest.size) & -64
-            _leap(depth_scan, span(rest, 0, size))
+        rest, size = span(nodes, start, min(nodes.size, start + _LONGEST_LEAP)), 0
+        if rest.size >= 64 and depth_scan.leap:
+            size = invoke_at(depth_scan.leap, depth_scan, rest.address, rest.size, rest.wide)
         if size == 0:
             size = min(rest.size, 64)
             _step(depth_scan, span(rest, 0, size))

@@ -23,11 +23,11 @@ from pygpquick.core.random import ParkMiller, Rng, as_generator, below, key_from
 from pygpquick.core.resources import require_memory, thread_count
 from pygpquick.core.settings import SettingError, under, whole_number
 from pygpquick.errors import InputError, brief
-from pygpquick.native.jit import helper, nodes_at
+from pygpquick.native.jit import helper, inlined, nodes_at
 from pygpquick.native.memory import span
 from pygpquick.native.structs import WITH_VALUES, Ints, Nodes, Struct
 from pygpquick.trees.batch import Trees, arrays_of, unchecked_trees
-from pygpquick.trees.primitives import PrimitiveSet, as_primitives
+from pygpquick.trees.primitives import PrimitiveSet, arity_table, as_primitives
 from pygpquick.trees.tree import Tree, unchecked_tree
 from pygpquick.trees.types import MAX_TYPED_SIZE
 
@@ -38,12 +38,35 @@ _PIECE = 2**17  # nodes of a batch that are built in one call
 
 @helper
 def build_uniform(build: BuildContext, size: int, over_shapes: bool) -> Nodes:
-    built = build.built = span(make_room(build, max(size, 64)), 0, size)
-    nodes = nodes_at(built.address, size, min(built.wide, 1))
+    nodes = _room_for_shape(build, size)
     if size < 64 and build.tables.arities.binary:
         unpack_word(draw_word(build.stream, size), nodes, 0)
     else:
         draw_shape(build, nodes, over_shapes)
+    return _labelled(build, nodes)
+
+
+@inlined
+def _room_for_shape(build: BuildContext, size: int) -> Nodes:
+    build.built = span(make_room(build, max(size, 64)), 0, size)
+    return nodes_at(build.built.address, size, min(build.built.wide, 1))
+
+
+@inlined
+def _draw_size(build: BuildContext, low: int, high: int) -> int:
+    """It is 0 if there is none."""
+    smallest, size = next_size(build.tables, low), 0
+    largest = min(high, build.limits.size) if build.tables.kinds > 1 else 1
+    if smallest > largest:
+        return 0
+    while not size_exists(build.tables, size):
+        size = smallest + below(build.stream, largest - smallest + 1)
+    return size
+
+
+@inlined
+def _labelled(build: BuildContext, nodes: Nodes) -> Nodes:
+    built, size = build.built, nodes.size
     label(build.tables.label_table, build.stream, nodes, build.scratch)
     if built.wide == WITH_VALUES:  # Spread the opcodes out, from the last.
         for node in range(size - 1, -1, -1):
@@ -109,15 +132,24 @@ class Uniform(SizeRange):
         return 1
 
     def run(self, build: BuildContext) -> int:
-        smallest = next_size(build.tables, self.min_size)
-        largest = min(self.max_size, build.limits.size) if build.tables.kinds > 1 else 1
-        if smallest > largest:
-            return 0
-        size = 0
-        while not size_exists(build.tables, size):
-            size = smallest + below(build.stream, largest - smallest + 1)
-        build_uniform(build, size, self.over_shapes)
-        return 1
+        size = _draw_size(build, self.min_size, self.max_size)
+        if size:
+            build_uniform(build, size, self.over_shapes)
+        return min(size, 1)
+
+    def run_small_binary(self, build: BuildContext) -> int:
+        """The same trees, and half as much to compile."""
+        size = _draw_size(build, self.min_size, self.max_size)
+        if size:
+            nodes = _room_for_shape(build, size)
+            unpack_word(draw_word(build.stream, size), nodes, 0)
+            _labelled(build, nodes)
+        return min(size, 1)
+
+    def _method_for(self, primitives: PrimitiveSet) -> str:
+        if self.max_size < 64 and not primitives.is_typed and arity_table(primitives).binary:
+            return "run_small_binary"
+        return super()._method_for(primitives)
 
 
 def _over_shapes(over: str) -> bool:
