@@ -20,12 +20,13 @@ from pygpquick.native.structs import Buffer, Floats, Ints, Nodes, Struct
 
 _VALUES = 2**16
 _DRAWS = 16  # 64-bit draws for 64 nodes
-# A run is consecutive opcodes of one arity and one weight. These are its 16-bit fields:
+# A run is consecutive opcodes of one arity and one weight. These are its 16-bit fields. Each
+# is stored twice, since a processor spreads 32 bits over a vector as it loads them.
 _ARITY, _FIRST, _LOWEST, _SPAN, _NUDGE, _FACTOR, _SHIFT, _FIELDS = range(8)
 
 
 class LabelTable(Struct):
-    table: Ints  # the runs that own values, as uint16 rows padded to 16 bytes
+    table: Ints  # the runs that own values, as rows of 32 bytes
     single_bytes: int  # Those of one opcode come first.
     table_bytes: int
     runs_of: Ints  # by arity, where its runs start in the next three arrays
@@ -74,10 +75,10 @@ def make_label_table(arities: Sequence[int], weights: Sequence[Fraction]) -> Lab
     firsts, lengths, sums = map(np.array, zip(*columns, strict=True))
     empty: list[tuple[int, ...]] = [(_VALUES - 1,) * (_FIELDS + 1)]  # A loop runs at least once.
     singles, longer = singles or empty, longer or empty
-    rows = np.array(singles + longer, np.uint16)
+    rows = np.array(singles + longer, np.uint16).repeat(2, axis=1)
     return LabelTable(
         table=rows.view(np.int64),
-        single_bytes=16 * len(singles),
+        single_bytes=32 * len(singles),
         table_bytes=rows.nbytes,
         runs_of=np.array(runs_of),
         first=firsts,
@@ -96,13 +97,14 @@ def _take_runs(
     arity: Any, values: Any, rows: Lanes, size: Lanes, carried: Any, divides: bool
 ) -> None:
     """Runs own different values, so each adds its labels, and marks those nodes as done."""
-    with size.steps(16, carried) as row:
-        run = [(rows + row + 2 * field).load(np.uint16) for field in range(_FIELDS)]
+    with size.steps(32, carried) as row:
+        places = [rows + row + 4 * field for field in range(_FIELDS)]
+        run = [place.load(np.uint32).spread(16).view(np.uint16) for place in places]
         value, opcode = values - run[_LOWEST], run[_FIRST]
         inside = 0 - ((arity == run[_ARITY]) & (value <= run[_SPAN])).astype(np.uint16)
         if divides:
             product = (value + run[_NUDGE]).astype(np.uint32) * run[_FACTOR]
-            opcode = ((product >> 16).astype(np.uint16) >> run[_SHIFT]) + opcode
+            opcode = ((product >> 16).astype(np.uint16) >> places[_SHIFT].load(np.uint16)) + opcode
         carried[:] = [carried[0] | inside & opcode, carried[1] | inside]
 
 
