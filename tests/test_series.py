@@ -1,5 +1,7 @@
 """The shipped primitives over series and panels, beside pandas."""
 
+import importlib
+
 import numba
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.stats import rankdata
 
 import pygpquick as gp
+from pygpquick.native.fingerprint import fingerprint
 from tests.series_support import panel, series_primitives  # noqa: F401
 
 WINDOWED = {
@@ -101,3 +104,9 @@ def test_a_primitive_may_write_into_the_array_that_it_is_offered():
 
     x = np.arange(12.0).reshape(4, 3)
     np.testing.assert_array_equal(gp.evaluate("ADD OFFERED x x", {"x": x}), 0 * x)
+
+
+def test_each_shipped_primitive_can_be_cached_after_another_has_been_compiled():
+    series = importlib.import_module("pygpquick.series")
+    gp.evaluate("LAG x 1", {"x": np.ones((3, 2))})
+    assert fingerprint(series.lag) != fingerprint(series.rank) is not None

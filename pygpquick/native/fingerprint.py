@@ -121,12 +121,16 @@ def _library_name(value: Any) -> str:
 
 
 def _parts_of(dispatcher: Any) -> tuple[Any, ...]:
+    function = dispatcher.py_func
+    if str(function.__module__).startswith(_OURS) and "<locals>" not in function.__qualname__:
+        if not (digest := sources.digest_of([function.__module__])):
+            raise _Unknown
+        return function.__qualname__, digest, tuple(sorted(dispatcher.targetoptions.items()))
     # Code that exists already, in memory or in Numba's own cache, may hold older values.
     if dispatcher.overloads or not isinstance(dispatcher._cache, caching.NullCache):
         raise _Unknown
     if dispatcher._compiler.pipeline_class is not compiler.Compiler:
         raise _Unknown
-    function = dispatcher.py_func
     settings = (dispatcher.targetoptions, dispatcher.locals, function.__kwdefaults__ or {})
     return (
         function.__code__,

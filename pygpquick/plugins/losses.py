@@ -106,9 +106,26 @@ def _count_pairs(x: Floats, y: Floats) -> tuple[int, int]:
     return wanted, given
 
 
-@numba.njit(boundscheck=False, error_model="numpy")
-def _correlation_error(values: Floats, targets: Floats, of_ranks: bool) -> float:
-    """Each time's correlation is weighted by the share of its targets at which there is a value."""
+@fast
+def _as_error(total: float, times: int) -> float:
+    error = 1 - abs(total / times)
+    return 0.0 if error < _ROUNDING else error
+
+
+def pearson(values: Floats, targets: Floats) -> float:
+    """1 less the size of the correlation with the target; for a panel, of its mean over time."""
+    xs, ys = values.reshape(-1, values.shape[-1]), targets.reshape(-1, values.shape[-1])
+    total, times = 0.0, 0
+    for time in range(len(xs)):
+        wanted, given = _count_pairs(xs[time], ys[time])
+        times += wanted > 1
+        if given > 1:  # A cell with no value counts as uncorrelated.
+            total += _correlation(xs[time], ys[time]) * given / wanted
+    return _as_error(total, times)
+
+
+def spearman(values: Floats, targets: Floats) -> float:
+    """As `pearson`, on ranks."""
     items = values.shape[-1]
     xs, ys = values.reshape(-1, items), targets.reshape(-1, items)
     room = np.empty((3, min(ROWS, len(xs)), items))
@@ -120,33 +137,19 @@ def _correlation_error(values: Floats, targets: Floats, of_ranks: bool) -> float
         for row in range(len(x)):
             counts[row, 0], counts[row, 1] = wanted, given = _count_pairs(x[row], y[row])
             all_wanted, all_given = all_wanted + wanted, all_given + given
-        ranks_targets = all_given < all_wanted or values.ndim == 1  # A panel's are ranked already.
-        if of_ranks and all_given == x.size:
-            rank_rows(x, x_ranks, scratch)
-        elif of_ranks and all_given:
-            rank_rows(_paired(x, y, paired), x_ranks, scratch)
-        if of_ranks and all_given and ranks_targets:
-            rank_rows(_paired(y, x, paired), y_ranks, scratch)
+            times += wanted > 1
+        if not all_given:
+            continue
+        rank_rows(_paired(x, y, paired) if all_given < x.size else x, x_ranks, scratch)
+        if all_given < all_wanted or values.ndim == 1:  # A panel's are ranked already.
+            x = _paired(y, x, paired)
+            rank_rows(x, y_ranks, scratch)
+            y = y_ranks
         for row in range(len(x)):
             wanted, given = counts[row, 0], counts[row, 1]
-            times += wanted > 1
-            if given > 1 and of_ranks:
-                of_y = y_ranks[row] if ranks_targets else y[row]
-                total += _of_ranks(x_ranks[row], of_y, given) * given / wanted
-            elif given > 1:
-                total += _correlation(x[row], y[row]) * given / wanted
-    error = 1 - abs(total / times)
-    return 0.0 if error < _ROUNDING else error
-
-
-def pearson(values: Floats, targets: Floats) -> float:
-    """1 less the size of the correlation with the target; for a panel, of its mean over time."""
-    return _correlation_error(values, targets, False)
-
-
-def spearman(values: Floats, targets: Floats) -> float:
-    """As `pearson`, on ranks."""
-    return _correlation_error(values, targets, True)
+            if given > 1:
+                total += _of_ranks(x_ranks[row], y[row], given) * given / wanted
+    return _as_error(total, times)
 
 
 def _ranked(targets: Floats) -> Floats:
@@ -161,7 +164,7 @@ def _ranked(targets: Floats) -> Floats:
 
 
 for _loss in (huber, quantile, poisson, pearson, spearman):
-    _user = UserFunction("fitness function", numba.njit(_loss), None)
+    _user = UserFunction("fitness function", numba.njit(_loss, boundscheck=False), None)
     _user.meaning = str(_loss.__doc__)
     _class = fitness_class(_user, by_column=_loss in (pearson, spearman))
     if _loss is spearman:

@@ -15,7 +15,7 @@ _SAMPLE = 9
 _NEAR, _MOST_COUNTED = 7, 96  # A bucket of more than the first is ranked apart; see `_rank_bucket`.
 _MOST_EXACT = 2**22  # well within the whole numbers of float32
 # What allocates nothing need not count references to arrays, which takes atomic instructions.
-fast = numba.njit(boundscheck=False, error_model="numpy", _nrt=False)
+fast = numba.njit(boundscheck=False, error_model="numpy", _nrt=False, no_cpython_wrapper=True)
 
 
 @numba.njit
@@ -102,8 +102,8 @@ def _deal(values: Floats, buckets: Any, starts: Any, room: Floats) -> tuple[int,
 
 
 @fast
-def rank_into(values: Floats, ranks: Floats, scratch: Any) -> int:
-    """NaN has no rank. Return how many have one. `ranks` may be `values`."""
+def rank_into(values: Floats, ranks: Floats, scratch: Any) -> None:
+    """NaN has no rank."""
     places, starts, padded, doubled = scratch
     count, (largest, small) = len(values), _deal(values, places, starts, padded)
     ranked, near = int(starts[-1]), padded[_NEAR:]
@@ -130,4 +130,3 @@ def rank_into(values: Floats, ranks: Floats, scratch: Any) -> int:
         start = end
     for index in range(count):
         ranks[index] = 0.5 * doubled[places[index]] if places[index] < ranked else np.nan
-    return ranked
