@@ -20,8 +20,10 @@ for _name in ("lexicase", "epsilon_lexicase"):
     SELECTIONS.add_elsewhere(_name, "pygpquick.evolution.lexicase")
 SELECTIONS.add_elsewhere("pareto_parsimony", "pygpquick.fit.pareto_parsimony")
 # Many users have losses of their own with these names.
-for _loss in ("huber", "quantile", "poisson", "pearson", "spearman"):
+for _loss in ("huber", "quantile", "poisson"):
     FITNESSES.add_elsewhere(_loss, "pygpquick.plugins.losses", is_replaceable=True)
+for _loss in ("pearson", "spearman"):
+    FITNESSES.add_elsewhere(_loss, "pygpquick.plugins.correlations", is_replaceable=True)
 OPERATORS.add_elsewhere("weight_mutation", "pygpquick.fit.weight_mutation")
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import numba
 import numpy as np
 
+from pygpquick.evaluation.ranking.panels import rank_shares
 from pygpquick.plugins import register_primitive
-from pygpquick.plugins.panel_ranks import ROWS, make_scratch, rank_rows
 
 Array = np.ndarray
 Out = Array | None  # where a run wants the result, which saves a copy
@@ -241,16 +241,7 @@ def rolling_rank(x: Array, window: int, out: Out = None) -> Array:
 def rank(x: Array, out: Out = None) -> Array:
     """Each item's rank among those that have a value at that time, as a share up to 1."""
     result = _blank(x, 0, out)
-    values, results = _panel(x), _panel(result)
-    scratch = make_scratch(values.shape[1])
-    for start in range(0, len(values), ROWS):
-        rank_rows(values[start : start + ROWS], results[start : start + ROWS], scratch)
-        for time in range(start, min(start + ROWS, len(values))):
-            into, count = results[time], 0
-            for item in range(len(into)):
-                count += into[item] == into[item]
-            for item in range(len(into)):
-                into[item] /= count
+    rank_shares(_panel(x), _panel(result))
     return result
 
 

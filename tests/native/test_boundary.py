@@ -43,7 +43,8 @@ def test_only_native_imports_the_compilers():
     as_users_write = [
         "series.py",
         "plugins/losses.py",
-        "plugins/ranks.py",
+        "plugins/correlations.py",
+        "evaluation/ranking/panels.py",
     ]  # They use `numba.njit`.
     assert importers & set(OUTSIDE) == {PACKAGE / name for name in as_users_write}
     assert PACKAGE / "native/lanes.py" in importers

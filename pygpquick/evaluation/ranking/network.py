@@ -1,4 +1,4 @@
-"""Ranks within each row of a panel, for compiled code.
+"""Ranking the rows of a panel.
 
 Sixteen rows are sorted at once, one in each lane of a vector, by a sorting network. A key is a
 value's bucket and then its position. Buckets are so narrow that one seldom holds unequal values,
@@ -7,48 +7,65 @@ and a row in which that happens is ranked again alone.
 
 from typing import Any
 
-import numba
 import numpy as np
 
-from pygpquick.native import backend
-from pygpquick.native.jit import traced
+from pygpquick.evaluation.ranking.buckets import (
+    as_ints32,
+    find_buckets,
+    floats_from,
+    ints_from,
+    rank_row,
+    room_for_row,
+)
+from pygpquick.native.jit import helper, inlined, traced
 from pygpquick.native.lanes import Lanes
-from pygpquick.native.structs import Floats
-from pygpquick.plugins.ranks import fast, find_buckets, rank_into, scratch_for_one
+from pygpquick.native.memory import address, as_floats, as_ints
+from pygpquick.native.structs import Floats, Ints32
 
 ROWS = 16
 _BYTES = 4 * ROWS  # of their keys for one place
 _PLACE_BITS = 10
 _PLACES, _LAST_BUCKET = 2**_PLACE_BITS, 2 ** (32 - _PLACE_BITS) - 1
 _BLOCK = 4  # places. A comparison is a merge of two blocks, which saves loads and stores.
+_BYTES_PER_BLOCK = 2 * _BLOCK * _BYTES + 8 * 36  # Sorting 256 blocks takes 36 rounds.
 _SORTING = [(0, 1), (2, 3), (0, 2), (1, 3), (1, 2)]
 _MERGING = [(0, 4), (1, 5), (2, 6), (3, 7), (2, 4), (3, 5), (1, 2), (3, 4), (5, 6)]
 
 
-@numba.njit
-def _network(count: int) -> np.ndarray:
-    """Pairs of blocks to merge, in bytes: Batcher's merge exchange (Knuth 1998, 5.2.2)."""
-    pairs, found = np.empty((count * _PLACE_BITS**2 // 2, 2), np.int32), 0
+@inlined
+def _blocks_for(items: int) -> int:
+    return (items + _BLOCK - 1) // _BLOCK if items <= _PLACES else 0
+
+
+@inlined
+def room_for_rows(items: int) -> int:
+    """In bytes: a count of pairs, the keys, their first places, the pairs, and room for one row."""
+    return 2 * _BYTES + _blocks_for(items) * _BYTES_PER_BLOCK + room_for_row(items)
+
+
+@inlined
+def _keys_in(room: int) -> int:
+    return room + 2 * _BYTES & -_BYTES
+
+
+@helper
+def prepare_room(room: int, items: int) -> None:
+    """List the pairs of blocks to merge, by Batcher's merge exchange (Knuth 1998, 5.2.2)."""
+    count, keys, found = _blocks_for(items), as_ints32(_keys_in(room)), 0
+    for at in range(count * _BLOCK * ROWS):
+        keys[at] = -1  # So spare places stay last.
+    pairs = ints_from(keys, 2 * count * _BLOCK * ROWS)
     bit = top = _PLACES // _BLOCK // 2
     while bit:
         gap, span, side = bit, top, 0
         while gap:
             for block in range(count - gap):
-                pairs[found, 0] = _BLOCK * _BYTES * block
-                pairs[found, 1] = _BLOCK * _BYTES * (block + gap)
+                pairs[2 * found] = _BLOCK * _BYTES * block
+                pairs[2 * found + 1] = _BLOCK * _BYTES * (block + gap)
                 found += block & bit == side
             gap, span, side = span - bit, span // 2, bit
         bit //= 2
-    return pairs[:found]
-
-
-@numba.njit
-def make_scratch(items: int) -> Any:
-    """Room to rank rows of that length."""
-    count = items + -items % _BLOCK if items <= _PLACES else 0
-    words = np.full((2 * count + 1) * ROWS, 2**32 - 1, np.uint32)  # Spare places stay last.
-    words = words[-np.int64(words.ctypes.data) % _BYTES // 4 :]
-    return _network(count // _BLOCK), words, words[count * ROWS :], scratch_for_one(items)
+    as_ints(room)[0] = found
 
 
 def _put_in_order(blocks: list[Lanes], network: list[tuple[int, int]]) -> None:
@@ -93,39 +110,37 @@ def _to_ranks(keys: Lanes, firsts: Lanes, size: Lanes) -> Lanes:
     return (carried[2] != 0).view(np.uint16).astype(np.int64)
 
 
-backend.prepare()
-
-
-@fast
-def _ties_are_equal(values: Floats, keys: Any) -> bool:
+@inlined
+def _ties_are_equal(values: Floats, items: int, keys: Ints32) -> bool:
     unequal, earlier, earlier_rank = 0, 0.0, 0
-    for place in range(len(values)):
+    for place in range(items):
         value, rank = values[keys[ROWS * place] & _PLACES - 1], keys[ROWS * place] >> _PLACE_BITS
         unequal += (rank == earlier_rank) & ((value > earlier) | (value < earlier))
         earlier, earlier_rank = value, rank
     return not unequal
 
 
-@fast
-def rank_rows(values: Floats, into: Floats, scratch: Any) -> None:
-    """For at most `ROWS` of them, and another array of their shape. NaN has no rank."""
-    pairs, keys, firsts, for_one = scratch
-    (rows, items), words, room, ties = values.shape, for_one[0], for_one[2], 0
-    if is_sorted := len(pairs) > 0 and rows > ROWS // 2:
+@helper
+def rank_rows(values: Floats, rows: int, items: int, doubled: Ints32, room: int) -> None:
+    """For at most `ROWS` of them. The room has been prepared."""
+    pair_count, keys, ties = as_ints(room)[0], as_ints32(_keys_in(room)), 0
+    firsts = address(keys) + _blocks_for(items) * _BLOCK * _BYTES
+    pairs = firsts + _blocks_for(items) * _BLOCK * _BYTES
+    for_one = address(keys) + _blocks_for(items) * _BYTES_PER_BLOCK
+    is_sorted = pair_count > 0 and rows > ROWS // 2
+    if is_sorted:
         for row in range(rows):
-            find_buckets(values[row], words, _LAST_BUCKET, room)
+            own = floats_from(values, row * items)
+            find_buckets(own, items, doubled, _LAST_BUCKET, as_floats(for_one))
             for item in range(items):
-                keys[ROWS * item + row] = words[item] << _PLACE_BITS | item
-        size, next_rows = _BYTES * items, values.ctypes.data + values.nbytes
-        _sort(keys.ctypes.data, size, pairs.ctypes.data, pairs.nbytes, next_rows)
-        ties = _to_ranks(keys.ctypes.data, firsts.ctypes.data, size)
+                keys[ROWS * item + row] = doubled[item] << _PLACE_BITS | item
+        _sort(keys, _BYTES * items, pairs, 8 * pair_count, floats_from(values, rows * items))
+        ties = _to_ranks(keys, firsts, _BYTES * items)
     for row in range(rows):
-        own, ranks = keys[row:], into[row]
-        if not is_sorted or (ties >> row & 1 and not _ties_are_equal(values[row], own)):
-            rank_into(values[row], ranks, for_one)
+        own, lane = floats_from(values, row * items), ints_from(keys, row)
+        into = ints_from(doubled, row * items)
+        if not is_sorted or (ties >> row & 1 and not _ties_are_equal(own, items, lane)):
+            rank_row(own, items, into, for_one)
             continue
         for place in range(items):
-            words[own[ROWS * place] & _PLACES - 1] = own[ROWS * place]
-        for item in range(items):
-            doubled = np.int32(words[item] >> _PLACE_BITS)
-            ranks[item] = 0.5 * doubled if doubled else np.nan
+            into[lane[ROWS * place] & _PLACES - 1] = lane[ROWS * place] >> _PLACE_BITS
