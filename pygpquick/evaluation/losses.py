@@ -184,7 +184,8 @@ def _fit_line(loss: Loss, values: int, numbers: Floats) -> None:
     mean_value, mean_target = numbers[_FIRST] / loss.count, numbers[_SECOND] / loss.count
     numbers[OFFSET], numbers[SLOPE] = mean_value, mean_target
     _sum(loss, loss.moments, values, numbers)
-    noise = loss.count * (mean_value * loss.noise) ** 2
+    rounding = mean_value * loss.noise
+    noise = loss.count * (rounding * rounding)
     slope = 0.0 if numbers[_FIRST] <= noise else numbers[_SECOND] / numbers[_FIRST]
     numbers[OFFSET], numbers[SLOPE] = mean_target - slope * mean_value, slope
 

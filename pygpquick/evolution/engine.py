@@ -9,7 +9,7 @@ import numpy as np
 from pygpquick.builders.uniform.api import trial_trees
 from pygpquick.core.component import CompileContext
 from pygpquick.core.resources import available_memory, thread_count
-from pygpquick.core.settings import SettingError
+from pygpquick.core.settings import LARGEST, SettingError
 from pygpquick.evaluation.batch import BatchScorer
 from pygpquick.evolution import fitness_first, generational, nsga2, steady_state, tallies
 from pygpquick.evolution.archive import BEST
@@ -24,7 +24,7 @@ from pygpquick.evolution.evaluate import (
 from pygpquick.evolution.fitness_first import build_selected
 from pygpquick.evolution.front import Front
 from pygpquick.evolution.hall_of_fame import make_hall_of_fame
-from pygpquick.evolution.individual import DROPPED
+from pygpquick.evolution.individual import DROPPED, SMALL
 from pygpquick.evolution.initialise import LimitsUnmet, initialise
 from pygpquick.evolution.injection import Injection
 from pygpquick.evolution.memory_limit import MemoryLimit, require_room_for_slots
@@ -375,7 +375,9 @@ class Engine:
         if self.is_steady:
             return [steady_state.finish_generation, evaluate_offspring, *steps]
         steps += tallies.settle, tallies.tally_child, generational.select
-        return [evaluate_offspring, generational.breed, *steps, fitness_first.build_children]
+        if (self.config.limits.size or LARGEST) > SMALL:
+            steps.append(fitness_first.build_children)
+        return [evaluate_offspring, generational.breed, *steps]
 
     def breed_again(self) -> None:
         """Make the children that a saved run had made. The seed fixes them."""
