@@ -9,7 +9,7 @@ from pygpquick.interpreters import loops
 from pygpquick.interpreters.calls import loop_of_call, make_calls
 from pygpquick.interpreters.loops import CONSTANT, SLOW, VARIABLE
 from pygpquick.interpreters.short_rows import binary_tree_routine_of, sequence_of
-from pygpquick.interpreters.vector import Interpreter
+from pygpquick.interpreters.vector import Interpreter, compute_at
 from pygpquick.native.routines import VECTOR_BYTES
 from pygpquick.native.structs import Ints, aligned
 from pygpquick.trees.branches import MAIN
@@ -130,6 +130,7 @@ class Cases:
         """An interpreter, valid for as long as these cases live. Of several trees, it runs one."""
         has_several = bool(self.primitives.branches)
         return Interpreter(
+            compute=compute_at.address,
             arities=arity_table(self.primitives),
             loops=self._loops,
             sequence=self._sequence,

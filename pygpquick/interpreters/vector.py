@@ -10,7 +10,7 @@ The same code runs Boolean programs, with one case a bit.
 
 from pygpquick.interpreters.loops import CONSTANT, LOOP, OPERANDS, RESULT
 from pygpquick.interpreters.short_rows import COUNT_TYPE
-from pygpquick.native.jit import Closure, helper, inlined, invoke
+from pygpquick.native.jit import Closure, helper, inlined, invoke, invoke_at, kernel, nodes_at
 from pygpquick.native.memory import (
     address,
     as_floats,
@@ -39,6 +39,7 @@ _MOST_COUNTED = 256**_COUNT_BYTES  # nodes; in a larger tree, a count of descend
 class Interpreter(Struct):
     """One thread's interpreter for one set of cases."""
 
+    compute: int  # the address of `compute_at`
     arities: Arities
     loops: Ints  # by opcode, for a function
     operands: Ints  # by opcode: where a terminal lies, or a function's choice in its loop
@@ -217,9 +218,8 @@ def _run_on_block(code: Ints, length: int, words: int, offset: int, size: int) -
         at += words
 
 
-@helper
-def compute(interpreter: Interpreter, nodes: Nodes, depth: int, row: int) -> None:
-    """Write a tree's value on every case at address `row`. The tree is at most `depth` deep."""
+@inlined
+def _compute(interpreter: Interpreter, nodes: Nodes, depth: int, row: int) -> None:
     if nodes.wide == WITH_VALUES:
         spread_reals(interpreter, nodes)
     if address(interpreter.calls):
@@ -259,3 +259,18 @@ def compute(interpreter: Interpreter, nodes: Nodes, depth: int, row: int) -> Non
         call_routine(interpreter.deliver, address(code) + 8 * spare, offset, size)
         offset += block
     interpreter.executed += nodes.size
+
+
+@kernel
+def compute_at(
+    interpreter: Interpreter, place: int, size: int, wide: int, depth: int, row: int
+) -> int:
+    """A kernel of its own, so that it is compiled once for all its callers."""
+    _compute(interpreter, nodes_at(place, size, wide), depth, row)
+    return 0
+
+
+@inlined
+def compute(interpreter: Interpreter, nodes: Nodes, depth: int, row: int) -> None:
+    """Write a tree's value on every case at address `row`. The tree is at most `depth` deep."""
+    invoke_at(interpreter.compute, interpreter, nodes.address, nodes.size, nodes.wide, depth, row)
