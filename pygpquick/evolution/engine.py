@@ -37,6 +37,7 @@ from pygpquick.evolution.state import FULL, keeps_subtrees, make_run_state, make
 from pygpquick.evolution.statistics import PopulationStats, compute_stats
 from pygpquick.evolution.survival import choose_elite
 from pygpquick.interpreters.calls import most_nodes_run
+from pygpquick.interpreters.vector import compute_at
 from pygpquick.native.background import compiling
 from pygpquick.native.jit import Kernel
 from pygpquick.native.structs import Floats, Ints, address_of
@@ -84,7 +85,9 @@ class Engine:
 
         self._context = CompileContext(primitives)
         self.caller = self._context.callbacks.caller
-        with compiling(self._steps(), _spare_cores(threads)):  # now, rather than against the clock
+        with compiling(
+            self._steps(problem), _spare_cores(threads)
+        ):  # now, rather than against the clock
             self.evaluator = problem.make_evaluator(self._context)
             if score_batch:
                 self.evaluator.score_batch = score_batch
@@ -369,15 +372,16 @@ class Engine:
             for thread in self._threads.states:
                 thread.selection.prepared = numbers
 
-    def _steps(self) -> list[Kernel[Any, Any]]:
-        """The engine's own kernels, with the slowest to compile first."""
-        steps: list[Kernel[Any, Any]] = [initialise, generational.survive, compute_stats]
+    def _steps(self, problem: Problem) -> list[Kernel[Any, Any]]:
+        """Kernels for other cores to compile. Slow ones come first, and like ones together."""
+        steps: list[Kernel[Any, Any]] = [compute_at] if problem.by_values else []
         if self.is_steady:
-            return [steady_state.finish_generation, evaluate_offspring, *steps]
-        steps += tallies.settle, tallies.tally_child, generational.select
+            steps += steady_state.finish_generation, evaluate_offspring, initialise
+            return [*steps, compute_stats, generational.survive]
+        steps += generational.breed, initialise, evaluate_offspring, generational.select
         if (self.config.limits.size or LARGEST) > SMALL:
             steps.append(fitness_first.build_children)
-        return [evaluate_offspring, generational.breed, *steps]
+        return [*steps, compute_stats, tallies.tally_child, tallies.settle, generational.survive]
 
     def breed_again(self) -> None:
         """Make the children that a saved run had made. The seed fixes them."""
