@@ -247,6 +247,7 @@ def rank(x: Array, out: Out = None) -> Array:
 
 @compiled
 def _sums_from(origin: float, row: Array, by_lane: Array) -> tuple[float, float, float]:
+    """Many sums side by side are quicker than one, and the same on every processor."""
     by_lane[:] = 0
     for start in range(0, len(row), _LANES):
         part = row[start : start + _LANES]
@@ -258,11 +259,9 @@ def _sums_from(origin: float, row: Array, by_lane: Array) -> tuple[float, float,
             by_lane[2, lane] += change * change
     count = total = squares = 0.0
     for lane in range(_LANES):
-        count, total, squares = (
-            count + by_lane[0, lane],
-            total + by_lane[1, lane],
-            squares + by_lane[2, lane],
-        )
+        count += by_lane[0, lane]
+        total += by_lane[1, lane]
+        squares += by_lane[2, lane]
     return count, total, squares
 
 

@@ -35,9 +35,7 @@ class BuildContext(Drawing):
 
 
 def make_build_context(
-    primitives: PrimitiveSet,
-    stream: Stream | None = None,
-    largest: int = LARGEST,
+    primitives: PrimitiveSet, stream: Stream | None = None, largest: int = LARGEST
 ) -> BuildContext:
     """`largest` is a guess at the size of its trees, and changes only the speed."""
     stream = stream or Stream()

@@ -85,9 +85,8 @@ class Engine:
 
         self._context = CompileContext(primitives)
         self.caller = self._context.callbacks.caller
-        with compiling(
-            self._steps(problem), _spare_cores(threads)
-        ):  # now, rather than against the clock
+        # Compile now, rather than against the clock.
+        with compiling(self._steps(problem), _spare_cores(threads)):
             self.evaluator = problem.make_evaluator(self._context)
             if score_batch:
                 self.evaluator.score_batch = score_batch

@@ -36,8 +36,8 @@ from pygpquick.problems.base import Problem
 FULL, INCREMENTAL, AUTO = range(3)
 _STRATEGIES = {"full": FULL, "incremental": INCREMENTAL, "auto": AUTO}
 NO_ANNEALING = -1.0
-# Below so many nodes, full evaluation is as quick: on rows of up to so many bytes, and on others.
-_SHORT_ROW, _LEAST_ON_SHORT_ROWS, _LEAST_INCREMENTAL = 512, 256, 64
+# Below so many nodes, full evaluation is as quick: where it is at its quickest, and elsewhere.
+_LEAST_IF_QUICK, _LEAST_INCREMENTAL = 256, 64
 
 
 class OperatorTable(Struct):
@@ -165,8 +165,8 @@ def _strategy(config: EvolutionConfig, problem: Problem, evaluator: Evaluator) -
     needs_whole = evaluator.resamples or evaluator.runs_programs_itself or evaluator.has_columns
     if needs_whole or not problem.by_values or evaluator.context.primitives.branches:
         return FULL, 0
-    is_short = evaluator.cases is not None and evaluator.cases.row_bytes <= _SHORT_ROW
-    least = _LEAST_ON_SHORT_ROWS if is_short else _LEAST_INCREMENTAL
+    is_quick = evaluator.cases is not None and evaluator.cases.needs_no_instructions
+    least = _LEAST_IF_QUICK if is_quick else _LEAST_INCREMENTAL
     least = LARGEST_PROGRAM if keeps_subtrees(config, evaluator) else least
     if config.evaluation == "auto" and (config.limits.size or LARGEST) < least:
         return FULL, 0

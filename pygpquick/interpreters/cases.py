@@ -108,6 +108,11 @@ class Cases:
         self._operands[is_variable] = _addresses(self._rows)[columns_read[is_variable]] + VARIABLE
         self._precompute()
 
+    @property
+    def needs_no_instructions(self) -> bool:
+        """Whether programs run straight from their opcodes; see `short_rows.py`."""
+        return bool(self._binary_tree_routine)
+
     def _precompute(self) -> None:
         start = self._rows.ctypes.data
         for opcode in self._slow if self._rows.size else ():

@@ -56,9 +56,7 @@ class Variation(Drawing):
 
 
 def make_variation(
-    primitives: PrimitiveSet,
-    stream: Stream | None = None,
-    largest: int = LARGEST,
+    primitives: PrimitiveSet, stream: Stream | None = None, largest: int = LARGEST
 ) -> Variation:
     build = make_build_context(primitives, stream, largest)
     variation = Variation(

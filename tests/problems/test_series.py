@@ -220,3 +220,12 @@ def test_series_have_their_own_operators_unless_some_are_given():
     usual = ["subtree_crossover", "subtree_mutation"]
     assert names() == [*usual, "insert_mutation"]
     assert names(operators=usual) == names(primitives="ADD X") == usual
+
+
+@pytest.mark.parametrize("shape", [(40, 300), (20, 1100)])
+def test_spearman_is_scipys_on_a_wide_panel_with_ties_and_no_gaps(shape):
+    x, noise = np.random.default_rng(2).normal(size=(2, *shape))
+    x, target = x.round(2), (x + noise).round(1)
+    expected = np.mean([spearmanr(*rows)[0] for rows in zip(x, target, strict=True)])
+    error = problem(target, {"x": x}, "RANK x", fitness="spearman").error("x")
+    assert error == pytest.approx(1 - expected, abs=1e-12)

@@ -51,10 +51,8 @@ def _correlation(x: Ints32, y: Ints32, items: int, count: int) -> float:
     for start in range(0, items, part):
         aa = bb = ab = np.int64(0)
         for at in range(start, min(start + part, items)):
-            a, b = (
-                np.int32(x[at] - middle if x[at] else 0),
-                np.int32(y[at] - middle if y[at] else 0),
-            )
+            a = np.int32(x[at] - middle if x[at] else 0)
+            b = np.int32(y[at] - middle if y[at] else 0)
             aa, bb, ab = aa + a * a, bb + b * b, ab + a * b
         xx, yy, xy = xx + aa, yy + bb, xy + ab
     return xy / (math.sqrt(xx) * math.sqrt(yy)) if xx and yy else 0.0
