@@ -238,6 +238,8 @@ _MOVED = {
     "pygpquick.experiments.history": "pygpquick.runner.history",
     "pygpquick.experiments.results": "pygpquick.runner.results",
 }
+# Within an estimator's pickle of a user's function: what registers it, and where that is now.
+MOVED_NAMES = {("pygpquick.plugins.problems", "_add_fitness"): "pygpquick.plugins.fitness"}
 
 
 class _MovedModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):

@@ -26,11 +26,12 @@ def register_fitness(
     With a third argument, `weights`, it gets the rows' weights. Its other defaults are its options.
     With `by_column`, it gets a series or a panel in its own shape, with NaN where it has gaps.
     """
-
-    def add(user: UserFunction) -> None:
-        FITNESSES.add(user.name, fitness_class(user, by_column), built_in=False)
-
+    add = functools.partial(_add_fitness, by_column=by_column)
     return decorator("fitness function", add, function, name)
+
+
+def _add_fitness(user: UserFunction, by_column: bool = False) -> None:
+    FITNESSES.add(user.name, fitness_class(user, by_column), built_in=False)
 
 
 def fitness_class(user: UserFunction, by_column: bool = False) -> Any:

@@ -14,6 +14,7 @@ from typing import Any
 
 import cloudpickle
 
+from pygpquick.migrations import MOVED_NAMES
 from pygpquick.native import pickling as numba_pickling
 from pygpquick.native.reachable import is_installed
 from pygpquick.trees.functions import FUNCTIONS
@@ -73,5 +74,10 @@ def dumps(value: Any, with_overloads: bool = False) -> bytes:
     return file.getvalue()
 
 
+class _Unpickler(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        return super().find_class(MOVED_NAMES.get((module, name), module), name)
+
+
 def loads(data: bytes) -> Any:
-    return pickle.loads(data)[1]
+    return _Unpickler(io.BytesIO(data)).load()[1]

@@ -300,6 +300,14 @@ def test_an_estimator_of_the_second_release_keeps_its_own_functions():
     assert model.predict([[1.5, 2], [2.5, 1]]).tolist() == [6.28921365737915, 19.125]
 
 
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="The pickle holds bytecode.")
+@pytest.mark.filterwarnings("error")
+def test_an_estimator_of_the_second_release_is_fitted_again_with_each_kind_of_its_own_parts():
+    model = pickle.loads((cases.FIXTURES / "pickles-v2/own-parts.pickle").read_bytes())
+    X = np.linspace(1, 2, 20)[:, None]
+    assert model.fit(X, X[:, 0] ** 2).predict([[3.0]]) == pytest.approx([9])
+
+
 def test_pickles_of_the_second_release_load():
     def load(name):
         return pickle.loads((cases.FIXTURES / f"pickles-v2/{name}.pickle").read_bytes())
