@@ -41,6 +41,8 @@ def _finite(value: float) -> float:
 def _blank(x: Array, rows: int, out: Out) -> Array:
     """Room for a result whose first rows are NaN. With a negative count, they all are."""
     result = np.empty(x.shape) if out is None else out
+    if result.shape != x.shape or result.itemsize != 8 or not result.flags.c_contiguous:
+        raise ValueError("`out` must be float64, in C order, with the shape of `x`")
     result[: rows if rows >= 0 else len(x)] = np.nan
     return result
 
@@ -153,6 +155,8 @@ def _from_sums(tail: Array, head: Array, window: int, into: Array) -> None:
 def _rolling_moments(x: Array, y: Array, window: int, sums: int, out: Out) -> Array:
     """It goes by blocks as `_rolling` does. Values are measured from the block's first row, which
     lies in each of its windows, so little cancels."""
+    if x.shape != y.shape:
+        raise ValueError("`x` and `y` must have one shape")
     result = _blank(x, window - 1, out)
     xs, ys, results = _panel(x), _panel(y), _panel(result)
     times, items = xs.shape

@@ -1,5 +1,6 @@
 """The shipped primitives over series and panels, beside pandas."""
 
+import functools
 import importlib
 
 import numba
@@ -110,3 +111,31 @@ def test_each_shipped_primitive_can_be_cached_after_another_has_been_compiled():
     series = importlib.import_module("pygpquick.series")
     gp.evaluate("LAG x 1", {"x": np.ones((3, 2))})
     assert fingerprint(series.lag) != fingerprint(series.rank) is not None
+
+
+def test_a_function_that_wraps_a_shipped_one_is_cached_under_its_own_code():
+    shipped = importlib.import_module("pygpquick.series").rank.py_func
+
+    def times(factor):
+        return numba.njit(functools.wraps(shipped)(lambda x, out=None: x * factor))
+
+    assert fingerprint(times(3)) != fingerprint(times(6))
+
+
+def test_a_primitive_may_return_a_view_of_the_array_that_it_is_offered():
+    @gp.register_primitive(by_column=True)
+    @numba.njit
+    def flipped(x, out=None):
+        result = np.empty(x.shape) if out is None else out
+        result[:, :] = x
+        return result[:, ::-1]
+
+    x = np.arange(15.0).reshape(3, 5)
+    np.testing.assert_array_equal(gp.evaluate("FLIPPED x", {"x": x}), x[:, ::-1])
+
+
+def test_a_shipped_primitive_refuses_a_wrong_place_for_its_result():
+    lag = importlib.import_module("pygpquick.series").lag
+    for out in (np.empty((2, 5)), np.empty((4, 5), order="F")):
+        with pytest.raises(ValueError, match="`out` must"):
+            lag(np.ones((4, 5)), 1, out)

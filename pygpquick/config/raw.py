@@ -51,7 +51,7 @@ def _as_text(value: Any) -> Any:
 
 
 class _Unnamed(str):
-    """The name of the default selection method, for as long as no config has named one."""
+    """The name of a default selection method or operator, until a config names its own."""
 
 
 class RawConfig:
@@ -70,6 +70,7 @@ class RawConfig:
         fields = EvolutionConfig.model_fields
         usual = {key: fields[key].default for key in ("init", "selection", "operators")}
         usual["selection"] = _Unnamed(usual["selection"])
+        usual["operators"] = [one | {"name": _Unnamed(one["name"])} for one in usual["operators"]]
         if isinstance(source, Mapping):
             return cls(usual, {}, "run").with_document(Document(_as_data(source), {}), Path(), ())
         if not isinstance(source, str | os.PathLike):
@@ -153,8 +154,10 @@ class RawConfig:
 
     @property
     def has_usual_operators(self) -> bool:
-        """Whether nobody has given any."""
-        return self.data.get("operators") is EvolutionConfig.model_fields["operators"].default
+        """Whether nobody has given a list, though the options of these may have been set."""
+        given = self.data.get("operators")
+        blocks = (one for one in given if isinstance(one, dict)) if isinstance(given, list) else ()
+        return any(isinstance(block.get("name"), _Unnamed) for block in blocks)
 
     def blame(self) -> contextlib.AbstractContextManager[None]:
         """Say where the setting behind any mistake in this block was written."""

@@ -31,7 +31,7 @@ from pygpquick.core.settings import (
 )
 from pygpquick.errors import InputError, brief
 from pygpquick.evolution.extra_statistics import Statistic
-from pygpquick.evolution.settings import OPERATORS_FOR_SERIES, EvolutionConfig
+from pygpquick.evolution.settings import OPERATOR_FOR_SERIES, EvolutionConfig
 from pygpquick.native.callbacks import time_limit
 from pygpquick.plugins import loading
 from pygpquick.problems.base import Problem
@@ -291,8 +291,8 @@ def prepare(source: Any) -> RunSetup:
         with time_limit(config.stop.seconds):
             unseeded = _read_primitives(config)
         if unseeded.has_columns and raw.has_usual_operators:
-            usual = EvolutionConfig.read({"operators": OPERATORS_FOR_SERIES})
-            config = config.model_copy(update={"operators": usual.operators})
+            added = EvolutionConfig.read({"operators": [OPERATOR_FOR_SERIES]}).operators
+            config = config.model_copy(update={"operators": config.operators + added})
         with under("limits", "nesting"):
             config.limits.rules_for(unseeded)
         primitives, seed_trees = read_seeds(config, config.problem, unseeded.with_seed(seed))

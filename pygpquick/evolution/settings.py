@@ -39,11 +39,7 @@ _LARGEST_HALL = 10_000  # A newcomer is compared with each member.
 _MOST_WORK = 1e11  # nodes run for one case, through calls
 _INDIVIDUAL_BYTES = 400  # two slots, with their smallest storage
 # A short program that fits soon fills such a population, and crossover alone cannot build on it.
-OPERATORS_FOR_SERIES = [
-    {"name": "subtree_crossover", "weight": 75},
-    {"name": "subtree_mutation", "weight": 10},
-    {"name": "insert_mutation", "weight": 15},
-]
+OPERATOR_FOR_SERIES = {"name": "insert_mutation", "weight": 18}
 
 
 def _in_bytes(memory: Any) -> Any:
@@ -141,7 +137,7 @@ class EvolutionConfig(Settings):
     operators: tuple[Operator, ...] = default(
         [{"name": "subtree_crossover", "weight": 90}, {"name": "subtree_mutation", "weight": 10}],
         "How children are made. Each child comes from one, chosen by weight. "
-        "[Series](problems.md#series-and-panels) have another default.",
+        "[Series](problems.md#series-and-panels) add one to the default.",
     )
     limits: Limits = default({})
     tune: Annotated[Tune | None, pydantic.BeforeValidator(_block_or_switch)] = default(

@@ -122,8 +122,9 @@ def _library_name(value: Any) -> str:
 
 def _parts_of(dispatcher: Any) -> tuple[Any, ...]:
     function = dispatcher.py_func
-    if str(function.__module__).startswith(_OURS) and "<locals>" not in function.__qualname__:
-        if not (digest := sources.digest_of([function.__module__])):
+    module = str(function.__globals__.get("__name__"))  # `functools.wraps` changes `__module__`.
+    if module.startswith(_OURS) and "<locals>" not in function.__qualname__:
+        if not (digest := sources.digest_of([module])):
             raise _Unknown
         return function.__qualname__, digest, tuple(sorted(dispatcher.targetoptions.items()))
     # Code that exists already, in memory or in Numba's own cache, may hold older values.

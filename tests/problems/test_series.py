@@ -7,6 +7,7 @@ import pytest
 from scipy.stats import pearsonr, spearmanr
 
 import pygpquick as gp
+from pygpquick.config.raw import RawConfig
 from pygpquick.config.schema import prepare
 from pygpquick.interpreters import subtree_store
 from tests.series_support import panel, series_primitives  # noqa: F401
@@ -219,6 +220,9 @@ def test_series_have_their_own_operators_unless_some_are_given():
 
     usual = ["subtree_crossover", "subtree_mutation"]
     assert names() == [*usual, "insert_mutation"]
+    changed = RawConfig.of({"problem": "sextic", "primitives": "LAG ADD X randint(1, 3):int"})
+    changed = changed.set({"operators.0.weight": 50, "operators.subtree_mutation.weight": 5})
+    assert [each.weight for each in prepare(changed).config.operators] == [50, 5, 18]
     assert names(operators=usual) == names(primitives="ADD X") == usual
 
 

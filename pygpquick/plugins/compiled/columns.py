@@ -49,25 +49,6 @@ def _with_another(earlier: Any, index: int, read: Any) -> Any:
     return arguments
 
 
-def _take_series(part: Part, call: ColumnCall, values: Any) -> int:
-    if len(values) != call.times:
-        return WRONG
-    result = call.result
-    for time in range(len(values)):
-        result[time] = values[time]
-    return 0
-
-
-def _take_panel(part: Part, call: ColumnCall, values: Any) -> int:
-    times, items, result = values.shape[0], values.shape[1], call.result
-    if times != call.times or items != call.items:
-        return WRONG
-    for time in range(times):
-        for item in range(items):
-            result[time * items + item] = values[time, item]
-    return 0
-
-
 def _take_whole(part: Part, call: ColumnCall, values: Any) -> int:
     """For float64 in one piece."""
     if len(values) != call.times or values.size != call.times * max(call.items, 1):
@@ -77,13 +58,21 @@ def _take_whole(part: Part, call: ColumnCall, values: Any) -> int:
     return 0
 
 
+def _take_copy(part: Part, call: ColumnCall, values: Any) -> int:
+    """It may be a view of the place for the result."""
+    if len(values) != call.times or values.size != call.times * max(call.items, 1):
+        return WRONG
+    cells, result = values.copy().ravel(), call.result
+    for cell in range(cells.size):
+        result[cell] = cells[cell]
+    return 0
+
+
 def _taker(dimensions: int, kind: Any) -> Any:
     is_array = isinstance(kind, types.Array) and kind.ndim == dimensions
     if not is_array or not isinstance(kind.dtype, types.Float | types.Integer | types.Boolean):
         raise WrongResult(kind)
-    if kind.dtype == types.float64 and kind.layout == "C":
-        return _take_whole
-    return _take_series if dimensions == 1 else _take_panel
+    return _take_whole if kind.dtype == types.float64 and kind.layout == "C" else _take_copy
 
 
 @functools.cache
