@@ -66,7 +66,10 @@ def test_a_time_limit_shorter_than_one_score_still_gets_to_the_end(
     monkeypatch.setattr(loop, "_INITIAL_SECONDS", 0.01)
     whole = gp.run(make(model=model), out=tmp_path / "whole")
     scorer.scored.clear()
-    scorer.before = lambda: time.sleep(0.06)
+    begun, watch_clock = [], loop.Run._watch_clock
+    scorer.before = lambda: begun.append(True) or time.sleep(0.06)
+    # On a busy machine, the time could be up before the first score begins.
+    monkeypatch.setattr(loop.Run, "_watch_clock", lambda run: begun and watch_clock(run))
     results = [gp.run(make(model=model), out=tmp_path / "a", overrides={"stop.seconds": 0.01})]
     assert results[0].generations == len(results[0].history) == 0
     assert (
