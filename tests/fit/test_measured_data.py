@@ -60,15 +60,35 @@ def test_a_laboratorys_few_rows_give_their_curve(rows, law):
     assert model.program_.size <= 7
 
 
-@pytest.mark.parametrize("generations", [100, None])
-def test_an_outlier_gets_no_pole(generations):
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize(("seed", "generations"), [(0, None), (0, 100), (12, 100), (13, 100)])
+def test_an_outlier_gets_no_pole_or_spike(seed, generations):
+    rng = np.random.default_rng(seed)
     rows = rng.uniform(0, 5, (20, 2))
     y = rows.sum(axis=1) + 8 * (np.arange(20) == 3)
     y += 0.02 * y.std() * rng.normal(size=20)
     model = SymbolicRegressor(generations=generations, random_state=1).fit(rows, y)
-    values = model.predict(rng.uniform(rows.min(axis=0), rows.max(axis=0), (100_000, 2)))
+    values = model.predict(rng.uniform(rows.min(axis=0) - 0.1, rows.max(axis=0), (100_000, 2)))
     assert abs(values).max() < 3 * np.ptp(y)
+
+
+def test_a_large_outlier_among_precise_rows_gets_no_pole():
+    y = X[:24, 0] - X[:24, 1] + 9 * (np.arange(24) == 5) + 0.03 * NOISE[:24]
+    between = np.random.default_rng(4).uniform(0.9, 5.1, (100_000, 2))
+    assert abs(fitted(X[:24], y, generations=100).predict(between)).max() < 3 * np.ptp(y)
+
+
+def test_a_solution_that_needs_protected_division_is_kept():
+    counts = np.random.default_rng(0).integers(0, 5, (200, 3)).astype(float)
+    y = gp.evaluate(gp.Tree.parse("MUL DIV X1 X2 X3"), counts)
+    model = fitted(counts, y, generations=100, population_size=1000, random_state=2)
+    assert model.predict(counts) == pytest.approx(y, abs=1e-6)
+
+
+def test_a_far_row_that_follows_the_law_does_not_hide_it():
+    rows = np.vstack([X[1:], [900, 3]])
+    model = fitted(rows, 2.5 * rows[:, 0] + rows[:, 1] + 0.1 * NOISE)
+    assert model.predict(X) == pytest.approx(2.5 * X[:, 0] + X[:, 1], abs=0.05)
+    assert model.program_.size <= 7
 
 
 def test_constants_are_fitted_to_every_row():

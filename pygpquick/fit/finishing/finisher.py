@@ -22,8 +22,20 @@ from pygpquick.problems.candidates import Candidate
 from pygpquick.trees.tree import Tree
 
 _ROUNDING = 0.2  # of one row's share of the loss: well within the constants' uncertainty
-_SWAY = 0.9  # one row's share of the squared derivatives by a constant
+_OTHER_ROWS = 0.1  # their least share of the squared derivatives by a constant, without a penalty
+_ROWS_AT_A_POLE = 3
 _LIKE_A_LAW = 2e-3  # A formula with a lower loss is trusted to keep its signs on other rows.
+
+
+def _penalty_for_leverage(tuner: Tuner, formula: Formula, rows: int) -> float:
+    """A spike can fit any one row, and a pole a few. But then only so many `rows` fix some
+    constant, and without them a prediction's variance would grow by about this factor."""
+    found = tuner.derivatives(formula, np.ones(len(constants(formula)), bool))
+    if found is None:
+        return 1.0
+    squares = np.sort(np.square(found[1]))
+    others = np.nan_to_num(squares[:, :-rows].sum(axis=1) / squares.sum(axis=1), nan=1)
+    return max(_OTHER_ROWS / max(float(others.min(initial=1)), 1e-12), 1.0)
 
 
 class Finisher:
@@ -49,40 +61,25 @@ class Finisher:
         self._signs = Signs(symbols, cases.train)
         self._probes = probe_rows(rows)
 
-    def _loss_left_out(self, tuner: Tuner, formula: Formula) -> float:
-        """A pole can fit any one row. So tune without the row that a constant most depends on."""
-        found = tuner.derivatives(formula, np.ones(len(constants(formula)), bool))
-        if found is None or not found[1].size:
-            return 0.0
-        squares = np.square(found[1])
-        shares = np.nan_to_num(squares / squares.sum(axis=1, keepdims=True)).max(axis=0)
-        if shares.max() < _SWAY:
-            return 0.0
-        others = tuner.data.take(np.arange(shares.size) != shares.argmax())
-        return tuner.load(Tuner(others, self._symbols, self._measure).tune(formula, 10).formula)
-
-    def _candidate(
-        self, tree: Tree, formula: Formula, tuner: Tuner, snapped: int, charge: float
-    ) -> Candidate:
+    def _candidate(self, tree: Tree, plain: Formula, tuner: Tuner, snapped: int = 0) -> Candidate:
         """A model in the data's units, with the description length of a plainer form of it."""
         cases, measure, (variables, X, y, weights) = self._cases, self._measure, self._cases.train
         values = predict(tree, variables, X, "float64")
-        loss = measure.loss(values)
-        penalised = max(loss, self._least)
+        loss, penalty, charge = measure.loss(values), 1.0, 0.0
         if ranges := cases.ranges():
-            if intervals.may_have_pole(tree, ranges):
-                penalised = max(penalised * intervals.PENALTY, self._loss_left_out(tuner, formula))
-            charge += wildness(predict(tree, variables, self._probes.X, "float64"), y)
+            has_pole = intervals.may_have_pole(tree, ranges)
+            penalty = intervals.PENALTY if has_pole else 1.0
+            penalty *= _penalty_for_leverage(tuner, plain, _ROWS_AT_A_POLE if has_pole else 1)
+            charge = wildness(predict(tree, variables, self._probes.X, "float64"), y)
         error = mean_error(measure.fitness, values, y, weights=weights)
-        length = self._criterion.length(formula, penalised, snapped) + charge
-        return Candidate(
-            tree, "float64", loss, error, r_squared(values, y, cases.spread, weights), length
-        )
+        r2 = r_squared(values, y, cases.spread, weights)
+        length = self._criterion.length(plain, max(loss, self._least) * penalty, snapped) + charge
+        return Candidate(tree, "float64", loss, error, r2, length)
 
     def unsimplified(self, tree: Tree) -> Candidate:
         """A model may need a protected division, which simplifying loses."""
-        formula = formula_of(tree)
-        return self._candidate(tree, formula, self._original, 0, charge_for_digits(formula))
+        found = self._candidate(tree, formula_of(tree), self._original)
+        return found._replace(length=found.length + charge_for_digits(formula_of(tree)))
 
     def _snapped(
         self, formula: Formula, tuner: Tuner, slack: float, may_tune: bool
@@ -122,6 +119,5 @@ class Finisher:
         if not all(map(math.isfinite, constants(formula))):
             return None
         tree = symbols.tree_of(protected(formula, symbols, self._probes))
-        return self._candidate(
-            tree, plain, self._halfway, max(len(constants(plain)) - free, 0), charge
-        )
+        found = self._candidate(tree, plain, self._halfway, max(len(constants(plain)) - free, 0))
+        return found._replace(length=found.length + charge)

@@ -11,7 +11,6 @@ from pygpquick.fit.finishing.add_terms import TermFinder
 from pygpquick.fit.finishing.description_length import Criterion
 from pygpquick.fit.finishing.least_squares import Tuned, Tuner
 from pygpquick.fit.finishing.signs import Signs
-from pygpquick.fit.finishing.snapping import Snapper
 from pygpquick.formulas.algebra.formulas import Formula, Symbols, constants, with_constants
 from pygpquick.formulas.algebra.simplify import TO_TUNE, simplify
 from pygpquick.problems.base import Budget
@@ -54,29 +53,12 @@ def usual_curves(data: Dataset, symbols: Symbols) -> list[Formula]:
     return [curve for curve in curves if lacking.isdisjoint(curve)]
 
 
-def _exponents(formula: Formula, symbols: Symbols) -> np.ndarray:
-    """Which of a formula's constants are the second argument of POW."""
-    is_exponent, to_come = [], [False]
-    for token in formula:
-        place = to_come.pop()
-        if isinstance(token, float):
-            is_exponent.append(place)
-        to_come += [True, False] if token == "POW" else [False] * symbols.arity(token)
-    return np.array(is_exponent, bool)
-
-
 class LocalSearch:
     """Keeps the best tuned formula of each size. The search is for one within the limits,
-    and ends early at `deadline`. A formula's `charge` adds to its description length."""
+    and ends early at `deadline`."""
 
     def __init__(
-        self,
-        tuner: Tuner,
-        data: Dataset,
-        criterion: Criterion,
-        budget: Budget,
-        deadline: float,
-        charge: Callable[[Formula], float],
+        self, tuner: Tuner, data: Dataset, criterion: Criterion, budget: Budget, deadline: float
     ) -> None:
         self._tuner = tuner
         self._symbols = symbols = tuner.symbols
@@ -84,11 +66,9 @@ class LocalSearch:
         self._criterion = criterion
         self._least_loss = criterion.least_loss
         self._signs = Signs(symbols, data)
-        self._snapper = Snapper(tuner, criterion.evidence, criterion.least_loss)
         self._limit = budget.size
         self._rules = budget.nesting
         self._deadline = deadline
-        self._charge = charge
         self._terms = TermFinder(tuner, inputs) if "MUL" in symbols.functions else None
         self._best: dict[int, Tuned] = {}
 
@@ -97,14 +77,13 @@ class LocalSearch:
         starts = [self._tune([0.5], _FULL_STEPS)]
         starts += [self._prune(self._tune(curve, _FULL_STEPS), patience=1) for curve in curves]
         for formula in evolved:
-            starts.append(self._snap_powers(self._tune(formula, _FULL_STEPS)))
+            starts.append(self._tune(formula, _FULL_STEPS))
             if self._spent(0.3) and len(starts[-1].formula) <= self._limit:
                 break
         # Of starts with nearly the same loss, the earliest is kept.
         distinct = {f"{start.loss:.3e}": start for start in reversed(starts)}.values()
         for start in sorted(distinct, key=self._description_length)[:_SEARCHED]:
-            pruned = self._snap_powers(self._prune(start))
-            self._snap_powers(self._prune(self._add_terms(pruned)))
+            self._prune(self._add_terms(self._prune(start)))
         best = min(self._best.values(), key=self._penalised_length)
         self._prune(self._tune(best.formula, _FULL_STEPS), patience=len(best.formula))
         return self._front()
@@ -133,23 +112,12 @@ class LocalSearch:
     def _simplified(self, formula: Formula) -> Formula:
         return simplify(formula, self._symbols, TO_TUNE, self._signs.by_inputs)
 
-    def _snap_powers(self, tuned: Tuned) -> Tuned:
-        """A power that is whole, or a half, is then no longer a constant to tune."""
-        is_power = _exponents(tuned.formula, self._symbols)
-        if not is_power.any() or self._spent():
-            return tuned
-        formula, snapped = self._snapper.snap(tuned.formula, is_power)
-        return self._tune(formula, _QUICK_STEPS) if snapped else tuned
-
     def _tune(self, formula: Formula, steps: int) -> Tuned:
         formula = self._simplified(formula)
         tuned = self._tuner.tune(formula, steps)
         nodes = [(str(token), self._symbols.arity(token)) for token in formula if self._rules]
         if broken_rule(nodes, self._rules):
             return tuned._replace(loss=math.inf)
-        if tuned.loss < math.inf and (charge := self._charge(tuned.formula)):
-            exponent = min(charge * self._criterion.power / 2 / self._criterion.evidence, 100)
-            tuned = tuned._replace(loss=max(tuned.loss, self._least_loss) * math.exp(exponent))
         rival = self._best.get(len(tuned.formula))
         if rival is None or self._description_length(tuned) < self._description_length(rival):
             self._best[len(tuned.formula)] = tuned

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pygpquick.evaluation.dataset import Dataset, at_most
-from pygpquick.evaluation.losses import NOISE, Squared
+from pygpquick.evaluation.losses import NOISE
 from pygpquick.evaluation.metrics import line_through, predict
 from pygpquick.fit.encoding.scaling import Units
 from pygpquick.fit.finishing import least_squares
@@ -17,7 +17,6 @@ from pygpquick.fit.finishing.finisher import Finisher
 from pygpquick.fit.finishing.least_squares import Tuner
 from pygpquick.fit.finishing.local_search import LocalSearch, strongest_first, usual_curves
 from pygpquick.fit.finishing.measure import Measure
-from pygpquick.fit.finishing.probes import probe_rows, wildness
 from pygpquick.fit.finishing.ridge import ridge
 from pygpquick.fit.scoring.regression_cases import AUTO, CONSTANT, PROPORTIONAL, sizes_of
 from pygpquick.fit.scoring.term_regression import read_tuned
@@ -56,8 +55,14 @@ def _distinct(formulas: list[Formula], tuner: Tuner) -> list[Formula]:
 class Found(NamedTuple):
     chosen: Candidate
     candidates: list[Candidate]  # that it was chosen from
-    is_relative: bool
-    length: float  # to compare with a search under the other model of the noise
+    measure: Measure
+    criterion: Criterion
+
+    def comparable_length(self) -> float:
+        """To compare with a search under the other model of the noise."""
+        loss = self.chosen.loss
+        unit = self.criterion.evidence_lost(loss) + self.measure.length_of_unit(loss)
+        return self.chosen.length + unit
 
 
 class ModelSearch:
@@ -73,11 +78,6 @@ class ModelSearch:
         variables, X, *_ = scorer.train
         pilot = predict(self._untuned, variables, X, "float64") if is_relative else None
         self._measure = Measure(scorer.train, scorer.fitness, pilot)
-
-    def _tuner(self, rows: Dataset, measure: Measure) -> Tuner:
-        units = self._cases.units
-        inputs = Units(units.inputs).apply(rows)
-        return Tuner(inputs, self._symbols, measure, self._cases.ranges(units), units.target)
 
     def _criterion(self, tuner: Tuner, formulas: list[Formula]) -> Criterion:
         measure = self._measure
@@ -105,17 +105,13 @@ class ModelSearch:
         self, rows: Dataset, front: list[Tree], found: list[Formula]
     ) -> tuple[list[Formula], Criterion]:
         """From evolved programs, or else from formulas that a search on fewer rows has found."""
-        tuner, scaled = self._tuner(rows, self._measure), self._cases.units.apply(rows)
+        units = self._cases.units
+        inputs, scaled = Units(units.inputs).apply(rows), units.apply(rows)
+        tuner = Tuner(inputs, self._symbols, self._measure, self._cases.ranges(units), units.target)
         starts = found or self._starts(front, tuner, scaled)
         criterion = self._criterion(tuner, starts)
         starts = sorted(starts, key=lambda formula: criterion.length(formula, tuner.load(formula)))
-        probes = probe_rows(rows)
-        prober = self._tuner(probes, Measure(probes, Squared()))
-
-        def charge(formula: Formula) -> float:
-            return wildness(prober.values(formula), scaled.y) if self._cases.avoid_poles else 0.0
-
-        search = LocalSearch(tuner, scaled, criterion, self._budget, self._deadline, charge)
+        search = LocalSearch(tuner, scaled, criterion, self._budget, self._deadline)
         curves = usual_curves(scaled, self._symbols) if rows.y.size <= _FEW_ROWS else []
         curves = [self._with_line(curve, tuner, scaled) for curve in curves]
         formulas = search.run(_distinct(starts, tuner)[:_STARTS], curves)
@@ -172,8 +168,7 @@ class ModelSearch:
             last = Finisher(cases, measure, measure.rows, criterion._replace(evidence=evidence))
             if (final := last.finish(finished[chosen])) and allows(final.tree):
                 chosen = final
-        unit = criterion.evidence_lost(chosen.loss) + measure.length_of_unit(chosen.loss)
-        return Found(chosen, candidates, measure.is_relative, chosen.length + unit)
+        return Found(chosen, candidates, measure, criterion)
 
 
 class TuningFinaliser(RegressionFinaliser):
@@ -188,15 +183,18 @@ class TuningFinaliser(RegressionFinaliser):
     def choose(self, best: FinalModel, front: list[Tree], budget: Budget) -> Choice:
         deadline = time.perf_counter() + _SEARCH_SHARE * budget.seconds
         scorer, tree = self.scorer, best.tree
+
+        def search(is_relative: bool) -> Found:
+            return ModelSearch(scorer, tree, budget, deadline, is_relative).run(front)
+
         if scorer.cases.noise_under(scorer.fitness) == AUTO and self.train.y.size <= _FEW_ROWS:
-            noises = [False, True]
+            found = min(search(False), search(True), key=Found.comparable_length)
         else:
-            noises = [scorer.formula(tree, Symbols(tree.primitives, self.train.variables))[1]]
-        found = (ModelSearch(scorer, tree, budget, deadline, each).run(front) for each in noises)
-        chosen, candidates, is_relative, _ = min(found, key=lambda each: each.length)
+            found = search(scorer.formula(tree, Symbols(tree.primitives, self.train.variables))[1])
+        chosen, candidates, measure, _ = found
         if scorer.fitness.takes_columns:  # A correlation leaves the offset and the slope open.
             chosen, *candidates = (self._with_line(one, budget) for one in (chosen, *candidates))
-        self._about["noise"] = PROPORTIONAL if is_relative else CONSTANT
+        self._about["noise"] = PROPORTIONAL if measure.is_relative else CONSTANT
         others = [one for one in candidates if one.length < math.inf]
         return self.scored_again(chosen, lambda: others)
 

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -47,29 +48,18 @@ _KEYS = {
 }
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class _Symbolic(CarriesComponents, BaseEstimator):
-    _encoding: Encoding | None = None  # of a data frame's columns. Released pickles have none.
+    """The fields are scikit-learn's parameters."""
 
-    def __init__(
-        self,
-        *,
-        generations: int | None = None,
-        seconds: float | None = None,
-        population_size: int | None = None,
-        max_size: int | None = None,
-        functions: str | Sequence[str] | None = None,
-        overrides: Mapping[str, Any] | None = None,
-        n_jobs: int | None = None,
-        random_state: Any = None,
-    ) -> None:
-        self.generations = generations
-        self.seconds = seconds
-        self.population_size = population_size
-        self.max_size = max_size
-        self.functions = functions
-        self.overrides = overrides
-        self.n_jobs = n_jobs
-        self.random_state = random_state
+    generations: int | None = None
+    seconds: float | None = None
+    population_size: int | None = None
+    max_size: int | None = None
+    functions: str | Sequence[str] | None = None
+    overrides: Mapping[str, Any] | None = None
+    n_jobs: int | None = None
+    random_state: Any = None
 
     def _settings(self) -> dict[str, Any]:
         if not isinstance(self.overrides, Mapping | None):
@@ -110,7 +100,8 @@ class _Symbolic(CarriesComponents, BaseEstimator):
         self._was_raw = is_raw = frames.is_raw(given)
         X, y = validate_data(self, given, y, skip_check_array=is_raw, **_TRAINING)
         rows, weights = weighted_rows(sample_weight, len(X))
-        self._encoding, self._inputs = None, self._columns
+        self._encoding: Encoding | None = None  # of a data frame's columns
+        self._inputs = self._columns
         if frames.is_frame(given):  # Even one of plain numbers, since new rows may have gaps.
             self._encoding = frames.learn(given, self._columns, rows)
         if is_raw and self._encoding:
@@ -144,7 +135,7 @@ class _Symbolic(CarriesComponents, BaseEstimator):
 
     def _new_rows(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        X, encoding = frames.as_pandas(X), self._encoding
+        X, encoding = frames.as_pandas(X), vars(self).get("_encoding")  # Early pickles have none.
         if not encoding or not (self._was_raw or frames.is_raw(X)):
             return validate_data(self, X, reset=False, dtype=np.float64)
         X = X if frames.is_frame(X) else check_array(X, dtype=object, ensure_all_finite=False)
@@ -158,6 +149,7 @@ class _Symbolic(CarriesComponents, BaseEstimator):
         return np.where(gaps, np.nan, predict(tree, self._inputs, X, precision))
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class SymbolicRegressor(RegressorMixin, _Symbolic):
     """Predicts with a formula that genetic programming finds.
 
@@ -183,32 +175,7 @@ class SymbolicRegressor(RegressorMixin, _Symbolic):
     summary_ : what a run's summary.json holds, including the size-error `front`.
     """
 
-    loss: Any = None  # Released pickles have none.
-
-    def __init__(
-        self,
-        *,
-        generations: int | None = None,
-        seconds: float | None = None,
-        population_size: int | None = None,
-        max_size: int | None = None,
-        loss: Any = None,
-        functions: str | Sequence[str] | None = None,
-        overrides: Mapping[str, Any] | None = None,
-        n_jobs: int | None = None,
-        random_state: Any = None,
-    ) -> None:
-        self.loss = loss
-        super().__init__(
-            generations=generations,
-            seconds=seconds,
-            population_size=population_size,
-            max_size=max_size,
-            functions=functions,
-            overrides=overrides,
-            n_jobs=n_jobs,
-            random_state=random_state,
-        )
+    loss: Any = None
 
     def _settings(self) -> dict[str, Any]:
         loss = unnamed_fitness(self.loss) if callable(self.loss) else self.loss
@@ -259,6 +226,7 @@ class SymbolicClassifier(ClassifierMixin, _Symbolic):
         return labels
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class SymbolicTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Symbolic):
     """Makes new features for another model, from the formulas and terms that a fit finds.
 
@@ -275,30 +243,7 @@ class SymbolicTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _Sy
     formulas_ : the same as text.
     """
 
-    def __init__(
-        self,
-        *,
-        n_components: int = 10,
-        generations: int | None = None,
-        seconds: float | None = None,
-        population_size: int | None = None,
-        max_size: int | None = None,
-        functions: str | Sequence[str] | None = None,
-        overrides: Mapping[str, Any] | None = None,
-        n_jobs: int | None = None,
-        random_state: Any = None,
-    ) -> None:
-        self.n_components = n_components
-        super().__init__(
-            generations=generations,
-            seconds=seconds,
-            population_size=population_size,
-            max_size=max_size,
-            functions=functions,
-            overrides=overrides,
-            n_jobs=n_jobs,
-            random_state=random_state,
-        )
+    n_components: int = 10
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
