@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pygpquick.interpreters.staged_loops import apply_in_stages
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.processor import cpu_and_features, vector_bytes
 from pygpquick.native.routines import VECTOR_BYTES, compile_routine
@@ -82,36 +83,29 @@ def applier(
 
 
 @functools.cache
-def loop_of(
-    rules: tuple[Rule, ...], arity: int, dtype: np.dtype[Any], step: int = VECTOR_BYTES
-) -> int:
-    """It takes `step` bytes at a time where it can. A longer step is for one argument only."""
-
+def loop_of(rules: tuple[Rule, ...], arity: int, dtype: np.dtype[Any]) -> int:
     def loop(instruction: Lanes, offset: Lanes, size: Lanes) -> None:
         operands = [word_at(instruction, OPERANDS + k) for k in range(arity)]
         starts = [_start_of(operand, offset) for operand in operands]
         masks = [_advance_mask(operand) for operand in operands]
-
-        def run(first: Lanes | int, length: Lanes, stride: int) -> None:
-            apply = applier(rules, dtype, *result_and_choice(instruction, rules), stride)
-            with length.steps(stride, []) as done:
-                at = done + first
-                apply([start + (at & mask) for start, mask in zip(starts, masks, strict=True)], at)
-
-        if step == VECTOR_BYTES:
-            run(0, size, VECTOR_BYTES)
-            return
-        whole_steps = size & -step
-        most: Any = whole_steps & masks[0]  # A constant is too short for a long step.
-        (most > 0).branch(lambda: run(0, most, step), lambda: None)
-        (most < size).branch(lambda: run(most, size - most, VECTOR_BYTES), lambda: None)
+        apply = applier(rules, dtype, *result_and_choice(instruction, rules), VECTOR_BYTES)
+        with size.steps(VECTOR_BYTES, []) as at:
+            apply([start + (at & mask) for start, mask in zip(starts, masks, strict=True)], at)
 
     return compile_routine(loop, aligns_stack=True)
 
 
+@functools.cache
 def slow_loop_of(rule: Rule, dtype: np.dtype[Any]) -> int:
-    """For one of `SLOW`. Its steps wait for each other, so it does four vectors at once."""
-    return loop_of((rule,), 1, dtype, 4 * vector_bytes())
+    """For one of `SLOW`."""
+
+    def loop(instruction: Lanes, offset: Lanes, size: Lanes) -> None:
+        operand = word_at(instruction, OPERANDS)
+        source, mask = _start_of(operand, offset), _advance_mask(operand)
+        ways = elementary.stages_by_size(rule, dtype)
+        apply_in_stages(ways, dtype, source, mask, word_at(instruction, RESULT), size)
+
+    return compile_routine(loop, aligns_stack=True)
 
 
 def _divides_quickly() -> bool:

@@ -3,10 +3,14 @@
 Each reduces its argument to a small range and sums a Taylor series there. With no branches and no
 maths library they run on vectors, and give the same bits on NumPy arrays, on `Lanes`, and on any
 machine. docs/programs.md states their error bounds.
+
+The slow ones are written in stages, as generators. A stage yields what the next one needs, and is
+sent the argument and those values, so that a loop can take many cases through a stage at a time.
 """
 
+import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -16,6 +20,8 @@ import numpy as np
 from pygpquick.native.lanes import Lanes
 
 Values = Any  # a NumPy array or `Lanes`, of float32 or float64
+Reduction = Callable[[Values], Sequence[Values]]
+Stages = Generator[Sequence[Values], Sequence[Values], Values]
 _TURN_BITS = 1280
 
 
@@ -60,11 +66,28 @@ _SINGLE_LIMIT = 3200  # Up to here, a multiple of any but the last of those piec
 _LN2 = {size: _split(2 * _inverse_series(3, 1), bits, 2) for size, bits in ((4, 15), (8, 40))}
 
 
+def _at_once(stages_of: Callable[[Values], Stages], x: Values) -> Values:
+    stages = stages_of(x)
+    try:
+        values = next(stages)
+        while True:
+            values = stages.send((x, *values))
+    except StopIteration as end:
+        return end.value
+
+
 def _horner(x: Values, coefficients: Sequence[Values]) -> Values:
     total = x * coefficients[-1] + coefficients[-2]
     for coefficient in reversed(coefficients[:-2]):
         total = total * x + coefficient
     return total
+
+
+def _less(x: Values, multiple: Values, piece: float) -> Values:
+    """x - multiple * piece, for an exact product. Fusing the two steps then changes no bit."""
+    if isinstance(x, Lanes):
+        return multiple.intrinsic("fmuladd", x.like(-piece).spread(x.count), x)
+    return x - multiple * piece
 
 
 def _round(x: Values) -> tuple[Values, Values]:
@@ -89,32 +112,42 @@ def _with_sign_of(x: Values, value: Values) -> Values:
     return (value.view(integer) ^ (x.view(integer) & _bits(-0.0, x))).view(x.dtype)
 
 
-def _reduce_exp(x: Values) -> tuple[Values, Values]:
-    """k and p such that exp(x) = 2^k (1 + p)."""
-    high, low = _LN2[x.dtype.itemsize]
-    multiple, k = _round(x * (1 / math.log(2)))
-    r = (x - multiple * high) - multiple * low
-    terms = range(2, _PRECISIONS[x.dtype.itemsize].exp_terms + 1)
-    return k, r + r * r * _horner(r, [1 / math.factorial(n) for n in terms])
+def _reduce_exp(y: Values) -> Stages:
+    """The argument, and k and p such that exp(y) = 2^k (1 + p)."""
+    high, low = _LN2[y.dtype.itemsize]
+    terms = range(2, _PRECISIONS[y.dtype.itemsize].exp_terms + 1)
+    series, half = [1 / math.factorial(n) for n in terms], len(terms) // 2 - 1
+    multiple, k = _round(y * (1 / math.log(2)))
+    x, k, r = yield k, _less(y, multiple, high) - multiple * low
+    x, k, r, tail = yield k, r, _horner(r, series[half:])
+    return x, k, r + r * r * _horner(r, [*series[:half], tail])
 
 
-def exp(x: Values) -> Values:
+def _exp(x: Values) -> Stages:
     limit = _PRECISIONS[x.dtype.itemsize].exp_limit
-    k, p = _reduce_exp(np.where(x > limit, limit, np.where(x < -limit, -limit, x)))
+    at_least = np.where(x < -limit, -limit, x)
+    x, k, p = yield from _reduce_exp(np.where(at_least > limit, limit, at_least))
     half = k >> 1  # Two factors reach both infinity and the subnormal numbers.
     return (p + 1) * _power_of_two(half, x) * _power_of_two(k - half, x)
 
 
-def tanh(x: Values) -> Values:
+def exp(x: Values) -> Values:
+    return _at_once(_exp, x)
+
+
+def _tanh(x: Values) -> Stages:
     size = abs(x)
-    k, p = _reduce_exp(np.where(size > 20, 20, size) * 2)
+    x, k, p = yield from _reduce_exp(np.where(size > 20, 20, size) * 2)
     scale = _power_of_two(k, x)
-    expm1 = scale * p + (scale - 1)
+    x, expm1 = yield (scale * p + (scale - 1),)
     return _with_sign_of(x, expm1 / (expm1 + 2))
 
 
-def log(x: Values) -> Values:
-    """log|x|, and 0 at 0."""
+def tanh(x: Values) -> Values:
+    return _at_once(_tanh, x)
+
+
+def _log(x: Values) -> Stages:
     form, (high, low) = _PRECISIONS[x.dtype.itemsize], _LN2[x.dtype.itemsize]
     size = abs(x)
     subnormal = size < 2.0 ** (1 - form.bias)
@@ -122,10 +155,16 @@ def log(x: Values) -> Values:
     exponent = (word - _bits(math.sqrt(0.5), x)) >> form.mantissa
     f = (word - (exponent << form.mantissa)).view(x.dtype) - 1
     k = np.where(subnormal, exponent - form.mantissa, exponent).astype(x.dtype)
-    s = f / (f + 2)  # log(1 + f) = 2 artanh(s)
+    x, k, f, s = yield k, f, f / (f + 2)  # log(1 + f) = 2 artanh(s)
     tail = s * s * _horner(s * s, [2 / (2 * n + 3) for n in range(form.log_terms)])
-    value = k * high + (f - (s * (f - tail) - k * low))
+    x, k, f, correction = yield k, f, s * (f - tail)
+    size, value = abs(x), _less(f - (correction - k * low), k, -high)
     return np.where(size == 0, 0, np.where(size < math.inf, value, size))
+
+
+def log(x: Values) -> Values:
+    """log|x|, and 0 at 0."""
+    return _at_once(_log, x)
 
 
 def log_of_positive(x: Values) -> Values:
@@ -168,9 +207,10 @@ def _high_product(a: Values, b: Values) -> Values:
 def _reduce_usual(x: Values, itemsize: int) -> tuple[Values, Values]:
     """Cody and Waite's reduction: r and q in x = r + q pi / 2, exact enough for that itemsize."""
     multiple, quadrant = _round(x * (2 / math.pi))
-    for piece in _HALF_PI[itemsize]:
-        x = x - multiple * piece
-    return x, quadrant
+    *short, last = _HALF_PI[itemsize]
+    for piece in short:
+        x = _less(x, multiple, piece)
+    return x - multiple * last, quadrant
 
 
 def _reduce_single(x: Values) -> tuple[Values, Values]:
@@ -180,11 +220,18 @@ def _reduce_single(x: Values) -> tuple[Values, Values]:
     larger x leaves a larger r.
     """
     multiple, quadrant = _round(np.where(x < _SINGLE_LIMIT, x, _SINGLE_LIMIT) * (2 / math.pi))
-    first, second, third, fourth = (multiple * piece for piece in _SINGLE_HALF_PI)
-    exact = (x - first) - second
-    rounded = exact - third
-    lost = (exact - rounded) - third  # in that rounding (Dekker 1971)
-    return rounded + (lost - fourth), quadrant
+    first, second, third, fourth = _SINGLE_HALF_PI
+    exact = _less(_less(x, multiple, first), multiple, second)
+    rounded = _less(exact, multiple, third)
+    lost = _less(exact - rounded, multiple, third)  # in that rounding (Dekker 1971)
+    return rounded + (lost - multiple * fourth), quadrant
+
+
+def _reduce_small(x: Values) -> tuple[Values, Values]:
+    """The same bits again for a float32 under 5 pi / 4, where the multiple is 0, 1 or 2."""
+    multiple, quadrant = _round(x * 0.6366198)  # 2 / pi, rounded up to split quadrants likewise
+    high = float(np.float32(math.pi / 2))
+    return _less(_less(x, multiple, high), multiple, math.pi / 2 - high), quadrant
 
 
 def _reduce_huge(x: Values, itemsize: int) -> tuple[Values, Values]:
@@ -215,11 +262,14 @@ def _look_up(table: Any, index: Values) -> Values:
 
 
 def _patch(mask: Values, usual: Sequence[Values], rare: Callable[[], Any]) -> Sequence[Values]:
-    if not isinstance(mask, np.ndarray):
-        return mask.patch(usual, rare)
-    if not mask.any():
-        return usual
-    return [np.where(mask, *pair) for pair in zip(rare(), usual, strict=True)]
+    """`np.where(mask, rare(), usual)` for each pair, skipping `rare` if it is nowhere needed."""
+
+    def patched() -> list[Values]:
+        return [np.where(mask, *pair) for pair in zip(rare(), usual, strict=True)]
+
+    if isinstance(mask, Lanes):
+        return (~mask).if_all(lambda: usual, patched)
+    return patched() if mask.any() else usual
 
 
 def _reduce(size: Values) -> Sequence[Values]:
@@ -240,30 +290,56 @@ def _reduce(size: Values) -> Sequence[Values]:
     return _patch(abs(r) >= math.pi / 4, (r, quadrant), in_float64)
 
 
-def _sine(size: Values, quarter_turns: int) -> Values:
-    """sin(size + quarter_turns * pi / 2), for size >= 0."""
-    form = _PRECISIONS[size.dtype.itemsize]
-    r, quadrant = _reduce(size)
-    quadrant = quadrant + quarter_turns
-    width = 8 * size.dtype.itemsize
-    is_odd = quadrant << (width - 1) < 0
+def _by_parity(quadrant: Values, even: Values, odd: int, like: Values) -> Values:
+    """One of two numbers, which are given as bits."""
+    is_odd, zeros = quadrant << (8 * like.dtype.itemsize - 1) < 0, quadrant & 0
+    return np.where(is_odd, (zeros | odd).view(like.dtype), (zeros | even).view(like.dtype))
 
-    def either(sine: Values, cosine: int) -> Values:
-        zeros = quadrant & 0
-        return np.where(is_odd, (zeros | cosine).view(size.dtype), (zeros | sine).view(size.dtype))
 
-    series = [
-        either(*(_bits((-1) ** n / math.factorial(power), size) for power in (2 * n + 1, 2 * n)))
-        for n in range(1, form.trig_terms + 1)
-    ]
-    first, z = either(r.view(form.integer), _bits(1.0, size)), r * r
-    value = first + first * z * _horner(z, series)
-    return _with_sign_of((quadrant << (width - 2)).view(size.dtype), value)
+def _series(quadrant: Values, terms: range, like: Values) -> list[Values]:
+    """Taylor coefficients: the sine's in an even quadrant, and the cosine's in an odd one."""
+    sine = (_bits((-1) ** n / math.factorial(2 * n + 1), like) for n in terms)
+    cosine = (_bits((-1) ** n / math.factorial(2 * n), like) for n in terms)
+    return [_by_parity(quadrant, *pair, like) for pair in zip(sine, cosine, strict=True)]
+
+
+def _sine(x: Values, quarter_turns: int, reduce: Reduction | None) -> Stages:
+    """sin(x + quarter_turns * pi / 2), for 0 or 1 of them. Under pi / 4, x needs no reduction."""
+    form = _PRECISIONS[x.dtype.itemsize]
+    terms, half = range(1, form.trig_terms + 1), form.trig_terms // 2 - 1
+    x, *reduced = (yield reduce(abs(x))) if reduce else (x,)
+
+    def angle() -> tuple[Values, Values]:
+        r, quadrant = reduced or (abs(x), x.view(form.integer) & 0)
+        return r, quadrant + quarter_turns
+
+    r, quadrant = angle()
+    x, tail, *reduced = yield _horner(r * r, _series(quadrant, terms[half:], x)), *reduced
+    r, quadrant = angle()
+    first, z = _by_parity(quadrant, r.view(form.integer), _bits(1.0, x), x), r * r
+    value = first + first * z * _horner(z, [*_series(quadrant, terms[:half], x), tail])
+    value = _with_sign_of((quadrant << (8 * x.dtype.itemsize - 2)).view(x.dtype), value)
+    return value if quarter_turns else _with_sign_of(x, value)
 
 
 def sin(x: Values) -> Values:
-    return _with_sign_of(x, _sine(abs(x), 0))
+    return _at_once(lambda x: _sine(x, 0, _reduce), x)
 
 
 def cos(x: Values) -> Values:
-    return _sine(abs(x), 1)
+    return _at_once(lambda x: _sine(x, 1, _reduce), x)
+
+
+def stages_by_size(
+    function: Callable[[Values], Values], dtype: np.dtype[Any]
+) -> dict[float, Callable[[Values], Stages]]:
+    """Ways to the same bits, quickest first, by a bound on the size of the argument. The last way
+    takes any argument."""
+    others: dict[object, Callable[[Values], Stages]] = {exp: _exp, log: _log, tanh: _tanh}
+    if function in others:
+        return {math.inf: others[function]}
+    small = {3.9: _reduce_small} if dtype == np.float32 else {}
+    return {
+        bound: functools.partial(_sine, quarter_turns=int(function is cos), reduce=reduce)
+        for bound, reduce in {0.785: None, **small, math.inf: _reduce}.items()
+    }

@@ -134,8 +134,22 @@ def test_reducing_in_float32_changes_no_bit_near_a_zero_or_the_edge_of_a_quadran
     assert_reduced_as_in_float64(neighbours.view(np.float32).ravel())
 
 
+@pytest.mark.parametrize("dtype", BOUNDS)
+@pytest.mark.parametrize("neighbour", [0, 3, 100, 1e30, np.nan])
+@pytest.mark.parametrize("name", NAMES)
+def test_a_value_does_not_depend_on_the_cases_beside_it(name, neighbour, dtype):
+    edges = np.array([0.785, 3.9, *(np.arange(1, 6) * np.pi / 4)], dtype)
+    near = edges[:, None] + np.spacing(edges)[:, None] * np.arange(-300, 300, dtype=dtype)
+    x = np.sort(np.concatenate([np.linspace(0, 5, 9001, dtype=dtype), near.ravel()]))
+    x[::2] *= -1
+    x[50::100] = neighbour
+    expected = gp.evaluate(f"({name} X)", x, interpreter="recursive")
+    assert computed(name, x).tobytes() == expected.tobytes()
+
+
 @pytest.mark.slow
-def test_reducing_in_float32_changes_no_bit_anywhere():
-    for start in range(0, np.float32(2**13).view(np.int32), 2**16):
-        words = np.arange(start, start + 2**16, dtype=np.int32)
-        assert_reduced_as_in_float64(words.view(np.float32))
+@pytest.mark.parametrize(("end", "neighbour"), [(2**13, None), (0.8, 3), (4, 100)])
+def test_reducing_in_float32_changes_no_bit_anywhere(end, neighbour):
+    for start in range(0, np.float32(end).view(np.int32), 2**16):
+        x = np.arange(start, start + 2**16, dtype=np.int32).view(np.float32)
+        assert_reduced_as_in_float64(np.insert(x, slice(0, None, 100), neighbour or x[0]))

@@ -19,7 +19,7 @@ _FIRST_SHAPE = LARGEST_LISTED // 2 + 2
 def past_lowest(word: Lanes) -> Lanes:
     """How many nodes the walk of `word` takes to reach its lowest point."""
     walk = walk_of(word)
-    lowest = (walk == walk.lane(0).call("llvm.vector.reduce.smin.v64i8", walk)).view(np.int64)
+    lowest = (walk == walk.reduce("smin")).view(np.int64)
     return (lowest ^ (lowest - 1)).intrinsic("ctpop")
 
 
