@@ -2,6 +2,7 @@
 
 import functools
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -155,8 +156,9 @@ class Engine:
         reuses_scores = is_dear if is_auto else config.reuse_scores
         self._scores = ScoreCache(state, adapts=is_auto) if reuses_scores else None
 
-    def advance(self) -> None:
-        """Make the next generation, or finish one that was halted."""
+    def advance(self, meanwhile: Callable[[], object] | None = None) -> None:
+        """Make the next generation, or finish one that was halted. If it `can_overlap`, this thread
+        may read the present one `meanwhile`, as the others begin."""
         started, was_quick, self._was_quick = time.perf_counter(), self._was_quick, False
         with self._context.callbacks:
             if self._scores:
@@ -166,7 +168,7 @@ class Engine:
                 self._advance_birth_by_birth()
                 compute_stats(self.state.population, self.stats)
             elif was_quick and self._may_take_one_pass():
-                self._advance_in_one_pass()
+                self._advance_in_one_pass(meanwhile)
             else:
                 self._breed()
                 self._evaluate(self.state.offspring, evaluate_offspring, self._order)
@@ -184,13 +186,19 @@ class Engine:
         needs_all = self.stats.unbuilt_count or self.injection.waiting or is_reusing or self.is_bred
         return self._has_plain_steps and not needs_all
 
-    def _advance_in_one_pass(self) -> None:
+    @property
+    def can_overlap(self) -> bool:
+        """Whether the next generation leaves everything as it is, until it is finished."""
+        is_shared = len(self._threads.states) > 1
+        return is_shared and self._was_quick and not self._scores and self._may_take_one_pass()
+
+    def _advance_in_one_pass(self, meanwhile: Callable[[], object] | None) -> None:
         """Each thread takes its slots through all three steps. A halt loses what it had scored."""
         state, is_finished = self.state, False
         self._prepare_selection()
         steps = generational.select, generational.breed, evaluate_offspring, tallies.tally_child
         try:
-            self._threads.for_each(*steps)
+            self._threads.for_each(*steps, meanwhile=meanwhile)
             is_finished = True
         finally:
             self._settle(is_finished)

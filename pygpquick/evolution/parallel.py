@@ -1,6 +1,7 @@
 """Taking steps for every slot of a population, on all threads."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -64,7 +65,13 @@ class Threads:
         self._job_for = functools.cache(functools.partial(_job_for, state, counter, len(states)))
         _take_chunks.compile()
 
-    def for_each(self, *steps: Step, order: Ints | None = None, alone: bool = False) -> None:
+    def for_each(
+        self,
+        *steps: Step,
+        order: Ints | None = None,
+        alone: bool = False,
+        meanwhile: Callable[[], object] | None = None,
+    ) -> None:
         """Call the steps on every slot: on all threads, or on this one `alone`. A thread takes a
         chunk of slots through them all. An `order` marks slow steps, which are shared out singly.
         """
@@ -72,7 +79,7 @@ class Threads:
         if order is not None:
             job.order = order
         self._taken.fill(0)
-        self._pool.run(job, alone)
+        self._pool.run(job, alone, meanwhile)
         poll_in_python(self._state.halt)
 
 

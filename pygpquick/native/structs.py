@@ -188,8 +188,7 @@ class StructArray:
     def __del__(self, free: Any = _free, buffer: type = Buffer) -> None:
         for name, kind in self._fields.items():
             if kind is buffer and hasattr(self, "_columns"):
-                for address in filter(None, self[name]["address"].tolist()):
-                    free(address)
+                list(map(free, filter(None, self[name]["address"].tolist())))
 
 
 def address_of(value: Any, kind: Any = None) -> int:

@@ -6,6 +6,7 @@ jobs a worker waits in compiled code, and its thread ends only when none has com
 
 import sys
 import threading
+from collections.abc import Callable
 from typing import Any
 
 from pygpquick.native.jit import Closure, invoke, kernel, pointer_cast, traced
@@ -87,10 +88,13 @@ class ThreadPool:
             for needed in (_open, _close, _serve, _leave):
                 needed.compile()
 
-    def run(self, job: Any, alone: bool = False) -> None:
+    def run(
+        self, job: Any, alone: bool = False, meanwhile: Callable[[], object] | None = None
+    ) -> None:
         """Invoke a closure on this thread and on each worker that comes in time, and wait for them.
 
-        A worker may miss a job, so the closure must claim work until none is left.
+        A worker may miss a job, so the closure must claim work until none is left. With workers,
+        this thread first does something else `meanwhile`.
         """
         if alone or len(self.states) == 1:
             return _work.on_words(address_of(job), address_of(self.states[0]))
@@ -104,6 +108,8 @@ class ThreadPool:
                     )
                     self._workers[index] = thread
                     thread.start()
+            if meanwhile:
+                meanwhile()
             _work.on_words(closure, address_of(self.states[0]))
         finally:
             _close.on_words(shared)

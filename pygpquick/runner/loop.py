@@ -120,13 +120,21 @@ class Run:
         runs the user's Python functions.
         """
 
+        def report(work: _Work) -> None:
+            listener(stats := self._row(work))
+            self._call_back(stats)
+
         def loop() -> None:
             with self._evolving:
                 made = 0
-                while made < generations and (stats := self._next_generation(checkpoints)):
-                    listener(stats)
-                    self._call_back(stats)
+                while made < generations and (self.owes_row or self._next_generation(checkpoints)):
                     made += 1
+                    while made < generations and self._may_overlap():
+                        if not self._advance(functools.partial(report, self._work_done())):
+                            break
+                        made += 1
+                    if self.owes_row:
+                        report(self._work_done())
 
         if self._evolving.locked():
             raise InputError("A function of yours has still not returned. Start a new run.")
@@ -169,10 +177,15 @@ class Run:
             if answer is True or answer is np.True_:
                 self.stop_reason = self.stop_reason or "callback"
 
-    def _next_generation(self, checkpoints: Checkpoints | None) -> Stats | None:
-        """Make a generation and return its row, or None once the run has stopped."""
-        if self.owes_row:
-            return self._row()
+    def _may_overlap(self) -> bool:
+        """Whether other threads may begin the next generation, while this one makes the row."""
+        if self.callback or self._measurers or not self.engine.can_overlap:
+            return False
+        self._watch_clock()
+        return not (self.stop_reason or self._goal_reached())
+
+    def _next_generation(self, checkpoints: Checkpoints | None) -> bool:
+        """Make a generation, unless the run has stopped."""
         self.check_goal()
         if not self.engine.awaits_survival:
             self._watch_clock()
@@ -182,21 +195,18 @@ class Run:
                 generation.detach()
                 self._lent = lambda: None
             if self._advance():
-                self.owes_row = True
-                if self.lineage:
-                    self.lineage.take()
-                return self._row()
+                return True
             if state.halt[0] or not (state.pause[0] and checkpoints):
                 break
             checkpoints.save_progress()  # It was only a pause.
             state.pause[0] = 0
-        return None
+        return False
 
-    def _advance(self) -> bool:
+    def _advance(self, meanwhile: Callable[[], None] | None = None) -> bool:
         """Whether the generation was finished."""
         started = time.perf_counter()
         try:
-            self.engine.advance()
+            self.engine.advance(meanwhile)
         except MemoryError:
             self.halt("memory")
             return False
@@ -204,15 +214,17 @@ class Run:
             return False
         finally:
             self.seconds += time.perf_counter() - started
+        self.owes_row = True
+        if self.lineage:
+            self.lineage.take()
         return True
 
     def _work_done(self) -> _Work:
         return _Work(self.seconds, self.engine.executed_nodes, self.engine.state.evaluated_nodes)
 
-    def _row(self) -> Stats:
+    def _row(self, now: _Work) -> Stats:
         state = self.engine.state
-        before = self._last_row
-        now = self._last_row = self._work_done()
+        before, self._last_row = self._last_row, now
         if now.scored_nodes > before.scored_nodes:
             self._last_evaluated = state.generation
         rate = self._cases / max(now.seconds - before.seconds, 1e-9)
@@ -220,7 +232,7 @@ class Run:
             generation=state.generation,
             evaluations=state.evaluations,
             **describe(state.population, self.engine.stats),
-            seconds=round(self.seconds, 6),
+            seconds=round(now.seconds, 6),
             executed_gpops_per_second=round((now.executed_nodes - before.executed_nodes) * rate),
             equivalent_gpops_per_second=round((now.scored_nodes - before.scored_nodes) * rate),
         )
