@@ -8,7 +8,7 @@ what it was still owed. So the labels carry no rounding bias at all.
 import itertools
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -87,6 +87,26 @@ def make_label_table(arities: Sequence[int], weights: Sequence[Fraction]) -> Lab
     )
 
 
+class Run(NamedTuple):
+    arity: int
+    first: int
+    lowest: int  # of its values
+    span: int  # from there to the highest
+    nudge: int
+    factor: int
+    shift: int
+
+    @property
+    def length(self) -> int:
+        return ((self.span + self.nudge) % _VALUES * self.factor >> 16 + self.shift) + 1
+
+
+def runs_of(label_table: LabelTable) -> tuple[Run, ...]:
+    """Those that own values."""
+    rows = label_table.table.view(np.uint16)[:, : 2 * _FIELDS : 2].tolist()
+    return tuple(Run(*row) for row in sorted(rows) if row[_ARITY] != _VALUES - 1)
+
+
 def sixteen_bits(key: Lanes, drawn: Lanes, draws: int = _DRAWS) -> Lanes:
     """The next draws of a stream, each cut into four values."""
     advanced = drawn.astype(np.uint64) * GAMMA + key  # This leaves the counters constant.
@@ -132,7 +152,7 @@ _first_draw_bytes, _first_draw_pairs = _first_draw(np.uint8), _first_draw(np.uin
 
 
 @helper
-def _second_draw(label_table: LabelTable, stream: Stream, block: Nodes, waiting: int) -> None:
+def second_draw(label_table: LabelTable, stream: Stream, block: Nodes, waiting: int) -> None:
     while waiting:
         node = lowest_bit(waiting)
         arity = block[node]
@@ -162,4 +182,4 @@ def label(label_table: LabelTable, stream: Stream, nodes: Nodes, scratch: Buffer
             move(place, block, count << wide)
             waiting &= ~(-1 << count)
         if waiting:
-            _second_draw(label_table, stream, span(nodes, start, start + count), waiting)
+            second_draw(label_table, stream, span(nodes, start, start + count), waiting)

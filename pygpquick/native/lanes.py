@@ -265,7 +265,12 @@ class Lanes:
         return self._builder.if_then(self.value)
 
     @contextlib.contextmanager
-    def steps(self, step: "Lanes | int", carried: list["Lanes"]) -> Iterator["Lanes"]:
+    def steps(
+        self,
+        step: "Lanes | int",
+        carried: list["Lanes"],
+        as_long_as: Callable[[], Any] = lambda: None,
+    ) -> Iterator["Lanes"]:
         """Loop over 0, step, ... below this positive number. The body may update `carried`."""
         builder = self._builder
         before = builder.block
@@ -280,5 +285,6 @@ class Lanes:
         for phi, start, end in zip(phis, starts, ends, strict=True):
             phi.value.add_incoming(start.value, before)
             phi.value.add_incoming(end.value, builder.block)
-        builder.cbranch((ends[0] < self).value, body, after)
+        goes_on, also = ends[0] < self, as_long_as()
+        builder.cbranch((goes_on if also is None else goes_on & also).value, body, after)
         builder.position_at_end(after)

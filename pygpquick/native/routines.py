@@ -65,7 +65,7 @@ def function_of_word(dtype: Any, body: Callable[[Lanes], Lanes]) -> tuple[Any, C
     return ir.FunctionType(value_type(dtype), [WORD]), write
 
 
-def compile_routine(body: Callable[..., None], aligns_stack: bool = False) -> int:
+def compile_routine(body: Callable[..., Lanes | None], aligns_stack: bool = False) -> int:
     """The address of a C function that does what `body` does with its integer arguments.
 
     Its machine code is cached under its LLVM instructions, so `body` should hold no address.
@@ -78,8 +78,8 @@ def compile_routine(body: Callable[..., None], aligns_stack: bool = False) -> in
         function.attributes.alignstack = VECTOR_BYTES
         function.attributes.add("nounwind")  # llvmlite writes an alignment only beside another.
     builder = ir.IRBuilder(function.append_basic_block())
-    body(*(Lanes(builder, word, np.int64) for word in function.args))
-    builder.ret(WORD(0))
+    result = body(*(Lanes(builder, word, np.int64) for word in function.args))
+    builder.ret(WORD(0) if result is None else result.value)
     text = str(module)
     name = f"routine.{hashlib.sha256(text.encode()).hexdigest()}"
     with jit.lock:

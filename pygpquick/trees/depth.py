@@ -2,8 +2,8 @@
 
 The pass keeps a stack with the level of each open slot. A node takes the top slot and opens
 `arity` slots one level down. When the top slot is `n` levels above the deepest node so far, the
-next `n` nodes cannot beat that record, and all that matters is the stack they leave. In a big tree
-that is nearly always so, and the pass leaps.
+nodes up to the next `n` functions cannot beat that record, and all that matters is the stack they
+leave. In a big tree that is nearly always so, and the pass leaps.
 """
 
 import math
@@ -28,14 +28,17 @@ from pygpquick.trees.scans import (
     SHORT,
     Arities,
     at_least,
+    can_walk,
+    count_block,
     last_function_bits,
     level_of,
-    may_fall_to,
     most_joined,
     slots_opened,
+    walk_block,
 )
 
 _LONGEST_LEAP = 2**17
+_AHEAD = 2**13  # bytes
 _SAMPLE_GAP = 2**11
 _WORD_LEVELS = 62
 PIECE = 2**22
@@ -79,25 +82,48 @@ def _step(depth_scan: DepthScan, nodes: Nodes) -> None:
     depth_scan.open_slots, depth_scan.deepest = top, deepest
 
 
+@inlined
+def _count_blocks(arities: Arities, nodes: Nodes, headroom: int, counts: Ints) -> int:
+    """Go through blocks of 64 nodes, while their functions cannot use up the headroom."""
+    block = 0
+    while block < nodes.size >> 6:
+        prefetch(nodes.address + (64 * block << nodes.wide) + _AHEAD)
+        counts[2 * block], counts[2 * block + 1] = count_block(arities, nodes, 64 * block)
+        headroom -= 64 - counts[2 * block + 1]
+        if headroom < 0:
+            break
+        block += 1
+    return block
+
+
 @helper
-def _leap(depth_scan: DepthScan, nodes: Nodes) -> None:
-    """Take in a multiple of 64 nodes, none of which is deeper than the record.
+def _leap(depth_scan: DepthScan, nodes: Nodes, headroom: int) -> int:
+    """Take in as many blocks of nodes as the headroom allows. Return the nodes passed.
 
     The slots that they leave open belong to ancestors of the next node. Count open slots backwards
     from the end: a node is such an ancestor if no later count is lower than the one before it. Most
-    blocks of 64 stay above the lowest count so far, and are passed whole.
+    blocks stay above the lowest count so far, and are passed whole.
     """
-    arities, ancestors = depth_scan.arities, reserve_ints(depth_scan.ancestors, nodes.size + 1)
-    height, lowest, found = 0, 0, 0
-    for start in range(nodes.size - 64, -1, -64):
-        prefetch(nodes.address + ((2 * nodes.size - start) << nodes.wide))  # for the next leap
-        before = height - slots_opened(arities, nodes, start, start + 64)
-        is_passed = not may_fall_to(arities, nodes, start, lowest - before)
-        for node in range(start + 63, start + 63 if is_passed else start - 1, -1):
-            height += 1 - arities.of[nodes[node]]
-            ancestors[found] = height
-            found += height <= lowest
-            lowest = min(lowest, height)
+    arities, counted = depth_scan.arities, nodes.size >> 5
+    counts = reserve_ints(depth_scan.ancestors, counted + nodes.size + 9)
+    walk = as_bytes(address(counts) + 8 * counted)
+    ancestors = as_ints(address(walk) + 64)
+    size, height, lowest, found = 64 * _count_blocks(arities, nodes, headroom, counts), 0, 0, 0
+    for start in range(size - 64, -1, -64):
+        opened, leaves = counts[start >> 5], counts[(start >> 5) + 1]
+        before = height - opened
+        if before - leaves <= lowest and opened < 64 and can_walk(arities, nodes):
+            bits = walk_block(arities, nodes, start, lowest - before, walk)
+            found += popcount(bits)
+            lowest = pick(bits, before + walk[lowest_bit(bits) & 63] - 64, lowest)
+            for index in range(found - 1, found - 1 - popcount(bits), -1):
+                ancestors[index], bits = before + walk[lowest_bit(bits)] - 64, bits & (bits - 1)
+        elif before - leaves <= lowest:
+            for node in range(start + 63, start - 1, -1):
+                height += 1 - arities.of[nodes[node]]
+                ancestors[found] = height
+                found += height <= lowest
+                lowest = min(lowest, height)
         height = before
     top = depth_scan.open_slots = depth_scan.open_slots - height
     if found:  # Each ancestor puts its own slot, and all above it, one level down.
@@ -109,6 +135,7 @@ def _leap(depth_scan: DepthScan, nodes: Nodes) -> None:
             stack[top + ancestors[found - 1 - index] - 1] = level + index + 1
         for slot in range(top + lowest - 1, top):
             stack[slot] = level = max(level, stack[slot])
+    return size
 
 
 @inlined
@@ -162,13 +189,7 @@ def _try_leap(depth_scan: DepthScan, place: int, count: int, wide: int) -> int:
     headroom = depth_scan.deepest - as_ints(depth_scan.stack.address)[depth_scan.open_slots - 1]
     if depth_scan.arities.as_bits:
         return _leap_by_bits(depth_scan, nodes, headroom)
-    size = max(min(headroom, count), 0) & -64
-    if size and depth_scan.arities.binary:  # Leaves add no level, so go that much further.
-        leaves = (size - slots_opened(depth_scan.arities, nodes, 0, size)) >> 1
-        size = min(size + leaves, count) & -64
-    if size:
-        _leap(depth_scan, span(nodes, 0, size))
-    return size
+    return _leap(depth_scan, nodes, headroom)
 
 
 @inlined

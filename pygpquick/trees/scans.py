@@ -13,7 +13,7 @@ import numpy as np
 from pygpquick.native.jit import helper, inlined, traced
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.memory import lowest_bit, pick, popcount, prefetch, reserve_ints
-from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
+from pygpquick.native.structs import Buffer, Bytes, Ints, Nodes, Struct
 
 SHORT = 256  # Reading this many nodes without a branch is quicker than skipping some of them.
 _LONGEST_SKIP = 4096
@@ -32,6 +32,7 @@ class Arities(Struct):
     steps: int
     edges: Ints
     rises: Ints
+    leaf_rises: Ints  # likewise for being a leaf
 
 
 def make_arities(arities: Sequence[int], by_blocks: bool = True) -> Arities:
@@ -47,6 +48,7 @@ def make_arities(arities: Sequence[int], by_blocks: bool = True) -> Arities:
         steps=len(edges) if by_blocks else _MOST_STEPS + 1,
         edges=edges,
         rises=table[edges] - table[edges - 1],
+        leaf_rises=np.diff((table == 0).astype(np.int64))[edges - 1],
     )
 
 
@@ -105,29 +107,51 @@ def _running_sums(steps: Any) -> Any:
 
 
 @traced
-def _bytes_fall_to(
-    place: Lanes, first: Lanes, edges: Lanes, rises: Lanes, size: Lanes, height: Lanes
+def _walk_over_bytes(
+    place: Lanes, first: Lanes, edges: Lanes, rises: Lanes, size: Lanes, height: Lanes, walk: Lanes
 ) -> Lanes:
     opcodes: Any = place.load(np.uint8, 64)
     carried = [(opcodes & 0).view(np.int8) + first.astype(np.int8)]
     with size.steps(8, carried) as at:
         is_past: Any = opcodes >= (edges + at).load(np.uint8)
         carried[0] += (0 - is_past.astype(np.int8)) & (rises + at).load(np.int8)
-    return (_running_sums(carried[0]) - carried[0] <= height).view(np.int64)
+    changes = lowest = _running_sums(carried[0]) - carried[0]
+    walk.store(changes + 64)
+    for gap in _GAPS:  # Likewise, the lower half of each group takes in the upper half's lowest.
+        upper = lowest.shuffle([lane if lane & gap else lane & -gap | gap for lane in range(64)])
+        lowest = lowest.intrinsic("smin", upper)
+    return ((changes == lowest) & (changes <= height)).view(np.int64)
 
 
 @inlined
-def may_fall_to(arities: Arities, nodes: Nodes, start: int, height: int) -> bool:
-    """False only if, before each of 64 nodes, the open slots have changed by more than `height`.
+def count_block(arities: Arities, nodes: Nodes, start: int) -> tuple[int, int]:
+    """For 64 nodes: the sum of `arity - 1`, and how many are leaves."""
+    if arities.steps > _MOST_STEPS:
+        opened, leaves = -64, 0
+        for node in range(start, start + 64):
+            opened += arities.of[nodes[node]]
+            leaves += arities.of[nodes[node]] == 0
+        return opened, leaves
+    opened, leaves = 64 * (arities.of[0] - 1), 64 * (arities.of[0] == 0)
+    for step in range(arities.steps):
+        count = popcount(at_least(nodes, start, arities.edges[step]))
+        opened += count * arities.rises[step]
+        leaves += count * arities.leaf_rises[step]
+    return opened, leaves
 
-    A sum that overflows its byte can only give a needless True.
-    """
-    if height <= -64:
-        return False
-    if height >= 0 or nodes.wide or not 0 < arities.steps <= _MOST_STEPS:
-        return True
+
+@inlined
+def can_walk(arities: Arities, nodes: Nodes) -> bool:
+    return not nodes.wide and 0 < arities.steps <= _MOST_STEPS
+
+
+@inlined
+def walk_block(arities: Arities, nodes: Nodes, start: int, height: int, walk: Bytes) -> int:
+    """For 64 nodes that it `can_walk`, and that open under 64 slots in all. Write 64 plus the
+    change in open slots before each. Return a bit wherever that change is at most `height`, and at
+    most every later one."""
     place, first, size = nodes.address + start, arities.of[0] - 1, 8 * arities.steps
-    return _bytes_fall_to(place, first, arities.edges, arities.rises, size, height) != 0
+    return _walk_over_bytes(place, first, arities.edges, arities.rises, size, height, walk)
 
 
 @traced
@@ -148,6 +172,7 @@ def slots_opened(arities: Arities, nodes: Nodes, start: int, end: int) -> int:
     for step in range(arities.steps):
         edge, count = arities.edges[step], 0
         for block in range(start, end, 64):
+            prefetch(nodes.address + (block << nodes.wide) + 2 * _PAGE_BYTES)
             count += popcount(at_least(nodes, block, edge))
         total += count * arities.rises[step]
     return total

@@ -17,10 +17,16 @@ from pygpquick.builders.labelling import LabelTable, label, make_label_table
 from pygpquick.builders.sampling import SamplingTables
 from pygpquick.builders.uniform import bitstring
 from pygpquick.builders.uniform.counts import draw_counts
+from pygpquick.builders.uniform.long_labelling import (
+    Labeller,
+    arity_labeller,
+    label_blocks,
+    opcode_labeller,
+)
 from pygpquick.core.random import Stream, below, bits, draw_at, restart
 from pygpquick.native.jit import kernel
 from pygpquick.native.memory import address, popcount, span
-from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
+from pygpquick.native.structs import Buffer, Bytes, Ints, Nodes, Struct
 from pygpquick.native.threads import in_pieces
 from pygpquick.trees.depth import descend_piece
 from pygpquick.trees.primitives import PrimitiveSet, arity_table
@@ -34,6 +40,7 @@ _STRETCH = 2**13  # nodes that stay in the nearest cache between unpacking and l
 class _Labelling(Struct):
     tables: SamplingTables
     label_table: LabelTable
+    labeller: Labeller  # or null
     key: int
     words: Ints  # the shape as bits, or null if the nodes already hold their arities
     root: int
@@ -52,6 +59,10 @@ def _label_piece(job: _Labelling, scratch: _Scratch, nodes: Nodes, position: int
     if done:
         whole, first = span(nodes, 0, done), job.root + position
         bitstring.label_evenly(job.tables, scratch.stream, job.words, job.size, first, whole)
+    if address(job.labeller):
+        done = nodes.size & -64
+        whole = span(nodes, 0, done)
+        label_blocks(job.labeller, job.label_table, scratch.stream, whole, scratch.buffer)
     for start in range(done, nodes.size, _STRETCH):
         chunk = span(nodes, start, min(start + _STRETCH, nodes.size))
         if address(job.words):
@@ -106,13 +117,18 @@ def _last_tree_end(arities: Arities, nodes: Nodes, open_slots: int) -> tuple[int
     return last, -end
 
 
+@kernel
+def _swap(left: Bytes, right: Bytes, size: int) -> None:
+    for at in range(size):
+        left[at], right[at] = right[at], left[at]
+
+
 def _rotate(nodes: np.ndarray, root: int) -> None:
     """Move `nodes[root:]` to the front, in place, by swapping blocks (Gries and Mills)."""
     while (short := min(root, nodes.size - root)) > PIECE:
         for start in range(0, short, PIECE):
-            size = min(PIECE, short - start)
-            left, right = nodes[start:][:size], nodes[root + start :][:size]
-            left[:], right[:] = right, left.copy()
+            size = min(PIECE, short - start) * nodes.itemsize
+            _swap(nodes[start:].view(np.uint8), nodes[root + start :].view(np.uint8), size)
         nodes, root = nodes[short:], root if short == root else root - short
     view = nodes.data  # A memoryview copies overlapping bytes at full speed, in either direction.
     if root == short:
@@ -134,13 +150,15 @@ def _arrange(
     wanted[arities] = counts[: arities.size]
     # Drawing arities is labelling leaves, from a set whose opcodes are the arities.
     label_table = make_label_table([0] * wanted.size, list(map(Fraction, wanted.tolist())))
-    job = _Labelling(label_table=label_table, key=_next_key(build.stream))
+    labeller = arity_labeller(label_table, nodes.dtype)
+    job = _Labelling(label_table=label_table, labeller=labeller, key=_next_key(build.stream))
     at_or_above = np.zeros((pieces, arities.size + 1), np.int64)
 
     def draw(piece: int) -> None:
-        nodes[piece * PIECE : (piece + 1) * PIECE] = 0
+        nodes[piece * PIECE : (piece + 1) * PIECE][-64 if labeller else 0 :] = 0  # for `label`
         view = _label(job, nodes, piece)
-        at_or_above[piece, :-1] = [_count_from(view, arity) for arity in arities.tolist()]
+        above_leaves = (_count_from(view, arity) for arity in arities[1:].tolist())
+        at_or_above[piece, :-1] = view.size, *above_leaves
 
     in_pieces(pieces, draw, threads, then=lambda piece: progress((piece + 1) / pieces))
     surplus = -wanted
@@ -173,6 +191,7 @@ def fill(
         job.words, job.root = bitstring.arrange(stream, _next_key(stream), nodes.size, threads)
     else:
         _arrange(build, nodes, over_shapes, threads, lambda done: progress(done * arranging))
+        job.labeller = opcode_labeller(tables.label_table, nodes.dtype)  # type: ignore[assignment]
     job.key, pieces = _next_key(stream), -(-nodes.size // PIECE)
 
     def measure(piece: int) -> None:
