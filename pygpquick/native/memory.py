@@ -8,10 +8,20 @@ import numpy as np
 from pygpquick.native.jit import helper, inlined, nodes_at, pointer_cast, traced
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.processor import vector_bytes
-from pygpquick.native.structs import WITH_VALUES, Buffer, Bytes, Floats, Floats32, Ints, Nodes
+from pygpquick.native.structs import (
+    WITH_VALUES,
+    Buffer,
+    Bytes,
+    Floats,
+    Floats32,
+    Ints,
+    Ints32,
+    Nodes,
+)
 
 as_bytes = pointer_cast(Bytes)
 as_ints = pointer_cast(Ints)
+as_ints32 = pointer_cast(Ints32)
 as_floats = pointer_cast(Floats)
 as_floats32 = pointer_cast(Floats32)
 

@@ -8,14 +8,13 @@ import math
 
 import numpy as np
 
-from pygpquick.native.jit import helper, inlined, pointer_cast
-from pygpquick.native.memory import address, as_floats, as_ints
+from pygpquick.native.jit import helper, inlined
+from pygpquick.native.memory import address, as_floats, as_ints, as_ints32
 from pygpquick.native.structs import Floats, Ints32
 
 _SAMPLE = 9
 _NEAR, _MOST_COUNTED = 7, 96  # A bucket of more than the first is ranked apart; see `_rank_bucket`.
 _MOST_EXACT = 2**22  # well within the whole numbers of float32
-as_ints32 = pointer_cast(Ints32)
 
 
 @inlined

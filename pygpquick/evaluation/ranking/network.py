@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from pygpquick.evaluation.ranking.buckets import (
-    as_ints32,
     find_buckets,
     floats_from,
     ints_from,
@@ -19,7 +18,7 @@ from pygpquick.evaluation.ranking.buckets import (
 )
 from pygpquick.native.jit import helper, inlined, traced
 from pygpquick.native.lanes import Lanes
-from pygpquick.native.memory import address, as_floats, as_ints
+from pygpquick.native.memory import address, as_floats, as_ints, as_ints32
 from pygpquick.native.structs import Floats, Ints32
 
 ROWS = 16

@@ -6,11 +6,11 @@ from typing import Any
 import numba
 import numpy as np
 
-from pygpquick.evaluation.ranking.buckets import as_ints32, floats_from, ints_from
+from pygpquick.evaluation.ranking.buckets import floats_from, ints_from
 from pygpquick.evaluation.ranking.network import ROWS, prepare_room, rank_rows, room_for_rows
 from pygpquick.native.by_name import called_by_name
 from pygpquick.native.jit import helper, inlined, kernel
-from pygpquick.native.memory import allocate_zeros, as_floats, as_ints, free
+from pygpquick.native.memory import allocate_zeros, as_floats, as_ints, as_ints32, free
 from pygpquick.native.structs import Floats, Ints32
 
 _SHARES, _CORRELATE, _WITH_RANKS = range(3)

@@ -49,9 +49,14 @@ def _with_another(earlier: Any, index: int, read: Any) -> Any:
     return arguments
 
 
+@inlined
+def _has_shape(call: ColumnCall, rows: int, cells: int) -> bool:
+    return rows == call.times and cells == call.times * max(call.items, 1)
+
+
 def _take_whole(part: Part, call: ColumnCall, values: Any) -> int:
     """For float64 in one piece."""
-    if len(values) != call.times or values.size != call.times * max(call.items, 1):
+    if not _has_shape(call, len(values), values.size):
         return WRONG
     if np.int64(values.ctypes.data) != address(call.result):
         move(address(call.result), np.int64(values.ctypes.data), values.nbytes)
@@ -60,7 +65,7 @@ def _take_whole(part: Part, call: ColumnCall, values: Any) -> int:
 
 def _take_copy(part: Part, call: ColumnCall, values: Any) -> int:
     """It may be a view of the place for the result."""
-    if len(values) != call.times or values.size != call.times * max(call.items, 1):
+    if not _has_shape(call, len(values), values.size):
         return WRONG
     cells, result = values.copy().ravel(), call.result
     for cell in range(cells.size):
