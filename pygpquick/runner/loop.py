@@ -120,21 +120,16 @@ class Run:
         runs the user's Python functions.
         """
 
-        def report(work: _Work) -> None:
-            listener(stats := self._row(work))
-            self._call_back(stats)
-
         def loop() -> None:
             with self._evolving:
                 made = 0
                 while made < generations and (self.owes_row or self._next_generation(checkpoints)):
                     made += 1
-                    while made < generations and self._may_overlap():
-                        if not self._advance(functools.partial(report, self._work_done())):
-                            break
+                    while made < generations and self._advance_beside_row(listener):
                         made += 1
                     if self.owes_row:
-                        report(self._work_done())
+                        listener(stats := self._row(self._work_done()))
+                        self._call_back(stats)
 
         if self._evolving.locked():
             raise InputError("A function of yours has still not returned. Start a new run.")
@@ -177,12 +172,20 @@ class Run:
             if answer is True or answer is np.True_:
                 self.stop_reason = self.stop_reason or "callback"
 
-    def _may_overlap(self) -> bool:
-        """Whether other threads may begin the next generation, while this one makes the row."""
+    def _advance_beside_row(self, listener: Listener) -> bool:
+        """If they can, other threads begin the next generation while this one makes the last one's
+        row. Return whether that generation was finished."""
         if self.callback or self._measurers or not self.engine.can_overlap:
             return False
         self._watch_clock()
-        return not (self.stop_reason or self._goal_reached())
+        if self.stop_reason or self._goal_reached():
+            return False
+        work, rows = self._work_done(), list[Stats]()
+        try:
+            return self._advance(lambda: rows.append(self._row(work)))
+        finally:
+            if rows:
+                listener(rows[0])
 
     def _next_generation(self, checkpoints: Checkpoints | None) -> bool:
         """Make a generation, unless the run has stopped."""

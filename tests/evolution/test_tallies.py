@@ -2,6 +2,7 @@
 
 import math
 import shutil
+import time
 
 import pytest
 
@@ -40,28 +41,28 @@ def test_one_pass_changes_nothing(settings, monkeypatch):
     assert quick == outcome(settings | {"threads": 1})
 
 
-def test_a_checkpoint_that_is_saved_as_the_next_generation_begins_resumes_alike(
+def test_saving_between_overlapping_generations_loses_nothing_and_is_not_timed(
     tmp_path, monkeypatch
 ):
     config = {"problem": "sextic", "population": {"size": 300}, "seed": 4, "threads": 3}
     config |= {"stop": {"generations": 12, "solved": False}}
-    overlapped, one_pass = [], Engine._advance_in_one_pass
+    copies, add, clock, waited = [], RunWriter.add, time.perf_counter, [0]
 
-    def copying(engine, meanwhile):
-        def report_and_copy():
-            meanwhile()
-            overlapped.append(tmp_path / str(len(overlapped)))
-            shutil.copytree(tmp_path / "run", overlapped[-1], ignore=shutil.ignore_patterns(LOCK))
-
-        one_pass(engine, meanwhile and report_and_copy)
+    def add_and_copy(writer, stats):
+        add(writer, stats)
+        waited[0] += 1000
+        if writer._run.owes_row:
+            copies.append(tmp_path / str(stats.generation))
+            shutil.copytree(tmp_path / "run", copies[-1], ignore=shutil.ignore_patterns(LOCK))
 
     with monkeypatch.context() as patch:
-        patch.setattr(Engine, "_advance_in_one_pass", copying)
+        patch.setattr(time, "perf_counter", lambda: clock() + waited[0])
+        patch.setattr(RunWriter, "add", add_and_copy)
         patch.setattr(RunWriter, "_is_due", lambda self, least_seconds: not least_seconds)
         patch.setattr("pygpquick.evolution.engine._QUICK_SECONDS", math.inf)
         whole = gp.run(config, out=tmp_path / "run")
-    assert len(overlapped) == 12
-    for folder in overlapped[::5]:
+    assert len(copies) == 12 and whole.seconds < 1000
+    for folder in copies[0], copies[5], copies[11]:
         resumed = gp.resume(folder)
         assert (resumed.best, resumed.operators) == (whole.best, whole.operators)
         assert resumed.history["median_error"].tolist() == whole.history["median_error"].tolist()

@@ -91,6 +91,19 @@ def test_a_far_row_that_follows_the_law_does_not_hide_it():
     assert model.program_.size <= 7
 
 
+def test_a_category_of_one_row_keeps_its_plain_term():
+    rows = np.c_[X[:60], np.arange(60) == 0]
+    y = 2 * rows[:, 0] / rows[:, 1] + 9.3 * rows[:, 2] + 0.05 * NOISE[:60]
+    assert fitted(rows, y, generations=30).formula_.startswith("2 * X1 / X2 + 9.")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_true_pole_is_kept_though_a_few_rows_are_near_it(seed):
+    *rows, noise = np.random.default_rng(seed).normal(size=(3, 100))
+    model = fitted(np.transpose(rows), 2.3 * rows[0] / rows[1] + 0.05 * noise, generations=30)
+    assert model.program_.size == 5 and model.predict([[1, 1]]) == pytest.approx(2.3, abs=0.01)
+
+
 def test_constants_are_fitted_to_every_row():
     x = np.random.default_rng(1).uniform(1, 5, (100_000, 1))
     y = 1.2345 * x[:, 0] ** 2 + np.random.default_rng(2).normal(size=len(x))

@@ -23,19 +23,23 @@ from pygpquick.trees.tree import Tree
 
 _ROUNDING = 0.2  # of one row's share of the loss: well within the constants' uncertainty
 _OTHER_ROWS = 0.1  # their least share of the squared derivatives by a constant, without a penalty
+_SUPPORT = 400  # chi-square: the other rows alone put the constant 20 standard errors from 0
 _ROWS_AT_A_POLE = 3
 _LIKE_A_LAW = 2e-3  # A formula with a lower loss is trusted to keep its signs on other rows.
 
 
 def _penalty_for_leverage(tuner: Tuner, formula: Formula, rows: int) -> float:
-    """A spike can fit any one row, and a pole a few. But then only so many `rows` fix some
-    constant, and without them a prediction's variance would grow by about this factor."""
-    found = tuner.derivatives(formula, np.ones(len(constants(formula)), bool))
-    if found is None:
+    """A spike can fit any one row, and a pole a few. But then only so many `rows` support some
+    constant, and without them a prediction's variance would grow by about this factor. A constant
+    that leaves the other rows quite alone, as a rare category's does, cannot harm them."""
+    values = np.array(constants(formula))
+    if (found := tuner.derivatives(formula, np.ones(values.size, bool))) is None:
         return 1.0
-    squares = np.sort(np.square(found[1]))
-    others = np.nan_to_num(squares[:, :-rows].sum(axis=1) / squares.sum(axis=1), nan=1)
-    return max(_OTHER_ROWS / max(float(others.min(initial=1)), 1e-12), 1.0)
+    noise, squares = np.mean(np.square(found[0])), np.sort(np.square(found[1]))
+    others = squares[:, :-rows].sum(axis=1)
+    is_unsupported = (others > 0) & (np.square(values) * others < _SUPPORT * noise)
+    growth = squares.sum(axis=1)[is_unsupported] / others[is_unsupported]
+    return max(_OTHER_ROWS * float(growth.max(initial=0)), 1.0)
 
 
 class Finisher:
