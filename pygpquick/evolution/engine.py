@@ -9,7 +9,7 @@ import numpy as np
 
 from pygpquick.builders.uniform.api import trial_trees
 from pygpquick.core.component import CompileContext
-from pygpquick.core.resources import available_memory, thread_count
+from pygpquick.core.resources import thread_count
 from pygpquick.core.settings import LARGEST, SettingError
 from pygpquick.evaluation.batch import BatchScorer
 from pygpquick.evolution import fitness_first, generational, nsga2, steady_state, tallies
@@ -49,12 +49,6 @@ from pygpquick.trees.tree import Tree
 
 _BRIEF_OPERATIONS = 10**8
 _QUICK_SECONDS = 0.1
-_COMPILER_BYTES = 10**9  # free for each process that compiles, which takes a quarter of that
-
-
-def _spare_cores(threads: int | None) -> int:
-    others = thread_count(threads) - 1
-    return others and min(others, available_memory() // _COMPILER_BYTES)
 
 
 class Engine:
@@ -87,7 +81,7 @@ class Engine:
         self._context = CompileContext(primitives)
         self.caller = self._context.callbacks.caller
         # Compile now, rather than against the clock.
-        with compiling(self._steps(problem), _spare_cores(threads)):
+        with compiling(self._steps(problem), thread_count(threads) - 1):
             self.evaluator = problem.make_evaluator(self._context)
             if score_batch:
                 self.evaluator.score_batch = score_batch
@@ -156,9 +150,8 @@ class Engine:
         reuses_scores = is_dear if is_auto else config.reuse_scores
         self._scores = ScoreCache(state, adapts=is_auto) if reuses_scores else None
 
-    def advance(self, meanwhile: Callable[[], object] | None = None) -> None:
-        """Make the next generation, or finish one that was halted. If it `can_overlap`, this thread
-        may read the present one `meanwhile`, as the others begin."""
+    def advance(self) -> None:
+        """Make the next generation, or finish one that was halted."""
         started, was_quick, self._was_quick = time.perf_counter(), self._was_quick, False
         with self._context.callbacks:
             if self._scores:
@@ -168,7 +161,7 @@ class Engine:
                 self._advance_birth_by_birth()
                 compute_stats(self.state.population, self.stats)
             elif was_quick and self._may_take_one_pass():
-                self._advance_in_one_pass(meanwhile)
+                self._advance_in_one_pass()
             else:
                 self._breed()
                 self._evaluate(self.state.offspring, evaluate_offspring, self._order)
@@ -192,7 +185,15 @@ class Engine:
         is_shared = len(self._threads.states) > 1
         return is_shared and self._was_quick and not self._scores and self._may_take_one_pass()
 
-    def _advance_in_one_pass(self, meanwhile: Callable[[], object] | None) -> None:
+    def advance_overlapping(self, meanwhile: Callable[[], object]) -> None:
+        """If it `can_overlap`: this thread may read the present generation, as the others begin."""
+        started, self._was_quick = time.perf_counter(), False
+        with self._context.callbacks:
+            self._advance_in_one_pass(meanwhile)
+        self.state.generation += 1
+        self._was_quick = time.perf_counter() - started < _QUICK_SECONDS
+
+    def _advance_in_one_pass(self, meanwhile: Callable[[], object] | None = None) -> None:
         """Each thread takes its slots through all three steps. A halt loses what it had scored."""
         state, is_finished = self.state, False
         self._prepare_selection()
@@ -405,9 +406,11 @@ class Engine:
 
     def scored_children(self) -> Ints:
         """The slots of the offspring that have been evaluated, and have yet to survive."""
+        if not self.is_bred:
+            return np.zeros(0, np.int64)
         offspring = self.state.offspring
         is_scored = column(offspring, "valid") & (column(offspring, "evaluated_nodes") > 0)
-        return np.flatnonzero(is_scored & self.is_bred)
+        return np.flatnonzero(is_scored)
 
     @property
     def unsettled_evaluations(self) -> int:

@@ -180,7 +180,7 @@ class Run:
         self._watch_clock()
         if self.stop_reason or self._goal_reached():
             return False
-        work, rows = self._work_done(), list[Stats]()
+        work, rows = self._work_done(), []
         try:
             return self._advance(lambda: rows.append(self._row(work)))
         finally:
@@ -209,7 +209,10 @@ class Run:
         """Whether the generation was finished."""
         started = time.perf_counter()
         try:
-            self.engine.advance(meanwhile)
+            if meanwhile:
+                self.engine.advance_overlapping(meanwhile)
+            else:
+                self.engine.advance()
         except MemoryError:
             self.halt("memory")
             return False
