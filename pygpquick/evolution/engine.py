@@ -9,7 +9,7 @@ import numpy as np
 
 from pygpquick.builders.uniform.api import trial_trees
 from pygpquick.core.component import CompileContext
-from pygpquick.core.resources import thread_count
+from pygpquick.core.resources import available_memory, thread_count
 from pygpquick.core.settings import LARGEST, SettingError
 from pygpquick.evaluation.batch import BatchScorer
 from pygpquick.evolution import fitness_first, generational, nsga2, steady_state, tallies
@@ -49,6 +49,12 @@ from pygpquick.trees.tree import Tree
 
 _BRIEF_OPERATIONS = 10**8
 _QUICK_SECONDS = 0.1
+_COMPILER_BYTES = 10**9  # free for each process that compiles, which takes a quarter of that
+
+
+def _spare_cores(threads: int | None) -> int:
+    others = thread_count(threads) - 1
+    return others and min(others, available_memory() // _COMPILER_BYTES)
 
 
 class Engine:
@@ -81,16 +87,16 @@ class Engine:
         self._context = CompileContext(primitives)
         self.caller = self._context.callbacks.caller
         # Compile now, rather than against the clock.
-        with compiling(self._steps(problem), thread_count(threads) - 1):
+        steps = [step for step in self._steps(problem) if not step.is_compiled]
+        with compiling(steps, _spare_cores(threads) if steps else 0):
             self.evaluator = problem.make_evaluator(self._context)
             if score_batch:
                 self.evaluator.score_batch = score_batch
             self._assemble(problem, seed, threads)
-        if self._has_plain_steps:
-            self._tallies = np.array([*(address_of(one.tally) for one in self._threads.states), 0])
-            places = map(address_of, (self.state, self._tallies, self.stats))
-            self._settle = functools.partial(tallies.settle.on_words, *places)
-            self._settle(False)
+        self._tallies = np.array([*(address_of(one.tally) for one in self._threads.states), 0])
+        places = map(address_of, (self.state, self._tallies, self.stats))
+        self._settle = functools.partial(tallies.settle.on_words, *places)
+        self._settle(False)
 
     def _assemble(self, problem: Problem, seed: int, threads: int | None) -> None:
         config, primitives = self.config, self.primitives
@@ -166,7 +172,6 @@ class Engine:
                 self._breed()
                 self._evaluate(self.state.offspring, evaluate_offspring, self._order)
                 self._survive()
-                compute_stats(self.state.population, self.stats)
             self._end_generation()
         seconds = time.perf_counter() - started
         self._was_quick = seconds < _QUICK_SECONDS
@@ -262,12 +267,20 @@ class Engine:
         elif self.front:
             self.front.offer(state.offspring)
         if replacements:
-            nsga2.survive(state, self._threads.states[0], replacements)
+            nsga2.survive(state, self._threads.states[0], replacements, self._count_births)
+            compute_stats(state.population, self.stats)
         else:
-            generational.survive(state)
+            self._count_births()
             state.population, state.offspring = state.offspring, state.population
         self.injection.settle()
         self.is_bred = False
+
+    def _count_births(self) -> None:
+        """Settle who the offspring are, and count, archive and measure them."""
+        if self.config.anneals:
+            generational.bring_back_parents(self.state)
+        tallies.tally_children(self.state, self._threads.states[0], tallies.tally_child.address)
+        self._settle(True)
 
     def _advance_birth_by_birth(self) -> None:
         """The steady state takes the same three steps for each child in turn."""
@@ -385,11 +398,13 @@ class Engine:
         steps: list[Kernel[Any, Any]] = [compute_at] if problem.by_values else []
         if self.is_steady:
             steps += steady_state.finish_generation, evaluate_offspring, initialise
-            return [*steps, compute_stats, generational.survive]
-        steps += generational.breed, initialise, evaluate_offspring, generational.select
-        if (self.config.limits.size or LARGEST) > SMALL:
+        else:
+            steps += generational.breed, initialise, evaluate_offspring, generational.select
+        if not self.is_steady and (self.config.limits.size or LARGEST) > SMALL:
             steps.append(fitness_first.build_children)
-        return [*steps, compute_stats, tallies.tally_child, tallies.settle, generational.survive]
+        if self.config.anneals:
+            steps.append(generational.bring_back_parents)
+        return [*steps, compute_stats, tallies.tally_children, tallies.tally_child, tallies.settle]
 
     def breed_again(self) -> None:
         """Make the children that a saved run had made. The seed fixes them."""

@@ -1,7 +1,6 @@
 """The generational model: every slot gets a child, and the children replace their parents."""
 
 from pygpquick.core.random import below
-from pygpquick.evolution.archive import keep_if_best
 from pygpquick.evolution.breed import (
     begin_child,
     breed_child,
@@ -9,9 +8,8 @@ from pygpquick.evolution.breed import (
     select_parents,
     start_stream,
 )
-from pygpquick.evolution.individual import beats
 from pygpquick.evolution.state import RunState, ThreadState
-from pygpquick.evolution.survival import is_rejected, record_birth
+from pygpquick.evolution.survival import is_rejected
 from pygpquick.native.jit import inlined, kernel
 from pygpquick.native.memory import address, prefetch
 from pygpquick.native.structs import CACHE_LINE
@@ -78,18 +76,8 @@ def breed(state: RunState, thread: ThreadState, slot: int) -> int:
 
 
 @kernel
-def survive(state: RunState) -> None:
-    """Settle the offspring, all of whom survive unless annealing brings back a parent."""
-    children = state.offspring.individuals
-    best = 0
+def bring_back_parents(state: RunState) -> None:
+    """In place of the children that annealing rejects."""
     for slot in range(state.offspring.size):
-        if slot + 2 * _AHEAD < state.offspring.size:
-            prefetch(address(state.population.errors) + 8 * children[slot + 2 * _AHEAD].parent)
-        child = children[slot]
-        if is_rejected(state, child):
-            copy_parent(state, child, state.build_up_to)
-        record_birth(state, child, state.matings[slot])
-        if beats(child, children[best]):
-            best = slot
-    if not state.resamples:
-        keep_if_best(state.archive, state.offspring, children[best])
+        if is_rejected(state, state.offspring.individuals[slot]):
+            copy_parent(state, state.offspring.individuals[slot], state.build_up_to)

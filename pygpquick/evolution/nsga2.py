@@ -4,11 +4,11 @@ A child that survives takes the slot of a parent that does not. It is built then
 its own parent may be gone by the next generation. So the population is always built.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from pygpquick.evolution import generational
 from pygpquick.evolution.individual import BUILT, SMALL, ensure_capacity, swap_storage
 from pygpquick.evolution.pareto import rank
 from pygpquick.evolution.population import column, copy_fitness, write_tree
@@ -77,10 +77,15 @@ def _replace(state: RunState, children: Ints, victims: Ints, count: int) -> None
             release(child.storage)
 
 
-def survive(state: RunState, thread: ThreadState, replacements: Replacements) -> None:
+def survive(
+    state: RunState,
+    thread: ThreadState,
+    replacements: Replacements,
+    count_births: Callable[[], None],
+) -> None:
     children, victims, _ = replacements
     _build(state, thread, children, children.size)
-    generational.survive(state)  # It counts the births, while every parent is still there.
+    count_births()  # while every parent is still there.
     _replace(state, children, victims, children.size)
 
 

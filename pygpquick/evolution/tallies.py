@@ -1,4 +1,4 @@
-"""Survival and statistics on all threads, where every child survives.
+"""Survival and statistics, where every child survives.
 
 Each thread counts the children that it has just made. Sums and extremes do not depend on which
 thread saw what, and the few children that may enter an archive do so afterwards, in order.
@@ -10,10 +10,11 @@ from pygpquick.evolution.archive import is_best_of_its_size, keep_if_best
 from pygpquick.evolution.state import RunState, Tally, ThreadState
 from pygpquick.evolution.statistics import PopulationStats, add_slot, add_stats, clear_stats
 from pygpquick.evolution.survival import archive_birth, count_birth
-from pygpquick.native.jit import inlined, kernel, pointer_cast
-from pygpquick.native.memory import address, as_ints
+from pygpquick.native.jit import inlined, invoke_at, kernel, pointer_cast
+from pygpquick.native.memory import address, as_ints, prefetch
 from pygpquick.native.structs import Ints
 
+_AHEAD = 16  # slots
 _as_tally = pointer_cast(Tally)
 
 
@@ -26,6 +27,16 @@ def tally_child(state: RunState, thread: ThreadState, slot: int) -> int:
     if wants_all or is_best_of_its_size(state.archive, child):
         state.to_archive[slot] = 1
     return 0
+
+
+@kernel
+def tally_children(state: RunState, thread: ThreadState, tally_child_at: int) -> None:
+    """All on one thread, which no halt stops."""
+    children, count = state.offspring.individuals, state.offspring.size
+    for slot in range(count):
+        later = children[min(slot + _AHEAD, count - 1)]
+        prefetch(address(state.population.errors) + 8 * later.parent)
+        invoke_at(tally_child_at, state, thread, slot)
 
 
 @inlined
@@ -64,5 +75,5 @@ def settle(state: RunState, tallies: Ints, stats: PopulationStats, is_finished: 
             if state.to_archive[slot] and is_finished:
                 archive_birth(state, children[slot], state.matings[slot])
             state.to_archive[slot] = 0
-    if is_finished:
+    if is_finished and not state.resamples:
         keep_if_best(state.archive, state.offspring, children[stats.best_slot])

@@ -12,10 +12,8 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from pygpquick.core.resources import available_memory
 from pygpquick.native import cache, jit
 
-_COMPILER_BYTES = 10**9  # free for each process that compiles, which takes a quarter of that
 _MOST_PROCESSES = 3
 _LOOK_SECONDS = 0.02
 
@@ -56,8 +54,6 @@ def compiling(kernels: Sequence[jit.Kernel[Any, Any]], spare_cores: int) -> Iter
     """
     missing = list(filter(_is_missing, kernels)) if spare_cores else []
     count = min(spare_cores, _MOST_PROCESSES, len(missing) - 1)
-    if count > 0:
-        count = min(count, available_memory() // _COMPILER_BYTES)
     processes = []
     try:
         with contextlib.suppress(OSError):
