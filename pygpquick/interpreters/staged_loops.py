@@ -13,8 +13,8 @@ from pygpquick.native.lanes import Lanes
 from pygpquick.native.routines import VECTOR_BYTES
 from pygpquick.trees.elementary import Stages
 
-# All the rows stay within one page. Windows needs a call to take more of the stack at once.
-_CHUNK_BYTES, _ROWS = 1024, 3
+_CHUNK_BYTES = 1024
+_ROWS = 3  # the most values that a stage yields
 Way = Callable[[Lanes], Stages]
 
 
