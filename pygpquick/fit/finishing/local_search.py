@@ -11,6 +11,7 @@ from pygpquick.fit.finishing.add_terms import TermFinder
 from pygpquick.fit.finishing.description_length import Criterion
 from pygpquick.fit.finishing.least_squares import Tuned, Tuner
 from pygpquick.fit.finishing.signs import Signs
+from pygpquick.fit.finishing.snapping import Snapper
 from pygpquick.formulas.algebra.formulas import Formula, Symbols, constants, with_constants
 from pygpquick.formulas.algebra.simplify import TO_TUNE, simplify
 from pygpquick.problems.base import Budget
@@ -53,6 +54,17 @@ def usual_curves(data: Dataset, symbols: Symbols) -> list[Formula]:
     return [curve for curve in curves if lacking.isdisjoint(curve)]
 
 
+def _exponents(formula: Formula, symbols: Symbols) -> np.ndarray:
+    """Which of a formula's constants are the second argument of POW."""
+    is_exponent, to_come = [], [False]
+    for token in formula:
+        place = to_come.pop()
+        if isinstance(token, float):
+            is_exponent.append(place)
+        to_come += [True, False] if token == "POW" else [False] * symbols.arity(token)
+    return np.array(is_exponent, bool)
+
+
 class LocalSearch:
     """Keeps the best tuned formula of each size. The search is for one within the limits,
     and ends early at `deadline`."""
@@ -66,6 +78,7 @@ class LocalSearch:
         self._criterion = criterion
         self._least_loss = criterion.least_loss
         self._signs = Signs(symbols, data)
+        self._snapper = Snapper(tuner, criterion.evidence, criterion.least_loss)
         self._limit = budget.size
         self._rules = budget.nesting
         self._deadline = deadline
@@ -77,13 +90,14 @@ class LocalSearch:
         starts = [self._tune([0.5], _FULL_STEPS)]
         starts += [self._prune(self._tune(curve, _FULL_STEPS), patience=1) for curve in curves]
         for formula in evolved:
-            starts.append(self._tune(formula, _FULL_STEPS))
+            starts.append(self._snap_powers(self._tune(formula, _FULL_STEPS)))
             if self._spent(0.3) and len(starts[-1].formula) <= self._limit:
                 break
         # Of starts with nearly the same loss, the earliest is kept.
         distinct = {f"{start.loss:.3e}": start for start in reversed(starts)}.values()
         for start in sorted(distinct, key=self._description_length)[:_SEARCHED]:
-            self._prune(self._add_terms(self._prune(start)))
+            pruned = self._snap_powers(self._prune(start))
+            self._snap_powers(self._prune(self._add_terms(pruned)))
         best = min(self._best.values(), key=self._penalised_length)
         self._prune(self._tune(best.formula, _FULL_STEPS), patience=len(best.formula))
         return self._front()
@@ -111,6 +125,15 @@ class LocalSearch:
 
     def _simplified(self, formula: Formula) -> Formula:
         return simplify(formula, self._symbols, TO_TUNE, self._signs.by_inputs)
+
+    def _snap_powers(self, tuned: Tuned) -> Tuned:
+        """A power that is whole, or a half, is then no longer a constant to tune. On noisy data,
+        laws such as 1 / sqrt(1 - v**2 / c**2) are often missed without this."""
+        is_power = _exponents(tuned.formula, self._symbols)
+        if not is_power.any() or self._spent():
+            return tuned
+        formula, snapped = self._snapper.snap(tuned.formula, is_power)
+        return self._tune(formula, _QUICK_STEPS) if snapped else tuned
 
     def _tune(self, formula: Formula, steps: int) -> Tuned:
         formula = self._simplified(formula)

@@ -48,9 +48,9 @@ def _nearby(size: float, error: float) -> Iterable[tuple[float, float]]:
         yield float(text), _ROUND_DECIMAL * float(f"1e{int(text.partition('e')[2]) - digits}")
 
 
-def _proposals(index: int, constant: float, error: float) -> Iterable[_Proposal]:
+def _proposals(index: int, constant: float, error: float, may_vanish: bool) -> Iterable[_Proposal]:
     for value, stretch in _nearby(abs(constant), error):
-        if value and stretch > error:
+        if (value or may_vanish) and stretch > error:
             allowance = 2 * math.log(stretch / error)
             distance = (value - abs(constant)) / error
             if allowance > max(distance * distance, _LEAST_ALLOWANCE):
@@ -63,19 +63,29 @@ class Snapper(NamedTuple):
     evidence: float  # how many rows the data is worth
     least_loss: float
 
-    def _best_proposal(self, tuned: Tuned, is_open: np.ndarray) -> _Proposal | None:
+    def _best_proposal(
+        self, tuned: Tuned, is_open: np.ndarray, may_vanish: bool
+    ) -> _Proposal | None:
         noise = max(tuned.loss, self.least_loss) * self.tuner.rows / self.evidence
         errors = np.sqrt(noise * tuned.variances).tolist()
         values = constants(tuned.formula)
         indices = [index for index in np.flatnonzero(is_open).tolist() if errors[index] > 0]
-        found = (each for at in indices for each in _proposals(at, values[at], errors[at]))
+        found = (
+            each for at in indices for each in _proposals(at, values[at], errors[at], may_vanish)
+        )
         return max(found, default=None)
 
-    def snap(self, formula: Formula) -> tuple[Formula, int]:
-        """The tuned formula, and how many constants were snapped."""
-        is_free, is_open = np.ones((2, len(constants(formula))), bool)
+    def snap(self, formula: Formula, powers: np.ndarray | None = None) -> tuple[Formula, int]:
+        """The tuned formula, and how many constants were snapped.
+
+        If some are marked as `powers`, only they are tried. They have no unit, so they may be 0.
+        """
+        is_free = np.ones(len(constants(formula)), bool)
+        is_open = is_free.copy() if powers is None else powers.copy()
         tuned = self.tuner.tune(formula, _STEPS)
-        while tuned.loss < math.inf and (proposal := self._best_proposal(tuned, is_open)):
+        while tuned.loss < math.inf and (
+            proposal := self._best_proposal(tuned, is_open, powers is not None)
+        ):
             values = constants(tuned.formula)
             values[proposal.place] = proposal.value
             is_open[proposal.place] = is_free[proposal.place] = False
