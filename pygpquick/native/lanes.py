@@ -237,20 +237,20 @@ class Lanes:
         args = [self._pointer(llvm.BYTE), for_reading, locality, data_cache]
         llvm.call_void_intrinsic(self._builder, "llvm.prefetch", args, overloads=1)
 
-    def if_all(
-        self, then: Callable[[], Sequence["Lanes"]], otherwise: Callable[[], Sequence["Lanes"]]
-    ) -> list["Lanes"]:
-        """What `then` gives if every lane is true, as is likely. Only one of the two runs."""
-        builder, outcomes = self._builder, []
+    def patch(self, usual: Sequence["Lanes"], rare: Callable[[], Any]) -> list["Lanes"]:
+        """`np.where(self, rare(), usual)` for each pair, skipping `rare` if no lane is true."""
+        builder = self._builder
+        before = builder.block
         bits = builder.bitcast(self.value, ir.IntType(self.count))
-        with builder.if_else(builder.icmp_unsigned("==", bits, bits.type(-1)), True) as sides:
-            for side, write in zip(sides, (then, otherwise), strict=True):
-                with side:
-                    outcomes.append((write(), builder.block))
-        merged = [each._new(builder.phi(each.value.type)) for each in outcomes[0][0]]
-        for values, block in outcomes:
-            for phi, each in zip(merged, values, strict=True):
-                phi.value.add_incoming(each.value, block)
+        with builder.if_then(builder.icmp_unsigned("!=", bits, bits.type(0)), likely=False):
+            patched: Any = [np.where(self, *pair) for pair in zip(rare(), usual, strict=True)]  # type: ignore[call-overload]
+            inside = builder.block
+        merged = []
+        for old, new in zip(usual, patched, strict=True):
+            phi = builder.phi(old.value.type)
+            phi.add_incoming(old.value, before)
+            phi.add_incoming(new.value, inside)
+            merged.append(old._new(phi))
         return merged
 
     def branch(self, then: Callable[[], None], otherwise: Callable[[], None]) -> None:

@@ -262,14 +262,11 @@ def _look_up(table: Any, index: Values) -> Values:
 
 
 def _patch(mask: Values, usual: Sequence[Values], rare: Callable[[], Any]) -> Sequence[Values]:
-    """`np.where(mask, rare(), usual)` for each pair, skipping `rare` if it is nowhere needed."""
-
-    def patched() -> list[Values]:
-        return [np.where(mask, *pair) for pair in zip(rare(), usual, strict=True)]
-
-    if isinstance(mask, Lanes):
-        return (~mask).if_all(lambda: usual, patched)
-    return patched() if mask.any() else usual
+    if not isinstance(mask, np.ndarray):
+        return mask.patch(usual, rare)
+    if not mask.any():
+        return usual
+    return [np.where(mask, *pair) for pair in zip(rare(), usual, strict=True)]
 
 
 def _reduce(size: Values) -> Sequence[Values]:

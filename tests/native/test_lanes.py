@@ -109,11 +109,11 @@ def test_looking_up_agrees_with_indexing():
     assert found.tolist() == table[indices].tolist()
 
 
-@pytest.mark.parametrize(("limit", "factor"), [(0, 2), (100, 1)])
-def test_a_branch_is_taken_only_if_every_lane_is_true(limit, factor):
+@pytest.mark.parametrize("limit", [0, 100])
+def test_patching_replaces_only_the_marked_lanes(limit):
     a = np.linspace(-1, 1, COUNT)
-    found = on_lanes(lambda a, b: (a < limit).if_all(lambda: [a], lambda: [a * 2])[0], a, a, "f8")
-    assert found.tolist() == (a * factor).tolist()
+    patched = on_lanes(lambda a, b: (a > limit).patch([a], lambda: [a * 2])[0], a, a, "f8")
+    assert patched.tolist() == np.where(a > limit, a * 2, a).tolist()
 
 
 def test_a_loop_carries_its_sums():

@@ -91,11 +91,11 @@ def test_a_halt_in_any_phase_of_a_generation_resumes_exactly(tmp_path, monkeypat
     gp.run(settings, out=tmp_path / "whole")
     for_each, left = Threads.for_each, [calls]
 
-    def halt_midway(self, *steps, order=None):
+    def halt_midway(self, *steps, order=None, meanwhile=None):
         left[0] -= 1
         if not left[0]:
             self._job_for(steps, order is not None).count = 19
-        for_each(self, *steps, order=order)
+        for_each(self, *steps, order=order, meanwhile=meanwhile)
         if not left[0]:
             raise MemoryError if calls % 2 else Halted
 
