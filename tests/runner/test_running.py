@@ -7,7 +7,7 @@ import pytest
 
 import pygpquick as gp
 from pygpquick.evolution.parallel import Threads
-from pygpquick.native.threads import Halted
+from pygpquick.native.threads import HALTED, Halted
 from pygpquick.runner import folders
 from tests.runs import MODELS, ROOT, big_trees, command, config, saved_course, untimed
 
@@ -97,6 +97,7 @@ def test_a_halt_in_any_phase_of_a_generation_resumes_exactly(tmp_path, monkeypat
             self._job_for(steps, order is not None).count = 19
         for_each(self, *steps, order=order, meanwhile=meanwhile)
         if not left[0]:
+            self._state.halt[0] = HALTED  # as in any real halt
             raise MemoryError if calls % 2 else Halted
 
     monkeypatch.setattr(Threads, "for_each", halt_midway)
