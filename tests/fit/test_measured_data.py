@@ -77,6 +77,15 @@ def test_a_large_outlier_among_precise_rows_gets_no_pole():
     assert abs(fitted(X[:24], y, generations=100).predict(between)).max() < 3 * np.ptp(y)
 
 
+def test_a_narrow_ridge_is_not_put_through_two_outliers():
+    rng = np.random.default_rng(223)
+    rows = rng.uniform(0, 5, (50, 2))
+    y = rows.prod(axis=1) + 30 * (np.arange(50) % 25 == 3)
+    y += 0.05 * y.std() * rng.normal(size=50)
+    model = SymbolicRegressor(generations=100, random_state=1).fit(rows, y)
+    assert abs(model.predict(rng.uniform(0.05, 5, (100_000, 2)))).max() < 10 * np.ptp(y)
+
+
 def test_a_solution_that_needs_protected_division_is_kept():
     counts = np.random.default_rng(0).integers(0, 5, (200, 3)).astype(float)
     y = gp.evaluate(gp.Tree.parse("MUL DIV X1 X2 X3"), counts)

@@ -35,8 +35,9 @@ def _penalty_for_leverage(tuner: Tuner, formula: Formula, rows: int) -> float:
     values = np.array(constants(formula))
     if (found := tuner.derivatives(formula, np.ones(values.size, bool))) is None:
         return 1.0
-    noise, squares = np.mean(np.square(found[0])), np.sort(np.square(found[1]))
-    others = squares[:, :-rows].sum(axis=1)
+    noise, squares = np.mean(np.square(found[0])), np.square(found[1])
+    rest = max(squares.shape[1] - rows, 0)
+    others = np.partition(squares, rest)[:, :rest].sum(axis=1)
     is_unsupported = (others > 0) & (np.square(values) * others < _SUPPORT * noise)
     growth = squares.sum(axis=1)[is_unsupported] / others[is_unsupported]
     return max(_OTHER_ROWS * float(growth.max(initial=0)), 1.0)
@@ -65,16 +66,18 @@ class Finisher:
         self._signs = Signs(symbols, cases.train)
         self._probes = probe_rows(rows)
 
-    def _candidate(self, tree: Tree, plain: Formula, tuner: Tuner, snapped: int = 0) -> Candidate:
+    def _candidate(
+        self, tree: Tree, plain: Formula, tuner: Tuner, charge: float, snapped: int = 0
+    ) -> Candidate:
         """A model in the data's units, with the description length of a plainer form of it."""
         cases, measure, (variables, X, y, weights) = self._cases, self._measure, self._cases.train
         values = predict(tree, variables, X, "float64")
-        loss, penalty, charge = measure.loss(values), 1.0, 0.0
+        loss, penalty = measure.loss(values), 1.0
         if ranges := cases.ranges():
             has_pole = intervals.may_have_pole(tree, ranges)
             penalty = intervals.PENALTY if has_pole else 1.0
             penalty *= _penalty_for_leverage(tuner, plain, _ROWS_AT_A_POLE if has_pole else 1)
-            charge = wildness(predict(tree, variables, self._probes.X, "float64"), y)
+            charge += wildness(predict(tree, variables, self._probes.X, "float64"), y)
         error = mean_error(measure.fitness, values, y, weights=weights)
         r2 = r_squared(values, y, cases.spread, weights)
         length = self._criterion.length(plain, max(loss, self._least) * penalty, snapped) + charge
@@ -82,8 +85,8 @@ class Finisher:
 
     def unsimplified(self, tree: Tree) -> Candidate:
         """A model may need a protected division, which simplifying loses."""
-        found = self._candidate(tree, formula_of(tree), self._original)
-        return found._replace(length=found.length + charge_for_digits(formula_of(tree)))
+        formula = formula_of(tree)
+        return self._candidate(tree, formula, self._original, charge_for_digits(formula))
 
     def _snapped(
         self, formula: Formula, tuner: Tuner, slack: float, may_tune: bool
@@ -123,5 +126,5 @@ class Finisher:
         if not all(map(math.isfinite, constants(formula))):
             return None
         tree = symbols.tree_of(protected(formula, symbols, self._probes))
-        found = self._candidate(tree, plain, self._halfway, max(len(constants(plain)) - free, 0))
-        return found._replace(length=found.length + charge)
+        snapped = max(len(constants(plain)) - free, 0)
+        return self._candidate(tree, plain, self._halfway, charge, snapped)

@@ -12,7 +12,7 @@ from pygpquick.trees import elementary
 _POINTS = 4096
 _MARGIN = 0.04  # of an input's range, on each side
 _FAR = 3  # times the target's range
-_CHARGE, _MOST_CHARGE = 20.0, 200.0  # in description length: for each factor of e, and in all
+_CHARGE, _MOST_CHARGE = 60.0, 400.0  # in description length: for each factor of e, and in all
 _PROTECTED: dict[object, Formula] = {"ROOT": ["SQRT"], "LN": ["LOG"], "POW": ["POW", "ABS"]}
 
 

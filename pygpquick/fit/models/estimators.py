@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from joblib.parallel import get_active_backend  # type: ignore[import-untyped]
@@ -61,6 +61,9 @@ class _Symbolic(CarriesComponents, BaseEstimator):
     n_jobs: int | None = None
     random_state: Any = None
 
+    # Of the columns of the data frame that was fitted. The first release's pickles rely on this.
+    _encoding = cast(Encoding | None, None)
+
     def _settings(self) -> dict[str, Any]:
         if not isinstance(self.overrides, Mapping | None):
             raise InputError(f"overrides must be a dict of settings, not {brief(self.overrides)}.")
@@ -100,7 +103,7 @@ class _Symbolic(CarriesComponents, BaseEstimator):
         self._was_raw = is_raw = frames.is_raw(given)
         X, y = validate_data(self, given, y, skip_check_array=is_raw, **_TRAINING)
         rows, weights = weighted_rows(sample_weight, len(X))
-        self._encoding: Encoding | None = None  # of a data frame's columns
+        self._encoding = None
         self._inputs = self._columns
         if frames.is_frame(given):  # Even one of plain numbers, since new rows may have gaps.
             self._encoding = frames.learn(given, self._columns, rows)
@@ -135,7 +138,7 @@ class _Symbolic(CarriesComponents, BaseEstimator):
 
     def _new_rows(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        X, encoding = frames.as_pandas(X), vars(self).get("_encoding")  # Early pickles have none.
+        X, encoding = frames.as_pandas(X), self._encoding
         if not encoding or not (self._was_raw or frames.is_raw(X)):
             return validate_data(self, X, reset=False, dtype=np.float64)
         X = X if frames.is_frame(X) else check_array(X, dtype=object, ensure_all_finite=False)
