@@ -20,9 +20,27 @@ from pygpquick.native.structs import Buffer, Floats, Ints, Nodes, Struct
 
 _VALUES = 2**16
 _DRAWS = 16  # 64-bit draws for 64 nodes
-# A run is consecutive opcodes of one arity and one weight. These are its 16-bit fields. Each
-# is stored twice, since a processor spreads 32 bits over a vector as it loads them.
-_ARITY, _FIRST, _LOWEST, _SPAN, _NUDGE, _FACTOR, _SHIFT, _FIELDS = range(8)
+
+
+class Run(NamedTuple):
+    """Consecutive opcodes of one arity and one weight. In a table each field has 16 bits, and is
+    stored twice, since a processor spreads 32 bits over a vector as it loads them."""
+
+    arity: int
+    first: int
+    lowest: int  # of its values
+    span: int  # from there to the highest
+    nudge: int
+    factor: int
+    shift: int
+
+    @property
+    def length(self) -> int:
+        return ((self.span + self.nudge) % _VALUES * self.factor >> 16 + self.shift) + 1
+
+
+_FIELDS = len(Run._fields)
+_NO_RUN = Run(*[_VALUES - 1] * _FIELDS)  # It fills an empty list, since a loop runs at least once.
 
 
 class LabelTable(Struct):
@@ -54,8 +72,8 @@ def make_label_table(arities: Sequence[int], weights: Sequence[Fraction]) -> Lab
         length = len(list(group))
         runs.setdefault(arity, []).append((first, length, weight))
         first += length
-    singles: list[tuple[int, ...]] = []
-    longer: list[tuple[int, ...]] = []
+    singles: list[Run] = []
+    longer: list[Run] = []
     columns: list[tuple[int, int, float]] = []
     runs_of = [0]
     for arity in range(max(arities) + 1):
@@ -67,15 +85,14 @@ def make_label_table(arities: Sequence[int], weights: Sequence[Fraction]) -> Lab
             while share and not (divider := _divider(share, length)):
                 share -= 1
             if share and divider:
-                row = arity, first, lowest, share * length - 1, *divider, 0
-                (longer if length > 1 else singles).append(row)
+                run = Run(arity, first, lowest, share * length - 1, *divider)
+                (longer if length > 1 else singles).append(run)
             lowest, owed = lowest + share * length, owed + (due - share) * length
             columns.append((first, length, float(owed)))
         runs_of.append(len(columns))
     firsts, lengths, sums = map(np.array, zip(*columns, strict=True))
-    empty: list[tuple[int, ...]] = [(_VALUES - 1,) * (_FIELDS + 1)]  # A loop runs at least once.
-    singles, longer = singles or empty, longer or empty
-    rows = np.array(singles + longer, np.uint16).repeat(2, axis=1)
+    singles, longer = singles or [_NO_RUN], longer or [_NO_RUN]
+    rows = np.array([(*run, 0) for run in singles + longer], np.uint16).repeat(2, axis=1)
     return LabelTable(
         table=rows.view(np.int64),
         single_bytes=32 * len(singles),
@@ -87,24 +104,10 @@ def make_label_table(arities: Sequence[int], weights: Sequence[Fraction]) -> Lab
     )
 
 
-class Run(NamedTuple):
-    arity: int
-    first: int
-    lowest: int  # of its values
-    span: int  # from there to the highest
-    nudge: int
-    factor: int
-    shift: int
-
-    @property
-    def length(self) -> int:
-        return ((self.span + self.nudge) % _VALUES * self.factor >> 16 + self.shift) + 1
-
-
 def runs_of(label_table: LabelTable) -> tuple[Run, ...]:
     """Those that own values."""
     rows = label_table.table.view(np.uint16)[:, : 2 * _FIELDS : 2].tolist()
-    return tuple(Run(*row) for row in sorted(rows) if row[_ARITY] != _VALUES - 1)
+    return tuple(sorted({Run(*row) for row in rows} - {_NO_RUN}))
 
 
 def sixteen_bits(key: Lanes, drawn: Lanes, draws: int = _DRAWS) -> Lanes:
@@ -119,12 +122,13 @@ def _take_runs(
     """Runs own different values, so each adds its labels, and marks those nodes as done."""
     with size.steps(32, carried) as row:
         places = [rows + row + 4 * field for field in range(_FIELDS)]
-        run = [place.load(np.uint32).spread(16).view(np.uint16) for place in places]
-        value, opcode = values - run[_LOWEST], run[_FIRST]
-        inside = 0 - ((arity == run[_ARITY]) & (value <= run[_SPAN])).astype(np.uint16)
+        run: Any = Run._make(place.load(np.uint32).spread(16).view(np.uint16) for place in places)
+        value, opcode = values - run.lowest, run.first
+        inside = 0 - ((arity == run.arity) & (value <= run.span)).astype(np.uint16)
         if divides:
-            product = (value + run[_NUDGE]).astype(np.uint32) * run[_FACTOR]
-            opcode = ((product >> 16).astype(np.uint16) >> places[_SHIFT].load(np.uint16)) + opcode
+            shift = places[-1].load(np.uint16)  # AVX2 shifts all 16-bit lanes by one number.
+            product = (value + run.nudge).astype(np.uint32) * run.factor
+            opcode = ((product >> 16).astype(np.uint16) >> shift) + opcode
         carried[:] = [carried[0] | inside & opcode, carried[1] | inside]
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from pygpquick.evolution.individual import NO_PARENT, Individual, error_of
 from pygpquick.evolution.state import Mating, RunState
 from pygpquick.native.jit import kernel
-from pygpquick.native.structs import Struct, StructArray, layout
+from pygpquick.native.struct_arrays import StructArray
+from pygpquick.native.structs import Struct, layout
 
 
 class Birth(Struct):

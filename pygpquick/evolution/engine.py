@@ -1,6 +1,7 @@
 """The loop: a generation is breed, evaluate, survive."""
 
 import functools
+import operator
 import time
 from collections.abc import Callable
 from typing import Any
@@ -41,7 +42,7 @@ from pygpquick.interpreters.calls import most_nodes_run
 from pygpquick.interpreters.vector import compute_at
 from pygpquick.native.background import compiling
 from pygpquick.native.jit import Kernel
-from pygpquick.native.structs import Floats, Ints, address_of
+from pygpquick.native.structs import Floats, Ints, address_of, swap_fields
 from pygpquick.operators.branches import compile_operator
 from pygpquick.problems.base import Problem
 from pygpquick.trees.primitives import PrimitiveSet
@@ -49,6 +50,7 @@ from pygpquick.trees.tree import Tree
 
 _BRIEF_OPERATIONS = 10**8
 _QUICK_SECONDS = 0.1
+_EXECUTED = operator.attrgetter("executed")
 _COMPILER_BYTES = 10**9  # free for each process that compiles, which takes a quarter of that
 
 
@@ -122,6 +124,8 @@ class Engine:
             for _ in range(count)
         ]
         self._threads = Threads(self.state, states)
+        self._executors: list[Any] = [thread.evaluation for thread in states]
+        self._executors += [each.interpreter for each in self._executors if each.interpreter]
         self.memory = MemoryLimit(self.state, self.stats, count, self._context.callbacks)
         sources = self.state.population.sources
         self.front = Front(primitives, sources, self.memory) if sources.size else None
@@ -156,8 +160,9 @@ class Engine:
         reuses_scores = is_dear if is_auto else config.reuse_scores
         self._scores = ScoreCache(state, adapts=is_auto) if reuses_scores else None
 
-    def advance(self) -> None:
-        """Make the next generation, or finish one that was halted."""
+    def advance(self, meanwhile: Callable[[], object] | None = None) -> None:
+        """Make the next generation, or finish one that was halted. If it `can_overlap`, this thread
+        may read the present generation `meanwhile`, as the others begin."""
         started, was_quick, self._was_quick = time.perf_counter(), self._was_quick, False
         with self._context.callbacks:
             if self._scores:
@@ -166,8 +171,8 @@ class Engine:
             if self.is_steady and self.state.generation >= 0:
                 self._advance_birth_by_birth()
                 compute_stats(self.state.population, self.stats)
-            elif was_quick and self._may_take_one_pass():
-                self._advance_in_one_pass()
+            elif meanwhile or (was_quick and self._may_take_one_pass()):
+                self._advance_in_one_pass(meanwhile)
             else:
                 self._breed()
                 self._evaluate(self.state.offspring, evaluate_offspring, self._order)
@@ -190,15 +195,7 @@ class Engine:
         is_shared = len(self._threads.states) > 1
         return is_shared and self._was_quick and not self._scores and self._may_take_one_pass()
 
-    def advance_overlapping(self, meanwhile: Callable[[], object]) -> None:
-        """If it `can_overlap`: this thread may read the present generation, as the others begin."""
-        started, self._was_quick = time.perf_counter(), False
-        with self._context.callbacks:
-            self._advance_in_one_pass(meanwhile)
-        self.state.generation += 1
-        self._was_quick = time.perf_counter() - started < _QUICK_SECONDS
-
-    def _advance_in_one_pass(self, meanwhile: Callable[[], object] | None = None) -> None:
+    def _advance_in_one_pass(self, meanwhile: Callable[[], object] | None) -> None:
         """Each thread takes its slots through all three steps. A halt loses what it had scored."""
         state, is_finished = self.state, False
         self._prepare_selection()
@@ -208,7 +205,7 @@ class Engine:
             is_finished = True
         finally:
             self._settle(is_finished)
-        state.population, state.offspring = state.offspring, state.population
+        swap_fields(state, "population", "offspring")
 
     def _breed(self) -> None:
         """Fill the offspring with children. Only those that are copies have valid objectives."""
@@ -267,11 +264,14 @@ class Engine:
         elif self.front:
             self.front.offer(state.offspring)
         if replacements:
-            nsga2.survive(state, self._threads.states[0], replacements, self._count_births)
+            children, victims, _ = replacements
+            nsga2.build_survivors(state, self._threads.states[0], children, children.size)
+            self._count_births()  # while every parent is still there
+            nsga2.replace_victims(state, children, victims, children.size)
             compute_stats(state.population, self.stats)
         else:
             self._count_births()
-            state.population, state.offspring = state.offspring, state.population
+            swap_fields(state, "population", "offspring")
         self.injection.settle()
         self.is_bred = False
 
@@ -480,8 +480,4 @@ class Engine:
         """Nodes that this engine has really run, each on every case."""
         if self.evaluator.score_batch:
             return self.state.evaluated_nodes - (self._scores.reused_nodes if self._scores else 0)
-        total = 0
-        for thread in self._threads.states:
-            interpreter = thread.evaluation.interpreter
-            total += thread.evaluation.executed + (interpreter.executed if interpreter else 0)
-        return total
+        return sum(map(_EXECUTED, self._executors))

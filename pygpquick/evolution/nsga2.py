@@ -4,7 +4,6 @@ A child that survives takes the slot of a parent that does not. It is built then
 its own parent may be gone by the next generation. So the population is always built.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +51,7 @@ def choose(state: RunState) -> Replacements:
 
 
 @kernel
-def _build(state: RunState, thread: ThreadState, children: Ints, count: int) -> None:
+def build_survivors(state: RunState, thread: ThreadState, children: Ints, count: int) -> None:
     offspring = state.offspring
     for index in range(count):
         child = offspring.individuals[children[index]]
@@ -64,7 +63,7 @@ def _build(state: RunState, thread: ThreadState, children: Ints, count: int) -> 
 
 
 @kernel
-def _replace(state: RunState, children: Ints, victims: Ints, count: int) -> None:
+def replace_victims(state: RunState, children: Ints, victims: Ints, count: int) -> None:
     for index in range(count):
         child = state.offspring.individuals[children[index]]
         victim = state.population.individuals[victims[index]]
@@ -77,18 +76,6 @@ def _replace(state: RunState, children: Ints, victims: Ints, count: int) -> None
             release(child.storage)
 
 
-def survive(
-    state: RunState,
-    thread: ThreadState,
-    replacements: Replacements,
-    count_births: Callable[[], None],
-) -> None:
-    children, victims, _ = replacements
-    _build(state, thread, children, children.size)
-    count_births()  # while every parent is still there.
-    _replace(state, children, victims, children.size)
-
-
 def compile_survival() -> None:
-    _build.compile()
-    _replace.compile()
+    build_survivors.compile()
+    replace_victims.compile()

@@ -16,7 +16,8 @@ from pygpquick.evolution.individual import (
 )
 from pygpquick.native.jit import helper, inlined, kernel
 from pygpquick.native.memory import move, paste, reserve_nodes, span
-from pygpquick.native.structs import Buffer, Floats, Floats32, Ints, Nodes, Struct, StructArray
+from pygpquick.native.struct_arrays import StructArray
+from pygpquick.native.structs import Buffer, Floats, Floats32, Ints, Nodes, Struct
 from pygpquick.operators.edits import splice
 from pygpquick.trees.batch import Trees, unchecked_trees
 from pygpquick.trees.primitives import PrimitiveSet

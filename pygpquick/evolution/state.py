@@ -18,13 +18,13 @@ from pygpquick.evolution.tuning.tuner import IN_A_RUN, make_tuner
 from pygpquick.interpreters.long_rows import LARGEST_PROGRAM
 from pygpquick.interpreters.subtree_store import bytes_for_each
 from pygpquick.native.jit import Closure
+from pygpquick.native.struct_arrays import StructArray
 from pygpquick.native.structs import (
     Buffer,
     Bytes,
     Floats,
     Ints,
     Struct,
-    StructArray,
     address_of,
     aligned,
 )

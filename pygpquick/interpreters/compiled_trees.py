@@ -10,7 +10,8 @@ from pygpquick.interpreters.signature import Signatures
 from pygpquick.native.frames import NativeProgram
 from pygpquick.native.jit import inlined, pointer_cast
 from pygpquick.native.memory import reserve_nodes, span
-from pygpquick.native.structs import Buffer, Ints, Nodes, Struct, StructArray, address_table
+from pygpquick.native.struct_arrays import StructArray
+from pygpquick.native.structs import Buffer, Ints, Nodes, Struct, address_table
 from pygpquick.trees.branches import MAIN, copy_shifted
 from pygpquick.trees.primitives import PrimitiveSet, arity_table, each_tree
 from pygpquick.trees.scans import Arities, subtree_end

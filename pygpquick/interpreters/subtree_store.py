@@ -16,7 +16,8 @@ from pygpquick.interpreters.vector import Interpreter, reserve_vectors, spread_r
 from pygpquick.native.jit import helper, inlined
 from pygpquick.native.memory import address, as_ints, is_real, reserve_ints, value_place
 from pygpquick.native.routines import VECTOR_BYTES, call_routine
-from pygpquick.native.structs import WITH_VALUES, Buffer, Ints, Nodes, Struct, StructArray
+from pygpquick.native.struct_arrays import StructArray
+from pygpquick.native.structs import WITH_VALUES, Buffer, Ints, Nodes, Struct
 
 MOST_BYTES = 2**30  # in the stores of all threads
 LEAST_ROWS = 32  # in a store

@@ -158,7 +158,12 @@ class Struct:
                     free(getattr(self._memory, name).address)
 
 
-_as_dtype = functools.cache(np.dtype)  # NumPy takes long to read a ctypes class.
+def swap_fields(struct: Struct, one: str, other: str) -> None:
+    """For two pointers of one kind. It is several times as quick as assigning them."""
+    own = vars(struct)
+    own[one], own[other] = own[other], own[one]
+    setattr(own["_memory"], one, own[one]._address)
+    setattr(own["_memory"], other, own[other]._address)
 
 
 class _AddressTable(np.ndarray):
@@ -170,25 +175,6 @@ def address_table(structs: list[Struct]) -> Ints:
     table = np.array([address_of(each) for each in structs], np.int64).view(_AddressTable)
     table.structs = structs
     return table
-
-
-class StructArray:
-    """Zeroed structs side by side. `array[field]` is a NumPy view of one field of them all."""
-
-    def __init__(self, cls: type, count: int) -> None:
-        self._fields, memory = layout(cls)
-        block = np.zeros(ctypes.sizeof(memory) * count, np.uint8)  # NumPy asks for huge pages.
-        self.records: Any = (memory * count).from_buffer(block.data)
-        self._columns: Any = np.frombuffer(memoryview(self.records), _as_dtype(memory))
-        self._address = ctypes.addressof(self.records)
-
-    def __getitem__(self, field: str) -> NDArray[Any]:
-        return self._columns[field]
-
-    def __del__(self, free: Any = _free, buffer: type = Buffer) -> None:
-        for name, kind in self._fields.items():
-            if kind is buffer and hasattr(self, "_columns"):
-                list(map(free, filter(None, self[name]["address"].tolist())))
 
 
 def address_of(value: Any, kind: Any = None) -> int:

@@ -193,7 +193,7 @@ class Run:
         if not self.engine.awaits_survival:
             self._watch_clock()
         state = self.engine.state
-        while not self.stop_reason:
+        while not (self.stop_reason or state.halt[0]):
             if generation := self._lent():
                 generation.detach()
                 self._lent = lambda: None
@@ -209,10 +209,7 @@ class Run:
         """Whether the generation was finished."""
         started = time.perf_counter()
         try:
-            if meanwhile:
-                self.engine.advance_overlapping(meanwhile)
-            else:
-                self.engine.advance()
+            self.engine.advance(meanwhile)
         except MemoryError:
             self.halt("memory")
             return False

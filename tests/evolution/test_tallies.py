@@ -4,6 +4,7 @@ import math
 import shutil
 import time
 
+import numpy as np
 import pytest
 
 import pygpquick as gp
@@ -66,3 +67,27 @@ def test_saving_between_overlapping_generations_loses_nothing_and_is_not_timed(
         resumed = gp.resume(folder)
         assert (resumed.best, resumed.operators) == (whole.best, whole.operators)
         assert resumed.history["median_error"].tolist() == whole.history["median_error"].tolist()
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_tallies_agree_with_the_population_and_the_births(threads):
+    def check(generation):
+        sizes, errors, row = generation.population.sizes, generation.errors, generation.stats
+        depths = [program.depth for program in generation.population]
+        assert (row.best_error, row.median_error) == (errors.min(), np.median(errors))
+        assert row.best_size == sizes[errors == errors.min()].min()
+        assert row.best_share == np.mean(errors == errors.min())
+        assert (row.mean_size, row.max_size) == (sizes.mean(), sizes.max())
+        assert (row.mean_depth, row.max_depth) == (np.mean(depths), max(depths))
+        seen.append(errors.min())
+
+    config = {"problem": "sextic", "population": {"size": 300}, "seed": 4, "lineage": True}
+    seen = []
+    result = gp.run(config, threads=threads, overrides={"stop.generations": 12}, callback=check)
+    assert len(seen) == 13 and result.error == min(seen)
+    births = result.lineage.to_frame()
+    used = births.operator.value_counts()
+    assert all(each["used"] == used[each["name"]] for each in result.operators)
+    is_better = births.error < births.parent.map(births.error)
+    improved = births.operator[is_better].value_counts()
+    assert all(each["improved"] == improved[each["name"]] for each in result.operators)

@@ -55,15 +55,14 @@ class _Scratch(Struct):
 @kernel
 def _label_piece(job: _Labelling, scratch: _Scratch, nodes: Nodes, position: int) -> None:
     restart(scratch.stream, draw_at(job.key, position))
-    done = nodes.size & -64 if address(job.words) and job.tables.even else 0
-    if done:
-        whole, first = span(nodes, 0, done), job.root + position
-        bitstring.label_evenly(job.tables, scratch.stream, job.words, job.size, first, whole)
+    is_even = address(job.words) and job.tables.even
+    blocks = span(nodes, 0, nodes.size & -64 if is_even or address(job.labeller) else 0)
     if address(job.labeller):
-        done = nodes.size & -64
-        whole = span(nodes, 0, done)
-        label_blocks(job.labeller, job.label_table, scratch.stream, whole, scratch.buffer)
-    for start in range(done, nodes.size, _STRETCH):
+        label_blocks(job.labeller, job.label_table, scratch.stream, blocks, scratch.buffer)
+    elif blocks.size:
+        first = job.root + position
+        bitstring.label_evenly(job.tables, scratch.stream, job.words, job.size, first, blocks)
+    for start in range(blocks.size, nodes.size, _STRETCH):
         chunk = span(nodes, start, min(start + _STRETCH, nodes.size))
         if address(job.words):
             bitstring.unpack(job.words, job.size, job.root + position + start, chunk)
