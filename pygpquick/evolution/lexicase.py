@@ -21,28 +21,39 @@ from pygpquick.evolution.selection import (
     slot_at,
 )
 from pygpquick.native.jit import helper, inlined, pointer_cast
-from pygpquick.native.memory import address, as_ints, lowest_bit, popcount, reserve_ints
-from pygpquick.native.structs import Floats, Floats32, Ints, Struct
+from pygpquick.native.memory import (
+    address,
+    as_floats32,
+    as_ints,
+    as_ints32,
+    lowest_bit,
+    pick,
+    popcount,
+    reserve_ints,
+)
+from pygpquick.native.structs import Floats, Floats32, Ints, Ints32, Struct
 from pygpquick.trees.primitives import PrimitiveSet
 
-_FEW = 24  # So many are quickest as a list.
+_FEW = 24  # So many are quickest as a list, and so are as many as a set has words.
 _SMALL_GROUP = 100  # It is quicker to mark so many members than to search among them.
 _CELLS_AT_ONCE, _MOST_RANKED = 2**18, 2**21  # errors, to bound the memory
 
 
 class _Index(Struct):
     groups: int
-    words: int  # in a set of them
+    words: int  # in a set of them, which has a bit to spare
     slots: Ints  # by group, and in order within each
     starts: Ints  # of each group in `slots`, and then their end
     firsts: Ints  # each group's first slot
-    group_of: Ints  # by slot
+    group_of: Ints  # by slot; for an infinite error, a number that is in no set
+    shared: Ints  # the set of those with several members
+    begun: Ints  # for every 64th slot, how many groups have their first before it
     # By case: the set of the best groups, and that of those within the margin of them.
     best: Ints
     near: Ints
     # With margins, by case: how many are near, and the groups in order, with their errors.
     near_counts: Ints
-    ranked: Floats32  # as whole numbers
+    ranked: Ints32
     ranked_errors: Floats32
 
 
@@ -50,7 +61,7 @@ _as_index = pointer_cast(_Index)
 
 
 def _as_sets(is_in: np.ndarray) -> Ints:
-    padded = np.pad(is_in, [(0, 0), (0, -is_in.shape[1] % 64)])
+    padded = np.pad(is_in, [(0, 0), (0, 64 - is_in.shape[1] % 64)])
     return np.packbits(padded, axis=1, bitorder="little").view("<i8")
 
 
@@ -63,15 +74,18 @@ def _index_of(population: Population, margins: Floats) -> _Index | None:
         return None
     slots = finite[groups.argsort(kind="stable")]
     starts = np.append(0, np.bincount(groups).cumsum())
-    index = _Index(groups=count, words=-(-count // 64), slots=slots, starts=starts)
-    index.firsts, index.group_of = slots[starts[:-1]], np.zeros(population.size, np.int64)
+    index = _Index(groups=count, words=count // 64 + 1, slots=slots, starts=starts)
+    index.firsts, index.group_of = slots[starts[:-1]], np.full(population.size, count)
     index.group_of[finite] = groups
+    index.shared = _as_sets(np.diff(starts)[None] > 1)
+    index.begun = index.firsts.searchsorted(np.arange(0, population.size + 64, 64))
     best, near = np.empty((2, population.cases, index.words), np.int64)
     index.best, index.near = best, near
     has_margins = margins.any()
     if is_ranked := has_margins and count * population.cases <= _MOST_RANKED:
         index.near_counts = np.empty(population.cases, np.int64)
-        index.ranked, index.ranked_errors = np.empty((2, population.cases, count), np.float32)
+        index.ranked = np.empty((population.cases, count), np.int32)
+        index.ranked_errors = np.empty((population.cases, count), np.float32)
     step = max(1, _CELLS_AT_ONCE // count)
     for cases in (slice(start, start + step) for start in range(0, population.cases, step)):
         errors = np.ascontiguousarray(population.case_errors[index.firsts, cases].T)
@@ -93,47 +107,71 @@ def _has(groups: Ints, group: int) -> int:
 
 
 @inlined
-def _filter_set(
-    index: _Index, groups: Ints, kept: Ints, case: int, margin: float, most_steps: int
+def _add(members: Ints, member: int) -> None:
+    members[member >> 6] |= 1 << (member & 63)
+
+
+@inlined
+def _near_their_best(
+    index: _Index, groups: Ints, case: int, margin: float, most_steps: int, found: Ints
 ) -> int:
+    """List those that are near the best of them, but not near the best of all. Return their
+    number, or -1 if that takes too many steps."""
+    ranked = as_ints32(address(index.ranked) + 4 * case * index.groups)
+    errors = as_floats32(address(index.ranked_errors) + 4 * case * index.groups)
+    place = count = 0
+    while not _has(groups, ranked[place]):
+        place += 1
+        if place > most_steps:
+            return -1
+    threshold = errors[place] + np.float32(margin)
+    place = max(place, index.near_counts[case])
+    end = min(place + most_steps, index.groups)
+    while place < end and errors[place] <= threshold:
+        found[count] = ranked[place]
+        count, place = count + _has(groups, ranked[place]), place + 1
+    return -1 if place == end < index.groups else count
+
+
+@inlined
+def _filter_set(index: _Index, groups: Ints, left: int, case: int, margin: float) -> int:
     """Keep those that are near the best of them, and count them. Or give up, and return 0."""
-    words, has_best = index.words, 0
+    words, has_best, has_far = index.words, 0, 0
     best = as_ints(address(index.best) + 8 * case * words)
     near = as_ints(address(index.near) + 8 * case * words)
     for word in range(words):
-        has_best |= groups[word] & best[word]
-        kept[word] = groups[word] & near[word]
-    if not has_best:  # The margin starts further on, so a few more get in.
-        if not address(index.ranked):
-            return 0
-        first = place = case * index.groups
-        while not _has(groups, int(index.ranked[place])):
-            place += 1
-            if place > first + most_steps:
-                return 0
-        threshold = index.ranked_errors[place] + np.float32(margin)
-        start = first + index.near_counts[case]
-        for place in range(start, first + index.groups):
-            if index.ranked_errors[place] > threshold:
-                break
-            if place > start + most_steps:
-                return 0
-            group = int(index.ranked[place])
-            kept[group >> 6] |= groups[group >> 6] & 1 << (group & 63)
-    count = 0
+        has_far |= groups[word] & ~near[word]
+    if not has_far:
+        return left
+    others = as_ints(address(groups) + 8 * words)
+    if address(index.ranked):
+        count = _near_their_best(index, groups, case, margin, 8 * left, others)
+    else:
+        for word in range(words):
+            has_best |= groups[word] & best[word]
+        count = 0 if has_best else -1
+    if count < 0:
+        return 0
+    left = count
     for word in range(words):
-        count += popcount(kept[word])
-    return count
+        groups[word] &= near[word]
+        left += popcount(groups[word])
+    for at in range(count):
+        _add(groups, others[at])
+    return left
 
 
 @inlined
 def _filter_list(context: SelectionContext, slots: Ints, count: int, case: int) -> int:
     """`context.prepared` holds, by case, how far behind the best still counts as best."""
     cases, case_errors = context.population.cases, context.population.case_errors
-    least = case_errors[slots[0] * cases + case]
+    least = most = case_errors[slots[0] * cases + case]
     for at in range(1, count):
-        least = min(least, case_errors[slots[at] * cases + case])
+        error = case_errors[slots[at] * cases + case]
+        least, most = min(least, error), max(most, error)
     threshold, kept = least + np.float32(context.prepared[case]), 0
+    if most <= threshold:
+        return count
     for at in range(count):
         slots[kept] = slots[at]
         kept += case_errors[slots[at] * cases + case] <= threshold
@@ -149,29 +187,30 @@ def _draw_case(context: SelectionContext, cases: Ints, unused: int) -> int:
 
 @helper
 def _narrow_by_sets(
-    context: SelectionContext, index: _Index, slots: Ints, cases: Ints
-) -> tuple[int, int]:
-    """List a slot for each group that is left. Return their number, and that of unused cases."""
-    groups = reserve_ints(context.second_scratch, 2 * index.words)
-    kept = as_ints(address(groups) + 8 * index.words)
+    context: SelectionContext, index: _Index, groups: Ints, cases: Ints
+) -> tuple[int, int, int]:
+    """Return how many groups are left, how many cases are unused, and any that it gave up on."""
     for word in range(index.words):
         groups[word] = -1
-    groups[index.words - 1] = ~(-2 << (index.groups - 1 & 63))
-    left, unused, undone = index.groups, context.population.cases, -1
-    while left > _FEW and unused and undone < 0:
+    groups[index.words - 1] = ~(-1 << (index.groups & 63))
+    left, unused = index.groups, context.population.cases
+    while left > max(_FEW, index.words) and unused:
         case, unused = _draw_case(context, cases, unused), unused - 1
-        count = _filter_set(index, groups, kept, case, context.prepared[case], 8 * left)
-        if count:
-            groups, kept, left = kept, groups, count
-        else:
-            undone = case
-    left = 0
+        count = _filter_set(index, groups, left, case, context.prepared[case])
+        if count == 0:
+            return left, unused, case
+        left = count
+    return left, unused, -1
+
+
+@inlined
+def _list_firsts(index: _Index, groups: Ints, slots: Ints) -> None:
+    count = 0
     for word in range(index.words):
         bits = groups[word]
         while bits:
-            slots[left] = index.firsts[64 * word + lowest_bit(bits)]
-            left, bits = left + 1, bits & (bits - 1)
-    return left if undone < 0 else _filter_list(context, slots, left, undone), unused
+            slots[count] = index.firsts[64 * word + lowest_bit(bits)]
+            count, bits = count + 1, bits & (bits - 1)
 
 
 @inlined
@@ -186,36 +225,56 @@ def _members_below(index: _Index, slot: int, limit: int) -> int:
 
 
 @inlined
-def _member_at(
-    context: SelectionContext, index: _Index, slots: Ints, left: int, wanted: int
-) -> int:
-    """Mark them all in a set of slots, and count along it."""
-    words = (context.population.size + 63) >> 6
-    members = reserve_ints(context.second_scratch, words)
-    for word in range(words):
-        members[word] = 0
-    for at in range(left):
-        group = index.group_of[slots[at]]
-        for place in range(index.starts[group], index.starts[group + 1]):
-            members[index.slots[place] >> 6] |= 1 << (index.slots[place] & 63)
-    word = 0
-    while popcount(members[word]) <= wanted:
-        word, wanted = word + 1, wanted - popcount(members[word])
-    for _ in range(wanted):
-        members[word] &= members[word] - 1
-    return 64 * word + lowest_bit(members[word])
+def _count_firsts(index: _Index, groups: Ints, word: int) -> int:
+    """How many of the groups have their first slot in that word of a set of slots."""
+    start, end = index.begun[word], index.begun[word + 1]
+    from_start = groups[start >> 6] & -1 << (start & 63)
+    up_to_end = groups[end >> 6] & ~(-1 << (end & 63))
+    apart = popcount(from_start) + popcount(up_to_end)
+    return pick(start >> 6 == end >> 6, popcount(from_start & up_to_end), apart)
 
 
 @helper
-def _draw_member(context: SelectionContext, index: _Index, slots: Ints, left: int) -> int:
+def _draw_from_set(context: SelectionContext, index: _Index, groups: Ints, left: int) -> int:
+    """Of all the groups' members, in the order of their slots. The groups are in the order of their
+    first slots already, so only later members need to be marked in a set of slots."""
+    later, total = as_ints(address(groups) + 8 * index.words), left
+    for word in range((context.population.size + 63) >> 6):
+        later[word] = 0
+    for word in range(index.words):
+        bits = groups[word] & index.shared[word]
+        while bits:
+            group, bits = 64 * word + lowest_bit(bits), bits & (bits - 1)
+            total += index.starts[group + 1] - index.starts[group] - 1
+            for place in range(index.starts[group] + 1, index.starts[group + 1]):
+                _add(later, index.slots[place])
+    wanted, word, count = below(context.stream, total), -1, 0
+    while wanted >= count:
+        word, wanted = word + 1, wanted - count
+        count = popcount(later[word]) + _count_firsts(index, groups, word)
+    slot = 64 * word - 1
+    while wanted >= 0:
+        slot += 1
+        wanted -= _has(groups, index.group_of[slot])
+    return slot
+
+
+@helper
+def _draw_member(
+    context: SelectionContext, index: _Index, groups: Ints, slots: Ints, left: int
+) -> int:
     """Of all the members of those slots' groups, in the order of their slots."""
     total = 0
     for at in range(left):
         group = index.group_of[slots[at]]
         total += index.starts[group + 1] - index.starts[group]
-    wanted = below(context.stream, total)
     if left > 1 and total + (context.population.size >> 6) < _SMALL_GROUP * left:
-        return _member_at(context, index, slots, left, wanted)
+        for word in range(index.words):
+            groups[word] = 0
+        for at in range(left):
+            _add(groups, index.group_of[slots[at]])
+        return _draw_from_set(context, index, groups, left)
+    wanted = below(context.stream, total)
     low, high = 0, context.population.size
     while left > 1:  # Halve the range, and drop the groups that lie outside it.
         middle, count, kept = (low + high) >> 1, 0, 0
@@ -235,10 +294,16 @@ def _lexicase(context: SelectionContext) -> int:
     unused, index = context.population.cases, _as_index(address(context.index))
     slots, left = reserve_ints(context.scratch, context.width + unused), 0
     cases = as_ints(address(slots) + 8 * context.width)
+    groups = reserve_ints(context.second_scratch, 2 * context.width + 2)  # A set, then spare room.
     for case in range(unused):
         cases[case] = case
     if address(index):
-        left, unused = _narrow_by_sets(context, index, slots, cases)
+        left, unused, undone = _narrow_by_sets(context, index, groups, cases)
+        if not unused and undone < 0 and context.width < _SMALL_GROUP * left:
+            return _draw_from_set(context, index, groups, left)
+        _list_firsts(index, groups, slots)
+        if undone >= 0:
+            left = _filter_list(context, slots, left, undone)
     else:
         for at in range(context.width):
             slots[left] = slot_at(context, at)
@@ -253,7 +318,7 @@ def _lexicase(context: SelectionContext) -> int:
     if _members_below(index, slots[0], context.population.size) > 1:
         for count in range(unused, 0, -1):  # No case would tell them apart.
             below(context.stream, count)
-    return _draw_member(context, index, slots, left)
+    return _draw_member(context, index, groups, slots, left)
 
 
 @SELECTIONS.register("lexicase")

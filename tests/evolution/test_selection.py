@@ -189,11 +189,11 @@ def test_bad_input_is_named(changes, message):
 @pytest.mark.parametrize("method", ["lexicase", "epsilon_lexicase"])
 def test_the_index_of_lexicase_changes_no_parent(method, monkeypatch):
     rng, tables = np.random.default_rng(8), []
-    for trial in range(40):
-        rows = rng.exponential(size=(rng.choice([1, 3, 64, 65, 400]), rng.choice([1, 2, 5, 30])))
+    for trial in range(80):
+        rows = rng.exponential(size=(rng.choice([1, 3, 64, 65, 2000]), rng.choice([1, 2, 5, 30])))
         rows = [rows, rows.round(), rows > 1, rows + 3 * rows[:, :1]][trial % 4]
-        table = rows[rng.integers(len(rows), size=500)].astype(float)
-        table[rng.random(500) < rng.choice([0, 0.2, 1]), 0] = np.inf
+        table = rows[rng.integers(len(rows), size=rng.choice([64, 500, 3000]))].astype(float)
+        table[rng.random(len(table)) < rng.choice([0, 0.2, 1]), 0] = np.inf
         tables.append(table)
     with_index = [gp.select(table, 200, method, rng=1).tolist() for table in tables]
     monkeypatch.setattr(Lexicase, "make_index", lambda *_: None)
