@@ -34,6 +34,7 @@ from pygpquick.evolution.parallel import Step, Threads
 from pygpquick.evolution.population import Population, column, compile_copying, put_tree
 from pygpquick.evolution.resampling import Judge, sample_key
 from pygpquick.evolution.score_cache import ScoreCache
+from pygpquick.evolution.selection import Selection
 from pygpquick.evolution.settings import EvolutionConfig
 from pygpquick.evolution.state import FULL, keeps_subtrees, make_run_state, make_thread_state
 from pygpquick.evolution.statistics import PopulationStats, compute_stats
@@ -136,6 +137,8 @@ class Engine:
         is_plain = not (self.is_steady or config.anneals or self.front or self.state.resamples)
         is_compiled = not (self.calls_python or in_batches or self._keeps_subtrees)
         self._has_plain_steps = is_plain and is_compiled
+        is_prepared = type(config.selection).prepare is not Selection.prepare
+        self._prepares_in_python = is_prepared or config.elite_count > 1
         if config.survival:
             nsga2.compile_survival()
         config.selection.compile_preparation()
@@ -198,7 +201,8 @@ class Engine:
     def _advance_in_one_pass(self, meanwhile: Callable[[], object] | None) -> None:
         """Each thread takes its slots through all three steps. A halt loses what it had scored."""
         state, is_finished = self.state, False
-        self._prepare_selection()
+        if self._prepares_in_python:
+            self._prepare_selection()
         steps = generational.select, generational.breed, evaluate_offspring, tallies.tally_child
         try:
             self._threads.for_each(*steps, meanwhile=meanwhile)

@@ -75,5 +75,8 @@ def settle(state: RunState, tallies: Ints, stats: PopulationStats, is_finished: 
             if state.to_archive[slot] and is_finished:
                 archive_birth(state, children[slot], state.matings[slot])
             state.to_archive[slot] = 0
+    if is_finished and state.elite.count == 1:  # It spares the next generation `choose_elite`.
+        state.elite.holds[state.elite.slots[0]] = 0
+        state.elite.slots[0], state.elite.holds[stats.best_slot] = stats.best_slot, 1
     if is_finished and not state.resamples:
         keep_if_best(state.archive, state.offspring, children[stats.best_slot])
