@@ -11,7 +11,7 @@ from pygpquick.evolution.breed import (
 from pygpquick.evolution.state import RunState, ThreadState
 from pygpquick.evolution.survival import is_rejected
 from pygpquick.native.jit import inlined, kernel
-from pygpquick.native.memory import address, prefetch
+from pygpquick.native.memory import address, prefetch, prefetch_to_write
 from pygpquick.native.structs import CACHE_LINE
 
 _AHEAD = 8  # slots; about as long as a read from memory takes
@@ -51,13 +51,22 @@ def _prefetch_parents(state: RunState, slot: int) -> None:
     for parent in (later.parent, later.donor):
         prefetch(address(individuals[parent]))
         prefetch(address(individuals[parent]) + CACHE_LINE)
-    for individual in (
-        individuals[sooner.parent],
-        individuals[sooner.donor],
-        state.offspring.individuals[slot + _AHEAD],
-    ):
+    for individual in (individuals[sooner.parent], individuals[sooner.donor]):
         prefetch(individual.storage.address)
         prefetch(individual.storage.address + individual.size)
+
+
+@inlined
+def _prefetch_child(state: RunState, slot: int) -> None:
+    """Likewise for what a child will overwrite, which other cores have read."""
+    children = state.offspring.individuals
+    later, sooner = children[slot + 2 * _AHEAD], children[slot + _AHEAD]
+    prefetch_to_write(address(later))
+    prefetch_to_write(address(later) + CACHE_LINE)
+    prefetch_to_write(sooner.storage.address)
+    prefetch_to_write(sooner.storage.address + sooner.size)
+    prefetch_to_write(address(sooner.objectives))
+    prefetch_to_write(address(state.offspring.errors) + 8 * (slot + _AHEAD))
 
 
 @kernel
@@ -66,6 +75,7 @@ def breed(state: RunState, thread: ThreadState, slot: int) -> int:
     is_far = thread.has_others or state.population.size > _CACHED_SLOTS
     if is_far and state.population.size > slot + 2 * _AHEAD:
         _prefetch_parents(state, slot)
+        _prefetch_child(state, slot)
     child = begin_child(state, thread, slot, state.births + slot)
     if state.elite.holds[slot]:
         child.parent = slot

@@ -231,10 +231,10 @@ class Lanes:
         args = [values, self._pointer(kind), INT32(1), mask.value]
         llvm.call_symbol(builder, f"llvm.masked.store.v{mask.count}i8.p0", ir.VoidType(), args)
 
-    def prefetch(self) -> None:
-        """Ask for the cache line at this address, to be read."""
-        for_reading, locality, data_cache = INT32(0), INT32(2), INT32(1)
-        args = [self._pointer(llvm.BYTE), for_reading, locality, data_cache]
+    def prefetch(self, to_write: bool = False) -> None:
+        """Ask for the cache line at this address."""
+        locality, data_cache = INT32(2), INT32(1)
+        args = [self._pointer(llvm.BYTE), INT32(int(to_write)), locality, data_cache]
         llvm.call_void_intrinsic(self._builder, "llvm.prefetch", args, overloads=1)
 
     def patch(self, usual: Sequence["Lanes"], rare: Callable[[], Any]) -> list["Lanes"]:

@@ -74,6 +74,12 @@ def prefetch(place: Lanes) -> None:
 
 
 @traced
+def prefetch_to_write(place: Lanes) -> None:
+    """Other cores then give up their copies of the line, so that a store need not wait for that."""
+    place.prefetch(to_write=True)
+
+
+@traced
 def _reallocate(block: Lanes, size: Lanes) -> Lanes:
     return block.call("PyMem_RawRealloc", block, size)
 
