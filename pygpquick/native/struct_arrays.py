@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from pygpquick.native.lanes import Lanes
 from pygpquick.native.routines import compile_routine
-from pygpquick.native.structs import Buffer, layout
+from pygpquick.native.structs import Buffer, aligned, layout
 
 _as_dtype = functools.cache(np.dtype)  # NumPy takes long to read a ctypes class.
 
@@ -35,7 +35,7 @@ class StructArray:
 
     def __init__(self, cls: type, count: int) -> None:
         fields, memory = layout(cls)
-        block = np.zeros(ctypes.sizeof(memory) * count, np.uint8)  # NumPy asks for huge pages.
+        block = aligned(ctypes.sizeof(memory) * count)  # NumPy asks for huge pages.
         self.records: Any = (memory * count).from_buffer(block.data)
         self._columns: Any = np.frombuffer(memoryview(self.records), _as_dtype(memory))
         self._address = ctypes.addressof(self.records)
