@@ -122,7 +122,8 @@ def _take_runs(
     """Runs own different values, so each adds its labels, and marks those nodes as done."""
     with size.steps(32, carried) as row:
         places = [rows + row + 4 * field for field in range(_FIELDS)]
-        run: Any = Run._make(place.load(np.uint32).spread(16).view(np.uint16) for place in places)
+        fields: Any = [place.load(np.uint32).spread(16).view(np.uint16) for place in places]
+        run: Any = Run(*fields)
         value, opcode = values - run.lowest, run.first
         inside = 0 - ((arity == run.arity) & (value <= run.span)).astype(np.uint16)
         if divides:

@@ -9,12 +9,12 @@ import pytest
 
 from pygpquick.native.jit import kernel
 from pygpquick.native.memory import paste, release, reserve_ints, span
+from pygpquick.native.struct_arrays import StructArray
 from pygpquick.native.structs import (
     Buffer,
     Floats,
     Nodes,
     Struct,
-    StructArray,
     address_of,
     aligned,
 )
