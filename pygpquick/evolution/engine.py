@@ -43,7 +43,7 @@ from pygpquick.interpreters.calls import most_nodes_run
 from pygpquick.interpreters.vector import compute_at
 from pygpquick.native.background import compiling
 from pygpquick.native.jit import Kernel
-from pygpquick.native.structs import Floats, Ints, address_of, swap_fields
+from pygpquick.native.structs import Floats, Ints, address_of
 from pygpquick.operators.branches import compile_operator
 from pygpquick.problems.base import Problem
 from pygpquick.trees.primitives import PrimitiveSet
@@ -209,7 +209,7 @@ class Engine:
             is_finished = True
         finally:
             self._settle(is_finished)
-        swap_fields(state, "population", "offspring")
+        state.population, state.offspring = state.offspring, state.population
 
     def _breed(self) -> None:
         """Fill the offspring with children. Only those that are copies have valid objectives."""
@@ -275,7 +275,7 @@ class Engine:
             compute_stats(state.population, self.stats)
         else:
             self._count_births()
-            swap_fields(state, "population", "offspring")
+            state.population, state.offspring = state.offspring, state.population
         self.injection.settle()
         self.is_bred = False
 

@@ -61,9 +61,8 @@ class Threads:
         for number, thread in enumerate(states):
             thread.number, thread.has_others = number, len(states) > 1
         self._pool = ThreadPool(states)
-        counter = aligned(CACHE_LINE * len(states)).view(np.int64)
-        self._taken, self._zeros = counter.data.cast("B"), bytes(counter.nbytes)
-        self._job_for = functools.cache(functools.partial(_job_for, state, counter, len(states)))
+        self._taken = taken = aligned(CACHE_LINE * len(states)).view(np.int64)
+        self._job_for = functools.cache(functools.partial(_job_for, state, taken, len(states)))
         _take_chunks.compile()
 
     def for_each(
@@ -79,7 +78,7 @@ class Threads:
         job = self._job_for(steps, order is not None)
         if order is not None:
             job.order = order
-        self._taken[:] = self._zeros  # quicker than NumPy's `fill`
+        self._taken.fill(0)
         self._pool.run(job, alone, meanwhile)
         poll_in_python(self._state.halt)
 

@@ -82,11 +82,10 @@ def signs_of(errors: np.ndarray) -> np.ndarray:
 
 def choose_elite(state: RunState, best_slot: int) -> None:
     """Mark the lowest errors of the population, and of equals the smallest programs."""
-    elite = state.elite
-    elite.holds.fill(0)
+    elite, population = state.elite, state.population
     if elite.count > 1:
-        ranked = np.lexsort((column(state.population, "size"), state.population.errors))
-        elite.slots[:] = ranked[: elite.count]
-        elite.holds[elite.slots] = 1
-    elif elite.count:
-        elite.slots[0], elite.holds[best_slot] = best_slot, 1
+        elite.slots[:] = np.lexsort((column(population, "size"), population.errors))[: elite.count]
+    else:
+        elite.slots[:] = best_slot
+    elite.holds.fill(0)
+    elite.holds[elite.slots] = 1

@@ -158,14 +158,6 @@ class Struct:
                     free(getattr(self._memory, name).address)
 
 
-def swap_fields(struct: Struct, one: str, other: str) -> None:
-    """For two pointers of one kind. It is several times as quick as assigning them."""
-    own = vars(struct)
-    own[one], own[other] = own[other], own[one]
-    setattr(own["_memory"], one, own[one]._address)
-    setattr(own["_memory"], other, own[other]._address)
-
-
 class _AddressTable(np.ndarray):
     structs: list[Struct]
 
