@@ -31,7 +31,7 @@ from pygpquick.evolution.initialise import LimitsUnmet, initialise
 from pygpquick.evolution.injection import Injection
 from pygpquick.evolution.memory_limit import MemoryLimit, require_room_for_slots
 from pygpquick.evolution.parallel import Step, Threads
-from pygpquick.evolution.population import Population, column, compile_copying, put_tree
+from pygpquick.evolution.population import Population, column, put_tree, write_trees
 from pygpquick.evolution.resampling import Judge, sample_key
 from pygpquick.evolution.score_cache import ScoreCache
 from pygpquick.evolution.selection import Selection
@@ -40,6 +40,7 @@ from pygpquick.evolution.state import FULL, keeps_subtrees, make_run_state, make
 from pygpquick.evolution.statistics import PopulationStats, compute_stats
 from pygpquick.evolution.survival import choose_elite
 from pygpquick.interpreters.calls import most_nodes_run
+from pygpquick.interpreters.rows import evaluate_nodes_on_rows
 from pygpquick.interpreters.vector import compute_at
 from pygpquick.native.background import compiling
 from pygpquick.native.jit import Kernel
@@ -47,6 +48,7 @@ from pygpquick.native.structs import Floats, Ints, address_of
 from pygpquick.operators.branches import compile_operator
 from pygpquick.problems.base import Problem
 from pygpquick.trees.primitives import PrimitiveSet
+from pygpquick.trees.printing import spell_nodes
 from pygpquick.trees.tree import Tree
 
 _BRIEF_OPERATIONS = 10**8
@@ -91,7 +93,8 @@ class Engine:
         self.caller = self._context.callbacks.caller
         # Compile now, rather than against the clock.
         steps = [step for step in self._steps(problem) if not step.is_compiled]
-        with compiling(steps, _spare_cores(threads) if steps else 0):
+        for_result = [evaluate_nodes_on_rows, spell_nodes] if problem.by_values else [spell_nodes]
+        with compiling(steps, _spare_cores(threads) if steps else 0, for_result):
             self.evaluator = problem.make_evaluator(self._context)
             if score_batch:
                 self.evaluator.score_batch = score_batch
@@ -142,7 +145,6 @@ class Engine:
         if config.survival:
             nsga2.compile_survival()
         config.selection.compile_preparation()
-        compile_copying()
 
     def _add_options(self, problem: Problem) -> None:
         """Each costs nothing unless it is used."""
@@ -408,6 +410,7 @@ class Engine:
             steps.append(fitness_first.build_children)
         if self.config.anneals:
             steps.append(generational.bring_back_parents)
+        steps.append(write_trees)  # Saving a stopped run must never wait for the compiler.
         return [*steps, compute_stats, tallies.tally_children, tallies.tally_child, tallies.settle]
 
     def breed_again(self) -> None:

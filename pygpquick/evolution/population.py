@@ -122,7 +122,7 @@ def whole_tree(storage: Buffer, population: Population, individual: Individual) 
 
 
 @kernel
-def _write_trees(population: Population, slots: Ints, count: int, nodes: Nodes) -> None:
+def write_trees(population: Population, slots: Ints, count: int, nodes: Nodes) -> None:
     start = 0
     for index in range(count):
         individual = population.individuals[slots[index]]
@@ -135,7 +135,7 @@ def copy_trees(population: Population, slots: Ints, primitives: PrimitiveSet) ->
     offsets = np.concatenate([[0], np.cumsum(column(population, "size")[slots])])
     require_memory(int(offsets[-1]) * primitives.dtype.itemsize, "A copy of these programs")
     nodes = np.empty(offsets[-1], primitives.dtype)
-    _write_trees(population, slots, slots.size, Nodes.of(nodes))
+    write_trees(population, slots, slots.size, Nodes.of(nodes))
     return unchecked_trees(nodes, offsets, column(population, "depth")[slots], primitives)
 
 
@@ -153,8 +153,3 @@ def put_tree(population: Population, slot: int, tree: Tree) -> None:
     put_nodes(population, slot, stored_nodes(tree))
     column(population, "size")[slot] = tree.size
     column(population, "depth")[slot] = tree.depth
-
-
-def compile_copying() -> None:
-    """Compile now, so that saving a stopped run never waits for the compiler."""
-    _write_trees.compile()

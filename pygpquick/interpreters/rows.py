@@ -110,7 +110,7 @@ def _on_program(
     return 0
 
 
-_on_nodes = kernel(evaluate_rows)
+evaluate_nodes_on_rows = kernel(evaluate_rows)
 
 
 class Rows:
@@ -146,7 +146,7 @@ class Rows:
         """`table` has a row for each case, and this precision. Nothing can halt the work."""
         values = np.empty(len(table), self.dtype)
         strides = table.strides
-        _on_nodes(
+        evaluate_nodes_on_rows(
             self.native,
             nodes,
             depth,

@@ -12,13 +12,14 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from pygpquick.native import cache, jit
+from pygpquick.native import cache, collector, jit
 
+Kernels = Sequence[jit.Kernel[Any, Any]]
 _MOST_PROCESSES = 3
 _LOOK_SECONDS = 0.02
 
 
-def _start(kernels: Sequence[jit.Kernel[Any, Any]]) -> subprocess.Popen[bytes]:
+def _start(kernels: Kernels) -> subprocess.Popen[bytes]:
     names = [f"{each.python.__module__}:{each.python.__name__}" for each in kernels]
     return subprocess.Popen(
         [sys.executable, "-P", "-m", __name__, *names],
@@ -33,9 +34,7 @@ def _is_missing(kernel: jit.Kernel[Any, Any]) -> bool:
     return not kernel.is_compiled and kernel.folder is not None and not cache.read(kernel.folder)
 
 
-def _meet(
-    kernels: Sequence[jit.Kernel[Any, Any]], processes: Sequence[subprocess.Popen[bytes]]
-) -> None:
+def _meet(kernels: Kernels, processes: Sequence[subprocess.Popen[bytes]]) -> None:
     """From the last back, compile each kernel, or wait for it if its process has begun it."""
     count = len(processes)
     for index, kernel in reversed(list(enumerate(kernels))):
@@ -46,14 +45,16 @@ def _meet(
 
 
 @contextlib.contextmanager
-def compiling(kernels: Sequence[jit.Kernel[Any, Any]], spare_cores: int) -> Iterator[None]:
+def compiling(kernels: Kernels, spare_cores: int, likely: Kernels = ()) -> Iterator[None]:
     """Compile some kernels while the block does other work. Each must be its module's attribute.
 
     Other processes take them from the first on. When the block ends, this one takes them from the
-    last back, until it meets theirs.
+    last back, until it meets theirs. If it has their help, it compiles the `likely` ones too.
     """
     missing = list(filter(_is_missing, kernels)) if spare_cores else []
     count = min(spare_cores, _MOST_PROCESSES, len(missing) - 1)
+    if count > 0:
+        missing += filter(_is_missing, likely)
     processes = []
     try:
         with contextlib.suppress(OSError):
@@ -71,5 +72,6 @@ def compiling(kernels: Sequence[jit.Kernel[Any, Any]], spare_cores: int) -> Iter
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:]:
-        pkgutil.resolve_name(name).compile()
+    with collector.paused():
+        for name in sys.argv[1:]:
+            pkgutil.resolve_name(name).compile()

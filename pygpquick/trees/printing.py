@@ -24,7 +24,7 @@ class _Printer(Struct):
 
 
 @kernel
-def _spell(printer: _Printer, nodes: Nodes, text: Bytes) -> int:
+def spell_nodes(printer: _Printer, nodes: Nodes, text: Bytes) -> int:
     brackets, length = printer.brackets, 0
     missing = reserve_ints(printer.missing, brackets + nodes.size)
     for node in range(nodes.size):
@@ -69,5 +69,5 @@ def text_pieces(nodes: np.ndarray, primitives: PrimitiveSet) -> Iterator[bytes]:
     for start in range(0, nodes.size, step):
         piece = nodes[start : start + step]
         text = np.empty(piece.size * longest + printer.brackets, np.uint8)
-        spelt = text[: _spell(printer, Nodes.of(piece), text)].tobytes()
+        spelt = text[: spell_nodes(printer, Nodes.of(piece), text)].tobytes()
         yield _with_values(spelt, piece["value"]) if primitives.has_reals else spelt

@@ -186,6 +186,21 @@ print(answer(), half(4), len(compiled))
     assert copy.run(script) == f"1 2 {here}"
 
 
+@pytest.mark.parametrize("spare_cores", [0, 1])
+def test_likely_kernels_are_compiled_only_with_the_help_of_another_process(tmp_path, spare_cores):
+    copy = Copy(tmp_path, run_afresh)
+    for name in ("halves", "later"):
+        (copy.probe / f"{name}.py").write_text(RAISING)
+    script = f"""
+from pygpquick.native import background
+from pygpquick.probe import halves, kernels, later
+with background.compiling([kernels.answer, halves.half], {spare_cores}, [later.half]):
+    pass
+print(halves.half.is_compiled, later.half.is_compiled)
+"""
+    assert copy.run(script) == f"True {spare_cores > 0}"
+
+
 @pytest.mark.skipif(os.name != "posix", reason="It sets POSIX permissions.")
 def test_a_folder_that_others_can_write_to_is_not_read(tmp_path, fork):
     copy = Copy(tmp_path, fork)
