@@ -42,7 +42,7 @@ from pygpquick.evolution.survival import choose_elite
 from pygpquick.interpreters.calls import most_nodes_run
 from pygpquick.interpreters.rows import evaluate_nodes_on_rows
 from pygpquick.interpreters.vector import compute_at
-from pygpquick.native.background import compiling
+from pygpquick.native.background import Kernels, compiling
 from pygpquick.native.jit import Kernel
 from pygpquick.native.structs import Floats, Ints, address_of
 from pygpquick.operators.branches import compile_operator
@@ -93,8 +93,8 @@ class Engine:
         self.caller = self._context.callbacks.caller
         # Compile now, rather than against the clock.
         steps = [step for step in self._steps(problem) if not step.is_compiled]
-        for_result = [evaluate_nodes_on_rows, spell_nodes] if problem.by_values else [spell_nodes]
-        with compiling(steps, _spare_cores(threads) if steps else 0, for_result):
+        for_result: Kernels = [evaluate_nodes_on_rows] if problem.by_values else []
+        with compiling(steps, _spare_cores(threads) if steps else 0, [*for_result, spell_nodes]):
             self.evaluator = problem.make_evaluator(self._context)
             if score_batch:
                 self.evaluator.score_batch = score_batch

@@ -1,17 +1,16 @@
 """Lexicase selection.
 
-An index spares it from reading the whole population for each parent. Individuals with equal rows of
-errors form a group, and while many groups are left they are a set of bits. The draws, and so the
-parents, are the same with it and without.
+With an index, it works on groups of equal individuals, and while many groups are left they are a
+set of bits. The draws, and so the parents, are the same with it and without.
 """
 
-import hashlib
 import math
 from typing import ClassVar
 
 import numpy as np
 
 from pygpquick.core.random import below
+from pygpquick.evolution.lexicase_index import Index, index_of
 from pygpquick.evolution.population import Population
 from pygpquick.evolution.selection import (
     SELECTIONS,
@@ -31,74 +30,15 @@ from pygpquick.native.memory import (
     popcount,
     reserve_ints,
 )
-from pygpquick.native.structs import Floats, Floats32, Ints, Ints32, Struct
+from pygpquick.native.structs import Floats, Ints, Struct
 from pygpquick.trees.primitives import PrimitiveSet
 
 _FEW = 24  # So many are quickest as a list, and so are as many as a set has words.
 _SMALL_GROUP = 100  # It is quicker to mark so many members than to search among them.
-_CELLS_AT_ONCE, _MOST_RANKED = 2**18, 2**21  # errors, to bound the memory
+_SAMPLED_WORDS = 16  # of a set, to estimate its size
 
 
-class _Index(Struct):
-    groups: int
-    words: int  # in a set of them, which has a bit to spare
-    slots: Ints  # by group, and in order within each
-    starts: Ints  # of each group in `slots`, and then their end
-    firsts: Ints  # each group's first slot
-    group_of: Ints  # by slot; for an infinite error, a number that is in no set
-    shared: Ints  # the set of those with several members
-    begun: Ints  # for every 64th slot, how many groups have their first before it
-    # By case: the set of the best groups, and that of those within the margin of them.
-    best: Ints
-    near: Ints
-    # With margins, by case: how many are near, and the groups in order, with their errors.
-    near_counts: Ints
-    ranked: Ints32
-    ranked_errors: Floats32
-
-
-_as_index = pointer_cast(_Index)
-
-
-def _as_sets(is_in: np.ndarray) -> Ints:
-    padded = np.pad(is_in, [(0, 0), (0, 64 - is_in.shape[1] % 64)])
-    return np.packbits(padded, axis=1, bitorder="little").view("<i8")
-
-
-def _index_of(population: Population, margins: Floats) -> _Index | None:
-    finite = np.flatnonzero(population.errors < math.inf)
-    numbers: dict[bytes, int] = {}
-    keys = (hashlib.blake2s(population.case_errors[slot].data).digest() for slot in finite.tolist())
-    groups = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
-    if not 0 < (count := len(numbers)) <= 2**24:
-        return None
-    slots = finite[groups.argsort(kind="stable")]
-    starts = np.append(0, np.bincount(groups).cumsum())
-    index = _Index(groups=count, words=count // 64 + 1, slots=slots, starts=starts)
-    index.firsts, index.group_of = slots[starts[:-1]], np.full(population.size, count)
-    index.group_of[finite] = groups
-    index.shared = _as_sets(np.diff(starts)[None] > 1)
-    index.begun = index.firsts.searchsorted(np.arange(0, population.size + 64, 64))
-    best, near = np.empty((2, population.cases, index.words), np.int64)
-    index.best, index.near = best, near
-    has_margins = margins.any()
-    if is_ranked := has_margins and count * population.cases <= _MOST_RANKED:
-        index.near_counts = np.empty(population.cases, np.int64)
-        index.ranked = np.empty((population.cases, count), np.int32)
-        index.ranked_errors = np.empty((population.cases, count), np.float32)
-    step = max(1, _CELLS_AT_ONCE // count)
-    for cases in (slice(start, start + step) for start in range(0, population.cases, step)):
-        errors = np.ascontiguousarray(population.case_errors[index.firsts, cases].T)
-        least = errors.min(axis=1, keepdims=True)
-        near[cases] = best[cases] = _as_sets(errors <= least)
-        if has_margins:
-            with np.errstate(over="ignore"):
-                is_near = errors <= least + margins[cases, None].astype(np.float32)
-            near[cases] = _as_sets(is_near)
-        if is_ranked:
-            index.near_counts[cases] = is_near.sum(axis=1)
-            index.ranked[cases], index.ranked_errors[cases] = errors.argsort(), np.sort(errors)
-    return index
+_as_index = pointer_cast(Index)
 
 
 @inlined
@@ -112,53 +52,51 @@ def _add(members: Ints, member: int) -> None:
 
 
 @inlined
-def _near_their_best(
-    index: _Index, groups: Ints, case: int, margin: float, most_steps: int, found: Ints
-) -> int:
-    """List those that are near the best of them, but not near the best of all. Return their
-    number, or -1 if that takes too many steps."""
+def _add_near_their_best(
+    index: Index, groups: Ints, kept: Ints, case: int, margin: float, most_steps: int
+) -> bool:
+    """Add to `kept` those that are near the best of the groups, but not near the best of all. Give
+    up if that takes too many steps."""
     ranked = as_ints32(address(index.ranked) + 4 * case * index.groups)
     errors = as_floats32(address(index.ranked_errors) + 4 * case * index.groups)
-    place = count = 0
+    place = 0
     while not _has(groups, ranked[place]):
         place += 1
         if place > most_steps:
-            return -1
+            return False
     threshold = errors[place] + np.float32(margin)
     place = max(place, index.near_counts[case])
-    end = min(place + most_steps, index.groups)
-    while place < end and errors[place] <= threshold:
-        found[count] = ranked[place]
-        count, place = count + _has(groups, ranked[place]), place + 1
-    return -1 if place == end < index.groups else count
+    if place + most_steps < index.groups and errors[place + most_steps] <= threshold:
+        return False
+    while place < index.groups and errors[place] <= threshold:
+        group, place = ranked[place], place + 1
+        kept[group >> 6] |= groups[group >> 6] & 1 << (group & 63)
+    return True
 
 
 @inlined
-def _filter_set(index: _Index, groups: Ints, left: int, case: int, margin: float) -> int:
-    """Keep those that are near the best of them, and count them. Or give up, and return 0."""
+def _filter_set(index: Index, groups: Ints, kept: Ints, left: int, case: int, margin: float) -> int:
+    """Fill `kept` with those that are near the best of them, and estimate their number. Or give
+    up, and return -1."""
     words, has_best, has_far = index.words, 0, 0
-    best = as_ints(address(index.best) + 8 * case * words)
     near = as_ints(address(index.near) + 8 * case * words)
     for word in range(words):
         has_far |= groups[word] & ~near[word]
+        kept[word] = groups[word] & near[word]
     if not has_far:
         return left
-    others = as_ints(address(groups) + 8 * words)
     if address(index.ranked):
-        count = _near_their_best(index, groups, case, margin, 8 * left, others)
+        if not _add_near_their_best(index, groups, kept, case, margin, 8 * left):
+            return -1
     else:
         for word in range(words):
-            has_best |= groups[word] & best[word]
-        count = 0 if has_best else -1
-    if count < 0:
-        return 0
-    left = count
-    for word in range(words):
-        groups[word] &= near[word]
-        left += popcount(groups[word])
-    for at in range(count):
-        _add(groups, others[at])
-    return left
+            has_best |= groups[word] & index.best[case * words + word]
+        if not has_best:
+            return -1
+    sampled, count = min(words, _SAMPLED_WORDS), 0
+    for word in range(sampled):
+        count += popcount(kept[word])
+    return count * words // sampled
 
 
 @inlined
@@ -187,34 +125,38 @@ def _draw_case(context: SelectionContext, cases: Ints, unused: int) -> int:
 
 @helper
 def _narrow_by_sets(
-    context: SelectionContext, index: _Index, groups: Ints, cases: Ints
-) -> tuple[int, int, int]:
-    """Return how many groups are left, how many cases are unused, and any that it gave up on."""
+    context: SelectionContext, index: Index, cases: Ints
+) -> tuple[Ints, int, int, int]:
+    """Return the groups that are left, about how many they are, how many cases are unused, and any
+    that it gave up on."""
+    groups = reserve_ints(context.second_scratch, 2 * index.words)
+    kept = as_ints(address(groups) + 8 * index.words)
     for word in range(index.words):
         groups[word] = -1
     groups[index.words - 1] = ~(-1 << (index.groups & 63))
     left, unused = index.groups, context.population.cases
     while left > max(_FEW, index.words) and unused:
         case, unused = _draw_case(context, cases, unused), unused - 1
-        count = _filter_set(index, groups, left, case, context.prepared[case])
-        if count == 0:
-            return left, unused, case
-        left = count
-    return left, unused, -1
+        count = _filter_set(index, groups, kept, left, case, context.prepared[case])
+        if count < 0:
+            return groups, left, unused, case
+        groups, kept, left = kept, groups, count
+    return groups, left, unused, -1
 
 
 @inlined
-def _list_firsts(index: _Index, groups: Ints, slots: Ints) -> None:
+def _list_firsts(index: Index, groups: Ints, slots: Ints) -> int:
     count = 0
     for word in range(index.words):
         bits = groups[word]
         while bits:
             slots[count] = index.firsts[64 * word + lowest_bit(bits)]
             count, bits = count + 1, bits & (bits - 1)
+    return count
 
 
 @inlined
-def _members_below(index: _Index, slot: int, limit: int) -> int:
+def _members_below(index: Index, slot: int, limit: int) -> int:
     """How many of a slot's group have slots under the limit."""
     group = index.group_of[slot]
     low, high = index.starts[group], index.starts[group + 1]
@@ -225,7 +167,7 @@ def _members_below(index: _Index, slot: int, limit: int) -> int:
 
 
 @inlined
-def _count_firsts(index: _Index, groups: Ints, word: int) -> int:
+def _count_firsts(index: Index, groups: Ints, word: int) -> int:
     """How many of the groups have their first slot in that word of a set of slots."""
     start, end = index.begun[word], index.begun[word + 1]
     from_start = groups[start >> 6] & -1 << (start & 63)
@@ -235,14 +177,14 @@ def _count_firsts(index: _Index, groups: Ints, word: int) -> int:
 
 
 @helper
-def _draw_from_set(context: SelectionContext, index: _Index, groups: Ints, left: int) -> int:
+def _draw_from_set(context: SelectionContext, index: Index, groups: Ints, later: Ints) -> int:
     """Of all the groups' members, in the order of their slots. The groups are in the order of their
-    first slots already, so only later members need to be marked in a set of slots."""
-    later, total = as_ints(address(groups) + 8 * index.words), left
+    first slots already, so only the `later` members need to be marked in a set of slots."""
+    total = 0
     for word in range((context.population.size + 63) >> 6):
         later[word] = 0
     for word in range(index.words):
-        bits = groups[word] & index.shared[word]
+        total, bits = total + popcount(groups[word]), groups[word] & index.shared[word]
         while bits:
             group, bits = 64 * word + lowest_bit(bits), bits & (bits - 1)
             total += index.starts[group + 1] - index.starts[group] - 1
@@ -261,9 +203,10 @@ def _draw_from_set(context: SelectionContext, index: _Index, groups: Ints, left:
 
 @helper
 def _draw_member(
-    context: SelectionContext, index: _Index, groups: Ints, slots: Ints, left: int
+    context: SelectionContext, index: Index, groups: Ints, slots: Ints, left: int
 ) -> int:
-    """Of all the members of those slots' groups, in the order of their slots."""
+    """Of all the members of those slots' groups, in the order of their slots. It overwrites both
+    `slots` and the set `groups`."""
     total = 0
     for at in range(left):
         group = index.group_of[slots[at]]
@@ -273,7 +216,7 @@ def _draw_member(
             groups[word] = 0
         for at in range(left):
             _add(groups, index.group_of[slots[at]])
-        return _draw_from_set(context, index, groups, left)
+        return _draw_from_set(context, index, groups, slots)
     wanted = below(context.stream, total)
     low, high = 0, context.population.size
     while left > 1:  # Halve the range, and drop the groups that lie outside it.
@@ -289,36 +232,48 @@ def _draw_member(
     return index.slots[index.starts[index.group_of[slots[0]]] + wanted]
 
 
-@helper
-def _lexicase(context: SelectionContext) -> int:
-    unused, index = context.population.cases, _as_index(address(context.index))
-    slots, left = reserve_ints(context.scratch, context.width + unused), 0
-    cases = as_ints(address(slots) + 8 * context.width)
-    groups = reserve_ints(context.second_scratch, 2 * context.width + 2)  # A set, then spare room.
-    for case in range(unused):
-        cases[case] = case
-    if address(index):
-        left, unused, undone = _narrow_by_sets(context, index, groups, cases)
-        if not unused and undone < 0 and context.width < _SMALL_GROUP * left:
-            return _draw_from_set(context, index, groups, left)
-        _list_firsts(index, groups, slots)
-        if undone >= 0:
-            left = _filter_list(context, slots, left, undone)
-    else:
-        for at in range(context.width):
-            slots[left] = slot_at(context, at)
-            left += context.population.errors[slots[left]] < math.inf
-    if left == 0:
-        return random_slot(context)
+@inlined
+def _narrow_list(
+    context: SelectionContext, slots: Ints, left: int, cases: Ints, unused: int
+) -> tuple[int, int]:
+    """Return how many slots are left, and how many cases are unused."""
     while unused and left > 1:
         left = _filter_list(context, slots, left, _draw_case(context, cases, unused))
         unused -= 1
-    if not address(index):
-        return slots[below(context.stream, left)]
+    return left, unused
+
+
+@inlined
+def _with_index(context: SelectionContext, index: Index, slots: Ints, cases: Ints) -> int:
+    groups, left, unused, undone = _narrow_by_sets(context, index, cases)
+    if not unused and undone < 0 and context.width < _SMALL_GROUP * left:
+        return _draw_from_set(context, index, groups, slots)
+    left = _list_firsts(index, groups, slots)
+    if undone >= 0:
+        left = _filter_list(context, slots, left, undone)
+    left, unused = _narrow_list(context, slots, left, cases, unused)
     if _members_below(index, slots[0], context.population.size) > 1:
         for count in range(unused, 0, -1):  # No case would tell them apart.
             below(context.stream, count)
     return _draw_member(context, index, groups, slots, left)
+
+
+@helper
+def _lexicase(context: SelectionContext) -> int:
+    population = context.population
+    slots, left = reserve_ints(context.scratch, context.width + population.cases), 0
+    cases = as_ints(address(slots) + 8 * context.width)
+    for case in range(population.cases):
+        cases[case] = case
+    if address(context.index):
+        return _with_index(context, _as_index(address(context.index)), slots, cases)
+    for at in range(context.width):
+        slots[left] = slot_at(context, at)
+        left += population.errors[slots[left]] < math.inf
+    if left == 0:
+        return random_slot(context)
+    left, _ = _narrow_list(context, slots, left, cases, population.cases)
+    return slots[below(context.stream, left)]
 
 
 @SELECTIONS.register("lexicase")
@@ -332,7 +287,7 @@ class Lexicase(Selection):
         return np.zeros(population.cases)
 
     def make_index(self, population: Population, prepared: Floats) -> Struct | None:
-        return _index_of(population, prepared) if population.size > _FEW else None
+        return index_of(population, prepared) if population.size > _FEW else None
 
     def run(self, context: SelectionContext) -> int:
         return _lexicase(context)

@@ -186,8 +186,12 @@ def test_bad_input_is_named(changes, message):
         gp.select(**{"errors": [1, 2], "count": 3} | changes)
 
 
-@pytest.mark.parametrize("method", ["lexicase", "epsilon_lexicase"])
-def test_the_index_of_lexicase_changes_no_parent(method, monkeypatch):
+@pytest.mark.parametrize(
+    ("method", "most_ranked"),
+    [("lexicase", 0), ("epsilon_lexicase", 0), ("epsilon_lexicase", 10**6)],
+)
+def test_the_index_of_lexicase_changes_no_parent(method, most_ranked, monkeypatch):
+    monkeypatch.setattr("pygpquick.evolution.lexicase_index._MOST_RANKED", most_ranked)
     rng, tables = np.random.default_rng(8), []
     for trial in range(80):
         rows = rng.exponential(size=(rng.choice([1, 3, 64, 65, 2000]), rng.choice([1, 2, 5, 30])))
