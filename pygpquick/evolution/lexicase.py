@@ -293,6 +293,13 @@ class Lexicase(Selection):
         return _lexicase(context)
 
 
+def _medians(rows: Floats) -> Floats:
+    """Several times as quick as `np.median`, which partitions at more than one place."""
+    count = rows.shape[1]
+    parted = np.partition(rows, count // 2)
+    return (parted[:, : (count + 1) // 2].max(axis=1) + parted[:, count // 2]) / 2
+
+
 @SELECTIONS.register("epsilon_lexicase")
 class EpsilonLexicase(Lexicase):
     """Lexicase that also keeps individuals within a margin of the best: the median absolute
@@ -306,6 +313,5 @@ class EpsilonLexicase(Lexicase):
         step = max(1, 2**16 // population.size)  # A few cases at a time, to bound the memory.
         for cases in (slice(start, start + step) for start in range(0, population.cases, step)):
             by_case = population.case_errors[is_finite, cases].T.astype(np.float64, order="C")
-            deviations = abs(by_case - np.median(by_case, axis=1, keepdims=True))
-            margins[cases] = np.median(deviations, axis=1)
+            margins[cases] = _medians(abs(by_case - _medians(by_case)[:, None]))
         return margins
