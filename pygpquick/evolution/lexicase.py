@@ -37,7 +37,6 @@ _FEW = 24  # So many are quickest as a list, and so are as many as a set has wor
 _SMALL_GROUP = 100  # It is quicker to mark so many members than to search among them.
 _SAMPLED_WORDS = 16  # of a set, to estimate its size
 
-
 _as_index = pointer_cast(Index)
 
 
