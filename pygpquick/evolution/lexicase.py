@@ -293,10 +293,9 @@ class Lexicase(Selection):
 
 
 def _medians(rows: Floats) -> Floats:
-    """Several times as quick as `np.median`, which partitions at more than one place."""
-    count = rows.shape[1]
-    parted = np.partition(rows, count // 2)
-    return (parted[:, : (count + 1) // 2].max(axis=1) + parted[:, count // 2]) / 2
+    """NumPy's vectorised sort is quicker than `np.median`, and with many ties than a partition."""
+    ordered, count = np.sort(rows), rows.shape[1]
+    return (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
 
 
 @SELECTIONS.register("epsilon_lexicase")

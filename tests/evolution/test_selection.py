@@ -8,7 +8,8 @@ import pytest
 from scipy.stats import chisquare
 
 import pygpquick as gp
-from pygpquick.evolution.lexicase import Lexicase
+from pygpquick.evolution.lexicase import EpsilonLexicase, Lexicase
+from pygpquick.evolution.population import make_population
 from pygpquick.evolution.selection import SELECTIONS
 
 CASE_ERRORS = np.array(
@@ -140,6 +141,15 @@ def test_nan_either_infinity_and_a_masked_error_are_the_worst(options, chances):
 )
 def test_when_no_error_is_finite_all_are_alike(name):
     assert agrees(observed(name, np.full((COUNT, 2), np.nan)), np.ones(COUNT))
+
+
+@pytest.mark.parametrize("size", [1, 2, 7, 500])
+def test_the_margins_of_epsilon_lexicase_are_median_absolute_deviations(size):
+    population = make_population(size, 0, 200)
+    population.case_errors[:] = np.random.default_rng(size).exponential(size=(size, 200)).round(1)
+    errors = population.case_errors.astype(float)
+    expected = np.median(abs(errors - np.median(errors, 0)), 0)
+    assert np.array_equal(EpsilonLexicase().prepare(population, None), expected)
 
 
 def test_errors_beyond_float32_keep_their_sign_in_lexicase():
