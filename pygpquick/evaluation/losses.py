@@ -127,16 +127,24 @@ def _moments(value: Any, target: Any, weight: Any, given: list[Any]) -> tuple[An
 
 
 @functools.cache
-def summation(terms: Callable[..., tuple[Any, Any]], dtype: np.dtype[Any], weighted: bool) -> int:
+def summation(
+    terms: Callable[..., tuple[Any, Any]],
+    dtype: np.dtype[Any],
+    weighted: bool,
+    has_line: bool = True,
+) -> int:
     """A routine that sums both results of `terms(value, target, weight, [offset, slope, hit])`.
 
-    Unless it is `weighted`, each weight is a constant 1, which the compiler drops.
+    Unless it is `weighted`, each weight is a constant 1, which the compiler drops. So is the slope,
+    unless it `has_line`, and the offset is then -0, which changes no sum.
     """
 
     def routine(
         values: Lanes, targets: Lanes, weights: Lanes, count: Lanes, numbers: Lanes
     ) -> None:
         given = [(numbers + 8 * index).load(np.float64) for index in (OFFSET, SLOPE, _HIT)]
+        if not has_line:
+            given[:2] = given[0].like(-0.0), given[0].like(1.0)
         sums, last = [given[0].like([0] * _LANES)] * 2, (count - 1) & -_LANES
 
         def terms_at(case: Lanes) -> tuple[Any, Any]:
@@ -254,7 +262,9 @@ def make_scorer(
     """
     if fitness.is_users:
         return fitness.users_scorer(context, targets, weights, dtype)
-    return make_loss(fitness.residual_power, targets, dtype, scaled, tolerance, unit, weights)
+    return make_loss(
+        fitness.residual_power, targets, dtype, scaled, tolerance, unit, weights, has_line=scaled
+    )
 
 
 def make_loss(
@@ -265,7 +275,9 @@ def make_loss(
     tolerance: Tolerance = _NO_HITS,
     unit: float = 1.0,
     weights: Floats | None = None,
+    has_line: bool = True,
 ) -> Loss:
+    """Unless it `has_line`, it ignores any slope or offset, and is quicker."""
     weighted = weights is not None
     return Loss(
         code=_score_residuals.address,
@@ -278,7 +290,7 @@ def make_loss(
         least_hit=tolerance.least / unit,
         hit_share=tolerance.share,
         weight=unit**power if 1e-100 < unit < 1e100 else 1.0,
-        measure=summation(_squared if power == 2 else _absolute, dtype, weighted),
+        measure=summation(_squared if power == 2 else _absolute, dtype, weighted, has_line),
         totals=summation(_totals, dtype, weighted) if scaled else 0,
         moments=summation(_moments, dtype, weighted) if scaled else 0,
     )
