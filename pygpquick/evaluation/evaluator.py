@@ -12,11 +12,12 @@ from pygpquick.core.component import CompileContext
 from pygpquick.evaluation.batch import BatchScorer
 from pygpquick.interpreters.api import depth_bound
 from pygpquick.interpreters.cases import Cases
-from pygpquick.interpreters.long_rows import has_long_rows, share_subtrees
+from pygpquick.interpreters.long_rows import has_long_rows, is_worth_expecting, share_subtrees
+from pygpquick.interpreters.subtree_store import make_wanted
 from pygpquick.interpreters.vector import Interpreter, compute, reserve_vectors
 from pygpquick.native.jit import Closure, helper, inlined, invoke, kernel
 from pygpquick.native.memory import address
-from pygpquick.native.structs import Buffer, Floats, Floats32, Nodes, Struct
+from pygpquick.native.structs import Buffer, Floats, Floats32, Ints32, Nodes, Struct
 from pygpquick.native.threads import Halted
 from pygpquick.trees.primitives import PrimitiveSet, arity_table
 from pygpquick.trees.scans import Arities
@@ -158,10 +159,19 @@ class Evaluator:
             return False
         return has_long_rows(self.cases)
 
+    @property
+    def gains_by_expecting(self) -> bool:
+        """Whether it pays to tell its stores of a generation's programs, before any is run."""
+        return self.has_columns or bool(self.cases and is_worth_expecting(self.cases))
+
+    @functools.cached_property
+    def _wanted(self) -> Ints32:
+        return make_wanted()
+
     def context_with_store(self, most_bytes: int) -> EvalContext:
         """One that keeps the values of subtrees, in so much memory."""
         evaluation = self.make_context()
-        share_subtrees(evaluation.interpreter, self.context.primitives, most_bytes)
+        share_subtrees(evaluation.interpreter, self.context.primitives, most_bytes, self._wanted)
         return evaluation
 
     def context_for_trees(self) -> EvalContext:

@@ -237,8 +237,8 @@ class Engine:
             return self._score_as_batch(population, population.size)
         if self._scores:
             self._scores.recall(population, population.size)
-        if self.evaluator.has_columns:
-            self._threads.for_each(expect_offspring, alone=True)
+        if self._keeps_subtrees and self.evaluator.gains_by_expecting:
+            self._threads.for_each(expect_offspring)
         self._for_each(step, order, self._scores_in_python and self._runs_briefly(population))
         if self._scores:
             self._scores.remember()

@@ -17,8 +17,8 @@ from pygpquick.evolution.population import (
     whole_tree,
 )
 from pygpquick.evolution.state import AUTO, INCREMENTAL, RunState, ThreadState
-from pygpquick.interpreters.column_calls import expect
 from pygpquick.interpreters.incremental import estimate_cost, evaluate_edit
+from pygpquick.interpreters.subtree_store import expect
 from pygpquick.native.jit import helper, inlined, invoke, invoke_at, kernel
 from pygpquick.native.threads import ABANDONED, Halted, peek, poll
 
@@ -134,7 +134,7 @@ def evaluate_population(state: RunState, thread: ThreadState, slot: int) -> int:
 
 @kernel
 def expect_offspring(state: RunState, thread: ThreadState, slot: int) -> int:
-    """Before any is evaluated on whole columns."""
+    """Before any is evaluated, in a run that keeps subtrees."""
     child = state.offspring.individuals[slot]
     if child.form == BUILT and not (child.valid or child.is_waiting):
         expect(thread.evaluation.interpreter, tree_of(child, state.offspring.wide))

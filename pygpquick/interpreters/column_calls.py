@@ -8,7 +8,6 @@ from pygpquick.interpreters.subtree_store import (
     SubtreeStore,
     as_row,
     begin,
-    count_wanted,
     let_go,
     next_ready,
     node_at,
@@ -17,9 +16,9 @@ from pygpquick.interpreters.subtree_store import (
 )
 from pygpquick.interpreters.vector import Interpreter
 from pygpquick.native.jit import Closure, inlined, invoke, kernel, nodes_at, pointer_cast
-from pygpquick.native.memory import address, as_floats, as_ints
+from pygpquick.native.memory import as_floats, as_ints
 from pygpquick.native.routines import call_routine
-from pygpquick.native.structs import Floats, Ints, Nodes, Struct
+from pygpquick.native.structs import Floats, Ints, Struct
 from pygpquick.native.threads import poll
 
 _as_closure = pointer_cast(Closure)
@@ -88,23 +87,10 @@ def _work_out(runner: ColumnRunner, interpreter: Interpreter, opcode: int, node:
     publish(store, own)
 
 
-_as_runner = pointer_cast(ColumnRunner)
-
-
-@inlined
-def expect(interpreter: Interpreter, nodes: Nodes) -> None:
-    """Tell the stores of a program that will soon be run."""
-    store = _as_runner(address(interpreter.shares_subtrees)).store
-    begin(store, interpreter, nodes)
-    count_wanted(store, nodes.size, 1)
-    store.is_running = False
-
-
 @kernel
 def run_on_columns(runner: ColumnRunner, interpreter: Interpreter, opcodes: int, size: int) -> int:
     store, nodes = runner.store, nodes_at(opcodes, size, runner.wide)
     begin(store, interpreter, nodes)
-    count_wanted(store, size, -1)
     node = next_ready(store, 0)
     while node != NONE:
         _work_out(runner, interpreter, nodes[node], node)

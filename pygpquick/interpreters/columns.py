@@ -21,9 +21,9 @@ from pygpquick.interpreters.column_calls import (
 )
 from pygpquick.interpreters.subtree_store import (
     LEAST_ROWS,
-    WANTED_PLACES,
     bytes_for_each,
     make_store,
+    make_wanted,
 )
 from pygpquick.interpreters.vector import Interpreter
 from pygpquick.native.jit import invoke, kernel
@@ -86,7 +86,7 @@ class Columns:
         if primitives.branches:
             raise InputError("Functions of whole columns need a single tree. Remove `trees`.")
         self.shape, self._context = shape, context
-        self._wanted = np.zeros(WANTED_PLACES, np.int64)
+        self._wanted = make_wanted()
         require_memory(8 * math.prod(shape) * (len(columns) + LEAST_ROWS), "Data of this shape")
         flat = [column.ravel() for column in columns]
         self.cases = Cases(primitives, flat, math.prod(shape), np.float64, precompute=False)

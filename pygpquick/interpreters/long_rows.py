@@ -1,8 +1,9 @@
 """On many cases, reading the subtrees that earlier programs have worked out.
 
 A row of the store lies further off than the blocks that `vector.py` works in, so using one costs
-more than arithmetic. Only a subtree that costs more still, and has been met before, is kept. The
-rest run by blocks as usual. Every function has the same loop, so the bits are the same.
+more than arithmetic. A subtree that costs more still is kept if a program to come wants it, other
+than within the same parent node. Where those programs are not known, it is kept if it has been met
+before. The rest run by blocks as usual. Every function has the same loop, so the bits are the same.
 """
 
 import numpy as np
@@ -16,6 +17,7 @@ from pygpquick.interpreters.subtree_store import (
     LEAST_ROWS,
     NONE,
     OPERAND,
+    PARENT,
     SubtreeStore,
     as_row,
     begin,
@@ -25,12 +27,13 @@ from pygpquick.interpreters.subtree_store import (
     node_at,
     publish,
     take_row,
+    times_wanted,
 )
 from pygpquick.interpreters.vector import BLOCK_BYTES, Interpreter, reserve_vectors
 from pygpquick.native.jit import inlined, kernel, nodes_at
 from pygpquick.native.memory import address, as_ints, reserve_ints
 from pygpquick.native.routines import VECTOR_BYTES, call_routine
-from pygpquick.native.structs import Buffer, Ints, Nodes, Struct
+from pygpquick.native.structs import Buffer, Ints, Ints32, Nodes, Struct
 from pygpquick.native.threads import poll
 from pygpquick.trees.primitives import PrimitiveSet
 
@@ -54,9 +57,13 @@ class _Runner(Struct):
 
 
 @inlined
-def _is_worth_keeping(runner: _Runner, own: Ints) -> bool:
+def _is_worth_keeping(runner: _Runner, node: int) -> bool:
+    store, own = runner.store, node_at(runner.store, node)
     if own[COST] < _WORTH_KEEPING:
         return False
+    if store.is_expected:
+        within_parent = times_wanted(store, node_at(store, own[PARENT])[FIRST]) if node else 0
+        return times_wanted(store, own[FIRST]) > within_parent
     place = own[FIRST] >> 32 & _REMEMBERED - 1
     was_met, runner.met[place] = runner.met[place] == own[FIRST], own[FIRST]
     return was_met
@@ -79,7 +86,7 @@ def _decode(runner: _Runner, interpreter: Interpreter, nodes: Nodes, code: Ints,
             top -= other[COST] > 0  # It lies in a block.
         instruction[LOOP], code[count * words] = interpreter.loops[opcode], 0
         row = reserve_vectors(interpreter.rows, interpreter.row_bytes) if node == 0 else 0
-        if _is_worth_keeping(runner, own):
+        if _is_worth_keeping(runner, node):
             row = take_row(store, own)
             publish(store, own)
         if row:
@@ -94,7 +101,7 @@ def _decode(runner: _Runner, interpreter: Interpreter, nodes: Nodes, code: Ints,
 @kernel
 def _run(runner: _Runner, interpreter: Interpreter, opcodes: int, size: int) -> int:
     store, nodes = runner.store, nodes_at(opcodes, size, runner.wide)
-    if size > LARGEST_PROGRAM or size >= store.capacity:
+    if size > store.largest:
         return 0
     begin(store, interpreter, nodes)
     words = 1 + OPERANDS + interpreter.arities.highest
@@ -129,14 +136,23 @@ def has_long_rows(cases: Cases) -> bool:
     return bool(is_dear) and not cases.primitives.branches
 
 
-def share_subtrees(interpreter: Interpreter, primitives: PrimitiveSet, most_bytes: int) -> None:
+def is_worth_expecting(cases: Cases) -> bool:
+    """Whether programs cost so much that it pays to count their subtrees beforehand."""
+    return cases.row_bytes >= _LONG_ROW and bool(_costs(cases.primitives).max() > 1)
+
+
+def share_subtrees(
+    interpreter: Interpreter, primitives: PrimitiveSet, most_bytes: int, wanted: Ints32
+) -> None:
     """Make an interpreter do so, if there is room for it. Its cases must never change."""
     if most_bytes >= 2 * LEAST_ROWS * interpreter.row_bytes:
         most_bytes = min(most_bytes, _ROWS * interpreter.row_bytes)
+        store = make_store(interpreter, most_bytes, np.zeros(len(primitives), np.int64), wanted)
+        store.largest = min(LARGEST_PROGRAM, store.capacity - 1)
         interpreter.shares_subtrees = _Runner(  # type: ignore[assignment]
             code=_run.address,
             wide=primitives.wide,
-            store=make_store(interpreter, most_bytes, np.zeros(len(primitives), np.int64)),
+            store=store,
             costs=_costs(primitives),
             met=np.zeros(_REMEMBERED, np.int64),
         )

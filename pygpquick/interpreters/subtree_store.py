@@ -13,16 +13,16 @@ from pygpquick.core.random import draw_at
 from pygpquick.core.resources import available_memory
 from pygpquick.interpreters.loops import CONSTANT, OPERANDS, RESULT, VARIABLE
 from pygpquick.interpreters.vector import Interpreter, reserve_vectors, spread_reals, vector_of_real
-from pygpquick.native.jit import helper, inlined
+from pygpquick.native.jit import helper, inlined, pointer_cast
 from pygpquick.native.memory import address, as_ints, is_real, reserve_ints, value_place
 from pygpquick.native.routines import VECTOR_BYTES, call_routine
 from pygpquick.native.struct_arrays import StructArray
-from pygpquick.native.structs import WITH_VALUES, Buffer, Ints, Nodes, Struct
+from pygpquick.native.structs import WITH_VALUES, Buffer, Ints, Ints32, Nodes, Struct
 
 MOST_BYTES = 2**30  # in the stores of all threads
 LEAST_ROWS = 32  # in a store
 NONE = -1
-WANTED_PLACES = 2**16
+_WANTED_PLACES = 2**18
 _PATIENCE = 32  # rows that the hand passes, before it will take one that one more program wants
 _MOST_USES = 3  # that a row is remembered for
 # The fields of a node. Its operand is 0 until its value is known.
@@ -44,18 +44,31 @@ class _Entry(Struct):
 class SubtreeStore(Struct):
     """One thread's."""
 
+    largest: int  # program that it takes, in nodes
     capacity: int
     pitch: int
     first_row: int
     entries: Sequence[_Entry]
     buckets: Ints
     mask: int
-    wanted: Ints  # by how many programs to come, for a hash's last bits. Threads share it.
+    wanted: Ints32  # by how many programs to come, for a hash's last bits. Threads share it.
     hand: int
     is_running: bool
+    is_expected: bool  # whether it was told of the program that is running
     never_folds: Ints  # by opcode, whether its value on constants may differ between cases
     table: Buffer
     vectors: Buffer
+
+
+class _AnyRunner(Struct):
+    """How each closure for `Interpreter.shares_subtrees` begins."""
+
+    code: int
+    wide: int
+    store: SubtreeStore
+
+
+_as_runner = pointer_cast(_AnyRunner)
 
 
 @inlined
@@ -64,13 +77,8 @@ def node_at(store: SubtreeStore, node: int) -> Ints:
 
 
 @helper
-def begin(store: SubtreeStore, interpreter: Interpreter, nodes: Nodes) -> None:
+def _hash_and_fold(store: SubtreeStore, interpreter: Interpreter, nodes: Nodes) -> None:
     """Find each node's hash and end, and what is known without any row: leaves and constants."""
-    for index in range(store.capacity if store.is_running else 0):  # The last program was halted.
-        if store.entries[index].holds:
-            _forget(store, index)
-            store.entries[index].holds = 0
-    store.is_running = True
     if nodes.wide == WITH_VALUES:
         spread_reals(interpreter, nodes)
     reserve_ints(store.table, _FIELDS * nodes.size)
@@ -101,12 +109,39 @@ def begin(store: SubtreeStore, interpreter: Interpreter, nodes: Nodes) -> None:
 
 
 @helper
-def count_wanted(store: SubtreeStore, size: int, change: int) -> None:
-    """After `begin`: a program is to come, or has come. A count that is lost costs only time."""
+def _count_wanted(store: SubtreeStore, size: int, change: int) -> None:
+    """A count that is lost between threads costs only time."""
     for node in range(size):
         if node_at(store, node)[OPERAND] == 0:
-            place = node_at(store, node)[FIRST] % WANTED_PLACES
+            place = node_at(store, node)[FIRST] % _WANTED_PLACES
             store.wanted[place] = max(store.wanted[place] + change, 0)
+
+
+@inlined
+def times_wanted(store: SubtreeStore, first_hash: int) -> int:
+    return store.wanted[first_hash % _WANTED_PLACES]
+
+
+@inlined
+def expect(interpreter: Interpreter, nodes: Nodes) -> None:
+    """Tell the stores, if there are any, of a program that will soon be run."""
+    runner = _as_runner(address(interpreter.shares_subtrees))
+    if address(runner) and nodes.size <= runner.store.largest:
+        _hash_and_fold(runner.store, interpreter, nodes)
+        _count_wanted(runner.store, nodes.size, 1)
+
+
+@inlined
+def begin(store: SubtreeStore, interpreter: Interpreter, nodes: Nodes) -> None:
+    """Start to run a program."""
+    for index in range(store.capacity if store.is_running else 0):  # The last program was halted.
+        if store.entries[index].holds:
+            _forget(store, index)
+            store.entries[index].holds = 0
+    _hash_and_fold(store, interpreter, nodes)
+    store.is_running, store.is_expected = True, times_wanted(store, node_at(store, 0)[FIRST]) > 0
+    if store.is_expected:
+        _count_wanted(store, nodes.size, -1)
 
 
 @inlined
@@ -160,8 +195,8 @@ def take_row(store: SubtreeStore, own: Ints) -> int:
         index = store.hand
         entry = store.entries[index]
         store.hand = index + 1 if index + 1 < store.capacity else 0
-        can_choose = address(store.wanted) != 0 and step < (_MOST_USES + 1) * store.capacity
-        is_wanted = can_choose and store.wanted[entry.first % WANTED_PLACES] > step // _PATIENCE
+        can_choose = store.is_expected and step < (_MOST_USES + 1) * store.capacity
+        is_wanted = can_choose and times_wanted(store, entry.first) > step // _PATIENCE
         if entry.holds == 0 and entry.uses == 0 and not is_wanted:
             _forget(store, index)
             entry.holds, own[ENTRY] = 1, index
@@ -200,8 +235,12 @@ def bytes_for_each(threads: int, memory_limit: int | None = None) -> int:
     return min(MOST_BYTES, min(available_memory(), memory_limit or 2**62) // 8) // threads
 
 
+def make_wanted() -> Ints32:
+    return np.zeros(_WANTED_PLACES, np.int32)
+
+
 def make_store(
-    interpreter: Interpreter, most_bytes: int, never_folds: Ints, wanted: Ints | None = None
+    interpreter: Interpreter, most_bytes: int, never_folds: Ints, wanted: Ints32
 ) -> SubtreeStore:
     """Memory is taken only as rows are filled."""
     pitch = interpreter.row_bytes + VECTOR_BYTES
@@ -209,6 +248,7 @@ def make_store(
     rows = np.empty(capacity * pitch + VECTOR_BYTES, np.uint8)
     buckets = np.full(1 << capacity.bit_length(), NONE)
     store = SubtreeStore(
+        largest=2**62,
         capacity=capacity,
         pitch=pitch,
         first_row=rows.ctypes.data + -rows.ctypes.data % VECTOR_BYTES,

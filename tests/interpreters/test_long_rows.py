@@ -6,6 +6,7 @@ import pytest
 import pygpquick as gp
 from pygpquick.core.component import CompileContext
 from pygpquick.interpreters import long_rows
+from pygpquick.interpreters.subtree_store import make_wanted
 from pygpquick.native.threads import Halted
 
 FUNCTIONS = "ADD SUB MUL DIV SIN EXP LOG IFLTE X"
@@ -38,6 +39,38 @@ def test_a_run_has_the_same_errors_for_less_work(arguments, rows, monkeypatch):
     if "tune" not in more:
         last = shared[-1][1]
         assert last.executed_gpops_per_second < 0.5 * last.equivalent_gpops_per_second
+
+
+MANY = {"problem": {"name": "sextic", "cases": 8200}, "reuse_scores": False}
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"threads": 2},
+        {"population": {"size": 150, "model": "steady_state"}},
+        {"limits": {"size": 3000}, "init": {"min_size": 900, "max_size": 1100}},
+    ],
+)
+@pytest.mark.parametrize("rows", [64, 1024])
+def test_expecting_programs_changes_no_error(more, rows, monkeypatch):
+    monkeypatch.setattr(long_rows, "_ROWS", rows)
+    more = MANY | {"stop": {"generations": 3}} | more
+    full, shared = (generations(each, "uniform(-1,1)", **more) for each in ("full", "auto"))
+    assert [errors for errors, _ in shared] == [errors for errors, _ in full]
+
+
+def test_expecting_programs_spares_work_and_leaves_none_wanted(monkeypatch):
+    def share_executed():
+        last = generations("auto", "uniform(-1,1)", threads=1, **MANY)[-1][1]
+        return last.executed_gpops_per_second / last.equivalent_gpops_per_second
+
+    wanted = make_wanted()
+    monkeypatch.setattr("pygpquick.evaluation.evaluator.make_wanted", lambda: wanted)
+    expecting = share_executed()
+    assert not wanted.any()
+    monkeypatch.setattr("pygpquick.evaluation.evaluator.is_worth_expecting", lambda cases: False)
+    assert expecting < share_executed()
 
 
 def test_a_halted_program_leaves_no_unfinished_row():
