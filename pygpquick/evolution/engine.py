@@ -159,6 +159,7 @@ class Engine:
             state.lineage = make_births(config.population.size)  # type: ignore[assignment]
         is_auto = config.reuse_scores == "auto"
         self._keeps_subtrees = keeps_subtrees(config, self.evaluator)
+        self._expects_programs = self._keeps_subtrees and self.evaluator.gains_by_expecting
         is_dear = problem.is_repeatable_simulation or (
             self._keeps_subtrees and problem.has_built_in_loss
         )
@@ -237,7 +238,7 @@ class Engine:
             return self._score_as_batch(population, population.size)
         if self._scores:
             self._scores.recall(population, population.size)
-        if self._keeps_subtrees and self.evaluator.gains_by_expecting:
+        if self._expects_programs:
             self._threads.for_each(expect_offspring)
         self._for_each(step, order, self._scores_in_python and self._runs_briefly(population))
         if self._scores:

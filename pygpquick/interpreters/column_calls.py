@@ -38,7 +38,7 @@ class ColumnRunner(Struct):
 
     code: int
     wide: int
-    store: SubtreeStore
+    store: SubtreeStore  # `subtree_store.expect` relies on the order of the fields up to here.
     closures: Ints  # by opcode, for functions of whole columns
     whole_numbers: Ints  # by opcode, a bit for each argument that is one
     call: ColumnCall

@@ -50,7 +50,7 @@ class _Runner(Struct):
 
     code: int
     wide: int
-    store: SubtreeStore
+    store: SubtreeStore  # `subtree_store.expect` relies on the order of the fields up to here.
     costs: Ints  # by opcode
     met: Ints  # the hashes of subtrees, each in a place that it shares with others
     program: Buffer  # instructions, each after a word with the row that it writes, or 0
@@ -128,17 +128,21 @@ def _costs(primitives: PrimitiveSet) -> Ints:
     return np.where(is_slow, _SLOW_COST, 1)
 
 
+def _has_slow_functions(cases: Cases) -> bool:
+    return _SLOW_COST in _costs(cases.primitives)
+
+
 def has_long_rows(cases: Cases) -> bool:
     """Whether keeping subtrees pays."""
     if cases.row_bytes < _LONG_WITH_SLOW_FUNCTIONS or cases.dtype == BITS:
         return False
-    is_dear = cases.row_bytes >= _LONG_ROW or _costs(cases.primitives).max() > 1
-    return bool(is_dear) and not cases.primitives.branches
+    is_dear = cases.row_bytes >= _LONG_ROW or _has_slow_functions(cases)
+    return is_dear and not cases.primitives.branches
 
 
 def is_worth_expecting(cases: Cases) -> bool:
     """Whether programs cost so much that it pays to count their subtrees beforehand."""
-    return cases.row_bytes >= _LONG_ROW and bool(_costs(cases.primitives).max() > 1)
+    return cases.row_bytes >= _LONG_ROW and _has_slow_functions(cases)
 
 
 def share_subtrees(
